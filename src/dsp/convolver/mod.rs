@@ -1,0 +1,177 @@
+//! Partitioned convolution from several inputs to several outputs, with click-free filter changes.
+//!
+//! Each input is transformed once, whatever the number of outputs or filters. A change runs both
+//! filters over that one history for a period and crossfades them, with gains that sum to one.
+
+mod filter;
+mod stage;
+mod tail;
+#[cfg(test)]
+mod tests;
+mod transform;
+
+pub use filter::{Filter, FilterWriter};
+
+use super::planar::Planar;
+use super::simd::{Aligned, Isa, crossfade, dispatch};
+use pulp::Simd;
+use stage::{Partitions, Stage};
+use tail::Tail;
+
+/// Beyond this many partitions a second, longer size costs less than it saves.
+const MOST_UNIFORM_PARTITIONS: usize = 64;
+
+/// How filters of one length are partitioned.
+#[derive(Clone, Copy, Debug)]
+pub struct Layout {
+    isa: Isa,
+    head: Partitions,
+    tail: Option<Partitions>,
+    period: usize,
+}
+
+impl Layout {
+    /// `block` and `period` are powers of two, at least 16 and 64. A fade lasts one period.
+    pub fn new(block: usize, period: usize, taps: usize, isa: Isa) -> Self {
+        let split = taps > MOST_UNIFORM_PARTITIONS * block && taps > 2 * period;
+        let head_taps = if split { 2 * period } else { taps };
+        Self {
+            isa,
+            head: Partitions { block, count: head_taps.div_ceil(block), first_tap: 0 },
+            tail: split.then(|| Partitions {
+                block: period,
+                count: (taps - head_taps).div_ceil(period),
+                first_tap: head_taps,
+            }),
+            period,
+        }
+    }
+
+    /// Samples from [`Convolver::start_period`] until the filter given to it plays alone.
+    pub fn change_samples(&self) -> usize {
+        if self.tail.is_some() { 2 * self.period } else { self.period }
+    }
+}
+
+/// Plays filters held in `T`s. It never allocates or drops one: each comes back when it is done with.
+pub struct Convolver<T> {
+    layout: Layout,
+    head: Stage,
+    tail: Option<Tail>,
+    previous_input: Planar,
+    incoming: Aligned,
+    inputs_in_use: usize,
+    position: usize,
+    playing: T,
+    fading_in: Option<T>,
+    /// Waits a period, while the tail computes its first output.
+    queued: Option<T>,
+}
+
+impl<T: AsRef<Filter>> Convolver<T> {
+    /// `inputs` and `outputs` are the most that any filter will have.
+    pub fn new(layout: Layout, inputs: usize, outputs: usize, first: T) -> Self {
+        Self {
+            layout,
+            head: Stage::new(layout.head, inputs),
+            tail: layout.tail.map(|partitions| Tail::new(partitions, inputs, outputs)),
+            previous_input: Planar::zeros(inputs, layout.head.block),
+            incoming: Aligned::zeros(layout.head.block),
+            inputs_in_use: first.as_ref().inputs,
+            position: 0,
+            playing: first,
+            fading_in: None,
+            queued: None,
+        }
+    }
+
+    /// The filter that is playing, or fading in.
+    pub fn current(&self) -> &T {
+        self.fading_in.as_ref().unwrap_or(&self.playing)
+    }
+
+    /// How many inputs are being read.
+    pub fn inputs_in_use(&self) -> usize {
+        self.inputs_in_use
+    }
+
+    pub fn at_period_start(&self) -> bool {
+        self.position == 0
+    }
+
+    /// Call at each period's start, with the filter to change to if there is one. Returns the one retired.
+    pub fn start_period(&mut self, mut next: Option<T>) -> Option<T> {
+        if self.tail.is_some() {
+            std::mem::swap(&mut next, &mut self.queued);
+        }
+        let arrived = std::mem::replace(&mut self.fading_in, next);
+        let retired = arrived.map(|arrived| std::mem::replace(&mut self.playing, arrived));
+        let filters = [Some(&self.playing), self.fading_in.as_ref(), self.queued.as_ref()];
+        let inputs = filters.into_iter().flatten().map(|filter| filter.as_ref().inputs).max().unwrap_or(0);
+        self.forget(inputs..self.inputs_in_use.max(inputs));
+        self.inputs_in_use = inputs;
+        retired
+    }
+
+    /// Forgets all input and goes straight to the newest filter, which is `next` if given.
+    pub fn restart(&mut self, next: Option<T>, mut retire: impl FnMut(T)) {
+        self.forget(0..self.inputs_in_use);
+        self.tail.iter_mut().for_each(Tail::silence);
+        self.position = 0;
+        for newer in [self.fading_in.take(), self.queued.take(), next].into_iter().flatten() {
+            retire(std::mem::replace(&mut self.playing, newer));
+        }
+        self.inputs_in_use = self.playing.as_ref().inputs;
+    }
+
+    fn forget(&mut self, inputs: std::ops::Range<usize>) {
+        inputs.clone().for_each(|input| self.previous_input[input].fill(0.0));
+        self.tail.iter_mut().for_each(|tail| tail.forget(inputs.clone()));
+        self.head.forget(inputs);
+    }
+
+    /// Convolves one block, adding no delay. Outputs that the filter lacks are silent.
+    pub fn process(&mut self, input: &Planar, output: &mut Planar) {
+        dispatch!(self.layout.isa, |simd| self.process_with(simd, input, output));
+        self.position = (self.position + self.layout.head.block) % self.layout.period;
+    }
+
+    #[inline(always)]
+    fn process_with<S: Simd>(&mut self, simd: S, input: &Planar, output: &mut Planar) {
+        let block = self.layout.head.block;
+        self.head.advance();
+        for channel in 0..self.inputs_in_use {
+            self.head.record(simd, channel, &self.previous_input[channel], &input[channel]);
+            self.previous_input[channel].copy_from_slice(&input[channel]);
+        }
+
+        let (playing, fading_in) = (self.playing.as_ref(), self.fading_in.as_ref().map(T::as_ref));
+        let step = 1.0 / self.layout.period as f32;
+        for (index, filter) in [Some(playing), fading_in].into_iter().flatten().enumerate() {
+            for (channel, output) in output.iter_mut().enumerate() {
+                let destination = if index == 0 { &mut *output } else { &mut *self.incoming };
+                if channel < filter.outputs {
+                    if channel % 2 == 0 {
+                        self.head.accumulate(
+                            simd,
+                            filter.pair_spectra(0, channel / 2),
+                            filter.inputs,
+                            0..block,
+                        );
+                    }
+                    self.head.synthesise(simd, channel % 2, destination);
+                } else {
+                    destination.fill(0.0);
+                }
+                if index == 1 {
+                    crossfade(output, &self.incoming, self.position as f32 * step, step);
+                }
+            }
+        }
+
+        if let Some(tail) = &mut self.tail {
+            let next_fade = (fading_in.unwrap_or(playing), self.queued.as_ref().map(T::as_ref));
+            tail.process(simd, next_fade, (input, self.inputs_in_use), self.position, output);
+        }
+    }
+}

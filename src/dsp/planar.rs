@@ -1,0 +1,73 @@
+//! Multichannel audio, one channel after another.
+
+use super::simd::Aligned;
+use std::ops::{Index, IndexMut};
+
+/// Equally long channels in one aligned allocation, indexed by channel.
+#[derive(Clone, Default)]
+pub struct Planar {
+    samples: Aligned,
+    channels: usize,
+    frames: usize,
+}
+
+impl Planar {
+    pub fn zeros(channels: usize, frames: usize) -> Self {
+        Self { samples: Aligned::zeros(channels * frames), channels, frames }
+    }
+
+    pub fn from_interleaved(samples: &[f32], channels: usize) -> Self {
+        let mut planar = Self::zeros(channels, samples.len() / channels);
+        for (index, channel) in planar.iter_mut().enumerate() {
+            channel
+                .iter_mut()
+                .zip(samples.iter().skip(index).step_by(channels))
+                .for_each(|(to, from)| *to = *from);
+        }
+        planar
+    }
+
+    pub fn interleaved(&self) -> Vec<f32> {
+        (0..self.frames).flat_map(|frame| self.iter().map(move |channel| channel[frame])).collect()
+    }
+
+    #[inline(always)]
+    pub fn channels(&self) -> usize {
+        self.channels
+    }
+
+    #[inline(always)]
+    pub fn frames(&self) -> usize {
+        self.frames
+    }
+
+    pub fn clear(&mut self) {
+        self.samples.fill(0.0);
+    }
+
+    #[inline(always)]
+    pub fn iter(&self) -> impl Iterator<Item = &[f32]> {
+        self.samples.chunks_exact(self.frames.max(1))
+    }
+
+    #[inline(always)]
+    pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
+        self.samples.chunks_exact_mut(self.frames.max(1))
+    }
+}
+
+impl Index<usize> for Planar {
+    type Output = [f32];
+
+    #[inline(always)]
+    fn index(&self, channel: usize) -> &[f32] {
+        &self.samples[channel * self.frames..][..self.frames]
+    }
+}
+
+impl IndexMut<usize> for Planar {
+    #[inline(always)]
+    fn index_mut(&mut self, channel: usize) -> &mut [f32] {
+        &mut self.samples[channel * self.frames..][..self.frames]
+    }
+}
