@@ -1,0 +1,188 @@
+//! A measured set of head responses, prepared for use at any direction, distance and sample rate.
+
+use super::mesh::Mesh;
+use super::sphere::{Sphere, arrival_radii};
+use crate::dsp::chirp_z::ChirpZ;
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
+use crate::dsp::{fft, smooth_step};
+use crate::scene::pose::Point;
+use crate::scene::setup::TYPICAL_HEAD_RADIUS_M;
+use std::sync::Arc;
+
+/// Measuring loudspeakers and rooms fail below here, where a head is as good as a sphere.
+const SPHERE_BELOW_HZ: (f64, f64) = (90.0, 200.0);
+/// What is kept of each response before its onset, and in all.
+const LEAD_S: f64 = 1.2e-3;
+const LONGEST_S: f64 = 15e-3;
+/// The common colouring is undone to this depth (a power ratio) under its mean.
+const DEEPEST_CORRECTION: f64 = 1e-3;
+const MEASURED_SOUND_SPEED_M_S: f64 = 343.0;
+
+/// Responses as a file holds them.
+pub struct Measurements {
+    pub rate_hz: f64,
+    pub distance_m: f64,
+    /// Distinct unit vectors on the head's axes.
+    pub directions: Vec<Point>,
+    /// Channel = direction * 2 + ear.
+    pub responses: Planar,
+    /// Still to be added to each response.
+    pub delays_samples: Vec<f64>,
+}
+
+pub struct Hrtf {
+    rate_hz: f64,
+    distance_m: f64,
+    mesh: Mesh,
+    /// Each with its onset at [`LEAD_S`], so that neighbours can be mixed without comb filtering.
+    aligned: Planar,
+    /// The onsets, less a typical sphere's.
+    lateness_s: Vec<f64>,
+    /// The logarithm of the filter that removes what all directions share: loudspeaker, microphone, ear canal.
+    equaliser: (Grid, [Vec<f64>; 2]),
+}
+
+/// When the first tenth of the energy has arrived, in samples.
+fn onset_samples(spectrum: &[C64], size: usize) -> f64 {
+    let fine = fft::inverse(spectrum, 2 * size);
+    let mut left = 0.1 * fine.iter().map(|sample| sample * sample).sum::<f64>();
+    for (index, sample) in fine.iter().enumerate() {
+        if left < sample * sample {
+            return (index as f64 + left / (sample * sample)) / 2.0;
+        }
+        left -= sample * sample;
+    }
+    0.0
+}
+
+fn sphere_onset_s(direction: Point, ear: usize, radius_m: f64) -> f64 {
+    arrival_radii(if ear == 0 { direction.y } else { -direction.y }) * radius_m / MEASURED_SOUND_SPEED_M_S
+}
+
+impl Hrtf {
+    pub fn new(set: &Measurements) -> Self {
+        let lead = LEAD_S * set.rate_hz;
+        let taps = (set.responses.frames() + lead as usize / 2).min((LONGEST_S * set.rate_hz) as usize);
+        let size = (set.responses.frames() + 2 * lead as usize).next_power_of_two();
+        let grid = Grid::of_fft(set.rate_hz, size);
+        let mut aligned = Planar::zeros(set.responses.channels(), taps);
+        let mut lateness_s = Vec::with_capacity(aligned.channels());
+        let mut mean_power = vec![0.0; grid.bins];
+        let mut mean_response = grid.zeros();
+        let share = 1.0 / aligned.channels() as f64;
+        for (channel, (raw, aligned)) in set.responses.iter().zip(aligned.iter_mut()).enumerate() {
+            let mut response = fft::forward(raw, size);
+            let onset = onset_samples(&response, size);
+            spectrum::multiply(&mut response, &grid.delay(1.0, (lead - onset) / set.rate_hz));
+            aligned
+                .iter_mut()
+                .zip(fft::inverse(&response, size))
+                .for_each(|(tap, value)| *tap = value as f32);
+            for ((power, mean), bin) in mean_power.iter_mut().zip(&mut mean_response).zip(&response) {
+                *power += share * bin.norm_sqr();
+                *mean += bin;
+            }
+            let expected_s = sphere_onset_s(set.directions[channel / 2], channel % 2, TYPICAL_HEAD_RADIUS_M);
+            lateness_s.push((onset + set.delays_samples[channel]) / set.rate_hz - expected_s);
+        }
+        let flight_s = share * lateness_s.iter().sum::<f64>();
+        lateness_s.iter_mut().for_each(|lateness| *lateness -= flight_s);
+        let equaliser = (grid, equaliser(&mean_power, &mean_response, grid));
+        Self {
+            rate_hz: set.rate_hz,
+            distance_m: set.distance_m,
+            mesh: Mesh::new(&set.directions),
+            aligned,
+            lateness_s,
+            equaliser,
+        }
+    }
+}
+
+/// The log-magnitude and phase of the minimum-phase inverse of the diffuse-field response.
+fn equaliser(mean_power: &[f64], mean_response: &[C64], grid: Grid) -> [Vec<f64>; 2] {
+    let speech = &mean_power[grid.between(200.0, 8000.0)];
+    let floor = DEEPEST_CORRECTION * speech.iter().sum::<f64>() / speech.len().max(1) as f64;
+    let powers: Vec<f64> =
+        spectrum::smooth(mean_power, 1.0 / 6.0).iter().map(|power| power.max(floor)).collect();
+    let colouring = spectrum::log_minimum_phase(&powers);
+    // Some measuring chains invert the polarity, which would not meet the sphere's bass.
+    let lead = grid.delay(1.0, -LEAD_S);
+    let bass: C64 =
+        grid.between(150.0, 600.0).map(|bin| mean_response[bin] * lead[bin] / colouring[bin].exp()).sum();
+    let flip = if bass.re < 0.0 { std::f64::consts::PI } else { 0.0 };
+    [colouring.iter().map(|log| -log.re).collect(), colouring.iter().map(|log| flip - log.im).collect()]
+}
+
+/// An [`Hrtf`] on one frequency grid.
+pub struct HrtfHead {
+    hrtf: Arc<Hrtf>,
+    grid: Grid,
+    transform: ChirpZ,
+    /// Includes the fade towards the sphere.
+    equaliser: Spectrum,
+    sphere_share: Vec<f64>,
+    sphere: Sphere,
+}
+
+impl HrtfHead {
+    /// A sphere of other than the typical radius stretches the interaural delay to its own.
+    pub fn new(hrtf: Arc<Hrtf>, sphere: Sphere, grid: Grid) -> Self {
+        let measured_share = |hz: f64| smooth_step(hz, SPHERE_BELOW_HZ.0, SPHERE_BELOW_HZ.1);
+        let (source, [levels, phases]) = &hrtf.equaliser;
+        let equalise = |hz| {
+            C64::new(source.interpolate(levels, hz), source.interpolate(phases, hz)).exp()
+                * measured_share(hz)
+        };
+        Self {
+            grid,
+            transform: ChirpZ::new(hrtf.aligned.frames(), hrtf.rate_hz, grid),
+            equaliser: grid.frequencies().map(equalise).collect(),
+            sphere_share: grid
+                .up_to(SPHERE_BELOW_HZ.1)
+                .frequencies()
+                .map(|hz| 1.0 - measured_share(hz))
+                .collect(),
+            sphere,
+            hrtf,
+        }
+    }
+
+    pub fn sphere(&self) -> &Sphere {
+        &self.sphere
+    }
+
+    /// Both ears' responses, given the sphere's for the same source.
+    pub fn ears(&self, direction: Point, distance_m: f64, sphere: &[Spectrum; 2]) -> [Spectrum; 2] {
+        let hrtf = &self.hrtf;
+        let corners = hrtf.mesh.blend(direction);
+        // Distance changes a head's response as it changes a sphere's.
+        let moved = (distance_m - hrtf.distance_m).abs() > 1e-6;
+        let as_measured = moved.then(|| self.sphere.opposite_points(direction.y, hrtf.distance_m));
+        [0, 1].map(|ear| {
+            let mut taps = vec![0.0; hrtf.aligned.frames()];
+            let mut onset_s = sphere_onset_s(direction, ear, self.sphere.radius_m());
+            for (measurement, weight) in corners {
+                let channel = 2 * measurement + ear;
+                taps.iter_mut()
+                    .zip(&hrtf.aligned[channel])
+                    .for_each(|(sum, tap)| *sum += weight as f32 * tap);
+                onset_s += weight * hrtf.lateness_s[channel];
+            }
+            let mut response = self.transform.response(&taps);
+            spectrum::multiply(&mut response, &self.equaliser);
+            spectrum::multiply(&mut response, &self.grid.delay(1.0, onset_s - LEAD_S));
+            if let Some(as_measured) = &as_measured {
+                for (bin, (now, then)) in response.iter_mut().zip(sphere[ear].iter().zip(&as_measured[ear])) {
+                    *bin *= now * then.conj() * (1.0 / (then.norm_sqr() + 1e-9));
+                }
+            }
+            for (bin, (share, sphere)) in response.iter_mut().zip(self.sphere_share.iter().zip(&sphere[ear]))
+            {
+                *bin += sphere * share;
+            }
+            response
+        })
+    }
+}

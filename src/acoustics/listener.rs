@@ -1,0 +1,65 @@
+//! Plays loudspeaker feeds to a simulated listener who may move.
+
+use super::plant::{Model, emitters};
+use super::recordings::Recordings;
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::{self, Grid};
+use crate::dsp::{fft, smooth_step};
+use crate::scene::motion::Motion;
+use crate::scene::setup::Setup;
+use anyhow::Result;
+
+/// The plant is evaluated this often, and the results are blended sample by sample.
+const HOP_S: f64 = 2.5e-3;
+/// Room for band-limited responses to start before their onsets.
+const PRECURSOR_S: f64 = 5e-3;
+
+/// The signals at the left and right ears. Sound above a third of the sample rate is faded out.
+pub fn hear(
+    feeds: &Planar,
+    rate_hz: f64,
+    setup: &Setup,
+    recordings: &Recordings,
+    motion: &Motion,
+) -> Result<Planar> {
+    let (hop, ahead) = ((HOP_S * rate_hz) as usize, (PRECURSOR_S * rate_hz) as usize);
+    let farthest_m = setup.speakers.positions().iter().map(|at| at.norm()).fold(0.0, f64::max);
+    let detour_m = setup.reflecting_walls().iter().map(|wall| 2.0 * wall.anchor_m.norm()).fold(0.0, f64::max);
+    let size = (((farthest_m + detour_m) / setup.room.sound_speed_m_s + 0.025) * rate_hz) as usize;
+    let size = size.next_power_of_two();
+    let grid = Grid::of_fft(rate_hz, size).up_to(0.45 * rate_hz.min(48_000.0));
+    let top_hz = grid.hz(grid.bins - 1);
+    let roll_off: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.75 * top_hz)).collect();
+    let (model, emitters) = (Model::new(setup, recordings, grid)?, emitters(setup, None));
+
+    let (mut room, mut ears) = (setup.clone(), Planar::zeros(2, feeds.frames()));
+    let mut frame = vec![0.0; size];
+    for now in (0..feeds.frames() + hop).step_by(hop) {
+        room.place(motion.at(now as f64 / rate_hz));
+        let plant = model.plant(&emitters, &room.placement().pose(), &room.reflecting_walls());
+        let mut heard = [grid.zeros(), grid.zeros()];
+        for (speaker, feed) in feeds.iter().enumerate() {
+            for (index, sample) in frame.iter_mut().enumerate() {
+                *sample = (now + ahead + index)
+                    .checked_sub(size)
+                    .and_then(|time| feed.get(time))
+                    .copied()
+                    .unwrap_or(0.0);
+            }
+            let played = fft::forward(&frame, size);
+            heard
+                .iter_mut()
+                .zip(&plant)
+                .for_each(|(heard, paths)| spectrum::add_product(heard, &paths[speaker], &played));
+        }
+        for (ear, mut heard) in ears.iter_mut().zip(heard) {
+            spectrum::scale(&mut heard, &roll_off);
+            let heard = fft::inverse(&heard, size);
+            for time in now.saturating_sub(hop)..(now + hop).min(ear.len()) {
+                ear[time] += ((1.0 - time.abs_diff(now) as f64 / hop as f64)
+                    * heard[size - ahead + time - now]) as f32;
+            }
+        }
+    }
+    Ok(ears)
+}

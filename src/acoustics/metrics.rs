@@ -1,0 +1,59 @@
+//! Figures of merit, from the responses `[ear][input]` at the ears.
+
+use crate::dsp::power_db;
+use crate::dsp::spectrum::{C64, Grid, Spectrum};
+
+/// No band counts for more: nobody sits still enough to hear it.
+pub const SEPARATION_CAP_DB: f64 = 40.0;
+
+pub fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
+    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    if count > 0.0 { sum / count } else { 0.0 }
+}
+
+pub fn deviation(values: &[f64]) -> f64 {
+    let centre = mean(values.iter().copied());
+    mean(values.iter().map(|value| (value - centre).powi(2))).sqrt()
+}
+
+/// Third octaves from 250 Hz to 8 kHz, as far as the grid reaches.
+pub fn bands(grid: Grid) -> impl Iterator<Item = std::ops::Range<usize>> {
+    let edge = |band: i32| 1000.0 * ((f64::from(band) - 0.5) / 3.0).exp2();
+    (-6..10).map(move |band| grid.between(edge(band), edge(band + 1))).filter(|bins| !bins.is_empty())
+}
+
+pub fn band_levels_db(response: &[C64], grid: Grid) -> Vec<f64> {
+    bands(grid).map(|bins| power_db(mean(response[bins].iter().map(C64::norm_sqr)))).collect()
+}
+
+pub fn band_ratios_db(response: &[C64], reference: &[C64], grid: Grid) -> Vec<f64> {
+    band_levels_db(response, grid).iter().zip(band_levels_db(reference, grid)).map(|(a, b)| a - b).collect()
+}
+
+/// Intended ear over other ear, averaged over bands and both inputs.
+pub fn separation_db(ears: &[Vec<Spectrum>], grid: Grid) -> f64 {
+    let ratios = [0, 1].map(|input| band_ratios_db(&ears[input][input], &ears[1 - input][input], grid));
+    mean(ratios.concat().into_iter().map(|ratio| ratio.min(SEPARATION_CAP_DB)))
+}
+
+/// What a centred source gives at one ear.
+pub fn centred(ear: &[Spectrum]) -> Spectrum {
+    ear[0].iter().zip(&ear[1]).map(|(left, right)| left + right).collect()
+}
+
+/// The mean and the standard deviation over bands of a centred source's level, relative to `plain`.
+pub fn level_and_colouration_db(ears: &[Vec<Spectrum>], plain: &[Vec<Spectrum>], grid: Grid) -> (f64, f64) {
+    let tones = [0, 1].map(|ear| band_ratios_db(&centred(&ears[ear]), &centred(&plain[ear]), grid));
+    (mean(tones.concat()), mean(tones.iter().map(|tone| deviation(tone))))
+}
+
+/// The square of the largest singular value of a matrix with two columns, from their powers and inner product.
+pub fn largest_power(left: f64, right: f64, inner_power: f64) -> f64 {
+    0.5 * (left + right) + (0.25 * (left - right).powi(2) + inner_power).sqrt()
+}
+
+/// The most power that any two-channel input gains at one bin of a filter `[loudspeaker][input]`.
+pub fn power_gain(filter: &[Vec<Spectrum>], bin: usize) -> f64 {
+    let sum = |a: usize, b: usize| filter.iter().map(|row| row[a][bin].conj() * row[b][bin]).sum::<C64>();
+    largest_power(sum(0, 0).re, sum(1, 1).re, sum(0, 1).norm_sqr())
+}

@@ -1,0 +1,11 @@
+//! From a scene to its plant: what each loudspeaker does at each ear. Knows nothing of filters.
+
+pub mod head;
+pub mod hrtf;
+pub mod kemar;
+pub mod listener;
+mod mesh;
+pub mod metrics;
+pub mod plant;
+pub mod recordings;
+pub mod sphere;

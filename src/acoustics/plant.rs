@@ -1,0 +1,111 @@
+//! The responses from loudspeakers to ears, scaled so that free field is e⁻ʲᵏʳ/r.
+
+use super::head::Head;
+use super::recordings::Recordings;
+use crate::dsp::spectrum::{self, Grid, Spectrum};
+use crate::scene::pose::{Point, Pose};
+use crate::scene::setup::Setup;
+use crate::scene::speakers::Source;
+use crate::scene::walls::Wall;
+use anyhow::Result;
+
+/// A source nearer than this to the head's centre, which is outside any head, counts as this far.
+pub const NEAREST_SOURCE_M: f64 = 0.175;
+
+/// A matrix of responses, `[row][column]`: a plant is `[ear][loudspeaker]`, a filter `[loudspeaker][input]`.
+pub type Matrix = Vec<Vec<Spectrum>>;
+
+pub fn product(left: &[Vec<Spectrum>], right: &[Vec<Spectrum>]) -> Matrix {
+    let entry = |row: &Vec<Spectrum>, column: usize| {
+        let mut sum = vec![spectrum::C64::ZERO; row[0].len()];
+        row.iter().zip(right).for_each(|(left, right)| spectrum::add_product(&mut sum, left, &right[column]));
+        sum
+    };
+    left.iter().map(|row| (0..right[0].len()).map(|column| entry(row, column)).collect()).collect()
+}
+
+/// The distance that the model uses between a source and the head.
+pub fn range_m(source_m: Point, head_m: Point) -> f64 {
+    (source_m - head_m).norm().max(NEAREST_SOURCE_M)
+}
+
+/// A loudspeaker and how early it plays, as a distance. A delay line that follows the head takes the
+/// flight time out of the plant, and what is left changes slowly.
+#[derive(Clone, Copy)]
+pub struct Emitter {
+    pub source: Source,
+    pub advance_m: f64,
+}
+
+/// The setup's loudspeakers, each advanced by its range from `aligned_to`, or else all playing on time.
+pub fn emitters(setup: &Setup, aligned_to: Option<Point>) -> Vec<Emitter> {
+    let emitter = |source: Source| Emitter {
+        source,
+        advance_m: aligned_to.map_or(0.0, |head_m| range_m(source.position_m, head_m)),
+    };
+    setup.speakers.sources().into_iter().map(emitter).collect()
+}
+
+/// One head and one kind of loudspeaker on one frequency grid. Building it is the slow part.
+pub struct Model {
+    pub grid: Grid,
+    pub sound_speed_m_s: f64,
+    head: Head,
+}
+
+impl Model {
+    pub fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
+        Ok(Self {
+            grid,
+            sound_speed_m_s: setup.room.sound_speed_m_s,
+            head: Head::new(setup, recordings, grid)?,
+        })
+    }
+
+    /// Whether two setups need the same model.
+    pub fn serves_both(a: &Setup, b: &Setup) -> bool {
+        let parts = |setup: &Setup| {
+            let speakers = &setup.speakers;
+            (
+                setup.head.model,
+                setup.head.radius_m,
+                setup.room.sound_speed_m_s,
+                speakers.model,
+                speakers.cabinet_radius_m,
+                speakers.cap_half_angle_deg,
+            )
+        };
+        parts(a) == parts(b)
+    }
+
+    /// The pressure at a point in free space.
+    pub fn at_point(&self, source: &Source, advance_m: f64, point_m: Point) -> Spectrum {
+        let range_m = range_m(source.position_m, point_m);
+        self.grid.delay(source.strength / range_m, (range_m - advance_m) / self.sound_speed_m_s)
+    }
+
+    fn at_ears(&self, source: &Source, advance_m: f64, pose: &Pose) -> [Spectrum; 2] {
+        let direction = pose.sees(source.position_m).try_normalize(1e-9).unwrap_or(Point::x());
+        let mut ears = self.head.ears(direction, range_m(source.position_m, pose.position_m));
+        let incident = self.at_point(source, advance_m, pose.position_m);
+        ears.iter_mut().for_each(|ear| spectrum::multiply(ear, &incident));
+        ears
+    }
+
+    /// `[ear][loudspeaker]`, with the first reflection from each of `walls`.
+    pub fn plant(&self, emitters: &[Emitter], pose: &Pose, walls: &[Wall]) -> Matrix {
+        let mut plant = vec![Vec::new(), Vec::new()];
+        for Emitter { source, advance_m } in emitters {
+            let mut ears = self.at_ears(source, *advance_m, pose);
+            for wall in walls {
+                for (ear, reflected) in
+                    ears.iter_mut().zip(self.at_ears(&wall.image(source), *advance_m, pose))
+                {
+                    ear.iter_mut().zip(reflected).for_each(|(bin, reflected)| *bin += reflected);
+                }
+            }
+            plant.iter_mut().zip(ears).for_each(|(row, ear)| row.push(ear));
+        }
+        plant
+    }
+}

@@ -1,0 +1,69 @@
+//! The delays after the convolver that bring every loudspeaker's sound to the head at once.
+
+use super::timing::Timing;
+use crate::acoustics::plant::range_m;
+use crate::dsp::delay::{LEAST_DELAY_SAMPLES, Tap};
+use crate::scene::limits::MOST_SPEAKERS;
+use crate::scene::pose::Point;
+use crate::scene::setup::Setup;
+
+/// Covers 20 m between loudspeakers, and the longest delay that a setup can add.
+pub const LONGEST_DELAY_S: f64 = 0.09;
+/// Below this `amount` the alignment fades out too, so that 0 is plain stereo.
+const FULLY_ALIGNED_AMOUNT: f64 = 0.1;
+
+/// What the audio thread needs to work out the delays for any head position.
+#[derive(Clone, Default)]
+pub struct Alignment {
+    /// Each one's position, and the delay line's setting when all are equally far.
+    speakers: Vec<(Point, Tap)>,
+    samples_per_m: f64,
+    softness_m: f64,
+    strength: f64,
+}
+
+impl Alignment {
+    pub fn new(setup: &Setup, timing: &Timing) -> Self {
+        let samples_per_m = timing.rate_hz / setup.room.sound_speed_m_s;
+        let speaker = |(index, position)| {
+            let added = setup.speakers.delay_ms.get(index).unwrap_or(&0.0) * 1e-3 * timing.rate_hz;
+            (
+                position,
+                Tap {
+                    delay_samples: timing.alignment_delay as f64 + added,
+                    gain: setup.speakers.correction(index) as f32,
+                },
+            )
+        };
+        let speakers: Vec<_> = setup.speakers.positions().into_iter().enumerate().map(speaker).collect();
+        let slack_m = (timing.alignment_delay - LEAST_DELAY_SAMPLES) as f64 / samples_per_m;
+        Self {
+            softness_m: slack_m / (speakers.len() as f64).ln(),
+            speakers,
+            samples_per_m,
+            strength: (setup.filter.amount / FULLY_ALIGNED_AMOUNT).min(1.0),
+        }
+    }
+
+    /// Sets the first of `taps`, one per loudspeaker, and returns the sound's flight time in samples.
+    pub fn taps(&self, head_m: Point, taps: &mut [Tap]) -> f64 {
+        let mut ranges_m = [0.0; MOST_SPEAKERS];
+        let ranges_m = &mut ranges_m[..self.speakers.len().min(MOST_SPEAKERS)];
+        ranges_m
+            .iter_mut()
+            .zip(&self.speakers)
+            .for_each(|(range, speaker)| *range = range_m(speaker.0, head_m));
+        // All wait for the farthest. A plain maximum has a corner where two are equally far, which
+        // is heard as a tick; this soft one falls short of it by at most the slack in the latency.
+        let farthest_m = ranges_m.iter().copied().fold(0.0, f64::max);
+        let weight: f64 = ranges_m.iter().map(|range| ((range - farthest_m) / self.softness_m).exp()).sum();
+        let common_m = farthest_m + self.softness_m * (weight / ranges_m.len() as f64).ln();
+        for (tap, (range, (_, level))) in taps.iter_mut().zip(ranges_m.iter().zip(&self.speakers)) {
+            *tap = Tap {
+                delay_samples: level.delay_samples + self.strength * (common_m - range) * self.samples_per_m,
+                ..*level
+            };
+        }
+        common_m * self.samples_per_m
+    }
+}

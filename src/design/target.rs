@@ -1,0 +1,67 @@
+//! What each ear should receive of its own input, and the gain against which boost is reckoned.
+
+use crate::acoustics::metrics::{band_levels_db, centred, mean};
+use crate::acoustics::plant::{Model, emitters, range_m};
+use crate::dsp::gain_from_db;
+use crate::dsp::spectrum::{self, Grid, Spectrum};
+use crate::scene::choices::Tone;
+use crate::scene::pose::{Point, Pose};
+use crate::scene::setup::Setup;
+
+/// Plain stereo's centred source at the nominal seat, smoothed. The seat is fixed so that the tone
+/// does not take on the comb filtering that plain stereo has off centre.
+pub struct StereoTone {
+    response: Spectrum,
+    /// Its mean level over the scored bands, and the delay of its first arrival.
+    level: f64,
+    delay_s: f64,
+}
+
+pub struct Target {
+    pub response: Spectrum,
+    /// The filter's gain for a centred source.
+    pub centre_gain: f64,
+}
+
+impl StereoTone {
+    pub fn new(setup: &Setup, model: &Model) -> Self {
+        let all = emitters(setup, Some(Point::zeros()));
+        let plant = model.plant(&setup.speakers.stereo_pair().map(|index| all[index]), &Pose::default(), &[]);
+        let ears = [centred(&plant[0]), centred(&plant[1])];
+        let powers: Vec<f64> =
+            ears[0].iter().zip(&ears[1]).map(|(a, b)| 0.5 * (a.norm_sqr() + b.norm_sqr())).collect();
+        let logarithm = spectrum::log_minimum_phase(&spectrum::smooth(&powers, 1.0 / 3.0));
+        let mut response: Spectrum = logarithm.iter().map(|log| log.exp()).collect();
+        // With plain stereo's delay too, the filter's main tap falls on the reported latency.
+        let excess: Spectrum =
+            centred(&ears).iter().zip(&response).map(|(plain, smooth)| plain / smooth).collect();
+        let delay_s = spectrum::peak_delay_s(&excess, model.grid);
+        spectrum::multiply(&mut response, &model.grid.delay(1.0, delay_s));
+        Self { level: mean_level(ears, model.grid), response, delay_s }
+    }
+
+    /// `aligned` is the plant at the setup's pose, with the flight times taken out.
+    pub fn target(&self, setup: &Setup, model: &Model, aligned: &[Vec<Spectrum>]) -> Target {
+        let (positions, [left, right]) = (setup.speakers.positions(), setup.speakers.stereo_pair());
+        let range_m = |index: usize| range_m(positions[index], setup.placement().pose().position_m);
+        let lateness = model.grid.delay(1.0, (range_m(right) - range_m(left)) / model.sound_speed_m_s);
+        let plain = aligned.iter().map(|ear| {
+            let mut centred = ear[left].clone();
+            spectrum::add_product(&mut centred, &ear[right], &lateness);
+            centred
+        });
+        // The level, unlike the tone, is plain stereo's wherever the head is.
+        let level = mean_level(plain, model.grid);
+        match setup.filter.tone {
+            Tone::Speakers => Target {
+                response: self.response.iter().map(|bin| bin * (level / self.level)).collect(),
+                centre_gain: 1.0,
+            },
+            Tone::Flat => Target { response: model.grid.delay(1.0, self.delay_s), centre_gain: 1.0 / level },
+        }
+    }
+}
+
+fn mean_level(ears: impl IntoIterator<Item = Spectrum>, grid: Grid) -> f64 {
+    gain_from_db(mean(ears.into_iter().flat_map(|ear| band_levels_db(&ear, grid))))
+}

@@ -1,0 +1,29 @@
+//! A head, and perhaps walls, moving over time.
+
+use super::pose::Placement;
+
+/// Placements at strictly rising times; never empty.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Motion {
+    rows: Vec<(f64, Placement)>,
+}
+
+impl Motion {
+    pub fn new(rows: Vec<(f64, Placement)>) -> Option<Self> {
+        (!rows.is_empty() && rows.is_sorted_by(|a, b| a.0 < b.0)).then_some(Self { rows })
+    }
+
+    pub fn still(placement: Placement) -> Self {
+        Self { rows: vec![(0.0, placement)] }
+    }
+
+    /// Linear between rows, and held past the ends.
+    pub fn at(&self, time_s: f64) -> Placement {
+        let next = self.rows.partition_point(|row| row.0 <= time_s);
+        let (from_s, from) = self.rows[next.saturating_sub(1)];
+        match self.rows.get(next) {
+            Some((to_s, to)) if next > 0 => from.towards(to, (time_s - from_s) / (to_s - from_s)),
+            _ => from,
+        }
+    }
+}

@@ -1,0 +1,91 @@
+//! Positions on SOFA's axes: metres, x forward, y left, z up, from the head at the nominal seat.
+
+use nalgebra::{Rotation3, Vector3};
+
+pub type Point = Vector3<f64>;
+
+/// Positive yaw turns the nose left, positive pitch lifts it, positive roll lowers the right ear.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Pose {
+    pub position_m: Point,
+    pub yaw_deg: f64,
+    pub pitch_deg: f64,
+    pub roll_deg: f64,
+}
+
+impl Pose {
+    /// Takes directions on the head's axes to the room's.
+    pub fn rotation(&self) -> Rotation3<f64> {
+        Rotation3::from_euler_angles(
+            self.roll_deg.to_radians(),
+            -self.pitch_deg.to_radians(),
+            self.yaw_deg.to_radians(),
+        )
+    }
+
+    /// A point of the room on the head's own axes.
+    pub fn sees(&self, point_m: Point) -> Point {
+        self.rotation().inverse() * (point_m - self.position_m)
+    }
+}
+
+/// The point at this distance in the horizontal plane; positive azimuth is to the left.
+pub fn at_azimuth(azimuth_deg: f64, distance_m: f64) -> Point {
+    let (sin, cos) = azimuth_deg.to_radians().sin_cos();
+    distance_m * Point::new(cos, sin, 0.0)
+}
+
+/// The same angle between -180° and 180°.
+pub fn wrap_deg(angle_deg: f64) -> f64 {
+    angle_deg - 360.0 * (angle_deg / 360.0).round()
+}
+
+/// Everything that moves along a timeline, in the order of [`Placement::AXES`].
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Placement(pub [f64; 8]);
+
+impl Placement {
+    /// The names of the axes, as in setup and motion files.
+    pub const AXES: [&str; 8] =
+        ["x_m", "y_m", "z_m", "yaw_deg", "pitch_deg", "roll_deg", "left_m", "right_m"];
+
+    pub fn is_angle(axis: usize) -> bool {
+        (3..6).contains(&axis)
+    }
+
+    pub fn pose(&self) -> Pose {
+        let [x, y, z, yaw_deg, pitch_deg, roll_deg, ..] = self.0;
+        Pose { position_m: Point::new(x, y, z), yaw_deg, pitch_deg, roll_deg }
+    }
+
+    pub fn with_pose(self, Pose { position_m, yaw_deg, pitch_deg, roll_deg }: Pose) -> Self {
+        Self([position_m.x, position_m.y, position_m.z, yaw_deg, pitch_deg, roll_deg, self.0[6], self.0[7]])
+    }
+
+    /// How far an axis has to go from one value to another; angles go the short way round.
+    pub fn change(axis: usize, from: f64, to: f64) -> f64 {
+        if Self::is_angle(axis) { wrap_deg(to - from) } else { to - from }
+    }
+
+    pub fn towards(&self, other: &Self, share: f64) -> Self {
+        Self(std::array::from_fn(|axis| {
+            self.0[axis] + share * Self::change(axis, self.0[axis], other.0[axis])
+        }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn angles_turn_the_way_the_manual_says() {
+        let turned = |yaw_deg, pitch_deg, roll_deg| {
+            Pose { yaw_deg, pitch_deg, roll_deg, ..Pose::default() }.rotation()
+        };
+        assert!((turned(90.0, 0.0, 0.0) * Point::x() - Point::y()).norm() < 1e-12, "nose left");
+        assert!((turned(0.0, 90.0, 0.0) * Point::x() - Point::z()).norm() < 1e-12, "nose up");
+        assert!((turned(0.0, 0.0, 90.0) * -Point::y() + Point::z()).norm() < 1e-12, "right ear down");
+        assert!((turned(90.0, 90.0, 0.0) * Point::z() + Point::y()).norm() < 1e-12, "yaw, then pitch");
+    }
+}

@@ -1,0 +1,102 @@
+//! Everything a setup file can say. Field names are its keys.
+
+use super::choices::{Compensation, Content, HeadModel, Latency, Method, Tone};
+use super::pose::Placement;
+use super::speakers::Speakers;
+use super::walls::NO_WALL_M;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+pub const SETUP_FORMAT: u32 = 1;
+pub const TYPICAL_HEAD_RADIUS_M: f64 = 0.0875;
+
+/// Declares a table whose keys are all optional, each beside its default.
+macro_rules! section {
+    ($name:ident { $($(#[$attribute:meta])* $key:ident: $type:ty = $default:expr),+ $(,)? }) => {
+        #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        pub struct $name { $($(#[$attribute])* pub $key: $type),+ }
+
+        impl Default for $name {
+            fn default() -> Self {
+                Self { $($key: $default),+ }
+            }
+        }
+    };
+}
+pub(super) use section;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Format(pub u32);
+
+section!(Setup {
+    format: Format = Format(SETUP_FORMAT),
+    speakers: Speakers = Speakers::default(),
+    head: Head = Head::default(),
+    walls: Walls = Walls::default(),
+    room: Room = Room::default(),
+    filter: Filter = Filter::default(),
+    input: Input = Input::default(),
+    output: Output = Output::default(),
+});
+
+section!(Head {
+    model: HeadModel = HeadModel::Average,
+    radius_m: f64 = TYPICAL_HEAD_RADIUS_M,
+    file: Option<PathBuf> = None,
+    x_m: f64 = 0.0,
+    y_m: f64 = 0.0,
+    z_m: f64 = 0.0,
+    yaw_deg: f64 = 0.0,
+    pitch_deg: f64 = 0.0,
+    roll_deg: f64 = 0.0,
+});
+
+section!(Walls {
+    left_m: Option<f64> = None,
+    right_m: Option<f64> = None,
+    /// Positive when the room widens towards the loudspeakers.
+    left_angle_deg: f64 = 0.0,
+    right_angle_deg: f64 = 0.0,
+    /// Reflected over incident pressure.
+    reflection: f64 = 1.0,
+    compensation: Compensation = Compensation::Auto,
+});
+
+section!(Room { sound_speed_m_s: f64 = 343.0 });
+
+section!(Filter {
+    method: Method = Method::Inverse,
+    latency: Latency = Latency::Normal,
+    max_boost_db: f64 = 10.0,
+    tone: Tone = Tone::Speakers,
+    amount: f64 = 1.0,
+    robustness: f64 = 0.0,
+    beta: Option<f64> = None,
+});
+
+section!(Input {
+    content: Content = Content::Binaural,
+    /// The angle between the front left and right virtual loudspeakers.
+    stage_width_deg: f64 = 60.0,
+    /// Responses to imitate; channel = input * 2 + ear.
+    target: Option<PathBuf> = None,
+});
+
+section!(Output { gain_db: f64 = 0.0, limiter: bool = true });
+
+impl Setup {
+    pub fn placement(&self) -> Placement {
+        let Head { x_m, y_m, z_m, yaw_deg, pitch_deg, roll_deg, .. } = self.head;
+        let [left_m, right_m] = [self.walls.left_m, self.walls.right_m].map(|wall| wall.unwrap_or(NO_WALL_M));
+        Placement([x_m, y_m, z_m, yaw_deg, pitch_deg, roll_deg, left_m, right_m])
+    }
+
+    pub fn place(&mut self, Placement([pose @ .., left_m, right_m]): Placement) {
+        let head = &mut self.head;
+        [head.x_m, head.y_m, head.z_m, head.yaw_deg, head.pitch_deg, head.roll_deg] = pose;
+        [self.walls.left_m, self.walls.right_m] =
+            [left_m, right_m].map(|wall| (wall < NO_WALL_M).then_some(wall));
+    }
+}
