@@ -1,0 +1,132 @@
+//! The whole engine at 48 kHz.
+
+use super::measure::{BLOCK, RATE_HZ, median, memory_mb, noise, percentile, scene, seconds};
+use crate::acoustics::metrics::mean;
+use crate::design::timing::Timing;
+use crate::dsp::planar::Planar;
+use crate::engine::program::{Brief, Program, Programmer};
+use crate::engine::{Activation, Channels, Engine, Pacing, Shared};
+use crate::scene::controls::Controls;
+use anyhow::Result;
+use std::sync::Arc;
+
+const CASES: &[(&str, &str)] = &[
+    ("pair, average head", ""),
+    ("pair, sphere", "head.model = 'sphere'"),
+    ("pair, KEMAR", "head.model = 'kemar'"),
+    ("pair, low latency", "filter.latency = 'low'"),
+    ("pair, long latency", "filter.latency = 'long'"),
+    ("16 loudspeakers", "speakers.layout = 'line'"),
+    ("16 loudspeakers, walls", "speakers.layout = 'line'\n[walls]\nleft_m = 1.2\nright_m = 1.3"),
+];
+
+pub struct Player {
+    pub engine: Engine,
+    pub controls: Controls,
+    programme: Planar,
+    audio: Planar,
+    blocks: usize,
+}
+
+fn sway(controls: &mut Controls, time_s: f64) {
+    (controls.placement.0[1], controls.placement.0[3]) =
+        (0.15 * (2.5 * time_s).sin(), 15.0 * (3.1 * time_s).sin());
+}
+
+impl Player {
+    pub fn new(toml: &str) -> Result<Self> {
+        let scene = scene(toml)?;
+        let (controls, outputs) = (scene.setup.controls(), scene.setup.speakers.channels());
+        // The engine never waits, as in real time; `block_s` waits for it instead, off the clock.
+        let pacing = Pacing::Unknown { largest_block: 1 << 30 };
+        let activation = Activation {
+            rate_hz: RATE_HZ,
+            channels: Channels { inputs: 2, outputs },
+            latency: scene.setup.filter.latency,
+            pacing,
+        };
+        let engine = Engine::new(activation, &Shared::new(scene), &controls)?;
+        Ok(Self {
+            engine,
+            controls,
+            programme: noise(2, BLOCK, 0.05),
+            audio: Planar::zeros(outputs, BLOCK),
+            blocks: 0,
+        })
+    }
+
+    /// The time that the next block takes on the audio thread.
+    pub fn block_s(&mut self, moving: bool) -> f64 {
+        self.blocks += 1;
+        if moving {
+            sway(&mut self.controls, (self.blocks * BLOCK) as f64 / RATE_HZ);
+        }
+        self.audio.iter_mut().zip(self.programme.iter()).for_each(|(to, from)| to.copy_from_slice(from));
+        let mut channels: Vec<_> = self.audio.iter_mut().collect();
+        while !self.engine.is_settled() {
+            std::thread::yield_now();
+        }
+        seconds(|| {
+            self.engine.set_controls(&self.controls);
+            self.engine.process(&mut channels);
+        })
+        .0
+    }
+}
+
+pub fn audio_thread() -> Result<()> {
+    println!("\nAudio thread, µs per block of {BLOCK}");
+    println!("{:<26}{:>8}{:>8}{:>8}{:>8}{:>11}", "", "still", "moving", "median", "99.9 %", "of a core");
+    for (name, toml) in CASES {
+        let mut player = Player::new(toml)?;
+        let mut times_us =
+            |moving| (0..4200).map(|_| 1e6 * player.block_s(moving)).skip(200).collect::<Vec<_>>();
+        let (still, moving) = (mean(times_us(false)), times_us(true));
+        let usual = mean(moving.iter().copied());
+        let load = usual * 1e-4 * RATE_HZ / BLOCK as f64;
+        println!(
+            "{name:<26}{still:>8.2}{usual:>8.2}{:>8.2}{:>8.2}{load:>9.2} %",
+            median(&moving),
+            percentile(&moving, 99.9)
+        );
+    }
+    Ok(())
+}
+
+pub fn redesign() -> Result<()> {
+    println!("\nOne redesign for a moving head, median ms");
+    for (name, toml) in CASES {
+        let scene = scene(toml)?;
+        let (mut controls, timing) =
+            (scene.setup.controls(), Timing::new(scene.setup.filter.latency, RATE_HZ));
+        let (mut programmer, mut program) = (
+            Programmer::new(timing, Channels { inputs: 2, outputs: 32 }, Arc::new(scene)),
+            Program::default(),
+        );
+        let mut times_s = Vec::new();
+        for step in 0..300 {
+            sway(&mut controls, f64::from(step) * 0.02);
+            let (time_s, outcome) = seconds(|| {
+                programmer
+                    .write(&Brief { placement: controls.placement, shaping: controls.shaping }, &mut program)
+            });
+            times_s.push(outcome.map(|()| time_s)?);
+        }
+        println!("{name:<26}{:>8.3}", 1e3 * median(&times_s));
+    }
+    Ok(())
+}
+
+pub fn memory() -> Result<()> {
+    println!("\n{:<26}{:>16}{:>14}", "Each new instance", "activation, ms", "memory, MB");
+    let mut alive = Vec::new();
+    for (name, toml) in [("first, with shared tables", "")].iter().chain(CASES) {
+        let before_mb = memory_mb("VmRSS");
+        let (time_s, player) = seconds(|| Player::new(toml));
+        let mut player = player?;
+        (0..400).for_each(|_| _ = player.block_s(true));
+        println!("{name:<26}{:>16.1}{:>14.1}", 1e3 * time_s, memory_mb("VmRSS") - before_mb);
+        alive.push(player);
+    }
+    Ok(())
+}

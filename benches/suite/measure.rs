@@ -1,0 +1,46 @@
+//! Clocks, percentiles and test signals.
+
+use crate::design::Scene;
+use crate::dsp::planar::Planar;
+use crate::formats::setup_file;
+use anyhow::Result;
+use std::time::Instant;
+
+pub const RATE_HZ: f64 = 48_000.0;
+pub const BLOCK: usize = 128;
+
+pub fn seconds<T>(work: impl FnOnce() -> T) -> (f64, T) {
+    let start = Instant::now();
+    let result = work();
+    (start.elapsed().as_secs_f64(), result)
+}
+
+pub fn percentile(values: &[f64], percent: f64) -> f64 {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted[((sorted.len() - 1) as f64 * percent / 100.0).round() as usize]
+}
+
+pub fn median(values: &[f64]) -> f64 {
+    percentile(values, 50.0)
+}
+
+/// A line of `/proc/self/status` in megabytes; not a number where there is no such file.
+pub fn memory_mb(key: &str) -> f64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let kilobytes = status
+        .lines()
+        .find(|line| line.starts_with(key))
+        .and_then(|line| line.split_whitespace().nth(1)?.parse::<f64>().ok());
+    kilobytes.map_or(f64::NAN, |kilobytes| kilobytes * 1.024e-3)
+}
+
+pub fn noise(channels: usize, frames: usize, peak: f32) -> Planar {
+    let (mut random, mut noise) = (fastrand::Rng::with_seed(frames as u64), Planar::zeros(channels, frames));
+    noise.iter_mut().flatten().for_each(|sample| *sample = peak * (2.0 * random.f32() - 1.0));
+    noise
+}
+
+pub fn scene(toml: &str) -> Result<Scene> {
+    Ok(Scene { setup: setup_file::parse(toml)?, ..Scene::default() })
+}

@@ -1,0 +1,23 @@
+//! Speed and memory, printed by `cargo xtask bench`. Give the names of parts to run only those.
+
+mod engine;
+mod measure;
+
+use anyhow::{Result, ensure};
+
+type Part = (&'static str, fn() -> Result<()>);
+const PARTS: &[Part] =
+    &[("memory", engine::memory), ("audio", engine::audio_thread), ("design", engine::redesign)];
+
+pub fn run(arguments: Vec<String>) -> Result<()> {
+    let names: Vec<&str> = PARTS.iter().map(|part| part.0).collect();
+    ensure!(
+        arguments.iter().all(|name| names.contains(&name.as_str())),
+        "the parts are {}",
+        names.join(", ")
+    );
+    PARTS
+        .iter()
+        .filter(|part| arguments.is_empty() || arguments.iter().any(|name| name == part.0))
+        .try_for_each(|part| part.1())
+}

@@ -1,0 +1,138 @@
+use super::say;
+use crate::acoustics::head::Head;
+use crate::acoustics::listener::hear;
+use crate::acoustics::metrics::separation_db;
+use crate::design::Scene;
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::{self, Grid};
+use crate::dsp::{fft, smooth_step};
+use crate::engine::offline::render;
+use crate::formats::{about, motion_file, output_file, setup_file, wav_writer};
+use crate::scene::motion::Motion;
+use crate::scene::pose::at_azimuth;
+use anyhow::{Context, Result};
+use clap::Args;
+use std::f64::consts::{PI, TAU};
+use std::fmt::Write;
+use std::path::PathBuf;
+
+const RATE_HZ: f64 = 48_000.0;
+const FRAMES: usize = 6 * RATE_HZ as usize;
+const SETUP: &str =
+    "format = 1\n\n[speakers]\nspan_deg = 60\ndistance_m = 1.4\n\n[head]\nmodel = \"kemar\"\n";
+
+/// Render a built-in binaural scene for a moving head, and score it at simulated ears
+#[derive(Args)]
+pub struct Demo {
+    /// Where the files go
+    #[arg(default_value = "crossnull-demo")]
+    dir: PathBuf,
+}
+
+impl Demo {
+    pub fn run(self) -> Result<()> {
+        let scene = Scene { setup: setup_file::parse(SETUP)?, ..Scene::default() };
+        let sway_csv = sway_csv()?;
+        let (sway, still) =
+            (motion_file::parse(&sway_csv, scene.setup.placement())?, Motion::still(scene.setup.placement()));
+        let binaural = circling_plucks(&scene)?;
+        let feeds = render(&scene, &sway, &binaural, RATE_HZ)?;
+
+        about(&self.dir, || std::fs::create_dir_all(&self.dir).context("cannot create the folder"))?;
+        output_file::write(&self.dir.join("setup.toml"), SETUP.as_bytes())?;
+        output_file::write(&self.dir.join("motion.csv"), sway_csv.as_bytes())?;
+        wav_writer::write(&self.dir.join("binaural.wav"), &binaural, RATE_HZ)?;
+        wav_writer::write(&self.dir.join("speakers-moving.wav"), &feeds, RATE_HZ)?;
+        wav_writer::write(
+            &self.dir.join("speakers-still.wav"),
+            &render(&scene, &still, &binaural, RATE_HZ)?,
+            RATE_HZ,
+        )?;
+        wav_writer::write(
+            &self.dir.join("ears.wav"),
+            &hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, &sway)?,
+            RATE_HZ,
+        )?;
+
+        say!(
+            "Separation at the simulated ears of a swaying KEMAR head, which the design also uses (250 Hz to 8 kHz):"
+        );
+        for (name, followed) in [
+            ("plain stereo", None),
+            ("crossnull, head not tracked", Some(&still)),
+            ("crossnull, head tracked", Some(&sway)),
+        ] {
+            say!("  {name:<28} {:>5.1} dB", separation_heard_db(&scene, followed, &sway)?);
+        }
+        say!("\nIn {}:", self.dir.display());
+        say!("  binaural.wav         a plucked string circling the head, for headphones");
+        say!("  speakers-still.wav   the same for loudspeakers at ±30°, 1.4 m away: sit midway and play it");
+        say!("  speakers-moving.wav  the feeds for the head in motion.csv, made with setup.toml");
+        say!("  ears.wav             what that moving head hears");
+        Ok(())
+    }
+}
+
+/// An ordinary sway: 15 cm to each side, with the head turning 15°.
+fn sway_csv() -> Result<String> {
+    let mut csv = String::from("time_s,x_m,y_m,yaw_deg\n");
+    for row in 0..=100 * FRAMES / RATE_HZ as usize {
+        let time_s = row as f64 / 100.0;
+        let swing = |hz: f64| smooth_step(time_s, 0.0, 0.5) * (TAU * hz * time_s).sin();
+        writeln!(
+            csv,
+            "{time_s:.2},{:.6},{:.6},{:.4}",
+            0.05 * swing(0.3),
+            0.15 * swing(0.4),
+            15.0 * swing(0.5)
+        )?;
+    }
+    Ok(csv)
+}
+
+/// Karplus-Strong notes, each a twelfth of a turn further round the head.
+fn circling_plucks(scene: &Scene) -> Result<Planar> {
+    const NOTE_FRAMES: usize = 1 << 15;
+    const SEMITONES: [f64; 6] = [0.0, 3.0, 7.0, 12.0, 10.0, 5.0];
+    let grid = Grid::of_fft(RATE_HZ, NOTE_FRAMES).up_to(20_000.0);
+    let head = Head::new(&scene.setup, &scene.recordings, grid)?;
+    let (mut random, mut mix) = (fastrand::Rng::with_seed(1), Planar::zeros(2, FRAMES));
+    for (index, start) in (0..FRAMES - NOTE_FRAMES).step_by(RATE_HZ as usize / 5).enumerate() {
+        let period = (RATE_HZ / 330.0 / (SEMITONES[index % SEMITONES.len()] / 12.0).exp2()) as usize;
+        let mut string: Vec<f64> = (0..=period).map(|_| 0.25 * (random.f64() - 0.5)).collect();
+        (period + 1..NOTE_FRAMES)
+            .for_each(|n| string.push(0.495 * (string[n - period] + string[n - period - 1])));
+        string
+            .iter_mut()
+            .enumerate()
+            .for_each(|(n, sample)| *sample *= smooth_step(n as f64, 0.9 * NOTE_FRAMES as f64, 0.0));
+        let mut note = fft::forward(&string, NOTE_FRAMES);
+        spectrum::multiply(&mut note, &grid.delay(1.0, 0.005));
+        for (ear, mut response) in mix.iter_mut().zip(head.ears(at_azimuth(30.0 * index as f64, 1.0), 0.6)) {
+            spectrum::multiply(&mut response, &note);
+            ear[start..]
+                .iter_mut()
+                .zip(fft::inverse(&response, NOTE_FRAMES))
+                .for_each(|(mix, sample)| *mix += sample as f32);
+        }
+    }
+    Ok(mix)
+}
+
+/// Plays noise for one ear at a time to a head that moves as `actual`. With nothing `followed`, it is plain stereo.
+fn separation_heard_db(scene: &Scene, followed: Option<&Motion>, actual: &Motion) -> Result<f64> {
+    let (mut random, mut ears) = (fastrand::Rng::with_seed(2), vec![Vec::new(), Vec::new()]);
+    for input in 0..2 {
+        let mut noise = Planar::zeros(2, FRAMES);
+        for (frame, sample) in noise[input].iter_mut().enumerate() {
+            *sample = (0.05
+                * (random.f64() - 0.5)
+                * smooth_step((PI * frame as f64 / FRAMES as f64).sin(), 0.0, 0.1))
+                as f32;
+        }
+        let feeds = followed.map_or(Ok(noise.clone()), |motion| render(scene, motion, &noise, RATE_HZ))?;
+        let heard = hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, actual)?;
+        ears.iter_mut().zip(heard.iter()).for_each(|(ear, heard)| ear.push(fft::forward(heard, FRAMES)));
+    }
+    Ok(separation_db(&ears, Grid::of_fft(RATE_HZ, FRAMES)))
+}

@@ -1,0 +1,69 @@
+//! The command line.
+
+mod demo;
+mod render;
+
+use crate::design::Scene;
+use crate::formats::setup_file;
+use anyhow::Result;
+use clap::{Args, Parser, Subcommand};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+/// Binaural sound over loudspeakers: each ear hears only its own channel.
+#[derive(Parser)]
+#[command(name = "crossnull", version)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Demo(demo::Demo),
+    Render(render::Render),
+}
+
+#[derive(Args)]
+struct SetupArgument {
+    /// Loudspeakers, head and filter settings (TOML). Without it: a pair at ±30°, 1.4 m away
+    #[arg(long, value_name = "FILE")]
+    setup: Option<PathBuf>,
+}
+
+impl SetupArgument {
+    fn load(&self) -> Result<Scene> {
+        let setup = self.setup.as_deref().map(setup_file::read).transpose()?.unwrap_or_default();
+        Ok(Scene { setup, ..Scene::default() })
+    }
+
+    /// The files that `scene` was read from.
+    fn files<'a>(&'a self, scene: &'a Scene) -> impl Iterator<Item = &'a Path> {
+        [&self.setup, &scene.setup.head.file, &scene.setup.input.target]
+            .into_iter()
+            .filter_map(Option::as_deref)
+    }
+}
+
+/// Like `println!`, but a closed pipe is no reason to panic.
+macro_rules! say {
+    ($($arguments:tt)*) => {{
+        let _ = std::io::Write::write_fmt(&mut std::io::stdout(), format_args!("{}\n", format_args!($($arguments)*)));
+    }};
+}
+use say;
+
+/// Runs the command line on this process's arguments: 0 on success, 1 on failure, 2 for a wrong call.
+pub fn run() -> ExitCode {
+    let outcome = match Arguments::parse().command {
+        Command::Demo(demo) => demo.run(),
+        Command::Render(render) => render.run(),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

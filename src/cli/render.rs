@@ -1,0 +1,109 @@
+use super::SetupArgument;
+use crate::engine::offline::Renderer;
+use crate::formats::audio_reader::AudioReader;
+use crate::formats::wav_writer::{Depth, WavSpec, WavWriter};
+use crate::formats::{motion_file, output_file};
+use crate::scene::choices::Choice;
+use crate::scene::motion::Motion;
+use anyhow::{Result, ensure};
+use clap::{Args, ValueEnum};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use std::path::PathBuf;
+
+/// Turn an audio file into loudspeaker feeds
+#[derive(Args)]
+#[command(after_help = "Examples:
+  crossnull render binaural.flac feeds.wav
+  crossnull render binaural.wav feeds.wav --setup desk.toml --motion head.csv")]
+pub struct Render {
+    /// WAV, AIFF, FLAC, MP3 or Ogg Vorbis. Mono plays as a centred source
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    /// One channel per loudspeaker, at the input's rate and length
+    #[arg(value_name = "OUT.wav")]
+    output: PathBuf,
+    #[command(flatten)]
+    setup: SetupArgument,
+    /// Where the head and walls are over time (CSV)
+    #[arg(long, value_name = "FILE")]
+    motion: Option<PathBuf>,
+    /// Sample format: dithered integers, or 32-bit float
+    #[arg(long, default_value = "32")]
+    bits: Bits,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Bits {
+    #[value(name = "16")]
+    Sixteen,
+    #[value(name = "24")]
+    TwentyFour,
+    #[value(name = "32")]
+    Float,
+}
+
+impl Render {
+    pub fn run(self) -> Result<()> {
+        let scene = self.setup.load()?;
+        let inputs = self.setup.files(&scene).chain([self.input.as_path()]).chain(self.motion.as_deref());
+        output_file::protect_inputs(&self.output, inputs)?;
+        let (fixed, content) = (scene.setup.placement(), scene.setup.input.content);
+        let motion =
+            self.motion.as_deref().map_or(Ok(Motion::still(fixed)), |path| motion_file::read(path, fixed))?;
+        let mut reader = AudioReader::open(&self.input)?;
+        let mono = reader.channels == 1 && content.channels() == 2;
+        ensure!(
+            mono || reader.channels == content.channels(),
+            "{}: it has {} channels, but {} content has {}; set `content` under [input] in the setup",
+            self.input.display(),
+            reader.channels,
+            content.key(),
+            content.channels()
+        );
+
+        let mut renderer = Renderer::new(scene, motion, f64::from(reader.rate_hz))?;
+        let depth = match self.bits {
+            Bits::Sixteen => Depth::Integer16,
+            Bits::TwentyFour => Depth::Integer24,
+            Bits::Float => Depth::Float32,
+        };
+        let mut writer = WavWriter::create(
+            &self.output,
+            WavSpec { channels: renderer.channels().outputs, rate_hz: reader.rate_hz, depth },
+        )?;
+        let progress = reader.frames.map_or_else(ProgressBar::new_spinner, |frames| {
+            let style = ProgressStyle::with_template("{wide_bar} {percent}% ({eta} left)");
+            ProgressBar::new(frames).with_style(style.unwrap_or(ProgressStyle::default_bar()))
+        });
+        let progress = progress.with_finish(ProgressFinish::AndClear);
+        let (mut input, mut output, mut unusable) = (Vec::new(), Vec::new(), 0);
+        while reader.read(&mut input)? {
+            progress.inc((input.len() / reader.channels) as u64);
+            unusable += input.iter().filter(|sample| !sample.is_finite()).count();
+            if mono {
+                input = input.iter().flat_map(|&sample| [sample; 2]).collect();
+            }
+            renderer.push(&input, &mut output)?;
+            writer.write(&output)?;
+            output.clear();
+        }
+        renderer.finish(&mut output)?;
+        writer.write(&output)?;
+        writer.finish()?;
+        drop(progress);
+
+        if unusable > 0 {
+            eprintln!(
+                "warning: {}: {unusable} samples were not finite and became silence",
+                self.input.display()
+            );
+        }
+        let limited_db = -20.0 * renderer.limiter_gain().log10();
+        if limited_db > 0.1 {
+            eprintln!(
+                "note: the limiter took off up to {limited_db:.1} dB; a lower `gain_db` under [output] avoids that"
+            );
+        }
+        Ok(())
+    }
+}

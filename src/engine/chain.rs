@@ -1,0 +1,128 @@
+//! The signal path for one block: gain, convolver, delay lines, limiter, bypass.
+
+use super::bypass::Bypass;
+use super::program::{Channels, Program};
+use crate::design::alignment::LONGEST_DELAY_S;
+use crate::design::timing::Timing;
+use crate::dsp::convolver::Convolver;
+use crate::dsp::delay::{FractionalDelay, Tap};
+use crate::dsp::gain_from_db;
+use crate::dsp::limiter::Limiter;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::{Isa, dispatch, peak};
+use crate::scene::controls::Controls;
+use crate::scene::limits::GAIN_DB;
+use crate::scene::pose::Point;
+
+/// Input beyond this (+36 dBFS) is clipped, so that nothing overflows and the limiter soon recovers.
+const LOUDEST_INPUT: f32 = 64.0;
+/// Input below this is silence; it keeps denormal numbers out.
+const QUIETEST_INPUT: f32 = 1e-18;
+/// The share of a gain change that is made in a millisecond.
+const GAIN_GLIDE_PER_MS: f64 = 0.15;
+
+pub struct Chain {
+    isa: Isa,
+    pub convolver: Convolver<Box<Program>>,
+    lines: Vec<FractionalDelay>,
+    taps: Vec<Tap>,
+    pub limiter: Limiter,
+    bypass: Bypass,
+    gain: f32,
+    gain_glide: f32,
+    /// The gain asked for, in decibels and as a ratio.
+    wanted_gain: (f64, f32),
+    /// From the loudspeakers to the head.
+    pub flight_samples: f64,
+    pub tail_samples: usize,
+    silent_samples: usize,
+}
+
+impl Chain {
+    pub fn new(timing: &Timing, Channels { inputs, outputs }: Channels, first: Box<Program>) -> Self {
+        let (isa, longest) = (Isa::best(), (LONGEST_DELAY_S * timing.rate_hz) as usize);
+        let tail_samples = timing.block + timing.taps + longest + timing.lookahead;
+        Self {
+            isa,
+            convolver: Convolver::new(timing.layout(), inputs, outputs, first),
+            lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
+            taps: vec![Tap::default(); outputs],
+            limiter: Limiter::new(outputs, timing.lookahead, timing.rate_hz),
+            bypass: Bypass::new(inputs, timing.block, timing.latency() - timing.block, timing.rate_hz),
+            gain: 1.0,
+            gain_glide: (GAIN_GLIDE_PER_MS * 1e3 * timing.block as f64 / timing.rate_hz).min(1.0) as f32,
+            wanted_gain: (0.0, 1.0),
+            flight_samples: 0.0,
+            tail_samples,
+            silent_samples: tail_samples,
+        }
+    }
+
+    /// Whether all past input has died away, so that anything can change at once.
+    pub fn is_silent(&self) -> bool {
+        self.silent_samples >= self.tail_samples
+    }
+
+    /// Drops all past input. The convolver is cleared when it is restarted.
+    pub fn clear(&mut self) {
+        self.lines.iter_mut().for_each(FractionalDelay::clear);
+        self.limiter.clear();
+        self.bypass.clear();
+        self.silent_samples = self.tail_samples;
+    }
+
+    /// Sets where the delay lines will be at the end of the next block.
+    pub fn aim(&mut self, head_m: Point, controls: &Controls) {
+        self.flight_samples = self.convolver.current().alignment.taps(head_m, &mut self.taps);
+        if controls.gain_db != self.wanted_gain.0 && GAIN_DB.contains(&controls.gain_db) {
+            self.wanted_gain = (controls.gain_db, gain_from_db(controls.gain_db) as f32);
+        }
+    }
+
+    /// Goes straight to what was aimed at.
+    pub fn jump(&mut self, controls: &Controls) {
+        self.lines.iter_mut().zip(&self.taps).for_each(|(line, tap)| line.jump_to(*tap));
+        self.bypass.jump(controls.bypass);
+        self.gain = self.wanted_gain.1;
+    }
+
+    pub fn process(&mut self, input: &mut Planar, output: &mut Planar, controls: &Controls) {
+        dispatch!(self.isa, |_simd| self.condition(input));
+        self.convolver.process(input, output);
+        for ((line, tap), channel) in self.lines.iter_mut().zip(&self.taps).zip(output.iter_mut()) {
+            line.process(channel, *tap);
+        }
+        dispatch!(self.isa, |_simd| {
+            self.limiter.process(output, controls.limiter);
+            self.bypass.mix(output, controls.bypass);
+        });
+    }
+
+    /// Makes the input safe and applies the gain, which here stays in step with the audio it was meant for.
+    #[inline(always)]
+    fn condition(&mut self, input: &mut Planar) {
+        let (channels, frames) = (self.convolver.inputs_in_use(), input.frames());
+        let mut highest = 0f32;
+        for channel in input.iter_mut().take(channels) {
+            for sample in channel.iter_mut() {
+                let usable = (QUIETEST_INPUT..=f32::MAX).contains(&sample.abs());
+                *sample = if usable { sample.clamp(-LOUDEST_INPUT, LOUDEST_INPUT) } else { 0.0 };
+            }
+            highest = highest.max(peak(channel));
+        }
+        self.silent_samples = if highest > 0.0 { 0 } else { self.silent_samples.saturating_add(frames) };
+        self.bypass.record(input, channels);
+
+        let (from, gap) = (self.gain, self.wanted_gain.1 - self.gain);
+        self.gain = if gap.abs() < 1e-5 { self.wanted_gain.1 } else { from + self.gain_glide * gap };
+        if from != 1.0 || self.gain != 1.0 {
+            let step = (self.gain - from) / frames as f32;
+            for channel in input.iter_mut().take(channels) {
+                channel
+                    .iter_mut()
+                    .zip(1i32..)
+                    .for_each(|(sample, count)| *sample *= from + step * count as f32);
+            }
+        }
+    }
+}

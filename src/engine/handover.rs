@@ -1,0 +1,118 @@
+//! The audio thread's side of the hand-over: two wait-free queues and one atomic slot.
+
+use super::program::{Brief, Program, Programmer};
+use super::shared::{Shared, lock};
+use super::workshop::{Request, Workshop};
+use anyhow::{Context, Result};
+use crossbeam::utils::Backoff;
+use rtrb::{Producer, RingBuffer};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+const QUEUE: usize = 64;
+/// A restart can retire this many programs at once.
+const MOST_RETIRED: usize = 3;
+/// A designer silent for this long is reported, and no longer waited for.
+const PATIENCE: Duration = Duration::from_secs(60);
+const STALL: Duration = Duration::from_secs(3);
+
+pub struct Handover {
+    shared: Arc<Shared>,
+    workshop: Arc<Workshop>,
+    thread: Option<JoinHandle<()>>,
+    requests: Producer<Request>,
+    retired: Producer<Box<Program>>,
+    last: Request,
+    /// The last answer seen while a later one was due, and since when.
+    silent_since: Option<(u64, Instant)>,
+}
+
+impl Handover {
+    /// Starts the designer thread, and returns the first program too.
+    pub fn start(
+        shared: &Arc<Shared>,
+        programmer: impl FnOnce() -> Programmer,
+        brief: Brief,
+    ) -> Result<(Self, Box<Program>)> {
+        let ((requests, incoming), (retired, returning)) = (RingBuffer::new(QUEUE), RingBuffer::new(QUEUE));
+        // Held throughout, so a scene that arrives meanwhile is passed on to the new workshop.
+        let mut registered = lock(&shared.workshop);
+        let (workshop, first) = Workshop::open(shared.clone(), programmer(), returning, &brief)?;
+        *registered = Arc::downgrade(&workshop);
+        let served = workshop.clone();
+        let thread =
+            std::thread::Builder::new().name("crossnull design".into()).spawn(move || served.serve(incoming));
+        let thread = Some(thread.context("cannot start the designer thread")?);
+        let last = Request { serial: 0, generation: shared.generation.load(Ordering::Acquire), brief };
+        shared.stalled.store(false, Ordering::Relaxed);
+        Ok((
+            Self { shared: shared.clone(), workshop, thread, requests, retired, last, silent_since: None },
+            first,
+        ))
+    }
+
+    /// Asks for a design, unless it is the one asked for last.
+    pub fn request(&mut self, brief: Brief, generation: u64, hurry: bool) {
+        let request = Request { serial: self.last.serial + 1, generation, brief };
+        if (brief != self.last.brief || generation != self.last.generation)
+            && self.requests.push(request).is_ok()
+        {
+            self.last = request;
+            if hurry || self.workshop.asleep.load(Ordering::SeqCst) {
+                self.wake();
+            }
+        }
+    }
+
+    /// The newest program not yet taken, after waiting at most `spare` for the last request's.
+    pub fn collect(&mut self, clock: Instant, spare: Duration) -> Option<Box<Program>> {
+        let answered = || self.workshop.answered.load(Ordering::Acquire);
+        let since =
+            self.silent_since.filter(|silent| silent.0 == answered()).map_or(clock, |silent| silent.1);
+        if !spare.is_zero() && answered() < self.last.serial {
+            self.wake();
+            let backoff = Backoff::new();
+            while answered() < self.last.serial && clock.elapsed() < spare && since.elapsed() < PATIENCE {
+                if backoff.is_completed() {
+                    std::thread::sleep(Duration::from_micros(20))
+                } else {
+                    backoff.snooze()
+                }
+            }
+        }
+        let answered = answered();
+        self.silent_since = (answered < self.last.serial).then_some((answered, since));
+        self.shared.stalled.store(self.silent_since.is_some() && since.elapsed() > STALL, Ordering::Relaxed);
+        if self.retired.slots() >= 2 * MOST_RETIRED { self.workshop.ready.take() } else { None }
+    }
+
+    /// Sends a program back to be reused or freed. [`Self::collect`] leaves room for all that are out.
+    pub fn retire(&mut self, program: Box<Program>) {
+        if let Err(full) = self.retired.push(program) {
+            std::mem::forget(full);
+        }
+    }
+
+    #[cfg(feature = "bench")]
+    pub fn is_settled(&self) -> bool {
+        self.wake();
+        self.workshop.answered.load(Ordering::Acquire) == self.last.serial
+    }
+
+    fn wake(&self) {
+        self.thread.iter().for_each(|thread| thread.thread().unpark());
+    }
+}
+
+impl Drop for Handover {
+    /// The host may unload the library next, so the thread has to be gone.
+    fn drop(&mut self) {
+        self.workshop.closing.store(true, Ordering::Release);
+        self.wake();
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! The engine driven by a file instead of a host: motion in, latency out.
+
+use super::{Activation, Channels, Engine, Pacing, Shared};
+use crate::design::Scene;
+use crate::dsp::planar::Planar;
+use crate::scene::controls::Controls;
+use crate::scene::motion::Motion;
+use anyhow::{Result, bail};
+use std::sync::Arc;
+
+pub struct Renderer {
+    engine: Engine,
+    shared: Arc<Shared>,
+    channels: Channels,
+    controls: Controls,
+    motion: Motion,
+    rate_hz: f64,
+    /// One control step of audio, of which `filled` frames are input so far.
+    step: Planar,
+    filled: usize,
+    frames_in: u64,
+    frames_processed: u64,
+}
+
+impl Renderer {
+    pub fn new(scene: Scene, motion: Motion, rate_hz: f64) -> Result<Self> {
+        let setup = &scene.setup;
+        let channels =
+            Channels { inputs: setup.input.content.channels(), outputs: setup.speakers.channels() };
+        let activation =
+            Activation { rate_hz, channels, latency: setup.filter.latency, pacing: Pacing::Offline };
+        let controls = Controls { placement: motion.at(0.0), ..setup.controls() };
+        let shared = Shared::new(scene);
+        let engine = Engine::new(activation, &shared, &controls)?;
+        let step = Planar::zeros(channels.inputs.max(channels.outputs), engine.control_spacing());
+        let renderer = Self {
+            engine,
+            shared,
+            channels,
+            controls,
+            motion,
+            rate_hz,
+            step,
+            filled: 0,
+            frames_in: 0,
+            frames_processed: 0,
+        };
+        renderer.check()?;
+        Ok(renderer)
+    }
+
+    pub fn channels(&self) -> Channels {
+        self.channels
+    }
+
+    /// The limiter's lowest gain so far.
+    pub fn limiter_gain(&self) -> f32 {
+        self.shared.limiter_gain.load(std::sync::atomic::Ordering::Relaxed)
+    }
+
+    /// Takes interleaved input and appends the interleaved output that it completes.
+    pub fn push(&mut self, input: &[f32], output: &mut Vec<f32>) -> Result<()> {
+        for frame in input.chunks_exact(self.channels.inputs) {
+            self.step.iter_mut().zip(frame).for_each(|(channel, sample)| channel[self.filled] = *sample);
+            self.filled += 1;
+            self.frames_in += 1;
+            if self.filled == self.step.frames() {
+                self.run_step(output);
+            }
+        }
+        self.check()
+    }
+
+    /// Appends the rest, which makes the output as long as the input.
+    pub fn finish(&mut self, output: &mut Vec<f32>) -> Result<()> {
+        while self.frames_processed < self.frames_in + self.engine.latency_samples() as u64 {
+            self.step.iter_mut().for_each(|channel| channel[self.filled..].fill(0.0));
+            self.run_step(output);
+        }
+        self.check()
+    }
+
+    fn run_step(&mut self, output: &mut Vec<f32>) {
+        self.controls.placement = self.motion.at(self.frames_processed as f64 / self.rate_hz);
+        self.engine.set_controls(&self.controls);
+        self.engine.process(&mut self.step.iter_mut().collect::<Vec<_>>());
+        let latency = self.engine.latency_samples() as u64;
+        let frame_at =
+            |time: u64| time.saturating_sub(self.frames_processed).min(self.step.frames() as u64) as usize;
+        for frame in frame_at(latency)..frame_at(latency + self.frames_in) {
+            output.extend(self.step.iter().take(self.channels.outputs).map(|channel| channel[frame]));
+        }
+        self.frames_processed += self.step.frames() as u64;
+        self.filled = 0;
+    }
+
+    /// A file must not be rendered with a stand-in filter.
+    fn check(&self) -> Result<()> {
+        match self.shared.problem() {
+            Some(problem) if self.frames_processed == 0 => bail!("{problem}"),
+            Some(problem) => bail!("near {:.2} s: {problem}", self.frames_processed as f64 / self.rate_hz),
+            None => Ok(()),
+        }
+    }
+}
+
+/// The loudspeaker feeds for audio held in memory.
+pub fn render(scene: &Scene, motion: &Motion, input: &Planar, rate_hz: f64) -> Result<Planar> {
+    let (mut renderer, mut output) = (Renderer::new(scene.clone(), motion.clone(), rate_hz)?, Vec::new());
+    renderer.push(&input.interleaved(), &mut output)?;
+    renderer.finish(&mut output)?;
+    Ok(Planar::from_interleaved(&output, renderer.channels.outputs))
+}

@@ -1,0 +1,96 @@
+//! What the designer hands to the audio thread, and how it is made.
+
+use crate::design::alignment::Alignment;
+use crate::design::timing::Timing;
+use crate::design::{Designer, Scene};
+use crate::dsp::convolver::{Filter, FilterWriter};
+use crate::scene::choices::HeadModel;
+use crate::scene::controls::Shaping;
+use crate::scene::pose::Placement;
+use crate::scene::setup::Setup;
+use anyhow::{Result, ensure};
+use std::sync::Arc;
+
+#[derive(Default)]
+pub struct Program {
+    pub filter: Filter,
+    pub alignment: Alignment,
+}
+
+impl AsRef<Filter> for Box<Program> {
+    fn as_ref(&self) -> &Filter {
+        &self.filter
+    }
+}
+
+/// What a design depends on besides the scene.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Brief {
+    pub placement: Placement,
+    pub shaping: Shaping,
+}
+
+/// The channels that an engine was built with.
+#[derive(Clone, Copy, Debug)]
+pub struct Channels {
+    pub inputs: usize,
+    pub outputs: usize,
+}
+
+pub struct Programmer {
+    timing: Timing,
+    channels: Channels,
+    scene: Arc<Scene>,
+    designer: Designer,
+    writer: FilterWriter,
+}
+
+impl Programmer {
+    pub fn new(timing: Timing, channels: Channels, scene: Arc<Scene>) -> Self {
+        Self {
+            timing,
+            channels,
+            designer: Designer::new(timing, scene.recordings.clone()),
+            writer: FilterWriter::new(timing.layout()),
+            scene,
+        }
+    }
+
+    /// Starts afresh, with nothing cached.
+    pub fn renew(&mut self, scene: Arc<Scene>) {
+        *self = Self::new(self.timing, self.channels, scene);
+    }
+
+    /// Overwrites `program`, or leaves it unusable and says why.
+    pub fn write(&mut self, brief: &Brief, program: &mut Program) -> Result<()> {
+        let mut setup = self.scene.setup.clone();
+        setup.place(brief.placement);
+        setup.shape(&brief.shaping);
+        self.write_setup(&setup, program)
+    }
+
+    /// Plain stereo at the same latency, for when there is no good filter yet.
+    pub fn write_plain(&mut self, program: &mut Program) -> Result<()> {
+        let mut setup = Setup::default();
+        (setup.head.model, setup.filter.amount) = (HeadModel::FreeField, 0.0);
+        self.write_setup(&setup, program)
+    }
+
+    fn write_setup(&mut self, setup: &Setup, program: &mut Program) -> Result<()> {
+        setup.validate()?;
+        let (speakers, Channels { inputs, outputs }) = (setup.speakers.channels(), self.channels);
+        ensure!(
+            speakers <= outputs,
+            "the layout has {speakers} loudspeakers, but there are {outputs} outputs: use a wider variant of the plugin"
+        );
+        let taps = self.designer.design(setup)?;
+        ensure!(
+            taps.inputs <= inputs,
+            "the content has {} channels, but there are {inputs} inputs: use a wider variant of the plugin",
+            taps.inputs
+        );
+        self.writer.write(&taps.paths, taps.inputs, &mut program.filter);
+        program.alignment = Alignment::new(setup, &self.timing);
+        Ok(())
+    }
+}

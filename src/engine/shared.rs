@@ -1,0 +1,69 @@
+//! What an engine shares with the threads around it. It outlives any one activation.
+
+use super::program::Brief;
+use super::workshop::Workshop;
+use crate::design::Scene;
+use crate::scene::controls::Controls;
+use atomic_float::AtomicF32;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+
+/// A panic elsewhere must not spread: every value behind these locks is whole between statements.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The audio thread touches only the atomics.
+#[derive(Default)]
+pub struct Shared {
+    scene: Mutex<Arc<Scene>>,
+    /// Counts changes of scene.
+    pub(super) generation: AtomicU64,
+    pub(super) workshop: Mutex<Weak<Workshop>>,
+    design_problem: Mutex<Option<String>>,
+    pub(super) stalled: AtomicBool,
+    /// The limiter's lowest gain since a reader last set this to 1.
+    pub limiter_gain: AtomicF32,
+}
+
+impl Shared {
+    pub fn new(scene: Scene) -> Arc<Self> {
+        Arc::new(Self {
+            scene: Mutex::new(Arc::new(scene)),
+            limiter_gain: AtomicF32::new(1.0),
+            ..Self::default()
+        })
+    }
+
+    pub fn scene(&self) -> Arc<Scene> {
+        lock(&self.scene).clone()
+    }
+
+    /// If an engine is running, returns with its filter for the new scene ready. Not for the audio thread.
+    pub fn replace_scene(&self, scene: Scene, controls: &Controls) {
+        *lock(&self.scene) = Arc::new(scene);
+        let workshop = lock(&self.workshop).upgrade();
+        match workshop {
+            Some(workshop) => {
+                workshop.change_scene(&Brief { placement: controls.placement, shaping: controls.shaping })
+            }
+            None => drop(self.generation.fetch_add(1, Ordering::AcqRel)),
+        }
+    }
+
+    /// Why the filter that is playing is not the one asked for.
+    pub fn problem(&self) -> Option<String> {
+        let stalled =
+            self.stalled.load(Ordering::Relaxed).then(|| "the filter designer is not responding".into());
+        stalled.or_else(|| lock(&self.design_problem).clone())
+    }
+
+    /// Also goes to the host's log, once.
+    pub(super) fn report(&self, problem: Option<String>) {
+        let mut known = lock(&self.design_problem);
+        if let Some(problem) = problem.as_ref().filter(|_| problem != *known) {
+            tracing::error!("crossnull: {problem}");
+        }
+        *known = problem;
+    }
+}

@@ -1,0 +1,204 @@
+use super::*;
+use crate::design::Scene;
+use crate::dsp::limiter::CEILING;
+use crate::dsp::simd::peak;
+use crate::scene::choices::{Choice, HeadModel, Layout};
+use crate::scene::pose::at_azimuth;
+use crate::testing::{RATE_HZ, assert_close, noise, planar, scene, seeded, without_heap};
+use proptest::prelude::*;
+
+pub struct Rig {
+    pub engine: Engine,
+    pub shared: Arc<Shared>,
+    pub controls: Controls,
+}
+
+impl Rig {
+    pub fn new(scene: Scene, rate_hz: f64, pacing: Pacing) -> Self {
+        let channels = Channels { inputs: 2, outputs: scene.setup.speakers.channels() };
+        let activation = Activation { rate_hz, channels, latency: scene.setup.filter.latency, pacing };
+        let (controls, shared) = (scene.setup.controls(), Shared::new(scene));
+        Self { engine: Engine::new(activation, &shared, &controls).unwrap(), shared, controls }
+    }
+
+    pub fn offline(toml: &str) -> Self {
+        Self::new(scene(toml), RATE_HZ, Pacing::Offline)
+    }
+
+    /// Plays blocks of 64, letting `automate` change the controls before each. The heap is off limits.
+    pub fn play(&mut self, input: &Planar, mut automate: impl FnMut(usize, &mut Controls)) -> Planar {
+        let mut audio = Planar::zeros(self.engine.output.channels().max(input.channels()), input.frames());
+        audio.iter_mut().zip(input.iter()).for_each(|(to, from)| to.copy_from_slice(from));
+        for start in (0..input.frames()).step_by(64) {
+            automate(start, &mut self.controls);
+            let mut block: Vec<_> =
+                audio.iter_mut().map(|channel| &mut channel[start..input.frames().min(start + 64)]).collect();
+            without_heap(|| {
+                self.engine.set_controls(&self.controls);
+                self.engine.process(&mut block);
+            });
+        }
+        audio
+    }
+}
+
+pub fn tone(hz: f64, frames: usize) -> Planar {
+    let sample = |n: usize| {
+        (0.1 * crate::dsp::smooth_step(n as f64, 0.0, 2000.0)
+            * (std::f64::consts::TAU * hz * n as f64 / RATE_HZ).sin()) as f32
+    };
+    planar([(0..frames).map(sample).collect(), vec![0.0; frames]])
+}
+
+/// What is left when a tone's own recurrence is taken out: clicks and zipper noise.
+pub fn roughness(signal: &[f32], hz: f64) -> f32 {
+    let twice_cosine = 2.0 * (std::f64::consts::TAU * hz / RATE_HZ).cos() as f32;
+    signal.windows(3).map(|three| (three[0] - twice_cosine * three[1] + three[2]).abs()).fold(0.0, f32::max)
+}
+
+#[test]
+fn the_reported_latency_is_the_real_one_and_within_its_promise() {
+    for (latency, most_s) in [("low", 0.005), ("normal", 0.025), ("long", 0.2)] {
+        for rate_hz in [44_100.0, 48_000.0, 88_200.0, 192_000.0] {
+            for (head, amount) in [("kemar", 1.0), ("sphere", 1.0), ("sphere", 0.0)] {
+                let toml =
+                    format!("head.model = '{head}'\n[filter]\nlatency = '{latency}'\namount = {amount}");
+                let mut rig = Rig::new(scene(&toml), rate_hz, Pacing::Offline);
+                let reported = rig.engine.latency_samples();
+                let mut click = Planar::zeros(2, reported + 500);
+                (click[0][0], click[1][0]) = (0.1, 0.1);
+                let output = rig.play(&click, |_, _| {});
+                assert_eq!(
+                    output[0].iter().position(|&sample| sample == peak(&output[0])),
+                    Some(reported),
+                    "{toml} at {rate_hz}"
+                );
+                assert!(reported as f64 <= most_s * rate_hz);
+            }
+        }
+    }
+}
+
+#[test]
+fn nothing_sounds_after_the_reported_tail() {
+    let mut rig = Rig::offline("head.y_m = 1.5\nspeakers.delay_ms = [30, 30]");
+    let mut input = noise(2, 20_000, 0.1, 1);
+    input.iter_mut().for_each(|channel| channel[1000..].fill(0.0));
+    let output = rig.play(&input, |_, _| {});
+    assert!(peak(&output[1]) > 0.01);
+    assert_eq!(output.iter().map(|feed| peak(&feed[1000 + rig.engine.tail_samples()..])).sum::<f32>(), 0.0);
+}
+
+#[test]
+fn bypass_and_amount_zero_are_the_delayed_input() {
+    let input = noise(2, 9000, 0.5, 1);
+    for (amount, bypass, tolerance) in [(0.0, false, 1e-6), (1.0, true, 0.0)] {
+        let mut rig = Rig::offline(&format!("head.y_m = 0.3\nfilter.amount = {amount}"));
+        let (latency, output) =
+            (rig.engine.latency_samples(), rig.play(&input, |_, controls| controls.bypass = bypass));
+        (0..2).for_each(|channel| {
+            assert_close(&output[channel][latency..], &input[channel][..9000 - latency], tolerance)
+        });
+    }
+}
+
+#[test]
+fn a_tone_stays_smooth_through_every_kind_of_change() {
+    let output =
+        Rig::offline("head.model = 'sphere'").play(&tone(300.0, 48_000), |now, controls| match now {
+            6400 => controls.bypass = true,
+            12_800 => controls.bypass = false,
+            19_200 => controls.shaping.head_model = HeadModel::Kemar,
+            25_600 => controls.gain_db = -12.0,
+            32_000 => controls.placement.0[1] = 0.5,
+            38_400 => controls.shaping.amount = 0.0,
+            _ => {}
+        });
+    // A hard switch would be about 0.1.
+    assert!(output.iter().all(|feed| roughness(feed, 300.0) < 1e-3));
+}
+
+#[test]
+fn real_time_swaps_use_no_heap() {
+    for latency in ["low", "normal", "long"] {
+        let mut rig = Rig::new(
+            scene(&format!("filter.latency = '{latency}'")),
+            RATE_HZ,
+            Pacing::Unknown { largest_block: 1 << 30 },
+        );
+        let input = noise(2, 4096, 0.1, 1);
+        for step in 0..40 {
+            rig.play(&input, |now, controls| controls.placement.0[3] = (step * 4096 + now) as f64 * 1e-4);
+            match step % 10 {
+                3 => without_heap(|| rig.engine.reset()),
+                7 => rig.shared.replace_scene(scene("speakers.trim_db = [-1, 0]"), &rig.controls),
+                _ => std::thread::sleep(std::time::Duration::from_millis(2)),
+            }
+        }
+        assert_eq!(rig.shared.problem(), None);
+    }
+}
+
+#[test]
+fn a_bad_setting_keeps_the_last_filter_and_says_why() {
+    let input = noise(2, 9000, 0.1, 1);
+    let wanted = Rig::offline("").play(&input, |_, _| {});
+    let mut rig = Rig::offline("");
+    let output = rig.play(&input, |now, controls| {
+        controls.shaping.layout = if now < 3000 { Layout::Pair } else { Layout::Line }
+    });
+    assert_eq!(output[0], wanted[0]);
+    assert!(rig.shared.problem().unwrap().contains("16 loudspeakers, but there are 2 outputs"));
+    rig.play(&input, |_, controls| controls.shaping.layout = Layout::Pair);
+    assert_eq!(rig.shared.problem(), None);
+}
+
+#[test]
+fn with_no_good_filter_yet_plain_stereo_plays() {
+    let (mut rig, input) = (Rig::offline("head.model = 'sofa'"), noise(2, 4000, 0.1, 1));
+    let (latency, output) = (rig.engine.latency_samples(), rig.play(&input, |_, _| {}));
+    assert_close(&output[0][latency..], &input[0][..4000 - latency], 1e-6);
+    assert!(rig.shared.problem().unwrap().contains("no SOFA file"));
+}
+
+#[test]
+fn a_new_scene_is_right_from_the_first_sample_in_real_time() {
+    let (toml, input) =
+        ("speakers.trim_db = [0, -3]\n[head]\nmodel = 'kemar'\ny_m = 0.2", noise(2, 4000, 0.1, 1));
+    let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::Unknown { largest_block: 1 << 30 });
+    rig.play(&Planar::zeros(2, 1000), |_, _| {});
+    rig.controls = scene(toml).setup.controls();
+    rig.shared.replace_scene(scene(toml), &rig.controls);
+    assert_close(&rig.play(&input, |_, _| {})[1], &Rig::offline(toml).play(&input, |_, _| {})[1], 1e-6);
+}
+
+proptest! {
+    #![proptest_config(seeded(16))]
+
+    #[test]
+    fn abuse_gives_limited_output_and_then_the_clean_result(head in 0usize..4, seed: u64) {
+        let toml = format!("head.model = '{}'", HeadModel::KEYS[head]);
+        let (mut random, clean) = (fastrand::Rng::with_seed(seed), noise(2, 80_000, 0.05, seed));
+        let mut input = clean.clone();
+        for _ in 0..200 {
+            input[random.usize(..2)][random.usize(..16_000)] = [f32::NAN, f32::INFINITY, -1e30, 50.0, 1e-42][random.usize(..5)];
+        }
+        let mut rig = Rig::offline(&toml);
+        let home = rig.controls;
+        let output = rig.play(&input, |now, controls| match (now < 16_000, random.u8(..40)) {
+            (false, _) => *controls = home,
+            (_, 0) => controls.placement.0[..3].copy_from_slice(at_azimuth(30.0, 1.4).as_slice()),
+            (_, 1) => controls.placement.0[random.usize(..8)] = f64::NAN,
+            (_, 2) => controls.placement.0[random.usize(..3)] = 4.0 * random.f64() - 2.0,
+            (_, 3) => controls.placement.0[random.usize(3..6)] = 360.0 * random.f64() - 180.0,
+            (_, 4) => controls.gain_db = [24.0, f64::NAN][random.usize(..2)],
+            _ => {}
+        });
+        let wanted = Rig::offline(&toml).play(&clean, |_, _| {});
+        for channel in 0..2 {
+            prop_assert!(output[channel].iter().all(|sample| sample.abs() <= CEILING));
+            assert_close(&output[channel][70_000..], &wanted[channel][70_000..], 1e-6);
+        }
+        prop_assert_eq!(rig.shared.problem(), None);
+    }
+}

@@ -1,0 +1,120 @@
+//! The designer thread's side of the hand-over.
+
+use super::program::{Brief, Program, Programmer};
+use super::shared::{Shared, lock};
+use anyhow::{Result, anyhow};
+use crossbeam::atomic::AtomicCell;
+use rtrb::Consumer;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+/// While requests keep coming the thread polls, which spares the audio thread a system call for each.
+const POLL: Duration = Duration::from_millis(1);
+const POLLS_BEFORE_SLEEP: u32 = 100;
+/// Bounds the delay if a wake-up crosses with falling asleep.
+const SLEEP: Duration = Duration::from_millis(250);
+
+const _: () = assert!(AtomicCell::<Option<Box<Program>>>::is_lock_free());
+
+#[derive(Clone, Copy)]
+pub struct Request {
+    pub serial: u64,
+    pub generation: u64,
+    pub brief: Brief,
+}
+
+pub struct Workshop {
+    shared: Arc<Shared>,
+    bench: Mutex<Bench>,
+    /// The newest program, until the audio thread takes it.
+    pub ready: AtomicCell<Option<Box<Program>>>,
+    /// The serial of the last request dealt with, well or badly.
+    pub answered: AtomicU64,
+    pub asleep: AtomicBool,
+    pub closing: AtomicBool,
+}
+
+struct Bench {
+    programmer: Programmer,
+    retired: Consumer<Box<Program>>,
+    spare: Option<Box<Program>>,
+}
+
+impl Workshop {
+    /// Also returns the first program: the one for `brief`, or else plain stereo.
+    pub fn open(
+        shared: Arc<Shared>,
+        programmer: Programmer,
+        retired: Consumer<Box<Program>>,
+        brief: &Brief,
+    ) -> Result<(Arc<Self>, Box<Program>)> {
+        let workshop = Arc::new(Self {
+            shared,
+            bench: Mutex::new(Bench { programmer, retired, spare: None }),
+            ready: AtomicCell::new(None),
+            answered: AtomicU64::new(0),
+            asleep: AtomicBool::new(false),
+            closing: AtomicBool::new(false),
+        });
+        let mut bench = lock(&workshop.bench);
+        workshop.design(&mut bench, brief);
+        let first = match workshop.ready.take() {
+            Some(program) => program,
+            None => {
+                let mut plain = Box::default();
+                bench.programmer.write_plain(&mut plain)?;
+                plain
+            }
+        };
+        drop(bench);
+        Ok((workshop, first))
+    }
+
+    /// The designer thread's life.
+    pub fn serve(&self, mut requests: Consumer<Request>) {
+        let mut polls = POLLS_BEFORE_SLEEP;
+        while !self.closing.load(Ordering::Acquire) {
+            if let Some(request) = std::iter::from_fn(|| requests.pop().ok()).last() {
+                let mut bench = lock(&self.bench);
+                if request.generation == self.shared.generation.load(Ordering::Acquire) {
+                    self.design(&mut bench, &request.brief);
+                }
+                self.answered.store(request.serial, Ordering::Release);
+                polls = 0;
+            } else if polls < POLLS_BEFORE_SLEEP {
+                std::thread::park_timeout(POLL);
+                polls += 1;
+            } else {
+                self.asleep.store(true, Ordering::SeqCst);
+                if requests.is_empty() {
+                    std::thread::park_timeout(SLEEP);
+                }
+                self.asleep.store(false, Ordering::SeqCst);
+            }
+        }
+    }
+
+    /// Designs on the caller's thread, so the filter is there before the audio thread learns of the change.
+    pub fn change_scene(&self, brief: &Brief) {
+        let mut bench = lock(&self.bench);
+        bench.programmer.renew(self.shared.scene());
+        self.design(&mut bench, brief);
+        self.shared.generation.fetch_add(1, Ordering::AcqRel);
+    }
+
+    fn design(&self, bench: &mut Bench, brief: &Brief) {
+        let reused = std::iter::from_fn(|| bench.retired.pop().ok()).last();
+        let mut program = reused.or_else(|| bench.spare.take()).unwrap_or_default();
+        let outcome = catch_unwind(AssertUnwindSafe(|| bench.programmer.write(brief, &mut program)))
+            .unwrap_or_else(|_| {
+                bench.programmer.renew(self.shared.scene());
+                Err(anyhow!("the filter designer failed unexpectedly; this is a bug in crossnull"))
+            });
+        if outcome.is_ok() {
+            bench.spare = self.ready.swap(Some(program)).or(bench.spare.take());
+        }
+        self.shared.report(outcome.err().map(|error| format!("{error:#}")));
+    }
+}

@@ -1,0 +1,31 @@
+//! Files. Every error names the file and, where there is one, the place in it.
+
+pub mod audio_reader;
+pub mod motion_file;
+pub mod output_file;
+pub mod setup_file;
+pub mod state;
+pub mod text;
+mod wav_reader;
+pub mod wav_writer;
+
+use anyhow::{Context, Result, ensure};
+use std::io::Read;
+use std::path::Path;
+
+pub const MEBIBYTE: u64 = 1 << 20;
+
+/// Puts the file's name in front of any error.
+pub fn about<T>(path: &Path, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    work().with_context(|| path.display().to_string())
+}
+
+/// A whole file, unless it is larger than `limit` bytes.
+pub fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let file = std::fs::File::open(path).context("cannot open it")?;
+    let mut bytes = Vec::new();
+    let fits = file.metadata()?.len() <= limit
+        && file.take(limit + 1).read_to_end(&mut bytes).context("cannot read it")? as u64 <= limit;
+    ensure!(fits, "it is larger than the limit of {} MiB for this kind of file", limit / MEBIBYTE);
+    Ok(bytes)
+}

@@ -1,0 +1,64 @@
+//! Files that appear whole or not at all.
+
+use super::about;
+use anyhow::{Context, Result, ensure};
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+/// Written beside its destination, and removed again unless committed.
+pub struct OutputFile {
+    partial: NamedTempFile,
+    destination: PathBuf,
+}
+
+impl OutputFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        // Through a link, the file it points to is replaced.
+        let destination = path.canonicalize().unwrap_or(path.into());
+        let existing = destination.metadata().ok();
+        ensure!(existing.as_ref().is_none_or(|existing| existing.is_file()), "it is not an ordinary file");
+        let folder =
+            destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        ensure!(folder.is_dir(), "the folder {} does not exist", folder.display());
+        let mut builder = tempfile::Builder::new();
+        let partial =
+            builder.prefix(".crossnull-").suffix(".partial").make_in(folder, |path| File::create_new(path));
+        let partial = partial.context("cannot write in its folder")?;
+        if let Some(existing) = existing {
+            partial.as_file().set_permissions(existing.permissions())?;
+        }
+        Ok(Self { partial, destination })
+    }
+
+    pub fn file(&mut self) -> &mut File {
+        self.partial.as_file_mut()
+    }
+
+    pub fn commit(self) -> Result<()> {
+        self.partial.as_file().sync_all().context("cannot write it")?;
+        self.partial
+            .persist(&self.destination)
+            .map_err(|failure| failure.error)
+            .context("cannot replace it")?;
+        Ok(())
+    }
+}
+
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    about(path, || {
+        let mut output = OutputFile::create(path)?;
+        output.file().write_all(bytes).context("cannot write it")?;
+        output.commit()
+    })
+}
+
+/// Refuses an output that is one of the inputs, under any name.
+pub fn protect_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    for input in inputs {
+        let same = same_file::is_same_file(input, output).unwrap_or(false);
+        ensure!(!same, "{}: the output would overwrite the input {}", output.display(), input.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,128 @@
+//! The TOML setup file.
+
+use super::text::{decode, excerpt, line_at, suggestion};
+use super::{MEBIBYTE, about, read_limited};
+use crate::scene::limits::Invalid;
+use crate::scene::setup::{Format, SETUP_FORMAT, Setup};
+use anyhow::{Error, Result, anyhow, bail};
+use serde::Deserialize;
+use std::path::Path;
+use toml::Spanned;
+use toml::de::{DeTable, DeValue, Deserializer};
+
+/// Paths in the result start at the working folder, not the file's.
+pub fn read(path: &Path) -> Result<Setup> {
+    let mut setup = about(path, || parse(&decode(&read_limited(path, MEBIBYTE)?)?))?;
+    for named in [&mut setup.head.file, &mut setup.input.target].into_iter().flatten() {
+        *named = path.parent().unwrap_or(Path::new("")).join(&named);
+    }
+    Ok(setup)
+}
+
+pub fn parse(text: &str) -> Result<Setup> {
+    let explain = |error: toml::de::Error| explain(text, &error);
+    let document = DeTable::parse(text).map_err(explain)?;
+    let table = Spanned::new(document.span(), lower_keys(text, document.into_inner())?);
+    let locate = |invalid: Invalid| match offset_of(table.get_ref(), &invalid.key) {
+        Some(offset) => anyhow!("line {}: {invalid}", line_at(text, offset)),
+        None => invalid.into(),
+    };
+    // A later format may have keys unknown here, so its number is the error to give.
+    let format =
+        table.get_ref().get("format").and_then(|format| format.get_ref().as_integer()?.as_str().parse().ok());
+    Setup { format: Format(format.unwrap_or(SETUP_FORMAT)), ..Setup::default() }
+        .validate()
+        .map_err(locate)?;
+    let setup = Setup::deserialize(Deserializer::from(table.clone())).map_err(explain)?;
+    setup.validate().and_then(|()| setup.validate_layout()).map_err(locate)?;
+    Ok(setup)
+}
+
+fn lower_keys<'a>(text: &str, table: DeTable<'a>) -> Result<DeTable<'a>> {
+    let mut lowered = DeTable::new();
+    for (key, value) in table {
+        let (name, span) = (key.get_ref().to_lowercase(), value.span());
+        let value = match value.into_inner() {
+            DeValue::Table(inner) => DeValue::Table(lower_keys(text, inner)?),
+            other => other,
+        };
+        if lowered.insert(Spanned::new(key.span(), name.clone().into()), Spanned::new(span, value)).is_some()
+        {
+            bail!("line {}: `{name}` is given twice", line_at(text, key.span().start));
+        }
+    }
+    Ok(lowered)
+}
+
+fn offset_of(table: &DeTable, dotted: &str) -> Option<usize> {
+    match dotted.split_once('.') {
+        Some((section, key)) => offset_of(table.get(section)?.get_ref().as_table()?, key),
+        None => Some(table.get(dotted)?.span().start),
+    }
+}
+
+fn explain(text: &str, error: &toml::de::Error) -> Error {
+    let number = line_at(text, error.span().map_or(0, |span| span.start));
+    let line = text.lines().nth(number - 1).unwrap_or("");
+    let message = error.message();
+    // Serde writes "unknown field `a`, expected one of `b`, `c`".
+    let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
+    let value =
+        line.split('#').next().and_then(|line| line.split_once('=')).map_or("", |parts| parts.1.trim());
+    let cause = match quoted.split_first() {
+        Some((wrong, known)) if message.starts_with("unknown field") => format!(
+            "unknown key `{}`; {}",
+            excerpt(wrong),
+            where_it_belongs(wrong).unwrap_or(suggestion(wrong, known))
+        ),
+        Some((wrong, known)) if message.starts_with("unknown variant") => {
+            format!("unknown value `{}`; {}", excerpt(wrong), suggestion(wrong, known))
+        }
+        _ if value.contains(',') && value.replace(',', ".").parse::<f64>().is_ok() => {
+            format!("write {} with a decimal point", excerpt(value))
+        }
+        _ => format!(
+            "{} in `{}`",
+            message.replace("f64", "a number").replace("usize", "a whole number").replace('\n', "; "),
+            excerpt(line)
+        ),
+    };
+    anyhow!("line {number}: {cause}")
+}
+
+/// For a real key under the wrong heading.
+fn where_it_belongs(key: &str) -> Option<String> {
+    let defaults = serde_json::to_value(Setup::default()).ok()?;
+    let section = defaults.as_object()?.iter().find(|(_, keys)| keys.get(key).is_some())?.0;
+    Some(format!("it belongs under [{section}]"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn errors_name_the_line_and_the_cause() {
+        for (text, expected) in [
+            ("[speakers]\nspan_dg = 3", "line 2: unknown key `span_dg`; did you mean `span_deg`?"),
+            ("[filter]\n\nspan_deg = 3", "line 3: unknown key `span_deg`; it belongs under [speakers]"),
+            ("[head]\nmodel = \"kemer\"", "line 2: unknown value `kemer`; did you mean `kemar`?"),
+            ("[head]\nradius_m = 8.75", "line 2: head.radius_m is 8.75, but must be from 0.05 to 0.125"),
+            ("[head]\nyaw_deg = nan", "line 2: head.yaw_deg is NaN"),
+            ("[speakers]\ndistance_m = 1,4", "line 2: write 1,4 with a decimal point"),
+            ("[filter]\namount = \"all\"", "line 2: invalid type: string \"all\", expected a number"),
+            ("format = 2\n[novel]", "line 1: format is 2, but this version of crossnull reads format 1"),
+            ("[speakers]\ntrim_db = [1]", "line 2: speakers.trim_db lists 1 values for 2 loudspeakers"),
+            ("[walls]\nleft_m = 0.5", "line 2: walls.left_m puts loudspeaker 1 behind the wall"),
+            ("[speakers]\nlayout = \"custom\"", "speakers.positions_m lists 0 positions"),
+        ] {
+            let message = parse(text).unwrap_err().to_string();
+            assert!(message.starts_with(expected), "{message}");
+        }
+    }
+
+    #[test]
+    fn letter_case_does_not_matter() {
+        assert_eq!(parse("[HEAD]\nModel = \"KEMAR\"").unwrap(), parse("[head]\nmodel = \"kemar\"").unwrap());
+    }
+}

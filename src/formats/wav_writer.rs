@@ -1,0 +1,143 @@
+//! WAV output of any length: past 4 GiB the file becomes RF64, which the usual crates do not write.
+
+use super::about;
+use super::output_file::OutputFile;
+use crate::dsp::planar::Planar;
+use anyhow::{Context, Result};
+use std::io::{Seek, Write};
+use std::path::{Path, PathBuf};
+
+const FLUSH_BYTES: usize = 1 << 18;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Depth {
+    Integer16,
+    Integer24,
+    Float32,
+}
+
+#[derive(Clone, Copy)]
+pub struct WavSpec {
+    pub channels: usize,
+    pub rate_hz: u32,
+    pub depth: Depth,
+}
+
+impl WavSpec {
+    fn sample_bytes(self) -> usize {
+        match self.depth {
+            Depth::Integer16 => 2,
+            Depth::Integer24 => 3,
+            Depth::Float32 => 4,
+        }
+    }
+
+    /// The same length for any amount of data: a `JUNK` chunk holds the place of RF64's `ds64`.
+    pub fn header(self, data_bytes: u64) -> Vec<u8> {
+        let (channels, bits) = (self.channels as u16, 8 * self.sample_bytes() as u16);
+        let frame_bytes = channels * bits / 8;
+        let tag: u16 = if self.depth == Depth::Float32 { 3 } else { 1 };
+        let extensible = channels > 2;
+        let mut format = [if extensible { 0xfffe } else { tag }, channels].map(u16::to_le_bytes).concat();
+        format.extend([self.rate_hz, self.rate_hz * u32::from(frame_bytes)].map(u32::to_le_bytes).concat());
+        format.extend([frame_bytes, bits, if extensible { 22 } else { 0 }].map(u16::to_le_bytes).concat());
+        if extensible {
+            // No channel mask: these are not surround channels.
+            format.extend([bits, 0, 0, tag].map(u16::to_le_bytes).concat());
+            format.extend(b"\0\0\0\0\x10\0\x80\0\0\xaa\0\x38\x9b\x71");
+        }
+
+        let riff_bytes = 4 + 36 + 8 + format.len() as u64 + 8 + data_bytes.next_multiple_of(2);
+        let large = riff_bytes >= u64::from(u32::MAX);
+        let size = |bytes: u64| if large { u32::MAX } else { bytes as u32 }.to_le_bytes();
+        let mut sizes =
+            if large { [riff_bytes, data_bytes, data_bytes / u64::from(frame_bytes)] } else { [0; 3] }
+                .map(u64::to_le_bytes)
+                .concat();
+        sizes.extend([0; 4]);
+        let (riff, first_chunk) = if large { (b"RF64", b"ds64") } else { (b"RIFF", b"JUNK") };
+        let format_size = (format.len() as u32).to_le_bytes();
+        [
+            &riff[..],
+            &size(riff_bytes),
+            b"WAVE",
+            first_chunk,
+            &28u32.to_le_bytes(),
+            &sizes,
+            b"fmt ",
+            &format_size,
+            &format,
+            b"data",
+            &size(data_bytes),
+        ]
+        .concat()
+    }
+}
+
+pub struct WavWriter {
+    path: PathBuf,
+    output: OutputFile,
+    spec: WavSpec,
+    pending: Vec<u8>,
+    data_bytes: u64,
+    dither: fastrand::Rng,
+}
+
+impl WavWriter {
+    pub fn create(path: &Path, spec: WavSpec) -> Result<Self> {
+        let output = about(path, || OutputFile::create(path))?;
+        Ok(Self {
+            path: path.into(),
+            output,
+            spec,
+            pending: spec.header(0),
+            data_bytes: 0,
+            dither: fastrand::Rng::with_seed(0),
+        })
+    }
+
+    /// Interleaved samples. Integers get triangular dither, and clip.
+    pub fn write(&mut self, samples: &[f32]) -> Result<()> {
+        let width = self.spec.sample_bytes();
+        if self.spec.depth == Depth::Float32 {
+            self.pending.extend(samples.iter().flat_map(|sample| sample.to_le_bytes()));
+        } else {
+            let full_scale = f64::from(1u32 << (8 * width - 1));
+            for &sample in samples {
+                let dithered = f64::from(sample) * full_scale + self.dither.f64() - self.dither.f64();
+                self.pending.extend(
+                    &(dithered.round().clamp(-full_scale, full_scale - 1.0) as i32).to_le_bytes()[..width],
+                );
+            }
+        }
+        self.data_bytes += (samples.len() * width) as u64;
+        if self.pending.len() >= FLUSH_BYTES {
+            about(&self.path, || self.output.file().write_all(&self.pending).context("cannot write it"))?;
+            self.pending.clear();
+        }
+        Ok(())
+    }
+
+    /// Only now does the file appear.
+    pub fn finish(mut self) -> Result<()> {
+        self.pending.extend((self.data_bytes % 2 == 1).then_some(0));
+        about(&self.path, || {
+            let file = self.output.file();
+            let written = file.write_all(&self.pending).and_then(|()| file.rewind());
+            written
+                .and_then(|()| file.write_all(&self.spec.header(self.data_bytes)))
+                .context("cannot write it")?;
+            self.output.commit()
+        })
+    }
+}
+
+/// Writes audio held in memory, as 32-bit float.
+pub fn write(path: &Path, audio: &Planar, rate_hz: f64) -> Result<()> {
+    let mut writer = WavWriter::create(
+        path,
+        WavSpec { channels: audio.channels(), rate_hz: rate_hz.round() as u32, depth: Depth::Float32 },
+    )?;
+    writer.write(&audio.interleaved())?;
+    writer.finish()
+}

@@ -1,0 +1,21 @@
+//! A head-tracked crosstalk canceller: binaural sound over loudspeakers.
+//!
+//! This library is the CLAP and VST3 plugin and the body of the `crossnull` command. Those are its
+//! interfaces; `docs/architecture.md` describes the inside.
+
+mod acoustics;
+#[cfg(feature = "bench")]
+#[doc(hidden)]
+#[path = "../benches/suite/mod.rs"]
+pub mod bench;
+mod cli;
+mod design;
+mod dsp;
+mod engine;
+mod formats;
+mod plugin;
+mod scene;
+#[cfg(test)]
+mod testing;
+
+pub use cli::run as run_command_line;

@@ -1,0 +1,202 @@
+//! The host's parameters. Their IDs and ranges are stored in people's projects and never change.
+
+use crate::scene::choices::{
+    Choice, Compensation, Content, HeadModel, Latency, Layout, Method, PoseTiming, Tone,
+};
+use crate::scene::controls::{Controls, Shaping};
+use crate::scene::limits::{self, MOST_SPEAKERS, Range};
+use crate::scene::pose::Placement;
+use crate::scene::setup::Setup;
+use crate::scene::walls::NO_WALL_M;
+use nice_plug::prelude::*;
+use std::sync::Arc;
+
+macro_rules! host_enums {
+    ($($name:ident),+) => {$(
+        impl Enum for $name {
+            fn variants() -> &'static [&'static str] {
+                Self::LABELS
+            }
+
+            fn ids() -> Option<&'static [&'static str]> {
+                Some(Self::KEYS)
+            }
+
+            fn to_index(self) -> usize {
+                self.index()
+            }
+
+            fn from_index(index: usize) -> Self {
+                Self::ALL.get(index).copied().unwrap_or_default()
+            }
+        }
+    )+};
+}
+host_enums!(Compensation, Content, HeadModel, Latency, Layout, Method, PoseTiming, Tone);
+
+#[derive(Params)]
+pub struct Knobs {
+    #[id = "head_x"]
+    pub head_x: FloatParam,
+    #[id = "head_y"]
+    pub head_y: FloatParam,
+    #[id = "head_z"]
+    pub head_z: FloatParam,
+    #[id = "yaw"]
+    pub yaw: FloatParam,
+    #[id = "pitch"]
+    pub pitch: FloatParam,
+    #[id = "roll"]
+    pub roll: FloatParam,
+    #[id = "left_wall"]
+    pub left_wall: FloatParam,
+    #[id = "right_wall"]
+    pub right_wall: FloatParam,
+    #[id = "head_model"]
+    pub head_model: EnumParam<HeadModel>,
+    #[id = "pose_timing"]
+    pub pose_timing: EnumParam<PoseTiming>,
+    #[id = "wall_compensation"]
+    pub compensation: EnumParam<Compensation>,
+    #[id = "speaker_span"]
+    pub span: FloatParam,
+    #[id = "speaker_distance"]
+    pub distance: FloatParam,
+    #[id = "head_radius"]
+    pub head_radius: FloatParam,
+    #[id = "method"]
+    pub method: EnumParam<Method>,
+    #[id = "max_boost"]
+    pub max_boost: FloatParam,
+    #[id = "amount"]
+    pub amount: FloatParam,
+    #[id = "output_gain"]
+    pub gain: FloatParam,
+    #[id = "bypass"]
+    pub bypass: BoolParam,
+    #[id = "tone"]
+    pub tone: EnumParam<Tone>,
+    #[id = "limiter"]
+    pub limiter: BoolParam,
+    #[id = "latency"]
+    pub latency: EnumParam<Latency>,
+    #[id = "robustness"]
+    pub robustness: FloatParam,
+    #[id = "speaker_layout"]
+    pub layout: EnumParam<Layout>,
+    #[id = "speaker_count"]
+    pub count: IntParam,
+    #[id = "speaker_spacing"]
+    pub spacing: FloatParam,
+    #[id = "content"]
+    pub content: EnumParam<Content>,
+    #[id = "stage_width"]
+    pub stage_width: FloatParam,
+}
+
+fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
+    FloatParam::new(
+        name,
+        default as f32,
+        FloatRange::Linear { min: *range.start() as f32, max: *range.end() as f32 },
+    )
+    .with_unit(unit)
+    .with_value_to_string(formatters::v2s_f32_rounded(decimals))
+    .with_string_to_value(Arc::new(move |text| {
+        text.trim()
+            .trim_end_matches(unit.trim())
+            .trim()
+            .replace(',', ".")
+            .parse()
+            .ok()
+            .filter(|value: &f32| value.is_finite())
+    }))
+}
+
+/// Rounding to `f32` can carry a value just past the end of its range.
+fn read(param: &FloatParam, range: Range) -> f64 {
+    f64::from(param.value()).clamp(*range.start(), *range.end())
+}
+
+impl Knobs {
+    pub fn new(setup: &Setup) -> Self {
+        let Setup { speakers, head, filter, input, output, .. } = setup;
+        Self {
+            head_x: number("Head X", head.x_m, limits::HEAD_OFFSET_M, " m", 3),
+            head_y: number("Head Y", head.y_m, limits::HEAD_OFFSET_M, " m", 3),
+            head_z: number("Head Z", head.z_m, limits::HEAD_OFFSET_M, " m", 3),
+            yaw: number("Yaw", head.yaw_deg, limits::YAW_DEG, "°", 1),
+            pitch: number("Pitch", head.pitch_deg, limits::TILT_DEG, "°", 1),
+            roll: number("Roll", head.roll_deg, limits::TILT_DEG, "°", 1),
+            left_wall: number("Left Wall", NO_WALL_M, limits::WALL_M, " m", 2),
+            right_wall: number("Right Wall", NO_WALL_M, limits::WALL_M, " m", 2),
+            head_model: EnumParam::new("Head Model", head.model),
+            pose_timing: EnumParam::new("Pose Timing", PoseTiming::Timeline),
+            compensation: EnumParam::new("Wall Compensation", setup.walls.compensation),
+            span: number("Speaker Span", speakers.span_deg, limits::SPAN_DEG, "°", 1),
+            distance: number("Speaker Distance", speakers.distance_m, limits::DISTANCE_M, " m", 2),
+            head_radius: number("Head Radius", head.radius_m, limits::HEAD_RADIUS_M, " m", 4),
+            method: EnumParam::new("Method", filter.method),
+            max_boost: number("Max Boost", filter.max_boost_db, limits::BOOST_DB, " dB", 1),
+            amount: number("Amount", filter.amount, limits::SHARE, "", 2),
+            gain: number("Output Gain", output.gain_db, limits::GAIN_DB, " dB", 1),
+            bypass: BoolParam::new("Bypass", false).make_bypass(),
+            tone: EnumParam::new("Tone", filter.tone),
+            limiter: BoolParam::new("Limiter", output.limiter),
+            latency: EnumParam::new("Latency", filter.latency).non_automatable(),
+            robustness: number("Robustness", filter.robustness, limits::SHARE, "", 2),
+            layout: EnumParam::new("Speaker Layout", speakers.layout),
+            count: IntParam::new(
+                "Speaker Count",
+                speakers.count as i32,
+                IntRange::Linear { min: 2, max: MOST_SPEAKERS as i32 },
+            ),
+            spacing: number("Speaker Spacing", speakers.spacing_m, limits::SPACING_M, " m", 4),
+            content: EnumParam::new("Content", input.content),
+            stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
+        }
+    }
+
+    /// In the order of [`Placement::AXES`].
+    pub fn axes(&self) -> [&FloatParam; 8] {
+        [
+            &self.head_x,
+            &self.head_y,
+            &self.head_z,
+            &self.yaw,
+            &self.pitch,
+            &self.roll,
+            &self.left_wall,
+            &self.right_wall,
+        ]
+    }
+
+    pub fn controls(&self) -> Controls {
+        Controls {
+            placement: Placement(std::array::from_fn(|axis| {
+                read(self.axes()[axis], limits::axis_range(axis))
+            })),
+            shaping: Shaping {
+                layout: self.layout.value(),
+                span_deg: read(&self.span, limits::SPAN_DEG),
+                distance_m: read(&self.distance, limits::DISTANCE_M),
+                count: self.count.value().clamp(2, MOST_SPEAKERS as i32) as usize,
+                spacing_m: read(&self.spacing, limits::SPACING_M),
+                head_model: self.head_model.value(),
+                head_radius_m: read(&self.head_radius, limits::HEAD_RADIUS_M),
+                compensation: self.compensation.value(),
+                method: self.method.value(),
+                max_boost_db: read(&self.max_boost, limits::BOOST_DB),
+                tone: self.tone.value(),
+                amount: read(&self.amount, limits::SHARE),
+                robustness: read(&self.robustness, limits::SHARE),
+                content: self.content.value(),
+                stage_width_deg: read(&self.stage_width, limits::STAGE_WIDTH_DEG),
+            },
+            pose_timing: self.pose_timing.value(),
+            gain_db: read(&self.gain, limits::GAIN_DB),
+            limiter: self.limiter.value(),
+            bypass: self.bypass.value(),
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! The CLAP and VST3 front of the engine.
+
+pub mod knobs;
+pub mod session;
+
+use crate::engine::{Activation, Channels, Engine, Pacing};
+use crate::scene::choices::{Latency, Layout};
+use crate::scene::limits::MOST_INPUTS;
+use crate::scene::setup::Setup;
+use nice_plug::prelude::*;
+use session::Session;
+use std::sync::Arc;
+
+/// VST3 hosts keep to a plugin's default layout, so each width is a plugin of its own, with as many
+/// inputs as outputs.
+pub struct Crossnull<const CHANNELS: u32> {
+    session: Arc<Session>,
+    engine: Option<Engine>,
+    /// The latency that is running, or that a restart has been requested for.
+    latency: Latency,
+}
+
+impl<const CHANNELS: u32> Crossnull<CHANNELS> {
+    /// The name, the CLAP ID and the VST3 class ID. Projects find the plugin by these.
+    const IDENTITY: (&str, &str, &[u8; 16]) = match CHANNELS {
+        2 => ("Crossnull", "org.crossnull.stereo", b"CrossnullXtc-02c"),
+        4 => ("Crossnull 4", "org.crossnull.4", b"CrossnullXtc-04c"),
+        8 => ("Crossnull 8", "org.crossnull.8", b"CrossnullXtc-08c"),
+        16 => ("Crossnull 16", "org.crossnull.16", b"CrossnullXtc-16c"),
+        32 => ("Crossnull 32", "org.crossnull.32", b"CrossnullXtc-32c"),
+        _ => panic!("there is no variant of this width"),
+    };
+}
+
+impl<const CHANNELS: u32> Default for Crossnull<CHANNELS> {
+    fn default() -> Self {
+        let mut setup = Setup::default();
+        setup.speakers.count = CHANNELS as usize;
+        if CHANNELS > 2 {
+            setup.speakers.layout = Layout::Line;
+        }
+        Self { latency: setup.filter.latency, session: Arc::new(Session::new(setup)), engine: None }
+    }
+}
+
+impl<const CHANNELS: u32> Plugin for Crossnull<CHANNELS> {
+    const NAME: &str = Self::IDENTITY.0;
+    const VENDOR: &str = "crossnull";
+    const URL: &str = "";
+    const EMAIL: &str = "";
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    const AUDIO_IO_LAYOUTS: &[AudioIOLayout] = &[AudioIOLayout {
+        main_input_channels: NonZeroU32::new(CHANNELS),
+        main_output_channels: NonZeroU32::new(CHANNELS),
+        ..AudioIOLayout::const_default()
+    }];
+    const SAMPLE_ACCURATE_AUTOMATION: bool = true;
+
+    type Editor = ();
+    type SysExMessage = ();
+    type BackgroundTask = ();
+
+    fn params(&self) -> Arc<dyn Params> {
+        self.session.clone()
+    }
+
+    fn activate(
+        &mut self,
+        _: &AudioIOLayout,
+        config: &BufferConfig,
+        context: &mut impl ActivateContext<Self>,
+    ) -> bool {
+        self.engine = None;
+        self.latency = self.session.knobs.latency.value();
+        let activation = Activation {
+            rate_hz: f64::from(config.sample_rate),
+            channels: Channels { inputs: MOST_INPUTS.min(CHANNELS as usize), outputs: CHANNELS as usize },
+            latency: self.latency,
+            pacing: match config.process_mode {
+                ProcessMode::Offline => Pacing::Offline,
+                _ => Pacing::Unknown { largest_block: config.max_buffer_size as usize },
+            },
+        };
+        match Engine::new(activation, &self.session.shared, &self.session.knobs.controls()) {
+            Ok(engine) => context.set_latency_samples(self.engine.insert(engine).latency_samples() as u32),
+            Err(error) => nice_error!("crossnull: {error:#}"),
+        }
+        self.engine.is_some()
+    }
+
+    fn reset(&mut self) {
+        self.engine.iter_mut().for_each(Engine::reset);
+    }
+
+    fn process(
+        &mut self,
+        buffer: &mut Buffer,
+        _: &mut AuxiliaryBuffers,
+        context: &mut impl ProcessContext<Self>,
+    ) -> ProcessStatus {
+        let Some(engine) = &mut self.engine else { return ProcessStatus::Normal };
+        let latency = self.session.knobs.latency.value();
+        if std::mem::replace(&mut self.latency, latency) != latency {
+            context.request_restart();
+        }
+        engine.set_controls(&self.session.knobs.controls());
+        engine.process(buffer.as_slice());
+        ProcessStatus::Tail(engine.tail_samples() as u32)
+    }
+
+    fn deactivate(&mut self) {
+        self.engine = None;
+    }
+}
+
+impl<const CHANNELS: u32> ClapPlugin for Crossnull<CHANNELS> {
+    const CLAP_ID: &str = Self::IDENTITY.1;
+    const CLAP_DESCRIPTION: Option<&str> =
+        Some("Head-tracked crosstalk canceller: binaural sound over loudspeakers");
+    const CLAP_MANUAL_URL: Option<&str> = None;
+    const CLAP_SUPPORT_URL: Option<&str> = None;
+    const CLAP_FEATURES: &[ClapFeature] = &[
+        ClapFeature::AudioEffect,
+        ClapFeature::Utility,
+        if CHANNELS == 2 { ClapFeature::Stereo } else { ClapFeature::Surround },
+    ];
+}
+
+impl<const CHANNELS: u32> Vst3Plugin for Crossnull<CHANNELS> {
+    const VST3_CLASS_ID: [u8; 16] = *Self::IDENTITY.2;
+    const VST3_SUBCATEGORIES: &[Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Spatial];
+}
+
+nice_export_clap!(Crossnull<2>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>);
+nice_export_vst3!(Crossnull<2>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>);

@@ -1,0 +1,98 @@
+//! Helpers shared by the unit tests.
+
+use crate::acoustics::plant::Matrix;
+use crate::design::Scene;
+use crate::dsp::fft;
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::{self, Grid};
+use crate::engine::offline::render;
+use crate::formats::setup_file;
+use crate::scene::motion::Motion;
+use proptest::test_runner::{Config, RngSeed};
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+
+pub const RATE_HZ: f64 = 48_000.0;
+
+pub fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+pub fn planar(channels: impl IntoIterator<Item = Vec<f32>>) -> Planar {
+    let channels: Vec<_> = channels.into_iter().collect();
+    let mut planar = Planar::zeros(channels.len(), channels[0].len());
+    planar.iter_mut().zip(channels).for_each(|(to, from)| to.copy_from_slice(&from));
+    planar
+}
+
+/// Uniform between `-peak` and `peak`.
+pub fn noise(channels: usize, frames: usize, peak: f32, seed: u64) -> Planar {
+    let (mut random, mut noise) = (fastrand::Rng::with_seed(seed), Planar::zeros(channels, frames));
+    noise.iter_mut().flatten().for_each(|sample| *sample = peak * (2.0 * random.f32() - 1.0));
+    noise
+}
+
+#[track_caller]
+pub fn assert_close(found: &[f32], wanted: &[f32], tolerance: f32) {
+    assert_eq!(found.len(), wanted.len());
+    for (index, (found, wanted)) in found.iter().zip(wanted).enumerate() {
+        assert!((found - wanted).abs() <= tolerance, "sample {index} is {found}, not {wanted}");
+    }
+}
+
+pub fn scene(toml: &str) -> Scene {
+    Scene { setup: setup_file::parse(toml).unwrap(), ..Scene::default() }
+}
+
+/// What the whole engine does to clicks, `[loudspeaker][input]`, with the latency removed.
+pub fn rendered_filter(scene: &Scene, rate_hz: f64) -> (Grid, Matrix) {
+    let size = ((rate_hz / 2.0) as usize).next_power_of_two();
+    let (inputs, grid) = (scene.setup.input.content.channels(), Grid::of_fft(rate_hz, size).up_to(20_000.0));
+    let mut clicks = Planar::zeros(inputs, inputs * size);
+    (0..inputs).for_each(|input| clicks[input][input * size + size / 2] = 0.01);
+    let feeds = render(scene, &Motion::still(scene.setup.placement()), &clicks, rate_hz).unwrap();
+    let response = |clicked: &[f32]| {
+        let mut response = fft::forward(clicked, size)[..grid.bins].to_vec();
+        spectrum::multiply(&mut response, &grid.delay(100.0, -((size / 2) as f64) / rate_hz));
+        response
+    };
+    (grid, feeds.iter().map(|feed| feed.chunks(size).map(response).collect()).collect())
+}
+
+thread_local! {
+    static HEAP_CALLS: Cell<u64> = const { Cell::new(0) };
+}
+
+struct CountingAllocator;
+
+// SAFETY: every call is passed on unchanged to the system's allocator.
+unsafe impl GlobalAlloc for CountingAllocator {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        HEAP_CALLS.set(HEAP_CALLS.get() + 1);
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        HEAP_CALLS.set(HEAP_CALLS.get() + 1);
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: CountingAllocator = CountingAllocator;
+
+/// Fails if `work` allocates or frees on this thread.
+#[track_caller]
+pub fn without_heap<T>(work: impl FnOnce() -> T) -> T {
+    let before = HEAP_CALLS.get();
+    let result = work();
+    assert_eq!(HEAP_CALLS.get(), before, "the audio thread used the heap");
+    result
+}
+
+#[test]
+#[should_panic(expected = "used the heap")]
+fn the_heap_guard_notices_freeing() {
+    let boxed = std::hint::black_box(Box::new(1));
+    without_heap(|| drop(boxed));
+}

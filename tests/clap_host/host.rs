@@ -1,0 +1,238 @@
+//! A small CLAP host on clack-host, loading the built bundle.
+
+use crate::support::{Audio, RATE_HZ};
+use clack_extensions::latency::PluginLatency;
+use clack_extensions::params::{ParamInfoBuffer, PluginParams};
+use clack_extensions::render::{PluginRender, RenderMode};
+use clack_extensions::state::PluginState;
+use clack_extensions::tail::PluginTail;
+use clack_host::events::event_types::ParamValueEvent;
+use clack_host::prelude::*;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+pub const LARGEST_BLOCK: usize = 4096;
+
+#[derive(Default)]
+pub struct Requests {
+    restart: AtomicBool,
+}
+
+impl SharedHandler<'_> for Requests {
+    fn request_restart(&self) {
+        self.restart.store(true, Ordering::Relaxed);
+    }
+    fn request_process(&self) {}
+    fn request_callback(&self) {}
+}
+
+pub struct Host;
+
+impl HostHandlers for Host {
+    type Shared<'a> = Requests;
+    type MainThread<'a> = ();
+    type AudioProcessor<'a> = ();
+}
+
+/// A parameter's value from some sample on.
+#[derive(Clone, Copy)]
+pub struct Change {
+    pub time: usize,
+    id: ClapId,
+    value: f64,
+}
+
+pub struct Plugin {
+    processor: Option<StartedPluginAudioProcessor<Host>>,
+    instance: PluginInstance<Host>,
+    channels: usize,
+}
+
+pub fn entry() -> PluginEntry {
+    let bundle = Path::new(env!("CARGO_TARGET_TMPDIR")).join("../bundled/Crossnull.clap");
+    // SAFETY: the library is this project's own.
+    unsafe { PluginEntry::load(&bundle) }.expect("the bundle is built by `cargo xtask test`")
+}
+
+impl Plugin {
+    pub fn new(channels: usize) -> Self {
+        let (entry, name) =
+            (entry(), if channels == 2 { "Crossnull".into() } else { format!("Crossnull {channels}") });
+        let descriptor = entry
+            .get_plugin_factory()
+            .unwrap()
+            .plugin_descriptors()
+            .find(|plugin| plugin.name().unwrap().to_bytes() == name.as_bytes());
+        let info = HostInfo::new("test", "crossnull", "", "1").unwrap();
+        let instance = PluginInstance::new(
+            |_| Requests::default(),
+            |_| (),
+            &entry,
+            descriptor.unwrap().id().unwrap(),
+            &info,
+        )
+        .unwrap();
+        Self { processor: None, instance, channels }
+    }
+
+    pub fn start(mut self, mode: RenderMode) -> Self {
+        self.stop();
+        let handle = self.instance.plugin_handle();
+        handle.get_extension::<PluginRender>().unwrap().set(&handle, mode).unwrap();
+        let config = PluginAudioConfiguration {
+            sample_rate: RATE_HZ.into(),
+            min_frames_count: 1,
+            max_frames_count: LARGEST_BLOCK as u32,
+        };
+        self.processor = Some(self.instance.activate(|_, _| (), config).unwrap().start_processing().unwrap());
+        self
+    }
+
+    fn stop(&mut self) {
+        if let Some(processor) = self.processor.take() {
+            self.instance.deactivate(processor.stop_processing());
+        }
+    }
+
+    /// Each parameter's name and ID.
+    pub fn parameters(&mut self) -> Vec<(String, ClapId)> {
+        let handle = self.instance.plugin_handle();
+        let params = handle.get_extension::<PluginParams>().unwrap();
+        let describe = |index| {
+            let mut buffer = ParamInfoBuffer::new();
+            let info = params.get_info(&handle, index, &mut buffer).unwrap();
+            (String::from_utf8_lossy(info.name).into_owned(), info.id)
+        };
+        (0..params.count(&handle)).map(describe).collect()
+    }
+
+    /// `text` is what a user would type.
+    pub fn change(&mut self, time: usize, name: &str, text: impl ToString) -> Change {
+        let id = self.parameters().into_iter().find(|parameter| parameter.0 == name).expect(name).1;
+        let handle = self.instance.plugin_handle();
+        let text = std::ffi::CString::new(text.to_string()).unwrap();
+        Change {
+            time,
+            id,
+            value: handle
+                .get_extension::<PluginParams>()
+                .unwrap()
+                .text_to_value(&handle, id, &text)
+                .expect(name),
+        }
+    }
+
+    /// Sets parameters before activation.
+    pub fn with(mut self, settings: &[(&str, &str)]) -> Self {
+        let changes: Vec<_> = settings.iter().map(|(name, text)| self.change(0, name, text)).collect();
+        let params = self.instance.plugin_handle().get_extension::<PluginParams>().unwrap();
+        params.flush(
+            &mut self.instance.inactive_plugin_handle().unwrap(),
+            &events(&changes, 0).as_input(),
+            &mut OutputEvents::void(),
+        );
+        self
+    }
+
+    pub fn latency(&mut self) -> usize {
+        let handle = self.instance.plugin_handle();
+        handle.get_extension::<PluginLatency>().unwrap().get(&handle) as usize
+    }
+
+    pub fn tail(&mut self) -> usize {
+        let handle = self.processor.as_mut().unwrap().plugin_handle();
+        handle.get_extension::<PluginTail>().unwrap().get(&handle).to_raw() as usize
+    }
+
+    pub fn wants_restart(&self) -> bool {
+        self.instance.access_shared_handler(|requests| requests.restart.load(Ordering::Relaxed))
+    }
+
+    pub fn save(&mut self) -> Vec<u8> {
+        let (handle, mut state) = (self.instance.plugin_handle(), Vec::new());
+        handle.get_extension::<PluginState>().unwrap().save(&handle, &mut state).unwrap();
+        state
+    }
+
+    pub fn load(&mut self, mut state: &[u8]) {
+        let handle = self.instance.plugin_handle();
+        handle.get_extension::<PluginState>().unwrap().load(&handle, &mut state).unwrap();
+    }
+
+    /// Missing input channels are silent. `changes` are in order of time.
+    pub fn play(
+        &mut self,
+        input: &[Vec<f32>],
+        changes: &[Change],
+        mut block_size: impl FnMut() -> usize,
+    ) -> Audio {
+        let frames = input[0].len();
+        let mut input = input.to_vec();
+        input.resize(self.channels, vec![0.0; frames]);
+        let mut output = vec![vec![0.0; frames]; self.channels];
+        let (mut input_ports, mut output_ports) =
+            (AudioPorts::with_capacity(self.channels, 1), AudioPorts::with_capacity(self.channels, 1));
+        let mut start = 0;
+        while start < frames {
+            let block = start..frames.min(start + block_size());
+            let due = &changes[changes.partition_point(|change| change.time < start)
+                ..changes.partition_point(|change| change.time < block.end)];
+            let channels = AudioPortBufferType::f32_input_only(
+                input.iter_mut().map(|channel| InputChannel::variable(&mut channel[block.clone()])),
+            );
+            let inputs = input_ports.with_input_buffers([AudioPortBuffer { latency: 0, channels }]);
+            let channels = AudioPortBufferType::f32_output_only(
+                output.iter_mut().map(|channel| &mut channel[block.clone()]),
+            );
+            let mut outputs = output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels }]);
+            let processor = self.processor.as_mut().unwrap();
+            processor
+                .process(
+                    &inputs,
+                    &mut outputs,
+                    &events(due, start).as_input(),
+                    &mut OutputEvents::void(),
+                    None,
+                    None,
+                )
+                .unwrap();
+            start = block.end;
+        }
+        output
+    }
+
+    /// Plays on for the latency and removes it, as a DAW's export does.
+    pub fn bounce(
+        &mut self,
+        input: &[Vec<f32>],
+        changes: &[Change],
+        block_size: impl FnMut() -> usize,
+    ) -> Audio {
+        let latency = self.latency();
+        let padded: Audio =
+            input.iter().map(|channel| [channel.clone(), vec![0.0; latency]].concat()).collect();
+        self.play(&padded, changes, block_size)
+            .into_iter()
+            .map(|channel| channel[latency..].to_vec())
+            .collect()
+    }
+}
+
+impl Drop for Plugin {
+    fn drop(&mut self) {
+        self.stop();
+    }
+}
+
+fn events(changes: &[Change], block_start: usize) -> EventBuffer {
+    let mut buffer = EventBuffer::new();
+    for change in changes {
+        buffer.push(&ParamValueEvent::new(
+            (change.time - block_start) as u32,
+            change.id,
+            Pckn::match_all(),
+            change.value,
+        ));
+    }
+    buffer
+}

@@ -1,0 +1,138 @@
+//! The built CLAP bundle in a host written by others.
+
+mod host;
+#[path = "../support/mod.rs"]
+mod support;
+
+use clack_extensions::render::RenderMode::{Offline, Realtime};
+use host::{Change, LARGEST_BLOCK, Plugin};
+use support::{Folder, RATE_HZ, noise, null_db};
+
+/// A parameter's name, its motion-file column, and its value's centre and swing.
+type Lane = (&'static str, &'static str, f64, f64);
+const HEAD: [Lane; 6] = [
+    ("Head X", "x_m", 0.02, 0.05),
+    ("Head Y", "y_m", -0.03, 0.15),
+    ("Head Z", "z_m", 0.0, 0.04),
+    ("Yaw", "yaw_deg", 3.0, 15.0),
+    ("Pitch", "pitch_deg", 0.0, 8.0),
+    ("Roll", "roll_deg", -2.0, 5.0),
+];
+
+/// The same movement as automation and as a motion file, with a point every 10 ms.
+fn movement(plugin: &mut Plugin, lanes: &[Lane], frames: usize) -> (Vec<Change>, String) {
+    let mut csv = lanes.iter().fold("time_s".to_string(), |header, lane| header + "," + lane.1);
+    let mut changes = Vec::new();
+    for time in (0..frames + 2000).step_by(480) {
+        let time_s = time as f64 / f64::from(RATE_HZ);
+        csv += &format!("\n{time_s}");
+        for (index, &(name, _, centre, swing)) in lanes.iter().enumerate() {
+            let value = centre + swing * (time_s * (2.0 + 0.3 * index as f64)).sin();
+            csv += &format!(",{value}");
+            changes.push(plugin.change(time, name, value));
+        }
+    }
+    (changes, csv)
+}
+
+#[test]
+fn a_bounce_with_automation_is_repeatable_at_any_block_size_and_nulls_against_render() {
+    let input = noise(2, 72_000, 1);
+    for (head, latency) in [("KEMAR", "Normal"), ("Average", "Normal"), ("Sphere", "Low"), ("Sphere", "Long")]
+    {
+        let plugin = || Plugin::new(2).with(&[("Head Model", head), ("Latency", latency)]).start(Offline);
+        let (changes, csv) = movement(&mut plugin(), &HEAD, 80_000);
+        let first = plugin().bounce(&input, &changes, || 512);
+        let mut random = fastrand::Rng::with_seed(2);
+        assert!(first == plugin().bounce(&input, &changes, || 512));
+        assert!(
+            first
+                == plugin().bounce(&input, &changes, || [
+                    1,
+                    random.usize(1..100),
+                    random.usize(1..=LARGEST_BLOCK)
+                ][random.usize(..3)])
+        );
+        let rendered = Folder::new().render(
+            &input,
+            &format!("head.model = '{head}'\nfilter.latency = '{latency}'"),
+            Some(&csv),
+        );
+        let null = null_db(&first, &rendered);
+        assert!(null <= -80.0, "{head}, {latency}: {null} dB");
+    }
+}
+
+#[test]
+fn latency_and_tail_are_the_measured_ones() {
+    for latency in ["Low", "Normal", "Long"] {
+        let mut plugin = Plugin::new(2).with(&[("Latency", latency)]).start(Realtime);
+        let mut click = vec![vec![0.0; 30_000]; 2];
+        (click[0][0], click[1][0]) = (0.1, 0.1);
+        let left = plugin.play(&click, &[], || 300).remove(0);
+        assert_eq!(
+            (0..left.len()).max_by(|&a, &b| left[a].abs().total_cmp(&left[b].abs())),
+            Some(plugin.latency())
+        );
+        assert!(left.iter().rposition(|&sample| sample != 0.0).unwrap() <= plugin.tail());
+    }
+}
+
+#[test]
+fn a_new_latency_waits_for_the_restart_it_asks_for() {
+    let mut plugin = Plugin::new(2).start(Realtime);
+    let (normal, change) = (plugin.latency(), plugin.change(0, "Latency", "Low"));
+    plugin.play(&noise(2, 512, 1), &[change], || 512);
+    assert!(plugin.wants_restart() && plugin.latency() == normal);
+    assert_eq!(plugin.start(Realtime).latency(), 240);
+}
+
+#[test]
+fn state_round_trips_and_is_right_from_the_first_sample_even_while_active() {
+    let settings = [
+        ("Head Model", "KEMAR"),
+        ("Head Y", "0.12"),
+        ("Yaw", "-10"),
+        ("Speaker Span", "40"),
+        ("Max Boost", "14"),
+        ("Output Gain", "-3"),
+    ];
+    let mut original = Plugin::new(2).with(&settings).start(Offline);
+    let input = noise(2, 8000, 1);
+    let (state, wanted) = (original.save(), original.play(&input, &[], || 256));
+
+    let mut idle = Plugin::new(2);
+    idle.load(&state);
+    assert_eq!(idle.save(), state);
+    assert!(idle.start(Realtime).play(&input, &[], || 256) == wanted);
+
+    let mut active = Plugin::new(2).start(Realtime);
+    active.play(&vec![vec![0.0; 777]; 2], &[], || 256);
+    active.load(&state);
+    assert!(null_db(&active.play(&input, &[], || 256), &wanted) < -120.0);
+    assert_eq!(active.save(), state);
+}
+
+#[test]
+fn instances_come_and_go_mid_redesign() {
+    let (input, mut random) = (noise(2, 1024, 1), fastrand::Rng::with_seed(1));
+    let mut steady = Plugin::new(2).start(Offline);
+    let (mut others, mut heard) = (Vec::new(), Vec::new());
+    for round in 0..60 {
+        let mut plugin = Plugin::new([2, 16][round % 2]).with(&[("Latency", "Long")]).start(Realtime);
+        let change = plugin.change(0, "Yaw", round);
+        plugin.play(&input, &[change], || 256);
+        others.push(plugin);
+        others.retain(|_| random.bool());
+        heard.extend(steady.play(&input, &[], || 256).remove(0));
+    }
+    let repeated: Vec<_> = input.iter().map(|channel| channel.repeat(60)).collect();
+    assert!(heard == Plugin::new(2).start(Offline).play(&repeated, &[], || 256)[0]);
+}
+
+#[test]
+fn the_stereo_plugin_comes_first() {
+    let entry = host::entry();
+    let first = entry.get_plugin_factory().unwrap().plugin_descriptor(0).unwrap();
+    assert_eq!((first.name(), first.id()), (Some(c"Crossnull"), Some(c"org.crossnull.stereo")));
+}

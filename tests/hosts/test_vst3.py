@@ -1,0 +1,66 @@
+"""The built VST3 bundle in pedalboard (JUCE) and DawDreamer."""
+
+import dawdreamer
+import numpy as np
+import pedalboard
+import pytest
+from room import RATE, VST3, free_field_separation_db, noise, null_db, render, sway, sway_csv
+
+TURNED = "[head]\nmodel = 'kemar'\ny_m = 0.25\nyaw_deg = -22.5"
+
+
+def load(name="Crossnull"):
+    return pedalboard.load_plugin(VST3, plugin_name=name)
+
+
+def turned():
+    plugin = load()
+    plugin.head_model = "KEMAR"
+    plugin.parameters["head_y_m"].raw_value = 0.5 + 0.25 / 4
+    plugin.parameters["yaw"].raw_value = 0.5 - 22.5 / 360
+    return plugin
+
+
+@pytest.mark.parametrize("block", [1, 100, 8192])
+def test_it_nulls_against_render_once_the_host_removes_the_latency(tmp_path, block):
+    audio = noise(2, 0.3)
+    assert null_db(turned()(audio, RATE, buffer_size=block), render(tmp_path, audio, TURNED)) < -80
+
+
+def test_state_round_trips_while_active(tmp_path):
+    audio, plugin, original = noise(2, 0.3), load(), turned()
+    plugin(audio, RATE)
+    original(audio, RATE)  # VST3 parameters reach a plugin with its audio
+    plugin.raw_state = original.raw_state
+    assert plugin.head_model == "KEMAR"
+    assert null_db(plugin(audio, RATE), render(tmp_path, audio, TURNED)) < -80
+
+
+def test_instances_come_and_go_mid_redesign():
+    audio, steady = noise(2, 0.05), load()
+    wanted = steady(audio, RATE)
+    for yaw in np.linspace(0.4, 0.6, 5):
+        other = load()
+        other.parameters["yaw"].raw_value = yaw
+        other(audio[:, :300], RATE, reset=False)
+        del other
+        assert np.array_equal(steady(audio, RATE), wanted)
+
+
+@pytest.mark.parametrize("block", [64, 512])
+def test_automation_is_followed_in_a_bounce_that_is_not_announced(tmp_path, block):
+    seconds, latency = 4, 1152
+    audio = noise(2, seconds) * np.array([[1], [0]], np.float32)
+    engine = dawdreamer.RenderEngine(RATE, block)
+    plugin = engine.make_plugin_processor("crossnull", VST3)
+    index = {entry["name"]: entry["index"] for entry in plugin.get_parameters_description()}
+    y, yaw = sway(np.arange(seconds * RATE) / RATE)
+    plugin.set_parameter(index["Head Model"], 3 / 5)
+    plugin.set_automation(index["Head Y"], 0.5 + y / 4)
+    plugin.set_automation(index["Yaw"], 0.5 + yaw / 360)
+    engine.load_graph([(engine.make_playback_processor("noise", audio), []), (plugin, ["noise"])])
+    engine.render(seconds)
+
+    hosted = free_field_separation_db(engine.get_audio()[:, latency:])
+    rendered = free_field_separation_db(render(tmp_path, audio, "head.model = 'free-field'", sway_csv(seconds)))
+    assert hosted >= 30 and abs(hosted - rendered) < 1

@@ -1,0 +1,98 @@
+//! Running the built command on files in a scratch folder.
+#![allow(dead_code, reason = "each test binary uses its own part")]
+
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+pub const RATE_HZ: u32 = 48_000;
+/// Channels of samples.
+pub type Audio = Vec<Vec<f32>>;
+
+pub struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn write_wav(&self, name: &str, audio: &[Vec<f32>]) {
+        let spec = hound::WavSpec {
+            channels: audio.len() as u16,
+            sample_rate: RATE_HZ,
+            bits_per_sample: 32,
+            sample_format: hound::SampleFormat::Float,
+        };
+        let mut writer = hound::WavWriter::create(self.path(name), spec).unwrap();
+        (0..audio[0].len())
+            .for_each(|frame| audio.iter().for_each(|channel| writer.write_sample(channel[frame]).unwrap()));
+        writer.finalize().unwrap();
+    }
+
+    pub fn read_wav(&self, name: &str) -> Audio {
+        let reader = hound::WavReader::open(self.path(name)).unwrap();
+        let channels = usize::from(reader.spec().channels);
+        let samples: Vec<f32> = reader.into_samples().map(Result::unwrap).collect();
+        (0..channels)
+            .map(|channel| samples.iter().skip(channel).step_by(channels).copied().collect())
+            .collect()
+    }
+
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_crossnull"));
+        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command
+    }
+
+    /// Returns standard output.
+    #[track_caller]
+    pub fn succeed(&self, arguments: &str) -> String {
+        let Output { status, stdout, stderr } = self.command(arguments).output().unwrap();
+        assert!(status.success(), "{arguments}: {}", String::from_utf8_lossy(&stderr));
+        String::from_utf8(stdout).unwrap()
+    }
+
+    /// The run must end with status 1 and one line that has `expected` in it.
+    #[track_caller]
+    pub fn fail(&self, arguments: &str, expected: &str) {
+        let output = self.command(arguments).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(1) && message.lines().count() == 1 && message.contains(expected),
+            "{arguments}: {message}"
+        );
+    }
+
+    pub fn render(&self, input: &[Vec<f32>], setup: &str, motion: Option<&str>) -> Audio {
+        self.write_wav("in.wav", input);
+        self.write("setup.toml", setup);
+        self.write("motion.csv", motion.unwrap_or("time_s\n0"));
+        self.succeed("render in.wav out.wav --setup setup.toml --motion motion.csv");
+        self.read_wav("out.wav")
+    }
+}
+
+pub fn noise(channels: usize, frames: usize, seed: u64) -> Audio {
+    let mut random = fastrand::Rng::with_seed(seed);
+    (0..channels).map(|_| (0..frames).map(|_| 0.1 * (random.f32() - 0.5)).collect()).collect()
+}
+
+/// The power of the difference, relative to `wanted`.
+pub fn null_db(found: &[Vec<f32>], wanted: &[Vec<f32>]) -> f64 {
+    assert_eq!((found.len(), found[0].len()), (wanted.len(), wanted[0].len()));
+    let pairs =
+        || found.iter().flatten().zip(wanted.iter().flatten()).map(|(&a, &b)| (f64::from(a), f64::from(b)));
+    10.0 * (pairs().map(|(a, b)| (a - b).powi(2)).sum::<f64>() / pairs().map(|(_, b)| b * b).sum::<f64>())
+        .log10()
+}

@@ -1,0 +1,36 @@
+//! The project's own build commands: `cargo xtask <task>`.
+
+mod install;
+mod kemar;
+mod shell;
+mod test;
+
+use anyhow::Result;
+
+const USAGE: &str = "Usage: cargo xtask <task>
+
+  bundle crossnull --release   Build target/bundled/Crossnull.clap and Crossnull.vst3
+  install                      Build them and copy them to your plugin folders
+  test                         Build them and run every test
+  bench [--json] [PART...]     Measure speed and memory
+  kemar [FILE.sofa]            Derive assets/kemar.bin from Debian's libmysofa1";
+
+fn main() -> Result<()> {
+    nice_plug_xtask::chdir_workspace_root()?;
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
+        ["bundle" | "bundle-universal", ..] => nice_plug_xtask::main(),
+        ["install"] => install::install(),
+        ["test"] => test::test(),
+        ["bench", ref options @ ..] => shell::run(
+            shell::cargo(&["bench", "--quiet", "--locked", "--features", "bench", "--bench", "speed", "--"])
+                .args(options),
+        ),
+        ["kemar"] => kemar::derive(None),
+        ["kemar", source] => kemar::derive(Some(source)),
+        _ => {
+            eprintln!("{USAGE}");
+            std::process::exit(2)
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! Builds the bundles and runs every test, those in Python hosts too.
+
+use crate::shell::{bundle, cargo, run, target_dir};
+use anyhow::{Context, Result};
+use std::path::PathBuf;
+use std::process::Command;
+
+const REQUIREMENTS: &str = "tests/hosts/requirements.txt";
+
+pub fn test() -> Result<()> {
+    bundle()?;
+    run(&mut cargo(&["test", "--release", "--locked"]))?;
+    run(Command::new(python()?)
+        .args(["-m", "pytest", "-q", "tests/hosts"])
+        .env("CROSSNULL_TARGET", target_dir()))
+}
+
+/// The interpreter of a private environment that has the test requirements.
+pub fn python() -> Result<PathBuf> {
+    let venv = target_dir().join("venv");
+    let python = venv.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
+    let (installed, wanted) = (venv.join("installed.txt"), std::fs::read(REQUIREMENTS)?);
+    if !python.exists() || std::fs::read(&installed).ok().as_ref() != Some(&wanted) {
+        run(Command::new(if cfg!(windows) { "python" } else { "python3" })
+            .args(["-m", "venv", "--clear"])
+            .arg(&venv))
+        .context("the host tests need Python 3.11 or later with its venv module")?;
+        run(Command::new(&python).args(["-m", "pip", "install", "--quiet", "--requirement", REQUIREMENTS]))?;
+        std::fs::write(installed, wanted)?;
+    }
+    Ok(python)
+}
