@@ -4,6 +4,7 @@
 //! interfaces; `docs/architecture.md` describes the inside.
 
 mod acoustics;
+mod analysis;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
 #[path = "../benches/suite/mod.rs"]
@@ -13,7 +14,9 @@ mod design;
 mod dsp;
 mod engine;
 mod formats;
+mod papers;
 mod plugin;
+mod report;
 mod scene;
 #[cfg(test)]
 mod testing;

@@ -87,3 +87,52 @@ fn the_demo_shows_what_tracking_is_worth() {
     folder.succeed("render shown/binaural.wav again.wav --setup shown/setup.toml --motion shown/motion.csv");
     assert_eq!(folder.read("again.wav"), folder.read("shown/speakers-moving.wav"));
 }
+
+#[test]
+fn a_sofa_file_is_used_or_refused_with_its_reason() {
+    let (folder, input) = (Folder::new(), noise(2, 4000, 1));
+    let sofa = include_bytes!("fixtures/two-points.sofa");
+    folder.write("me.sofa", sofa);
+    // The file is of two bare points, so its filter must be nearer to theirs than to a head's.
+    let own =
+        folder.render(&input, "head = { model = 'sofa', file = 'me.sofa' }\nfilter.tone = 'flat'", None);
+    let distance = |model: &str| {
+        null_db(&own, &folder.render(&input, &format!("head.model = '{model}'\nfilter.tone = 'flat'"), None))
+    };
+    assert!(distance("free-field") < distance("sphere") - 6.0);
+
+    folder.write("cut.sofa", &sofa[..sofa.len() / 2]);
+    for (file, expected) in [
+        ("gone.sofa", "gone.sofa: cannot open it"),
+        ("in.wav", "in.wav: it is not a SOFA file"),
+        ("cut.sofa", "cut.sofa: "),
+    ] {
+        folder.write("setup.toml", format!("head = {{ model = 'sofa', file = '{file}' }}"));
+        folder.fail("render in.wav out.wav --setup setup.toml", expected);
+    }
+}
+
+#[test]
+fn the_report_stands_alone_and_keeps_text_as_text() {
+    let folder = Folder::new();
+    folder.write("a&b.toml", "head = { model = 'sphere', file = '</pre><script>alert(1)</script>' }\nwalls.left_m = 2\nspeakers.model = 'cap'");
+    folder.succeed("report out.html --setup a&b.toml");
+    let page = String::from_utf8(folder.read("out.html")).unwrap();
+    assert!(
+        page.contains("a&amp;b.toml") && page.contains("&lt;script&gt;") && page.contains("three-sphere")
+    );
+    assert!(["<script", "src=", "href=", "NaN"].iter().all(|unwanted| !page.contains(unwanted)));
+    assert_eq!(page.matches("<svg").count(), 6);
+}
+
+#[test]
+fn reproduce_prints_claims_as_json() {
+    let claims: Vec<serde_json::Value> =
+        serde_json::from_str(&Folder::new().succeed("reproduce simon-galvez --json")).unwrap();
+    assert!(claims.len() > 10);
+    assert!(claims.iter().all(|row| row["paper"] == "simon-galvez"
+        && row["claim"].is_string()
+        && row["published"].is_string()
+        && row["measured"].is_number()
+        && row["holds"].is_boolean()));
+}

@@ -17,7 +17,10 @@ const CASES: &[(&str, &str)] = &[
     ("pair, low latency", "filter.latency = 'low'"),
     ("pair, long latency", "filter.latency = 'long'"),
     ("16 loudspeakers", "speakers.layout = 'line'"),
-    ("16 loudspeakers, walls", "speakers.layout = 'line'\n[walls]\nleft_m = 1.2\nright_m = 1.3"),
+    ("16, sphere", "speakers.layout = 'line'\nhead.model = 'sphere'"),
+    ("16, cabinets", "speakers = { layout = 'line', model = 'cap', cabinet_radius_m = 0.02 }"),
+    ("16, robust", "speakers.layout = 'line'\nfilter.robustness = 1"),
+    ("16, walls", "speakers.layout = 'line'\n[walls]\nleft_m = 1.2\nright_m = 1.3"),
 ];
 
 pub struct Player {

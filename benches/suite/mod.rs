@@ -2,12 +2,17 @@
 
 mod engine;
 mod measure;
+mod papers;
 
 use anyhow::{Result, ensure};
 
 type Part = (&'static str, fn() -> Result<()>);
-const PARTS: &[Part] =
-    &[("memory", engine::memory), ("audio", engine::audio_thread), ("design", engine::redesign)];
+const PARTS: &[Part] = &[
+    ("memory", engine::memory),
+    ("audio", engine::audio_thread),
+    ("design", engine::redesign),
+    ("papers", papers::run),
+];
 
 pub fn run(arguments: Vec<String>) -> Result<()> {
     let names: Vec<&str> = PARTS.iter().map(|part| part.0).collect();

@@ -1,5 +1,6 @@
 //! What a head does to the sound from one direction.
 
+use super::average::AverageHead;
 use super::hrtf::HrtfHead;
 use super::kemar::kemar;
 use super::recordings::Recordings;
@@ -14,6 +15,7 @@ pub enum Head {
     FreeField { radius_m: f64, sound_speed_m_s: f64, grid: Grid },
     Sphere(Sphere),
     Hrtf(HrtfHead),
+    Average(AverageHead),
 }
 
 impl Head {
@@ -22,12 +24,17 @@ impl Head {
         let sphere = |radius_m| Sphere::new(radius_m, sound_speed_m_s, grid);
         Ok(match setup.head.model {
             HeadModel::FreeField => Self::FreeField { radius_m, sound_speed_m_s, grid },
-            HeadModel::Sphere | HeadModel::Average => Self::Sphere(sphere(radius_m)),
+            HeadModel::Average => Self::Average(AverageHead::new(
+                HrtfHead::new(kemar(), sphere(radius_m), grid),
+                grid,
+                sound_speed_m_s,
+            )),
+            HeadModel::Sphere => Self::Sphere(sphere(radius_m)),
             HeadModel::Kemar => Self::Hrtf(HrtfHead::new(kemar(), sphere(radius_m), grid)),
             HeadModel::Sofa => {
-                let hrtf =
-                    recordings.sofa.clone().context("the head model is SOFA, but no SOFA file is loaded")?;
-                Self::Hrtf(HrtfHead::new(hrtf, sphere(TYPICAL_HEAD_RADIUS_M), grid))
+                let own =
+                    recordings.sofa.as_ref().context("the head model is SOFA, but no SOFA file is loaded")?;
+                Self::Hrtf(HrtfHead::new(own.hrtf.clone(), sphere(TYPICAL_HEAD_RADIUS_M), grid))
             }
             HeadModel::Measured => bail!("the head model is Measured, but no measurement is loaded"),
         })
@@ -41,6 +48,7 @@ impl Head {
                 let path_m = (distance_m * direction - side * radius_m * Point::y()).norm();
                 grid.delay(distance_m / path_m, (path_m - distance_m) / sound_speed_m_s)
             }),
+            Self::Average(head) => head.ears(direction, distance_m),
             Self::Sphere(sphere) => sphere.opposite_points(direction.y, distance_m),
             Self::Hrtf(head) => {
                 head.ears(direction, distance_m, &head.sphere().opposite_points(direction.y, distance_m))

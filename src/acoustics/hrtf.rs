@@ -44,12 +44,11 @@ pub struct Hrtf {
 }
 
 /// When the first tenth of the energy has arrived, in samples.
-fn onset_samples(spectrum: &[C64], size: usize) -> f64 {
-    let fine = fft::inverse(spectrum, 2 * size);
-    let mut left = 0.1 * fine.iter().map(|sample| sample * sample).sum::<f64>();
-    for (index, sample) in fine.iter().enumerate() {
+pub fn onset_samples(response: &[f64]) -> f64 {
+    let mut left = 0.1 * response.iter().map(|sample| sample * sample).sum::<f64>();
+    for (index, sample) in response.iter().enumerate() {
         if left < sample * sample {
-            return (index as f64 + left / (sample * sample)) / 2.0;
+            return index as f64 + left / (sample * sample);
         }
         left -= sample * sample;
     }
@@ -73,7 +72,7 @@ impl Hrtf {
         let share = 1.0 / aligned.channels() as f64;
         for (channel, (raw, aligned)) in set.responses.iter().zip(aligned.iter_mut()).enumerate() {
             let mut response = fft::forward(raw, size);
-            let onset = onset_samples(&response, size);
+            let onset = onset_samples(&fft::inverse(&response, 2 * size)) / 2.0;
             spectrum::multiply(&mut response, &grid.delay(1.0, (lead - onset) / set.rate_hz));
             aligned
                 .iter_mut()

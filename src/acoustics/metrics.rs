@@ -53,7 +53,9 @@ pub fn largest_power(left: f64, right: f64, inner_power: f64) -> f64 {
 }
 
 /// The most power that any two-channel input gains at one bin of a filter `[loudspeaker][input]`.
-pub fn power_gain(filter: &[Vec<Spectrum>], bin: usize) -> f64 {
-    let sum = |a: usize, b: usize| filter.iter().map(|row| row[a][bin].conj() * row[b][bin]).sum::<C64>();
+pub fn power_gain(filter: &[impl AsRef<[Spectrum]>], bin: usize) -> f64 {
+    let sum = |a: usize, b: usize| {
+        filter.iter().map(|row| row.as_ref()[a][bin].conj() * row.as_ref()[b][bin]).sum::<C64>()
+    };
     largest_power(sum(0, 0).re, sum(1, 1).re, sum(0, 1).norm_sqr())
 }

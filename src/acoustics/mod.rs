@@ -1,5 +1,8 @@
 //! From a scene to its plant: what each loudspeaker does at each ear. Knows nothing of filters.
 
+mod average;
+mod cabinet;
+pub mod harmonics;
 pub mod head;
 pub mod hrtf;
 pub mod kemar;
@@ -9,3 +12,4 @@ pub mod metrics;
 pub mod plant;
 pub mod recordings;
 pub mod sphere;
+pub mod three_spheres;

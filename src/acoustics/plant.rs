@@ -1,8 +1,10 @@
 //! The responses from loudspeakers to ears, scaled so that free field is e⁻ʲᵏʳ/r.
 
+use super::cabinet::Cabinet;
 use super::head::Head;
 use super::recordings::Recordings;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
+use crate::scene::choices::SpeakerModel;
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
 use crate::scene::speakers::Source;
@@ -51,14 +53,22 @@ pub struct Model {
     pub grid: Grid,
     pub sound_speed_m_s: f64,
     head: Head,
+    head_radius_m: f64,
+    cabinet: Option<Cabinet>,
 }
 
 impl Model {
     pub fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
+        let (speakers, sound_speed_m_s) = (&setup.speakers, setup.room.sound_speed_m_s);
+        let cabinet = (speakers.model == SpeakerModel::Cap).then(|| {
+            Cabinet::new(speakers.cabinet_radius_m, speakers.cap_half_angle_deg, sound_speed_m_s, grid)
+        });
         Ok(Self {
             grid,
-            sound_speed_m_s: setup.room.sound_speed_m_s,
+            sound_speed_m_s,
             head: Head::new(setup, recordings, grid)?,
+            head_radius_m: setup.head.radius_m,
+            cabinet,
         })
     }
 
@@ -78,28 +88,46 @@ impl Model {
         parts(a) == parts(b)
     }
 
-    /// The pressure at a point in free space.
-    pub fn at_point(&self, source: &Source, advance_m: f64, point_m: Point) -> Spectrum {
+    fn monopole(&self, Emitter { source, advance_m }: &Emitter, point_m: Point) -> Spectrum {
         let range_m = range_m(source.position_m, point_m);
         self.grid.delay(source.strength / range_m, (range_m - advance_m) / self.sound_speed_m_s)
     }
 
-    fn at_ears(&self, source: &Source, advance_m: f64, pose: &Pose) -> [Spectrum; 2] {
+    fn direct(&self, response: &mut Spectrum, source: &Source, point_m: Point) {
+        self.cabinet
+            .iter()
+            .for_each(|cabinet| spectrum::multiply(response, &cabinet.directivity(source, point_m)));
+    }
+
+    /// The pressure at a point in free space.
+    pub fn at_point(&self, emitter: &Emitter, point_m: Point) -> Spectrum {
+        let mut response = self.monopole(emitter, point_m);
+        self.direct(&mut response, &emitter.source, point_m);
+        response
+    }
+
+    /// A cabinet's directivity is taken towards each ear; its scattering of other sound is left out.
+    fn at_ears(&self, emitter: &Emitter, pose: &Pose) -> [Spectrum; 2] {
+        let source = &emitter.source;
         let direction = pose.sees(source.position_m).try_normalize(1e-9).unwrap_or(Point::x());
         let mut ears = self.head.ears(direction, range_m(source.position_m, pose.position_m));
-        let incident = self.at_point(source, advance_m, pose.position_m);
-        ears.iter_mut().for_each(|ear| spectrum::multiply(ear, &incident));
+        let incident = self.monopole(emitter, pose.position_m);
+        for (ear, ear_m) in ears.iter_mut().zip(pose.ears_m(self.head_radius_m)) {
+            spectrum::multiply(ear, &incident);
+            self.direct(ear, source, ear_m);
+        }
         ears
     }
 
     /// `[ear][loudspeaker]`, with the first reflection from each of `walls`.
     pub fn plant(&self, emitters: &[Emitter], pose: &Pose, walls: &[Wall]) -> Matrix {
         let mut plant = vec![Vec::new(), Vec::new()];
-        for Emitter { source, advance_m } in emitters {
-            let mut ears = self.at_ears(source, *advance_m, pose);
+        for emitter in emitters {
+            let mut ears = self.at_ears(emitter, pose);
             for wall in walls {
-                for (ear, reflected) in
-                    ears.iter_mut().zip(self.at_ears(&wall.image(source), *advance_m, pose))
+                for (ear, reflected) in ears
+                    .iter_mut()
+                    .zip(self.at_ears(&Emitter { source: wall.image(&emitter.source), ..*emitter }, pose))
                 {
                     ear.iter_mut().zip(reflected).for_each(|(bin, reflected)| *bin += reflected);
                 }

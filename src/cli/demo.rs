@@ -41,6 +41,10 @@ impl Demo {
         about(&self.dir, || std::fs::create_dir_all(&self.dir).context("cannot create the folder"))?;
         output_file::write(&self.dir.join("setup.toml"), SETUP.as_bytes())?;
         output_file::write(&self.dir.join("motion.csv"), sway_csv.as_bytes())?;
+        output_file::write(
+            &self.dir.join("report.html"),
+            crate::report::page(&scene, "The demo's setup")?.as_bytes(),
+        )?;
         wav_writer::write(&self.dir.join("binaural.wav"), &binaural, RATE_HZ)?;
         wav_writer::write(&self.dir.join("speakers-moving.wav"), &feeds, RATE_HZ)?;
         wav_writer::write(
@@ -69,6 +73,7 @@ impl Demo {
         say!("  speakers-still.wav   the same for loudspeakers at ±30°, 1.4 m away: sit midway and play it");
         say!("  speakers-moving.wav  the feeds for the head in motion.csv, made with setup.toml");
         say!("  ears.wav             what that moving head hears");
+        say!("  report.html          predicted performance, with plots");
         Ok(())
     }
 }

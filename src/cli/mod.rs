@@ -2,9 +2,12 @@
 
 mod demo;
 mod render;
+mod report;
+mod reproduce;
 
 use crate::design::Scene;
-use crate::formats::setup_file;
+use crate::design::notices::notices;
+use crate::formats::scene_files;
 use anyhow::Result;
 use clap::{Args, Parser, Subcommand};
 use std::path::{Path, PathBuf};
@@ -22,6 +25,8 @@ struct Arguments {
 enum Command {
     Demo(demo::Demo),
     Render(render::Render),
+    Report(report::Report),
+    Reproduce(reproduce::Reproduce),
 }
 
 #[derive(Args)]
@@ -33,8 +38,9 @@ struct SetupArgument {
 
 impl SetupArgument {
     fn load(&self) -> Result<Scene> {
-        let setup = self.setup.as_deref().map(setup_file::read).transpose()?.unwrap_or_default();
-        Ok(Scene { setup, ..Scene::default() })
+        let scene = self.setup.as_deref().map(scene_files::read).transpose()?.unwrap_or_default();
+        notices(&scene).iter().for_each(|notice| eprintln!("note: {notice}"));
+        Ok(scene)
     }
 
     /// The files that `scene` was read from.
@@ -58,6 +64,8 @@ pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Demo(demo) => demo.run(),
         Command::Render(render) => render.run(),
+        Command::Report(report) => report.run(),
+        Command::Reproduce(reproduce) => reproduce.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -4,8 +4,11 @@ use super::Scene;
 use crate::acoustics::kemar;
 use crate::acoustics::metrics::{band_levels_db, level_and_colouration_db, power_gain, separation_db};
 use crate::acoustics::plant::{Matrix, Model, emitters, product};
+use crate::acoustics::recordings::Responses;
 use crate::dsp::chirp_z::ChirpZ;
+use crate::dsp::planar::Planar;
 use crate::dsp::power_db;
+use crate::dsp::spectrum::C64;
 use crate::dsp::spectrum::Grid;
 use crate::scene::pose::at_azimuth;
 use crate::testing::{RATE_HZ, rendered_filter, scene, seeded};
@@ -116,5 +119,154 @@ proptest! {
         let (grid, filter) = rendered_filter(&scene, RATE_HZ);
         prop_assert!(separation_db(&product(&plant(&scene, grid), &filter), grid) >= 33.0);
         prop_assert!(boost_db(&filter, grid) <= boost + 0.6);
+    }
+}
+
+const ARRAY: &str = "filter.tone = 'flat'\nhead = { model = 'free-field', radius_m = 0.09 }\nspeakers = { layout = 'line', distance_m = 1.5 }";
+
+fn between_walls(setup: &str, [left_m, right_m]: [f64; 2], compensation: &str) -> String {
+    format!("{setup}\n[walls]\nleft_m = {left_m}\nright_m = {right_m}\ncompensation = '{compensation}'")
+}
+
+#[test]
+fn an_array_steers_clear_of_walls_even_10_cm_off() {
+    let (stated, moved) = (between_walls(ARRAY, [1.2, 1.3], "off"), between_walls(ARRAY, [1.3, 1.2], "off"));
+    assert!(separation_in(&stated, &stated) < 18.0);
+    for compensation in ["auto", "wall-points", "image-nulls"] {
+        let designed = between_walls(ARRAY, [1.2, 1.3], compensation);
+        let matched_db = separation_in(&designed, &stated);
+        assert!(matched_db >= 25.0 && separation_in(&designed, &moved) > matched_db - 2.0, "{compensation}");
+    }
+}
+
+#[test]
+fn a_wall_at_an_angle_is_followed() {
+    let square = between_walls(ARRAY, [1.2, 1.3], "auto");
+    let angled = format!("{square}\nleft_angle_deg = 25\nright_angle_deg = -25");
+    assert!(separation_in(&angled, &angled) > separation_in(&square, &angled) + 2.0);
+}
+
+#[test]
+fn a_pair_gains_from_low_reflections_even_with_the_walls_5_cm_off() {
+    let room = |walls, compensation| between_walls("head.model = 'sphere'", walls, compensation);
+    for (actual, least_gain_db) in [([1.5, 1.8], 3.0), ([1.55, 1.75], 0.5), ([1.45, 1.85], 0.5)] {
+        let [off, auto] = ["off", "auto"]
+            .map(|compensation| separation_in(&room([1.5, 1.8], compensation), &room(actual, "off")));
+        assert!(auto > off + least_gain_db, "{actual:?}: {off} and {auto}");
+    }
+}
+
+#[test]
+fn robustness_trades_depth_for_width() {
+    for setup in ["head.model = 'sphere'", "head.model = 'sphere'\nspeakers.layout = 'line'"] {
+        let [exact, robust] = [0, 1].map(|robustness| format!("{setup}\nfilter.robustness = {robustness}"));
+        let moved = format!("{setup}\nhead.y_m = 0.04");
+        assert!(separation_in(&robust, setup) < separation_in(&exact, setup));
+        assert!(separation_in(&robust, &moved) > separation_in(&exact, &moved) + 0.5, "{setup}");
+    }
+}
+
+#[test]
+fn the_average_head_serves_a_range_of_heads() {
+    for head in ["model = 'kemar'", "model = 'sphere', radius_m = 0.08", "model = 'sphere', radius_m = 0.095"]
+    {
+        assert!(separation_in("", &format!("head = {{ {head} }}")) >= 15.0, "{head}");
+    }
+}
+
+#[test]
+fn race_lies_between_plain_stereo_and_the_inverse() {
+    let race_db = separation_in("head.model = 'kemar'\nfilter.method = 'race'", "head.model = 'kemar'");
+    assert!((12.0..17.0).contains(&race_db), "{race_db}");
+}
+
+#[test]
+fn knowing_the_cabinets_helps_when_they_do_not_face_the_listener() {
+    let points = "head.model = 'sphere'\nspeakers.distance_m = 1";
+    let caps = format!("{points}\nspeakers.model = 'cap'\nspeakers.toe_in_deg = 0");
+    assert!(separation_in(&caps, &caps) >= 37.0 && separation_in(points, &caps) < 33.0);
+}
+
+#[test]
+fn corrections_reach_their_own_loudspeaker() {
+    let (grid, plain) = rendered_filter(&scene(""), RATE_HZ);
+    let (_, corrected) = rendered_filter(
+        &scene("[speakers]\ntrim_db = [0, -6]\ndelay_ms = [0, 0.33]\ninvert = [false, true]"),
+        RATE_HZ,
+    );
+    let wanted = grid.delay(-0.501_19, 0.33e-3);
+    for bin in grid.between(20.0, 16_000.0) {
+        assert!(
+            (corrected[0][1][bin] - plain[0][1][bin]).norm() < 1e-4
+                && (corrected[1][1][bin] - plain[1][1][bin] * wanted[bin]).norm() < 3e-3
+        );
+    }
+}
+
+#[test]
+fn a_small_loudspeaker_is_spared_the_bass_and_the_others_make_up_for_it() {
+    let toml = "head.model = 'sphere'\n[speakers]\nlayout = 'line'\ncount = 4\nspacing_m = 0.5\nlow_limit_hz = [0, 600, 600, 0]";
+    let (grid, filter) = rendered_filter(&scene(toml), RATE_HZ);
+    assert!(
+        grid.between(20.0, 150.0)
+            .all(|bin| filter[1][0][bin].norm() < 0.01 && filter[0][0][bin].norm() > 1.0)
+    );
+    assert!(separation_in(toml, toml) >= 37.0);
+}
+
+/// The error at the ears for one input, against a real loudspeaker at that azimuth, from 400 Hz to 7 kHz.
+fn virtual_error_db(toml: &str, input: usize, azimuth_deg: f64) -> f64 {
+    let mut scene = scene(toml);
+    let (grid, filter) = rendered_filter(&scene, RATE_HZ);
+    let ears = product(&plant(&scene, grid), &filter);
+    scene.setup.speakers.layout = crate::scene::choices::Layout::Custom;
+    scene.setup.speakers.positions_m = vec![at_azimuth(azimuth_deg, 1.4).into(); 2];
+    let real = plant(&scene, grid);
+    let sum = |term: &dyn Fn(C64, C64) -> C64| {
+        (0..2)
+            .flat_map(|ear| grid.between(400.0, 7000.0).map(move |bin| (ear, bin)))
+            .map(|(ear, bin)| term(ears[ear][input][bin], real[ear][0][bin]).norm_sqr())
+            .sum::<f64>()
+    };
+    power_db(sum(&|heard, real| heard - real) / sum(&|_, real| real))
+}
+
+#[test]
+fn each_channel_sounds_like_a_loudspeaker_at_its_place() {
+    for (content, input, azimuth_deg) in [
+        ("stereo", 0, 60.0),
+        ("stereo", 1, -60.0),
+        ("5.1", 2, 0.0),
+        ("5.1", 4, 110.0),
+        ("7.1", 5, -145.0),
+        ("7.1", 6, 90.0),
+    ] {
+        let toml = format!(
+            "head = {{ model = 'kemar', yaw_deg = 10 }}\nfilter.max_boost_db = 16\n[input]\ncontent = '{content}'\nstage_width_deg = 120"
+        );
+        assert!(virtual_error_db(&toml, input, azimuth_deg) < -25.0, "{content}, channel {input}");
+    }
+}
+
+#[test]
+fn a_stage_as_wide_as_the_loudspeakers_is_plain_stereo() {
+    let (grid, filter) = rendered_filter(&scene("input.content = 'stereo'"), RATE_HZ);
+    assert!(
+        (0..grid.bins).all(|bin| (filter[0][0][bin] - 1.0).norm() < 1e-4 && filter[1][0][bin].norm() < 1e-4)
+    );
+}
+
+#[test]
+fn a_target_response_reaches_the_ears_at_its_own_gain_whatever_its_rate() {
+    for target_rate_hz in [48_000.0, 44_100.0, 96_000.0] {
+        let mut scene = scene("head.model = 'sphere'\nfilter = { tone = 'flat', max_boost_db = 20 }");
+        let mut taps = Planar::zeros(4, target_rate_hz as usize / 4);
+        // The left input comes to the right ear alone, 200 ms late.
+        (taps[1][target_rate_hz as usize / 5], taps[3][100]) = (0.5, 1.0);
+        scene.recordings.target = Some(Responses { rate_hz: target_rate_hz, taps }.into());
+        let (grid, filter) = rendered_filter(&scene, RATE_HZ);
+        let ears = product(&plant(&scene, grid), &filter);
+        assert!(band_levels_db(&ears[1][0], grid).iter().all(|level_db| (level_db + 6.02).abs() < 0.1));
+        assert!(band_levels_db(&ears[0][0], grid).iter().all(|&level_db| level_db < -40.0));
     }
 }

@@ -31,7 +31,7 @@ impl Timing {
     pub fn new(latency: Latency, rate_hz: f64) -> Self {
         let (latency_s, block, period, taps, slack_s) = match latency {
             Latency::Low => (0.005, 32, 256, 1280, 0.25e-3),
-            Latency::Normal => (0.024, 128, 256, 2048, 1e-3),
+            Latency::Normal => (0.024, 128, 512, 2048, 1e-3),
             Latency::Long => (0.18, 128, 1024, 16384, 1e-3),
         };
         let rate_multiple = ((rate_hz / 50_000.0).ceil() as usize).next_power_of_two();

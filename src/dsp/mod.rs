@@ -28,3 +28,8 @@ pub fn smooth_step(x: f64, from: f64, to: f64) -> f64 {
         position => 0.5 - 0.5 * (std::f64::consts::PI * position).cos(),
     }
 }
+
+/// A normal variate with unit variance (Box and Muller).
+pub fn gaussian(random: &mut fastrand::Rng) -> f64 {
+    (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (std::f64::consts::TAU * random.f64()).cos()
+}

@@ -2,6 +2,7 @@
 
 use super::fft;
 use std::f64::consts::TAU;
+use std::ops::{Add, Mul, Sub};
 
 pub type C64 = rustfft::num_complex::Complex<f64>;
 /// A response per bin of some [`Grid`]. A delay has negative phase.
@@ -80,22 +81,42 @@ pub fn powers(spectrum: &[C64]) -> Vec<f64> {
     spectrum.iter().map(C64::norm_sqr).collect()
 }
 
-/// The mean of `values` over `octaves` around each bin.
+/// The mean over a constant number of octaves around each bin.
+pub struct Smoother {
+    /// Each window's ends as a whole bin and a fraction, and the reciprocal of its width.
+    windows: Vec<([(usize, f64); 2], f64)>,
+}
+
+impl Smoother {
+    pub fn new(bins: usize, octaves: f64) -> Self {
+        let ratio = (octaves / 2.0).exp2();
+        let split = |end: f64| ((end as usize).min(bins - 1), end - (end as usize).min(bins - 1) as f64);
+        let window = |centre: f64| {
+            let (low, high) =
+                ((centre / ratio + 0.5).min(centre), (centre * ratio + 0.5).clamp(centre + 1.0, bins as f64));
+            ([split(low), split(high)], 1.0 / (high - low))
+        };
+        Self { windows: (0..bins).map(|bin| window(bin as f64)).collect() }
+    }
+
+    pub fn apply<T: Copy + Default + Add<Output = T> + Sub<Output = T> + Mul<f64, Output = T>>(
+        &self,
+        values: &[T],
+    ) -> Vec<T> {
+        let mut total = T::default();
+        let mut running = |&value: &T| {
+            let before = total;
+            total = total + value;
+            before
+        };
+        let sums: Vec<T> = values.iter().map(&mut running).collect();
+        let integral = |(whole, fraction): (usize, f64)| sums[whole] + values[whole] * fraction;
+        self.windows.iter().map(|&([low, high], scale)| (integral(high) - integral(low)) * scale).collect()
+    }
+}
+
 pub fn smooth(values: &[f64], octaves: f64) -> Vec<f64> {
-    let mut sums = vec![0.0];
-    values.iter().for_each(|value| sums.push(sums[sums.len() - 1] + value));
-    let integral = |to: f64| {
-        let whole = (to as usize).min(values.len() - 1);
-        sums[whole] + (to - whole as f64) * values[whole]
-    };
-    let ratio = (octaves / 2.0).exp2();
-    let mean = |bin: usize| {
-        let centre = bin as f64;
-        let low = (centre / ratio + 0.5).min(centre);
-        let high = (centre * ratio + 0.5).clamp(centre + 1.0, values.len() as f64);
-        ((integral(high) - integral(low)) / (high - low)).max(0.0)
-    };
-    (0..values.len()).map(mean).collect()
+    Smoother::new(values.len(), octaves).apply(values)
 }
 
 /// The natural logarithm of the minimum-phase response with these powers; the phase is unwrapped.

@@ -1,6 +1,7 @@
 //! The signal path for one block: gain, convolver, delay lines, limiter, bypass.
 
 use super::bypass::Bypass;
+use super::imitation::Imitation;
 use super::program::{Channels, Program};
 use crate::design::alignment::LONGEST_DELAY_S;
 use crate::design::timing::Timing;
@@ -23,6 +24,7 @@ const GAIN_GLIDE_PER_MS: f64 = 0.15;
 
 pub struct Chain {
     isa: Isa,
+    pub imitation: Imitation,
     pub convolver: Convolver<Box<Program>>,
     lines: Vec<FractionalDelay>,
     taps: Vec<Tap>,
@@ -34,16 +36,17 @@ pub struct Chain {
     wanted_gain: (f64, f32),
     /// From the loudspeakers to the head.
     pub flight_samples: f64,
-    pub tail_samples: usize,
+    own_tail_samples: usize,
     silent_samples: usize,
 }
 
 impl Chain {
     pub fn new(timing: &Timing, Channels { inputs, outputs }: Channels, first: Box<Program>) -> Self {
         let (isa, longest) = (Isa::best(), (LONGEST_DELAY_S * timing.rate_hz) as usize);
-        let tail_samples = timing.block + timing.taps + longest + timing.lookahead;
+
         Self {
             isa,
+            imitation: Imitation::new(timing, inputs),
             convolver: Convolver::new(timing.layout(), inputs, outputs, first),
             lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
             taps: vec![Tap::default(); outputs],
@@ -53,14 +56,18 @@ impl Chain {
             gain_glide: (GAIN_GLIDE_PER_MS * 1e3 * timing.block as f64 / timing.rate_hz).min(1.0) as f32,
             wanted_gain: (0.0, 1.0),
             flight_samples: 0.0,
-            tail_samples,
-            silent_samples: tail_samples,
+            own_tail_samples: timing.block + timing.taps + longest + timing.lookahead,
+            silent_samples: usize::MAX,
         }
     }
 
     /// Whether all past input has died away, so that anything can change at once.
     pub fn is_silent(&self) -> bool {
-        self.silent_samples >= self.tail_samples
+        self.silent_samples >= self.tail_samples()
+    }
+
+    pub fn tail_samples(&self) -> usize {
+        self.own_tail_samples + self.imitation.tail_samples()
     }
 
     /// Drops all past input. The convolver is cleared when it is restarted.
@@ -68,7 +75,8 @@ impl Chain {
         self.lines.iter_mut().for_each(FractionalDelay::clear);
         self.limiter.clear();
         self.bypass.clear();
-        self.silent_samples = self.tail_samples;
+        self.imitation.clear();
+        self.silent_samples = usize::MAX;
     }
 
     /// Sets where the delay lines will be at the end of the next block.
@@ -88,6 +96,7 @@ impl Chain {
 
     pub fn process(&mut self, input: &mut Planar, output: &mut Planar, controls: &Controls) {
         dispatch!(self.isa, |_simd| self.condition(input));
+        self.imitation.process(input);
         self.convolver.process(input, output);
         for ((line, tap), channel) in self.lines.iter_mut().zip(&self.taps).zip(output.iter_mut()) {
             line.process(channel, *tap);
@@ -101,7 +110,8 @@ impl Chain {
     /// Makes the input safe and applies the gain, which here stays in step with the audio it was meant for.
     #[inline(always)]
     fn condition(&mut self, input: &mut Planar) {
-        let (channels, frames) = (self.convolver.inputs_in_use(), input.frames());
+        let (channels, frames) =
+            (self.convolver.inputs_in_use().max(self.imitation.inputs()), input.frames());
         let mut highest = 0f32;
         for channel in input.iter_mut().take(channels) {
             for sample in channel.iter_mut() {

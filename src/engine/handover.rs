@@ -1,8 +1,9 @@
 //! The audio thread's side of the hand-over: two wait-free queues and one atomic slot.
 
+use super::imitation::Room;
 use super::program::{Brief, Program, Programmer};
 use super::shared::{Shared, lock};
-use super::workshop::{Request, Workshop};
+use super::workshop::{Request, Retired, Workshop};
 use anyhow::{Context, Result};
 use crossbeam::utils::Backoff;
 use rtrb::{Producer, RingBuffer};
@@ -12,8 +13,8 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 const QUEUE: usize = 64;
-/// A restart can retire this many programs at once.
-const MOST_RETIRED: usize = 3;
+/// More than the audio thread ever holds at once.
+const MOST_OUT: usize = 12;
 /// A designer silent for this long is reported, and no longer waited for.
 const PATIENCE: Duration = Duration::from_secs(60);
 const STALL: Duration = Duration::from_secs(3);
@@ -23,7 +24,7 @@ pub struct Handover {
     workshop: Arc<Workshop>,
     thread: Option<JoinHandle<()>>,
     requests: Producer<Request>,
-    retired: Producer<Box<Program>>,
+    retired: Producer<Retired>,
     last: Request,
     /// The last answer seen while a later one was due, and since when.
     silent_since: Option<(u64, Instant)>,
@@ -85,12 +86,21 @@ impl Handover {
         let answered = answered();
         self.silent_since = (answered < self.last.serial).then_some((answered, since));
         self.shared.stalled.store(self.silent_since.is_some() && since.elapsed() > STALL, Ordering::Relaxed);
-        if self.retired.slots() >= 2 * MOST_RETIRED { self.workshop.ready.take() } else { None }
+        self.has_room().then(|| self.workshop.ready.take())?
     }
 
-    /// Sends a program back to be reused or freed. [`Self::collect`] leaves room for all that are out.
-    pub fn retire(&mut self, program: Box<Program>) {
-        if let Err(full) = self.retired.push(program) {
+    pub fn collect_room(&self) -> Option<Box<Room>> {
+        self.has_room().then(|| self.workshop.room.take())?
+    }
+
+    /// Nothing new is taken unless all that is out can still be sent back.
+    fn has_room(&self) -> bool {
+        self.retired.slots() > MOST_OUT
+    }
+
+    /// Sends something back to be reused or freed.
+    pub fn retire(&mut self, done: Retired) {
+        if let Err(full) = self.retired.push(done) {
             std::mem::forget(full);
         }
     }

@@ -6,6 +6,7 @@
 mod bypass;
 mod chain;
 mod handover;
+mod imitation;
 pub mod offline;
 mod pace;
 pub mod program;
@@ -98,7 +99,7 @@ impl Engine {
 
     /// How long after the last input there can still be output.
     pub fn tail_samples(&self) -> usize {
-        self.chain.tail_samples
+        self.chain.tail_samples()
     }
 
     /// Giving the controls this often loses nothing of a motion.
@@ -155,7 +156,11 @@ impl Engine {
 
     fn process_block(&mut self) {
         self.timeline.advance(self.now);
-        if std::mem::take(&mut self.restarting) && self.chain.is_silent() {
+        let at_once = std::mem::take(&mut self.restarting) && self.chain.is_silent();
+        if let Some(retired) = self.chain.imitation.exchange(at_once, || self.handover.collect_room()) {
+            self.handover.retire(retired);
+        }
+        if at_once {
             self.restart();
         }
         if self.chain.convolver.at_period_start() {

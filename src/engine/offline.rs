@@ -111,3 +111,28 @@ pub fn render(scene: &Scene, motion: &Motion, input: &Planar, rate_hz: f64) -> R
     renderer.finish(&mut output)?;
     Ok(Planar::from_interleaved(&output, renderer.channels.outputs))
 }
+
+/// What the engine does to a click on each input, for the setup's pose; channel = input * loudspeakers +
+/// loudspeaker. As in a host, each response starts with the latency, which is returned too.
+pub fn impulse_responses(scene: &Scene, rate_hz: f64) -> Result<(Planar, usize)> {
+    let mut scene = scene.clone();
+    scene.setup.output.limiter = false;
+    let mut renderer = Renderer::new(scene.clone(), Motion::still(scene.setup.placement()), rate_hz)?;
+    let Channels { inputs, outputs } = renderer.channels;
+    // Silence first, since the tail's length is known once the engine has run.
+    let (latency, mut feeds) = (renderer.engine.latency_samples(), Vec::new());
+    renderer.push(&vec![0.0; inputs * renderer.step.frames()], &mut feeds)?;
+    let (start, length) = (renderer.step.frames(), renderer.engine.tail_samples());
+    for input in 0..inputs {
+        let mut click = vec![0.0; inputs * length];
+        click[inputs * latency + input] = 1.0;
+        renderer.push(&click, &mut feeds)?;
+    }
+    renderer.finish(&mut feeds)?;
+    let (feeds, mut responses) =
+        (Planar::from_interleaved(&feeds, outputs), Planar::zeros(inputs * outputs, length));
+    for (channel, response) in responses.iter_mut().enumerate() {
+        response.copy_from_slice(&feeds[channel % outputs][start + channel / outputs * length..][..length]);
+    }
+    Ok((responses, latency))
+}

@@ -1,5 +1,6 @@
 //! What the designer hands to the audio thread, and how it is made.
 
+use super::imitation::Room;
 use crate::design::alignment::Alignment;
 use crate::design::timing::Timing;
 use crate::design::{Designer, Scene};
@@ -67,6 +68,10 @@ impl Programmer {
         setup.place(brief.placement);
         setup.shape(&brief.shaping);
         self.write_setup(&setup, program)
+    }
+
+    pub fn room(&self) -> Result<Box<Room>> {
+        Room::new(self.scene.recordings.target.as_deref(), &self.timing, self.channels)
     }
 
     /// Plain stereo at the same latency, for when there is no good filter yet.

@@ -1,10 +1,12 @@
 //! The designer thread's side of the hand-over.
 
+use super::imitation::Room;
 use super::program::{Brief, Program, Programmer};
 use super::shared::{Shared, lock};
 use anyhow::{Result, anyhow};
 use crossbeam::atomic::AtomicCell;
 use rtrb::Consumer;
+use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
@@ -18,6 +20,8 @@ const SLEEP: Duration = Duration::from_millis(250);
 
 const _: () = assert!(AtomicCell::<Option<Box<Program>>>::is_lock_free());
 
+pub type Retired = Box<dyn Any + Send>;
+
 #[derive(Clone, Copy)]
 pub struct Request {
     pub serial: u64,
@@ -30,6 +34,8 @@ pub struct Workshop {
     bench: Mutex<Bench>,
     /// The newest program, until the audio thread takes it.
     pub ready: AtomicCell<Option<Box<Program>>>,
+    /// Likewise, after a change of scene.
+    pub room: AtomicCell<Option<Box<Room>>>,
     /// The serial of the last request dealt with, well or badly.
     pub answered: AtomicU64,
     pub asleep: AtomicBool,
@@ -38,8 +44,9 @@ pub struct Workshop {
 
 struct Bench {
     programmer: Programmer,
-    retired: Consumer<Box<Program>>,
+    retired: Consumer<Retired>,
     spare: Option<Box<Program>>,
+    room_is_current: bool,
 }
 
 impl Workshop {
@@ -47,13 +54,14 @@ impl Workshop {
     pub fn open(
         shared: Arc<Shared>,
         programmer: Programmer,
-        retired: Consumer<Box<Program>>,
+        retired: Consumer<Retired>,
         brief: &Brief,
     ) -> Result<(Arc<Self>, Box<Program>)> {
         let workshop = Arc::new(Self {
             shared,
-            bench: Mutex::new(Bench { programmer, retired, spare: None }),
+            bench: Mutex::new(Bench { programmer, retired, spare: None, room_is_current: false }),
             ready: AtomicCell::new(None),
+            room: AtomicCell::new(None),
             answered: AtomicU64::new(0),
             asleep: AtomicBool::new(false),
             closing: AtomicBool::new(false),
@@ -100,14 +108,25 @@ impl Workshop {
     pub fn change_scene(&self, brief: &Brief) {
         let mut bench = lock(&self.bench);
         bench.programmer.renew(self.shared.scene());
+        bench.room_is_current = false;
         self.design(&mut bench, brief);
         self.shared.generation.fetch_add(1, Ordering::AcqRel);
     }
 
+    fn write(&self, bench: &mut Bench, brief: &Brief, program: &mut Program) -> Result<()> {
+        bench.programmer.write(brief, program)?;
+        if !bench.room_is_current {
+            self.room.store(Some(bench.programmer.room()?));
+            bench.room_is_current = true;
+        }
+        Ok(())
+    }
+
     fn design(&self, bench: &mut Bench, brief: &Brief) {
-        let reused = std::iter::from_fn(|| bench.retired.pop().ok()).last();
+        let reused =
+            std::iter::from_fn(|| bench.retired.pop().ok()).filter_map(|done| done.downcast().ok()).last();
         let mut program = reused.or_else(|| bench.spare.take()).unwrap_or_default();
-        let outcome = catch_unwind(AssertUnwindSafe(|| bench.programmer.write(brief, &mut program)))
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.write(bench, brief, &mut program)))
             .unwrap_or_else(|_| {
                 bench.programmer.renew(self.shared.scene());
                 Err(anyhow!("the filter designer failed unexpectedly; this is a bug in crossnull"))

@@ -3,7 +3,9 @@
 pub mod audio_reader;
 pub mod motion_file;
 pub mod output_file;
+pub mod scene_files;
 pub mod setup_file;
+pub mod sofa;
 pub mod state;
 pub mod text;
 mod wav_reader;

@@ -1,9 +1,19 @@
-//! What the plugin saves in a project besides its parameters.
+//! What the plugin saves in a project besides its parameters. The data of the setup's files is
+//! embedded, so a project sounds the same when they have moved.
 
+use super::scene_files;
+use crate::acoustics::hrtf::Measurements;
+use crate::acoustics::recordings::{OwnHead, Recordings, Responses};
 use crate::design::Scene;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::peak;
+use crate::scene::limits::{RATE_HZ, within};
+use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 use anyhow::{Context, Result, ensure};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 const STATE_FORMAT: u32 = 1;
 
@@ -11,6 +21,8 @@ const STATE_FORMAT: u32 = 1;
 pub struct State {
     format: u32,
     setup: Setup,
+    sofa: Option<StoredHead>,
+    target: Option<StoredResponses>,
 }
 
 #[derive(Deserialize)]
@@ -18,11 +30,94 @@ struct Version {
     format: u32,
 }
 
-impl State {
-    pub fn encode(scene: &Scene) -> String {
-        serde_json::to_string(&Self { format: STATE_FORMAT, setup: scene.setup.clone() }).unwrap_or_default()
+#[derive(Serialize, Deserialize)]
+struct StoredResponses {
+    rate_hz: f64,
+    channels: usize,
+    /// Interleaved little-endian `f32`s in base 64.
+    samples: String,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredHead {
+    distance_m: f64,
+    directions: Vec<[f64; 3]>,
+    delays_samples: Vec<f64>,
+    responses: StoredResponses,
+}
+
+impl StoredResponses {
+    fn new(rate_hz: f64, taps: &Planar) -> Self {
+        let bytes: Vec<u8> = taps.interleaved().into_iter().flat_map(f32::to_le_bytes).collect();
+        Self { rate_hz, channels: taps.channels(), samples: BASE64_STANDARD.encode(bytes) }
     }
 
+    fn open(self) -> Result<Responses> {
+        within("a sample rate", self.rate_hz, RATE_HZ)?;
+        let samples: Vec<f32> = BASE64_STANDARD
+            .decode(self.samples)?
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(f32::from_le_bytes)
+            .collect();
+        ensure!(
+            !samples.is_empty() && samples.len().is_multiple_of(self.channels) && peak(&samples).is_finite(),
+            "its responses are incomplete"
+        );
+        Ok(Responses { rate_hz: self.rate_hz, taps: Planar::from_interleaved(&samples, self.channels) })
+    }
+}
+
+impl StoredHead {
+    fn new(set: &Measurements) -> Self {
+        Self {
+            distance_m: set.distance_m,
+            directions: set.directions.iter().map(|&direction| direction.into()).collect(),
+            delays_samples: set.delays_samples.clone(),
+            responses: StoredResponses::new(set.rate_hz, &set.responses),
+        }
+    }
+
+    fn open(self) -> Result<Arc<OwnHead>> {
+        let Responses { rate_hz, taps } = self.responses.open()?;
+        let directions: Vec<Point> = self.directions.into_iter().map(Point::from).collect();
+        let whole = taps.channels() == 2 * directions.len() && taps.channels() == self.delays_samples.len();
+        ensure!(
+            whole && directions.iter().all(|direction| (direction.norm() - 1.0).abs() < 1e-6),
+            "its head's directions do not match its responses"
+        );
+        Ok(OwnHead::new(Measurements {
+            rate_hz,
+            distance_m: self.distance_m,
+            directions,
+            responses: taps,
+            delays_samples: self.delays_samples,
+        }))
+    }
+}
+
+impl State {
+    pub fn encode(Scene { setup, recordings }: &Scene) -> String {
+        let mut setup = setup.clone();
+        // JSON cannot hold a path that is not Unicode, and by now it is only a label.
+        for path in [&mut setup.head.file, &mut setup.input.target].into_iter().flatten() {
+            *path = path.to_string_lossy().into_owned().into();
+        }
+        let state = Self {
+            format: STATE_FORMAT,
+            setup,
+            sofa: recordings.sofa.as_ref().map(|head| StoredHead::new(&head.measurements)),
+            target: recordings
+                .target
+                .as_ref()
+                .map(|target| StoredResponses::new(target.rate_hz, &target.taps)),
+        };
+        serde_json::to_string(&state).unwrap_or_default()
+    }
+
+    /// Files that the setup names and the state does not embed are read now.
     pub fn decode(text: &str) -> Result<Scene> {
         let damaged = "the saved plugin state is damaged";
         let Version { format } = serde_json::from_str(text).context(damaged)?;
@@ -30,7 +125,17 @@ impl State {
             format <= STATE_FORMAT,
             "the saved plugin state has format {format}, from a later version of crossnull; this one reads {STATE_FORMAT}"
         );
-        let state: Self = serde_json::from_str(text).context(damaged)?;
-        Ok(Scene { setup: state.setup, ..Scene::default() })
+        let mut scene =
+            serde_json::from_str(text).map_err(Into::into).and_then(Self::open).context(damaged)?;
+        scene_files::complete(&mut scene)?;
+        Ok(scene)
+    }
+
+    fn open(self) -> Result<Scene> {
+        let target = self.target.map(StoredResponses::open).transpose()?;
+        target.iter().try_for_each(scene_files::check_target)?;
+        let recordings =
+            Recordings { sofa: self.sofa.map(StoredHead::open).transpose()?, target: target.map(Arc::new) };
+        Ok(Scene { setup: self.setup, recordings })
     }
 }

@@ -23,6 +23,11 @@ impl Pose {
         )
     }
 
+    /// The left and the right.
+    pub fn ears_m(&self, radius_m: f64) -> [Point; 2] {
+        [radius_m, -radius_m].map(|offset_m| self.position_m + self.rotation() * (offset_m * Point::y()))
+    }
+
     /// A point of the room on the head's own axes.
     pub fn sees(&self, point_m: Point) -> Point {
         self.rotation().inverse() * (point_m - self.position_m)

@@ -136,3 +136,52 @@ fn the_stereo_plugin_comes_first() {
     let first = entry.get_plugin_factory().unwrap().plugin_descriptor(0).unwrap();
     assert_eq!((first.name(), first.id()), (Some(c"Crossnull"), Some(c"org.crossnull.stereo")));
 }
+
+#[test]
+fn sixteen_loudspeakers_follow_the_head_and_the_walls() {
+    let mut plugin = Plugin::new(16).with(&[("Head Model", "Sphere")]).start(Offline);
+    let lanes = [HEAD[1], HEAD[3], ("Left Wall", "left_m", 1.2, 0.2), ("Right Wall", "right_m", 1.3, -0.3)];
+    let (input, (changes, csv)) = (noise(2, 30_000, 1), movement(&mut plugin, &lanes, 30_000));
+    let (bounced, setup) =
+        (plugin.bounce(&input, &changes, || 333), "head.model = 'sphere'\nspeakers.layout = 'line'");
+    assert!(null_db(&bounced, &Folder::new().render(&input, setup, Some(&csv))) < -80.0);
+    assert!(
+        null_db(
+            &bounced,
+            &Folder::new().render(&input, &format!("{setup}\nwalls.compensation = 'off'"), Some(&csv))
+        ) > -20.0
+    );
+}
+
+/// The state with its setup naming a SOFA file, as a script might write it.
+fn naming_sofa(state: &[u8], path: &std::path::Path) -> Vec<u8> {
+    // The JSON follows its length.
+    let mut outer: serde_json::Value = serde_json::from_slice(&state[8..]).unwrap();
+    outer["params"]["head_model"] = serde_json::json!({ "string": "sofa" });
+    outer["fields"]["crossnull"] =
+        serde_json::json!({ "format": 1, "setup": { "head": { "model": "sofa", "file": path } } })
+            .to_string()
+            .into();
+    let json = outer.to_string().into_bytes();
+    [(json.len() as u64).to_le_bytes().to_vec(), json].concat()
+}
+
+#[test]
+fn a_project_outlives_its_sofa_file_and_a_bad_file_changes_nothing() {
+    let (folder, input) = (Folder::new(), noise(2, 6000, 1));
+    folder.write("me.sofa", include_bytes!("../fixtures/two-points.sofa"));
+    let wanted = folder.render(&input, "head = { model = 'sofa', file = 'me.sofa' }", None);
+    let mut plugin = Plugin::new(2);
+    let named = naming_sofa(&plugin.save(), &folder.path("me.sofa"));
+    plugin.load(&named);
+    let project = plugin.save();
+    std::fs::remove_file(folder.path("me.sofa")).unwrap();
+
+    let mut reopened = Plugin::new(2);
+    reopened.load(&project);
+    let mut reopened = reopened.start(Offline);
+    assert!(null_db(&reopened.bounce(&input, &[], || 512), &wanted) < -80.0);
+    reopened.play(&vec![vec![0.0; 9000]; 2], &[], || 512);
+    reopened.load(&named);
+    assert!(null_db(&reopened.bounce(&input, &[], || 512), &wanted) < -80.0);
+}

@@ -64,3 +64,10 @@ def test_automation_is_followed_in_a_bounce_that_is_not_announced(tmp_path, bloc
     hosted = free_field_separation_db(engine.get_audio()[:, latency:])
     rendered = free_field_separation_db(render(tmp_path, audio, "head.model = 'free-field'", sway_csv(seconds)))
     assert hosted >= 30 and abs(hosted - rendered) < 1
+
+
+@pytest.mark.parametrize("count", [8, 16])
+def test_a_wide_variant_drives_all_its_loudspeakers(tmp_path, count):
+    audio = noise(count, 0.3)
+    wanted = render(tmp_path, audio[:2], f"speakers = {{ layout = 'line', count = {count} }}")
+    assert null_db(load(f"Crossnull {count}")(audio, RATE), wanted) < -80

@@ -1,0 +1,130 @@
+//! What each kind of error in the setup costs.
+
+use super::{Prediction, USEFUL_DB};
+use crate::dsp::gain_from_db;
+use crate::scene::choices::{HeadModel, Layout, SpeakerModel};
+use crate::scene::pose::{Point, Pose};
+use crate::scene::setup::Setup;
+use anyhow::Result;
+
+/// The sizes of error tried, in each misplacement's unit.
+const SIZES: [f64; 7] = [1.0, 2.0, 3.0, 5.0, 10.0, 20.0, 30.0];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Sideways,
+    Forwards,
+    Height,
+    Yaw,
+    Roll,
+    Span,
+    OneFarther,
+    Balance,
+    HeadSize,
+    Walls,
+    ToeIn,
+}
+
+pub struct Misplacement {
+    pub kind: Kind,
+    pub name: &'static str,
+    pub unit: &'static str,
+    /// Lost with an error of one unit, and of five; each the mean of both directions.
+    pub loss_db: [f64; 2],
+    /// The error at which the separation falls to [`USEFUL_DB`], if it does within the sizes tried.
+    pub tolerance: Option<f64>,
+}
+
+const KINDS: [(Kind, &str, &str); 11] = [
+    (Kind::Sideways, "Head sideways", "cm"),
+    (Kind::Forwards, "Head forwards or back", "cm"),
+    (Kind::Height, "Head up or down", "cm"),
+    (Kind::Yaw, "Head turned", "°"),
+    (Kind::Roll, "Head tilted sideways", "°"),
+    (Kind::Span, "Loudspeaker span", "°"),
+    (Kind::OneFarther, "One loudspeaker's distance", "cm"),
+    (Kind::Balance, "One loudspeaker's level", "dB"),
+    (Kind::HeadSize, "Head radius", "mm"),
+    (Kind::Walls, "Wall distances", "cm"),
+    (Kind::ToeIn, "Toe-in", "°"),
+];
+
+fn move_speakers(setup: &mut Setup, moved: impl Fn(usize, Point) -> Point) {
+    let speakers = &mut setup.speakers;
+    speakers.positions_m =
+        speakers.positions().into_iter().enumerate().map(|(index, at)| moved(index, at).into()).collect();
+    speakers.toe_in_deg = speakers.toe_in_deg.or((speakers.layout == Layout::Line).then_some(0.0));
+    speakers.layout = Layout::Custom;
+}
+
+/// The setup with this error in it, unless the error cannot arise there.
+fn misplaced(setup: &Setup, kind: Kind, size: f64) -> Option<Setup> {
+    let (mut actual, size_m) = (setup.clone(), size / 100.0);
+    let widest_deg =
+        setup.speakers.positions().iter().map(|at| at.y.atan2(at.x).to_degrees().abs()).fold(1.0, f64::max);
+    match kind {
+        Kind::Sideways => actual.head.y_m += size_m,
+        Kind::Forwards => actual.head.x_m += size_m,
+        Kind::Height => actual.head.z_m += size_m,
+        Kind::Yaw => actual.head.yaw_deg += size,
+        Kind::Roll => actual.head.roll_deg += size,
+        Kind::Span => move_speakers(&mut actual, |_, at| {
+            Pose { yaw_deg: 0.5 * size * at.y.atan2(at.x).to_degrees() / widest_deg, ..Pose::default() }
+                .rotation()
+                * at
+        }),
+        Kind::OneFarther => move_speakers(&mut actual, |index, at| {
+            if index == 0 { at + size_m * at.try_normalize(1e-9).unwrap_or_default() } else { at }
+        }),
+        Kind::Balance => {}
+        Kind::HeadSize if !matches!(setup.head.model, HeadModel::Sofa | HeadModel::Measured) => {
+            actual.head.radius_m += size / 1000.0
+        }
+        Kind::Walls if !setup.reflecting_walls().is_empty() => {
+            [&mut actual.walls.left_m, &mut actual.walls.right_m]
+                .into_iter()
+                .flatten()
+                .for_each(|wall_m| *wall_m += size_m)
+        }
+        Kind::ToeIn if setup.speakers.model == SpeakerModel::Cap => {
+            let facing = setup.speakers.sources()[setup.speakers.stereo_pair()[0]].facing;
+            actual.speakers.toe_in_deg = Some((-facing.y).atan2(-facing.x).to_degrees() + size);
+        }
+        Kind::HeadSize | Kind::Walls | Kind::ToeIn => return None,
+    }
+    Some(actual)
+}
+
+pub fn misplacements(prediction: &Prediction) -> Result<Vec<Misplacement>> {
+    let setup = &prediction.scene.setup;
+    let matched_db = prediction.separation_in(setup, 1.0)?;
+    let mut found = Vec::new();
+    for (kind, name, unit) in KINDS.into_iter().filter(|entry| misplaced(setup, entry.0, 0.0).is_some()) {
+        let one_way = |size: f64| {
+            prediction.separation_in(
+                misplaced(setup, kind, size).as_ref().unwrap_or(setup),
+                if kind == Kind::Balance { gain_from_db(size) } else { 1.0 },
+            )
+        };
+        let mut points = vec![(0.0, matched_db)];
+        for size in SIZES {
+            points.push((size, 0.5 * (one_way(size)? + one_way(-size)?)));
+        }
+        let crossing = points.windows(2).find(|pair| pair[1].1 < USEFUL_DB);
+        let tolerance = crossing.map(|pair| {
+            if pair[0].1 <= USEFUL_DB {
+                0.0
+            } else {
+                pair[0].0 + (pair[1].0 - pair[0].0) * (pair[0].1 - USEFUL_DB) / (pair[0].1 - pair[1].1)
+            }
+        });
+        found.push(Misplacement {
+            kind,
+            name,
+            unit,
+            loss_db: [1, 4].map(|index| matched_db - points[index].1),
+            tolerance,
+        });
+    }
+    Ok(found)
+}

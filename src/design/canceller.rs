@@ -1,0 +1,204 @@
+//! The filter in the frequency domain, for every method that runs on the convolver.
+
+use super::inverse::invert;
+use super::target::{StereoTone, Target};
+use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
+use super::{race, spread, stage};
+use crate::acoustics::metrics::power_gain;
+use crate::acoustics::plant::{Emitter, Matrix, Model, emitters, product};
+use crate::acoustics::recordings::Recordings;
+use crate::dsp::gain_from_db;
+use crate::dsp::spectrum::{self, C64, Grid};
+use crate::scene::choices::{Content, Method};
+use crate::scene::setup::Setup;
+use anyhow::Result;
+
+/// Keeps the solve well posed, relative to the target's power, where nothing else limits it.
+const LEAST_BETA: f64 = 1e-5;
+/// With a constant `beta`, the boost is held under this all the same.
+const BOOST_CEILING_DB: f64 = 40.0;
+
+pub struct Response {
+    /// `[loudspeaker][input]`
+    pub filter: Matrix,
+    /// Its gains above the grid's top.
+    pub above: Vec<Vec<f64>>,
+    pub most_gain: f64,
+}
+
+/// Holds what changes only with the head model and the loudspeakers.
+pub struct Canceller {
+    setup: Setup,
+    recordings: Recordings,
+    model: Model,
+    /// For reflections; made when first needed.
+    low_model: Option<Model>,
+    tone: StereoTone,
+}
+
+impl Canceller {
+    /// Reuses as much of `old` as still applies.
+    pub fn for_setup(old: Option<Self>, setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
+        let (model, low_model) = match old.filter(|old| Model::serves_both(&old.setup, setup)) {
+            Some(old) if old.setup.speakers == setup.speakers => return Ok(old),
+            Some(old) => (old.model, old.low_model),
+            None => (Model::new(setup, recordings, grid)?, None),
+        };
+        Ok(Self {
+            setup: setup.clone(),
+            recordings: recordings.clone(),
+            tone: StereoTone::new(setup, &model),
+            model,
+            low_model,
+        })
+    }
+
+    pub fn respond(&mut self, setup: &Setup) -> Result<Response> {
+        let pose = setup.placement().pose();
+        let emitters = emitters(setup, Some(pose.position_m));
+        let direct = self.model.plant(&emitters, &pose, &[]);
+        let target = self.tone.target(setup, &self.model, &direct);
+        let boost_db = if setup.filter.beta.is_some() { BOOST_CEILING_DB } else { setup.filter.max_boost_db };
+        let most_gain = target.centre_gain * gain_from_db(boost_db);
+        let plain = plain_filter(setup);
+
+        let mut filter = if setup.filter.method == Method::Race {
+            self.race(setup, &direct)
+        } else if setup.input.content == Content::Binaural {
+            let mut filter = self.inverse(setup, direct, &emitters, &target, most_gain)?;
+            filter.iter_mut().flatten().for_each(|response| spectrum::multiply(response, &target.response));
+            filter
+        } else {
+            let inverse = self.inverse(setup, direct.clone(), &emitters, &target, most_gain)?;
+            self.staged(setup, &inverse, &direct, &plain)
+        };
+        if setup.filter.method == Method::Race || setup.input.content != Content::Binaural {
+            hold_within(&mut filter, most_gain);
+        }
+        if let Some(passed) = passbands(setup, self.model.grid) {
+            filter.iter_mut().zip(passed).for_each(|(row, passed)| {
+                row.iter_mut().for_each(|response| spectrum::scale(response, &passed))
+            });
+        }
+
+        let amount = setup.filter.amount;
+        for (response, plain) in
+            filter.iter_mut().flatten().zip(plain.iter().flatten()).filter(|_| amount < 1.0)
+        {
+            response.iter_mut().for_each(|bin| *bin = *bin * amount + plain * (1.0 - amount));
+        }
+        let mixed = |gain: f64| amount * gain + 1.0 - amount;
+        let above = plain
+            .iter()
+            .map(|row| row.iter().map(|gain| gain * mixed(target.centre_gain)).collect())
+            .collect();
+        // Surround's centre and bass channels, taken as a pair, sum to more than 1 in a plain mix.
+        let least_limit = if plain[0].len() > 2 { std::f64::consts::SQRT_2 } else { 0.0 };
+        Ok(Response { filter, above, most_gain: mixed(most_gain).max(least_limit) })
+    }
+
+    /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
+    fn inverse(
+        &mut self,
+        setup: &Setup,
+        mut plant: Matrix,
+        emitters: &[Emitter],
+        target: &Target,
+        most_gain: f64,
+    ) -> Result<Matrix> {
+        let (plan, grid) = (Plan::new(setup), self.model.grid);
+        if plan.reflections_in_plant && !setup.reflecting_walls().is_empty() {
+            let low = self
+                .low_model
+                .take()
+                .map_or_else(|| Model::new(setup, &self.recordings, grid.up_to(REFLECTIONS_TOP_HZ)), Ok)?;
+            walls::add_reflections(&mut plant, self.low_model.insert(low), emitters, setup);
+        }
+        let mut points = spread::ears(plant, emitters, setup, grid);
+        points.extend(walls::nulls(plan.nulls, &self.model, emitters, setup));
+        if let Some(passed) = passbands(setup, grid) {
+            // The design knows which loudspeakers lack bass and uses the others. Bass that none has is not asked for.
+            let best: Vec<f64> = (0..grid.bins)
+                .map(|bin| passed.iter().map(|passed| passed[bin]).fold(0.0, f64::max))
+                .collect();
+            for (speaker, passed) in passed.iter().enumerate() {
+                let relative: Vec<f64> =
+                    passed.iter().zip(&best).map(|(passed, best)| passed / best).collect();
+                points.iter_mut().for_each(|point| spectrum::scale(&mut point.paths[speaker], &relative));
+            }
+        }
+        let (powers, beta) =
+            (spectrum::powers(&target.response), setup.filter.beta.map_or(LEAST_BETA, |beta| beta.max(1e-9)));
+        let least_beta: Vec<f64> = powers.iter().map(|power| beta * power).collect();
+        Ok(invert(
+            &points,
+            &least_beta,
+            &powers.iter().map(|power| most_gain / power.sqrt()).collect::<Vec<_>>(),
+        ))
+    }
+
+    fn staged(&self, setup: &Setup, inverse: &Matrix, direct: &Matrix, plain: &[Vec<f64>]) -> Matrix {
+        let mut wanted = stage::virtual_plant(setup, &self.model);
+        if plain.len() > 2 {
+            return product(inverse, &wanted);
+        }
+        // A pair corrects the plain mix, so where the boost runs out the result is ordinary stereo.
+        let plain = constant(plain, self.model.grid);
+        let bins = |matrix: Matrix| matrix.into_iter().flatten().flatten();
+        wanted
+            .iter_mut()
+            .flatten()
+            .flatten()
+            .zip(bins(product(direct, &plain)))
+            .for_each(|(wanted, heard)| *wanted -= heard);
+        let mut filter = product(inverse, &wanted);
+        filter.iter_mut().flatten().flatten().zip(bins(plain)).for_each(|(bin, plain)| *bin += plain);
+        filter
+    }
+
+    fn race(&self, setup: &Setup, direct: &Matrix) -> Matrix {
+        let (pair, grid) = (setup.speakers.stereo_pair(), self.model.grid);
+        let plant = direct.iter().map(|ear| pair.map(|speaker| ear[speaker].clone()).into()).collect();
+        let mixed = product(&race::race(&plant, grid), &constant(&stage::plain_mix(setup), grid));
+        on_stereo_pair(setup, mixed, vec![grid.zeros(); setup.input.content.channels()])
+    }
+}
+
+/// One row per loudspeaker: `rows` for the stereo pair, and `silent` for the rest.
+fn on_stereo_pair<Row: Clone>(setup: &Setup, rows: impl IntoIterator<Item = Row>, silent: Row) -> Vec<Row> {
+    let mut all = vec![silent; setup.speakers.channels()];
+    setup.speakers.stereo_pair().into_iter().zip(rows).for_each(|(speaker, row)| all[speaker] = row);
+    all
+}
+
+fn plain_filter(setup: &Setup) -> Vec<Vec<f64>> {
+    on_stereo_pair(setup, stage::plain_mix(setup), vec![0.0; setup.input.content.channels()])
+}
+
+fn constant(gains: &[Vec<f64>], grid: Grid) -> Matrix {
+    gains.iter().map(|row| row.iter().map(|&gain| vec![C64::from(gain); grid.bins]).collect()).collect()
+}
+
+/// Each loudspeaker's high-pass, if any has one. It is 24 dB an octave with no phase shift, which would spoil the cancellation.
+fn passbands(setup: &Setup, grid: Grid) -> Option<Vec<Vec<f64>>> {
+    let limits = &setup.speakers.low_limit_hz;
+    let passed = |speaker: usize| {
+        grid.frequencies()
+            .map(|hz| 1.0 / (1.0 + (limits.get(speaker).unwrap_or(&0.0) / hz.max(1.0)).powi(4)))
+            .collect()
+    };
+    limits.iter().any(|&limit| limit > 0.0).then(|| (0..setup.speakers.channels()).map(passed).collect())
+}
+
+/// Turns down each pair of inputs at the bins where its gain is over the limit.
+fn hold_within(filter: &mut Matrix, most_gain: f64) {
+    for first in (0..filter[0].len()).step_by(2) {
+        let pair: Vec<_> = filter.iter().map(|row| &row[first..]).collect();
+        let factors: Vec<f64> =
+            (0..pair[0][0].len()).map(|bin| (most_gain / power_gain(&pair, bin).sqrt()).min(1.0)).collect();
+        filter
+            .iter_mut()
+            .flat_map(|row| &mut row[first..first + 2])
+            .for_each(|response| spectrum::scale(response, &factors));
+    }
+}

@@ -1,0 +1,28 @@
+//! Settings that do less than they seem to, in words for the user.
+
+use super::Scene;
+use super::walls::FEWEST_FOR_NULLS;
+use crate::scene::choices::{Choice, Compensation, Method};
+
+pub fn notices(Scene { setup, .. }: &Scene) -> Vec<String> {
+    let (speakers, method, compensation) =
+        (setup.speakers.channels(), setup.filter.method, setup.walls.compensation);
+    let (given, reflecting) = (setup.side_walls().iter().flatten().count(), setup.reflecting_walls().len());
+    let compensating = reflecting > 0 && compensation != Compensation::Off;
+    let mut notices = Vec::new();
+    if reflecting < given && setup.walls.reflection > 0.0 {
+        notices.push("The head or a loudspeaker is behind a wall, so that wall is ignored.".into());
+    }
+    if method != Method::Inverse && (compensating || setup.filter.robustness > 0.0) {
+        notices
+            .push(format!("{} ignores walls and robustness; the inverse method uses them.", method.label()));
+    } else if compensating && speakers < FEWEST_FOR_NULLS {
+        notices.push(format!(
+            "{speakers} loudspeakers cannot steer sound away from walls, so reflections are cancelled only below about 700 Hz. Absorbers at the reflection points help more."
+        ));
+    }
+    if method == Method::Race && speakers > 2 {
+        notices.push("RACE plays on the outermost two loudspeakers only.".into());
+    }
+    notices
+}

@@ -1,0 +1,62 @@
+//! Robustness: the same ears at nearby poses, as further control points.
+
+use super::inverse::ControlPoint;
+use crate::acoustics::plant::{Emitter, Matrix, range_m};
+use crate::acoustics::sphere::arrival_radii;
+use crate::dsp::spectrum::{self, Grid};
+use crate::scene::pose::{Point, Pose};
+use crate::scene::setup::Setup;
+
+/// At full robustness, the design also serves a head this far to either side, or turned this far.
+const SIDEWAYS_M: f64 = 0.05;
+const YAW_DEG: f64 = 8.0;
+
+/// The ears as control points, with weights that sum to one.
+pub fn ears(plant: Matrix, emitters: &[Emitter], setup: &Setup, grid: Grid) -> Vec<ControlPoint> {
+    let (pose, reach) = (setup.placement().pose(), setup.filter.robustness);
+    if reach == 0.0 {
+        return ControlPoint::ears(plant);
+    }
+    // So small a move changes little but the arrival times.
+    let arrivals_m = |pose: &Pose, side: f64| -> Vec<f64> {
+        let arrival_m = |at: Point| {
+            let range_m = range_m(at, pose.position_m);
+            range_m + setup.head.radius_m * arrival_radii(side * pose.sees(at).y / range_m)
+        };
+        emitters.iter().map(|emitter| arrival_m(emitter.source.position_m)).collect()
+    };
+    let moves = [(0.0, 0.0), (SIDEWAYS_M, 0.0), (-SIDEWAYS_M, 0.0), (0.0, YAW_DEG), (0.0, -YAW_DEG)];
+    let weight = (1.0 / moves.len() as f64).sqrt();
+    let mut points = Vec::new();
+    for (ear, side) in ControlPoint::ears(plant).into_iter().zip([1.0, -1.0]) {
+        let powers: Vec<f64> = ear
+            .paths
+            .iter()
+            .map(|path| path[grid.between(500.0, 8000.0)].iter().map(|bin| bin.norm_sqr()).sum())
+            .collect();
+        for (sideways_m, yaw_deg) in moves {
+            let moved = Pose {
+                position_m: pose.position_m + reach * sideways_m * Point::y(),
+                yaw_deg: pose.yaw_deg + reach * yaw_deg,
+                ..pose
+            };
+            let changes_m: Vec<f64> = arrivals_m(&moved, side)
+                .iter()
+                .zip(arrivals_m(&pose, side))
+                .map(|(now, then)| now - then)
+                .collect();
+            // An ear does not mind when its sound arrives, so the change common to its paths is no error.
+            let common_m = changes_m.iter().zip(&powers).map(|(change, power)| change * power).sum::<f64>()
+                / powers.iter().sum::<f64>();
+            let mut paths = ear.paths.clone();
+            for (path, change_m) in paths.iter_mut().zip(changes_m) {
+                spectrum::multiply(
+                    path,
+                    &grid.delay(weight, (change_m - common_m) / setup.room.sound_speed_m_s),
+                );
+            }
+            points.push(ControlPoint { paths, wanted: ear.wanted.map(|wanted| wanted * weight) });
+        }
+    }
+    points
+}

@@ -1,0 +1,119 @@
+//! The user's target response, convolved ahead of the canceller. It does not depend on the head, so
+//! it can be seconds long at no cost to a redesign.
+
+use super::program::Channels;
+use crate::acoustics::recordings::Responses;
+use crate::design::timing::Timing;
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout};
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::{Isa, crossfade};
+use anyhow::{Result, ensure};
+
+const FADE_S: f64 = 0.02;
+
+/// With no response, it passes its input on.
+#[derive(Default)]
+pub struct Room {
+    convolver: Option<Convolver<Filter>>,
+    taps: usize,
+}
+
+impl Room {
+    pub fn new(target: Option<&Responses>, timing: &Timing, channels: Channels) -> Result<Box<Self>> {
+        let Some(target) = target else { return Ok(Box::default()) };
+        let (taps, inputs) = (target.at_rate(timing.rate_hz), target.taps.channels() / 2);
+        ensure!(
+            inputs <= channels.inputs,
+            "the target response is for {inputs} inputs, but there are {}: use a wider variant of the plugin",
+            channels.inputs
+        );
+        let (layout, mut filter) =
+            (Layout::new(timing.block, 16 * timing.block, taps.frames(), Isa::best()), Filter::default());
+        FilterWriter::new(layout).write(&taps, inputs, &mut filter);
+        Ok(Box::new(Self { convolver: Some(Convolver::new(layout, inputs, 2, filter)), taps: taps.frames() }))
+    }
+
+    fn process(&mut self, input: &Planar, output: &mut Planar) {
+        match &mut self.convolver {
+            Some(convolver) => convolver.process(input, output),
+            None => {
+                output.iter_mut().zip(input.iter()).for_each(|(output, input)| output.copy_from_slice(input))
+            }
+        }
+    }
+
+    fn inputs(&self) -> usize {
+        self.convolver.as_ref().map_or(0, Convolver::inputs_in_use)
+    }
+}
+
+pub struct Imitation {
+    room: Box<Room>,
+    leaving: Option<Box<Room>>,
+    /// The fade's length and how far it has come, in blocks.
+    fade_blocks: usize,
+    faded: usize,
+    outputs: [Planar; 2],
+    silence: Vec<f32>,
+}
+
+impl Imitation {
+    pub fn new(timing: &Timing, inputs: usize) -> Self {
+        Self {
+            room: Box::default(),
+            leaving: None,
+            fade_blocks: (FADE_S * timing.rate_hz / timing.block as f64).ceil() as usize,
+            faded: 0,
+            outputs: [0; 2].map(|_| Planar::zeros(inputs, timing.block)),
+            silence: vec![0.0; timing.block],
+        }
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.room.inputs().max(self.leaving.as_ref().map_or(0, |room| room.inputs()))
+    }
+
+    pub fn tail_samples(&self) -> usize {
+        self.room.taps
+    }
+
+    pub fn clear(&mut self) {
+        self.room.convolver.iter_mut().for_each(|convolver| convolver.restart(None, drop));
+        self.faded = self.fade_blocks;
+    }
+
+    /// Takes the room that `next` gives, unless it is busy fading. Returns one that it is done with.
+    pub fn exchange(&mut self, at_once: bool, next: impl FnOnce() -> Option<Box<Room>>) -> Option<Box<Room>> {
+        if self.leaving.is_some() && !at_once && self.faded < self.fade_blocks {
+            return None;
+        }
+        let done = self.leaving.take();
+        if let Some(next) = next() {
+            self.leaving = Some(std::mem::replace(&mut self.room, next));
+            self.faded = if at_once { self.fade_blocks } else { 0 };
+        }
+        done
+    }
+
+    pub fn process(&mut self, input: &mut Planar) {
+        let [output, old] = &mut self.outputs;
+        match self.leaving.as_mut().filter(|_| self.faded < self.fade_blocks) {
+            // The new room has heard nothing yet, so it is its input that fades in.
+            Some(leaving) => {
+                let (start, step) = (
+                    self.faded as f32 / self.fade_blocks as f32,
+                    1.0 / (self.fade_blocks * input.frames()) as f32,
+                );
+                self.faded += 1;
+                leaving.process(input, old);
+                old.iter_mut().for_each(|channel| crossfade(channel, &self.silence, start, step));
+                input.iter_mut().for_each(|channel| crossfade(channel, &self.silence, 1.0 - start, -step));
+                self.room.process(input, output);
+                output.iter_mut().flatten().zip(old.iter().flatten()).for_each(|(new, old)| *new += old);
+            }
+            None if self.room.convolver.is_some() => self.room.process(input, output),
+            None => return,
+        }
+        input.iter_mut().zip(output.iter()).for_each(|(input, output)| input.copy_from_slice(output));
+    }
+}

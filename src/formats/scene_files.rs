@@ -1,0 +1,87 @@
+//! The files that a setup names.
+
+use super::audio_reader::AudioReader;
+use super::{about, setup_file, sofa};
+use crate::acoustics::recordings::{OwnHead, Responses};
+use crate::design::Scene;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::peak;
+use crate::scene::choices::{Choice, HeadModel};
+use crate::scene::limits::MOST_INPUTS;
+use anyhow::{Context, Result, ensure};
+use std::path::Path;
+use std::sync::Arc;
+
+pub const LONGEST_TARGET_S: f64 = 10.0;
+
+/// A setup file and all that it names.
+pub fn read(path: &Path) -> Result<Scene> {
+    let mut scene = Scene { setup: setup_file::read(path)?, ..Scene::default() };
+    let (head, content) = (&scene.setup.head, scene.setup.input.content);
+    about(path, || {
+        ensure!(
+            head.file.is_some() || !matches!(head.model, HeadModel::Sofa | HeadModel::Measured),
+            "head.model is \"{}\", so head.file must name a file",
+            head.model.key()
+        );
+        Ok(())
+    })?;
+    complete(&mut scene)?;
+    if let Some((path, target)) = scene.setup.input.target.as_ref().zip(scene.recordings.target.as_ref()) {
+        let (found, wanted) = (target.taps.channels(), 2 * content.channels());
+        ensure!(
+            found == wanted,
+            "{}: it has {found} channels, but a target for {} content has {wanted}: each input's left ear, then its right",
+            path.display(),
+            content.key()
+        );
+    }
+    Ok(scene)
+}
+
+/// Reads whatever the setup needs and the recordings lack.
+pub fn complete(Scene { setup, recordings }: &mut Scene) -> Result<()> {
+    if let (HeadModel::Sofa, Some(path), None) = (setup.head.model, &setup.head.file, &recordings.sofa) {
+        recordings.sofa = Some(OwnHead::new(sofa::read(path)?));
+    }
+    if let (Some(path), None) = (&setup.input.target, &recordings.target) {
+        recordings.target = Some(read_target(path)?);
+    }
+    Ok(())
+}
+
+pub fn read_target(path: &Path) -> Result<Arc<Responses>> {
+    let target = read_audio(path, LONGEST_TARGET_S)?;
+    about(path, || check_target(&target))?;
+    Ok(Arc::new(target))
+}
+
+pub fn check_target(target: &Responses) -> Result<()> {
+    let channels = target.taps.channels();
+    ensure!(
+        channels.is_multiple_of(2) && (4..=2 * MOST_INPUTS).contains(&channels),
+        "it has {channels} channel(s), but a target needs a left and a right ear for each input: 4 for two inputs"
+    );
+    let loudest = target.taps.iter().map(peak).fold(0.0, f32::max);
+    ensure!((1e-9..1e3).contains(&loudest), "its peak is {loudest}, so it is not an impulse response");
+    Ok(())
+}
+
+/// A whole audio file with finite samples.
+pub fn read_audio(path: &Path, longest_s: f64) -> Result<Responses> {
+    let mut reader = AudioReader::open(path)?;
+    let (rate_hz, mut all, mut packet) = (f64::from(reader.rate_hz), Vec::new(), Vec::new());
+    while reader.read(&mut packet)? {
+        all.extend(&packet);
+        ensure!(
+            (all.len() / reader.channels) as f64 <= longest_s * rate_hz,
+            "{}: it is longer than the limit of {longest_s} s",
+            path.display()
+        );
+    }
+    about(path, || {
+        all.first().context("it has no samples")?;
+        ensure!(peak(&all).is_finite(), "it has samples that are not finite");
+        Ok(Responses { rate_hz, taps: Planar::from_interleaved(&all, reader.channels) })
+    })
+}

@@ -1,0 +1,105 @@
+//! The papers' own experiments, run on the product's code. `holds` is always judged against the
+//! published claim, with its wording turned into a bound beforehand.
+
+mod qiu;
+mod simon_galvez;
+
+use crate::acoustics::metrics::mean;
+use crate::acoustics::plant::Matrix;
+use crate::design::inverse::{ControlPoint, invert};
+use crate::dsp::power_db;
+use anyhow::Result;
+use serde::Serialize;
+use std::ops::{Range, RangeBounds};
+
+pub struct Paper {
+    pub key: &'static str,
+    pub title: &'static str,
+    run: fn(&mut Findings) -> Result<()>,
+}
+
+pub const PAPERS: &[Paper] = &[
+    Paper {
+        key: "qiu",
+        title: "Qiu, Masiero and Vorländer: mismatched and misaligned sources",
+        run: qiu::run,
+    },
+    Paper {
+        key: "simon-galvez",
+        title: "Simón Gálvez and Fazi: room compensation with arrays",
+        run: simon_galvez::run,
+    },
+];
+
+#[derive(Serialize)]
+pub struct Claim {
+    pub paper: &'static str,
+    pub claim: String,
+    pub published: String,
+    pub measured: f64,
+    pub holds: bool,
+}
+
+pub struct Findings {
+    paper: &'static str,
+    pub claims: Vec<Claim>,
+    /// Maps drawn in text.
+    pub figures: String,
+}
+
+impl Paper {
+    pub fn reproduce(&self) -> Result<Findings> {
+        let mut findings = Findings { paper: self.key, claims: Vec::new(), figures: String::new() };
+        (self.run)(&mut findings)?;
+        Ok(findings)
+    }
+}
+
+impl Findings {
+    fn add(
+        &mut self,
+        claim: impl Into<String>,
+        published: impl Into<String>,
+        measured: f64,
+        bound: impl RangeBounds<f64>,
+    ) {
+        let scale = if measured.abs() < 1.0 { 1e4 } else { 1e2 };
+        let (claim, published, holds) = (claim.into(), published.into(), bound.contains(&measured));
+        self.claims.push(Claim {
+            paper: self.paper,
+            claim,
+            published,
+            measured: (measured * scale).round() / scale,
+            holds,
+        });
+    }
+}
+
+/// The plain regularised inverse that the papers use.
+fn tikhonov(points: &[ControlPoint], beta: f64) -> Matrix {
+    let bins = points[0].paths[0].len();
+    invert(points, &vec![beta; bins], &vec![f64::MAX.sqrt(); bins])
+}
+
+/// Qiu eq. 26 per bin for one input, capped at 50 dB as in the papers' plots.
+fn separations_db(ears: &Matrix, input: usize, bins: Range<usize>) -> impl Iterator<Item = f64> {
+    bins.map(move |bin| {
+        power_db(ears[input][input][bin].norm_sqr() / ears[1 - input][input][bin].norm_sqr().max(1e-30))
+            .min(50.0)
+    })
+}
+
+fn mean_separation_db(ears: &Matrix, bins: Range<usize>) -> f64 {
+    mean((0..2).flat_map(|input| separations_db(ears, input, bins.clone())))
+}
+
+/// The value of the one claim that starts with these words.
+#[cfg(test)]
+fn measured(findings: &Findings, start: &str) -> f64 {
+    findings.claims.iter().find(|claim| claim.claim.starts_with(start)).expect(start).measured
+}
+
+#[cfg(test)]
+fn findings_of(key: &str) -> Findings {
+    PAPERS.iter().find(|paper| paper.key == key).unwrap().reproduce().unwrap()
+}

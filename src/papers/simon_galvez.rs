@@ -1,0 +1,141 @@
+//! Simón Gálvez and Fazi. J and ripple are the mean separation and the standard deviation of the
+//! intended ear's level, from 500 Hz to 6 kHz.
+
+use super::{Findings, mean_separation_db, tikhonov};
+use crate::acoustics::metrics::{deviation, mean};
+use crate::acoustics::plant::{Matrix, Model, emitters, product};
+use crate::design::inverse::ControlPoint;
+use crate::design::walls::nulls;
+use crate::dsp::spectrum::Grid;
+use crate::dsp::{gaussian, power_db};
+use crate::scene::choices::{Compensation, HeadModel, Layout};
+use crate::scene::pose::Pose;
+use crate::scene::setup::Setup;
+use anyhow::Result;
+
+const GRID: Grid = Grid { step_hz: 20.0, bins: 301 };
+const BETA: f64 = 0.01;
+const RUNS: usize = 50;
+
+fn laboratory(head: HeadModel) -> Result<(Setup, Model)> {
+    let mut setup = Setup::default();
+    (setup.speakers.layout, setup.speakers.distance_m) = (Layout::Line, 1.5);
+    (setup.walls.left_m, setup.walls.right_m) = (Some(1.2), Some(1.3));
+    setup.head.model = head;
+    if head == HeadModel::FreeField {
+        setup.head.radius_m = 0.09;
+    }
+    let model = Model::new(&setup, &Default::default(), GRID)?;
+    Ok((setup, model))
+}
+
+/// Uncompensated, the paper's wall points, and image nulls.
+fn filters(setup: &Setup, model: &Model) -> [Matrix; 3] {
+    let emitters = emitters(setup, None);
+    [Compensation::Off, Compensation::WallPoints, Compensation::ImageNulls].map(|kind| {
+        let mut points = ControlPoint::ears(model.plant(&emitters, &Pose::default(), &[]));
+        points.extend(nulls(kind, model, &emitters, setup));
+        tikhonov(&points, BETA)
+    })
+}
+
+/// Eq. 10.
+fn in_room(setup: &Setup, model: &Model) -> Matrix {
+    model.plant(&emitters(setup, None), &Pose::default(), &setup.reflecting_walls())
+}
+
+/// J and ripple.
+fn score(ears: &Matrix) -> [f64; 2] {
+    let bins = GRID.between(500.0, 6001.0);
+    let ripple = |ear: usize| {
+        deviation(
+            &ears[ear][ear][bins.clone()].iter().map(|bin| power_db(bin.norm_sqr())).collect::<Vec<_>>(),
+        )
+    };
+    [mean_separation_db(ears, bins.clone()), mean([0, 1].map(ripple))]
+}
+
+fn compare(findings: &mut Findings, case: &str, [off, paper, images]: [[f64; 2]; 3]) {
+    findings.add(format!("{case}: uncompensated J, dB"), "the lowest", off[0], ..paper[0]);
+    findings.add(format!("{case}: compensated J, dB"), "higher", paper[0], off[0]..);
+    findings.add(format!("{case}: uncompensated ripple, dB"), "the largest", off[1], paper[1]..);
+    findings.add(format!("{case}: compensated ripple, dB"), "smoother", paper[1], ..off[1]);
+    findings.add(format!("{case}: image nulls J, dB"), "(ours: higher still)", images[0], paper[0]..);
+}
+
+pub fn run(findings: &mut Findings) -> Result<()> {
+    let (setup, model) = laboratory(HeadModel::FreeField)?;
+    let (designed, room) = (filters(&setup, &model), in_room(&setup, &model));
+    compare(findings, "Fig. 3", designed.each_ref().map(|filter| score(&product(&room, filter))));
+    let best_db = super::separations_db(&product(&room, &designed[1]), 0, GRID.between(500.0, 6001.0))
+        .fold(0.0, f64::max);
+    findings.add("Fig. 3: highest compensated separation, dB", "about 50 in places", best_db, 45.0..);
+
+    let direct = model.plant(&emitters(&setup, None), &Pose::default(), &[]);
+    let reflected_db = |filter: &Matrix| {
+        let (all, direct) = (product(&room, filter), product(&direct, filter));
+        power_db(mean(GRID.between(500.0, 6001.0).map(|bin| (all[0][0][bin] - direct[0][0][bin]).norm_sqr())))
+    };
+    findings.add(
+        "Fig. 2b and 7: reflected energy removed, dB",
+        "largely reduced",
+        reflected_db(&designed[0]) - reflected_db(&designed[1]),
+        3.0..,
+    );
+
+    let mut random = fastrand::Rng::with_seed(1);
+    for (case, spread_m, spread_deg) in
+        [("Fig. 4, 50 runs, σ = 10 cm", 0.1, 0.0), ("Fig. 4, 50 runs, σ = 10°", 0.0, 10.0)]
+    {
+        let run = |_| {
+            let mut actual = setup.clone();
+            let walls = &mut actual.walls;
+            [&mut walls.left_m, &mut walls.right_m]
+                .into_iter()
+                .flatten()
+                .for_each(|wall_m| *wall_m += spread_m * gaussian(&mut random));
+            [walls.left_angle_deg, walls.right_angle_deg] =
+                [0; 2].map(|_| spread_deg * gaussian(&mut random));
+            let room = in_room(&actual, &model);
+            designed.each_ref().map(|filter| score(&product(&room, filter)))
+        };
+        let runs: Vec<[[f64; 2]; 3]> = (0..RUNS).map(run).collect();
+        compare(
+            findings,
+            case,
+            [0, 1, 2].map(|method| [0, 1].map(|figure| mean(runs.iter().map(|run| run[method][figure])))),
+        );
+    }
+
+    // The paper measured a real KEMAR; here its responses listen to filters designed for bare points.
+    let (setup, kemar) = laboratory(HeadModel::Kemar)?;
+    let [off, paper] = [0, 1].map(|method| {
+        mean_separation_db(&product(&in_room(&setup, &kemar), &designed[method]), GRID.between(300.0, 1600.0))
+    });
+    findings.add(
+        "Fig. 6, simulated KEMAR: gain in J from 300 Hz to 1.6 kHz, dB",
+        "up to 5",
+        paper - off,
+        0.0..,
+    );
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::papers::{findings_of, measured};
+
+    #[test]
+    fn wall_points_gain_7_db_and_survive_misplaced_walls() {
+        let findings = findings_of("simon-galvez");
+        let gain = |case: &str| {
+            measured(&findings, &format!("{case}: compensated J"))
+                - measured(&findings, &format!("{case}: uncompensated J"))
+        };
+        assert!(
+            gain("Fig. 3") >= 7.0
+                && gain("Fig. 4, 50 runs, σ = 10 cm") >= 7.0
+                && gain("Fig. 4, 50 runs, σ = 10°") > 0.0
+        );
+    }
+}

@@ -1,0 +1,101 @@
+//! One self-contained HTML page of predicted performance.
+
+pub mod svg;
+
+use crate::analysis::advice::advice;
+use crate::analysis::misplacement::{Misplacement, misplacements};
+use crate::analysis::{Prediction, USEFUL_DB};
+use crate::design::Scene;
+use crate::scene::choices::Choice;
+use anyhow::Result;
+
+/// Every piece of text goes through here on its way into the page.
+pub fn escape(text: &str) -> String {
+    text.replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+        .replace('\'', "&#39;")
+}
+
+/// `body` is HTML; the title is text.
+pub fn document(title: &str, body: &str) -> String {
+    format!(
+        "<!doctype html>\n<html lang='en'><head><meta charset='utf-8'><meta name='viewport' content='width=device-width, initial-scale=1'>\
+         <title>{title}</title><style>\n{}</style></head>\n<body><h1>{title}</h1>\n{body}\n</body></html>\n",
+        include_str!("style.css"),
+        title = escape(title)
+    )
+}
+
+fn table_row(Misplacement { name, unit, loss_db: [one, five], tolerance, .. }: &Misplacement) -> String {
+    let space = if *unit == "°" { "" } else { " " };
+    let tolerance =
+        tolerance.map_or(format!("over 30{space}{unit}"), |size| format!("{size:.1}{space}{unit}"));
+    format!(
+        "<tr><td>{}</td><td>{one:.1} dB per 1{space}{unit}</td><td>{five:.1} dB per 5{space}{unit}</td><td>{tolerance}</td></tr>\n",
+        escape(name)
+    )
+}
+
+pub fn page(scene: &Scene, name: &str) -> Result<String> {
+    let (prediction, setup) = (Prediction::new(scene)?, &scene.setup);
+    let misplacements = misplacements(&prediction)?;
+    let mut advice = advice(&prediction, &misplacements)?;
+    if let Some([alone_db, scattered_db]) = prediction.scattering_db() {
+        advice.push(format!("Sound scattered between the cabinets and the head takes the free-field separation below 4 kHz from {alone_db:.0} to {scattered_db:.0} dB (three-sphere model)."));
+    }
+    let Prediction { separation, plain_separation, response, centre, boost, .. } = &prediction;
+    let figures = [
+        ("Separation", prediction.separation_db, "dB"),
+        ("Plain stereo", prediction.plain_separation_db, "dB"),
+        ("Colouration", prediction.colouration_db, "dB"),
+        ("Boost", prediction.boost_db, "dB"),
+        ("Latency", 1e3 * prediction.latency_s, "ms"),
+    ];
+    let plots = [
+        svg::geometry(setup),
+        svg::map("Sweet spot: separation if the head moves untracked", &prediction.map(0.01, [12, 20])?),
+        svg::plot(
+            "Separation (dB) against frequency (Hz)",
+            &[
+                ("Left input", &separation[0]),
+                ("Right input", &separation[1]),
+                ("Plain stereo", plain_separation),
+            ],
+            [-10, 60],
+        ),
+        svg::plot(
+            "Response at the intended ear (dB)",
+            &[("Left", &response[0]), ("Right", &response[1])],
+            [-20, 15],
+        ),
+        svg::plot(
+            "Tone of a centred source (dB)",
+            &[("Relative to plain stereo, left ear", centre)],
+            [-15, 15],
+        ),
+        svg::plot(
+            "Boost (dB)",
+            &[("Largest gain, relative to a centred source", boost)],
+            [-15, 5 * (prediction.boost_db / 5.0 + 1.5).clamp(2.0, 9.0) as i32],
+        ),
+    ];
+    let body = format!(
+        "<p class='quiet'>{speakers} loudspeakers, {head} head, {method} method. Simulated at 48 kHz, with the same head for design and test. \
+         Separation is the intended ear over the other, in third octaves from 250 Hz to 8 kHz, each capped at 40 dB.</p>\n\
+         <div class='figures'>{figures}</div>\n<h2>Advice</h2><ul>{advice}</ul>\n<h2>Plots</h2><div class='plots'>{plots}</div>\n\
+         <h2>What each misplacement costs</h2><table><tr><th>Error</th><th>Loss, small error</th><th>Loss, larger error</th><th>Down to {USEFUL_DB} dB at</th></tr>\n{rows}</table>\n\
+         <details><summary>Setup</summary><pre>{setup}</pre></details>",
+        speakers = setup.speakers.channels(),
+        head = setup.head.model.label(),
+        method = setup.filter.method.label(),
+        figures =
+            figures.map(|(name, value, unit)| format!("<div>{name}<b>{value:.1} {unit}</b></div>")).concat(),
+        advice = advice.iter().map(|sentence| format!("<li>{}</li>\n", escape(sentence))).collect::<String>(),
+        plots = plots.join("\n"),
+        rows = misplacements.iter().map(table_row).collect::<String>(),
+        setup = escape(&toml::to_string(setup)?),
+    );
+    Ok(document(&format!("crossnull report: {name}"), &body))
+}
