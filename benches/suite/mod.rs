@@ -11,7 +11,8 @@ const PARTS: &[Part] = &[
     ("memory", engine::memory),
     ("audio", engine::audio_thread),
     ("design", engine::redesign),
-    ("papers", papers::run),
+    ("spheres", papers::three_spheres),
+    ("hinf", papers::h_infinity),
 ];
 
 pub fn run(arguments: Vec<String>) -> Result<()> {

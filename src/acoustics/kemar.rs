@@ -42,3 +42,15 @@ pub fn measurements() -> Measurements {
         responses,
     }
 }
+
+/// The unprocessed responses `[ear][loudspeaker]` at 44.1 kHz, from the measured directions nearest these azimuths.
+pub fn plant_taps(azimuths_deg: &[f64]) -> Vec<Vec<Vec<f64>>> {
+    let set = measurements();
+    let taps = |ear: usize, azimuth_deg: f64| {
+        let nearness = |index: &usize| set.directions[*index].dot(&at_azimuth(azimuth_deg, 1.0));
+        let nearest =
+            (0..set.directions.len()).max_by(|a, b| nearness(a).total_cmp(&nearness(b))).unwrap_or(0);
+        set.responses[2 * nearest + ear].iter().map(|&tap| f64::from(tap)).collect()
+    };
+    (0..2).map(|ear| azimuths_deg.iter().map(|&azimuth_deg| taps(ear, azimuth_deg)).collect()).collect()
+}

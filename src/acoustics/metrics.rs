@@ -36,6 +36,16 @@ pub fn separation_db(ears: &[Vec<Spectrum>], grid: Grid) -> f64 {
     mean(ratios.concat().into_iter().map(|ratio| ratio.min(SEPARATION_CAP_DB)))
 }
 
+/// Samejima's β (eq. 14) for one input: the separation per bin from 100 Hz to 16 kHz, each octave counting alike.
+pub fn octave_weighted_separation_db(ears: &[Vec<Spectrum>], input: usize, grid: Grid) -> f64 {
+    let bins = || grid.between(100.0, 16_000.0);
+    let ratio_db = |bin: usize| {
+        power_db(ears[input][input][bin].norm_sqr()) - power_db(ears[1 - input][input][bin].norm_sqr())
+    };
+    bins().map(|bin| ratio_db(bin) / bin as f64).sum::<f64>()
+        / bins().map(|bin| 1.0 / bin as f64).sum::<f64>()
+}
+
 /// What a centred source gives at one ear.
 pub fn centred(ear: &[Spectrum]) -> Spectrum {
     ear[0].iter().zip(&ear[1]).map(|(left, right)| left + right).collect()

@@ -1,4 +1,5 @@
 use super::SetupArgument;
+use crate::engine::Shared;
 use crate::engine::offline::Renderer;
 use crate::formats::audio_reader::AudioReader;
 use crate::formats::wav_writer::{Depth, WavSpec, WavWriter};
@@ -7,8 +8,11 @@ use crate::scene::choices::Choice;
 use crate::scene::motion::Motion;
 use anyhow::{Result, ensure};
 use clap::{Args, ValueEnum};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 /// Turn an audio file into loudspeaker feeds
 #[derive(Args)]
@@ -71,11 +75,7 @@ impl Render {
             &self.output,
             WavSpec { channels: renderer.channels().outputs, rate_hz: reader.rate_hz, depth },
         )?;
-        let progress = reader.frames.map_or_else(ProgressBar::new_spinner, |frames| {
-            let style = ProgressStyle::with_template("{wide_bar} {percent}% ({eta} left)");
-            ProgressBar::new(frames).with_style(style.unwrap_or(ProgressStyle::default_bar()))
-        });
-        let progress = progress.with_finish(ProgressFinish::AndClear);
+        let progress = progress_bar(reader.frames, renderer.shared().clone());
         let (mut input, mut output, mut unusable) = (Vec::new(), Vec::new(), 0);
         while reader.read(&mut input)? {
             progress.inc((input.len() / reader.channels) as u64);
@@ -98,7 +98,7 @@ impl Render {
                 self.input.display()
             );
         }
-        let limited_db = -20.0 * renderer.limiter_gain().log10();
+        let limited_db = -20.0 * renderer.shared().limiter_gain.load(Ordering::Relaxed).log10();
         if limited_db > 0.1 {
             eprintln!(
                 "note: the limiter took off up to {limited_db:.1} dB; a lower `gain_db` under [output] avoids that"
@@ -106,4 +106,27 @@ impl Render {
         }
         Ok(())
     }
+}
+
+fn progress_bar(frames: Option<u64>, shared: Arc<Shared>) -> ProgressBar {
+    let synthesis = move |_: &ProgressState, line: &mut dyn std::fmt::Write| {
+        let done = shared.synthesis_progress.load(Ordering::Relaxed);
+        if done.is_finite() {
+            let _ = write!(line, ", synthesising a controller: {:.0}%", 100.0 * done);
+        }
+    };
+    let template = if frames.is_some() {
+        "{wide_bar} {percent}% ({eta} left{synthesis})"
+    } else {
+        "{spinner} {elapsed}{synthesis}"
+    };
+    let style = ProgressStyle::with_template(template)
+        .unwrap_or(ProgressStyle::default_bar())
+        .with_key("synthesis", synthesis);
+    let bar = frames
+        .map_or_else(ProgressBar::no_length, ProgressBar::new)
+        .with_style(style)
+        .with_finish(ProgressFinish::AndClear);
+    bar.enable_steady_tick(Duration::from_millis(100));
+    bar
 }

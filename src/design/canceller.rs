@@ -26,6 +26,19 @@ pub struct Response {
     pub most_gain: f64,
 }
 
+/// The same problem, for a design made elsewhere.
+pub struct Ingredients {
+    /// Divided by the target, and scaled so that a centred source needs a gain of 1.
+    pub plant: Matrix,
+    /// `[ear][input]`, relative to the target.
+    pub wanted: Matrix,
+    pub plain: Vec<Vec<f64>>,
+    /// The bass that every loudspeaker can take.
+    pub passed: Vec<f64>,
+    pub centre_gain: f64,
+    pub boost: f64,
+}
+
 /// Holds what changes only with the head model and the loudspeakers.
 pub struct Canceller {
     setup: Setup,
@@ -95,6 +108,39 @@ impl Canceller {
         // Surround's centre and bass channels, taken as a pair, sum to more than 1 in a plain mix.
         let least_limit = if plain[0].len() > 2 { std::f64::consts::SQRT_2 } else { 0.0 };
         Ok(Response { filter, above, most_gain: mixed(most_gain).max(least_limit) })
+    }
+
+    pub fn ingredients(&self, setup: &Setup) -> Ingredients {
+        let (pose, grid) = (setup.placement().pose(), self.model.grid);
+        let mut plant = self.model.plant(&emitters(setup, Some(pose.position_m)), &pose, &[]);
+        let Target { response, centre_gain } = self.tone.target(setup, &self.model, &plant);
+        let divide = |matrix: &mut Matrix, gain: f64| {
+            matrix
+                .iter_mut()
+                .flatten()
+                .flat_map(|path| path.iter_mut().zip(&response))
+                .for_each(|(bin, target)| *bin *= gain / target)
+        };
+        divide(&mut plant, centre_gain);
+        let plain = plain_filter(setup);
+        let mut wanted = constant(&plain, grid);
+        if setup.input.content != Content::Binaural {
+            wanted = stage::virtual_plant(setup, &self.model);
+            divide(&mut wanted, 1.0);
+            hold_within(&mut wanted, std::f64::consts::SQRT_2);
+        }
+        let passbands = passbands(setup, grid).unwrap_or_default();
+        let passed = (0..grid.bins)
+            .map(|bin| passbands.iter().map(|passed| passed[bin]).fold(1.0, f64::min))
+            .collect();
+        Ingredients {
+            plant,
+            wanted,
+            plain,
+            passed,
+            centre_gain,
+            boost: gain_from_db(setup.filter.max_boost_db),
+        }
     }
 
     /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
@@ -175,7 +221,7 @@ fn plain_filter(setup: &Setup) -> Vec<Vec<f64>> {
     on_stereo_pair(setup, stage::plain_mix(setup), vec![0.0; setup.input.content.channels()])
 }
 
-fn constant(gains: &[Vec<f64>], grid: Grid) -> Matrix {
+pub fn constant(gains: &[Vec<f64>], grid: Grid) -> Matrix {
     gains.iter().map(|row| row.iter().map(|&gain| vec![C64::from(gain); grid.bins]).collect()).collect()
 }
 

@@ -2,7 +2,9 @@
 
 pub mod alignment;
 mod canceller;
+pub mod hinf;
 pub mod inverse;
+pub mod least_squares;
 pub mod notices;
 mod race;
 mod spread;
@@ -29,6 +31,17 @@ pub struct Scene {
     pub recordings: Recordings,
 }
 
+impl Scene {
+    /// `setup` as the canceller sees it: a target response has made the input binaural by then.
+    pub fn as_heard(&self, setup: &Setup) -> Setup {
+        let mut setup = setup.clone();
+        if self.recordings.target.is_some() {
+            setup.input.content = Content::Binaural;
+        }
+        setup
+    }
+}
+
 pub struct Designer {
     timing: Timing,
     recordings: Recordings,
@@ -44,14 +57,9 @@ impl Designer {
 
     /// The result is finite and within the boost limit.
     pub fn design(&mut self, setup: &Setup) -> Result<&Taps> {
-        let mut setup = setup.clone();
-        if self.recordings.target.is_some() {
-            // The target response has made the input binaural by the time it gets here.
-            setup.input.content = Content::Binaural;
-        }
         let canceller =
-            Canceller::for_setup(self.canceller.take(), &setup, &self.recordings, self.timing.grid())?;
-        let Response { filter, above, most_gain } = self.canceller.insert(canceller).respond(&setup)?;
+            Canceller::for_setup(self.canceller.take(), setup, &self.recordings, self.timing.grid())?;
+        let Response { filter, above, most_gain } = self.canceller.insert(canceller).respond(setup)?;
         self.tap_maker.realise(filter, &above, most_gain, &mut self.taps)?;
         Ok(&self.taps)
     }

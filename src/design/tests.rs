@@ -270,3 +270,51 @@ fn a_target_response_reaches_the_ears_at_its_own_gain_whatever_its_rate() {
         assert!(band_levels_db(&ears[0][0], grid).iter().all(|&level_db| level_db < -40.0));
     }
 }
+
+#[test]
+fn the_h_infinity_controller_separates_within_the_limits_for_every_head_and_rate() {
+    for (head, rate_hz, settings) in [
+        ("kemar", 44_100.0, ""),
+        ("kemar", 96_000.0, ""),
+        ("sphere", 192_000.0, "max_boost_db = 16"),
+        ("sphere", 44_100.0, "latency = 'low'"),
+        ("average", 48_000.0, "latency = 'long'"),
+        ("free-field", 48_000.0, "max_boost_db = 20"),
+    ] {
+        let scene = scene(&format!("head.model = '{head}'\n[filter]\nmethod = 'hinf'\n{settings}"));
+        let (grid, filter) = rendered_filter(&scene, rate_hz);
+        let plain = plant(&scene, grid);
+        let ears = product(&plain, &filter);
+        let (level_db, colouration_db) = level_and_colouration_db(&ears, &plain, grid);
+        let figures = (
+            separation_db(&ears, grid),
+            level_db,
+            colouration_db,
+            boost_db(&filter, grid) - scene.setup.filter.max_boost_db,
+        );
+        assert!(
+            figures.0 >= 22.0 && figures.1.abs() < 1.0 && figures.2 < 1.0 && figures.3 < 1.0,
+            "{head} at {rate_hz}: {figures:?}"
+        );
+        let centre = crate::acoustics::metrics::centred(&filter[0]);
+        assert!(
+            (crate::dsp::spectrum::peak_delay_s(&centre, grid) * rate_hz).abs() < 1.5,
+            "its latency is the inverse filter's"
+        );
+    }
+}
+
+#[test]
+fn the_h_infinity_controller_can_be_flat_or_the_papers() {
+    for (settings, least_db) in [("", 22.0), ("hinf.design = 'mixed-sensitivity'", 12.0)] {
+        let scene =
+            scene(&format!("{settings}\nhead.model = 'sphere'\n[filter]\nmethod = 'hinf'\ntone = 'flat'"));
+        let (grid, filter) = rendered_filter(&scene, RATE_HZ);
+        let ears = product(&plant(&scene, grid), &filter);
+        let levels_db = band_levels_db(&crate::acoustics::metrics::centred(&ears[0]), grid);
+        assert!(
+            separation_db(&ears, grid) >= least_db && levels_db.iter().all(|level_db| level_db.abs() < 1.5),
+            "{settings}: {levels_db:?}"
+        );
+    }
+}

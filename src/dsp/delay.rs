@@ -17,18 +17,19 @@ const FASTEST_GLIDE: f64 = 0.99;
 const OVERHANG: usize = SEGMENT + TAPS + 1;
 
 /// Kernels for fractions 0 to 1, oldest sample first.
-static KERNELS: LazyLock<Vec<[f32; TAPS]>> = LazyLock::new(|| {
+static KERNELS: LazyLock<Vec<[f32; TAPS]>> =
+    LazyLock::new(|| (0..=PHASES).map(|phase| windowed_sinc(phase as f64 / PHASES as f64)).collect());
+
+/// Taps, oldest sample first, that read `fraction` of a sample before sample `N / 2`.
+pub fn windowed_sinc<const N: usize>(fraction: f64) -> [f32; N] {
     let bessel = |x: f64| (1..25).rev().fold(1.0, |sum, k| 1.0 + sum * (x / f64::from(2 * k)).powi(2));
-    let kernel = |phase: usize| {
-        let taps: [f64; TAPS] = std::array::from_fn(|tap| {
-            let offset = tap as f64 - (TAPS / 2) as f64 + phase as f64 / PHASES as f64;
-            let kaiser = bessel(7.0 * (1.0 - (offset / (TAPS / 2) as f64).powi(2)).max(0.0).sqrt());
-            kaiser * if offset == 0.0 { 1.0 } else { (PI * offset).sin() / (PI * offset) }
-        });
-        taps.map(|tap| (tap / taps.iter().sum::<f64>()) as f32)
-    };
-    (0..=PHASES).map(kernel).collect()
-});
+    let taps: [f64; N] = std::array::from_fn(|tap| {
+        let offset = tap as f64 - (N / 2) as f64 + fraction;
+        let kaiser = bessel(7.0 * (1.0 - (offset / (N / 2) as f64).powi(2)).max(0.0).sqrt());
+        kaiser * if offset == 0.0 { 1.0 } else { (PI * offset).sin() / (PI * offset) }
+    });
+    taps.map(|tap| (tap / taps.iter().sum::<f64>()) as f32)
+}
 
 /// Where a [`FractionalDelay`] is read, and how loud.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -4,11 +4,13 @@ pub mod chirp_z;
 pub mod convolver;
 pub mod delay;
 pub mod fft;
+pub mod interpolator;
 pub mod lanes;
 pub mod limiter;
 pub mod planar;
 pub mod simd;
 pub mod spectrum;
+pub mod state_space;
 
 /// Amplitude ratio for a level in decibels.
 pub fn gain_from_db(level_db: f64) -> f64 {

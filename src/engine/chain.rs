@@ -1,6 +1,7 @@
 //! The signal path for one block: gain, convolver, delay lines, limiter, bypass.
 
 use super::bypass::Bypass;
+use super::hinf::Pilot;
 use super::imitation::Imitation;
 use super::program::{Channels, Program};
 use crate::design::alignment::LONGEST_DELAY_S;
@@ -26,6 +27,8 @@ pub struct Chain {
     isa: Isa,
     pub imitation: Imitation,
     pub convolver: Convolver<Box<Program>>,
+    pub pilot: Pilot,
+    head_m: Point,
     lines: Vec<FractionalDelay>,
     taps: Vec<Tap>,
     pub limiter: Limiter,
@@ -41,13 +44,20 @@ pub struct Chain {
 }
 
 impl Chain {
-    pub fn new(timing: &Timing, Channels { inputs, outputs }: Channels, first: Box<Program>) -> Self {
+    pub fn new(
+        timing: &Timing,
+        Channels { inputs, outputs }: Channels,
+        first: Box<Program>,
+        pilot: Pilot,
+    ) -> Self {
         let (isa, longest) = (Isa::best(), (LONGEST_DELAY_S * timing.rate_hz) as usize);
 
         Self {
             isa,
             imitation: Imitation::new(timing, inputs),
             convolver: Convolver::new(timing.layout(), inputs, outputs, first),
+            pilot,
+            head_m: Point::zeros(),
             lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
             taps: vec![Tap::default(); outputs],
             limiter: Limiter::new(outputs, timing.lookahead, timing.rate_hz),
@@ -67,7 +77,7 @@ impl Chain {
     }
 
     pub fn tail_samples(&self) -> usize {
-        self.own_tail_samples + self.imitation.tail_samples()
+        self.own_tail_samples + self.imitation.tail_samples() + self.pilot.tail_samples()
     }
 
     /// Drops all past input. The convolver is cleared when it is restarted.
@@ -81,6 +91,7 @@ impl Chain {
 
     /// Sets where the delay lines will be at the end of the next block.
     pub fn aim(&mut self, head_m: Point, controls: &Controls) {
+        self.head_m = head_m;
         self.flight_samples = self.convolver.current().alignment.taps(head_m, &mut self.taps);
         if controls.gain_db != self.wanted_gain.0 && GAIN_DB.contains(&controls.gain_db) {
             self.wanted_gain = (controls.gain_db, gain_from_db(controls.gain_db) as f32);
@@ -98,6 +109,7 @@ impl Chain {
         dispatch!(self.isa, |_simd| self.condition(input));
         self.imitation.process(input);
         self.convolver.process(input, output);
+        self.pilot.process(input, output, self.head_m);
         for ((line, tap), channel) in self.lines.iter_mut().zip(&self.taps).zip(output.iter_mut()) {
             line.process(channel, *tap);
         }

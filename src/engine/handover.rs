@@ -1,15 +1,15 @@
 //! The audio thread's side of the hand-over: two wait-free queues and one atomic slot.
 
+use super::background::Background;
 use super::imitation::Room;
 use super::program::{Brief, Program, Programmer};
 use super::shared::{Shared, lock};
 use super::workshop::{Request, Retired, Workshop};
-use anyhow::{Context, Result};
+use anyhow::Result;
 use crossbeam::utils::Backoff;
 use rtrb::{Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 const QUEUE: usize = 64;
@@ -22,7 +22,7 @@ const STALL: Duration = Duration::from_secs(3);
 pub struct Handover {
     shared: Arc<Shared>,
     workshop: Arc<Workshop>,
-    thread: Option<JoinHandle<()>>,
+    thread: Background,
     requests: Producer<Request>,
     retired: Producer<Retired>,
     last: Request,
@@ -43,9 +43,7 @@ impl Handover {
         let (workshop, first) = Workshop::open(shared.clone(), programmer(), returning, &brief)?;
         *registered = Arc::downgrade(&workshop);
         let served = workshop.clone();
-        let thread =
-            std::thread::Builder::new().name("crossnull design".into()).spawn(move || served.serve(incoming));
-        let thread = Some(thread.context("cannot start the designer thread")?);
+        let thread = Background::spawn("design", move |closing| served.serve(incoming, closing))?;
         let last = Request { serial: 0, generation: shared.generation.load(Ordering::Acquire), brief };
         shared.stalled.store(false, Ordering::Relaxed);
         Ok((
@@ -62,7 +60,7 @@ impl Handover {
         {
             self.last = request;
             if hurry || self.workshop.asleep.load(Ordering::SeqCst) {
-                self.wake();
+                self.thread.wake();
             }
         }
     }
@@ -73,7 +71,7 @@ impl Handover {
         let since =
             self.silent_since.filter(|silent| silent.0 == answered()).map_or(clock, |silent| silent.1);
         if !spare.is_zero() && answered() < self.last.serial {
-            self.wake();
+            self.thread.wake();
             let backoff = Backoff::new();
             while answered() < self.last.serial && clock.elapsed() < spare && since.elapsed() < PATIENCE {
                 if backoff.is_completed() {
@@ -94,7 +92,7 @@ impl Handover {
     }
 
     /// Nothing new is taken unless all that is out can still be sent back.
-    fn has_room(&self) -> bool {
+    pub fn has_room(&self) -> bool {
         self.retired.slots() > MOST_OUT
     }
 
@@ -107,22 +105,7 @@ impl Handover {
 
     #[cfg(feature = "bench")]
     pub fn is_settled(&self) -> bool {
-        self.wake();
+        self.thread.wake();
         self.workshop.answered.load(Ordering::Acquire) == self.last.serial
-    }
-
-    fn wake(&self) {
-        self.thread.iter().for_each(|thread| thread.thread().unpark());
-    }
-}
-
-impl Drop for Handover {
-    /// The host may unload the library next, so the thread has to be gone.
-    fn drop(&mut self) {
-        self.workshop.closing.store(true, Ordering::Release);
-        self.wake();
-        if let Some(thread) = self.thread.take() {
-            let _ = thread.join();
-        }
     }
 }

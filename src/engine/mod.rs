@@ -3,9 +3,11 @@
 //! Time is counted in samples and work is done in blocks of the engine's own, so the output does not
 //! depend on how the host cuts the audio. Only `new` and `drop` allocate, free or lock.
 
+mod background;
 mod bypass;
 mod chain;
 mod handover;
+mod hinf;
 mod imitation;
 pub mod offline;
 mod pace;
@@ -29,11 +31,12 @@ use crate::scene::pose::Placement;
 use anyhow::Result;
 use chain::Chain;
 use handover::Handover;
+use hinf::Pilot;
 use pace::Pace;
 use program::{Brief, Programmer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 use timeline::Timeline;
 
 /// What is fixed from one activation to the next.
@@ -82,7 +85,7 @@ impl Engine {
             handover,
             pace: Pace::new(pacing, rate_hz),
             timeline: Timeline::new(controls.placement, rate_hz, timing.rate_multiple),
-            chain: Chain::new(&timing, channels, first),
+            chain: Chain::new(&timing, channels, first, Pilot::start(shared, timing, channels)?),
             controls: *controls,
             generation: shared.generation.load(Ordering::Acquire),
             awaiting_controls: true,
@@ -177,7 +180,9 @@ impl Engine {
     fn restart(&mut self) {
         self.handover.request(self.brief(0), self.generation, true);
         let clock = Instant::now();
-        let next = self.handover.collect(clock, self.pace.spare(self.now, clock));
+        let spare = self.pace.spare(self.now, clock);
+        let next = self.handover.collect(clock, spare);
+        self.steer_controller(true, spare);
         self.chain.convolver.restart(next, |program| self.handover.retire(program));
         self.aim_delay_lines();
         self.chain.jump(&self.controls);
@@ -188,6 +193,7 @@ impl Engine {
         let clock = Instant::now();
         let spare = self.pace.spare(self.now, clock);
         let next = self.handover.collect(clock, spare);
+        self.steer_controller(false, spare);
         if let Some(retired) = self.chain.convolver.start_period(next) {
             self.handover.retire(retired);
         }
@@ -196,6 +202,14 @@ impl Engine {
             self.generation,
             !spare.is_zero(),
         );
+    }
+
+    fn steer_controller(&mut self, fresh: bool, spare: Duration) {
+        let (brief, bouncing) = (self.brief(0), Pace::is_bounce(spare));
+        self.chain.pilot.steer(self.now, brief, self.generation, (fresh, bouncing), &mut self.handover);
+        if bouncing {
+            self.pace.excuse(Instant::now());
+        }
     }
 
     fn aim_delay_lines(&mut self) {

@@ -53,9 +53,8 @@ impl Renderer {
         self.channels
     }
 
-    /// The limiter's lowest gain so far.
-    pub fn limiter_gain(&self) -> f32 {
-        self.shared.limiter_gain.load(std::sync::atomic::Ordering::Relaxed)
+    pub fn shared(&self) -> &Arc<Shared> {
+        &self.shared
     }
 
     /// Takes interleaved input and appends the interleaved output that it completes.

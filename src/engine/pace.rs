@@ -5,7 +5,9 @@ use std::time::{Duration, Instant};
 /// How far a real-time host may run ahead of the clock, besides two of its blocks.
 const JITTER_S: f64 = 0.02;
 /// The lead is not counted beyond this, so it is soon gone when a bounce ends.
-const MOST_SPARE_S: f64 = 0.25;
+const MOST_SPARE_S: f64 = 0.8;
+/// No host plays this far ahead in real time.
+const SURELY_OFFLINE_S: f64 = 0.78;
 /// Audio must outrun the clock by this ratio, which no sound card's drift does.
 const MARGIN: f64 = 1.1;
 
@@ -31,6 +33,16 @@ impl Pace {
 
     pub fn restart(&mut self) {
         (self.last, self.lead_s) = (None, 0.0);
+    }
+
+    /// Whether there is time for any wait at all, given what [`Self::spare`] said.
+    pub fn is_bounce(spare: Duration) -> bool {
+        spare.as_secs_f64() >= SURELY_OFFLINE_S
+    }
+
+    /// Leaves the time since the last call out of the reckoning, after a long wait in a bounce.
+    pub fn excuse(&mut self, clock: Instant) {
+        self.last = self.last.map(|(then, _)| (then, clock));
     }
 
     /// How long the audio thread could pause at sample `now` without being late. Call it regularly.

@@ -31,6 +31,15 @@ pub struct Brief {
     pub shaping: Shaping,
 }
 
+impl Brief {
+    pub fn applied_to(&self, setup: &Setup) -> Setup {
+        let mut setup = setup.clone();
+        setup.place(self.placement);
+        setup.shape(&self.shaping);
+        setup
+    }
+}
+
 /// The channels that an engine was built with.
 #[derive(Clone, Copy, Debug)]
 pub struct Channels {
@@ -64,10 +73,7 @@ impl Programmer {
 
     /// Overwrites `program`, or leaves it unusable and says why.
     pub fn write(&mut self, brief: &Brief, program: &mut Program) -> Result<()> {
-        let mut setup = self.scene.setup.clone();
-        setup.place(brief.placement);
-        setup.shape(&brief.shaping);
-        self.write_setup(&setup, program)
+        self.write_setup(&self.scene.as_heard(&brief.applied_to(&self.scene.setup)), program)
     }
 
     pub fn room(&self) -> Result<Box<Room>> {

@@ -13,6 +13,12 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+#[derive(Clone, Copy)]
+pub enum Trouble {
+    Design,
+    Synthesis,
+}
+
 /// The audio thread touches only the atomics.
 #[derive(Default)]
 pub struct Shared {
@@ -20,10 +26,13 @@ pub struct Shared {
     /// Counts changes of scene.
     pub(super) generation: AtomicU64,
     pub(super) workshop: Mutex<Weak<Workshop>>,
-    design_problem: Mutex<Option<String>>,
+    problems: Mutex<[Option<String>; 2]>,
     pub(super) stalled: AtomicBool,
     /// The limiter's lowest gain since a reader last set this to 1.
     pub limiter_gain: AtomicF32,
+    /// From 0 to 1, or not a number when no H∞ synthesis is running.
+    pub synthesis_progress: AtomicF32,
+    pub hinf_playing: AtomicBool,
 }
 
 impl Shared {
@@ -31,6 +40,7 @@ impl Shared {
         Arc::new(Self {
             scene: Mutex::new(Arc::new(scene)),
             limiter_gain: AtomicF32::new(1.0),
+            synthesis_progress: AtomicF32::new(f32::NAN),
             ..Self::default()
         })
     }
@@ -55,12 +65,12 @@ impl Shared {
     pub fn problem(&self) -> Option<String> {
         let stalled =
             self.stalled.load(Ordering::Relaxed).then(|| "the filter designer is not responding".into());
-        stalled.or_else(|| lock(&self.design_problem).clone())
+        stalled.or_else(|| lock(&self.problems).iter().flatten().next().cloned())
     }
 
     /// Also goes to the host's log, once.
-    pub(super) fn report(&self, problem: Option<String>) {
-        let mut known = lock(&self.design_problem);
+    pub(super) fn report(&self, trouble: Trouble, problem: Option<String>) {
+        let known = &mut lock(&self.problems)[trouble as usize];
         if let Some(problem) = problem.as_ref().filter(|_| problem != *known) {
             tracing::error!("crossnull: {problem}");
         }

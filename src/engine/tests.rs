@@ -2,7 +2,7 @@ use super::*;
 use crate::design::Scene;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
-use crate::scene::choices::{Choice, HeadModel, Layout};
+use crate::scene::choices::{Choice, HeadModel, Layout, Method};
 use crate::scene::pose::at_azimuth;
 use crate::testing::{RATE_HZ, assert_close, noise, planar, scene, seeded, without_heap};
 use proptest::prelude::*;
@@ -201,4 +201,31 @@ proptest! {
         }
         prop_assert_eq!(rig.shared.problem(), None);
     }
+}
+
+#[test]
+fn controllers_come_and_go_without_a_click_or_the_heap() {
+    let mut rig = Rig::offline("head.model = 'sphere'");
+    let (shared, mut playing) = (rig.shared.clone(), Vec::new());
+    let output = rig.play(&tone(300.0, 7 * 48_000), |now, controls| {
+        let time_s = now as f64 / RATE_HZ;
+        controls.shaping.method = if (0.2..6.5).contains(&time_s) { Method::Hinf } else { Method::Inverse };
+        controls.placement.0[1] = 0.03 * crate::dsp::smooth_step(time_s, 2.2, 2.8);
+        controls.placement.0[3] = 20.0 * crate::dsp::smooth_step(time_s, 3.0, 3.5);
+        playing.push(shared.hinf_playing.load(Ordering::Relaxed));
+    });
+    assert_eq!(
+        [1.0, 2.1, 2.9, 3.6, 6.0, 6.9].map(|time_s: f64| playing[(time_s * RATE_HZ) as usize / 64]),
+        [false, true, true, false, true, false]
+    );
+    assert!(output.iter().all(|feed| roughness(&feed[4000..], 300.0) < 2e-5));
+}
+
+#[test]
+fn a_poor_controller_is_refused_and_the_inverse_plays() {
+    let (setup, input) =
+        ("head.model = 'free-field'\nspeakers.span_deg = 4\nfilter.max_boost_db = 0", noise(2, 6000, 0.1, 1));
+    let mut rig = Rig::offline(&format!("{setup}\nfilter.method = 'hinf'"));
+    assert_eq!(rig.play(&input, |_, _| {})[0], Rig::offline(setup).play(&input, |_, _| {})[0]);
+    assert!(rig.shared.problem().unwrap().contains("refused: it separates the ears by only"));
 }

@@ -1,13 +1,13 @@
 //! The designer thread's side of the hand-over.
 
+use super::background::guarded;
 use super::imitation::Room;
 use super::program::{Brief, Program, Programmer};
-use super::shared::{Shared, lock};
-use anyhow::{Result, anyhow};
+use super::shared::{Shared, Trouble, lock};
+use anyhow::Result;
 use crossbeam::atomic::AtomicCell;
 use rtrb::Consumer;
 use std::any::Any;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -39,7 +39,6 @@ pub struct Workshop {
     /// The serial of the last request dealt with, well or badly.
     pub answered: AtomicU64,
     pub asleep: AtomicBool,
-    pub closing: AtomicBool,
 }
 
 struct Bench {
@@ -47,6 +46,15 @@ struct Bench {
     retired: Consumer<Retired>,
     spare: Option<Box<Program>>,
     room_is_current: bool,
+}
+
+impl Bench {
+    /// Frees what the audio thread is done with, but for one program to reuse.
+    fn reclaim(&mut self) {
+        let reusable =
+            std::iter::from_fn(|| self.retired.pop().ok()).filter_map(|done| done.downcast().ok()).last();
+        self.spare = reusable.or(self.spare.take());
+    }
 }
 
 impl Workshop {
@@ -64,7 +72,6 @@ impl Workshop {
             room: AtomicCell::new(None),
             answered: AtomicU64::new(0),
             asleep: AtomicBool::new(false),
-            closing: AtomicBool::new(false),
         });
         let mut bench = lock(&workshop.bench);
         workshop.design(&mut bench, brief);
@@ -81,9 +88,9 @@ impl Workshop {
     }
 
     /// The designer thread's life.
-    pub fn serve(&self, mut requests: Consumer<Request>) {
+    pub fn serve(&self, mut requests: Consumer<Request>, closing: &AtomicBool) {
         let mut polls = POLLS_BEFORE_SLEEP;
-        while !self.closing.load(Ordering::Acquire) {
+        while !closing.load(Ordering::Acquire) {
             if let Some(request) = std::iter::from_fn(|| requests.pop().ok()).last() {
                 let mut bench = lock(&self.bench);
                 if request.generation == self.shared.generation.load(Ordering::Acquire) {
@@ -95,6 +102,7 @@ impl Workshop {
                 std::thread::park_timeout(POLL);
                 polls += 1;
             } else {
+                lock(&self.bench).reclaim();
                 self.asleep.store(true, Ordering::SeqCst);
                 if requests.is_empty() {
                     std::thread::park_timeout(SLEEP);
@@ -123,17 +131,14 @@ impl Workshop {
     }
 
     fn design(&self, bench: &mut Bench, brief: &Brief) {
-        let reused =
-            std::iter::from_fn(|| bench.retired.pop().ok()).filter_map(|done| done.downcast().ok()).last();
-        let mut program = reused.or_else(|| bench.spare.take()).unwrap_or_default();
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.write(bench, brief, &mut program)))
-            .unwrap_or_else(|_| {
-                bench.programmer.renew(self.shared.scene());
-                Err(anyhow!("the filter designer failed unexpectedly; this is a bug in crossnull"))
-            });
-        if outcome.is_ok() {
-            bench.spare = self.ready.swap(Some(program)).or(bench.spare.take());
+        bench.reclaim();
+        let mut program = bench.spare.take().unwrap_or_default();
+        let outcome = guarded("the filter designer", || self.write(bench, brief, &mut program));
+        match outcome {
+            Ok(()) => bench.spare = self.ready.swap(Some(program)),
+            // A panic may have left its caches half made.
+            Err(_) => bench.programmer.renew(self.shared.scene()),
         }
-        self.shared.report(outcome.err().map(|error| format!("{error:#}")));
+        self.shared.report(Trouble::Design, outcome.err().map(|error| format!("{error:#}")));
     }
 }

@@ -230,14 +230,14 @@ impl Raw {
 }
 
 #[cfg(test)]
-pub mod tests {
+mod tests {
     use super::*;
     use crate::acoustics::kemar;
     use crate::acoustics::recordings::OwnHead;
     use crate::testing::{RATE_HZ, rendered_filter, scene};
 
     /// KEMAR's horizontal plane, as a file would hold it.
-    pub fn ring() -> Raw {
+    fn ring() -> Raw {
         let set = kemar::measurements();
         let level: Vec<usize> =
             (0..set.directions.len()).filter(|&index| set.directions[index].z.abs() < 1e-6).collect();

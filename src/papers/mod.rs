@@ -2,6 +2,7 @@
 //! published claim, with its wording turned into a bound beforehand.
 
 mod qiu;
+pub mod samejima;
 mod simon_galvez;
 
 use crate::acoustics::metrics::mean;
@@ -28,6 +29,11 @@ pub const PAPERS: &[Paper] = &[
         key: "simon-galvez",
         title: "Simón Gálvez and Fazi: room compensation with arrays",
         run: simon_galvez::run,
+    },
+    Paper {
+        key: "samejima",
+        title: "Samejima et al.: transaural reproduction by H∞ control",
+        run: samejima::run,
     },
 ];
 

@@ -1,7 +1,7 @@
 //! The host's parameters. Their IDs and ranges are stored in people's projects and never change.
 
 use crate::scene::choices::{
-    Choice, Compensation, Content, HeadModel, Latency, Layout, Method, PoseTiming, Tone,
+    Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming, Tone,
 };
 use crate::scene::controls::{Controls, Shaping};
 use crate::scene::limits::{self, MOST_SPEAKERS, Range};
@@ -32,7 +32,7 @@ macro_rules! host_enums {
         }
     )+};
 }
-host_enums!(Compensation, Content, HeadModel, Latency, Layout, Method, PoseTiming, Tone);
+host_enums!(Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming, Tone);
 
 #[derive(Params)]
 pub struct Knobs {
@@ -92,6 +92,8 @@ pub struct Knobs {
     pub content: EnumParam<Content>,
     #[id = "stage_width"]
     pub stage_width: FloatParam,
+    #[id = "hinf_design"]
+    pub hinf_design: EnumParam<HinfDesign>,
 }
 
 fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
@@ -152,6 +154,7 @@ impl Knobs {
                 IntRange::Linear { min: 2, max: MOST_SPEAKERS as i32 },
             ),
             spacing: number("Speaker Spacing", speakers.spacing_m, limits::SPACING_M, " m", 4),
+            hinf_design: EnumParam::new("H-infinity Design", setup.hinf.design),
             content: EnumParam::new("Content", input.content),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
         }
@@ -187,6 +190,7 @@ impl Knobs {
                 compensation: self.compensation.value(),
                 method: self.method.value(),
                 max_boost_db: read(&self.max_boost, limits::BOOST_DB),
+                hinf_design: self.hinf_design.value(),
                 tone: self.tone.value(),
                 amount: read(&self.amount, limits::SHARE),
                 robustness: read(&self.robustness, limits::SHARE),

@@ -91,6 +91,11 @@ choices! {
         Hinf = "hinf" "H-infinity",
         Race = "race" "RACE",
     }
+    HinfDesign {
+        #[default]
+        Preview = "preview" "Preview",
+        MixedSensitivity = "mixed-sensitivity" "Mixed Sensitivity",
+    }
     Latency {
         Low = "low" "Low",
         #[default]

@@ -1,7 +1,7 @@
 //! The part of a setup that can change from sample to sample. It is plain data, so the audio thread
 //! can copy and compare it.
 
-use super::choices::{Compensation, Content, HeadModel, Layout, Method, PoseTiming, Tone};
+use super::choices::{Compensation, Content, HeadModel, HinfDesign, Layout, Method, PoseTiming, Tone};
 use super::pose::Placement;
 use super::setup::Setup;
 
@@ -33,6 +33,7 @@ shaping! {
     head_radius_m: f64 = head.radius_m,
     compensation: Compensation = walls.compensation,
     method: Method = filter.method,
+    hinf_design: HinfDesign = hinf.design,
     max_boost_db: f64 = filter.max_boost_db,
     tone: Tone = filter.tone,
     amount: f64 = filter.amount,

@@ -1,6 +1,6 @@
 //! Everything a setup file can say. Field names are its keys.
 
-use super::choices::{Compensation, Content, HeadModel, Latency, Method, Tone};
+use super::choices::{Compensation, Content, HeadModel, HinfDesign, Latency, Method, Tone};
 use super::pose::Placement;
 use super::speakers::Speakers;
 use super::walls::NO_WALL_M;
@@ -37,6 +37,7 @@ section!(Setup {
     walls: Walls = Walls::default(),
     room: Room = Room::default(),
     filter: Filter = Filter::default(),
+    hinf: Hinf = Hinf::default(),
     input: Input = Input::default(),
     output: Output = Output::default(),
 });
@@ -75,6 +76,8 @@ section!(Filter {
     robustness: f64 = 0.0,
     beta: Option<f64> = None,
 });
+
+section!(Hinf { design: HinfDesign = HinfDesign::Preview });
 
 section!(Input {
     content: Content = Content::Binaural,

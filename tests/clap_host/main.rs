@@ -185,3 +185,23 @@ fn a_project_outlives_its_sofa_file_and_a_bad_file_changes_nothing() {
     reopened.load(&named);
     assert!(null_db(&reopened.bounce(&input, &[], || 512), &wanted) < -80.0);
 }
+
+#[test]
+fn switching_to_h_infinity_under_a_moving_head_is_smooth_and_repeatable() {
+    let step = std::f64::consts::TAU * 300.0 / f64::from(RATE_HZ);
+    let tone =
+        vec![(0..150_000).map(|n| (0.1 * (step * f64::from(n)).sin()) as f32).collect(), vec![0.0; 150_000]];
+    let bounce = |method: &str, block: usize| {
+        let mut plugin = Plugin::new(2).with(&[("Head Model", "Sphere")]).start(Offline);
+        let mut changes =
+            movement(&mut plugin, &[("Head Y", "y_m", 0.0, 0.01), ("Yaw", "yaw_deg", 0.0, 0.4)], 150_000).0;
+        changes.extend([plugin.change(9000, "Method", method), plugin.change(140_000, "Method", "Inverse")]);
+        changes.sort_by_key(|change| change.time);
+        plugin.play(&tone, &changes, || block)
+    };
+    let switched = bounce("H-infinity", 512);
+    assert!(switched == bounce("H-infinity", 77));
+    assert!(null_db(&switched, &bounce("Inverse", 512)) > -50.0, "the controller is heard");
+    let roughness = |three: &[f32]| (three[0] - 2.0 * step.cos() as f32 * three[1] + three[2]).abs();
+    assert!(switched.iter().all(|feed| feed[5000..].windows(3).map(roughness).all(|left| left < 2e-5)));
+}

@@ -1,0 +1,99 @@
+use super::problem::Problem;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::Isa;
+use crate::dsp::state_space::{Runner, StateSpace};
+use crate::papers::samejima;
+use crate::testing::{assert_close, noise};
+use faer::Mat;
+
+#[derive(serde::Deserialize)]
+struct Case {
+    plant: [Vec<Vec<f64>>; 3],
+    preview: Option<usize>,
+    gamma: f64,
+}
+
+fn cases() -> Vec<(Problem, f64)> {
+    let stored: serde_json::Value =
+        serde_json::from_str(include_str!("../../../tests/fixtures/slycot-gammas.json")).unwrap();
+    let problem = |case: Case| {
+        let [a, b, c] =
+            case.plant.map(|rows| Mat::from_fn(rows.len(), rows[0].len(), |row, column| rows[row][column]));
+        let plant = StateSpace { a, b, c, d: Mat::zeros(2, 2) };
+        let preview = |delay| Problem::preview(&plant, delay, &super::problem::scalar(1.0), 0.1);
+        (case.preview.map_or_else(|| Problem::mixed_sensitivity(&plant, 8000.0, 0.05), preview), case.gamma)
+    };
+    serde_json::from_value::<Vec<Case>>(stored["cases"].clone()).unwrap().into_iter().map(problem).collect()
+}
+
+#[test]
+fn gamma_agrees_with_slicot_and_bounds_the_closed_loop() {
+    assert_eq!(cases().len(), 8);
+    for (problem, wanted) in cases() {
+        let (controller, gamma) = problem.synthesise(0.01, 1e-5, 1.001, &|_| Ok(())).unwrap();
+        assert!((gamma / wanted - 1.0).abs() < 1e-3, "{gamma} against {wanted}");
+        let norm_at = |step: i32| {
+            let angle = std::f64::consts::PI * (f64::from(step) / 1000.0).powi(2);
+            let open = problem.0.response_at(angle);
+            (open.subcols(0, 2) + open.subcols(2, 2) * controller.response_at(angle))
+                .singular_values()
+                .unwrap()[0]
+        };
+        let norm = (0..=1000).map(norm_at).fold(0.0, f64::max);
+        assert!(norm < 1.001 * gamma && norm > 0.999 * gamma, "{norm} against {gamma}");
+    }
+}
+
+#[test]
+fn synthesis_stops_when_cancelled() {
+    let outcome = cases()[0]
+        .0
+        .synthesise(0.01, 1e-3, 1.1, &|done| if done < 0.3 { Ok(()) } else { anyhow::bail!("cancelled") });
+    assert_eq!(outcome.err().unwrap().to_string(), "cancelled");
+}
+
+/// Sample by sample in double precision, from rest.
+fn reference(system: &StateSpace, input: &Planar, frames: std::ops::Range<usize>) -> [Vec<f32>; 2] {
+    let (mut state, mut output) = (Mat::<f64>::zeros(system.order(), 1), [Vec::new(), Vec::new()]);
+    for frame in frames {
+        let now = Mat::from_fn(2, 1, |channel, _| f64::from(input[channel][frame % input.frames()]));
+        let result = &system.c * &state + &system.d * &now;
+        (0..2).for_each(|channel| output[channel].push(result[(channel, 0)] as f32));
+        state = &system.a * &state + &system.b * &now;
+    }
+    output
+}
+
+#[test]
+fn the_runner_equals_the_recursion_on_every_instruction_set() {
+    let (system, input) =
+        (cases()[0].0.controller(10.0, &|| Ok(())).unwrap().unwrap(), noise(2, 512, 1.0, 1));
+    let wanted = reference(&system, &input, 0..512);
+    for (isa, stride) in Isa::available().flat_map(|isa| [(isa, 32), (isa, 64)]) {
+        let mut block = input.clone();
+        Runner::new(&system, stride, isa).process(&mut block);
+        (0..2).for_each(|channel| assert_close(&block[channel], &wanted[channel], 1e-5));
+    }
+}
+
+/// The system is stable, so a reference started from rest two seconds before the end has by then the
+/// state of one that ran all along.
+#[test]
+fn the_papers_controller_is_within_80_db_of_double_precision_after_ten_minutes() {
+    const SECOND: usize = 44_160;
+    let system = samejima::paper_problem().unwrap().controller(0.569, &|| Ok(())).unwrap().unwrap();
+    let (mut runner, mut input) = (Runner::new(&system, 64, Isa::best()), noise(2, SECOND, 0.3, 1));
+    // An offset and deep bass drive the slowest poles.
+    input[0].iter_mut().enumerate().for_each(|(n, sample)| *sample += 0.2 + 0.3 * (n as f32 * 0.004).sin());
+    let mut block = input.clone();
+    for _ in 0..600 {
+        block.clone_from(&input);
+        runner.process(&mut block);
+    }
+    let wanted = reference(&system, &input, 0..2 * SECOND);
+    let pairs = || (0..2).flat_map(|channel| block[channel].iter().zip(&wanted[channel][SECOND..]));
+    let error = pairs().map(|(a, b)| f64::from(a - b).powi(2)).sum::<f64>()
+        / pairs().map(|(_, b)| f64::from(*b).powi(2)).sum::<f64>();
+    println!("error {:.1} dB", crate::dsp::power_db(error));
+    assert!(error < 1e-8);
+}

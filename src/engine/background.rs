@@ -1,0 +1,44 @@
+//! A thread owned by one engine.
+
+use anyhow::{Context, Result, anyhow};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread::JoinHandle;
+
+pub struct Background {
+    thread: Option<JoinHandle<()>>,
+    closing: Arc<AtomicBool>,
+}
+
+impl Background {
+    /// `work` must return soon after the flag it is given is set; it is unparked to see it.
+    pub fn spawn(name: &str, work: impl FnOnce(&AtomicBool) + Send + 'static) -> Result<Self> {
+        let closing = Arc::new(AtomicBool::new(false));
+        let flag = closing.clone();
+        let thread = std::thread::Builder::new().name(format!("crossnull {name}")).spawn(move || work(&flag));
+        Ok(Self { thread: Some(thread.with_context(|| format!("cannot start the {name} thread"))?), closing })
+    }
+
+    /// Never blocks.
+    pub fn wake(&self) {
+        self.thread.iter().for_each(|thread| thread.thread().unpark());
+    }
+}
+
+impl Drop for Background {
+    /// The host may unload the library next, so the thread has to be gone.
+    fn drop(&mut self) {
+        self.closing.store(true, Ordering::Release);
+        self.wake();
+        if let Some(thread) = self.thread.take() {
+            let _ = thread.join();
+        }
+    }
+}
+
+/// Turns a panic into an error, so that the thread lives on and the user hears of it.
+pub fn guarded<T>(what: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(anyhow!("{what} failed unexpectedly; this is a bug in crossnull")))
+}
