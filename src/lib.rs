@@ -4,6 +4,7 @@
 //! interfaces; `docs/architecture.md` describes the inside.
 
 mod acoustics;
+mod adapt;
 mod analysis;
 #[cfg(feature = "bench")]
 #[doc(hidden)]
@@ -18,6 +19,7 @@ mod papers;
 mod plugin;
 mod report;
 mod scene;
+mod simulation;
 #[cfg(test)]
 mod testing;
 

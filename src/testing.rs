@@ -19,10 +19,7 @@ pub fn seeded(cases: u32) -> Config {
 }
 
 pub fn planar(channels: impl IntoIterator<Item = Vec<f32>>) -> Planar {
-    let channels: Vec<_> = channels.into_iter().collect();
-    let mut planar = Planar::zeros(channels.len(), channels[0].len());
-    planar.iter_mut().zip(channels).for_each(|(to, from)| to.copy_from_slice(&from));
-    planar
+    Planar::from_channels(&channels.into_iter().collect::<Vec<_>>())
 }
 
 /// Uniform between `-peak` and `peak`.

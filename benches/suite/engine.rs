@@ -25,6 +25,7 @@ const CASES: &[(&str, &str)] = &[
 
 pub struct Player {
     pub engine: Engine,
+    pub shared: Arc<Shared>,
     pub controls: Controls,
     programme: Planar,
     audio: Planar,
@@ -48,9 +49,11 @@ impl Player {
             latency: scene.setup.filter.latency,
             pacing,
         };
-        let engine = Engine::new(activation, &Shared::new(scene), &controls)?;
+        let shared = Shared::new(scene);
+        let engine = Engine::new(activation, &shared, &controls)?;
         Ok(Self {
             engine,
+            shared,
             controls,
             programme: noise(2, BLOCK, 0.05),
             audio: Planar::zeros(outputs, BLOCK),
@@ -71,7 +74,7 @@ impl Player {
         }
         seconds(|| {
             self.engine.set_controls(&self.controls);
-            self.engine.process(&mut channels);
+            self.engine.process(&mut channels, None);
         })
         .0
     }
@@ -109,10 +112,7 @@ pub fn redesign() -> Result<()> {
         let mut times_s = Vec::new();
         for step in 0..300 {
             sway(&mut controls, f64::from(step) * 0.02);
-            let (time_s, outcome) = seconds(|| {
-                programmer
-                    .write(&Brief { placement: controls.placement, shaping: controls.shaping }, &mut program)
-            });
+            let (time_s, outcome) = seconds(|| programmer.write(&Brief::of(&controls), &mut program));
             times_s.push(outcome.map(|()| time_s)?);
         }
         println!("{name:<26}{:>8.3}", 1e3 * median(&times_s));

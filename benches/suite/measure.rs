@@ -44,3 +44,14 @@ pub fn noise(channels: usize, frames: usize, peak: f32) -> Planar {
 pub fn scene(toml: &str) -> Result<Scene> {
     Ok(Scene { setup: setup_file::parse(toml)?, ..Scene::default() })
 }
+
+/// CPU time so far of this process's threads whose names start like this; zero where the system does not say.
+pub fn thread_cpu_s(name: &str) -> f64 {
+    let of_task = |task: std::fs::DirEntry| {
+        let read = |file: &str| std::fs::read_to_string(task.path().join(file)).ok();
+        read("comm").filter(|comm| comm.starts_with(name))?;
+        read("schedstat")?.split_whitespace().next()?.parse::<f64>().ok()
+    };
+    std::fs::read_dir("/proc/self/task").into_iter().flatten().flatten().filter_map(of_task).sum::<f64>()
+        * 1e-9
+}

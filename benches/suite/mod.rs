@@ -1,5 +1,6 @@
 //! Speed and memory, printed by `cargo xtask bench`. Give the names of parts to run only those.
 
+mod adaptation;
 mod engine;
 mod measure;
 mod papers;
@@ -11,6 +12,7 @@ const PARTS: &[Part] = &[
     ("memory", engine::memory),
     ("audio", engine::audio_thread),
     ("design", engine::redesign),
+    ("adapt", adaptation::run),
     ("spheres", papers::three_spheres),
     ("hinf", papers::h_infinity),
 ];

@@ -55,7 +55,10 @@ pub fn h_infinity() -> Result<()> {
         let (scene, timing) = (scene(&toml)?, Timing::new(Latency::Normal, RATE_HZ));
         let (synthesis_s, synthesis) = seconds(|| synthesise(&scene, &timing, &|_| Ok(())));
         let mut player = Player::new(&toml)?;
-        let times_s: Vec<f64> = (0..3000).map(|_| player.block_s(false)).skip(1500).collect();
+        while !player.shared.hinf_playing.load(std::sync::atomic::Ordering::Relaxed) {
+            player.block_s(false);
+        }
+        let times_s: Vec<f64> = (0..1500).map(|_| player.block_s(false)).collect();
         let load = 100.0 * median(&times_s) * RATE_HZ / BLOCK as f64;
         println!(
             "The plugin's preview design, {head}: order {}, {synthesis_s:.2} s; whole audio thread {load:.2} %",

@@ -9,7 +9,7 @@ use crate::dsp::spectrum::{Grid, Spectrum};
 use crate::scene::choices::HeadModel;
 use crate::scene::pose::Point;
 use crate::scene::setup::{Setup, TYPICAL_HEAD_RADIUS_M};
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 
 pub enum Head {
     FreeField { radius_m: f64, sound_speed_m_s: f64, grid: Grid },
@@ -29,14 +29,14 @@ impl Head {
                 grid,
                 sound_speed_m_s,
             )),
-            HeadModel::Sphere => Self::Sphere(sphere(radius_m)),
+            // A measurement is moved about by a sphere's changes; the plant applies it.
+            HeadModel::Sphere | HeadModel::Measured => Self::Sphere(sphere(radius_m)),
             HeadModel::Kemar => Self::Hrtf(HrtfHead::new(kemar(), sphere(radius_m), grid)),
             HeadModel::Sofa => {
                 let own =
                     recordings.sofa.as_ref().context("the head model is SOFA, but no SOFA file is loaded")?;
                 Self::Hrtf(HrtfHead::new(own.hrtf.clone(), sphere(TYPICAL_HEAD_RADIUS_M), grid))
             }
-            HeadModel::Measured => bail!("the head model is Measured, but no measurement is loaded"),
         })
     }
 

@@ -7,6 +7,8 @@ pub mod head;
 pub mod hrtf;
 pub mod kemar;
 pub mod listener;
+pub mod live_listener;
+pub mod measured;
 mod mesh;
 pub mod metrics;
 pub mod plant;

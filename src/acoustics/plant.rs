@@ -2,14 +2,15 @@
 
 use super::cabinet::Cabinet;
 use super::head::Head;
+use super::measured::Personal;
 use super::recordings::Recordings;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::scene::choices::SpeakerModel;
+use crate::scene::choices::{HeadModel, SpeakerModel};
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
 use crate::scene::speakers::Source;
 use crate::scene::walls::Wall;
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 /// A source nearer than this to the head's centre, which is outside any head, counts as this far.
 pub const NEAREST_SOURCE_M: f64 = 0.175;
@@ -26,6 +27,31 @@ pub fn product(left: &[Vec<Spectrum>], right: &[Vec<Spectrum>]) -> Matrix {
     left.iter().map(|row| (0..right[0].len()).map(|column| entry(row, column)).collect()).collect()
 }
 
+pub fn difference(a: &Matrix, b: &Matrix) -> Matrix {
+    let mut result = a.clone();
+    result
+        .iter_mut()
+        .flatten()
+        .zip(b.iter().flatten())
+        .for_each(|(a, b)| a.iter_mut().zip(b).for_each(|(a, b)| *a -= b));
+    result
+}
+
+/// The inverse of `shift`·I + M at each bin, for a 2 × 2 matrix.
+pub fn inverted(matrix: &Matrix, shift: f64) -> Matrix {
+    let determinant = |bin: usize| {
+        (matrix[0][0][bin] + shift) * (matrix[1][1][bin] + shift) - matrix[0][1][bin] * matrix[1][0][bin]
+    };
+    let entry = |row: usize, column: usize, bin: usize| if row == column { matrix[1 - row][1 - row][bin] + shift } else { -matrix[row][column][bin] } / determinant(bin);
+    (0..2)
+        .map(|row| {
+            (0..2)
+                .map(|column| (0..matrix[0][0].len()).map(|bin| entry(row, column, bin)).collect())
+                .collect()
+        })
+        .collect()
+}
+
 /// The distance that the model uses between a source and the head.
 pub fn range_m(source_m: Point, head_m: Point) -> f64 {
     (source_m - head_m).norm().max(NEAREST_SOURCE_M)
@@ -37,15 +63,18 @@ pub fn range_m(source_m: Point, head_m: Point) -> f64 {
 pub struct Emitter {
     pub source: Source,
     pub advance_m: f64,
+    /// Which real loudspeaker it is, if it is one.
+    pub speaker: Option<usize>,
 }
 
 /// The setup's loudspeakers, each advanced by its range from `aligned_to`, or else all playing on time.
 pub fn emitters(setup: &Setup, aligned_to: Option<Point>) -> Vec<Emitter> {
-    let emitter = |source: Source| Emitter {
+    let emitter = |(index, source): (usize, Source)| Emitter {
         source,
+        speaker: Some(index),
         advance_m: aligned_to.map_or(0.0, |head_m| range_m(source.position_m, head_m)),
     };
-    setup.speakers.sources().into_iter().map(emitter).collect()
+    setup.speakers.sources().into_iter().enumerate().map(emitter).collect()
 }
 
 /// One head and one kind of loudspeaker on one frequency grid. Building it is the slow part.
@@ -55,6 +84,7 @@ pub struct Model {
     head: Head,
     head_radius_m: f64,
     cabinet: Option<Cabinet>,
+    personal: Option<Personal>,
 }
 
 impl Model {
@@ -63,13 +93,25 @@ impl Model {
         let cabinet = (speakers.model == SpeakerModel::Cap).then(|| {
             Cabinet::new(speakers.cabinet_radius_m, speakers.cap_half_angle_deg, sound_speed_m_s, grid)
         });
-        Ok(Self {
+        let mut model = Self {
             grid,
             sound_speed_m_s,
             head: Head::new(setup, recordings, grid)?,
             head_radius_m: setup.head.radius_m,
             cabinet,
-        })
+            personal: None,
+        };
+        if setup.head.model == HeadModel::Measured {
+            let measured = recordings
+                .measured_head()
+                .context("the head model is Measured, but there is no measurement yet")?;
+            model.personal = Some(measured.against(
+                &model.plant(&emitters(setup, None), &setup.head.measured_pose(), &[]),
+                setup,
+                grid,
+            )?);
+        }
+        Ok(model)
     }
 
     /// Whether two setups need the same model.
@@ -88,7 +130,7 @@ impl Model {
         parts(a) == parts(b)
     }
 
-    fn monopole(&self, Emitter { source, advance_m }: &Emitter, point_m: Point) -> Spectrum {
+    fn monopole(&self, Emitter { source, advance_m, .. }: &Emitter, point_m: Point) -> Spectrum {
         let range_m = range_m(source.position_m, point_m);
         self.grid.delay(source.strength / range_m, (range_m - advance_m) / self.sound_speed_m_s)
     }
@@ -115,6 +157,11 @@ impl Model {
         for (ear, ear_m) in ears.iter_mut().zip(pose.ears_m(self.head_radius_m)) {
             spectrum::multiply(ear, &incident);
             self.direct(ear, source, ear_m);
+        }
+        if let Some(Personal { paths, colouring }) = &self.personal {
+            ears.iter_mut().zip(paths).for_each(|(ear, paths)| {
+                spectrum::multiply(ear, emitter.speaker.map_or(colouring, |speaker| &paths[speaker]))
+            });
         }
         ears
     }

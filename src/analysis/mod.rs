@@ -82,6 +82,7 @@ impl Prediction {
         (setup.input.content, setup.output.gain_db, recordings.target) = (Content::Binaural, 0.0, None);
         (setup.speakers.trim_db, setup.speakers.delay_ms, setup.speakers.invert) = Default::default();
         let (responses, latency) = impulse_responses(&scene, RATE_HZ)?;
+        scene.setup = scene.as_heard(&scene.setup);
         let Scene { setup, recordings } = &scene;
         let (transform, speakers) =
             (ChirpZ::new(responses.frames(), RATE_HZ, FINE), setup.speakers.channels());

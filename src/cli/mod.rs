@@ -1,9 +1,11 @@
 //! The command line.
 
 mod demo;
+mod measure;
 mod render;
 mod report;
 mod reproduce;
+mod simulate;
 
 use crate::design::Scene;
 use crate::design::notices::notices;
@@ -26,6 +28,9 @@ enum Command {
     Demo(demo::Demo),
     Render(render::Render),
     Report(report::Report),
+    #[command(subcommand)]
+    Measure(measure::Measure),
+    Simulate(simulate::Simulate),
     Reproduce(reproduce::Reproduce),
 }
 
@@ -65,6 +70,8 @@ pub fn run() -> ExitCode {
         Command::Demo(demo) => demo.run(),
         Command::Render(render) => render.run(),
         Command::Report(report) => report.run(),
+        Command::Measure(measure) => measure.run(),
+        Command::Simulate(simulate) => simulate.run(),
         Command::Reproduce(reproduce) => reproduce.run(),
     };
     match outcome {

@@ -45,6 +45,10 @@ impl Alignment {
         }
     }
 
+    pub fn speakers(&self) -> usize {
+        self.speakers.len()
+    }
+
     /// Sets the first of `taps`, one per loudspeaker, and returns the sound's flight time in samples.
     pub fn taps(&self, head_m: Point, taps: &mut [Tap]) -> f64 {
         let mut ranges_m = [0.0; MOST_SPEAKERS];

@@ -7,9 +7,9 @@ use super::{race, spread, stage};
 use crate::acoustics::metrics::power_gain;
 use crate::acoustics::plant::{Emitter, Matrix, Model, emitters, product};
 use crate::acoustics::recordings::Recordings;
-use crate::dsp::gain_from_db;
 use crate::dsp::spectrum::{self, C64, Grid};
-use crate::scene::choices::{Content, Method};
+use crate::dsp::{gain_from_db, smooth_step};
+use crate::scene::choices::{Content, HeadModel, Method};
 use crate::scene::setup::Setup;
 use anyhow::Result;
 
@@ -24,6 +24,22 @@ pub struct Response {
     /// Its gains above the grid's top.
     pub above: Vec<Vec<f64>>,
     pub most_gain: f64,
+}
+
+impl Response {
+    /// Applies what adaptation has learned, within the boost limit.
+    pub fn correct(&mut self, delays_s: &[f64], added: &Matrix, grid: Grid) {
+        for (speaker, (row, added)) in self.filter.iter_mut().zip(added).enumerate() {
+            let turn = grid.delay(1.0, delays_s.get(speaker).copied().unwrap_or(0.0));
+            for (response, added) in row.iter_mut().zip(added) {
+                response
+                    .iter_mut()
+                    .zip(turn.iter().zip(added))
+                    .for_each(|(bin, (turn, added))| *bin = *bin * turn + added);
+            }
+        }
+        hold_within(&mut self.filter, self.most_gain);
+    }
 }
 
 /// The same problem, for a design made elsewhere.
@@ -54,8 +70,8 @@ impl Canceller {
     pub fn for_setup(old: Option<Self>, setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
         let (model, low_model) = match old.filter(|old| Model::serves_both(&old.setup, setup)) {
             Some(old) if old.setup.speakers == setup.speakers => return Ok(old),
-            Some(old) => (old.model, old.low_model),
-            None => (Model::new(setup, recordings, grid)?, None),
+            Some(old) if setup.head.model != HeadModel::Measured => (old.model, old.low_model),
+            _ => (Model::new(setup, recordings, grid)?, None),
         };
         Ok(Self {
             setup: setup.clone(),
@@ -176,11 +192,26 @@ impl Canceller {
         let (powers, beta) =
             (spectrum::powers(&target.response), setup.filter.beta.map_or(LEAST_BETA, |beta| beta.max(1e-9)));
         let least_beta: Vec<f64> = powers.iter().map(|power| beta * power).collect();
-        Ok(invert(
+        // A room makes narrow near-singular bands all over. Giving up a sliver of the wanted sound in
+        // each is heard less than the crosstalk that regularising them would leave.
+        let room = setup.head.model == HeadModel::Measured;
+        let headroom =
+            |bin: usize| if room { 1.0 + 3.0 * smooth_step(grid.hz(bin), 150.0, 400.0) } else { 1.0 };
+        let limits: Vec<f64> = powers.iter().map(|power| most_gain / power.sqrt()).collect();
+        let mut inverse = invert(
             &points,
             &least_beta,
-            &powers.iter().map(|power| most_gain / power.sqrt()).collect::<Vec<_>>(),
-        ))
+            &limits.iter().enumerate().map(|(bin, limit)| limit * headroom(bin)).collect::<Vec<_>>(),
+        );
+        if room {
+            let factors: Vec<f64> = limits
+                .iter()
+                .enumerate()
+                .map(|(bin, limit)| (limit / power_gain(&inverse, bin).sqrt()).min(1.0))
+                .collect();
+            inverse.iter_mut().flatten().for_each(|response| spectrum::scale(response, &factors));
+        }
+        Ok(inverse)
     }
 
     fn staged(&self, setup: &Setup, inverse: &Matrix, direct: &Matrix, plain: &[Vec<f64>]) -> Matrix {

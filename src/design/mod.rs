@@ -16,11 +16,13 @@ pub mod tests;
 pub mod timing;
 pub mod walls;
 
-use crate::acoustics::recordings::Recordings;
-use crate::scene::choices::Content;
+use crate::acoustics::plant::Matrix;
+use crate::acoustics::recordings::{Learned, Recordings};
+use crate::scene::choices::{Content, HeadModel};
 use crate::scene::setup::Setup;
 use anyhow::Result;
 use canceller::{Canceller, Response};
+use std::sync::Arc;
 use taps::{TapMaker, Taps};
 use timing::Timing;
 
@@ -32,11 +34,20 @@ pub struct Scene {
 }
 
 impl Scene {
-    /// `setup` as the canceller sees it: a target response has made the input binaural by then.
+    /// `setup` as the canceller sees it: a target response has made the input binaural by then, and
+    /// microphones know better than the settings.
     pub fn as_heard(&self, setup: &Setup) -> Setup {
         let mut setup = setup.clone();
         if self.recordings.target.is_some() {
             setup.input.content = Content::Binaural;
+        }
+        if let Some(Learned::Plant(_, pose)) = self.recordings.learned.as_deref() {
+            let at = setup.placement().with_pose(*pose);
+            setup.head.model = HeadModel::Measured;
+            setup.head.measured_at.copy_from_slice(&at.0[..6]);
+        }
+        if let (HeadModel::Measured, Some(head)) = (setup.head.model, self.recordings.measured_head()) {
+            head.fit(&mut setup);
         }
         setup
     }
@@ -55,11 +66,31 @@ impl Designer {
         Self { timing, recordings, canceller: None, tap_maker: TapMaker::new(&timing), taps: Taps::default() }
     }
 
-    /// The result is finite and within the boost limit.
-    pub fn design(&mut self, setup: &Setup) -> Result<&Taps> {
+    pub fn learn(&mut self, learned: Option<Arc<Learned>>) {
+        let is_plant =
+            |learned: &Option<Arc<Learned>>| matches!(learned.as_deref(), Some(Learned::Plant(..)));
+        self.canceller.take_if(|_| is_plant(&learned) || is_plant(&self.recordings.learned));
+        self.recordings.learned = learned;
+    }
+
+    fn respond(&mut self, setup: &Setup) -> Result<Response> {
         let canceller =
             Canceller::for_setup(self.canceller.take(), setup, &self.recordings, self.timing.grid())?;
-        let Response { filter, above, most_gain } = self.canceller.insert(canceller).respond(setup)?;
+        let mut response = self.canceller.insert(canceller).respond(setup)?;
+        if let Some(Learned::Filter { delays_s, added }) = self.recordings.learned.as_deref() {
+            response.correct(delays_s, added, self.timing.grid());
+        }
+        Ok(response)
+    }
+
+    /// `[loudspeaker][input]` on the design's grid, before any delay or window.
+    pub fn response(&mut self, setup: &Setup) -> Result<Matrix> {
+        Ok(self.respond(setup)?.filter)
+    }
+
+    /// The result is finite and within the boost limit.
+    pub fn design(&mut self, setup: &Setup) -> Result<&Taps> {
+        let Response { filter, above, most_gain } = self.respond(setup)?;
         self.tap_maker.realise(filter, &above, most_gain, &mut self.taps)?;
         Ok(&self.taps)
     }

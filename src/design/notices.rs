@@ -2,7 +2,7 @@
 
 use super::Scene;
 use super::walls::FEWEST_FOR_NULLS;
-use crate::scene::choices::{Choice, Compensation, Method};
+use crate::scene::choices::{Choice, Compensation, HeadModel, Method};
 
 pub fn notices(Scene { setup, .. }: &Scene) -> Vec<String> {
     let (speakers, method, compensation) =
@@ -20,6 +20,16 @@ pub fn notices(Scene { setup, .. }: &Scene) -> Vec<String> {
         notices.push(format!(
             "{speakers} loudspeakers cannot steer sound away from walls, so reflections are cancelled only below about 700 Hz. Absorbers at the reflection points help more."
         ));
+    }
+    if method == Method::Hinf && setup.adapt.mode.learns() {
+        notices
+            .push("While adapting, the inverse filter plays in place of the H-infinity controller.".into());
+    }
+    let corrected = !(setup.speakers.trim_db.is_empty()
+        && setup.speakers.delay_ms.is_empty()
+        && setup.speakers.invert.is_empty());
+    if setup.head.model == HeadModel::Measured && (corrected || given > 0) {
+        notices.push("A measurement already holds the walls and the loudspeakers' differences, so those settings are not used.".into());
     }
     if method == Method::Race && speakers > 2 {
         notices.push("RACE plays on the outermost two loudspeakers only.".into());

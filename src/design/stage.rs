@@ -39,7 +39,7 @@ pub fn virtual_plant(setup: &Setup, model: &Model) -> Matrix {
             facing: at_azimuth(azimuth_deg, -1.0),
             strength,
         };
-        Emitter { source, advance_m: range_m(source.position_m, pose.position_m) }
+        Emitter { source, speaker: None, advance_m: range_m(source.position_m, pose.position_m) }
     };
     model.plant(&channels(setup).into_iter().map(emitter).collect::<Vec<_>>(), &pose, &[])
 }

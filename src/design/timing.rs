@@ -9,6 +9,7 @@ use crate::scene::choices::Latency;
 /// All lengths are in samples. `latency = block + modelling_delay + alignment_delay + lookahead`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Timing {
+    pub choice: Latency,
     pub rate_hz: f64,
     /// 1 up to 50 kHz, 2 up to 100 kHz, and so on: lengths scale by it to last about as long at any rate.
     pub rate_multiple: usize,
@@ -41,6 +42,7 @@ impl Timing {
         let modelling_delay =
             ((latency_s * rate_hz) as usize).saturating_sub(block + alignment_delay + lookahead).max(48);
         Self {
+            choice: latency,
             rate_hz,
             rate_multiple,
             block,

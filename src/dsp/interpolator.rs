@@ -24,6 +24,17 @@ impl Interpolator {
         self.history.fill(0.0);
     }
 
+    /// The same for any whole number of blocks.
+    pub fn process_all(&mut self, input: &[f32]) -> Vec<f32> {
+        let (factor, block) = (self.kernels.len(), self.history.len() - 2 * HALF_LENGTH);
+        let mut output = vec![0.0; factor * input.len()];
+        input
+            .chunks_exact(block)
+            .zip(output.chunks_exact_mut(factor * block))
+            .for_each(|(input, output)| self.process(input, output));
+        output
+    }
+
     pub fn process(&mut self, input: &[f32], output: &mut [f32]) {
         self.history.copy_within(input.len().., 0);
         self.history[2 * HALF_LENGTH..].copy_from_slice(input);

@@ -4,6 +4,7 @@ pub mod chirp_z;
 pub mod convolver;
 pub mod delay;
 pub mod fft;
+pub mod fir;
 pub mod interpolator;
 pub mod lanes;
 pub mod limiter;

@@ -27,6 +27,12 @@ impl Planar {
         planar
     }
 
+    pub fn from_channels(channels: &[impl AsRef<[f32]>]) -> Self {
+        let mut planar = Self::zeros(channels.len(), channels[0].as_ref().len());
+        planar.iter_mut().zip(channels).for_each(|(to, from)| to.copy_from_slice(from.as_ref()));
+        planar
+    }
+
     pub fn interleaved(&self) -> Vec<f32> {
         (0..self.frames).flat_map(|frame| self.iter().map(move |channel| channel[frame])).collect()
     }

@@ -1,8 +1,10 @@
 //! The signal path for one block: gain, convolver, delay lines, limiter, bypass.
 
 use super::bypass::Bypass;
+use super::handover::Handover;
 use super::hinf::Pilot;
 use super::imitation::Imitation;
+use super::microphones::Microphones;
 use super::program::{Channels, Program};
 use crate::design::alignment::LONGEST_DELAY_S;
 use crate::design::timing::Timing;
@@ -28,6 +30,7 @@ pub struct Chain {
     pub imitation: Imitation,
     pub convolver: Convolver<Box<Program>>,
     pub pilot: Pilot,
+    pub microphones: Microphones,
     head_m: Point,
     lines: Vec<FractionalDelay>,
     taps: Vec<Tap>,
@@ -49,6 +52,7 @@ impl Chain {
         Channels { inputs, outputs }: Channels,
         first: Box<Program>,
         pilot: Pilot,
+        microphones: Microphones,
     ) -> Self {
         let (isa, longest) = (Isa::best(), (LONGEST_DELAY_S * timing.rate_hz) as usize);
 
@@ -57,6 +61,7 @@ impl Chain {
             imitation: Imitation::new(timing, inputs),
             convolver: Convolver::new(timing.layout(), inputs, outputs, first),
             pilot,
+            microphones,
             head_m: Point::zeros(),
             lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
             taps: vec![Tap::default(); outputs],
@@ -73,7 +78,7 @@ impl Chain {
 
     /// Whether all past input has died away, so that anything can change at once.
     pub fn is_silent(&self) -> bool {
-        self.silent_samples >= self.tail_samples()
+        self.silent_samples >= self.tail_samples() && !self.microphones.is_in_use()
     }
 
     pub fn tail_samples(&self) -> usize {
@@ -105,18 +110,29 @@ impl Chain {
         self.gain = self.wanted_gain.1;
     }
 
-    pub fn process(&mut self, input: &mut Planar, output: &mut Planar, controls: &Controls) {
+    pub fn process(
+        &mut self,
+        input: &mut Planar,
+        output: &mut Planar,
+        controls: &Controls,
+        handover: &mut Handover,
+    ) {
         dispatch!(self.isa, |_simd| self.condition(input));
         self.imitation.process(input);
+        self.microphones.before_filter(input);
         self.convolver.process(input, output);
         self.pilot.process(input, output, self.head_m);
+        self.microphones.after_filter(output, handover);
         for ((line, tap), channel) in self.lines.iter_mut().zip(&self.taps).zip(output.iter_mut()) {
             line.process(channel, *tap);
         }
+        self.microphones.before_limiter(output, self.gain);
         dispatch!(self.isa, |_simd| {
-            self.limiter.process(output, controls.limiter);
+            // With microphones in the loop, the limiter is not optional.
+            self.limiter.process(output, controls.limiter || self.microphones.is_in_use());
             self.bypass.mix(output, controls.bypass);
         });
+        self.microphones.send(output);
     }
 
     /// Makes the input safe and applies the gain, which here stays in step with the audio it was meant for.

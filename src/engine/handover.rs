@@ -2,17 +2,17 @@
 
 use super::background::Background;
 use super::imitation::Room;
+use super::pace::wait_while;
 use super::program::{Brief, Program, Programmer};
 use super::shared::{Shared, lock};
 use super::workshop::{Request, Retired, Workshop};
 use anyhow::Result;
-use crossbeam::utils::Backoff;
 use rtrb::{Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-const QUEUE: usize = 64;
+const QUEUE: usize = 256;
 /// More than the audio thread ever holds at once.
 const MOST_OUT: usize = 12;
 /// A designer silent for this long is reported, and no longer waited for.
@@ -72,14 +72,7 @@ impl Handover {
             self.silent_since.filter(|silent| silent.0 == answered()).map_or(clock, |silent| silent.1);
         if !spare.is_zero() && answered() < self.last.serial {
             self.thread.wake();
-            let backoff = Backoff::new();
-            while answered() < self.last.serial && clock.elapsed() < spare && since.elapsed() < PATIENCE {
-                if backoff.is_completed() {
-                    std::thread::sleep(Duration::from_micros(20))
-                } else {
-                    backoff.snooze()
-                }
-            }
+            wait_while(|| answered() < self.last.serial && since.elapsed() < PATIENCE, clock, spare);
         }
         let answered = answered();
         self.silent_since = (answered < self.last.serial).then_some((answered, since));

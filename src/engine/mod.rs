@@ -9,6 +9,7 @@ mod chain;
 mod handover;
 mod hinf;
 mod imitation;
+mod microphones;
 pub mod offline;
 mod pace;
 pub mod program;
@@ -18,13 +19,14 @@ mod tests;
 mod timeline;
 mod workshop;
 
+pub use microphones::{MeasuringState, Status};
 pub use pace::Pacing;
 pub use program::Channels;
 pub use shared::Shared;
 
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
-use crate::scene::choices::{Latency, PoseTiming};
+use crate::scene::choices::{Latency, Method, PoseTiming};
 use crate::scene::controls::Controls;
 use crate::scene::limits::{RATE_HZ, within};
 use crate::scene::pose::Placement;
@@ -32,6 +34,7 @@ use anyhow::Result;
 use chain::Chain;
 use handover::Handover;
 use hinf::Pilot;
+use microphones::Microphones;
 use pace::Pace;
 use program::{Brief, Programmer};
 use std::sync::Arc;
@@ -75,7 +78,7 @@ impl Engine {
         let Activation { rate_hz, channels, latency, pacing } = activation;
         within("the sample rate", rate_hz, RATE_HZ)?;
         let timing = Timing::new(latency, rate_hz);
-        let brief = Brief { placement: controls.placement, shaping: controls.shaping };
+        let brief = Brief::of(controls);
         let (handover, first) =
             Handover::start(shared, || Programmer::new(timing, channels, shared.scene()), brief)?;
         Ok(Self {
@@ -85,7 +88,13 @@ impl Engine {
             handover,
             pace: Pace::new(pacing, rate_hz),
             timeline: Timeline::new(controls.placement, rate_hz, timing.rate_multiple),
-            chain: Chain::new(&timing, channels, first, Pilot::start(shared, timing, channels)?),
+            chain: Chain::new(
+                &timing,
+                channels,
+                first,
+                Pilot::start(shared, timing, channels)?,
+                Microphones::start(shared, timing, channels, brief)?,
+            ),
             controls: *controls,
             generation: shared.generation.load(Ordering::Acquire),
             awaiting_controls: true,
@@ -131,13 +140,14 @@ impl Engine {
         if self.awaiting_controls || generation != self.generation {
             self.timeline.jump(self.now, controls.placement);
             (self.generation, self.awaiting_controls, self.restarting) = (generation, false, true);
+            self.chain.microphones.interrupt();
         }
         self.timeline.step(self.now, controls.placement);
         self.controls = *controls;
     }
 
     /// Reads the inputs from the first of `channels` and overwrites them with the outputs. All are equally long.
-    pub fn process(&mut self, channels: &mut [&mut [f32]]) {
+    pub fn process(&mut self, channels: &mut [&mut [f32]], microphones: Option<[&[f32]; 2]>) {
         let frames = channels.iter().map(|channel| channel.len()).min().unwrap_or(0);
         let mut done = 0;
         while done < frames {
@@ -148,6 +158,12 @@ impl Engine {
             }
             for (computed, channel) in self.output.iter().zip(channels.iter_mut()) {
                 channel[done..][..count].copy_from_slice(&computed[filled..][..count]);
+            }
+            for (ear, gathered) in self.chain.microphones.heard.iter_mut().enumerate() {
+                match microphones.and_then(|ears| ears[ear].get(done..done + count)) {
+                    Some(heard) => gathered[filled..][..count].copy_from_slice(heard),
+                    None => gathered[filled..][..count].fill(0.0),
+                }
             }
             done += count;
             self.now += count as i64;
@@ -170,7 +186,9 @@ impl Engine {
             self.exchange_programs();
         }
         self.aim_delay_lines();
-        self.chain.process(&mut self.input, &mut self.output, &self.controls);
+        let speakers = self.chain.convolver.current().alignment.speakers();
+        self.chain.microphones.steer(&self.controls, self.generation, speakers);
+        self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.handover);
         if self.chain.limiter.gain() < 1.0 {
             self.shared.limiter_gain.fetch_min(self.chain.limiter.gain(), Ordering::Relaxed);
         }
@@ -193,6 +211,7 @@ impl Engine {
         let clock = Instant::now();
         let spare = self.pace.spare(self.now, clock);
         let next = self.handover.collect(clock, spare);
+        self.chain.microphones.catch_up(spare);
         self.steer_controller(false, spare);
         if let Some(retired) = self.chain.convolver.start_period(next) {
             self.handover.retire(retired);
@@ -205,7 +224,10 @@ impl Engine {
     }
 
     fn steer_controller(&mut self, fresh: bool, spare: Duration) {
-        let (brief, bouncing) = (self.brief(0), Pace::is_bounce(spare));
+        let (mut brief, bouncing) = (self.brief(0), Pace::is_bounce(spare));
+        if self.controls.adaptation.learns() {
+            brief.shaping.method = Method::Inverse;
+        }
         self.chain.pilot.steer(self.now, brief, self.generation, (fresh, bouncing), &mut self.handover);
         if bouncing {
             self.pace.excuse(Instant::now());
@@ -217,7 +239,11 @@ impl Engine {
     }
 
     fn brief(&self, ahead: usize) -> Brief {
-        Brief { placement: self.placement_heard(ahead), shaping: self.controls.shaping }
+        Brief {
+            placement: self.placement_heard(ahead),
+            shaping: self.controls.shaping,
+            revision: self.shared.revision.load(Ordering::Acquire),
+        }
     }
 
     /// Where the head will be on hearing what enters the limiter `ahead` samples from now.

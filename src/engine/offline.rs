@@ -3,6 +3,7 @@
 use super::{Activation, Channels, Engine, Pacing, Shared};
 use crate::design::Scene;
 use crate::dsp::planar::Planar;
+use crate::scene::choices::Adaptation;
 use crate::scene::controls::Controls;
 use crate::scene::motion::Motion;
 use anyhow::{Result, bail};
@@ -29,7 +30,8 @@ impl Renderer {
             Channels { inputs: setup.input.content.channels(), outputs: setup.speakers.channels() };
         let activation =
             Activation { rate_hz, channels, latency: setup.filter.latency, pacing: Pacing::Offline };
-        let controls = Controls { placement: motion.at(0.0), ..setup.controls() };
+        let controls =
+            Controls { placement: motion.at(0.0), adaptation: Adaptation::Off, ..setup.controls() };
         let shared = Shared::new(scene);
         let engine = Engine::new(activation, &shared, &controls)?;
         let step = Planar::zeros(channels.inputs.max(channels.outputs), engine.control_spacing());
@@ -82,7 +84,7 @@ impl Renderer {
     fn run_step(&mut self, output: &mut Vec<f32>) {
         self.controls.placement = self.motion.at(self.frames_processed as f64 / self.rate_hz);
         self.engine.set_controls(&self.controls);
-        self.engine.process(&mut self.step.iter_mut().collect::<Vec<_>>());
+        self.engine.process(&mut self.step.iter_mut().collect::<Vec<_>>(), None);
         let latency = self.engine.latency_samples() as u64;
         let frame_at =
             |time: u64| time.saturating_sub(self.frames_processed).min(self.step.frames() as u64) as usize;

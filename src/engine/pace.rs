@@ -1,5 +1,6 @@
 //! Tells a bounce from real time, since several hosts never say.
 
+use crossbeam::utils::Backoff;
 use std::time::{Duration, Instant};
 
 /// How far a real-time host may run ahead of the clock, besides two of its blocks.
@@ -54,6 +55,14 @@ impl Pace {
             self.lead_s = (self.lead_s + gained_s).clamp(0.0, usual_s + MOST_SPARE_S);
         }
         Duration::from_secs_f64((self.lead_s - usual_s).max(0.0))
+    }
+}
+
+/// For bounces only. Spins at first, since most waits are short.
+pub fn wait_while(condition: impl Fn() -> bool, start: Instant, longest: Duration) {
+    let backoff = Backoff::new();
+    while condition() && start.elapsed() < longest {
+        if backoff.is_completed() { std::thread::sleep(Duration::from_micros(20)) } else { backoff.snooze() }
     }
 }
 

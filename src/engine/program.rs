@@ -1,12 +1,13 @@
 //! What the designer hands to the audio thread, and how it is made.
 
 use super::imitation::Room;
+use crate::acoustics::recordings::Learned;
 use crate::design::alignment::Alignment;
 use crate::design::timing::Timing;
 use crate::design::{Designer, Scene};
 use crate::dsp::convolver::{Filter, FilterWriter};
 use crate::scene::choices::HeadModel;
-use crate::scene::controls::Shaping;
+use crate::scene::controls::{Controls, Shaping};
 use crate::scene::pose::Placement;
 use crate::scene::setup::Setup;
 use anyhow::{Result, ensure};
@@ -29,9 +30,15 @@ impl AsRef<Filter> for Box<Program> {
 pub struct Brief {
     pub placement: Placement,
     pub shaping: Shaping,
+    /// Counts what adaptation has learned.
+    pub revision: u64,
 }
 
 impl Brief {
+    pub fn of(controls: &Controls) -> Self {
+        Self { placement: controls.placement, shaping: controls.shaping, revision: 0 }
+    }
+
     pub fn applied_to(&self, setup: &Setup) -> Setup {
         let mut setup = setup.clone();
         setup.place(self.placement);
@@ -69,6 +76,13 @@ impl Programmer {
     /// Starts afresh, with nothing cached.
     pub fn renew(&mut self, scene: Arc<Scene>) {
         *self = Self::new(self.timing, self.channels, scene);
+    }
+
+    pub fn learn(&mut self, learned: Option<Arc<Learned>>) {
+        if learned.as_ref().map(Arc::as_ptr) != self.scene.recordings.learned.as_ref().map(Arc::as_ptr) {
+            Arc::make_mut(&mut self.scene).recordings.learned = learned.clone();
+            self.designer.learn(learned);
+        }
     }
 
     /// Overwrites `program`, or leaves it unusable and says why.

@@ -1,7 +1,9 @@
 //! What an engine shares with the threads around it. It outlives any one activation.
 
+use super::microphones::Status;
 use super::program::Brief;
 use super::workshop::Workshop;
+use crate::acoustics::recordings::Learned;
 use crate::design::Scene;
 use crate::scene::controls::Controls;
 use atomic_float::AtomicF32;
@@ -17,6 +19,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 pub enum Trouble {
     Design,
     Synthesis,
+    Adaptation,
 }
 
 /// The audio thread touches only the atomics.
@@ -26,18 +29,22 @@ pub struct Shared {
     /// Counts changes of scene.
     pub(super) generation: AtomicU64,
     pub(super) workshop: Mutex<Weak<Workshop>>,
-    problems: Mutex<[Option<String>; 2]>,
+    problems: Mutex<[Option<String>; 3]>,
     pub(super) stalled: AtomicBool,
     /// The limiter's lowest gain since a reader last set this to 1.
     pub limiter_gain: AtomicF32,
     /// From 0 to 1, or not a number when no H∞ synthesis is running.
     pub synthesis_progress: AtomicF32,
     pub hinf_playing: AtomicBool,
+    pub microphones: Mutex<Status>,
+    learned: Mutex<Option<Arc<Learned>>>,
+    pub(super) revision: AtomicU64,
 }
 
 impl Shared {
     pub fn new(scene: Scene) -> Arc<Self> {
         Arc::new(Self {
+            learned: Mutex::new(scene.recordings.learned.clone()),
             scene: Mutex::new(Arc::new(scene)),
             limiter_gain: AtomicF32::new(1.0),
             synthesis_progress: AtomicF32::new(f32::NAN),
@@ -49,14 +56,34 @@ impl Shared {
         lock(&self.scene).clone()
     }
 
-    /// If an engine is running, returns with its filter for the new scene ready. Not for the audio thread.
+    /// With what adaptation has added to it.
+    pub fn scene_as_learned(&self) -> Scene {
+        let mut scene = Scene::clone(&self.scene());
+        scene.recordings.learned = self.learned();
+        scene
+    }
+
+    pub(super) fn learned(&self) -> Option<Arc<Learned>> {
+        lock(&self.learned).clone()
+    }
+
+    pub(super) fn learn(&self, learned: Option<Learned>) {
+        let is_news = learned.is_some();
+        if std::mem::replace(&mut *lock(&self.learned), learned.map(Arc::new)).is_some() || is_news {
+            self.revision.fetch_add(1, Ordering::AcqRel);
+        }
+    }
+
     pub fn replace_scene(&self, scene: Scene, controls: &Controls) {
-        *lock(&self.scene) = Arc::new(scene);
+        self.edit_scene(&Brief::of(controls), |old| *old = scene);
+    }
+
+    /// If an engine is running, returns with its filter for the new scene ready. Not for the audio thread.
+    pub fn edit_scene(&self, brief: &Brief, edit: impl FnOnce(&mut Scene)) {
+        edit(Arc::make_mut(&mut lock(&self.scene)));
         let workshop = lock(&self.workshop).upgrade();
         match workshop {
-            Some(workshop) => {
-                workshop.change_scene(&Brief { placement: controls.placement, shaping: controls.shaping })
-            }
+            Some(workshop) => workshop.change_scene(brief),
             None => drop(self.generation.fetch_add(1, Ordering::AcqRel)),
         }
     }

@@ -35,7 +35,7 @@ impl Rig {
                 audio.iter_mut().map(|channel| &mut channel[start..input.frames().min(start + 64)]).collect();
             without_heap(|| {
                 self.engine.set_controls(&self.controls);
-                self.engine.process(&mut block);
+                self.engine.process(&mut block, None);
             });
         }
         audio

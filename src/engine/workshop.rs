@@ -122,6 +122,7 @@ impl Workshop {
     }
 
     fn write(&self, bench: &mut Bench, brief: &Brief, program: &mut Program) -> Result<()> {
+        bench.programmer.learn(self.shared.learned());
         bench.programmer.write(brief, program)?;
         if !bench.room_is_current {
             self.room.store(Some(bench.programmer.room()?));

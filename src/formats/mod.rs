@@ -3,6 +3,7 @@
 pub mod audio_reader;
 pub mod motion_file;
 pub mod output_file;
+pub mod rew;
 pub mod scene_files;
 pub mod setup_file;
 pub mod sofa;

@@ -2,12 +2,13 @@
 
 use super::audio_reader::AudioReader;
 use super::{about, setup_file, sofa};
+use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::recordings::{OwnHead, Responses};
 use crate::design::Scene;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::scene::choices::{Choice, HeadModel};
-use crate::scene::limits::MOST_INPUTS;
+use crate::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
 use anyhow::{Context, Result, ensure};
 use std::path::Path;
 use std::sync::Arc;
@@ -36,6 +37,14 @@ pub fn read(path: &Path) -> Result<Scene> {
             content.key()
         );
     }
+    if let Some((path, head)) = scene.setup.head.file.as_ref().zip(scene.recordings.measured.as_ref()) {
+        let (found, wanted) = (head.arrivals_s.len(), scene.setup.speakers.channels());
+        ensure!(
+            found == wanted,
+            "{}: it is a measurement of {found} loudspeakers, but the layout has {wanted}",
+            path.display()
+        );
+    }
     Ok(scene)
 }
 
@@ -44,10 +53,31 @@ pub fn complete(Scene { setup, recordings }: &mut Scene) -> Result<()> {
     if let (HeadModel::Sofa, Some(path), None) = (setup.head.model, &setup.head.file, &recordings.sofa) {
         recordings.sofa = Some(OwnHead::new(sofa::read(path)?));
     }
+    if let (HeadModel::Measured, Some(path), None) =
+        (setup.head.model, &setup.head.file, &recordings.measured)
+    {
+        recordings.measured = Some(read_measured(path)?);
+    }
     if let (Some(path), None) = (&setup.input.target, &recordings.target) {
         recordings.target = Some(read_target(path)?);
     }
     Ok(())
+}
+
+pub fn read_measured(path: &Path) -> Result<Arc<MeasuredHead>> {
+    let responses = read_audio(path, LONGEST_TARGET_S)?;
+    about(path, || measured_head(responses))
+}
+
+pub fn measured_head(responses: Responses) -> Result<Arc<MeasuredHead>> {
+    let channels = responses.taps.channels();
+    ensure!(
+        channels.is_multiple_of(2) && (4..=2 * MOST_SPEAKERS).contains(&channels),
+        "it has {channels} channel(s), but a measured head has two per loudspeaker: 4 for a pair"
+    );
+    let silent = responses.taps.iter().position(|taps| peak(taps) < 1e-9);
+    ensure!(silent.is_none(), "channel {} is silent", silent.unwrap_or(0) + 1);
+    Ok(Arc::new(MeasuredHead::new(responses)))
 }
 
 pub fn read_target(path: &Path) -> Result<Arc<Responses>> {

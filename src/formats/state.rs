@@ -23,6 +23,7 @@ pub struct State {
     setup: Setup,
     sofa: Option<StoredHead>,
     target: Option<StoredResponses>,
+    measured: Option<StoredResponses>,
 }
 
 #[derive(Deserialize)]
@@ -108,6 +109,10 @@ impl State {
         let state = Self {
             format: STATE_FORMAT,
             setup,
+            measured: recordings
+                .measured
+                .as_ref()
+                .map(|head| StoredResponses::new(head.responses.rate_hz, &head.responses.taps)),
             sofa: recordings.sofa.as_ref().map(|head| StoredHead::new(&head.measurements)),
             target: recordings
                 .target
@@ -134,8 +139,12 @@ impl State {
     fn open(self) -> Result<Scene> {
         let target = self.target.map(StoredResponses::open).transpose()?;
         target.iter().try_for_each(scene_files::check_target)?;
-        let recordings =
-            Recordings { sofa: self.sofa.map(StoredHead::open).transpose()?, target: target.map(Arc::new) };
+        let recordings = Recordings {
+            sofa: self.sofa.map(StoredHead::open).transpose()?,
+            target: target.map(Arc::new),
+            measured: self.measured.map(|stored| scene_files::measured_head(stored.open()?)).transpose()?,
+            learned: None,
+        };
         Ok(Scene { setup: self.setup, recordings })
     }
 }

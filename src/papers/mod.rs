@@ -1,9 +1,11 @@
 //! The papers' own experiments, run on the product's code. `holds` is always judged against the
 //! published claim, with its wording turned into a bound beforehand.
 
+mod fujii;
 mod qiu;
 pub mod samejima;
 mod simon_galvez;
+mod tsukamoto;
 
 use crate::acoustics::metrics::mean;
 use crate::acoustics::plant::Matrix;
@@ -34,6 +36,16 @@ pub const PAPERS: &[Paper] = &[
         key: "samejima",
         title: "Samejima et al.: transaural reproduction by H∞ control",
         run: samejima::run,
+    },
+    Paper {
+        key: "fujii",
+        title: "Fujii, Ujino and Muneyasu: the simultaneous equations method",
+        run: fujii::run,
+    },
+    Paper {
+        key: "tsukamoto",
+        title: "Tsukamoto, Kajikawa and Nomura: simultaneous perturbation",
+        run: tsukamoto::run,
     },
 ];
 

@@ -4,7 +4,7 @@
 use super::Findings;
 use crate::acoustics::kemar;
 use crate::acoustics::metrics::{deviation, mean, octave_weighted_separation_db, power_gain};
-use crate::acoustics::plant::{Matrix, Model, emitters, product};
+use crate::acoustics::plant::{Matrix, Model, difference, emitters, inverted, product};
 use crate::design::hinf::problem::{Problem, band_weight, uncertainty_weight};
 use crate::design::hinf::realisation::Realisation;
 use crate::design::least_squares::least_squares;
@@ -83,23 +83,6 @@ impl Listener {
 struct Design<'a> {
     feeds: Matrix,
     model: Option<&'a Matrix>,
-}
-
-fn difference(a: &Matrix, b: &Matrix) -> Matrix {
-    let mut result = a.clone();
-    result.iter_mut().flatten().flatten().zip(b.iter().flatten().flatten()).for_each(|(a, b)| *a -= b);
-    result
-}
-
-/// The inverse of `shift`·I + M at each bin.
-fn inverted(matrix: &Matrix, shift: f64) -> Matrix {
-    let determinant = |bin: usize| {
-        (matrix[0][0][bin] + shift) * (matrix[1][1][bin] + shift) - matrix[0][1][bin] * matrix[1][0][bin]
-    };
-    let entry = |row: usize, column: usize, bin: usize| if row == column { matrix[1 - row][1 - row][bin] + shift } else { -matrix[row][column][bin] } / determinant(bin);
-    (0..2)
-        .map(|row| (0..2).map(|column| (0..GRID.bins).map(|bin| entry(row, column, bin)).collect()).collect())
-        .collect()
 }
 
 impl Design<'_> {

@@ -1,7 +1,8 @@
 //! The host's parameters. Their IDs and ranges are stored in people's projects and never change.
 
 use crate::scene::choices::{
-    Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming, Tone,
+    Adaptation, Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming,
+    Tone,
 };
 use crate::scene::controls::{Controls, Shaping};
 use crate::scene::limits::{self, MOST_SPEAKERS, Range};
@@ -32,7 +33,18 @@ macro_rules! host_enums {
         }
     )+};
 }
-host_enums!(Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming, Tone);
+host_enums!(
+    Adaptation,
+    Compensation,
+    Content,
+    HeadModel,
+    HinfDesign,
+    Latency,
+    Layout,
+    Method,
+    PoseTiming,
+    Tone
+);
 
 #[derive(Params)]
 pub struct Knobs {
@@ -94,6 +106,10 @@ pub struct Knobs {
     pub stage_width: FloatParam,
     #[id = "hinf_design"]
     pub hinf_design: EnumParam<HinfDesign>,
+    #[id = "adaptation"]
+    pub adaptation: EnumParam<Adaptation>,
+    #[id = "measure"]
+    pub measure: BoolParam,
 }
 
 fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
@@ -155,6 +171,8 @@ impl Knobs {
             ),
             spacing: number("Speaker Spacing", speakers.spacing_m, limits::SPACING_M, " m", 4),
             hinf_design: EnumParam::new("H-infinity Design", setup.hinf.design),
+            adaptation: EnumParam::new("Adaptation", setup.adapt.mode),
+            measure: BoolParam::new("Measure", false).non_automatable(),
             content: EnumParam::new("Content", input.content),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
         }
@@ -201,6 +219,8 @@ impl Knobs {
             gain_db: read(&self.gain, limits::GAIN_DB),
             limiter: self.limiter.value(),
             bypass: self.bypass.value(),
+            adaptation: self.adaptation.value(),
+            measure: self.measure.value(),
         }
     }
 }

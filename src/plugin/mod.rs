@@ -3,6 +3,7 @@
 pub mod knobs;
 pub mod session;
 
+use crate::dsp::planar::Planar;
 use crate::engine::{Activation, Channels, Engine, Pacing};
 use crate::scene::choices::{Latency, Layout};
 use crate::scene::limits::MOST_INPUTS;
@@ -11,16 +12,23 @@ use nice_plug::prelude::*;
 use session::Session;
 use std::sync::Arc;
 
+const STEREO: NonZeroU32 = new_nonzero_u32(2);
+
 /// VST3 hosts keep to a plugin's default layout, so each width is a plugin of its own, with as many
 /// inputs as outputs.
-pub struct Crossnull<const CHANNELS: u32> {
+///
+/// Microphones arrive on the sidechain if there is one, or else on the last two inputs of a wide
+/// variant. VST3 gets no sidechain: the wrapper would read past the end of the buses of a host that omits it.
+pub struct Crossnull<const CHANNELS: u32, const SIDECHAIN: bool = false> {
     session: Arc<Session>,
     engine: Option<Engine>,
     /// The latency that is running, or that a restart has been requested for.
     latency: Latency,
+    /// A copy, since the engine overwrites the main channels.
+    microphones: Planar,
 }
 
-impl<const CHANNELS: u32> Crossnull<CHANNELS> {
+impl<const CHANNELS: u32, const SIDECHAIN: bool> Crossnull<CHANNELS, SIDECHAIN> {
     /// The name, the CLAP ID and the VST3 class ID. Projects find the plugin by these.
     const IDENTITY: (&str, &str, &[u8; 16]) = match CHANNELS {
         2 => ("Crossnull", "org.crossnull.stereo", b"CrossnullXtc-02c"),
@@ -32,18 +40,23 @@ impl<const CHANNELS: u32> Crossnull<CHANNELS> {
     };
 }
 
-impl<const CHANNELS: u32> Default for Crossnull<CHANNELS> {
+impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS, SIDECHAIN> {
     fn default() -> Self {
         let mut setup = Setup::default();
         setup.speakers.count = CHANNELS as usize;
         if CHANNELS > 2 {
             setup.speakers.layout = Layout::Line;
         }
-        Self { latency: setup.filter.latency, session: Arc::new(Session::new(setup)), engine: None }
+        Self {
+            latency: setup.filter.latency,
+            session: Arc::new(Session::new(setup)),
+            engine: None,
+            microphones: Planar::default(),
+        }
     }
 }
 
-impl<const CHANNELS: u32> Plugin for Crossnull<CHANNELS> {
+impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, SIDECHAIN> {
     const NAME: &str = Self::IDENTITY.0;
     const VENDOR: &str = "crossnull";
     const URL: &str = "";
@@ -52,6 +65,8 @@ impl<const CHANNELS: u32> Plugin for Crossnull<CHANNELS> {
     const AUDIO_IO_LAYOUTS: &[AudioIOLayout] = &[AudioIOLayout {
         main_input_channels: NonZeroU32::new(CHANNELS),
         main_output_channels: NonZeroU32::new(CHANNELS),
+        aux_input_ports: if SIDECHAIN { &[STEREO] } else { &[] },
+        names: PortNames { aux_inputs: &["Ear microphones"], ..PortNames::const_default() },
         ..AudioIOLayout::const_default()
     }];
     const SAMPLE_ACCURATE_AUTOMATION: bool = true;
@@ -71,6 +86,7 @@ impl<const CHANNELS: u32> Plugin for Crossnull<CHANNELS> {
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
         self.engine = None;
+        self.microphones = Planar::zeros(2, config.max_buffer_size as usize);
         self.latency = self.session.knobs.latency.value();
         let activation = Activation {
             rate_hz: f64::from(config.sample_rate),
@@ -95,7 +111,7 @@ impl<const CHANNELS: u32> Plugin for Crossnull<CHANNELS> {
     fn process(
         &mut self,
         buffer: &mut Buffer,
-        _: &mut AuxiliaryBuffers,
+        aux: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
         let Some(engine) = &mut self.engine else { return ProcessStatus::Normal };
@@ -104,7 +120,12 @@ impl<const CHANNELS: u32> Plugin for Crossnull<CHANNELS> {
             context.request_restart();
         }
         engine.set_controls(&self.session.knobs.controls());
-        engine.process(buffer.as_slice());
+        let sidechain = aux.inputs.first().map(Buffer::as_slice_immutable);
+        let heard = sidechain.or(buffer.as_slice_immutable().get(2..)).and_then(<[_]>::last_chunk::<2>);
+        for (copy, heard) in self.microphones.iter_mut().zip(heard.into_iter().flatten()) {
+            copy.iter_mut().zip(heard.iter()).for_each(|(copy, heard)| *copy = *heard);
+        }
+        engine.process(buffer.as_slice(), Some([&self.microphones[0], &self.microphones[1]]));
         ProcessStatus::Tail(engine.tail_samples() as u32)
     }
 
@@ -113,7 +134,7 @@ impl<const CHANNELS: u32> Plugin for Crossnull<CHANNELS> {
     }
 }
 
-impl<const CHANNELS: u32> ClapPlugin for Crossnull<CHANNELS> {
+impl<const CHANNELS: u32, const SIDECHAIN: bool> ClapPlugin for Crossnull<CHANNELS, SIDECHAIN> {
     const CLAP_ID: &str = Self::IDENTITY.1;
     const CLAP_DESCRIPTION: Option<&str> =
         Some("Head-tracked crosstalk canceller: binaural sound over loudspeakers");
@@ -126,10 +147,10 @@ impl<const CHANNELS: u32> ClapPlugin for Crossnull<CHANNELS> {
     ];
 }
 
-impl<const CHANNELS: u32> Vst3Plugin for Crossnull<CHANNELS> {
+impl<const CHANNELS: u32, const SIDECHAIN: bool> Vst3Plugin for Crossnull<CHANNELS, SIDECHAIN> {
     const VST3_CLASS_ID: [u8; 16] = *Self::IDENTITY.2;
     const VST3_SUBCATEGORIES: &[Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Spatial];
 }
 
-nice_export_clap!(Crossnull<2>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>);
+nice_export_clap!(Crossnull<2, true>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>);
 nice_export_vst3!(Crossnull<2>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>);

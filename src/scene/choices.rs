@@ -16,6 +16,10 @@ pub trait Choice: Copy + PartialEq + 'static {
         Self::KEYS[self.index()]
     }
 
+    fn from_key(text: &str) -> Option<Self> {
+        Self::KEYS.iter().position(|key| key.eq_ignore_ascii_case(text.trim())).map(|index| Self::ALL[index])
+    }
+
     fn label(self) -> &'static str {
         Self::LABELS[self.index()]
     }
@@ -23,8 +27,7 @@ pub trait Choice: Copy + PartialEq + 'static {
 
 fn deserialize<'de, C: Choice, D: Deserializer<'de>>(deserializer: D) -> Result<C, D::Error> {
     let text = String::deserialize(deserializer)?;
-    let index = C::KEYS.iter().position(|key| key.eq_ignore_ascii_case(text.trim()));
-    index.map(|index| C::ALL[index]).ok_or_else(|| serde::de::Error::unknown_variant(&text, C::KEYS))
+    C::from_key(&text).ok_or_else(|| serde::de::Error::unknown_variant(&text, C::KEYS))
 }
 
 macro_rules! choices {
@@ -116,12 +119,30 @@ choices! {
         Surround51 = "5.1" "5.1",
         Surround71 = "7.1" "7.1",
     }
+    /// What is done with ear microphones while the programme plays.
+    Adaptation {
+        #[default]
+        Off = "off" "Off",
+        Monitor = "monitor" "Monitor",
+        Follow = "follow" "Follow",
+        Equations = "equations" "Equations",
+        Perturbation = "perturbation" "Perturbation",
+        PerturbationPerBin = "perturbation-per-bin" "Perturbation per Bin",
+        Feedback = "feedback" "Feedback",
+    }
     PoseTiming {
         /// A pose belongs to the input sample it arrives with, and is delayed with it.
         #[default]
         Timeline = "timeline" "Timeline",
         /// A pose is where the head is now.
         Live = "live" "Live",
+    }
+}
+
+impl Adaptation {
+    /// Whether it changes the inverse filter, which must then be the one that plays.
+    pub fn learns(self) -> bool {
+        !matches!(self, Self::Off | Self::Monitor | Self::Feedback)
     }
 }
 

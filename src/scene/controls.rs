@@ -1,7 +1,9 @@
 //! The part of a setup that can change from sample to sample. It is plain data, so the audio thread
 //! can copy and compare it.
 
-use super::choices::{Compensation, Content, HeadModel, HinfDesign, Layout, Method, PoseTiming, Tone};
+use super::choices::{
+    Adaptation, Compensation, Content, HeadModel, HinfDesign, Layout, Method, PoseTiming, Tone,
+};
 use super::pose::Placement;
 use super::setup::Setup;
 
@@ -50,6 +52,9 @@ pub struct Controls {
     pub gain_db: f64,
     pub limiter: bool,
     pub bypass: bool,
+    pub adaptation: Adaptation,
+    /// Switching it on starts the sweeps, and switching it off stops them.
+    pub measure: bool,
 }
 
 impl Setup {
@@ -61,6 +66,8 @@ impl Setup {
             gain_db: self.output.gain_db,
             limiter: self.output.limiter,
             bypass: false,
+            adaptation: self.adapt.mode,
+            measure: false,
         }
     }
 
@@ -68,6 +75,7 @@ impl Setup {
         let mut setup = self.clone();
         setup.place(controls.placement);
         setup.shape(&controls.shaping);
+        setup.adapt.mode = controls.adaptation;
         (setup.output.gain_db, setup.output.limiter) = (controls.gain_db, controls.limiter);
         setup
     }

@@ -70,6 +70,11 @@ impl Setup {
             format!("is {}, but this version of crossnull reads format {SETUP_FORMAT}", self.format.0)
         })?;
         self.validate_speakers()?;
+        self.head
+            .measured_at
+            .iter()
+            .enumerate()
+            .try_for_each(|(axis, &value)| within("head.measured_at", value, axis_range(axis)))?;
         for (axis, value) in self.placement().0.into_iter().enumerate() {
             let section = if axis < 6 { "head" } else { "walls" };
             within(&format!("{section}.{}", Placement::AXES[axis]), value, axis_range(axis))?;

@@ -1,7 +1,7 @@
 //! Everything a setup file can say. Field names are its keys.
 
-use super::choices::{Compensation, Content, HeadModel, HinfDesign, Latency, Method, Tone};
-use super::pose::Placement;
+use super::choices::{Adaptation, Compensation, Content, HeadModel, HinfDesign, Latency, Method, Tone};
+use super::pose::{Placement, Pose};
 use super::speakers::Speakers;
 use super::walls::NO_WALL_M;
 use serde::{Deserialize, Serialize};
@@ -38,6 +38,7 @@ section!(Setup {
     room: Room = Room::default(),
     filter: Filter = Filter::default(),
     hinf: Hinf = Hinf::default(),
+    adapt: Adapt = Adapt::default(),
     input: Input = Input::default(),
     output: Output = Output::default(),
 });
@@ -52,6 +53,8 @@ section!(Head {
     yaw_deg: f64 = 0.0,
     pitch_deg: f64 = 0.0,
     roll_deg: f64 = 0.0,
+    /// Where the head was for its measurement: x, y and z, then yaw, pitch and roll.
+    measured_at: [f64; 6] = [0.0; 6],
 });
 
 section!(Walls {
@@ -79,6 +82,8 @@ section!(Filter {
 
 section!(Hinf { design: HinfDesign = HinfDesign::Preview });
 
+section!(Adapt { mode: Adaptation = Adaptation::Off, delay_control: bool = true });
+
 section!(Input {
     content: Content = Content::Binaural,
     /// The angle between the front left and right virtual loudspeakers.
@@ -88,6 +93,12 @@ section!(Input {
 });
 
 section!(Output { gain_db: f64 = 0.0, limiter: bool = true });
+
+impl Head {
+    pub fn measured_pose(&self) -> Pose {
+        Placement(std::array::from_fn(|axis| self.measured_at.get(axis).copied().unwrap_or(NO_WALL_M))).pose()
+    }
+}
 
 impl Setup {
     pub fn placement(&self) -> Placement {

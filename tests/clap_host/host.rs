@@ -159,7 +159,7 @@ impl Plugin {
         handle.get_extension::<PluginState>().unwrap().load(&handle, &mut state).unwrap();
     }
 
-    /// Missing input channels are silent. `changes` are in order of time.
+    /// Missing input channels are silent; beyond the main ones they go to the sidechain. `changes` are in order of time.
     pub fn play(
         &mut self,
         input: &[Vec<f32>],
@@ -168,19 +168,20 @@ impl Plugin {
     ) -> Audio {
         let frames = input[0].len();
         let mut input = input.to_vec();
-        input.resize(self.channels, vec![0.0; frames]);
+        input.resize(self.channels.max(4), vec![0.0; frames]);
         let mut output = vec![vec![0.0; frames]; self.channels];
         let (mut input_ports, mut output_ports) =
-            (AudioPorts::with_capacity(self.channels, 1), AudioPorts::with_capacity(self.channels, 1));
+            (AudioPorts::with_capacity(input.len(), 2), AudioPorts::with_capacity(self.channels, 1));
         let mut start = 0;
         while start < frames {
             let block = start..frames.min(start + block_size());
             let due = &changes[changes.partition_point(|change| change.time < start)
                 ..changes.partition_point(|change| change.time < block.end)];
-            let channels = AudioPortBufferType::f32_input_only(
-                input.iter_mut().map(|channel| InputChannel::variable(&mut channel[block.clone()])),
-            );
-            let inputs = input_ports.with_input_buffers([AudioPortBuffer { latency: 0, channels }]);
+            let inputs = input_ports.with_input_buffers(input.chunks_mut(self.channels).map(|port| {
+                let channels =
+                    port.iter_mut().map(|channel| InputChannel::variable(&mut channel[block.clone()]));
+                AudioPortBuffer { latency: 0, channels: AudioPortBufferType::f32_input_only(channels) }
+            }));
             let channels = AudioPortBufferType::f32_output_only(
                 output.iter_mut().map(|channel| &mut channel[block.clone()]),
             );

@@ -1,6 +1,7 @@
 //! The built CLAP bundle in a host written by others.
 
 mod host;
+mod microphones;
 #[path = "../support/mod.rs"]
 mod support;
 

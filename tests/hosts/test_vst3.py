@@ -71,3 +71,26 @@ def test_a_wide_variant_drives_all_its_loudspeakers(tmp_path, count):
     audio = noise(count, 0.3)
     wanted = render(tmp_path, audio[:2], f"speakers = {{ layout = 'line', count = {count} }}")
     assert null_db(load(f"Crossnull {count}")(audio, RATE), wanted) < -80
+
+
+def test_microphone_samples_arrive_on_the_last_two_inputs():
+    plugin, block = load("Crossnull 4"), 4096
+    plugin.speaker_layout, plugin.max_boost_db, plugin.adaptation = "Pair", 16, "Follow"
+
+    def ears(feeds):
+        """A listener of plain delays and gains, a block late."""
+        late = [[np.pad(feed, (block + delay, 0)) for delay in (190, 206)] for feed in feeds[:2]]
+        size = feeds.shape[1] + block
+        return np.array([0.8 * late[ear][0][:size] + 0.4 * late[1 - ear][1][:size] for ear in (0, 1)], np.float32)
+
+    def crosstalk_db():
+        audio = noise(4, 0.8) * np.array([[1], [0], [0], [0]], np.float32)
+        heard = ears(plugin(audio, RATE, buffer_size=512, reset=False))[:, 4 * block : 8 * block]
+        left, right = (abs(np.fft.rfft(heard * np.hanning(4 * block))[:, 140:2700]) ** 2).sum(1)
+        return 10 * np.log10(right / left)
+
+    before, programme, feeds = crosstalk_db(), noise(2, 6), np.zeros((4, 2 * block), np.float32)
+    for start in range(0, programme.shape[1] - block, block):
+        audio = np.r_[programme[:, start : start + block], ears(feeds[:, -2 * block :])[:, -block:]]
+        feeds = np.c_[feeds, plugin(audio, RATE, buffer_size=512, reset=False)]
+    assert crosstalk_db() < before - 10

@@ -96,3 +96,36 @@ pub fn null_db(found: &[Vec<f32>], wanted: &[Vec<f32>]) -> f64 {
     10.0 * (pairs().map(|(a, b)| (a - b).powi(2)).sum::<f64>() / pairs().map(|(_, b)| b * b).sum::<f64>())
         .log10()
 }
+
+/// Delay in samples and gain, `[ear][loudspeaker]`: a listener who sits a little to one side.
+pub const BARE_PATHS: [[(usize, f32); 2]; 2] = [[(188, 0.8), (204, 0.45)], [(201, 0.5), (191, 0.75)]];
+
+/// What that listener's ears get at one time.
+pub fn bare_ear(feeds: &[Vec<f32>], ear: usize, time: usize) -> f32 {
+    BARE_PATHS[ear]
+        .iter()
+        .zip(feeds)
+        .map(|(&(delay, gain), feed)| time.checked_sub(delay).map_or(0.0, |time| gain * feed[time]))
+        .sum()
+}
+
+pub fn bare_ears(feeds: &[Vec<f32>]) -> Audio {
+    (0..2).map(|ear| (0..feeds[0].len()).map(|time| bare_ear(feeds, ear, time)).collect()).collect()
+}
+
+/// From about 400 Hz to 8 kHz, leaving out the first and last tenth.
+pub fn left_over_right_db(ears: &[Vec<f32>]) -> f64 {
+    let energy = |ear: &Vec<f32>| {
+        let mut spectrum: Vec<_> = ear[ear.len() / 10..ear.len() * 9 / 10]
+            .iter()
+            .map(|&sample| rustfft::num_complex::Complex64::from(f64::from(sample)))
+            .collect();
+        let size = spectrum.len();
+        spectrum.iter_mut().enumerate().for_each(|(time, sample)| {
+            *sample *= (std::f64::consts::PI * time as f64 / size as f64).sin().powi(2)
+        });
+        rustfft::FftPlanner::new().plan_fft_forward(size).process(&mut spectrum);
+        spectrum[size / 120..size / 6].iter().map(|bin| bin.norm_sqr()).sum::<f64>()
+    };
+    10.0 * (energy(&ears[0]) / energy(&ears[1])).log10()
+}

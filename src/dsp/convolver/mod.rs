@@ -113,6 +113,12 @@ impl<T: AsRef<Filter>> Convolver<T> {
         retired
     }
 
+    /// Changes filter with no fade. For layouts without long partitions.
+    pub fn cut_to(&mut self, next: T) -> T {
+        self.inputs_in_use = self.inputs_in_use.max(next.as_ref().inputs);
+        std::mem::replace(&mut self.playing, next)
+    }
+
     /// Forgets all input and goes straight to the newest filter, which is `next` if given.
     pub fn restart(&mut self, next: Option<T>, mut retire: impl FnMut(T)) {
         self.forget(0..self.inputs_in_use);

@@ -6,6 +6,7 @@ mod voice;
 
 use super::background::Background;
 use super::handover::Handover;
+use super::pace::wait_while;
 use super::program::{Brief, Channels};
 use super::shared::Shared;
 use super::workshop::Request;
@@ -132,11 +133,8 @@ impl Pilot {
     }
 
     fn collect(&mut self, may_wait: bool, handover: &mut Handover) {
-        let (answered, start) =
-            (|| self.foundry.answered.load(Ordering::Acquire) == self.serial, Instant::now());
-        while may_wait && !answered() && start.elapsed() < PATIENCE {
-            std::thread::sleep(Duration::from_millis(1));
-        }
+        let answered = || self.foundry.answered.load(Ordering::Acquire) == self.serial;
+        wait_while(|| may_wait && !answered(), Instant::now(), PATIENCE);
         if answered() || may_wait {
             self.due = None;
             match self.foundry.ready.take() {

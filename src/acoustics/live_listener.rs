@@ -1,0 +1,165 @@
+//! A listener with ear microphones, simulated a block at a time so that a loop can be closed round it.
+
+use super::plant::{Matrix, Model, emitters};
+use super::recordings::Recordings;
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout};
+use crate::dsp::delay::WholeDelay;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::Isa;
+use crate::dsp::spectrum::{self, Grid};
+use crate::dsp::{fft, gaussian, smooth_step};
+use crate::scene::setup::Setup;
+use anyhow::Result;
+
+pub const BLOCK: usize = 128;
+const PERIOD: usize = 512;
+const ROOM_VOLUME_M3: f64 = 60.0;
+/// Reverberation starts this long after the direct sound.
+const FIRST_REFLECTION_S: f64 = 4e-3;
+
+/// Taps `[ear][loudspeaker]`.
+pub type Paths = Vec<Vec<Vec<f64>>>;
+
+/// A head in a room: direct sound and side walls from the model, and a diffuse tail of decaying noise.
+pub struct Room {
+    model: Model,
+    rate_hz: f64,
+    size: usize,
+    /// It does not change as the head moves.
+    tail: Paths,
+}
+
+impl Room {
+    pub fn new(setup: &Setup, recordings: &Recordings, rate_hz: f64, reverberation_s: f64) -> Result<Self> {
+        let (farthest_m, sound_speed_m_s) = (
+            setup.speakers.positions().iter().map(|at| at.norm()).fold(0.0, f64::max),
+            setup.room.sound_speed_m_s,
+        );
+        let detour_m =
+            setup.reflecting_walls().iter().map(|wall| 2.0 * wall.anchor_m.norm()).fold(0.0, f64::max);
+        let size =
+            ((((farthest_m + detour_m) / sound_speed_m_s + 0.025) * rate_hz) as usize).next_power_of_two();
+        let model =
+            Model::new(setup, recordings, Grid::of_fft(rate_hz, size).up_to(0.47 * rate_hz.min(48_000.0)))?;
+
+        // Sabine: the tail is as strong as the direct sound of an ordinary loudspeaker (directivity 4) at this distance.
+        let critical_m = 0.057 * (4.0 * ROOM_VOLUME_M3 / reverberation_s).sqrt();
+        let (start, length) = (
+            ((farthest_m / sound_speed_m_s + FIRST_REFLECTION_S) * rate_hz) as usize,
+            (reverberation_s * rate_hz) as usize,
+        );
+        let mut random = fastrand::Rng::with_seed(7);
+        let mut tail = || -> Vec<f64> {
+            let decay = 6.91 / length as f64;
+            let tap = |time: usize| {
+                (2.0 * decay).sqrt() / critical_m * (-decay * time as f64).exp() * gaussian(&mut random)
+            };
+            std::iter::repeat_n(0.0, start).chain((0..length).map(tap)).collect()
+        };
+        Ok(Self {
+            model,
+            rate_hz,
+            size,
+            tail: (0..2).map(|_| (0..setup.speakers.channels()).map(|_| tail()).collect()).collect(),
+        })
+    }
+
+    /// The paths for the setup's pose, made earlier by `advance_m`.
+    pub fn paths(&self, setup: &Setup, advance_m: f64) -> Paths {
+        let (grid, mut emitters) = (self.model.grid, emitters(setup, None));
+        emitters.iter_mut().for_each(|emitter| emitter.advance_m = advance_m);
+        let top_hz = grid.hz(grid.bins - 1);
+        let edge: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect();
+        let mut plant: Matrix =
+            self.model.plant(&emitters, &setup.placement().pose(), &setup.reflecting_walls());
+        let mut paths = self.tail.clone();
+        for (taps, direct) in paths.iter_mut().flatten().zip(plant.iter_mut().flatten()) {
+            spectrum::scale(direct, &edge);
+            taps.resize(taps.len().max(self.size), 0.0);
+            let kept = self.size - (2e-3 * self.rate_hz) as usize;
+            taps.iter_mut()
+                .zip(fft::inverse(direct, self.size))
+                .take(kept)
+                .for_each(|(tap, direct)| *tap += direct);
+        }
+        paths
+    }
+}
+
+pub struct LiveListener {
+    convolver: Convolver<Filter>,
+    writer: FilterWriter,
+    next: Option<Filter>,
+    delays: [WholeDelay; 2],
+    pub noise_rms: f64,
+    random: fastrand::Rng,
+    microphones: Planar,
+}
+
+fn written(writer: &mut FilterWriter, paths: &Paths) -> Filter {
+    let (speakers, mut filter) = (paths[0].len(), Filter::default());
+    let mut taps = Planar::zeros(2 * speakers, paths[0][0].len());
+    for (channel, taps) in taps.iter_mut().enumerate() {
+        taps.iter_mut().zip(&paths[channel % 2][channel / 2]).for_each(|(to, &from)| *to = from as f32);
+    }
+    writer.write(&taps, speakers, &mut filter);
+    filter
+}
+
+impl LiveListener {
+    /// `delay_samples` stands for the sound card.
+    pub fn new(paths: &Paths, delay_samples: usize) -> Self {
+        let layout = Layout::new(BLOCK, PERIOD, paths[0][0].len(), Isa::best());
+        let mut writer = FilterWriter::new(layout);
+        Self {
+            convolver: Convolver::new(layout, paths[0].len(), 2, written(&mut writer, paths)),
+            writer,
+            next: None,
+            delays: [0; 2].map(|_| WholeDelay::new(delay_samples)),
+            noise_rms: 0.0,
+            random: fastrand::Rng::with_seed(3),
+            microphones: Planar::zeros(2, BLOCK),
+        }
+    }
+
+    /// Whether new paths would start to be heard with the next block.
+    pub fn can_move(&self) -> bool {
+        self.convolver.at_period_start()
+    }
+
+    /// The paths are as long as the first ones.
+    pub fn move_to(&mut self, paths: &Paths) {
+        self.next = Some(written(&mut self.writer, paths));
+    }
+
+    /// One [`BLOCK`] of feeds in, and one of the microphones out.
+    pub fn hear(&mut self, feeds: &Planar) -> &Planar {
+        if self.convolver.at_period_start() {
+            self.convolver.start_period(self.next.take());
+        }
+        self.convolver.process(feeds, &mut self.microphones);
+        for (microphone, delay) in self.microphones.iter_mut().zip(&mut self.delays) {
+            delay.process(microphone);
+            microphone
+                .iter_mut()
+                .filter(|_| self.noise_rms > 0.0)
+                .for_each(|sample| *sample += (self.noise_rms * gaussian(&mut self.random)) as f32);
+        }
+        &self.microphones
+    }
+
+    /// The same for feeds of any whole number of blocks, each channel a vector.
+    pub fn hear_all(&mut self, feeds: &[Vec<f64>]) -> [Vec<f64>; 2] {
+        let (mut block, mut heard) = (Planar::zeros(feeds.len(), BLOCK), [Vec::new(), Vec::new()]);
+        for start in (0..feeds[0].len()).step_by(BLOCK) {
+            block.iter_mut().zip(feeds).for_each(|(to, from)| {
+                to.iter_mut().zip(&from[start..]).for_each(|(to, &from)| *to = from as f32)
+            });
+            heard
+                .iter_mut()
+                .zip(self.hear(&block).iter())
+                .for_each(|(all, block)| all.extend(block.iter().map(|&sample| f64::from(sample))));
+        }
+        heard
+    }
+}

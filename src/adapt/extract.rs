@@ -1,0 +1,127 @@
+//! From a recording of the sweeps to the listener's responses.
+
+use super::cleaning::{Measurement, Side, clean};
+use crate::acoustics::recordings::Responses;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::peak;
+use crate::dsp::{fft, fir, spectrum};
+use anyhow::{Context, Result, bail, ensure};
+
+pub const EARS: [&str; 2] = ["left", "right"];
+/// Each response is cut from this long before its loudspeaker's turn, and is this long.
+const BEFORE_S: f64 = 0.06;
+const LENGTH_S: f64 = 0.8;
+/// -80 dBFS.
+const SILENT: f32 = 1e-4;
+
+/// Also returns how long after the sweep the recording has it, which is the round trip if both began together.
+pub fn extract(
+    sweep: &Planar,
+    recording: &Planar,
+    rate_hz: f64,
+    sides: [Side; 2],
+) -> Result<(Measurement, f64)> {
+    check_levels(recording)?;
+    let (starts, length) = turns(sweep)?;
+    let span = starts[starts.len() - 1] - starts[0];
+    ensure!(
+        recording.frames() >= span + length,
+        "the recording lasts {:.1} s, but the sweeps last {:.1} s",
+        recording.frames() as f64 / rate_hz,
+        (span + length) as f64 / rate_hz
+    );
+
+    // The sweeps are copies of one, so one division gives every response, each at its own turn.
+    let (before, kept) = ((BEFORE_S * rate_hz) as usize, (LENGTH_S * rate_hz) as usize);
+    let size = (recording.frames() + length + kept).next_power_of_two();
+    let played = fft::forward(&sweep[0][starts[0]..][..length], size);
+    let floor = 1e-6 * spectrum::powers(&played).into_iter().fold(0.0, f64::max);
+    let heard = [0, 1].map(|ear| {
+        let mut heard = fft::forward(&recording[ear], size);
+        heard
+            .iter_mut()
+            .zip(&played)
+            .for_each(|(heard, played)| *heard *= played.conj() / (played.norm_sqr() + floor));
+        fft::inverse(&heard, size)
+    });
+
+    let step = before / 6;
+    let energies: Vec<f64> = (0..size / step)
+        .map(|slot| heard.iter().map(|ear| fir::energy(&ear[slot * step..][..step])).sum())
+        .collect();
+    let nearby = |slot: usize| {
+        energies[slot.saturating_sub(2)..energies.len().min(slot + 3)].iter().copied().fold(0.0, f64::max)
+    };
+    let score = |slot: &usize| {
+        energies[*slot].sqrt()
+            + starts.iter().map(|start| nearby(slot + (start - starts[0]) / step).sqrt()).sum::<f64>()
+    };
+    let first = step
+        * (0..(recording.frames() - span) / step).max_by(|a, b| score(a).total_cmp(&score(b))).unwrap_or(0);
+    ensure!(
+        first + span + length <= recording.frames() + step,
+        "the recording stops before the last sweep has ended"
+    );
+
+    let mut taps = Planar::zeros(2 * starts.len(), kept);
+    for (channel, taps) in taps.iter_mut().enumerate() {
+        let start = first + starts[channel / 2] - starts[0] + size - before;
+        taps.iter_mut()
+            .enumerate()
+            .for_each(|(tap, value)| *value = heard[channel % 2][(start + tap) % size] as f32);
+    }
+    let measurement = clean(Responses { rate_hz, taps }, sides)?;
+    let delay_s = (first as f64 - before as f64 - starts[0] as f64) / rate_hz + measurement.first_arrival_s;
+    Ok((measurement, delay_s))
+}
+
+/// Where each channel's sweep starts, and their common length.
+fn turns(sweep: &Planar) -> Result<(Vec<usize>, usize)> {
+    let not_ours = "the sweep file is not one that `crossnull measure sweep` wrote";
+    let sounding = |sample: &f32| sample.abs() > SILENT;
+    let starts = sweep
+        .iter()
+        .map(|channel| channel.iter().position(sounding))
+        .collect::<Option<Vec<_>>>()
+        .context(not_ours)?;
+    let length = sweep[0].iter().rposition(sounding).unwrap_or(0) + 1 - starts[0];
+    let is_copy = |(channel, &start): (&[f32], &usize)| {
+        channel
+            .get(start..start + length)
+            .is_some_and(|copy| copy.iter().zip(&sweep[0][starts[0]..]).all(|(a, b)| (a - b).abs() < 0.01))
+    };
+    ensure!(
+        starts.len() >= 2
+            && starts.windows(2).all(|pair| pair[1] > pair[0] + length)
+            && sweep.iter().zip(&starts).all(is_copy),
+        not_ours
+    );
+    Ok((starts, length))
+}
+
+fn check_levels(recording: &Planar) -> Result<()> {
+    ensure!(
+        recording.channels() == 2,
+        "the recording has {} channel(s), but it needs 2: the left ear, then the right",
+        recording.channels()
+    );
+    match [0, 1].map(|ear| peak(&recording[ear]) < SILENT) {
+        [true, true] => {
+            bail!("both microphones are silent; check their power, their routing and the loudspeakers")
+        }
+        [false, false] => {}
+        [_, right] => {
+            bail!("the {} microphone is silent; check its power and routing", EARS[usize::from(right)])
+        }
+    }
+    for (ear, channel) in EARS.iter().zip(recording.iter()) {
+        // A sweep touches its peak once or twice; a clipped one sits on it, at whatever level it was later given.
+        let highest = peak(channel);
+        let at_peak = channel.iter().filter(|sample| sample.abs() >= highest * (1.0 - 1e-6)).count();
+        ensure!(
+            at_peak < if highest > 0.99 { 4 } else { 60 },
+            "the {ear} microphone is clipping ({at_peak} samples); turn its gain or the loudspeakers down"
+        );
+    }
+    Ok(())
+}

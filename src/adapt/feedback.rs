@@ -1,0 +1,114 @@
+//! Samejima's loop through real microphones. What the ears hear beyond the model's prediction is
+//! subtracted from the programme, which is his K = Q(I − PQ)⁻¹ with the sound card's delay in the loop.
+
+use super::expectation::Expectation;
+use super::history::{View, less, total_energy};
+use super::{Method, Outbox, State};
+use crate::acoustics::metrics::power_gain;
+use crate::acoustics::plant::{difference, product};
+use crate::dsp::spectrum::{self, C64};
+use crate::dsp::{fft, fir, smooth_step};
+
+const HOP: usize = 1024;
+const TAPS: usize = 512;
+/// The paper's loop gain is at most -9.8 dB.
+const MOST_GAIN: f64 = 0.32;
+const LEAST_GAIN: f64 = 0.03;
+/// The small-gain bound is held to this, for a head moved by these metres and degrees and a round
+/// trip that is off the measured one by these samples.
+const MARGIN: f64 = 0.7;
+const MOVES: [(f64, f64); 5] = [(0.0, 0.0), (0.1, 0.0), (-0.1, 0.0), (0.0, 15.0), (0.0, -15.0)];
+const DELAY_ERRORS: [f64; 2] = [-2.0, 2.0];
+/// The guard opens the loop when the model leaves this share of its own prediction unexplained.
+const HOWL: f64 = 0.7;
+/// Calm hops, about half a second, before the loop closes.
+const CALM_HOPS: usize = 24;
+
+pub struct Feedback {
+    /// Empty if there is no certificate.
+    taps: Vec<f64>,
+    /// The smoothed energies of the prediction and of the error.
+    energies: [f64; 2],
+    calm: usize,
+    tripped: bool,
+    gain: f64,
+}
+
+impl Feedback {
+    pub fn new(expectation: &Expectation) -> Self {
+        let grid = expectation.grid;
+        let nominal = expectation.displaced(0.0, 0.0);
+        let ears = product(&nominal, &expectation.filter);
+        let levels =
+            spectrum::smooth(&(0..grid.bins).map(|bin| power_gain(&ears, bin)).collect::<Vec<_>>(), 1.0);
+        let shape = |bin: usize| {
+            C64::from(
+                smooth_step(grid.hz(bin), 60.0, 200.0) * smooth_step(grid.hz(bin), 6000.0, 3000.0)
+                    / levels[bin].max(1e-6).sqrt(),
+            )
+        };
+        let size = expectation.size;
+        let whole = fft::inverse(&(0..grid.bins).map(shape).collect::<Vec<_>>(), size);
+        let window = |tap: usize| smooth_step(tap.min(TAPS - tap) as f64, 0.0, TAPS as f64 / 2.0);
+        let mut taps: Vec<f64> =
+            (0..TAPS).map(|tap| whole[(size + tap - TAPS / 2) % size] * window(tap)).collect();
+
+        // By the small-gain theorem the loop is stable, whatever its delay, if σmax((P′ − P)·Q·F) < 1.
+        let (shaping, mut worst) = (spectrum::powers(&fft::forward(&taps, size)), 0.0f64);
+        for ((sideways_m, yaw_deg), delay) in
+            MOVES.into_iter().flat_map(|moved| DELAY_ERRORS.map(|delay| (moved, delay)))
+        {
+            let mut actual = expectation.displaced(sideways_m, yaw_deg);
+            actual
+                .iter_mut()
+                .flatten()
+                .for_each(|path| spectrum::multiply(path, &grid.delay(1.0, delay / expectation.rate_hz)));
+            let mismatch = product(&difference(&actual, &nominal), &expectation.filter);
+            worst = (0..grid.bins)
+                .map(|bin| (power_gain(&mismatch, bin) * shaping[bin]).sqrt())
+                .fold(worst, f64::max);
+        }
+        let gain = MOST_GAIN.min(MARGIN / worst);
+        taps.iter_mut().for_each(|tap| *tap *= -gain);
+        taps.truncate(if gain >= LEAST_GAIN { TAPS } else { 0 });
+        Self { taps, energies: [0.0; 2], calm: 0, tripped: false, gain: 0.0 }
+    }
+}
+
+impl Method for Feedback {
+    fn hop(&self) -> usize {
+        HOP
+    }
+
+    fn pause(&mut self, state: State) -> State {
+        self.tripped |= self.gain > 0.0 && state != State::Silence;
+        (self.calm, self.gain) = (0, 0.0);
+        if self.tripped { State::LoopOpened } else { state }
+    }
+
+    fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
+        if self.taps.is_empty() {
+            return State::NoCertificate;
+        }
+        let predicted = view.predicted(&expectation.plant, HOP + TAPS - 1);
+        let errors = less(&view.heard(HOP + TAPS - 1), &predicted);
+        let now = [total_energy(&predicted), total_energy(&errors)];
+        self.energies = [0, 1].map(|index| 0.5 * self.energies[index] + now[index]);
+        if self.energies[1] > HOWL * self.energies[0] || now[1] > 2.0 * HOWL * now[0] {
+            return self.pause(State::Disturbed);
+        }
+        self.calm += 1;
+        let from = std::mem::replace(&mut self.gain, f64::from(u8::from(self.calm >= CALM_HOPS)));
+        if self.gain == 0.0 {
+            return if self.tripped { State::LoopOpened } else { State::Searching };
+        }
+        let faded = |(time, sample): (usize, f64)| {
+            (sample * (from + (self.gain - from) * time as f64 / HOP as f64)) as f32
+        };
+        outbox.feedback.iter_mut().zip(&errors).for_each(|(queue, error)| {
+            queue.extend(fir::filtered(error, &self.taps).into_iter().enumerate().map(faded))
+        });
+        self.tripped = false;
+        State::LoopClosed
+    }
+}

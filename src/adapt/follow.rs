@@ -1,0 +1,202 @@
+//! Fujii's method in the form that survives a real head. His eq. 14 recovers the plant from the
+//! programme; here the same is done from the loudspeaker feeds, with a Kalman filter per bin so that
+//! what mono programme does not reveal is left alone, and the usual designer inverts the result.
+
+use super::delays::{Evidence, FRAME};
+use super::expectation::Expectation;
+use super::history::{View, less, summed, total_energy};
+use super::{Method, Outbox, State};
+use crate::acoustics::measured::MeasuredHead;
+use crate::acoustics::metrics::mean;
+use crate::acoustics::recordings::{Learned, Responses};
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::{C64, Grid, Spectrum};
+use crate::dsp::{fft, fir, smooth_step};
+
+/// Four half-overlapping frames.
+const HOP: usize = FRAME * 5 / 2;
+const TOP_HZ: f64 = 17_000.0;
+/// Variances of the plant's error, relative to its power: at first, after a move, and gained each hop.
+const FIRST_DOUBT: f64 = 2e-2;
+const DOUBT_AFTER_MOVE: f64 = 5e-3;
+const DRIFT: f64 = 1e-5;
+/// New delays are taken only if they leave at most this much of the residual.
+const WORTHWHILE: f64 = 0.7;
+
+type Plant = Vec<Vec<Vec<f64>>>;
+
+pub struct Follow {
+    plant: Plant,
+    /// The head's movement away from the loudspeakers, kept out of the taps.
+    extra_lag: i64,
+    /// The plant and lag when they last explained the microphones well.
+    good: (Plant, i64),
+    /// The usual unexplained share of the energy: as it is, and weighted as the delay search has it.
+    usual: f64,
+    usual_weighted: f64,
+    /// Per bin: the plant's mean power, and the covariance of its error across loudspeakers.
+    bins: Vec<(f64, Vec<C64>)>,
+}
+
+impl Follow {
+    pub fn new(expectation: &Expectation, unexplained: f64) -> Self {
+        let (plant, grid) =
+            (expectation.plant.clone(), Grid::of_fft(expectation.rate_hz, FRAME).up_to(TOP_HZ));
+        let (spectra, speakers): (Vec<Spectrum>, _) =
+            (plant.iter().flatten().map(|taps| fft::forward(taps, FRAME)).collect(), plant[0].len());
+        let power = |bin: usize| mean(spectra.iter().map(|path| path[bin].norm_sqr())) + 1e-3;
+        let bins = (0..grid.bins).map(|bin| (power(bin), vec![C64::ZERO; speakers * speakers])).collect();
+        let mut follow = Self {
+            good: (plant.clone(), 0),
+            plant,
+            extra_lag: 0,
+            usual: unexplained.min(4.0),
+            usual_weighted: 0.0,
+            bins,
+        };
+        follow.doubt(FIRST_DOUBT);
+        follow
+    }
+
+    fn doubt(&mut self, variance: f64) {
+        let speakers = self.plant[0].len();
+        for (power, covariance) in &mut self.bins {
+            // The cap keeps directions that the programme never shows from growing without end.
+            covariance
+                .iter_mut()
+                .step_by(speakers + 1)
+                .filter(|entry| entry.re < 2.0 * FIRST_DOUBT * *power)
+                .for_each(|entry| *entry += variance * *power);
+        }
+    }
+
+    /// Returns whether the delays changed.
+    fn follow_delays(&mut self, evidence: &Evidence, sideness: &[f64]) -> bool {
+        let before = evidence.residual(&vec![0.0; sideness.len()]);
+        let delays = (before > 1.2 * self.usual_weighted).then(|| evidence.delays(sideness));
+        let Some(delays) = delays.filter(|delays| evidence.residual(delays) < (WORTHWHILE * before).min(0.6))
+        else {
+            self.usual_weighted += 0.2 * (before.min(2.0 * self.usual_weighted + 0.01) - self.usual_weighted);
+            return false;
+        };
+        let common = mean(delays.iter().copied()).round();
+        self.extra_lag += common as i64;
+        for ear in &mut self.plant {
+            ear.iter_mut().zip(&delays).for_each(|(taps, delay)| *taps = fir::shifted(taps, delay - common));
+        }
+        self.doubt(DOUBT_AFTER_MOVE);
+        true
+    }
+
+    fn learn(&mut self, feeds: &[Vec<Spectrum>], errors: &[Vec<Spectrum>; 2]) {
+        let speakers = feeds.len();
+        let error_powers: Vec<f64> = (0..self.bins.len())
+            .map(|bin| mean(errors.iter().flatten().map(|frame| frame[bin].norm_sqr())))
+            .collect();
+        let mut changes = vec![vec![vec![C64::ZERO; self.bins.len()]; speakers]; 2];
+        let (mut feed, mut spread) = (vec![C64::ZERO; speakers], vec![C64::ZERO; speakers]);
+        for (bin, (_, covariance)) in self.bins.iter_mut().enumerate() {
+            // Whatever is unexplained, be it noise, talk or reverberation, makes the step cautious.
+            let noise = 4.0
+                * mean(error_powers[bin.saturating_sub(2)..error_powers.len().min(bin + 3)].iter().copied())
+                + 1e-12;
+            for frame in 0..errors[0].len() {
+                feed.iter_mut().zip(feeds).for_each(|(value, frames)| *value = frames[frame][bin]);
+                spread
+                    .iter_mut()
+                    .zip(covariance.chunks(speakers))
+                    .for_each(|(value, row)| *value = row.iter().zip(&feed).map(|(a, b)| a * b).sum());
+                let scale = 1.0
+                    / (noise
+                        + feed.iter().zip(&spread).map(|(a, b)| (a.conj() * b).re).sum::<f64>().max(0.0));
+                for (changes, errors) in changes.iter_mut().zip(errors) {
+                    let surprise = errors[frame][bin]
+                        - changes.iter().zip(&feed).map(|(change, feed)| change[bin] * feed).sum::<C64>();
+                    changes
+                        .iter_mut()
+                        .zip(&spread)
+                        .for_each(|(change, spread)| change[bin] += surprise * spread.conj() * scale);
+                }
+                for (row, left) in covariance.chunks_mut(speakers).zip(&spread) {
+                    row.iter_mut()
+                        .zip(&spread)
+                        .for_each(|(entry, right)| *entry -= left * right.conj() * scale);
+                }
+            }
+        }
+        for (taps, change) in self.plant.iter_mut().flatten().zip(changes.iter().flatten()) {
+            let length = taps.len() as f64;
+            for (index, (tap, change)) in taps.iter_mut().zip(fft::inverse(change, FRAME)).enumerate() {
+                *tap += change
+                    * smooth_step(index as f64, 0.0, 24.0)
+                    * smooth_step(index as f64, length, 0.7 * length);
+            }
+        }
+    }
+}
+
+impl Method for Follow {
+    fn hop(&self) -> usize {
+        HOP
+    }
+
+    fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
+        let heard = view.heard(HOP);
+        let mut parts = view.earlier(self.extra_lag).parts(&self.plant, HOP);
+        let before = (self.plant.clone(), self.extra_lag);
+        let moved =
+            self.follow_delays(&Evidence::new(&heard, &parts, expectation.rate_hz), &expectation.sideness);
+        if moved {
+            parts = view.earlier(self.extra_lag).parts(&self.plant, HOP);
+        }
+        let predicted = summed(&parts);
+        let errors = less(&heard, &predicted);
+        let unexplained = total_energy(&errors) / total_energy(&predicted);
+        let lately_good =
+            total_energy(&less(&heard, &view.earlier(self.good.1).predicted(&self.good.0, HOP)))
+                / total_energy(&predicted);
+
+        let state = if lately_good < 0.5 * unexplained {
+            (self.plant, self.extra_lag) = self.good.clone();
+            self.doubt(DOUBT_AFTER_MOVE);
+            State::FellBack
+        } else if unexplained > 0.4 + 2.0 * self.usual {
+            (self.plant, self.extra_lag) = before;
+            return State::Disturbed;
+        } else {
+            if unexplained <= self.usual && unexplained <= lately_good {
+                self.good = (self.plant.clone(), self.extra_lag);
+            }
+            self.usual += 0.1 * (unexplained - self.usual);
+            self.doubt(DRIFT);
+            let feeds: Vec<_> = (0..self.plant[0].len())
+                .map(|speaker| {
+                    fir::frames(
+                        &view.earlier(self.extra_lag + expectation.lead as i64).feed(speaker, HOP),
+                        FRAME,
+                    )
+                })
+                .collect();
+            // The feeds were read late by the plant's lead, so that each frame holds the cause of its own error.
+            let lead = Grid::of_fft(1.0, FRAME).delay(1.0, expectation.lead as f64);
+            let mut errors = errors.map(|error| fir::frames(&error, FRAME));
+            errors.iter_mut().flatten().for_each(|frame| crate::dsp::spectrum::multiply(frame, &lead));
+            self.learn(&feeds, &errors);
+            State::Adapting
+        };
+
+        let mut taps = Planar::zeros(2 * self.plant[0].len(), expectation.late[0][0].len());
+        for (channel, taps) in taps.iter_mut().enumerate() {
+            for part in [&self.plant, &expectation.late] {
+                taps.iter_mut()
+                    .zip(&part[channel % 2][channel / 2])
+                    .for_each(|(to, &from)| *to += from as f32);
+            }
+        }
+        outbox.learned = Some(Learned::Plant(
+            MeasuredHead::new(Responses { rate_hz: expectation.rate_hz, taps }),
+            outbox.pose,
+        ));
+        state
+    }
+}

@@ -1,0 +1,53 @@
+//! The test signal: one exponential sweep from each loudspeaker in turn.
+
+use crate::dsp::planar::Planar;
+use crate::dsp::smooth_step;
+use std::f64::consts::TAU;
+
+const LOWEST_HZ: f64 = 20.0;
+const SWEEP_S: f64 = 1.5;
+/// Before the first sweep, and after the last for the round trip.
+const MARGIN_S: f64 = 0.5;
+/// From one sweep's start to the next's. The gap holds the room's decay, and a stretch of noise alone.
+pub const TURN_S: f64 = 2.75;
+/// -20 dBFS.
+const LEVEL: f64 = 0.1;
+
+#[derive(Clone, Copy)]
+pub struct Sweep {
+    pub speakers: usize,
+    pub rate_hz: f64,
+    top_hz: f64,
+}
+
+impl Sweep {
+    pub fn new(speakers: usize, rate_hz: f64) -> Self {
+        Self { speakers, rate_hz, top_hz: (0.48 * rate_hz).min(21_000.0) }
+    }
+
+    pub fn frames(&self) -> usize {
+        ((2.0 * MARGIN_S + self.speakers as f64 * TURN_S) * self.rate_hz) as usize
+    }
+
+    /// Which loudspeaker's turn it is, and what it plays.
+    pub fn at(&self, frame: usize) -> (usize, f32) {
+        let (turn, since) =
+            ((TURN_S * self.rate_hz) as usize, frame.saturating_sub((MARGIN_S * self.rate_hz) as usize));
+        let (speaker, time_s) = (since / turn, (since % turn) as f64 / self.rate_hz);
+        if speaker >= self.speakers || time_s >= SWEEP_S {
+            return (0, 0.0);
+        }
+        let growth = (self.top_hz / LOWEST_HZ).ln() / SWEEP_S;
+        let envelope = smooth_step(time_s, 0.0, 0.05) * smooth_step(time_s, SWEEP_S, SWEEP_S - 0.005);
+        (speaker, (LEVEL * envelope * (TAU * LOWEST_HZ / growth * (growth * time_s).exp_m1()).sin()) as f32)
+    }
+
+    pub fn signal(&self) -> Planar {
+        let mut signal = Planar::zeros(self.speakers, self.frames());
+        for frame in 0..self.frames() {
+            let (speaker, sample) = self.at(frame);
+            signal[speaker][frame] = sample;
+        }
+        signal
+    }
+}

@@ -1,0 +1,310 @@
+//! The listening thread: it takes the queued samples, measures or adapts, and publishes the result.
+
+use super::Header;
+use super::prober::ProbeSender;
+use crate::adapt::expectation::Expectation;
+use crate::adapt::extract::extract;
+use crate::adapt::history::History;
+use crate::adapt::meter::Reading;
+use crate::adapt::supervisor::Supervisor;
+use crate::adapt::sweep::Sweep;
+use crate::adapt::{Outbox, State};
+use crate::design::Scene;
+use crate::design::timing::Timing;
+use crate::dsp::fir::Decimator;
+use crate::dsp::interpolator::Interpolator;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::peak;
+use crate::engine::background::guarded;
+use crate::engine::offline::impulse_responses;
+use crate::engine::shared::{Shared, Trouble, lock};
+use crate::scene::choices::{Adaptation, Content, Method};
+use anyhow::Result;
+use rtrb::{Consumer, Producer};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::time::Duration;
+
+const POLL: Duration = Duration::from_millis(4);
+/// Settings must stay as they are for this long before adaptation starts afresh for them.
+const SETTLE_S: f64 = 0.1;
+const FEEDBACK_PIECE: usize = 256;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum MeasuringState {
+    #[default]
+    Idle,
+    Sweeping {
+        done: f64,
+    },
+    Done {
+        signal_to_noise_db: f64,
+        round_trip_s: f64,
+    },
+    Failed(String),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Status {
+    pub state: State,
+    pub measuring: MeasuringState,
+    /// From the plugin's output back to its microphone input.
+    pub round_trip_s: Option<f64>,
+    pub reading: Option<Reading>,
+    /// Tsukamoto's RA, in the perturbation modes.
+    pub accuracy_db: Option<f64>,
+    /// Each microphone's recent peak.
+    pub levels: [f32; 2],
+}
+
+pub struct Listener {
+    shared: Arc<Shared>,
+    timing: Timing,
+    outputs: usize,
+    headers: Consumer<Header>,
+    samples: Consumer<f32>,
+    feedback: Producer<[f32; 2]>,
+    probes: ProbeSender,
+    consumed: Arc<AtomicU64>,
+    /// Exists only while the microphones are in use.
+    session: Option<Session>,
+}
+
+/// Everything here is at the engine's rate divided by its rate multiple.
+struct Session {
+    /// The settings that it is for, and when they came.
+    header: Header,
+    since: i64,
+    history: History,
+    decimators: Vec<Decimator>,
+    interpolators: [Interpolator; 2],
+    supervisor: Option<Supervisor>,
+    is_planned: bool,
+    outbox: Outbox,
+    recording: Option<[Vec<f32>; 2]>,
+}
+
+impl Listener {
+    pub(super) fn new(
+        shared: Arc<Shared>,
+        timing: Timing,
+        outputs: usize,
+        (headers, samples): (Consumer<Header>, Consumer<f32>),
+        (feedback, probes): (Producer<[f32; 2]>, ProbeSender),
+        consumed: Arc<AtomicU64>,
+    ) -> Self {
+        Self { shared, timing, outputs, headers, samples, feedback, probes, consumed, session: None }
+    }
+
+    pub fn serve(mut self, closing: &AtomicBool) {
+        let mut block = Planar::zeros(4 + self.outputs, self.timing.block);
+        while !closing.load(Ordering::Acquire) {
+            let Ok(header) = self.headers.pop() else {
+                if self.session.is_some() {
+                    std::thread::park_timeout(POLL)
+                } else {
+                    std::thread::park()
+                }
+                continue;
+            };
+            block.iter_mut().for_each(|channel| _ = self.samples.pop_entire_slice(channel));
+            block
+                .iter_mut()
+                .take(2)
+                .flatten()
+                .for_each(|sample| *sample = if sample.abs() < 1e3 { *sample } else { 0.0 });
+            if let Err(error) = guarded("the adaptation", || self.take(header, &block)) {
+                self.shared.report(Trouble::Adaptation, Some(format!("cannot adapt: {error:#}")));
+                self.session.iter_mut().for_each(|session| session.supervisor = None);
+            }
+            self.consumed.fetch_add(1, Ordering::Release);
+        }
+        self.stop();
+    }
+
+    fn stop(&mut self) {
+        self.session = None;
+        self.shared.learn(None);
+        self.shared.report(Trouble::Adaptation, None);
+        let status = &mut *lock(&self.shared.microphones);
+        let measuring = std::mem::take(&mut status.measuring);
+        *status = Status {
+            measuring: if matches!(measuring, MeasuringState::Sweeping { .. }) {
+                MeasuringState::Idle
+            } else {
+                measuring
+            },
+            ..Status::default()
+        };
+    }
+
+    fn take(&mut self, header: Header, block: &Planar) -> Result<()> {
+        let key =
+            |header: &Header| (header.brief.shaping, header.generation, header.mode, header.sweep.is_some());
+        if self.session.as_ref().is_some_and(|session| key(&session.header) != key(&header)) {
+            self.stop();
+        }
+        if header.mode == Adaptation::Off && header.sweep.is_none() {
+            return Ok(());
+        }
+        let mut session = self.session.take().unwrap_or_else(|| self.open(header));
+        let outcome = self.advance(&mut session, header, block);
+        self.session = Some(session);
+        outcome
+    }
+
+    fn open(&self, header: Header) -> Session {
+        let multiple = self.timing.rate_multiple;
+        Session {
+            header,
+            since: 0,
+            history: History::new(self.outputs),
+            decimators: (0..4 + self.outputs).map(|_| Decimator::new(multiple)).collect(),
+            interpolators: [0; 2].map(|_| Interpolator::new(multiple, FEEDBACK_PIECE)),
+            supervisor: None,
+            is_planned: false,
+            outbox: Outbox::default(),
+            recording: None,
+        }
+    }
+
+    fn advance(&mut self, session: &mut Session, header: Header, block: &Planar) -> Result<()> {
+        let (start, kept) = (session.history.now(), session.history.channels[0].len());
+        for ((decimator, channel), samples) in
+            session.decimators.iter_mut().zip(&mut session.history.channels).zip(block.iter())
+        {
+            decimator.process(samples, channel);
+        }
+        lock(&self.shared.microphones)
+            .levels
+            .iter_mut()
+            .zip(block.iter())
+            .for_each(|(level, heard)| *level = peak(heard).max(0.99 * *level));
+        if let Some((sweep, position)) = header.sweep {
+            self.record(session, (sweep, position), header, kept);
+        } else {
+            if header.after_gap {
+                session.since = start;
+            }
+            self.adapt(session, header, start)?;
+        }
+        session.history.forget_old();
+        Ok(())
+    }
+
+    fn record(&self, session: &mut Session, (sweep, position): (Sweep, usize), header: Header, kept: usize) {
+        let show = |state: MeasuringState| lock(&self.shared.microphones).measuring = state;
+        if position == 0 {
+            session.recording = Some(Default::default());
+        } else if header.after_gap && session.recording.take().is_some() {
+            show(MeasuringState::Failed(
+                "the computer fell behind and part of the recording was lost; try again".into(),
+            ));
+        }
+        let Some(recording) = &mut session.recording else { return };
+        recording
+            .iter_mut()
+            .zip(&session.history.channels)
+            .for_each(|(all, channel)| all.extend(&channel[kept..]));
+        show(MeasuringState::Sweeping { done: position as f64 / sweep.frames() as f64 });
+        if position + self.timing.block >= sweep.frames() {
+            let outcome = self.finish_measuring(recording, sweep, &header);
+            session.recording = None;
+            show(outcome.unwrap_or_else(|error| MeasuringState::Failed(format!("{error:#}"))));
+        }
+    }
+
+    fn finish_measuring(
+        &self,
+        recording: &[Vec<f32>; 2],
+        sweep: Sweep,
+        header: &Header,
+    ) -> Result<MeasuringState> {
+        let (multiple, setup) =
+            (self.timing.rate_multiple, header.brief.applied_to(&self.shared.scene().setup));
+        let mut played = vec![Vec::new(); sweep.speakers];
+        for (slow, fast) in played.iter_mut().zip(sweep.signal().iter()) {
+            Decimator::new(multiple).process(&fast[..fast.len() / multiple * multiple], slow);
+        }
+        let (measurement, delay_s) = extract(
+            &Planar::from_channels(&played),
+            &Planar::from_channels(recording),
+            sweep.rate_hz / multiple as f64,
+            setup.speakers.stereo_pair(),
+        )?;
+        let head = Arc::new(measurement.head);
+        self.shared.edit_scene(&header.brief, |scene| {
+            scene.recordings.measured = Some(head);
+            scene.setup.head.measured_at.copy_from_slice(&header.brief.placement.0[..6]);
+        });
+        let round_trip_s = delay_s - (self.timing.block + self.timing.lookahead) as f64 / sweep.rate_hz;
+        Ok(MeasuringState::Done { signal_to_noise_db: measurement.signal_to_noise_db, round_trip_s })
+    }
+
+    fn plan(&self, header: &Header, now: i64) -> Result<Option<Supervisor>> {
+        let stored = self.shared.scene();
+        let mut scene =
+            Scene { setup: header.brief.applied_to(&stored.setup), recordings: stored.recordings.clone() };
+        let mut mode = header.mode;
+        if scene.as_heard(&scene.setup).input.content != Content::Binaural && mode != Adaptation::Follow {
+            lock(&self.shared.microphones).state = State::NeedsBinaural;
+            return Ok(None);
+        }
+        // The programme is tapped after the gain and the target response.
+        (scene.setup.input.content, scene.recordings.target, scene.setup.output.gain_db) =
+            (Content::Binaural, None, 0.0);
+        scene.setup.filter.latency = self.timing.choice;
+        if scene.setup.filter.method == Method::Hinf && mode != Adaptation::Feedback {
+            scene.setup.filter.method = Method::Inverse;
+        }
+        if scene.setup.speakers.channels() > self.outputs {
+            mode = Adaptation::Off;
+        }
+        let expectation =
+            Expectation::new(&scene, &self.timing, &impulse_responses(&scene, self.timing.rate_hz)?.0)?;
+        Ok((mode != Adaptation::Off)
+            .then(|| Supervisor::new(mode, scene.setup.adapt.delay_control, expectation, now)))
+    }
+
+    fn adapt(&mut self, session: &mut Session, header: Header, start: i64) -> Result<()> {
+        let rate_hz = self.timing.rate_hz / self.timing.rate_multiple as f64;
+        if !session.is_planned && start as f64 >= SETTLE_S * rate_hz {
+            session.is_planned = true;
+            session.supervisor = self.plan(&header, start)?;
+        }
+        let (Some(supervisor), outbox) = (&mut session.supervisor, &mut session.outbox) else {
+            return Ok(());
+        };
+        outbox.pose = header.brief.placement.pose();
+        if let Some(serial) = header.probe {
+            outbox.probes_taken = if serial == 0 { outbox.probes_made } else { serial };
+            outbox.probes_played.push_back((start, serial));
+            outbox.probes_played.retain(|played| ((start - played.0) as f64) < rate_hz);
+        }
+        // Across a gap, or in bypass, the microphones do not answer to the programme.
+        if ((start - session.since) as f64) < SETTLE_S * rate_hz && session.since > 0 {
+            supervisor.skip_to(session.history.now());
+        }
+        while supervisor.step(&session.history, outbox) {
+            if let Some(learned) = outbox.learned.take() {
+                self.shared.learn(Some(learned));
+            }
+            outbox.probes.drain(..).for_each(|(serial, taps)| self.probes.send(serial, &taps));
+            let raised = [0, 1].map(|ear| {
+                session.interpolators[ear].process_all(&std::mem::take(&mut outbox.feedback[ear]))
+            });
+            raised[0]
+                .iter()
+                .zip(&raised[1])
+                .for_each(|(&left, &right)| _ = self.feedback.push([left, right]));
+
+            let (reading, status) = (supervisor.reading(), &mut *lock(&self.shared.microphones));
+            (status.state, status.reading, status.accuracy_db) =
+                (supervisor.state, reading, outbox.accuracy_db);
+            status.round_trip_s = supervisor
+                .round_trip_s()
+                .map(|time_s| time_s - self.timing.block as f64 / self.timing.rate_hz);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,216 @@
+//! The audio thread's end of the microphone path. It copies samples into a queue, and plays what
+//! the listening thread sends back: perturbations, feedback, and the measuring sweeps.
+
+mod listener;
+mod prober;
+
+pub use listener::{MeasuringState, Status};
+
+use super::background::Background;
+use super::handover::Handover;
+use super::program::{Brief, Channels};
+use super::shared::Shared;
+use crate::adapt::sweep::Sweep;
+use crate::design::timing::Timing;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::crossfade;
+use crate::scene::choices::Adaptation;
+use crate::scene::controls::Controls;
+use anyhow::Result;
+use listener::Listener;
+use prober::Prober;
+use rtrb::{Consumer, Producer, RingBuffer};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+/// The queue holds this much, which outlasts any one step of the estimation.
+const QUEUE_S: f64 = 0.4;
+/// Feedback starts once this many samples wait (times the rate multiple), so that it does not run dry.
+const FEEDBACK_RESERVE: usize = 1536;
+/// Whatever the microphones do, they add no more than this to the programme.
+const LOUDEST_FEEDBACK: f32 = 0.25;
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// Goes ahead of each block's samples: two microphones, the programme's two, then every output.
+#[derive(Clone, Copy)]
+struct Header {
+    brief: Brief,
+    generation: u64,
+    mode: Adaptation,
+    /// The sweeps, and how far into them the block starts.
+    sweep: Option<(Sweep, usize)>,
+    /// The serial of a perturbation, or 0 for none, if a period of them starts with this block.
+    probe: Option<u64>,
+    /// Blocks before this one were lost or skipped.
+    after_gap: bool,
+}
+
+pub struct Microphones {
+    thread: Background,
+    timing: Timing,
+    headers: Producer<Header>,
+    samples: Producer<f32>,
+    feedback: Consumer<[f32; 2]>,
+    feeding_back: bool,
+    prober: Prober,
+    /// This block's microphone input.
+    pub heard: Planar,
+    programme: Planar,
+    silence: Vec<f32>,
+    header: Header,
+    /// Whether the last block was sent, the count of those sent, and of those dealt with.
+    active: bool,
+    sent: u64,
+    consumed: Arc<AtomicU64>,
+    measure_was_on: bool,
+}
+
+impl Microphones {
+    pub fn start(shared: &Arc<Shared>, timing: Timing, channels: Channels, brief: Brief) -> Result<Self> {
+        let blocks = (QUEUE_S * timing.rate_hz) as usize / timing.block;
+        let ((headers, incoming), (samples, audio)) =
+            (RingBuffer::new(blocks), RingBuffer::new(blocks * timing.block * (4 + channels.outputs)));
+        let ((returning, feedback), (prober, probes)) =
+            (RingBuffer::new(blocks * timing.block), Prober::new(&timing, channels.outputs));
+        let consumed = Arc::new(AtomicU64::new(0));
+        let listener = Listener::new(
+            shared.clone(),
+            timing,
+            channels.outputs,
+            (incoming, audio),
+            (returning, probes),
+            consumed.clone(),
+        );
+        Ok(Self {
+            thread: Background::spawn("listening", move |closing| listener.serve(closing))?,
+            timing,
+            headers,
+            samples,
+            feedback,
+            feeding_back: false,
+            prober,
+            heard: Planar::zeros(2, timing.block),
+            programme: Planar::zeros(2, timing.block),
+            silence: vec![0.0; timing.block],
+            header: Header {
+                brief,
+                generation: 0,
+                mode: Adaptation::Off,
+                sweep: None,
+                probe: None,
+                after_gap: true,
+            },
+            active: false,
+            sent: 0,
+            consumed,
+            measure_was_on: true,
+        })
+    }
+
+    /// Ends any measurement. A Measure switch that is already on, as in a loaded state, starts none.
+    pub fn interrupt(&mut self) {
+        (self.header.sweep, self.header.after_gap, self.measure_was_on) = (None, true, true);
+    }
+
+    pub fn is_in_use(&self) -> bool {
+        self.header.mode != Adaptation::Off || self.header.sweep.is_some()
+    }
+
+    /// Call before each block.
+    pub fn steer(&mut self, controls: &Controls, generation: u64, speakers: usize) {
+        let header = &mut self.header;
+        (header.brief.placement, header.brief.shaping, header.generation) =
+            (controls.placement, controls.shaping, generation);
+        header.mode = controls.adaptation;
+        header.after_gap |= controls.bypass;
+        if !controls.measure || controls.bypass {
+            header.sweep = None;
+        } else if !self.measure_was_on {
+            header.sweep = Some((Sweep::new(speakers, self.timing.rate_hz), 0));
+        }
+        self.measure_was_on = controls.measure;
+    }
+
+    /// In a bounce the estimation is not outrun either.
+    pub fn catch_up(&self, spare: Duration) {
+        let behind = || self.consumed.load(Ordering::Acquire) < self.sent;
+        if !spare.is_zero() && behind() {
+            self.thread.wake();
+            super::pace::wait_while(behind, Instant::now(), spare.min(PATIENCE));
+        }
+    }
+
+    /// Notes the binaural programme, and adds the feedback to it.
+    pub fn before_filter(&mut self, input: &mut Planar) {
+        if self.is_in_use() {
+            self.programme
+                .iter_mut()
+                .zip(input.iter())
+                .for_each(|(copy, channel)| copy.copy_from_slice(channel));
+        }
+        let (waiting, frames) = (self.feedback.slots(), input.frames());
+        self.feeding_back =
+            waiting >= if self.feeding_back { frames } else { FEEDBACK_RESERVE * self.timing.rate_multiple };
+        for frame in 0..if self.feeding_back { frames } else { 0 } {
+            let Ok(samples) = self.feedback.pop() else { break };
+            for (channel, sample) in
+                input.iter_mut().zip(samples).filter(|_| self.header.mode == Adaptation::Feedback)
+            {
+                channel[frame] += if sample.abs() <= LOUDEST_FEEDBACK { sample } else { 0.0 };
+            }
+        }
+    }
+
+    pub fn after_filter(&mut self, output: &mut Planar, handover: &mut Handover) {
+        let wanted = matches!(self.header.mode, Adaptation::Perturbation | Adaptation::PerturbationPerBin);
+        self.header.probe = self.prober.process(wanted, &self.programme, output, handover);
+    }
+
+    /// While measuring, the sweeps take the programme's place. Turning the output down turns them down too.
+    pub fn before_limiter(&mut self, output: &mut Planar, gain: f32) {
+        let Some((sweep, start)) = self.header.sweep else { return };
+        let (fade, frames) = ((0.02 * sweep.rate_hz) as usize, output.frames());
+        let muted =
+            |frame: usize| (frame.min(sweep.frames().saturating_sub(frame)) as f32 / fade as f32).min(1.0);
+        let (from, to) = (muted(start), muted(start + frames));
+        output
+            .iter_mut()
+            .for_each(|channel| crossfade(channel, &self.silence, from, (to - from) / frames as f32));
+        for frame in 0..frames {
+            let (speaker, sample) = sweep.at(start + frame);
+            output
+                .iter_mut()
+                .nth(speaker)
+                .into_iter()
+                .for_each(|channel| channel[frame] += gain.min(1.0) * sample);
+        }
+    }
+
+    /// Queues the block, or drops it if the listening thread is behind.
+    pub fn send(&mut self, output: &Planar) {
+        let in_use = self.is_in_use();
+        if !in_use && !self.active {
+            self.header.after_gap = true;
+            return;
+        }
+        let fits =
+            !self.headers.is_full() && self.samples.slots() >= (4 + output.channels()) * output.frames();
+        if fits {
+            for channel in self.heard.iter().chain(self.programme.iter()).chain(output.iter()) {
+                let _ = self.samples.push_entire_slice(channel);
+            }
+            let _ = self.headers.push(self.header);
+            self.sent += 1;
+            if !std::mem::replace(&mut self.active, in_use) {
+                self.thread.wake();
+            }
+        }
+        self.header.after_gap = !fits;
+        self.header.sweep = self
+            .header
+            .sweep
+            .map(|(sweep, start)| (sweep, start + output.frames()))
+            .filter(|(sweep, start)| *start < sweep.frames());
+    }
+}

@@ -1,0 +1,107 @@
+//! Plays one small random filter per period on top of the designed one, for simultaneous perturbation.
+
+use crate::adapt::live_perturbation::main_tap;
+use crate::adapt::perturbation::{BLOCK, Filters};
+use crate::design::timing::Timing;
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout};
+use crate::dsp::delay::WholeDelay;
+use crate::dsp::fft;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::Isa;
+use crate::engine::handover::Handover;
+use rtrb::{Consumer, Producer, RingBuffer};
+
+#[derive(Default)]
+pub struct Probe {
+    serial: u64,
+    filter: Filter,
+}
+
+impl AsRef<Filter> for Box<Probe> {
+    fn as_ref(&self) -> &Filter {
+        &self.filter
+    }
+}
+
+pub struct Prober {
+    waiting: Consumer<Box<Probe>>,
+    convolver: Convolver<Box<Probe>>,
+    /// Brings the probes' main tap to the designed filter's.
+    delays: [WholeDelay; 2],
+    input: Planar,
+    output: Planar,
+    is_playing: bool,
+}
+
+/// The listening thread's end.
+pub struct ProbeSender {
+    queue: Producer<Box<Probe>>,
+    writer: FilterWriter,
+    multiple: usize,
+}
+
+impl Prober {
+    pub fn new(timing: &Timing, outputs: usize) -> (Self, ProbeSender) {
+        let (multiple, (queue, waiting)) = (timing.rate_multiple, RingBuffer::new(64));
+        let layout = Layout::new(timing.block, BLOCK * multiple, BLOCK * multiple, Isa::best());
+        let delay = timing.modelling_delay - multiple * main_tap(timing.modelling_delay / multiple);
+        let prober = Self {
+            waiting,
+            convolver: Convolver::new(layout, 2, outputs, Box::default()),
+            delays: [0; 2].map(|_| WholeDelay::new(delay)),
+            input: Planar::zeros(2, timing.block),
+            output: Planar::zeros(outputs, timing.block),
+            is_playing: false,
+        };
+        (prober, ProbeSender { queue, writer: FilterWriter::new(layout), multiple })
+    }
+
+    /// At the start of a period, returns the serial of its probe, or 0 if there is none.
+    pub fn process(
+        &mut self,
+        wanted: bool,
+        programme: &Planar,
+        output: &mut Planar,
+        handover: &mut Handover,
+    ) -> Option<u64> {
+        let starting = self.convolver.at_period_start();
+        if starting {
+            let next =
+                (!self.waiting.is_empty() && handover.has_room()).then(|| self.waiting.pop().ok()).flatten();
+            self.is_playing = next.is_some() && wanted;
+            next.into_iter().for_each(|next| handover.retire(self.convolver.cut_to(next)));
+            if !wanted {
+                return None;
+            }
+        }
+        for ((input, delay), programme) in self.input.iter_mut().zip(&mut self.delays).zip(programme.iter()) {
+            input.copy_from_slice(programme);
+            delay.process(input);
+        }
+        self.convolver.process(&self.input, &mut self.output);
+        if self.is_playing {
+            output
+                .iter_mut()
+                .flatten()
+                .zip(self.output.iter().flatten())
+                .for_each(|(sample, probe)| *sample += probe);
+        }
+        starting.then(|| if self.is_playing { self.convolver.current().serial } else { 0 })
+    }
+}
+
+impl ProbeSender {
+    pub fn send(&mut self, serial: u64, taps: &Filters) {
+        let mut paths = Planar::zeros(2 * taps.len(), BLOCK * self.multiple);
+        for (channel, path) in paths.iter_mut().enumerate() {
+            let raised = fft::inverse(
+                &fft::forward(&taps[channel % taps.len()][channel / taps.len()], 2 * BLOCK),
+                2 * BLOCK * self.multiple,
+            );
+            path.iter_mut().zip(raised).for_each(|(to, from)| *to = from as f32);
+        }
+        let mut probe = Box::new(Probe { serial, ..Probe::default() });
+        self.writer.write(&paths, 2, &mut probe.filter);
+        let _ = self.queue.push(probe);
+    }
+}

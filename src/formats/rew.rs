@@ -1,0 +1,120 @@
+//! Impulse responses that Room EQ Wizard exports as text.
+
+use super::text::{decode, excerpt};
+use super::{MEBIBYTE, about, read_limited};
+use crate::acoustics::recordings::Responses;
+use crate::dsp::fir;
+use crate::dsp::planar::Planar;
+use crate::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
+use anyhow::{Context, Result, ensure};
+use std::path::PathBuf;
+
+/// Kept from before the earliest peak, and in all.
+const KEPT_S: (f64, f64) = (0.02, 0.8);
+/// Peaks further apart than this were not timed against one reference.
+const MOST_SPREAD_S: f64 = 0.06;
+
+pub struct Export {
+    rate_hz: f64,
+    start_s: f64,
+    /// At their level before normalisation.
+    samples: Vec<f64>,
+}
+
+impl Export {
+    fn peak_s(&self) -> f64 {
+        let peak = (0..self.samples.len())
+            .max_by(|&a, &b| self.samples[a].abs().total_cmp(&self.samples[b].abs()))
+            .unwrap_or(0);
+        self.start_s + peak as f64 / self.rate_hz
+    }
+}
+
+pub fn parse(text: &str) -> Result<Export> {
+    let (mut header, mut samples, mut in_data) = (Vec::new(), Vec::new(), false);
+    for (index, line) in text.lines().map(str::trim).enumerate().filter(|line| !line.1.is_empty()) {
+        if let Some(comment) = line.strip_prefix('*') {
+            in_data |= comment.to_lowercase().contains("data start");
+            continue;
+        }
+        let (value, label) = line.split_once("//").unwrap_or((line, ""));
+        let number =
+            value.trim().replacen(',', ".", 1).parse::<f64>().ok().filter(|number| number.abs() < 1e12);
+        let number = number.with_context(|| {
+            format!(
+                "line {}: `{}` is not a number; export the impulse response, not the measurement, as text",
+                index + 1,
+                excerpt(value)
+            )
+        })?;
+        if in_data { samples.push(number) } else { header.push((label.to_lowercase(), number)) }
+    }
+    let field = |name: &str| header.iter().find(|entry| entry.0.contains(name)).map(|entry| entry.1);
+    let required = |name: &str| {
+        field(name)
+            .with_context(|| format!("its header has no {name}; it is not REW's impulse response as text"))
+    };
+    let (rate_hz, start_s) = ((1.0 / required("sample interval")?).round(), required("start time")?);
+    within("its sample rate", rate_hz, RATE_HZ)?;
+    let (peak, stated) = (
+        samples.iter().fold(0.0, |peak: f64, sample| peak.max(sample.abs())),
+        field("response length").unwrap_or(0.0),
+    );
+    ensure!(
+        samples.len() as f64 >= stated,
+        "the file is cut short: it has {} of its {stated} samples",
+        samples.len()
+    );
+    ensure!(peak > 1e-20, "it has no samples after `* Data start`, or only zeros");
+    let gain = field("peak value").map_or(1.0, |before| before.abs() / peak);
+    Ok(Export { rate_hz, start_s, samples: samples.iter().map(|sample| sample * gain).collect() })
+}
+
+/// Channel by channel, on one time axis.
+pub fn read_all(paths: &[PathBuf]) -> Result<Responses> {
+    ensure!(
+        paths.len().is_multiple_of(2) && (4..=2 * MOST_SPEAKERS).contains(&paths.len()),
+        "there are {} files, but each of 2 to {MOST_SPEAKERS} loudspeakers needs two: left ear, then right",
+        paths.len()
+    );
+    let exports = paths
+        .iter()
+        .map(|path| about(path, || parse(&decode(&read_limited(path, 128 * MEBIBYTE)?)?)))
+        .collect::<Result<Vec<_>>>()?;
+    let (rate_hz, first_s) =
+        (exports[0].rate_hz, exports.iter().map(Export::peak_s).fold(f64::MAX, f64::min));
+    let same_moment = exports.iter().all(|export| (export.peak_s() - first_s) * rate_hz < 1.0);
+    ensure!(
+        !same_moment,
+        "every response peaks at the same time, so the delays between the ears are lost; measure with a timing reference in REW"
+    );
+    let mut taps = Planar::zeros(exports.len(), (KEPT_S.1 * rate_hz) as usize);
+    for ((taps, export), path) in taps.iter_mut().zip(&exports).zip(paths) {
+        about(path, || {
+            ensure!(
+                export.rate_hz == rate_hz,
+                "it is at {} Hz, but the first file is at {rate_hz} Hz",
+                export.rate_hz
+            );
+            ensure!(
+                export.peak_s() - first_s < MOST_SPREAD_S,
+                "it peaks {:.0} ms after another file; measure all against one timing reference",
+                1e3 * (export.peak_s() - first_s)
+            );
+            Ok(())
+        })?;
+        let offset = (first_s - KEPT_S.0 - export.start_s) * rate_hz;
+        let sample = |tap: usize| {
+            usize::try_from(offset.floor() as i64 + tap as i64)
+                .ok()
+                .and_then(|index| export.samples.get(index))
+                .copied()
+                .unwrap_or(0.0)
+        };
+        let cut: Vec<f64> = (0..taps.len()).map(sample).collect();
+        taps.iter_mut()
+            .zip(fir::shifted(&cut, offset.floor() - offset))
+            .for_each(|(to, from)| *to = from as f32);
+    }
+    Ok(Responses { rate_hz, taps })
+}

@@ -1,0 +1,175 @@
+//! The engine with a simulated listener in the loop, for tests and for people without microphones.
+
+pub mod programme;
+#[cfg(test)]
+mod tests;
+
+use crate::acoustics::live_listener::{BLOCK, LiveListener, Paths, Room};
+use crate::acoustics::metrics::{mean, octave_weighted_separation_db, separation_db};
+use crate::acoustics::plant::{Matrix, product};
+use crate::design::Scene;
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::Grid;
+use crate::dsp::{fft, gain_from_db};
+use crate::engine::offline::impulse_responses;
+use crate::engine::shared::lock;
+use crate::engine::{Activation, Channels, Engine, MeasuringState, Pacing, Shared, Status};
+use crate::scene::choices::{HeadModel, Method};
+use crate::scene::controls::Controls;
+use crate::scene::motion::Motion;
+use crate::scene::setup::Setup;
+use anyhow::{Result, bail, ensure};
+use std::sync::Arc;
+
+/// The world that the engine knows only through its microphones.
+pub struct World {
+    pub listener: Scene,
+    pub motion: Motion,
+    pub rate_hz: f64,
+    pub reverberation_s: f64,
+    /// The sound card's part of the round trip.
+    pub round_trip_s: f64,
+    /// Of the programme at its usual level, over the microphones' noise.
+    pub signal_to_noise_db: f64,
+}
+
+pub struct Simulation {
+    pub engine: Engine,
+    pub shared: Arc<Shared>,
+    pub controls: Controls,
+    world: World,
+    room: Room,
+    actual: Setup,
+    paths: Paths,
+    listener: LiveListener,
+    pub programme: Planar,
+    /// The last block of feeds, and of what the engine is about to hear.
+    pub feeds: Planar,
+    pub microphones: Planar,
+    frames: usize,
+    /// Motion time stands still while measuring.
+    frames_measuring: usize,
+}
+
+impl Simulation {
+    pub fn new(scene: Scene, world: World, programme: Planar) -> Result<Self> {
+        let (speakers, actual) = (scene.setup.speakers.channels(), world.listener.setup.clone());
+        ensure!(
+            actual.speakers.channels() == speakers,
+            "the listener's setup has {} loudspeakers, but the filter's has {speakers}",
+            actual.speakers.channels()
+        );
+        let room = Room::new(&actual, &world.listener.recordings, world.rate_hz, world.reverberation_s)?;
+        let paths = room.paths(&actual, 0.0);
+        let mut listener =
+            LiveListener::new(&paths, ((world.round_trip_s * world.rate_hz) as usize).saturating_sub(BLOCK));
+        let distance_m = mean(actual.speakers.positions().iter().map(|at| at.norm()));
+        listener.noise_rms =
+            programme::RMS * std::f64::consts::SQRT_2 / distance_m / gain_from_db(world.signal_to_noise_db);
+        let activation = Activation {
+            rate_hz: world.rate_hz,
+            channels: Channels { inputs: 2, outputs: speakers },
+            latency: scene.setup.filter.latency,
+            pacing: Pacing::Offline,
+        };
+        let (controls, shared) = (scene.setup.controls(), Shared::new(scene));
+        let engine = Engine::new(activation, &shared, &controls)?;
+        let (feeds, microphones) = (Planar::zeros(speakers, BLOCK), Planar::zeros(2, BLOCK));
+        Ok(Self {
+            engine,
+            shared,
+            controls,
+            world,
+            room,
+            actual,
+            paths,
+            listener,
+            programme,
+            feeds,
+            microphones,
+            frames: 0,
+            frames_measuring: 0,
+        })
+    }
+
+    pub fn time_s(&self) -> f64 {
+        (self.frames - self.frames_measuring) as f64 / self.world.rate_hz
+    }
+
+    pub fn status(&self) -> Status {
+        lock(&self.shared.microphones).clone()
+    }
+
+    /// Plays one block.
+    pub fn step(&mut self) {
+        let placement = self.world.motion.at(self.time_s());
+        if self.listener.can_move() && placement != self.actual.placement() {
+            self.actual.place(placement);
+            self.paths = self.room.paths(&self.actual, 0.0);
+            self.listener.move_to(&self.paths);
+        }
+        for (block, programme) in self.feeds.iter_mut().zip(self.programme.iter()) {
+            block
+                .iter_mut()
+                .enumerate()
+                .for_each(|(frame, sample)| *sample = programme[(self.frames + frame) % programme.len()]);
+        }
+        let mut channels: Vec<_> = self.feeds.iter_mut().collect();
+        let mut process = || {
+            self.engine.set_controls(&self.controls);
+            self.engine.process(&mut channels, Some([&self.microphones[0], &self.microphones[1]]));
+        };
+        #[cfg(test)]
+        let mut process = || crate::testing::without_heap(&mut process);
+        process();
+        self.microphones.clone_from(self.listener.hear(&self.feeds));
+        self.frames += BLOCK;
+    }
+
+    pub fn run_until(&mut self, time_s: f64) {
+        while self.time_s() < time_s {
+            self.step();
+        }
+    }
+
+    /// Plays the sweeps, and on success switches to the measured head.
+    pub fn measure(&mut self) -> Result<MeasuringState> {
+        let start_s = self.time_s();
+        lock(&self.shared.microphones).measuring = MeasuringState::Idle;
+        for block in 0.. {
+            self.controls.measure = block >= 8;
+            self.step();
+            self.frames_measuring = self.frames - (start_s * self.world.rate_hz).round() as usize;
+            match self.status().measuring {
+                MeasuringState::Failed(reason) => bail!("the measurement failed: {reason}"),
+                MeasuringState::Done { .. } => break,
+                MeasuringState::Idle | MeasuringState::Sweeping { .. } => {}
+            }
+        }
+        (self.controls.measure, self.controls.shaping.head_model) = (false, HeadModel::Measured);
+        Ok(self.status().measuring)
+    }
+
+    /// The filter that the engine has arrived at, through the true paths: the third-octave separation, and β.
+    pub fn separations_db(&self) -> Result<[f64; 2]> {
+        let mut scene = self.shared.scene_as_learned();
+        scene.setup = scene.setup.with_controls(&self.controls);
+        if self.controls.adaptation.learns() && scene.setup.filter.method == Method::Hinf {
+            scene.setup.filter.method = Method::Inverse;
+        }
+        let (responses, speakers) = (impulse_responses(&scene, self.world.rate_hz)?.0, self.feeds.channels());
+        let size = (responses.frames() + self.paths[0][0].len()).next_power_of_two();
+        let filter: Matrix = (0..speakers)
+            .map(|speaker| {
+                [0, 1].map(|input| fft::forward(&responses[input * speakers + speaker], size)).into()
+            })
+            .collect();
+        let plant: Matrix =
+            self.paths.iter().map(|ear| ear.iter().map(|taps| fft::forward(taps, size)).collect()).collect();
+        let (ears, grid) = (product(&plant, &filter), Grid::of_fft(self.world.rate_hz, size));
+        Ok([
+            separation_db(&ears, grid),
+            mean([0, 1].map(|input| octave_weighted_separation_db(&ears, input, grid))),
+        ])
+    }
+}

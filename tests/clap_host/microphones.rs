@@ -1,0 +1,93 @@
+//! The host feeds a simulated listener's ears back to the plugin.
+
+use crate::host::Plugin;
+use crate::support::{Audio, RATE_HZ, bare_ear, bare_ears, left_over_right_db, noise, null_db};
+use clack_extensions::render::RenderMode::Offline;
+
+const BLOCK: usize = 256;
+const ROUND_TRIP: usize = 700;
+
+fn plugin(channels: usize, mode: &str) -> Plugin {
+    let settings =
+        [("Head Model", "Sphere"), ("Speaker Layout", "Pair"), ("Max Boost", "16"), ("Adaptation", mode)];
+    Plugin::new(channels).with(&settings).start(Offline)
+}
+
+/// Plays noise with the loop closed. Inputs 3 and 4 are the sidechain of the stereo plugin.
+fn play_looped(plugin: &mut Plugin, seconds: usize, press_measure: bool) -> Audio {
+    let (programme, mut feeds) = (noise(2, seconds * RATE_HZ as usize, 1), vec![Vec::new(); 2]);
+    for start in (0..programme[0].len() - BLOCK).step_by(BLOCK) {
+        let heard = |ear: usize| {
+            (start..start + BLOCK)
+                .map(|time| time.checked_sub(ROUND_TRIP).map_or(0.0, |time| bare_ear(&feeds, ear, time)))
+                .collect()
+        };
+        let input = [
+            programme[0][start..][..BLOCK].to_vec(),
+            programme[1][start..][..BLOCK].to_vec(),
+            heard(0),
+            heard(1),
+        ];
+        let changes = if press_measure && start == 4 * BLOCK {
+            vec![plugin.change(0, "Measure", "On")]
+        } else {
+            Vec::new()
+        };
+        feeds
+            .iter_mut()
+            .zip(plugin.play(&input, &changes, || BLOCK))
+            .for_each(|(all, block)| all.extend(block));
+    }
+    feeds
+}
+
+/// With the microphones unplugged, which freezes what was learned.
+fn separation_db(plugin: &mut Plugin) -> f64 {
+    let left_only = [noise(1, 40_000, 2).remove(0), vec![0.0; 40_000]];
+    left_over_right_db(&bare_ears(&plugin.play(&left_only, &[], || BLOCK)))
+}
+
+#[test]
+fn each_learning_mode_improves_on_the_model() {
+    let unadapted_db = separation_db(&mut plugin(2, "Off"));
+    for (channels, mode, seconds, gain_db) in [
+        (2, "Follow", 6, 15.0),
+        (4, "Follow", 6, 15.0),
+        (2, "Equations", 12, 10.0),
+        (2, "Perturbation", 20, 4.0),
+        (2, "Perturbation per Bin", 20, 6.0),
+    ] {
+        let mut plugin = plugin(channels, mode);
+        play_looped(&mut plugin, seconds, false);
+        let adapted_db = separation_db(&mut plugin);
+        assert!(adapted_db > unadapted_db + gain_db, "{mode}: from {unadapted_db} to {adapted_db} dB");
+    }
+}
+
+#[test]
+fn monitoring_changes_nothing_and_feedback_a_little() {
+    let looped = |mode: &str| {
+        play_looped(
+            &mut Plugin::new(2)
+                .with(&[("Head Model", "Sphere"), ("Head Y", "0.011"), ("Adaptation", mode)])
+                .start(Offline),
+            4,
+            false,
+        )
+    };
+    let off = looped("Off");
+    assert!(looped("Monitor") == off);
+    let feedback_db = null_db(&looped("Feedback"), &off);
+    assert!((-50.0..-10.0).contains(&feedback_db), "{feedback_db}");
+}
+
+#[test]
+fn a_measurement_is_kept_in_the_state_and_not_repeated_on_loading() {
+    let mut measuring = plugin(2, "Off");
+    play_looped(&mut measuring, 7, true);
+    let change = measuring.change(0, "Head Model", "Measured");
+    measuring.play(&noise(2, BLOCK, 1), &[change], || BLOCK);
+    let mut reopened = Plugin::new(2);
+    reopened.load(&measuring.save());
+    assert!(separation_db(&mut reopened.start(Offline)) >= 30.0);
+}

@@ -1,0 +1,106 @@
+//! Sweep, extract and render, for a listener made here of plain delays and gains.
+
+mod support;
+
+use support::{Audio, Folder, bare_ears, left_over_right_db, noise};
+
+const MEASURED: &str = "head = { model = 'measured', file = 'me.wav' }\nfilter.max_boost_db = 20";
+
+/// The sweeps as the ears hear them, in a recording that was started early.
+fn record(folder: &Folder) -> Audio {
+    folder.succeed("measure sweep sweep.wav");
+    let padded: Audio = folder
+        .read_wav("sweep.wav")
+        .iter()
+        .map(|channel| [vec![0.0; 170_001], channel.clone()].concat())
+        .collect();
+    let mut heard = bare_ears(&padded);
+    heard
+        .iter_mut()
+        .flatten()
+        .zip(noise(2, padded[0].len(), 1).concat())
+        .for_each(|(sample, noise)| *sample += 0.003 * noise);
+    heard
+}
+
+fn separation_db(folder: &Folder) -> f64 {
+    let input = vec![noise(1, 48_000, 2).remove(0), vec![0.0; 48_000]];
+    left_over_right_db(&bare_ears(&folder.render(&input, MEASURED, None)))
+}
+
+#[test]
+fn an_unknown_listener_is_measured_and_separated() {
+    let folder = Folder::new();
+    folder.write_wav("ears.wav", &record(&folder));
+    folder.succeed("measure extract sweep.wav ears.wav me.wav");
+    assert_eq!(folder.read_wav("me.wav").len(), 4);
+    assert!(separation_db(&folder) >= 30.0);
+}
+
+#[test]
+fn each_fault_in_a_recording_is_named() {
+    let folder = Folder::new();
+    let good = record(&folder);
+    let hiss = noise(2, good[0].len(), 3);
+    let mapped = |change: &dyn Fn(usize, usize, f32) -> f32| -> Audio {
+        (0..2)
+            .map(|ear| {
+                good[ear].iter().enumerate().map(|(time, &sample)| change(ear, time, sample)).collect()
+            })
+            .collect()
+    };
+    for (recording, expected) in [
+        (mapped(&|_, _, _| 0.0), "both microphones are silent"),
+        (mapped(&|ear, _, sample| if ear == 1 { 0.0 } else { sample }), "the right microphone is silent"),
+        (
+            mapped(&|ear, time, sample| if ear == 0 { 0.01 * hiss[0][time] } else { sample }),
+            "the left microphone is silent",
+        ),
+        (
+            mapped(&|ear, time, sample| if time > 310_000 { 0.003 * hiss[ear][time] } else { sample }),
+            "is silent; check its routing",
+        ),
+        (mapped(&|_, _, sample| (30.0 * sample).clamp(-1.0, 1.0)), "clipping"),
+        (mapped(&|_, _, sample| sample.clamp(-0.05, 0.05)), "clipping"),
+        (mapped(&|ear, time, _| good[1 - ear][time]), "microphones are swapped"),
+        (mapped(&|_, time, _| good[0][time]), "same microphone"),
+        (mapped(&|ear, time, sample| 0.01 * sample + hiss[ear][time]), "signal-to-noise ratio"),
+        (good.iter().map(|ear| ear[..100_000].to_vec()).collect(), "the recording lasts"),
+        (good[..1].to_vec(), "it needs 2"),
+    ] {
+        folder.write_wav("ears.wav", &recording);
+        folder.fail("measure extract sweep.wav ears.wav me.wav", expected);
+        assert!(!folder.path("me.wav").exists());
+    }
+}
+
+#[test]
+fn rew_exports_keep_their_levels_and_timing() {
+    let folder = Folder::new();
+    for channel in 0..4 {
+        let mut click = vec![vec![0.0; 3000]; 2];
+        click[channel / 2][1000] = 1.0;
+        // As REW does, each file is normalised and starts at its own time.
+        let response = bare_ears(&click)[channel % 2][100 * channel..].to_vec();
+        let peak = response.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
+        let samples: String = response.iter().map(|sample| format!("{}\r\n", sample / peak)).collect();
+        let (interval_s, start_s) = (1.0 / 48_000.0, (100.0 * channel as f64 - 1000.0) / 48_000.0);
+        let header = format!(
+            "* IR is normalised\r\n{peak} // Peak value before normalisation\r\n{} // Response length\r\n{interval_s:E} // Sample interval (seconds)\r\n{start_s} // Start time (seconds)\r\n* Data start\r\n",
+            response.len()
+        );
+        folder.write(&format!("{channel}.txt"), header + &samples);
+    }
+    folder.succeed("measure import me.wav 0.txt 1.txt 2.txt 3.txt");
+    assert!(separation_db(&folder) >= 30.0);
+    folder.write("3.txt", "* Measurement data\n20.0 75.1 12.0\n");
+    folder.fail("measure import me.wav 0.txt 1.txt 2.txt 3.txt", "3.txt: line 2:");
+}
+
+#[test]
+fn simulate_shows_the_recovery() {
+    let printed = Folder::new().succeed("simulate --seconds 5");
+    let separations: Vec<f64> =
+        printed.lines().filter_map(|line| line.split_whitespace().nth(1)?.parse().ok()).collect();
+    assert!(separations[0] < 25.0 && separations[separations.len() - 1] > 33.0, "{printed}");
+}
