@@ -3,6 +3,9 @@
 //! This library is the CLAP and VST3 plugin and the body of the `crossnull` command. Those are its
 //! interfaces; `docs/architecture.md` describes the inside.
 
+// Without the editor, some of what only it reads goes unused.
+#![cfg_attr(not(feature = "editor"), allow(dead_code))]
+
 mod acoustics;
 mod adapt;
 mod analysis;
@@ -13,7 +16,10 @@ pub mod bench;
 mod cli;
 mod design;
 mod dsp;
+#[cfg(feature = "editor")]
+mod editor;
 mod engine;
+mod export;
 mod formats;
 mod papers;
 mod plugin;
@@ -22,5 +28,7 @@ mod scene;
 mod simulation;
 #[cfg(test)]
 mod testing;
+mod threads;
+mod tracking;
 
 pub use cli::run as run_command_line;

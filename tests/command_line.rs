@@ -66,6 +66,46 @@ fn a_bad_file_gets_one_message_and_the_old_output_stays() {
 }
 
 #[test]
+#[cfg(unix)]
+fn a_full_disk_or_a_kill_leaves_the_old_output_whole() {
+    let folder = Folder::new();
+    folder.write_wav("in.wav", &noise(2, 2_000_000, 1));
+    folder.write("out.wav", "precious");
+    // Past the size limit a write fails, as on a full disk, or with the signal left on, kills in mid-write.
+    for (signal, status) in [("trap '' XFSZ;", Some(1)), ("", None)] {
+        let script = format!("{signal} ulimit -c 0; ulimit -f 2000; exec \"$0\" render in.wav out.wav");
+        let mut shell = std::process::Command::new("sh");
+        let run = shell
+            .args(["-c", &script, env!("CARGO_BIN_EXE_crossnull")])
+            .current_dir(folder.path(""))
+            .output()
+            .unwrap();
+        assert_eq!(run.status.code(), status);
+        assert_eq!(
+            status.is_some(),
+            String::from_utf8_lossy(&run.stderr).contains("out.wav: cannot write it")
+        );
+        assert_eq!(folder.read("out.wav"), b"precious");
+    }
+}
+
+#[test]
+fn export_spares_its_inputs_and_refuses_what_it_cannot_write() {
+    let folder = Folder::new();
+    folder.write("filters.wav", include_bytes!("fixtures/format-1/measured.wav"));
+    folder.write("setup.toml", "head = { model = 'measured', file = 'filters.wav' }");
+    folder.fail("export . --format wav --setup setup.toml", "would overwrite the input");
+    folder.fail("export a\"b --format brutefir", "cannot hold a folder name with quotes");
+    folder.fail("export out --format wav --rate 100", "the sample rate is 100");
+    assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2);
+}
+
+#[test]
+fn completions_know_the_commands() {
+    assert!(Folder::new().succeed("completions bash").contains("equalizer-apo"));
+}
+
+#[test]
 fn the_demo_shows_what_tracking_is_worth() {
     let folder = Folder::new();
     let printed = folder.succeed("demo shown");
@@ -135,4 +175,34 @@ fn reproduce_prints_claims_as_json() {
         && row["published"].is_string()
         && row["measured"].is_number()
         && row["holds"].is_boolean()));
+}
+
+#[test]
+fn track_prints_a_motion_file_that_render_reads() {
+    use std::io::BufRead;
+    use std::process::Stdio;
+    let folder = Folder::new();
+    let mut track = folder
+        .command("track --port 0 --seconds 2")
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let (mut greeting, mut messages) = (String::new(), std::io::BufReader::new(track.stderr.take().unwrap()));
+    messages.read_line(&mut greeting).unwrap();
+    let port: u16 = greeting.split_whitespace().last().unwrap().parse().unwrap();
+    let socket = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
+    for left_cm in [10.0, 12.0] {
+        socket
+            .send_to(
+                &[left_cm, 0.0, 0.0, -30.0, 0.0, 0.0].map(f64::to_le_bytes).concat(),
+                ("127.0.0.1", port),
+            )
+            .unwrap();
+    }
+    let motion = String::from_utf8(track.wait_with_output().unwrap().stdout).unwrap();
+    assert!(motion.starts_with("time_s,x_m,y_m,z_m,yaw_deg,pitch_deg,roll_deg\n0.000000,0.00000,0.10000,0.00000,30.000,0.000,0.000\n") && motion.contains(",0.12000,"), "{motion}");
+    folder.render(&noise(2, 100, 1), "", Some(&motion));
+    folder
+        .fail(&format!("track --port {}", socket.local_addr().unwrap().port()), "in use by another program");
 }

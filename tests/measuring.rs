@@ -38,6 +38,17 @@ fn an_unknown_listener_is_measured_and_separated() {
 }
 
 #[test]
+fn a_perfect_recording_is_not_taken_for_a_clipped_one() {
+    let folder = Folder::new();
+    folder.succeed("measure sweep sweep.wav");
+    let mut heard = bare_ears(&folder.read_wav("sweep.wav"));
+    heard.iter_mut().flatten().for_each(|sample| *sample = (*sample * 32768.0).round() / 32768.0);
+    folder.write_wav("ears.wav", &heard);
+    folder.succeed("measure extract sweep.wav ears.wav me.wav");
+    assert!(separation_db(&folder) >= 30.0);
+}
+
+#[test]
 fn each_fault_in_a_recording_is_named() {
     let folder = Folder::new();
     let good = record(&folder);

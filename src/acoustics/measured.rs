@@ -76,7 +76,7 @@ impl MeasuredHead {
         if self.arrivals_s.len() != setup.speakers.channels() {
             return;
         }
-        let pose = setup.head.measured_pose();
+        let pose = Pose::from(setup.head.measured_at);
         let lateness_m = self.lateness_m(setup, &pose);
         let (common_m, speakers) = (mean(lateness_m.iter().copied()), &mut setup.speakers);
         let moved = |(at, late_m): (crate::scene::pose::Point, &f64)| {
@@ -87,7 +87,7 @@ impl MeasuredHead {
         };
         speakers.positions_m = speakers.positions().into_iter().zip(&lateness_m).map(moved).collect();
         (speakers.layout, speakers.model) = (Layout::Custom, Default::default());
-        (speakers.trim_db, speakers.delay_ms, speakers.invert) = Default::default();
+        speakers.clear_corrections();
         (setup.walls.left_m, setup.walls.right_m) = (None, None);
     }
 
@@ -99,7 +99,8 @@ impl MeasuredHead {
             "the measurement is of {measured} loudspeakers, but the layout has {speakers}"
         );
         let Responses { rate_hz, taps } = &self.responses;
-        let bulk_s = mean(self.lateness_m(setup, &setup.head.measured_pose())) / setup.room.sound_speed_m_s;
+        let bulk_s =
+            mean(self.lateness_m(setup, &Pose::from(setup.head.measured_at))) / setup.room.sound_speed_m_s;
         let (kept_s, transform) = (KEPT_OF_FILTER / grid.step_hz, ChirpZ::new(taps.frames(), *rate_hz, grid));
         let path = |ear: usize, speaker: usize| {
             let after_s = |tap: usize| tap as f64 / rate_hz - self.arrivals_s[speaker][ear];

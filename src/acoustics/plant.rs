@@ -106,7 +106,7 @@ impl Model {
                 .measured_head()
                 .context("the head model is Measured, but there is no measurement yet")?;
             model.personal = Some(measured.against(
-                &model.plant(&emitters(setup, None), &setup.head.measured_pose(), &[]),
+                &model.plant(&emitters(setup, None), &Pose::from(setup.head.measured_at), &[]),
                 setup,
                 grid,
             )?);

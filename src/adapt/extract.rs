@@ -115,11 +115,13 @@ fn check_levels(recording: &Planar) -> Result<()> {
         }
     }
     for (ear, channel) in EARS.iter().zip(recording.iter()) {
-        // A sweep touches its peak once or twice; a clipped one sits on it, at whatever level it was later given.
+        // A clipped sweep sits on its peak, at whatever level it was later given. A whole one, even
+        // of constant amplitude, spends far longer just below its peak than on it.
         let highest = peak(channel);
-        let at_peak = channel.iter().filter(|sample| sample.abs() >= highest * (1.0 - 1e-6)).count();
+        let [at_peak, near_peak] = [1e-6, 0.02]
+            .map(|margin| channel.iter().filter(|sample| sample.abs() >= highest * (1.0 - margin)).count());
         ensure!(
-            at_peak < if highest > 0.99 { 4 } else { 60 },
+            at_peak < (near_peak / 4).max(if highest > 0.99 { 4 } else { 60 }),
             "the {ear} microphone is clipping ({at_peak} samples); turn its gain or the loudspeakers down"
         );
     }

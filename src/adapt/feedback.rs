@@ -92,6 +92,9 @@ impl Method for Feedback {
         }
         let predicted = view.predicted(&expectation.plant, HOP + TAPS - 1);
         let errors = less(&view.heard(HOP + TAPS - 1), &predicted);
+        // Only the band that is fed back can howl.
+        let [predicted, errors] =
+            [predicted, errors].map(|ears| ears.map(|ear| fir::filtered(&ear, &self.taps)));
         let now = [total_energy(&predicted), total_energy(&errors)];
         self.energies = [0, 1].map(|index| 0.5 * self.energies[index] + now[index]);
         if self.energies[1] > HOWL * self.energies[0] || now[1] > 2.0 * HOWL * now[0] {
@@ -105,9 +108,11 @@ impl Method for Feedback {
         let faded = |(time, sample): (usize, f64)| {
             (sample * (from + (self.gain - from) * time as f64 / HOP as f64)) as f32
         };
-        outbox.feedback.iter_mut().zip(&errors).for_each(|(queue, error)| {
-            queue.extend(fir::filtered(error, &self.taps).into_iter().enumerate().map(faded))
-        });
+        outbox
+            .feedback
+            .iter_mut()
+            .zip(&errors)
+            .for_each(|(queue, error)| queue.extend(error.iter().copied().enumerate().map(faded)));
         self.tripped = false;
         State::LoopClosed
     }

@@ -23,6 +23,9 @@ const DRIFT: f64 = 1e-5;
 /// New delays are taken only if they leave at most this much of the residual.
 const WORTHWHILE: f64 = 0.7;
 
+/// The correlation between successive steps that noise does not reach.
+const TELLING_AGREEMENT: f64 = 0.3;
+
 type Plant = Vec<Vec<Vec<f64>>>;
 
 pub struct Follow {
@@ -34,8 +37,45 @@ pub struct Follow {
     /// The usual unexplained share of the energy: as it is, and weighted as the delay search has it.
     usual: f64,
     usual_weighted: f64,
-    /// Per bin: the plant's mean power, and the covariance of its error across loudspeakers.
-    bins: Vec<(f64, Vec<C64>)>,
+    bins: Vec<Bin>,
+    last_step: Vec<f64>,
+}
+
+struct Bin {
+    /// The plant's mean power.
+    power: f64,
+    /// Of the plant's error, across loudspeakers.
+    covariance: Vec<C64>,
+    /// Hops in which the programme has shown more than one combination of the loudspeakers.
+    revealing_hops: u32,
+}
+
+impl Bin {
+    fn doubt(&mut self, variance: f64) {
+        let stride = self.covariance.len().isqrt() + 1;
+        // The cap is for an array, where some combinations are never played.
+        self.covariance
+            .iter_mut()
+            .step_by(stride)
+            .filter(|entry| entry.re < FIRST_DOUBT * self.power)
+            .for_each(|entry| *entry += variance * self.power);
+    }
+
+    /// While mono plays, noise would walk the estimate off in the direction that it hides, so doubt
+    /// fades. The first doubt is renewed until there has been a chance to resolve it.
+    fn age(&mut self, frames: &[Vec<C64>]) {
+        let inner = |a: &[C64], b: &[C64]| a.iter().zip(b).map(|(a, b)| a.conj() * b).sum::<C64>();
+        let (power, overlap): (f64, f64) = (
+            frames.iter().map(|frame| inner(frame, frame).re).sum(),
+            frames.iter().flat_map(|a| frames.iter().map(|b| inner(a, b).norm_sqr())).sum(),
+        );
+        if overlap < 0.95 * power * power {
+            self.doubt(if self.revealing_hops < 4 { FIRST_DOUBT / 4.0 } else { DRIFT });
+            self.revealing_hops = self.revealing_hops.saturating_add(1);
+        } else {
+            self.covariance.iter_mut().for_each(|entry| *entry *= 0.95);
+        }
+    }
 }
 
 impl Follow {
@@ -44,30 +84,24 @@ impl Follow {
             (expectation.plant.clone(), Grid::of_fft(expectation.rate_hz, FRAME).up_to(TOP_HZ));
         let (spectra, speakers): (Vec<Spectrum>, _) =
             (plant.iter().flatten().map(|taps| fft::forward(taps, FRAME)).collect(), plant[0].len());
-        let power = |bin: usize| mean(spectra.iter().map(|path| path[bin].norm_sqr())) + 1e-3;
-        let bins = (0..grid.bins).map(|bin| (power(bin), vec![C64::ZERO; speakers * speakers])).collect();
-        let mut follow = Self {
+        let bin = |bin: usize| Bin {
+            power: mean(spectra.iter().map(|path| path[bin].norm_sqr())) + 1e-3,
+            covariance: vec![C64::ZERO; speakers * speakers],
+            revealing_hops: 0,
+        };
+        Self {
             good: (plant.clone(), 0),
             plant,
             extra_lag: 0,
             usual: unexplained.min(4.0),
             usual_weighted: 0.0,
-            bins,
-        };
-        follow.doubt(FIRST_DOUBT);
-        follow
+            last_step: Vec::new(),
+            bins: (0..grid.bins).map(bin).collect(),
+        }
     }
 
     fn doubt(&mut self, variance: f64) {
-        let speakers = self.plant[0].len();
-        for (power, covariance) in &mut self.bins {
-            // The cap keeps directions that the programme never shows from growing without end.
-            covariance
-                .iter_mut()
-                .step_by(speakers + 1)
-                .filter(|entry| entry.re < 2.0 * FIRST_DOUBT * *power)
-                .for_each(|entry| *entry += variance * *power);
-        }
+        self.bins.iter_mut().for_each(|bin| bin.doubt(variance));
     }
 
     /// Returns whether the delays changed.
@@ -94,24 +128,29 @@ impl Follow {
             .map(|bin| mean(errors.iter().flatten().map(|frame| frame[bin].norm_sqr())))
             .collect();
         let mut changes = vec![vec![vec![C64::ZERO; self.bins.len()]; speakers]; 2];
-        let (mut feed, mut spread) = (vec![C64::ZERO; speakers], vec![C64::ZERO; speakers]);
-        for (bin, (_, covariance)) in self.bins.iter_mut().enumerate() {
+        let (mut frames, mut spread) =
+            (vec![vec![C64::ZERO; speakers]; errors[0].len()], vec![C64::ZERO; speakers]);
+        for (bin, state) in self.bins.iter_mut().enumerate() {
+            for (frame, feed) in frames.iter_mut().enumerate() {
+                feed.iter_mut().zip(feeds).for_each(|(value, frames)| *value = frames[frame][bin]);
+            }
+            state.age(&frames);
+            let covariance = &mut state.covariance;
             // Whatever is unexplained, be it noise, talk or reverberation, makes the step cautious.
             let noise = 4.0
                 * mean(error_powers[bin.saturating_sub(2)..error_powers.len().min(bin + 3)].iter().copied())
                 + 1e-12;
-            for frame in 0..errors[0].len() {
-                feed.iter_mut().zip(feeds).for_each(|(value, frames)| *value = frames[frame][bin]);
+            for (frame, feed) in frames.iter().enumerate() {
                 spread
                     .iter_mut()
                     .zip(covariance.chunks(speakers))
-                    .for_each(|(value, row)| *value = row.iter().zip(&feed).map(|(a, b)| a * b).sum());
+                    .for_each(|(value, row)| *value = row.iter().zip(feed).map(|(a, b)| a * b).sum());
                 let scale = 1.0
                     / (noise
                         + feed.iter().zip(&spread).map(|(a, b)| (a.conj() * b).re).sum::<f64>().max(0.0));
                 for (changes, errors) in changes.iter_mut().zip(errors) {
                     let surprise = errors[frame][bin]
-                        - changes.iter().zip(&feed).map(|(change, feed)| change[bin] * feed).sum::<C64>();
+                        - changes.iter().zip(feed).map(|(change, feed)| change[bin] * feed).sum::<C64>();
                     changes
                         .iter_mut()
                         .zip(&spread)
@@ -124,14 +163,25 @@ impl Follow {
                 }
             }
         }
+        self.apply(&changes);
+    }
+
+    fn apply(&mut self, changes: &[Vec<Spectrum>]) {
+        let mut step = Vec::new();
         for (taps, change) in self.plant.iter_mut().flatten().zip(changes.iter().flatten()) {
             let length = taps.len() as f64;
+            let window = |at: f64| smooth_step(at, 0.0, 24.0) * smooth_step(at, length, 0.7 * length);
             for (index, (tap, change)) in taps.iter_mut().zip(fft::inverse(change, FRAME)).enumerate() {
-                *tap += change
-                    * smooth_step(index as f64, 0.0, 24.0)
-                    * smooth_step(index as f64, length, 0.7 * length);
+                *tap += *step.push_mut(change * window(index as f64));
             }
         }
+        // Noise steps every way. Steps that agree mean that the plant is further off than was thought.
+        let overlap: f64 = step.iter().zip(&self.last_step).map(|(a, b)| a * b).sum();
+        let agreement = overlap / (fir::energy(&step) * fir::energy(&self.last_step)).sqrt();
+        if agreement > TELLING_AGREEMENT {
+            self.doubt((0.2 * self.usual).min(FIRST_DOUBT));
+        }
+        self.last_step = step;
     }
 }
 
@@ -168,7 +218,6 @@ impl Method for Follow {
                 self.good = (self.plant.clone(), self.extra_lag);
             }
             self.usual += 0.1 * (unexplained - self.usual);
-            self.doubt(DRIFT);
             let feeds: Vec<_> = (0..self.plant[0].len())
                 .map(|speaker| {
                     fir::frames(

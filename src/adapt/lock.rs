@@ -1,7 +1,9 @@
 //! Finds the round-trip delay and the microphones' gain and colouring, from whatever is playing.
 
 use super::State;
-use super::history::{History, View, less, total_energy};
+use super::delays::Evidence;
+use super::expectation::Expectation;
+use super::history::{History, View, less, summed, total_energy};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
 
@@ -57,8 +59,9 @@ fn correlate(heard: [&Vec<f64>; 2], predicted: &[Vec<f64>; 2], rate_hz: f64) -> 
 }
 
 impl Lock {
-    /// `plant` is the model's, `[ear][loudspeaker]`. The error is the state to show meanwhile.
-    pub fn find(history: &History, plant: &[Vec<Vec<f64>>], rate_hz: f64) -> Result<Self, State> {
+    /// The error is the state to show meanwhile.
+    pub fn find(history: &History, expectation: &Expectation) -> Result<Self, State> {
+        let (plant, rate_hz) = (&expectation.plant, expectation.rate_hz);
         let mut lock = Self { lag: 0, equalisers: [vec![1.0], vec![1.0]], unexplained: 0.0 };
         let view = View { history, lock: &lock, end: history.now() };
         let (heard, predicted) = (view.heard(WINDOW), view.predicted(plant, WINDOW + LONGEST_LAG));
@@ -77,10 +80,24 @@ impl Lock {
             return Err(State::Searching);
         }
 
-        let aligned = |lag: f64| {
-            predicted.each_ref().map(|ear| ear[LONGEST_LAG - lag.round() as usize..][..WINDOW].to_vec())
+        // The head is seldom just where it is said to be, and that must not be mistaken for colouring.
+        let lag = straight.lag.round() as i64;
+        let parts = view.earlier(lag).parts(plant, WINDOW);
+        let gain = straight.height.signum() * (total_energy(&summed(&parts)) / total_energy(&heard)).sqrt();
+        let delays = Evidence::new(
+            &heard.each_ref().map(|ear| ear.iter().map(|sample| gain * sample).collect()),
+            &parts,
+            rate_hz,
+        )
+        .delays(&expectation.sideness);
+        let common = delays.iter().sum::<f64>() / delays.len() as f64;
+        let moved = |ear: &Vec<Vec<f64>>| {
+            ear.iter().zip(&delays).map(|(taps, delay)| fir::shifted(taps, delay - common)).collect()
         };
-        lock.equalisers = equalisers(&heard, &aligned(straight.lag), rate_hz);
+        let plant: &Vec<_> = &plant.iter().map(moved).collect();
+        let predicted = view.predicted(plant, WINDOW + LONGEST_LAG);
+        lock.equalisers =
+            equalisers(&heard, &view.earlier(lag + common.round() as i64).predicted(plant, WINDOW), rate_hz);
         // The equalisers' phase moves the peak, so the delay and the polarity are settled after them.
         let equalised = View { history, lock: &lock, end: history.now() }.heard(WINDOW);
         let peak = correlate(equalised.each_ref(), &predicted, rate_hz);
@@ -177,6 +194,12 @@ fn equalisers(heard: &[Vec<f64>; 2], predicted: &[Vec<f64>; 2], rate_hz: f64) ->
             .map(|log| log.exp())
             .collect();
     spectrum::multiply(&mut inverse, &grid.delay(1.0, EQUALISER_LEAD / rate_hz));
+    // Above the model's band the microphones have nothing to say.
+    let top_hz = (0.46 * rate_hz).min(20_000.0);
+    spectrum::scale(
+        &mut inverse,
+        &grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect::<Vec<_>>(),
+    );
     let taps = fft::inverse(&inverse, SIZE);
     [left, right].map(|(own_cross, own_power)| {
         let expected =

@@ -23,7 +23,7 @@ pub struct Meter {
     frames: usize,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Reading {
     pub separation_db: f64,
     /// Per third octave: its frequency, the separation, and the intended ear's level.

@@ -103,7 +103,7 @@ impl Supervisor {
         // Talk, or a lost microphone, leaves the round trip as it was; then all that was learned stays.
         if locked.disturbed_samples as f64 > PATIENCE_S * self.expectation.rate_hz {
             locked.disturbed_samples = 0;
-            match Lock::find(history, &self.expectation.plant, self.expectation.rate_hz) {
+            match Lock::find(history, &self.expectation) {
                 Ok(lock) if !lock.is_like(&locked.lock) => self.start(lock),
                 Err(State::MicrophonesSwapped) => {
                     (self.locked, self.state) = (None, State::MicrophonesSwapped)
@@ -116,7 +116,7 @@ impl Supervisor {
 
     fn search(&mut self, history: &History) {
         self.done = history.now();
-        match Lock::find(history, &self.expectation.plant, self.expectation.rate_hz) {
+        match Lock::find(history, &self.expectation) {
             Ok(lock) => self.start(lock),
             Err(state) => self.state = state,
         }

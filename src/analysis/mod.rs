@@ -13,7 +13,6 @@ use crate::dsp::power_db;
 use crate::dsp::spectrum::{C64, Grid, powers, smooth};
 use crate::engine::offline::impulse_responses;
 use crate::scene::choices::{Content, HeadModel, SpeakerModel};
-use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 use anyhow::Result;
 
@@ -50,10 +49,20 @@ pub struct Prediction {
 /// Separation over the floor around the head, the filter staying as it is.
 #[derive(Clone)]
 pub struct Map {
-    pub centre_m: Point,
-    pub step_m: f64,
+    /// Between rows, and between columns.
+    pub steps_m: [f64; 2],
     /// Rows from front to back, each from left to right.
     pub rows: Vec<Vec<f64>>,
+}
+
+/// From dark at no separation to bright at 40 dB, with a step where it becomes useful.
+pub fn separation_colour(separation_db: f64) -> [u8; 3] {
+    let (from, to, share) = if separation_db < USEFUL_DB {
+        ([22.0, 27.0, 44.0], [46.0, 74.0, 120.0], separation_db / USEFUL_DB)
+    } else {
+        ([31.0, 138.0, 138.0], [248.0, 230.0, 90.0], (separation_db - USEFUL_DB) / (40.0 - USEFUL_DB))
+    };
+    std::array::from_fn(|part| (from[part] + share.clamp(0.0, 1.0) * (to[part] - from[part])) as u8)
 }
 
 /// A power ratio, smoothed and sampled evenly on a logarithmic axis.
@@ -80,7 +89,7 @@ impl Prediction {
         let mut scene = scene.clone();
         let Scene { setup, recordings } = &mut scene;
         (setup.input.content, setup.output.gain_db, recordings.target) = (Content::Binaural, 0.0, None);
-        (setup.speakers.trim_db, setup.speakers.delay_ms, setup.speakers.invert) = Default::default();
+        setup.speakers.clear_corrections();
         let (responses, latency) = impulse_responses(&scene, RATE_HZ)?;
         scene.setup = scene.as_heard(&scene.setup);
         let Scene { setup, recordings } = &scene;
@@ -137,18 +146,18 @@ impl Prediction {
     }
 
     /// `reach` is the number of steps to the front and to each side.
-    pub fn map(&self, step_m: f64, reach: [i32; 2]) -> Result<Map> {
+    pub fn map(&self, steps_m: [f64; 2], reach: [i32; 2]) -> Result<Map> {
         let cell = |forward: i32, left: i32| {
             let mut actual = self.scene.setup.clone();
-            actual.head.x_m += f64::from(forward) * step_m;
-            actual.head.y_m += f64::from(left) * step_m;
+            actual.head.x_m += f64::from(forward) * steps_m[0];
+            actual.head.y_m += f64::from(left) * steps_m[1];
             self.separation_in(&actual, 1.0)
         };
         let steps = |reach: i32| (-reach..=reach).rev();
         let rows = steps(reach[0])
             .map(|forward| steps(reach[1]).map(|left| cell(forward, left)).collect())
             .collect::<Result<_>>()?;
-        Ok(Map { centre_m: self.scene.setup.placement().pose().position_m, step_m, rows })
+        Ok(Map { steps_m, rows })
     }
 
     /// For two cabinets and a sphere: the separation up to 4 kHz in free field, without and with the

@@ -1,17 +1,20 @@
 //! The command line.
 
 mod demo;
+mod export;
 mod measure;
 mod render;
 mod report;
 mod reproduce;
 mod simulate;
+mod standalone;
+mod track;
 
 use crate::design::Scene;
 use crate::design::notices::notices;
 use crate::formats::scene_files;
 use anyhow::Result;
-use clap::{Args, Parser, Subcommand};
+use clap::{Args, CommandFactory, Parser, Subcommand};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -27,11 +30,21 @@ struct Arguments {
 enum Command {
     Demo(demo::Demo),
     Render(render::Render),
+    Export(export::Export),
     Report(report::Report),
     #[command(subcommand)]
     Measure(measure::Measure),
+    Track(track::Track),
+    Standalone(standalone::Standalone),
     Simulate(simulate::Simulate),
     Reproduce(reproduce::Reproduce),
+    /// Print a completion script for your shell
+    #[command(
+        after_help = "Example:\n  crossnull completions bash > ~/.local/share/bash-completion/completions/crossnull"
+    )]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Args)]
@@ -50,9 +63,7 @@ impl SetupArgument {
 
     /// The files that `scene` was read from.
     fn files<'a>(&'a self, scene: &'a Scene) -> impl Iterator<Item = &'a Path> {
-        [&self.setup, &scene.setup.head.file, &scene.setup.input.target]
-            .into_iter()
-            .filter_map(Option::as_deref)
+        self.setup.as_deref().into_iter().chain(scene.setup.files())
     }
 }
 
@@ -69,10 +80,19 @@ pub fn run() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Demo(demo) => demo.run(),
         Command::Render(render) => render.run(),
+        Command::Export(export) => export.run(),
         Command::Report(report) => report.run(),
         Command::Measure(measure) => measure.run(),
         Command::Simulate(simulate) => simulate.run(),
+        Command::Track(track) => track.run(),
+        Command::Standalone(standalone) => standalone.run(),
         Command::Reproduce(reproduce) => reproduce.run(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "crossnull", &mut script);
+            say!("{}", String::from_utf8_lossy(&script));
+            Ok(())
+        }
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

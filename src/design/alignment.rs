@@ -41,7 +41,11 @@ impl Alignment {
             softness_m: slack_m / (speakers.len() as f64).ln(),
             speakers,
             samples_per_m,
-            strength: (setup.filter.amount / FULLY_ALIGNED_AMOUNT).min(1.0),
+            strength: if setup.filter.comparing {
+                0.0
+            } else {
+                (setup.filter.amount / FULLY_ALIGNED_AMOUNT).min(1.0)
+            },
         }
     }
 

@@ -90,6 +90,15 @@ impl Canceller {
         let boost_db = if setup.filter.beta.is_some() { BOOST_CEILING_DB } else { setup.filter.max_boost_db };
         let most_gain = target.centre_gain * gain_from_db(boost_db);
         let plain = plain_filter(setup);
+        if setup.filter.comparing {
+            let above: Vec<Vec<f64>> =
+                plain.iter().map(|row| row.iter().map(|gain| gain * target.centre_gain).collect()).collect();
+            return Ok(Response {
+                filter: constant(&above, self.model.grid),
+                above,
+                most_gain: 2.0 * target.centre_gain,
+            });
+        }
 
         let mut filter = if setup.filter.method == Method::Race {
             self.race(setup, &direct)

@@ -228,11 +228,12 @@ mod tests {
             let wanted = |row: usize| [0, 1].map(|input| f64::from(u8::from(row == input)));
             let points: Vec<_> = (0..rows).map(|row| ControlPoint { paths: (0..speakers).map(&mut path).collect(), wanted: wanted(row) }).collect();
             let (free, limited) = (invert(&points, &[1e-3; BINS], &[1e9; BINS]), invert(&points, &[1e-3; BINS], &[1.2; BINS]));
+            let at = |filter: &Matrix, bin: usize| DMatrix::from_fn(speakers, 2, |speaker, input| filter[speaker][input][bin]);
             for bin in 0..BINS {
                 let plant = DMatrix::from_fn(rows, speakers, |row, speaker| points[row].paths[speaker][bin]);
                 let normal = plant.adjoint() * &plant + DMatrix::identity(speakers, speakers) * C64::from(1e-3);
                 let expected = normal.try_inverse().unwrap() * plant.adjoint().columns(0, 2);
-                prop_assert!((DMatrix::from_fn(speakers, 2, |speaker, input| free[speaker][input][bin]) - &expected).norm() < 1e-8);
+                prop_assert!((at(&free, bin) - &expected).norm() < 1e-8);
                 let gain = expected.singular_values().max().min(1.2);
                 prop_assert!((power_gain(&limited, bin).sqrt() - gain).abs() < 1e-4);
             }

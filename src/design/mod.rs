@@ -34,6 +34,18 @@ pub struct Scene {
 }
 
 impl Scene {
+    /// The same settings and the very same recordings.
+    pub fn is_same(&self, other: &Self) -> bool {
+        let pointers = |Recordings { sofa, target, measured, .. }: &Recordings| {
+            (
+                sofa.as_ref().map(Arc::as_ptr),
+                target.as_ref().map(Arc::as_ptr),
+                measured.as_ref().map(Arc::as_ptr),
+            )
+        };
+        self.setup == other.setup && pointers(&self.recordings) == pointers(&other.recordings)
+    }
+
     /// `setup` as the canceller sees it: a target response has made the input binaural by then, and
     /// microphones know better than the settings.
     pub fn as_heard(&self, setup: &Setup) -> Setup {
@@ -42,9 +54,7 @@ impl Scene {
             setup.input.content = Content::Binaural;
         }
         if let Some(Learned::Plant(_, pose)) = self.recordings.learned.as_deref() {
-            let at = setup.placement().with_pose(*pose);
-            setup.head.model = HeadModel::Measured;
-            setup.head.measured_at.copy_from_slice(&at.0[..6]);
+            (setup.head.model, setup.head.measured_at) = (HeadModel::Measured, (*pose).into());
         }
         if let (HeadModel::Measured, Some(head)) = (setup.head.model, self.recordings.measured_head()) {
             head.fit(&mut setup);

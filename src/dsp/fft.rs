@@ -3,7 +3,7 @@
 use super::spectrum::{C64, Spectrum};
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 use rustfft::{Fft, FftDirection, FftPlanner};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 struct Planners {
     complex32: FftPlanner<f32>,
@@ -21,7 +21,7 @@ fn planners() -> MutexGuard<'static, Planners> {
             real64: RealFftPlanner::new(),
         })
     });
-    PLANNERS.lock().unwrap_or_else(PoisonError::into_inner)
+    crate::threads::lock(&PLANNERS)
 }
 
 pub fn complex32(size: usize, direction: FftDirection) -> Arc<dyn Fft<f32>> {

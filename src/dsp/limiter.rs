@@ -19,6 +19,8 @@ pub struct Limiter {
     hold_segments: u32,
     held: u32,
     release: f32,
+    /// The highest output of the last block, or a little more.
+    pub peak: f32,
 }
 
 impl Limiter {
@@ -32,6 +34,7 @@ impl Limiter {
             gain: 1.0,
             hold_segments: (HOLD_S / segment_s) as u32,
             held: 0,
+            peak: 0.0,
             release: -(-segment_s / RELEASE_S).exp_m1() as f32,
         }
     }
@@ -48,14 +51,16 @@ impl Limiter {
 
     #[inline(always)]
     pub fn process(&mut self, block: &mut Planar, enabled: bool) {
+        self.peak = 0.0;
         for start in (0..block.frames()).step_by(self.lookahead) {
             let segment = start..start + self.lookahead;
-            let mut highest = CEILING;
+            let mut highest = 0f32;
             for (channel, delay) in block.iter_mut().zip(&mut self.delays) {
                 highest = highest.max(peak(&channel[segment.clone()]));
                 delay.process(&mut channel[segment.clone()]);
             }
-            let allowed_next = if enabled { CEILING / highest } else { 1.0 };
+            let allowed_next = if enabled { CEILING / highest.max(CEILING) } else { 1.0 };
+            self.peak = self.peak.max(highest * self.gain.min(allowed_next));
             let from = self.gain;
             self.follow(self.allowed.min(allowed_next));
             self.allowed = allowed_next;

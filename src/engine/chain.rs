@@ -1,6 +1,7 @@
 //! The signal path for one block: gain, convolver, delay lines, limiter, bypass.
 
 use super::bypass::Bypass;
+use super::ear_test::EarTest;
 use super::handover::Handover;
 use super::hinf::Pilot;
 use super::imitation::Imitation;
@@ -31,6 +32,10 @@ pub struct Chain {
     pub convolver: Convolver<Box<Program>>,
     pub pilot: Pilot,
     pub microphones: Microphones,
+    ear_test: EarTest,
+    pub tested_ear: Option<usize>,
+    /// Of the last block.
+    pub input_peak: f32,
     head_m: Point,
     lines: Vec<FractionalDelay>,
     taps: Vec<Tap>,
@@ -62,6 +67,9 @@ impl Chain {
             convolver: Convolver::new(timing.layout(), inputs, outputs, first),
             pilot,
             microphones,
+            ear_test: EarTest::new(timing.rate_hz),
+            tested_ear: None,
+            input_peak: 0.0,
             head_m: Point::zeros(),
             lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
             taps: vec![Tap::default(); outputs],
@@ -119,6 +127,7 @@ impl Chain {
     ) {
         dispatch!(self.isa, |_simd| self.condition(input));
         self.imitation.process(input);
+        self.ear_test.process(input, self.tested_ear, self.gain);
         self.microphones.before_filter(input);
         self.convolver.process(input, output);
         self.pilot.process(input, output, self.head_m);
@@ -148,7 +157,12 @@ impl Chain {
             }
             highest = highest.max(peak(channel));
         }
-        self.silent_samples = if highest > 0.0 { 0 } else { self.silent_samples.saturating_add(frames) };
+        self.input_peak = highest;
+        self.silent_samples = if highest > 0.0 || self.tested_ear.is_some() {
+            0
+        } else {
+            self.silent_samples.saturating_add(frames)
+        };
         self.bypass.record(input, channels);
 
         let (from, gap) = (self.gain, self.wanted_gain.1 - self.gain);

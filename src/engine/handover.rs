@@ -1,11 +1,12 @@
 //! The audio thread's side of the hand-over: two wait-free queues and one atomic slot.
 
-use super::background::Background;
 use super::imitation::Room;
 use super::pace::wait_while;
 use super::program::{Brief, Program, Programmer};
-use super::shared::{Shared, lock};
+use super::shared::Shared;
 use super::workshop::{Request, Retired, Workshop};
+use crate::threads::Background;
+use crate::threads::lock;
 use anyhow::Result;
 use rtrb::{Producer, RingBuffer};
 use std::sync::Arc;

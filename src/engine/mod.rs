@@ -3,9 +3,9 @@
 //! Time is counted in samples and work is done in blocks of the engine's own, so the output does not
 //! depend on how the host cuts the audio. Only `new` and `drop` allocate, free or lock.
 
-mod background;
 mod bypass;
 mod chain;
+mod ear_test;
 mod handover;
 mod hinf;
 mod imitation;
@@ -17,6 +17,9 @@ pub mod shared;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod tracked;
+#[cfg(test)]
+mod tracking_tests;
 mod workshop;
 
 pub use microphones::{MeasuringState, Status};
@@ -30,6 +33,7 @@ use crate::scene::choices::{Latency, Method, PoseTiming};
 use crate::scene::controls::Controls;
 use crate::scene::limits::{RATE_HZ, within};
 use crate::scene::pose::Placement;
+use crate::tracking::clock_s;
 use anyhow::Result;
 use chain::Chain;
 use handover::Handover;
@@ -41,6 +45,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 use timeline::Timeline;
+use tracked::Tracked;
 
 /// What is fixed from one activation to the next.
 #[derive(Clone, Copy, Debug)]
@@ -59,6 +64,9 @@ pub struct Engine {
     handover: Handover,
     pace: Pace,
     timeline: Timeline,
+    tracked: Tracked,
+    /// From the audio's time to the tracker's. A bounce has none, and follows no live tracker.
+    tracker_clock: Option<fn(f64) -> f64>,
     chain: Chain,
     controls: Controls,
     generation: u64,
@@ -77,6 +85,8 @@ impl Engine {
     pub fn new(activation: Activation, shared: &Arc<Shared>, controls: &Controls) -> Result<Self> {
         let Activation { rate_hz, channels, latency, pacing } = activation;
         within("the sample rate", rate_hz, RATE_HZ)?;
+        // Starts the tracker's clock, which the audio thread must find running.
+        clock_s(Instant::now());
         let timing = Timing::new(latency, rate_hz);
         let brief = Brief::of(controls);
         let (handover, first) =
@@ -88,6 +98,8 @@ impl Engine {
             handover,
             pace: Pace::new(pacing, rate_hz),
             timeline: Timeline::new(controls.placement, rate_hz, timing.rate_multiple),
+            tracked: Tracked::default(),
+            tracker_clock: (pacing != Pacing::Offline).then_some(|_| clock_s(Instant::now())),
             chain: Chain::new(
                 &timing,
                 channels,
@@ -175,6 +187,11 @@ impl Engine {
 
     fn process_block(&mut self) {
         self.timeline.advance(self.now);
+        if let Some(clock) = self.tracker_clock {
+            let audio_s = self.now as f64 / self.timing.rate_hz;
+            self.tracked.follow(&self.shared.tracked, audio_s, || clock(audio_s));
+        }
+        self.chain.tested_ear = usize::from(self.shared.tested_ear.load(Ordering::Relaxed)).checked_sub(1);
         let at_once = std::mem::take(&mut self.restarting) && self.chain.is_silent();
         if let Some(retired) = self.chain.imitation.exchange(at_once, || self.handover.collect_room()) {
             self.handover.retire(retired);
@@ -187,8 +204,19 @@ impl Engine {
         }
         self.aim_delay_lines();
         let speakers = self.chain.convolver.current().alignment.speakers();
-        self.chain.microphones.steer(&self.controls, self.generation, speakers);
+        self.chain.microphones.steer(
+            &self.controls,
+            self.controls.placement.offset(self.tracked.at(0.0)),
+            self.generation,
+            speakers,
+        );
         self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.handover);
+        for (highest, peak) in self.shared.peaks.iter().zip([self.chain.input_peak, self.chain.limiter.peak])
+        {
+            if peak > highest.load(Ordering::Relaxed) {
+                highest.store(peak, Ordering::Relaxed);
+            }
+        }
         if self.chain.limiter.gain() < 1.0 {
             self.shared.limiter_gain.fetch_min(self.chain.limiter.gain(), Ordering::Relaxed);
         }
@@ -225,7 +253,7 @@ impl Engine {
 
     fn steer_controller(&mut self, fresh: bool, spare: Duration) {
         let (mut brief, bouncing) = (self.brief(0), Pace::is_bounce(spare));
-        if self.controls.adaptation.learns() {
+        if self.controls.adaptation.learns() || brief.shaping.comparing {
             brief.shaping.method = Method::Inverse;
         }
         self.chain.pilot.steer(self.now, brief, self.generation, (fresh, bouncing), &mut self.handover);
@@ -251,6 +279,8 @@ impl Engine {
         let delayed =
             if self.controls.pose_timing == PoseTiming::Timeline { self.timing.latency() } else { 0 };
         let emitted = self.now + (ahead + self.timing.lookahead) as i64 - delayed as i64;
-        self.timeline.at(emitted as f64 + self.chain.flight_samples)
+        let ahead_s =
+            ((ahead + self.timing.lookahead) as f64 + self.chain.flight_samples) / self.timing.rate_hz;
+        self.timeline.at(emitted as f64 + self.chain.flight_samples).offset(self.tracked.at(ahead_s))
     }
 }

@@ -6,14 +6,11 @@ use super::workshop::Workshop;
 use crate::acoustics::recordings::Learned;
 use crate::design::Scene;
 use crate::scene::controls::Controls;
+use crate::threads::lock;
+use crate::tracking::predictor::Mailbox;
 use atomic_float::AtomicF32;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
-
-/// A panic elsewhere must not spread: every value behind these locks is whole between statements.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, Weak};
 
 #[derive(Clone, Copy)]
 pub enum Trouble {
@@ -35,6 +32,11 @@ pub struct Shared {
     pub limiter_gain: AtomicF32,
     /// From 0 to 1, or not a number when no H∞ synthesis is running.
     pub synthesis_progress: AtomicF32,
+    /// The highest input and output since a reader last zeroed them.
+    pub peaks: [AtomicF32; 2],
+    pub tracked: Arc<Mailbox>,
+    /// 1 or 2 plays the tuning noise for the left or the right ear.
+    pub tested_ear: AtomicU8,
     pub hinf_playing: AtomicBool,
     pub microphones: Mutex<Status>,
     learned: Mutex<Option<Arc<Learned>>>,

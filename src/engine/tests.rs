@@ -154,6 +154,29 @@ fn a_bad_setting_keeps_the_last_filter_and_says_why() {
 }
 
 #[test]
+fn a_designer_that_panics_or_stalls_leaves_audio_playing_and_says_so() {
+    use crate::threads::lock;
+    let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::Unknown { largest_block: 1 << 30 });
+    let (workshop, input) = (lock(&rig.shared.workshop).upgrade().unwrap(), noise(2, 4096, 0.1, 1));
+    let mut play_until = |problem: Option<&str>| {
+        rig.controls.placement.0[3] += 5.0;
+        let reached = (0..6000).any(|_| {
+            assert!(peak(&rig.play(&input, |_, _| {})[0]) > 0.03);
+            std::thread::sleep(Duration::from_millis(10));
+            rig.shared.problem().as_deref() == problem
+        });
+        assert!(reached, "{problem:?}");
+    };
+    *lock(&workshop.fault) = Some(|| panic!("on purpose"));
+    play_until(Some("the filter designer failed unexpectedly; this is a bug in crossnull"));
+    let mut stalling = lock(&workshop.fault);
+    *stalling = None;
+    play_until(Some("the filter designer is not responding"));
+    drop(stalling);
+    play_until(None);
+}
+
+#[test]
 fn with_no_good_filter_yet_plain_stereo_plays() {
     let (mut rig, input) = (Rig::offline("head.model = 'sofa'"), noise(2, 4000, 0.1, 1));
     let (latency, output) = (rig.engine.latency_samples(), rig.play(&input, |_, _| {}));

@@ -1,9 +1,10 @@
 //! The designer thread's side of the hand-over.
 
-use super::background::guarded;
 use super::imitation::Room;
 use super::program::{Brief, Program, Programmer};
-use super::shared::{Shared, Trouble, lock};
+use super::shared::{Shared, Trouble};
+use crate::threads::guarded;
+use crate::threads::lock;
 use anyhow::Result;
 use crossbeam::atomic::AtomicCell;
 use rtrb::Consumer;
@@ -39,6 +40,9 @@ pub struct Workshop {
     /// The serial of the last request dealt with, well or badly.
     pub answered: AtomicU64,
     pub asleep: AtomicBool,
+    /// Runs at the start of each design.
+    #[cfg(test)]
+    pub fault: Mutex<Option<fn()>>,
 }
 
 struct Bench {
@@ -72,6 +76,8 @@ impl Workshop {
             room: AtomicCell::new(None),
             answered: AtomicU64::new(0),
             asleep: AtomicBool::new(false),
+            #[cfg(test)]
+            fault: Mutex::default(),
         });
         let mut bench = lock(&workshop.bench);
         workshop.design(&mut bench, brief);
@@ -122,6 +128,8 @@ impl Workshop {
     }
 
     fn write(&self, bench: &mut Bench, brief: &Brief, program: &mut Program) -> Result<()> {
+        #[cfg(test)]
+        lock(&self.fault).iter().for_each(|fault| fault());
         bench.programmer.learn(self.shared.learned());
         bench.programmer.write(brief, program)?;
         if !bench.room_is_current {

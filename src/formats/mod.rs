@@ -1,6 +1,8 @@
 //! Files. Every error names the file and, where there is one, the place in it.
 
 pub mod audio_reader;
+#[cfg(test)]
+mod fuzz;
 pub mod motion_file;
 pub mod output_file;
 pub mod rew;

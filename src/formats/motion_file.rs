@@ -19,8 +19,8 @@ pub fn read(path: &Path, fixed: Placement) -> Result<Motion> {
 enum Column {
     Time,
     Axis(usize),
-    /// Spreadsheets leave these at the edges.
-    Unnamed,
+    /// Remarks, and the nameless columns that spreadsheets leave at the edges.
+    Ignored,
 }
 
 fn column_name(cell: &str) -> String {
@@ -38,6 +38,12 @@ fn find_header(text: &str) -> Option<(usize, char)> {
     })
 }
 
+/// A spreadsheet's errors, such as `#VALUE!`, start as comments do.
+fn is_comment(first_cell: &str) -> bool {
+    let is_error = first_cell == "#N/A" || (first_cell.ends_with(['!', '?']) && !first_cell.contains(' '));
+    first_cell.starts_with('#') && !is_error
+}
+
 pub fn parse(text: &str, fixed: Placement) -> Result<Motion> {
     let Some((header_index, delimiter)) = find_header(text) else {
         bail!("line 1: no header row; it needs {TIME} and any of {}", Placement::AXES.join(", "));
@@ -52,7 +58,7 @@ pub fn parse(text: &str, fixed: Placement) -> Result<Motion> {
     let mut rows: Vec<(f64, Placement)> = Vec::new();
     for record in reader.records() {
         let record = record?;
-        if record.iter().all(str::is_empty) || record[0].starts_with('#') {
+        if record.iter().all(str::is_empty) || is_comment(&record[0]) {
             continue;
         }
         let row = parse_row(&record, &columns, fixed).and_then(|row| match rows.last() {
@@ -77,7 +83,9 @@ fn columns(header: &csv::StringRecord) -> Result<Vec<Column>> {
         let column = match Placement::AXES.iter().position(|axis| *axis == name) {
             Some(axis) => Column::Axis(axis),
             None if name == TIME => Column::Time,
-            None if name.is_empty() => Column::Unnamed,
+            None if ["", "note", "comment", "remark"].contains(&name.trim_end_matches('s')) => {
+                Column::Ignored
+            }
             None => bail!(
                 "unknown column `{}`; {}",
                 excerpt(&name),
@@ -85,7 +93,7 @@ fn columns(header: &csv::StringRecord) -> Result<Vec<Column>> {
             ),
         };
         ensure!(
-            column == Column::Unnamed || !columns.contains(&column),
+            column == Column::Ignored || !columns.contains(&column),
             "the column `{name}` is there twice"
         );
         columns.push(column);
@@ -120,7 +128,7 @@ fn parse_row(
                 placement.0[axis] = number(Placement::AXES[axis])?;
                 within(Placement::AXES[axis], placement.0[axis], axis_range(axis))?;
             }
-            Column::Unnamed => {}
+            Column::Ignored => {}
         }
     }
     Ok((time_s, placement))
@@ -142,7 +150,7 @@ mod tests {
     #[test]
     fn spreadsheet_habits_give_the_same_motion() {
         let clean = parse("time_s,y_m\n0,0.1\n1.5,-0.2\n", FIXED).unwrap();
-        let messy = "My sway, take 2\r\n\r\nTime_S;Y_M;\r\n0;0,1;\r\n;;\r\n\"1,5\";\u{2212}0,2;\r\n";
+        let messy = "My sway, take 2\r\n\r\nTime_S;Y_M;Notes;\r\n# Seated!\r\n0;0,1;start;\r\n;;\r\n\"1,5\";\u{2212}0,2;\r\n";
         let utf16: Vec<u8> =
             [0xfeff].into_iter().chain(messy.encode_utf16()).flat_map(u16::to_le_bytes).collect();
         assert_eq!(parse(&decode(&utf16).unwrap(), FIXED).unwrap(), clean);
@@ -157,6 +165,7 @@ mod tests {
             ("time_s,x_m\n0,0,1", "line 2: it has 3 values for 2 columns"),
             ("time_s,x_m\n0", "line 2: x_m has no value"),
             ("time_s,x_m\n0,150", "line 2: x_m is 150, but must be from -10 to 10"),
+            ("time_s,x_m\n#VALUE!,0", "line 2: time_s is `#VALUE!`"),
             ("x_m\n0", "line 1: the header has no time_s column"),
             ("time_s,x_m\n", "line 1: the header has no rows"),
             ("0,1", "line 1: no header row"),

@@ -32,6 +32,13 @@ impl OutputFile {
         Ok(Self { partial, destination })
     }
 
+    /// Ready to commit.
+    pub fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let mut output = Self::create(path)?;
+        output.file().write_all(bytes).context("cannot write it")?;
+        Ok(output)
+    }
+
     pub fn file(&mut self) -> &mut File {
         self.partial.as_file_mut()
     }
@@ -47,11 +54,7 @@ impl OutputFile {
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    about(path, || {
-        let mut output = OutputFile::create(path)?;
-        output.file().write_all(bytes).context("cannot write it")?;
-        output.commit()
-    })
+    about(path, || OutputFile::holding(path, bytes)?.commit())
 }
 
 /// Refuses an output that is one of the inputs, under any name.

@@ -7,7 +7,7 @@ use crate::dsp::fir;
 use crate::dsp::planar::Planar;
 use crate::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
 use anyhow::{Context, Result, ensure};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Kept from before the earliest peak, and in all.
 const KEPT_S: (f64, f64) = (0.02, 0.8);
@@ -68,6 +68,23 @@ pub fn parse(text: &str) -> Result<Export> {
     ensure!(peak > 1e-20, "it has no samples after `* Data start`, or only zeros");
     let gain = field("peak value").map_or(1.0, |before| before.abs() / peak);
     Ok(Export { rate_hz, start_s, samples: samples.iter().map(|sample| sample * gain).collect() })
+}
+
+/// The folder's text files, in order of name.
+pub fn read_folder(folder: &Path, speakers: usize) -> Result<Responses> {
+    let mut paths: Vec<PathBuf> = about(folder, || {
+        Ok(folder.read_dir().context("cannot open the folder")?.flatten().map(|entry| entry.path()).collect())
+    })?;
+    paths.retain(|path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("txt")));
+    paths.sort();
+    ensure!(
+        paths.len() == 2 * speakers,
+        "{}: it has {} text files, but {speakers} loudspeakers need {}",
+        folder.display(),
+        paths.len(),
+        2 * speakers
+    );
+    read_all(&paths)
 }
 
 /// Channel by channel, on one time axis.

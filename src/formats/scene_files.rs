@@ -1,7 +1,7 @@
 //! The files that a setup names.
 
 use super::audio_reader::AudioReader;
-use super::{about, setup_file, sofa};
+use super::{about, output_file, setup_file, sofa, wav_writer};
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::recordings::{OwnHead, Responses};
 use crate::design::Scene;
@@ -10,7 +10,7 @@ use crate::dsp::simd::peak;
 use crate::scene::choices::{Choice, HeadModel};
 use crate::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
 use anyhow::{Context, Result, ensure};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub const LONGEST_TARGET_S: f64 = 10.0;
@@ -48,14 +48,35 @@ pub fn read(path: &Path) -> Result<Scene> {
     Ok(scene)
 }
 
+/// A setup file, with the measurement and the target that it uses written beside it.
+pub fn write(path: &Path, Scene { setup, recordings }: &Scene) -> Result<()> {
+    let mut setup = setup.clone();
+    let beside = |suffix: &str, responses: &Responses| -> Result<Option<PathBuf>> {
+        let name = PathBuf::from(format!("{}-{suffix}.wav", path.file_stem().unwrap_or_default().display()));
+        wav_writer::write(&path.with_file_name(&name), &responses.taps, responses.rate_hz)
+            .map(|()| Some(name))
+    };
+    setup.head.file = match (setup.head.model, &recordings.measured) {
+        (HeadModel::Measured, Some(head)) => beside("head", &head.responses)?,
+        (HeadModel::Sofa, _) => setup.head.file.as_deref().map(std::path::absolute).transpose()?,
+        _ => None,
+    };
+    setup.input.target = recordings.target.as_ref().map_or(Ok(None), |target| beside("target", target))?;
+    if setup.validate_layout().is_err() {
+        setup.speakers.fill_lists();
+    }
+    output_file::write(path, setup_file::format(&setup)?.as_bytes())
+}
+
 /// Reads whatever the setup needs and the recordings lack.
 pub fn complete(Scene { setup, recordings }: &mut Scene) -> Result<()> {
-    if let (HeadModel::Sofa, Some(path), None) = (setup.head.model, &setup.head.file, &recordings.sofa) {
+    // With either kind of head embedded, the file's name is only a label.
+    let unread =
+        setup.head.file.as_ref().filter(|_| recordings.sofa.is_none() && recordings.measured.is_none());
+    if let (HeadModel::Sofa, Some(path)) = (setup.head.model, unread) {
         recordings.sofa = Some(OwnHead::new(sofa::read(path)?));
     }
-    if let (HeadModel::Measured, Some(path), None) =
-        (setup.head.model, &setup.head.file, &recordings.measured)
-    {
+    if let (HeadModel::Measured, Some(path)) = (setup.head.model, unread) {
         recordings.measured = Some(read_measured(path)?);
     }
     if let (Some(path), None) = (&setup.input.target, &recordings.target) {

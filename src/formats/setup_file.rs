@@ -38,6 +38,27 @@ pub fn parse(text: &str) -> Result<Setup> {
     Ok(setup)
 }
 
+/// Numbers are given to six figures, which hides their passage through the host's single precision.
+pub fn format(setup: &Setup) -> Result<String> {
+    fn round(value: &mut toml::Value) {
+        match value {
+            toml::Value::Float(number) => {
+                *number = if number.abs() < 1e-5 && *number as f32 as f64 == *number {
+                    0.0
+                } else {
+                    format!("{number:.5e}").parse().unwrap_or(*number)
+                }
+            }
+            toml::Value::Array(items) => items.iter_mut().for_each(round),
+            toml::Value::Table(table) => table.iter_mut().for_each(|(_, value)| round(value)),
+            _ => {}
+        }
+    }
+    let mut value = toml::Value::try_from(setup)?;
+    round(&mut value);
+    Ok(toml::to_string(&value)?)
+}
+
 fn lower_keys<'a>(text: &str, table: DeTable<'a>) -> Result<DeTable<'a>> {
     let mut lowered = DeTable::new();
     for (key, value) in table {

@@ -132,12 +132,14 @@ impl WavWriter {
     }
 }
 
-/// Writes audio held in memory, as 32-bit float.
+/// A whole 32-bit float file, for audio held in memory.
+pub fn float_bytes(audio: &Planar, rate_hz: u32) -> Vec<u8> {
+    let spec = WavSpec { channels: audio.channels(), rate_hz, depth: Depth::Float32 };
+    let mut bytes = spec.header((4 * audio.channels() * audio.frames()) as u64);
+    bytes.extend(audio.interleaved().into_iter().flat_map(f32::to_le_bytes));
+    bytes
+}
+
 pub fn write(path: &Path, audio: &Planar, rate_hz: f64) -> Result<()> {
-    let mut writer = WavWriter::create(
-        path,
-        WavSpec { channels: audio.channels(), rate_hz: rate_hz.round() as u32, depth: Depth::Float32 },
-    )?;
-    writer.write(&audio.interleaved())?;
-    writer.finish()
+    super::output_file::write(path, &float_bytes(audio, rate_hz.round() as u32))
 }

@@ -6,7 +6,7 @@ use crate::scene::choices::{
 };
 use crate::scene::controls::{Controls, Shaping};
 use crate::scene::limits::{self, MOST_SPEAKERS, Range};
-use crate::scene::pose::Placement;
+use crate::scene::pose::{Placement, wrap_deg};
 use crate::scene::setup::Setup;
 use crate::scene::walls::NO_WALL_M;
 use nice_plug::prelude::*;
@@ -110,12 +110,14 @@ pub struct Knobs {
     pub adaptation: EnumParam<Adaptation>,
     #[id = "measure"]
     pub measure: BoolParam,
+    #[id = "balance"]
+    pub balance: FloatParam,
 }
 
 fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
     FloatParam::new(
         name,
-        default as f32,
+        default.clamp(*range.start(), *range.end()) as f32,
         FloatRange::Linear { min: *range.start() as f32, max: *range.end() as f32 },
     )
     .with_unit(unit)
@@ -143,11 +145,17 @@ impl Knobs {
             head_x: number("Head X", head.x_m, limits::HEAD_OFFSET_M, " m", 3),
             head_y: number("Head Y", head.y_m, limits::HEAD_OFFSET_M, " m", 3),
             head_z: number("Head Z", head.z_m, limits::HEAD_OFFSET_M, " m", 3),
-            yaw: number("Yaw", head.yaw_deg, limits::YAW_DEG, "°", 1),
+            yaw: number("Yaw", wrap_deg(head.yaw_deg), limits::YAW_DEG, "°", 1),
             pitch: number("Pitch", head.pitch_deg, limits::TILT_DEG, "°", 1),
             roll: number("Roll", head.roll_deg, limits::TILT_DEG, "°", 1),
-            left_wall: number("Left Wall", NO_WALL_M, limits::WALL_M, " m", 2),
-            right_wall: number("Right Wall", NO_WALL_M, limits::WALL_M, " m", 2),
+            left_wall: number("Left Wall", setup.walls.left_m.unwrap_or(NO_WALL_M), limits::WALL_M, " m", 2),
+            right_wall: number(
+                "Right Wall",
+                setup.walls.right_m.unwrap_or(NO_WALL_M),
+                limits::WALL_M,
+                " m",
+                2,
+            ),
             head_model: EnumParam::new("Head Model", head.model),
             pose_timing: EnumParam::new("Pose Timing", PoseTiming::Timeline),
             compensation: EnumParam::new("Wall Compensation", setup.walls.compensation),
@@ -173,6 +181,7 @@ impl Knobs {
             hinf_design: EnumParam::new("H-infinity Design", setup.hinf.design),
             adaptation: EnumParam::new("Adaptation", setup.adapt.mode),
             measure: BoolParam::new("Measure", false).non_automatable(),
+            balance: number("Balance", speakers.balance_db, limits::BALANCE_DB, " dB", 1),
             content: EnumParam::new("Content", input.content),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
         }
@@ -209,6 +218,8 @@ impl Knobs {
                 method: self.method.value(),
                 max_boost_db: read(&self.max_boost, limits::BOOST_DB),
                 hinf_design: self.hinf_design.value(),
+                balance_db: read(&self.balance, limits::BALANCE_DB),
+                comparing: false,
                 tone: self.tone.value(),
                 amount: read(&self.amount, limits::SHARE),
                 robustness: read(&self.robustness, limits::SHARE),

@@ -1,18 +1,32 @@
 //! The CLAP and VST3 front of the engine.
 
+mod hosts;
 pub mod knobs;
 pub mod session;
+#[cfg(feature = "standalone")]
+pub mod standalone;
+pub mod tracking;
 
+use crate::design::Scene;
 use crate::dsp::planar::Planar;
 use crate::engine::{Activation, Channels, Engine, Pacing};
-use crate::scene::choices::{Latency, Layout};
+use crate::scene::choices::{Latency, Layout, PoseTiming};
 use crate::scene::limits::MOST_INPUTS;
-use crate::scene::setup::Setup;
 use nice_plug::prelude::*;
 use session::Session;
 use std::sync::Arc;
 
 const STEREO: NonZeroU32 = new_nonzero_u32(2);
+
+/// A new instance has a loudspeaker on every output.
+fn first_scene(channels: u32) -> Scene {
+    let mut scene = Scene::default();
+    scene.setup.speakers.count = channels as usize;
+    if channels > 2 {
+        scene.setup.speakers.layout = Layout::Line;
+    }
+    scene
+}
 
 /// VST3 hosts keep to a plugin's default layout, so each width is a plugin of its own, with as many
 /// inputs as outputs.
@@ -22,6 +36,7 @@ const STEREO: NonZeroU32 = new_nonzero_u32(2);
 pub struct Crossnull<const CHANNELS: u32, const SIDECHAIN: bool = false> {
     session: Arc<Session>,
     engine: Option<Engine>,
+    automation_is_delayed: bool,
     /// The latency that is running, or that a restart has been requested for.
     latency: Latency,
     /// A copy, since the engine overwrites the main channels.
@@ -42,15 +57,17 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Crossnull<CHANNELS, SIDECHAIN> 
 
 impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS, SIDECHAIN> {
     fn default() -> Self {
-        let mut setup = Setup::default();
-        setup.speakers.count = CHANNELS as usize;
-        if CHANNELS > 2 {
-            setup.speakers.layout = Layout::Line;
-        }
+        #[cfg(feature = "standalone")]
+        let remembered = standalone::SESSION.get().cloned();
+        #[cfg(not(feature = "standalone"))]
+        let remembered = None;
+        let session: Arc<Session> =
+            remembered.into_iter().next().unwrap_or_else(|| Arc::new(Session::new(first_scene(CHANNELS))));
         Self {
-            latency: setup.filter.latency,
-            session: Arc::new(Session::new(setup)),
+            latency: session.knobs.latency.value(),
+            session,
             engine: None,
+            automation_is_delayed: hosts::delays_automation(),
             microphones: Planar::default(),
         }
     }
@@ -71,12 +88,20 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
     }];
     const SAMPLE_ACCURATE_AUTOMATION: bool = true;
 
+    #[cfg(feature = "editor")]
+    type Editor = crate::editor::Editor;
+    #[cfg(not(feature = "editor"))]
     type Editor = ();
     type SysExMessage = ();
     type BackgroundTask = ();
 
     fn params(&self) -> Arc<dyn Params> {
         self.session.clone()
+    }
+
+    #[cfg(feature = "editor")]
+    fn editor(&mut self, _: AsyncExecutor<Self>) -> Option<Self::Editor> {
+        crate::editor::editor(self.session.clone(), CHANNELS as usize)
     }
 
     fn activate(
@@ -119,7 +144,11 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         if std::mem::replace(&mut self.latency, latency) != latency {
             context.request_restart();
         }
-        engine.set_controls(&self.session.knobs.controls());
+        let mut controls = self.session.controls();
+        if self.automation_is_delayed {
+            controls.pose_timing = PoseTiming::Live;
+        }
+        engine.set_controls(&controls);
         let sidechain = aux.inputs.first().map(Buffer::as_slice_immutable);
         let heard = sidechain.or(buffer.as_slice_immutable().get(2..)).and_then(<[_]>::last_chunk::<2>);
         for (copy, heard) in self.microphones.iter_mut().zip(heard.into_iter().flatten()) {

@@ -1,13 +1,17 @@
 //! All that one instance remembers: its parameters, and the rest of the setup beside them.
 
 use super::knobs::Knobs;
+use super::tracking::Tracking;
 use crate::design::Scene;
 use crate::engine::Shared;
-use crate::engine::shared::lock;
+use crate::engine::program::Brief;
 use crate::formats::state::State;
-use crate::scene::setup::Setup;
+use crate::scene::choices::{Adaptation, Content};
+use crate::scene::controls::Controls;
+use crate::threads::lock;
 use nice_plug::prelude::*;
 use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 
 const STATE_FIELD: &str = "crossnull";
@@ -15,25 +19,57 @@ const STATE_FIELD: &str = "crossnull";
 pub struct Session {
     pub knobs: Knobs,
     pub shared: Arc<Shared>,
+    pub tracking: Tracking,
+    /// The editor's A/B switch is on B.
+    pub comparing: AtomicBool,
     /// State that could not be read, and why. It is saved back as it came, so a later version can.
     unread: Mutex<Option<(String, String)>>,
 }
 
 impl Session {
-    pub fn new(setup: Setup) -> Self {
-        Self {
-            knobs: Knobs::new(&setup),
-            shared: Shared::new(Scene { setup, ..Scene::default() }),
-            unread: Mutex::default(),
+    pub fn new(scene: Scene) -> Self {
+        let (knobs, tracker, shared) =
+            (Knobs::new(&scene.setup), scene.setup.tracker.clone(), Shared::new(scene));
+        let tracking = Tracking::new(shared.tracked.clone());
+        tracking.configure(&tracker);
+        Self { knobs, shared, tracking, comparing: AtomicBool::new(false), unread: Mutex::default() }
+    }
+
+    /// The parameters, and what the editor has put in their place for the moment. Safe on the audio thread.
+    pub fn controls(&self) -> Controls {
+        let mut controls = self.knobs.controls();
+        if self.comparing.load(Ordering::Relaxed) {
+            (controls.shaping.comparing, controls.adaptation) = (true, Adaptation::Off);
         }
+        if self.shared.tested_ear.load(Ordering::Relaxed) != 0 {
+            controls.shaping.content = Content::Binaural;
+        }
+        controls
     }
 
     /// The scene as the parameters now have it.
     pub fn scene(&self) -> Scene {
         let scene = self.shared.scene();
         let mut setup = scene.setup.with_controls(&self.knobs.controls());
-        setup.filter.latency = self.knobs.latency.value();
+        (setup.filter.latency, setup.tracker) = (self.knobs.latency.value(), self.tracking.settings());
         Scene { setup, recordings: scene.recordings.clone() }
+    }
+
+    /// For settings that are not parameters.
+    pub fn edit(&self, edit: impl FnOnce(&mut Scene)) {
+        *lock(&self.unread) = None;
+        self.shared.edit_scene(&Brief::of(&self.controls()), edit);
+    }
+
+    /// `controls` are what the parameters are, or are about to be.
+    pub fn adopt(&self, scene: Scene, controls: &Controls) {
+        *lock(&self.unread) = None;
+        self.tracking.configure(&scene.setup.tracker);
+        self.shared.replace_scene(scene, controls);
+    }
+
+    pub fn state_problem(&self) -> Option<String> {
+        lock(&self.unread).as_ref().map(|(_, problem)| problem.clone())
     }
 }
 
@@ -61,7 +97,7 @@ unsafe impl Params for Session {
         if let Some((_, problem)) = &unread {
             nice_error!("crossnull: {problem}");
         }
+        self.adopt(scene, &self.knobs.controls());
         *lock(&self.unread) = unread;
-        self.shared.replace_scene(scene, &self.knobs.controls());
     }
 }

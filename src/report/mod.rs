@@ -1,6 +1,6 @@
 //! One self-contained HTML page of predicted performance.
 
-pub mod svg;
+mod svg;
 
 use crate::analysis::advice::advice;
 use crate::analysis::misplacement::{Misplacement, misplacements};
@@ -55,7 +55,7 @@ pub fn page(scene: &Scene, name: &str) -> Result<String> {
     ];
     let plots = [
         svg::geometry(setup),
-        svg::map("Sweet spot: separation if the head moves untracked", &prediction.map(0.01, [12, 20])?),
+        svg::map("Sweet spot: separation if the head moves untracked", &prediction.map([0.01; 2], [12, 20])?),
         svg::plot(
             "Separation (dB) against frequency (Hz)",
             &[
@@ -95,7 +95,7 @@ pub fn page(scene: &Scene, name: &str) -> Result<String> {
         advice = advice.iter().map(|sentence| format!("<li>{}</li>\n", escape(sentence))).collect::<String>(),
         plots = plots.join("\n"),
         rows = misplacements.iter().map(table_row).collect::<String>(),
-        setup = escape(&toml::to_string(setup)?),
+        setup = escape(&crate::formats::setup_file::format(setup)?),
     );
     Ok(document(&format!("crossnull report: {name}"), &body))
 }

@@ -1,7 +1,7 @@
 //! The report's figures.
 
 use super::escape;
-use crate::analysis::{Curve, Map, USEFUL_DB};
+use crate::analysis::{Curve, Map, USEFUL_DB, separation_colour};
 use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 
@@ -63,16 +63,6 @@ pub fn plot(title: &str, series: &[(&str, &Curve)], range_db: [i32; 2]) -> Strin
     frame(title, &body)
 }
 
-/// From dark at no separation to bright at 40 dB, with a step where it becomes useful.
-pub fn separation_colour(separation_db: f64) -> [u8; 3] {
-    let (from, to, share) = if separation_db < USEFUL_DB {
-        ([22.0, 27.0, 44.0], [46.0, 74.0, 120.0], separation_db / USEFUL_DB)
-    } else {
-        ([31.0, 138.0, 138.0], [248.0, 230.0, 90.0], (separation_db - USEFUL_DB) / (40.0 - USEFUL_DB))
-    };
-    std::array::from_fn(|part| (from[part] + share.clamp(0.0, 1.0) * (to[part] - from[part])) as u8)
-}
-
 pub fn map(title: &str, map: &Map) -> String {
     let [left, top, _, bottom] = AREA;
     let (rows, columns) = (map.rows.len() as f64, map.rows[0].len() as f64);
@@ -93,8 +83,9 @@ pub fn map(title: &str, map: &Map) -> String {
         }));
     }
     for share in [0.0, 0.25, 0.5, 0.75, 1.0] {
-        let offset_cm =
-            |count: f64| format!("{}", ((0.5 - share) * (count - 1.0) * map.step_m * 1000.0).round() / 10.0);
+        let offset_cm = |count: f64| {
+            format!("{}", ((0.5 - share) * (count - 1.0) * map.steps_m[0] * 1000.0).round() / 10.0)
+        };
         body += &text(
             left + cell * (0.5 + share * (columns - 1.0)),
             top + cell * rows + 17.0,

@@ -31,6 +31,8 @@ shaping! {
     distance_m: f64 = speakers.distance_m,
     count: usize = speakers.count,
     spacing_m: f64 = speakers.spacing_m,
+    balance_db: f64 = speakers.balance_db,
+    comparing: bool = filter.comparing,
     head_model: HeadModel = head.model,
     head_radius_m: f64 = head.radius_m,
     compensation: Compensation = walls.compensation,

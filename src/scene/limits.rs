@@ -23,6 +23,7 @@ pub const HEAD_RADIUS_M: Range = 0.05..=0.125;
 pub const CABINET_RADIUS_M: Range = 0.02..=0.25;
 pub const CAP_HALF_ANGLE_DEG: Range = 1.0..=90.0;
 pub const TRIM_DB: Range = -24.0..=12.0;
+pub const BALANCE_DB: Range = -6.0..=6.0;
 pub const DELAY_MS: Range = 0.0..=30.0;
 pub const LOW_LIMIT_HZ: Range = 0.0..=2000.0;
 pub const BOOST_DB: Range = 0.0..=30.0;
@@ -75,6 +76,11 @@ impl Setup {
             .iter()
             .enumerate()
             .try_for_each(|(axis, &value)| within("head.measured_at", value, axis_range(axis)))?;
+        self.tracker
+            .centre
+            .iter()
+            .enumerate()
+            .try_for_each(|(axis, &value)| within("tracker.centre", value, axis_range(axis)))?;
         for (axis, value) in self.placement().0.into_iter().enumerate() {
             let section = if axis < 6 { "head" } else { "walls" };
             within(&format!("{section}.{}", Placement::AXES[axis]), value, axis_range(axis))?;
@@ -90,6 +96,9 @@ impl Setup {
             ("filter.robustness", self.filter.robustness, SHARE),
             ("filter.beta", self.filter.beta.unwrap_or(0.0), 0.0..=100.0),
             ("input.stage_width_deg", self.input.stage_width_deg, STAGE_WIDTH_DEG),
+            ("speakers.balance_db", self.speakers.balance_db, BALANCE_DB),
+            ("tracker.smoothing_ms", self.tracker.smoothing_ms, 0.0..=1000.0),
+            ("tracker.lag_ms", self.tracker.lag_ms, 0.0..=300.0),
             ("output.gain_db", self.output.gain_db, GAIN_DB),
         ]
         .into_iter()

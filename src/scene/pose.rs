@@ -23,6 +23,17 @@ impl Pose {
         )
     }
 
+    /// At the origin.
+    pub fn turned_by(rotation: Rotation3<f64>) -> Self {
+        let (roll, pitch, yaw) = rotation.euler_angles();
+        Self {
+            position_m: Point::zeros(),
+            yaw_deg: yaw.to_degrees(),
+            pitch_deg: -pitch.to_degrees(),
+            roll_deg: roll.to_degrees(),
+        }
+    }
+
     /// The left and the right.
     pub fn ears_m(&self, radius_m: f64) -> [Point; 2] {
         [radius_m, -radius_m].map(|offset_m| self.position_m + self.rotation() * (offset_m * Point::y()))
@@ -31,6 +42,18 @@ impl Pose {
     /// A point of the room on the head's own axes.
     pub fn sees(&self, point_m: Point) -> Point {
         self.rotation().inverse() * (point_m - self.position_m)
+    }
+}
+
+impl From<[f64; 6]> for Pose {
+    fn from([x, y, z, yaw_deg, pitch_deg, roll_deg]: [f64; 6]) -> Self {
+        Self { position_m: Point::new(x, y, z), yaw_deg, pitch_deg, roll_deg }
+    }
+}
+
+impl From<Pose> for [f64; 6] {
+    fn from(Pose { position_m, yaw_deg, pitch_deg, roll_deg }: Pose) -> Self {
+        [position_m.x, position_m.y, position_m.z, yaw_deg, pitch_deg, roll_deg]
     }
 }
 
@@ -59,12 +82,17 @@ impl Placement {
     }
 
     pub fn pose(&self) -> Pose {
-        let [x, y, z, yaw_deg, pitch_deg, roll_deg, ..] = self.0;
-        Pose { position_m: Point::new(x, y, z), yaw_deg, pitch_deg, roll_deg }
+        let [pose @ .., _, _] = self.0;
+        pose.into()
     }
 
-    pub fn with_pose(self, Pose { position_m, yaw_deg, pitch_deg, roll_deg }: Pose) -> Self {
-        Self([position_m.x, position_m.y, position_m.z, yaw_deg, pitch_deg, roll_deg, self.0[6], self.0[7]])
+    /// With each of the head's axes moved by this much, as far as the room's limits allow.
+    pub fn offset(mut self, by: [f64; 6]) -> Self {
+        for (axis, (value, by)) in self.0.iter_mut().zip(by).enumerate() {
+            let range = super::limits::axis_range(axis);
+            *value = (*value + by).clamp(*range.start(), *range.end());
+        }
+        self
     }
 
     /// How far an axis has to go from one value to another; angles go the short way round.

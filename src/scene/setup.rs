@@ -1,11 +1,11 @@
 //! Everything a setup file can say. Field names are its keys.
 
 use super::choices::{Adaptation, Compensation, Content, HeadModel, HinfDesign, Latency, Method, Tone};
-use super::pose::{Placement, Pose};
+use super::pose::Placement;
 use super::speakers::Speakers;
 use super::walls::NO_WALL_M;
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 pub const SETUP_FORMAT: u32 = 1;
 pub const TYPICAL_HEAD_RADIUS_M: f64 = 0.0875;
@@ -39,6 +39,7 @@ section!(Setup {
     filter: Filter = Filter::default(),
     hinf: Hinf = Hinf::default(),
     adapt: Adapt = Adapt::default(),
+    tracker: Tracker = Tracker::default(),
     input: Input = Input::default(),
     output: Output = Output::default(),
 });
@@ -78,11 +79,28 @@ section!(Filter {
     amount: f64 = 1.0,
     robustness: f64 = 0.0,
     beta: Option<f64> = None,
+    /// The editor's B: plain stereo at the level that a centred source has with the filter.
+    #[serde(skip)]
+    comparing: bool = false,
 });
 
 section!(Hinf { design: HinfDesign = HinfDesign::Preview });
 
 section!(Adapt { mode: Adaptation = Adaptation::Off, delay_control: bool = true });
+
+section!(Tracker {
+    enabled: bool = false,
+    port: u16 = 4242,
+    /// Accept packets from other computers too.
+    network: bool = false,
+    /// These two are per axis: x, y and z, then yaw, pitch and roll.
+    invert: [bool; 6] = [false; 6],
+    centre: [f64; 6] = [0.0; 6],
+    smoothing_ms: f64 = 50.0,
+    predict: bool = true,
+    /// From the movement to its packet, plus the sound card's output delay.
+    lag_ms: f64 = 30.0,
+});
 
 section!(Input {
     content: Content = Content::Binaural,
@@ -94,13 +112,12 @@ section!(Input {
 
 section!(Output { gain_db: f64 = 0.0, limiter: bool = true });
 
-impl Head {
-    pub fn measured_pose(&self) -> Pose {
-        Placement(std::array::from_fn(|axis| self.measured_at.get(axis).copied().unwrap_or(NO_WALL_M))).pose()
-    }
-}
-
 impl Setup {
+    /// The files it names.
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        [&self.head.file, &self.input.target].into_iter().filter_map(Option::as_deref)
+    }
+
     pub fn placement(&self) -> Placement {
         let Head { x_m, y_m, z_m, yaw_deg, pitch_deg, roll_deg, .. } = self.head;
         let [left_m, right_m] = [self.walls.left_m, self.walls.right_m].map(|wall| wall.unwrap_or(NO_WALL_M));

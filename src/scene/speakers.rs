@@ -17,6 +17,8 @@ section!(Speakers {
     cap_half_angle_deg: f64 = 30.0,
     /// Turned inwards from facing straight down the room. Unset, a line is not turned and others face the seat.
     toe_in_deg: Option<f64> = None,
+    /// The left half over the right half.
+    balance_db: f64 = 0.0,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     trim_db: Vec<f64> = Vec::new(),
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -82,9 +84,24 @@ impl Speakers {
         [order[0], order[order.len() - 1]]
     }
 
-    /// The trim and polarity of one output.
+    /// Gives each list of corrections one entry per loudspeaker.
+    pub fn fill_lists(&mut self) {
+        let channels = self.channels();
+        [&mut self.trim_db, &mut self.delay_ms, &mut self.low_limit_hz]
+            .into_iter()
+            .for_each(|list| list.resize(channels, 0.0));
+        self.invert.resize(channels, false);
+    }
+
+    pub fn clear_corrections(&mut self) {
+        (self.balance_db, self.trim_db, self.delay_ms, self.invert) = Default::default();
+    }
+
+    /// The balance, trim and polarity of one output.
     pub fn correction(&self, index: usize) -> f64 {
         let sign = if self.invert.get(index) == Some(&true) { -1.0 } else { 1.0 };
-        sign * 10f64.powf(self.trim_db.get(index).unwrap_or(&0.0) / 20.0)
+        let side =
+            if self.balance_db == 0.0 { 0.0 } else { (1e3 * self.positions()[index].y).clamp(-0.5, 0.5) };
+        sign * 10f64.powf((self.trim_db.get(index).unwrap_or(&0.0) + side * self.balance_db) / 20.0)
     }
 }

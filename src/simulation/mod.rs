@@ -12,12 +12,12 @@ use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, gain_from_db};
 use crate::engine::offline::impulse_responses;
-use crate::engine::shared::lock;
 use crate::engine::{Activation, Channels, Engine, MeasuringState, Pacing, Shared, Status};
 use crate::scene::choices::{HeadModel, Method};
 use crate::scene::controls::Controls;
 use crate::scene::motion::Motion;
 use crate::scene::setup::Setup;
+use crate::threads::lock;
 use anyhow::{Result, bail, ensure};
 use std::sync::Arc;
 
@@ -53,6 +53,11 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn new(scene: Scene, world: World, programme: Planar) -> Result<Self> {
+        Self::sharing(Shared::new(scene), world, programme)
+    }
+
+    pub fn sharing(shared: Arc<Shared>, world: World, programme: Planar) -> Result<Self> {
+        let scene = shared.scene();
         let (speakers, actual) = (scene.setup.speakers.channels(), world.listener.setup.clone());
         ensure!(
             actual.speakers.channels() == speakers,
@@ -72,7 +77,7 @@ impl Simulation {
             latency: scene.setup.filter.latency,
             pacing: Pacing::Offline,
         };
-        let (controls, shared) = (scene.setup.controls(), Shared::new(scene));
+        let controls = scene.setup.controls();
         let engine = Engine::new(activation, &shared, &controls)?;
         let (feeds, microphones) = (Planar::zeros(speakers, BLOCK), Planar::zeros(2, BLOCK));
         Ok(Self {

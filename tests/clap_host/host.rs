@@ -75,12 +75,16 @@ impl Plugin {
         Self { processor: None, instance, channels }
     }
 
-    pub fn start(mut self, mode: RenderMode) -> Self {
+    pub fn start(self, mode: RenderMode) -> Self {
+        self.start_at(mode, RATE_HZ)
+    }
+
+    pub fn start_at(mut self, mode: RenderMode, rate_hz: u32) -> Self {
         self.stop();
         let handle = self.instance.plugin_handle();
         handle.get_extension::<PluginRender>().unwrap().set(&handle, mode).unwrap();
         let config = PluginAudioConfiguration {
-            sample_rate: RATE_HZ.into(),
+            sample_rate: rate_hz.into(),
             min_frames_count: 1,
             max_frames_count: LARGEST_BLOCK as u32,
         };
@@ -122,6 +126,15 @@ impl Plugin {
         }
     }
 
+    pub fn any_change(&mut self, time: usize, random: &mut fastrand::Rng) -> Change {
+        let (handle, mut buffer) = (self.instance.plugin_handle(), ParamInfoBuffer::new());
+        let params = handle.get_extension::<PluginParams>().unwrap();
+        let info = params.get_info(&handle, random.u32(..params.count(&handle)), &mut buffer).unwrap();
+        // Half go back to the default, or a usable room would be rare.
+        let anything = info.min_value + random.f64() * (info.max_value - info.min_value);
+        Change { time, id: info.id, value: if random.bool() { anything } else { info.default_value } }
+    }
+
     /// Sets parameters before activation.
     pub fn with(mut self, settings: &[(&str, &str)]) -> Self {
         let changes: Vec<_> = settings.iter().map(|(name, text)| self.change(0, name, text)).collect();
@@ -159,6 +172,43 @@ impl Plugin {
         handle.get_extension::<PluginState>().unwrap().load(&handle, &mut state).unwrap();
     }
 
+    /// The audio thread's part, and the main thread's.
+    pub fn split(&mut self) -> (Player<'_>, &mut PluginInstance<Host>) {
+        (Player { processor: self.processor.as_mut().unwrap(), channels: self.channels }, &mut self.instance)
+    }
+
+    pub fn play(
+        &mut self,
+        input: &[Vec<f32>],
+        changes: &[Change],
+        block_size: impl FnMut() -> usize,
+    ) -> Audio {
+        self.split().0.play(input, changes, block_size)
+    }
+
+    /// Plays on for the latency and removes it, as a DAW's export does.
+    pub fn bounce(
+        &mut self,
+        input: &[Vec<f32>],
+        changes: &[Change],
+        block_size: impl FnMut() -> usize,
+    ) -> Audio {
+        let latency = self.latency();
+        let padded: Audio =
+            input.iter().map(|channel| [channel.clone(), vec![0.0; latency]].concat()).collect();
+        self.play(&padded, changes, block_size)
+            .into_iter()
+            .map(|channel| channel[latency..].to_vec())
+            .collect()
+    }
+}
+
+pub struct Player<'a> {
+    processor: &'a mut StartedPluginAudioProcessor<Host>,
+    channels: usize,
+}
+
+impl Player<'_> {
     /// Missing input channels are silent; beyond the main ones they go to the sidechain. `changes` are in order of time.
     pub fn play(
         &mut self,
@@ -186,8 +236,7 @@ impl Plugin {
                 output.iter_mut().map(|channel| &mut channel[block.clone()]),
             );
             let mut outputs = output_ports.with_output_buffers([AudioPortBuffer { latency: 0, channels }]);
-            let processor = self.processor.as_mut().unwrap();
-            processor
+            self.processor
                 .process(
                     &inputs,
                     &mut outputs,
@@ -200,22 +249,6 @@ impl Plugin {
             start = block.end;
         }
         output
-    }
-
-    /// Plays on for the latency and removes it, as a DAW's export does.
-    pub fn bounce(
-        &mut self,
-        input: &[Vec<f32>],
-        changes: &[Change],
-        block_size: impl FnMut() -> usize,
-    ) -> Audio {
-        let latency = self.latency();
-        let padded: Audio =
-            input.iter().map(|channel| [channel.clone(), vec![0.0; latency]].concat()).collect();
-        self.play(&padded, changes, block_size)
-            .into_iter()
-            .map(|channel| channel[latency..].to_vec())
-            .collect()
     }
 }
 

@@ -1,9 +1,14 @@
 //! The built CLAP bundle in a host written by others.
 
+mod compatibility;
 mod host;
 mod microphones;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod soak;
 #[path = "../support/mod.rs"]
 mod support;
+#[cfg(all(target_os = "linux", feature = "editor"))]
+mod window;
 
 use clack_extensions::render::RenderMode::{Offline, Realtime};
 use host::{Change, LARGEST_BLOCK, Plugin};

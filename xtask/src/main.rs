@@ -1,7 +1,10 @@
 //! The project's own build commands: `cargo xtask <task>`.
 
+mod dist;
 mod install;
 mod kemar;
+mod notices;
+mod screenshot;
 mod shell;
 mod test;
 
@@ -12,7 +15,10 @@ const USAGE: &str = "Usage: cargo xtask <task>
   bundle crossnull --release   Build target/bundled/Crossnull.clap and Crossnull.vst3
   install                      Build them and copy them to your plugin folders
   test                         Build them and run every test
+  dist                         Make the release archive in target/dist
+  soak                         Play an hour of audio through the bundle under random abuse (Linux)
   bench [--json] [PART...]     Measure speed and memory
+  screenshot                   Picture every page of the editor (Xvfb, xdotool, ImageMagick)
   kemar [FILE.sofa]            Derive assets/kemar.bin from Debian's libmysofa1";
 
 fn main() -> Result<()> {
@@ -22,10 +28,14 @@ fn main() -> Result<()> {
         ["bundle" | "bundle-universal", ..] => nice_plug_xtask::main(),
         ["install"] => install::install(),
         ["test"] => test::test(),
+        ["soak"] => test::soak(),
+        ["dist"] => dist::dist(),
         ["bench", ref options @ ..] => shell::run(
             shell::cargo(&["bench", "--quiet", "--locked", "--features", "bench", "--bench", "speed", "--"])
                 .args(options),
         ),
+        ["screenshot"] => screenshot::screenshot(),
+        ["screenshot-here"] => screenshot::on_this_display(),
         ["kemar"] => kemar::derive(None),
         ["kemar", source] => kemar::derive(Some(source)),
         _ => {

@@ -2,13 +2,19 @@
 
 use anyhow::{Context, Result, ensure};
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 pub fn run(command: &mut Command) -> Result<()> {
     let status =
         command.status().with_context(|| format!("cannot start {}", command.get_program().display()))?;
     ensure!(status.success(), "{command:?} failed ({status})");
     Ok(())
+}
+
+pub fn output(command: &mut Command) -> Result<String> {
+    let output = command.stderr(Stdio::inherit()).output()?;
+    ensure!(output.status.success(), "{command:?} failed ({})", output.status);
+    Ok(String::from_utf8(output.stdout)?)
 }
 
 pub fn cargo(arguments: &[&str]) -> Command {
@@ -28,4 +34,19 @@ pub fn bundle() -> Result<()> {
         "cargo xtask",
         ["bundle", "crossnull", "--release", "--locked"].map(String::from),
     )
+}
+
+pub fn build_standalone() -> Result<()> {
+    run(&mut cargo(&["build", "--release", "--locked", "--features", "standalone"]))
+}
+
+pub fn is_installed(program: &str) -> bool {
+    std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
+        .any(|folder| folder.join(program).is_file())
+}
+
+pub fn under_xvfb(program: impl AsRef<std::ffi::OsStr>) -> Command {
+    let mut command = Command::new("xvfb-run");
+    command.args(["--auto-servernum", "--server-args=-screen 0 1400x900x24"]).arg(program);
+    command
 }

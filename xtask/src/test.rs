@@ -1,17 +1,30 @@
 //! Builds the bundles and runs every test, those in Python hosts too.
 
-use crate::shell::{bundle, cargo, run, target_dir};
+use crate::shell::{bundle, cargo, is_installed, run, target_dir, under_xvfb};
 use anyhow::{Context, Result};
 use std::path::PathBuf;
 use std::process::Command;
 
 const REQUIREMENTS: &str = "tests/hosts/requirements.txt";
 
+const IGNORED_HOST_TESTS: [&str; 7] =
+    ["test", "--release", "--locked", "--test", "clap_host", "--", "--ignored"];
+
+pub fn soak() -> Result<()> {
+    bundle()?;
+    run(cargo(&IGNORED_HOST_TESTS).args(["soak", "--nocapture"]))
+}
+
 pub fn test() -> Result<()> {
     bundle()?;
     run(&mut cargo(&["test", "--release", "--locked"]))?;
+    if cfg!(target_os = "linux") && is_installed("xvfb-run") {
+        run(under_xvfb(cargo(&[]).get_program()).args(IGNORED_HOST_TESTS).arg("window"))?;
+    } else {
+        eprintln!("Skipped: the test of the real window, which needs Linux and xvfb-run");
+    }
     run(Command::new(python()?)
-        .args(["-m", "pytest", "-q", "tests/hosts"])
+        .args(["-m", "pytest", "-q", "-rs", "tests/hosts"])
         .env("CROSSNULL_TARGET", target_dir()))
 }
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use faer::Mat;
 use std::collections::VecDeque;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 /// Each takes up to 5 MB.
 const CAPACITY: usize = 6;
@@ -25,7 +25,7 @@ pub fn key(plant: &[Mat<f64>], settings: impl Hash) -> u64 {
 }
 
 pub fn get_or_make(key: u64, make: impl FnOnce() -> Result<Controller>) -> Result<Arc<Controller>> {
-    let recent = || RECENT.lock().unwrap_or_else(PoisonError::into_inner);
+    let recent = || crate::threads::lock(&RECENT);
     let known = recent().iter().find(|entry| entry.0 == key).map(|entry| entry.1.clone());
     let controller = known.map_or_else(|| make().map(Arc::new), Ok)?;
     let mut recent = recent();

@@ -39,11 +39,13 @@ pub struct FilterWriter {
 
 impl FilterWriter {
     pub fn new(layout: Layout) -> Self {
-        let stages = [Some(layout.head), layout.tail].into_iter().flatten();
         let longest = layout.tail.unwrap_or(layout.head).block;
         Self {
             layout,
-            stages: stages.map(|partitions| (partitions, Transform::new(partitions.block))).collect(),
+            stages: layout
+                .stages()
+                .map(|partitions| (partitions, Transform::new(partitions.block)))
+                .collect(),
             partition: vec![0.0; longest],
             silence: vec![0.0; longest],
         }

@@ -47,6 +47,10 @@ impl Layout {
         }
     }
 
+    pub fn stages(&self) -> impl Iterator<Item = Partitions> {
+        [Some(self.head), self.tail].into_iter().flatten()
+    }
+
     /// Samples from [`Convolver::start_period`] until the filter given to it plays alone.
     pub fn change_samples(&self) -> usize {
         if self.tail.is_some() { 2 * self.period } else { self.period }

@@ -4,7 +4,6 @@
 mod foundry;
 mod voice;
 
-use super::background::Background;
 use super::handover::Handover;
 use super::pace::wait_while;
 use super::program::{Brief, Channels};
@@ -14,6 +13,7 @@ use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::scene::choices::Method;
 use crate::scene::pose::{Placement, Point};
+use crate::threads::Background;
 use anyhow::Result;
 use foundry::Foundry;
 use rtrb::{Producer, RingBuffer};

@@ -15,10 +15,11 @@ use crate::dsp::fir::Decimator;
 use crate::dsp::interpolator::Interpolator;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
-use crate::engine::background::guarded;
 use crate::engine::offline::impulse_responses;
-use crate::engine::shared::{Shared, Trouble, lock};
+use crate::engine::shared::{Shared, Trouble};
 use crate::scene::choices::{Adaptation, Content, Method};
+use crate::threads::guarded;
+use crate::threads::lock;
 use anyhow::Result;
 use rtrb::{Consumer, Producer};
 use std::sync::Arc;
@@ -44,7 +45,7 @@ pub enum MeasuringState {
     Failed(String),
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Status {
     pub state: State,
     pub measuring: MeasuringState,
@@ -235,7 +236,7 @@ impl Listener {
         let head = Arc::new(measurement.head);
         self.shared.edit_scene(&header.brief, |scene| {
             scene.recordings.measured = Some(head);
-            scene.setup.head.measured_at.copy_from_slice(&header.brief.placement.0[..6]);
+            scene.setup.head.measured_at = header.brief.placement.pose().into();
         });
         let round_trip_s = delay_s - (self.timing.block + self.timing.lookahead) as f64 / sweep.rate_hz;
         Ok(MeasuringState::Done { signal_to_noise_db: measurement.signal_to_noise_db, round_trip_s })

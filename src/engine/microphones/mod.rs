@@ -6,7 +6,6 @@ mod prober;
 
 pub use listener::{MeasuringState, Status};
 
-use super::background::Background;
 use super::handover::Handover;
 use super::program::{Brief, Channels};
 use super::shared::Shared;
@@ -16,6 +15,8 @@ use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
 use crate::scene::choices::Adaptation;
 use crate::scene::controls::Controls;
+use crate::scene::pose::Placement;
+use crate::threads::Background;
 use anyhow::Result;
 use listener::Listener;
 use prober::Prober;
@@ -118,10 +119,10 @@ impl Microphones {
     }
 
     /// Call before each block.
-    pub fn steer(&mut self, controls: &Controls, generation: u64, speakers: usize) {
+    pub fn steer(&mut self, controls: &Controls, placement: Placement, generation: u64, speakers: usize) {
         let header = &mut self.header;
         (header.brief.placement, header.brief.shaping, header.generation) =
-            (controls.placement, controls.shaping, generation);
+            (placement, controls.shaping, generation);
         header.mode = controls.adaptation;
         header.after_gap |= controls.bypass;
         if !controls.measure || controls.bypass {

@@ -1,0 +1,36 @@
+use super::{SetupArgument, say};
+use crate::export::{Filters, Format};
+use anyhow::Result;
+use clap::Args;
+use std::path::PathBuf;
+
+/// Write the filters for the setup's pose, for another convolver to play
+#[derive(Args)]
+#[command(after_help = "Examples:
+  crossnull export filters --format wav
+  crossnull export ~/camilladsp --format camilladsp --setup desk.toml --rate 44100")]
+pub struct Export {
+    /// Made if it does not exist
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// The program that will play them
+    #[arg(long, value_name = "NAME", ignore_case = true)]
+    format: Format,
+    #[command(flatten)]
+    setup: SetupArgument,
+    /// The rate they will be played at
+    #[arg(long, value_name = "HZ", default_value_t = 48_000)]
+    rate: u32,
+}
+
+impl Export {
+    pub fn run(self) -> Result<()> {
+        let scene = self.setup.load()?;
+        let filters = Filters::new(&scene, self.rate)?;
+        let written =
+            filters.write(self.format, &self.folder, &self.setup.files(&scene).collect::<Vec<_>>())?;
+        written.iter().for_each(|path| say!("{}", path.display()));
+        eprintln!("note: the filters delay by {} samples, and have no limiter", filters.latency_samples);
+        Ok(())
+    }
+}

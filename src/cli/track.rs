@@ -1,0 +1,65 @@
+use crate::scene::limits::within;
+use crate::scene::pose::Placement;
+use crate::tracking::hub::Subscription;
+use anyhow::{Result, ensure};
+use clap::Args;
+use std::io::Write;
+use std::sync::mpsc::sync_channel;
+use std::time::{Duration, Instant};
+
+/// Print the poses that a head tracker sends, unsmoothed, as a motion file
+#[derive(Args)]
+#[command(
+    after_help = "opentrack and OSC are recognised by themselves.\n\nExample:\n  crossnull track --port 9000 --seconds 60 > head.csv"
+)]
+pub struct Track {
+    /// The UDP port; 0 picks a free one
+    #[arg(long, value_name = "N", default_value_t = 4242)]
+    port: u16,
+    /// Stop after this long. Without it, Ctrl-C stops
+    #[arg(long, value_name = "S")]
+    seconds: Option<f64>,
+    /// Also accept packets from other computers
+    #[arg(long)]
+    network: bool,
+}
+
+impl Track {
+    pub fn run(self) -> Result<()> {
+        let seconds = self.seconds.unwrap_or(1e9);
+        within("--seconds", seconds, 0.0..=1e9)?;
+        let (sender, poses) = sync_channel(1 << 16);
+        let subscription = Subscription::new(self.port, self.network, move |pose, time_s| {
+            _ = sender.try_send((time_s, pose))
+        })?;
+        eprintln!("Listening on UDP port {}", subscription.port());
+        let (start, mut output) = (Instant::now(), std::io::stdout());
+        let (mut first_s, mut last_us, mut unknown) = (None, -1, None);
+        let mut written = writeln!(output, "time_s,{}", Placement::AXES[..6].join(","));
+        while written.is_ok() && start.elapsed().as_secs_f64() < seconds {
+            if let Ok((time_s, [x, y, z, yaw, pitch, roll])) = poses.recv_timeout(Duration::from_millis(20)) {
+                // A motion file's times must rise.
+                last_us = ((1e6 * (time_s - *first_s.get_or_insert(time_s))) as i64).max(last_us + 1);
+                written = writeln!(
+                    output,
+                    "{:.6},{x:.5},{y:.5},{z:.5},{yaw:.3},{pitch:.3},{roll:.3}",
+                    last_us as f64 / 1e6
+                );
+            }
+            let latest = subscription.traffic().unknown;
+            latest.iter().filter(|_| latest != unknown).for_each(|what| eprintln!("not understood: {what}"));
+            unknown = latest;
+        }
+        if first_s.is_none() {
+            eprintln!(
+                "note: no pose arrived; set the tracker to send to 127.0.0.1, port {}",
+                subscription.port()
+            );
+        }
+        ensure!(
+            written.as_ref().err().is_none_or(|error| error.kind() == std::io::ErrorKind::BrokenPipe),
+            "cannot write the poses to standard output"
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,200 @@
+//! Opening and saving. Dialogs and file work run on a thread, so the window and the host stay alive.
+
+use super::host::Host;
+use super::look;
+use crate::acoustics::measured::MeasuredHead;
+use crate::acoustics::recordings::{OwnHead, Responses};
+use crate::adapt::cleaning::clean;
+use crate::design::Scene;
+use crate::export::{Filters, Format};
+use crate::formats::{output_file, rew, scene_files, sofa};
+use crate::scene::choices::HeadModel;
+use crate::threads::guarded;
+use anyhow::{Result, anyhow};
+use egui::{Button, TextEdit, Ui};
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Job {
+    LoadSofa,
+    LoadMeasured,
+    ImportRew,
+    LoadTarget,
+    ImportSetup,
+    ExportSetup,
+    WriteReport,
+    ExportFilters(Format, u32),
+}
+
+enum Outcome {
+    Sofa(PathBuf, Arc<OwnHead>),
+    Measured(Arc<MeasuredHead>),
+    Target(PathBuf, Arc<Responses>),
+    Scene(Box<Scene>),
+    Saved,
+}
+
+/// Ends with nothing if the dialog was cancelled.
+type Worker = JoinHandle<Result<Option<(PathBuf, Outcome)>>>;
+
+#[derive(Default)]
+pub struct Files {
+    /// What is typed in each path field.
+    paths: HashMap<&'static str, String>,
+    running: Option<(Job, Worker)>,
+    pub export_format: Format,
+    /// Until one is chosen, 48 kHz.
+    pub export_rate_hz: Option<u32>,
+    pub failure: Option<String>,
+    pub success: Option<String>,
+}
+
+impl Job {
+    /// The button's words, and the kinds of file.
+    fn describe(self) -> (&'static str, &'static [&'static str]) {
+        match self {
+            Self::LoadSofa => ("Load SOFA file", &["sofa"]),
+            Self::LoadMeasured => ("Load measurement", &["wav"]),
+            Self::ImportRew => ("Import REW folder", &[]),
+            Self::LoadTarget => ("Load target", &["wav", "flac", "aiff"]),
+            Self::ImportSetup => ("Import setup", &["toml"]),
+            Self::ExportSetup => ("Export setup", &["toml"]),
+            Self::WriteReport => ("Write report", &["html"]),
+            Self::ExportFilters(..) => ("Export filters", &[]),
+        }
+    }
+
+    fn ask(self) -> Option<PathBuf> {
+        let (title, kinds) = self.describe();
+        let dialog = rfd::FileDialog::new().set_title(title);
+        match self {
+            _ if kinds.is_empty() => dialog.pick_folder(),
+            Self::ExportSetup | Self::WriteReport => {
+                dialog.set_file_name(format!("crossnull.{}", kinds[0])).save_file()
+            }
+            _ => dialog.add_filter(kinds.join(", "), kinds).pick_file(),
+        }
+    }
+
+    fn run(self, path: PathBuf, scene: &Scene) -> Result<Outcome> {
+        Ok(match self {
+            Self::LoadSofa => Outcome::Sofa(path.clone(), OwnHead::new(sofa::read(&path)?)),
+            Self::LoadMeasured => Outcome::Measured(scene_files::read_measured(&path)?),
+            Self::ImportRew => Outcome::Measured(Arc::new(
+                clean(
+                    rew::read_folder(&path, scene.setup.speakers.channels())?,
+                    scene.setup.speakers.stereo_pair(),
+                )?
+                .head,
+            )),
+            Self::LoadTarget => Outcome::Target(path.clone(), scene_files::read_target(&path)?),
+            Self::ImportSetup => Outcome::Scene(Box::new(scene_files::read(&path)?)),
+            Self::ExportSetup => scene_files::write(&path, scene).map(|()| Outcome::Saved)?,
+            Self::ExportFilters(format, rate_hz) => {
+                let inputs: Vec<_> = scene.setup.files().collect();
+                Filters::new(scene, rate_hz)?.write(format, &path, &inputs).map(|_| Outcome::Saved)?
+            }
+            Self::WriteReport => {
+                output_file::write(&path, crate::report::page(scene, "from the plugin")?.as_bytes())
+                    .map(|()| Outcome::Saved)?
+            }
+        })
+    }
+}
+
+impl Files {
+    /// A path field, for systems with no file dialog too, and the buttons that act on it.
+    pub fn field(&mut self, ui: &mut Ui, host: &Host, job: Job, tip: &str) {
+        let (words, idle) = (job.describe().0, self.running.is_none());
+        let text = self.paths.entry(words).or_default();
+        let field = ui
+            .add(
+                TextEdit::singleline(text)
+                    .hint_text("Type a path, or leave empty to browse")
+                    .desired_width(f32::INFINITY),
+            )
+            .on_hover_text(tip);
+        field.widget_info(|| {
+            egui::WidgetInfo::labeled(egui::Role::TextInput, true, format!("Path for: {words}"))
+        });
+        let typed = Some(text.trim().trim_matches('"')).filter(|text| !text.is_empty()).map(PathBuf::from);
+        if ui.add_enabled(idle, Button::new(words)).on_hover_text(tip).clicked() {
+            let scene = host.session.scene();
+            let work = move || {
+                guarded("the file", || {
+                    typed
+                        .or_else(|| job.ask())
+                        .map(|path| Ok((path.clone(), job.run(path, &scene)?)))
+                        .transpose()
+                })
+            };
+            (self.failure, self.success) = (None, None);
+            match std::thread::Builder::new().name("crossnull files".into()).spawn(work) {
+                Ok(thread) => self.running = Some((job, thread)),
+                Err(error) => self.failure = Some(error.to_string()),
+            }
+        }
+        if self.running.as_ref().is_some_and(|running| running.0 == job) {
+            look::note(ui, "Working…");
+        }
+    }
+
+    /// Takes up a finished job.
+    pub fn collect(&mut self, ui: &Ui, host: &Host) {
+        if self.running.is_some() {
+            ui.request_repaint_after(Duration::from_millis(50));
+        }
+        let Some((_, thread)) = self.running.take_if(|running| running.1.is_finished()) else { return };
+        let (path, outcome) =
+            match thread.join().unwrap_or_else(|_| Err(anyhow!("the file could not be handled"))) {
+                Ok(Some(done)) => done,
+                Ok(None) => {
+                    return self.success =
+                        Some("No file was chosen. If no dialog appeared, type the path instead.".into());
+                }
+                Err(error) => return self.failure = Some(format!("{error:#}")),
+            };
+        self.success = Some(format!(
+            "{} {}",
+            if matches!(outcome, Outcome::Saved) { "Saved" } else { "Loaded" },
+            path.display()
+        ));
+        let mut scene = host.session.scene();
+        let Scene { setup, recordings } = &mut scene;
+        match outcome {
+            Outcome::Saved => return,
+            Outcome::Sofa(path, head) => {
+                (setup.head.model, setup.head.file, recordings.sofa) =
+                    (HeadModel::Sofa, Some(path), Some(head))
+            }
+            Outcome::Measured(head) => {
+                (setup.head.model, setup.head.measured_at, recordings.measured) =
+                    (HeadModel::Measured, [0.0; 6], Some(head))
+            }
+            Outcome::Target(path, target) => {
+                (setup.input.target, recordings.target) = (Some(path), Some(target))
+            }
+            // A measurement is an afternoon's work, and is not dropped because a setup does not use it.
+            Outcome::Scene(imported) => {
+                recordings.measured = imported.recordings.measured.or(recordings.measured.take());
+                (recordings.sofa, recordings.target, *setup) = (
+                    imported.recordings.sofa.or(recordings.sofa.take()),
+                    imported.recordings.target,
+                    imported.setup,
+                );
+            }
+        }
+        host.adopt(scene);
+    }
+}
+
+impl Drop for Files {
+    /// The thread's code must not be unloaded under it, even if that means waiting for a dialog.
+    fn drop(&mut self) {
+        self.running.take().into_iter().for_each(|(_, thread)| _ = thread.join());
+    }
+}

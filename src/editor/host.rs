@@ -1,0 +1,137 @@
+//! Every change goes through here, so that the host records it as a proper gesture.
+
+use super::watch::Live;
+use super::widgets::{choice, number};
+use crate::design::Scene;
+use crate::engine::MeasuringState;
+use crate::plugin::knobs::Knobs;
+use crate::plugin::session::Session;
+use crate::scene::choices::{Choice, HeadModel};
+use egui::Ui;
+use nice_plug::context::gui::GuiContext;
+use nice_plug::prelude::{BoolParam, Enum, EnumParam, FloatParam, Param, ParamPtr, Params};
+use std::cell::RefCell;
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+pub struct Host {
+    pub session: Arc<Session>,
+    pub outputs: usize,
+    gui: GuiContext,
+    /// Parameters whose gesture lasts until the pointer is released.
+    held: RefCell<Vec<ParamPtr>>,
+    was_measuring: bool,
+}
+
+impl Host {
+    pub fn new(session: Arc<Session>, gui: GuiContext, outputs: usize) -> Self {
+        Self { session, outputs, gui, held: RefCell::default(), was_measuring: false }
+    }
+
+    pub fn knobs(&self) -> &Knobs {
+        &self.session.knobs
+    }
+
+    pub fn begin_frame(&mut self, ui: &Ui, live: &Live) {
+        if !ui.input(|input| input.pointer.any_down()) {
+            self.release();
+        }
+        // Only the host may move a parameter, so a finished measurement is taken up here.
+        let measuring = &live.microphones.measuring;
+        if std::mem::replace(&mut self.was_measuring, matches!(measuring, MeasuringState::Sweeping { .. }))
+            && !self.was_measuring
+        {
+            self.set(&self.knobs().measure, false);
+            if matches!(measuring, MeasuringState::Done { .. }) {
+                self.set(&self.knobs().head_model, HeadModel::Measured);
+            }
+        }
+    }
+
+    fn release(&self) {
+        // SAFETY: every pointer is to a parameter of the session, which `self` keeps alive.
+        self.held.borrow_mut().drain(..).for_each(|param| unsafe { self.gui.raw_end_set_parameter(param) });
+    }
+
+    /// Begins a gesture or continues one.
+    fn hold_normalised(&self, param: ParamPtr, value: f32) {
+        let mut held = self.held.borrow_mut();
+        // SAFETY: as above.
+        unsafe {
+            if !held.contains(&param) {
+                self.gui.raw_begin_set_parameter(param);
+                held.push(param);
+            }
+            self.gui.raw_set_parameter_normalized(param, value);
+        }
+    }
+
+    pub fn drag(&self, param: &FloatParam, value: f64) {
+        self.hold_normalised(param.as_ptr(), param.preview_normalized(value as f32));
+    }
+
+    /// One whole gesture.
+    pub fn set<P: Param>(&self, param: &P, value: P::Plain) {
+        self.hold_normalised(param.as_ptr(), param.preview_normalized(value));
+        self.release();
+    }
+
+    /// Makes the parameters and everything else as in `scene`.
+    pub fn adopt(&self, scene: Scene) {
+        let wanted = Knobs::new(&scene.setup);
+        for ((_, param, _), (_, value, _)) in self.knobs().param_map().into_iter().zip(wanted.param_map()) {
+            // SAFETY: `wanted` and the session both outlive the loop.
+            let [now, value] = [param, value].map(|param| unsafe { param.unmodulated_normalized_value() });
+            if now != value {
+                self.hold_normalised(param, value);
+            }
+        }
+        self.release();
+        self.session.adopt(scene, &wanted.controls());
+    }
+
+    pub fn slider(&self, ui: &mut Ui, param: &FloatParam, name: &str, tip: &str) {
+        self.slider_within(
+            ui,
+            param,
+            name,
+            tip,
+            f64::from(param.preview_plain(0.0))..=f64::from(param.preview_plain(1.0)),
+        );
+    }
+
+    pub fn slider_within(
+        &self,
+        ui: &mut Ui,
+        param: &FloatParam,
+        name: &str,
+        tip: &str,
+        range: RangeInclusive<f64>,
+    ) {
+        let mut value = f64::from(param.value());
+        if number(ui, name, tip, &mut value, range, param.unit()) {
+            self.drag(param, value);
+            ui.request_repaint();
+        }
+    }
+
+    pub fn menu<C: Choice + Enum>(&self, ui: &mut Ui, param: &EnumParam<C>, name: &str, tip: &str) {
+        let mut value = param.value();
+        if choice(ui, name, tip, &mut value) {
+            self.set(param, value);
+        }
+    }
+
+    pub fn switch(&self, ui: &mut Ui, param: &BoolParam, name: &str, tip: &str) {
+        let mut value = param.value();
+        if ui.checkbox(&mut value, name).on_hover_text(tip).changed() {
+            self.set(param, value);
+        }
+    }
+}
+
+impl Drop for Host {
+    fn drop(&mut self) {
+        self.release();
+    }
+}

@@ -1,0 +1,151 @@
+//! The window. It reads the session and sets parameters; all computing is on threads of its own.
+
+mod files;
+mod host;
+mod look;
+mod monitor;
+mod plots;
+mod presets;
+mod room;
+#[cfg(test)]
+mod tests;
+mod views;
+mod watch;
+mod widgets;
+
+use crate::design::notices::notices;
+use crate::plugin::session::Session;
+use egui::{Align, Layout, Panel, RichText, ScrollArea, Ui};
+use files::Files;
+use host::Host;
+use nice_plug::context::gui::GuiContext;
+use nice_plug::editor::ResizeHint;
+use nice_plug::editor::dpi::LogicalSize;
+use nice_plug_egui::resizable_window::ResizableWindow;
+use nice_plug_egui::{
+    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, baseview,
+};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use views::View;
+use watch::Watch;
+
+const SIZE: [f32; 2] = [1180.0, 720.0];
+const SMALLEST: [f32; 2] = [880.0, 560.0];
+
+pub type Editor = EguiEditor<Window>;
+
+pub fn editor(session: Arc<Session>, outputs: usize) -> Option<Editor> {
+    let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(SMALLEST[0], SMALLEST[1]));
+    let (repaint, settings) =
+        (RepaintNotifier::new(), EguiNiceSettings::new().with_tile("Crossnull").with_resize_hint(hint));
+    let window = Window {
+        files: Files::default(),
+        view: View::Start,
+        session,
+        outputs,
+        repaint: repaint.clone(),
+        open: None,
+    };
+    nice_plug_egui::create_egui_editor(
+        EguiEditorState::from_size(LogicalSize::new(SIZE[0], SIZE[1]), 1.0),
+        repaint,
+        settings,
+        window,
+    )
+}
+
+pub struct Window {
+    session: Arc<Session>,
+    outputs: usize,
+    repaint: RepaintNotifier,
+    view: View,
+    files: Files,
+    /// What exists only while the window is open.
+    open: Option<(Host, Watch, room::Room)>,
+}
+
+impl Window {
+    fn open(
+        &mut self,
+        context: &egui::Context,
+        gui: GuiContext,
+        repaint: impl Fn() + Clone + Send + 'static,
+    ) -> anyhow::Result<()> {
+        look::apply(context);
+        self.open = Some((
+            Host::new(self.session.clone(), gui, self.outputs),
+            Watch::start(&self.session, repaint)?,
+            room::Room::default(),
+        ));
+        Ok(())
+    }
+
+    fn show(&mut self, ui: &mut Ui) {
+        let Some((host, watch, room)) = &mut self.open else { return };
+        let (live, forecast) = (watch.live(), watch.forecast());
+        host.begin_frame(ui, &live);
+        self.files.collect(ui, host);
+        let scene = self.session.scene();
+        if self.view != View::Tune {
+            self.session.shared.tested_ear.store(0, Ordering::Relaxed);
+        }
+
+        Panel::top("top").frame(look::bar()).show(ui, |ui| {
+            ui.horizontal(|ui| {
+                ui.label(RichText::new("crossnull").size(19.0).color(look::ACCENT));
+                ui.add_space(8.0);
+                View::ALL
+                    .into_iter()
+                    .for_each(|(view, name)| _ = ui.selectable_value(&mut self.view, view, name));
+                ui.with_layout(Layout::right_to_left(Align::Center), |ui| views::comparison(ui, host));
+            });
+        });
+        Panel::bottom("status").frame(look::bar()).show(ui, |ui| {
+            let problems = self.files.failure.iter().chain(&live.problems);
+            let lines: Vec<_> = problems.map(|problem| (look::sentence(problem), look::BAD)).chain(notices(&scene).into_iter().map(|notice| (notice, look::WARM))).collect();
+            lines.iter().take(3).for_each(|(line, colour)| _ = ui.label(RichText::new(line).color(*colour)));
+            if lines.is_empty() {
+                ui.label(RichText::new(self.files.success.as_deref().unwrap_or("Drag the head, the loudspeakers or the walls. Hover over anything for an explanation.")).color(look::QUIET));
+            }
+        });
+        let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
+        Panel::left("controls").resizable(false).exact_size(side + 20.0).frame(look::side()).show(ui, |ui| {
+            ScrollArea::vertical()
+                .id_salt(self.view as u8)
+                .auto_shrink(false)
+                .show(ui, |ui| self.view.show(ui, host, &scene, &live, &mut self.files));
+        });
+        Panel::right("monitor")
+            .resizable(false)
+            .exact_size(side)
+            .frame(look::side())
+            .show(ui, |ui| monitor::show(ui, forecast.as_deref(), &live));
+        egui::CentralPanel::no_frame()
+            .show(ui, |ui| room.show(ui, host, &scene.setup, live.tracked, forecast.as_deref()));
+    }
+}
+
+impl NiceEguiApp for Window {
+    fn build(
+        &mut self,
+        context: egui::Context,
+        gui: GuiContext,
+        _: &mut Frame,
+    ) -> Result<(), baseview::HandlerError> {
+        let repaint = self.repaint.clone();
+        self.open(&context, gui, move || repaint.request_repaint())
+            .map_err(|error| baseview::HandlerError::from_boxed(error.into()))
+    }
+
+    fn ui(&mut self, ui: &mut Ui, _: &mut Frame) {
+        ResizableWindow::new("window").min_size(SMALLEST.into()).show(ui, |ui| self.show(ui));
+    }
+
+    /// Neither the test noise nor the comparison may outlive the only place that can end them.
+    fn editor_closed(&mut self) {
+        self.open = None;
+        self.session.shared.tested_ear.store(0, Ordering::Relaxed);
+        self.session.comparing.store(false, Ordering::Relaxed);
+    }
+}

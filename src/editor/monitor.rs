@@ -1,0 +1,79 @@
+//! How well it is working: separation, response and levels.
+
+use super::look;
+use super::plots::{level_meter, meter, plot};
+use super::watch::{Forecast, Live};
+use egui::{RichText, Ui};
+
+pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, live: &Live) {
+    let (prediction, reading) =
+        (forecast.map(|forecast| &forecast.prediction), live.microphones.reading.as_ref());
+    let figure = |ui: &mut Ui, separation_db: Option<f64>, name: &str, colour| {
+        ui.vertical(|ui| {
+            ui.set_min_width(78.0);
+            ui.label(
+                RichText::new(separation_db.map_or("–".into(), |db| format!("{db:.0} dB")))
+                    .size(24.0)
+                    .color(colour),
+            );
+            look::note(ui, name);
+        });
+    };
+    ui.horizontal(|ui| {
+        figure(ui, prediction.map(|prediction| prediction.separation_db), "predicted", look::ACCENT);
+        figure(ui, prediction.map(|prediction| prediction.plain_separation_db), "plain stereo", look::QUIET);
+        reading.into_iter().for_each(|reading| figure(ui, Some(reading.separation_db), "measured", look::WARM));
+    })
+    .response
+    .on_hover_text("How much louder each channel is at its own ear than at the other. About 15 dB gives a stable image. The prediction is for a listener who matches the head model; the measurement is from your ear microphones.");
+
+    let measured = |column: usize| {
+        reading
+            .iter()
+            .flat_map(|reading| &reading.bands)
+            .map(|band| [band[0], band[column]])
+            .collect::<Vec<_>>()
+    };
+    let predicted = |curve: fn(&crate::analysis::Prediction) -> &crate::analysis::Curve| {
+        prediction.map_or(&[][..], |prediction| curve(prediction))
+    };
+    let height = ((ui.available_height() - 160.0) / 2.0).clamp(80.0, 260.0);
+    let right = look::ACCENT.gamma_multiply(0.5);
+    look::heading(ui, "Separation, dB");
+    let curves = [
+        (predicted(|all| &all.plain_separation), look::QUIET),
+        (predicted(|all| &all.separation[1]), right),
+        (predicted(|all| &all.separation[0]), look::ACCENT),
+        (&measured(1), look::WARM),
+    ];
+    plot(
+        ui,
+        height,
+        [0, 50, 10],
+        &curves,
+        "Left channel bright, right channel dim, plain stereo grey, measured amber. The bass is held back by Max boost.",
+    );
+    look::heading(ui, "Response at the ears, dB");
+    let curves = [
+        (predicted(|all| &all.response[1]), right),
+        (predicted(|all| &all.response[0]), look::ACCENT),
+        (&measured(2), look::WARM),
+    ];
+    plot(
+        ui,
+        height,
+        [-20, 10, 10],
+        &curves,
+        "Each channel at its own ear. With Tone on Speakers it follows the tone of ordinary stereo.",
+    );
+    level_meter(ui, "Input", live.peaks_db[0], "Peak of the loudest input");
+    level_meter(ui, "Output", live.peaks_db[1], "Peak of the loudest loudspeaker feed");
+    meter(
+        ui,
+        "Limiter",
+        live.reduction_db / 18.0,
+        look::BAD,
+        format!("{:.1} dB", live.reduction_db),
+        "How far the limiter turns everything down. If it is busy, lower Output or Max boost.",
+    );
+}

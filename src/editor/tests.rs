@@ -1,0 +1,248 @@
+use super::*;
+use crate::design::Scene;
+use crate::scene::choices::HeadModel;
+use crate::simulation::programme::{Kind, programme};
+use crate::simulation::{Simulation, World};
+use crate::threads::lock;
+use egui::vec2;
+use egui_kittest::Harness;
+use egui_kittest::kittest::Queryable;
+use nice_plug::context::gui::GuiContextInner;
+use nice_plug::prelude::{Param, ParamPtr, PluginApi, PluginState};
+use std::sync::Mutex;
+use std::time::Duration;
+
+/// Applies changes at once, and logs each as (b)egin, (s)et or (e)nd.
+#[derive(Default)]
+struct MockHost(Mutex<Vec<(char, ParamPtr)>>);
+
+impl GuiContextInner for MockHost {
+    fn plugin_api(&self) -> PluginApi {
+        PluginApi::Clap
+    }
+    unsafe fn raw_begin_set_parameter(&self, param: ParamPtr) {
+        lock(&self.0).push(('b', param));
+    }
+    unsafe fn raw_set_parameter_normalized(&self, param: ParamPtr, normalized: f32) {
+        unsafe { param._internal_set_normalized_value(normalized) };
+        lock(&self.0).push(('s', param));
+    }
+    unsafe fn raw_end_set_parameter(&self, param: ParamPtr) {
+        lock(&self.0).push(('e', param));
+    }
+    fn get_state(&self) -> PluginState {
+        unimplemented!("the editor never asks")
+    }
+    fn set_state(&self, _: PluginState) {
+        unimplemented!("the editor never asks")
+    }
+    fn request_restart(&self) {}
+}
+
+struct Desk {
+    harness: Harness<'static, Window>,
+    session: Arc<Session>,
+    host: Arc<MockHost>,
+    repaints: Arc<std::sync::atomic::AtomicUsize>,
+}
+
+impl Desk {
+    fn new(scene: Scene) -> Self {
+        let (session, host, repaints) = (
+            Arc::new(Session::new(scene)),
+            Arc::new(MockHost::default()),
+            Arc::<std::sync::atomic::AtomicUsize>::default(),
+        );
+        let window = Window {
+            session: session.clone(),
+            outputs: 2,
+            repaint: RepaintNotifier::new(),
+            view: View::Start,
+            files: Files::default(),
+            open: None,
+        };
+        let mut harness = Harness::builder()
+            .with_size(SIZE)
+            .with_max_steps(20)
+            .build_ui_state(|ui, window: &mut Window| window.show(ui), window);
+        let (context, counted) = (harness.ctx.clone(), repaints.clone());
+        harness
+            .state_mut()
+            .open(&context, GuiContext::new(host.clone()), move || {
+                _ = counted.fetch_add(1, Ordering::Relaxed)
+            })
+            .unwrap();
+        harness.run();
+        Self { harness, session, host, repaints }
+    }
+
+    fn click(&mut self, label: &str) {
+        self.harness.get_by_label(label).click_accesskit();
+        self.harness.run_steps(3);
+    }
+
+    fn wait_for(&mut self, text: &str) {
+        for _ in 0..3000 {
+            self.harness.step();
+            if self.harness.query_all_by_label_contains(text).next().is_some() {
+                return self.harness.run_steps(2);
+            }
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        panic!("`{text}` never showed");
+    }
+
+    fn use_file(&mut self, view: &str, button: &str, path: &std::path::Path) {
+        self.click(view);
+        self.harness.get_by_label(&format!("Path for: {button}")).focus();
+        self.harness.step();
+        self.harness.key_press_modifiers(egui::Modifiers::COMMAND, egui::Key::A);
+        self.harness.event(egui::Event::Text(path.display().to_string()));
+        self.harness.run_steps(2);
+        self.click(button);
+    }
+
+    fn drag(&mut self, label: &str, by: egui::Vec2) {
+        let start = self.harness.get_by_label(label).rect().center();
+        self.harness.hover_at(start);
+        self.harness.drag_at(start);
+        (1..=4).for_each(|step| self.harness.hover_at(start + by * step as f32 / 4.0));
+        self.harness.drop_at(start + by);
+        self.harness.run_steps(3);
+    }
+
+    fn gestures(&self, param: &impl Param) -> String {
+        lock(&self.host.0).iter().filter(|event| event.1 == param.as_ptr()).map(|event| event.0).collect()
+    }
+}
+
+#[test]
+fn dragging_the_head_a_loudspeaker_or_a_wall_is_one_gesture() {
+    let mut desk = Desk::new(crate::testing::scene("walls.left_m = 1.2"));
+    desk.drag("Head", vec2(-40.0, -20.0));
+    desk.drag("Loudspeaker 2", vec2(-30.0, 0.0));
+    desk.drag("Left wall", vec2(20.0, 0.0));
+    let knobs = &desk.session.knobs;
+    assert!(knobs.head_y.value() > 0.1 && (knobs.head_y.value() / knobs.head_x.value() - 2.0).abs() < 0.05);
+    assert!(knobs.span.value() < 55.0 && (1.0..1.15).contains(&knobs.left_wall.value()));
+    for gesture in [&knobs.head_y, &knobs.span, &knobs.left_wall].map(|param| desk.gestures(param)) {
+        assert!(gesture.len() > 3 && gesture.replace('s', "") == "be" && gesture.ends_with('e'), "{gesture}");
+    }
+}
+
+#[test]
+fn a_file_loads_and_a_failed_load_says_why_and_changes_nothing() {
+    let (mut desk, folder) = (Desk::new(Scene::default()), tempfile::tempdir().unwrap());
+    std::fs::write(folder.path().join("me.sofa"), include_bytes!("../../tests/fixtures/two-points.sofa"))
+        .unwrap();
+    std::fs::write(folder.path().join("notes.sofa"), "shopping list").unwrap();
+    desk.use_file("Listener", "Load SOFA file", &folder.path().join("me.sofa"));
+    desk.wait_for("me.sofa, 24 directions");
+    let loaded = desk.session.scene();
+    assert_eq!(loaded.setup.head.model, HeadModel::Sofa);
+
+    desk.use_file("Listener", "Load SOFA file", &folder.path().join("notes.sofa"));
+    desk.wait_for("notes.sofa: it is not a SOFA file");
+    assert!(desk.session.scene().is_same(&loaded));
+}
+
+#[test]
+fn a_preset_survives_export_and_import() {
+    let (mut desk, folder) = (Desk::new(Scene::default()), tempfile::tempdir().unwrap());
+    let path = folder.path().join("laptop.toml");
+    desk.click("Laptop");
+    desk.use_file("Files", "Export setup", &path);
+    desk.wait_for("Saved");
+    let exported = crate::formats::setup_file::read(&path).unwrap();
+    assert_eq!(
+        (exported.speakers.span_deg, exported.speakers.distance_m, exported.head.y_m),
+        (28.0, 0.55, 0.0)
+    );
+
+    let mut other = Desk::new(Scene::default());
+    other.use_file("Files", "Import setup", &path);
+    other.wait_for("Loaded");
+    assert_eq!(other.session.scene().setup, desk.session.scene().setup);
+}
+
+#[test]
+fn filters_are_exported_to_a_folder() {
+    let (mut desk, folder) = (Desk::new(Scene::default()), tempfile::tempdir().unwrap());
+    desk.use_file("Files", "Export filters", folder.path());
+    desk.wait_for("Saved");
+    assert!(folder.path().join("filters.wav").is_file());
+}
+
+#[test]
+fn the_guided_measurement_ends_on_the_measured_head() {
+    let mut desk = Desk::new(Scene::default());
+    let listener = crate::testing::scene("head.model = 'kemar'");
+    let motion = crate::scene::motion::Motion::still(listener.setup.placement());
+    let world = World {
+        listener,
+        motion,
+        rate_hz: 48_000.0,
+        reverberation_s: 0.0,
+        round_trip_s: 0.01,
+        signal_to_noise_db: 40.0,
+    };
+    let mut simulation =
+        Simulation::sharing(desk.session.shared.clone(), world, programme(Kind::Noise, 48_000.0)).unwrap();
+    let mut play = |desk: &Desk, seconds: f64, unplugged: bool| {
+        let end_s = simulation.time_s() + seconds;
+        simulation.controls = desk.session.controls();
+        while simulation.time_s() < end_s {
+            simulation.microphones[1].iter_mut().filter(|_| unplugged).for_each(|sample| *sample = 0.0);
+            simulation.step();
+        }
+        simulation.separations_db().unwrap()[0]
+    };
+    desk.click("Microphones");
+    for (unplugged, outcome) in [(true, "The right microphone is silent"), (false, "Measured,")] {
+        play(&desk, 0.1, unplugged);
+        desk.click("Measure");
+        play(&desk, 3.0, unplugged);
+        desk.wait_for("Keep still");
+        play(&desk, 4.0, unplugged);
+        desk.wait_for(outcome);
+        assert!(!desk.session.knobs.measure.value());
+        assert_eq!(desk.session.knobs.head_model.value() == HeadModel::Measured, !unplugged);
+    }
+    assert!(play(&desk, 0.1, false) > 35.0);
+}
+
+#[test]
+fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
+    let mut desk = Desk::new(crate::testing::scene(
+        "walls.left_m = 1.2\nspeakers.model = 'cap'\nadapt.mode = 'perturbation'",
+    ));
+    let before = desk.session.scene();
+    View::ALL.into_iter().for_each(|(_, name)| desk.click(name));
+    assert!(lock(&desk.host.0).is_empty() && desk.session.scene().is_same(&before));
+
+    while desk.repaints.load(Ordering::Relaxed) == 0 {
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    desk.harness.run();
+    std::thread::sleep(Duration::from_millis(400));
+    assert_eq!(
+        (desk.repaints.load(Ordering::Relaxed), desk.harness.run()),
+        (1, 1),
+        "only the first forecast asked for a repaint"
+    );
+}
+
+#[test]
+fn the_tuning_noise_and_the_comparison_end_with_the_window() {
+    let mut desk = Desk::new(Scene::default());
+    ["Tune by ear", "Right ear", "B"].into_iter().for_each(|label| desk.click(label));
+    assert!(
+        desk.session.shared.tested_ear.load(Ordering::Relaxed) == 2
+            && desk.session.controls().shaping.comparing
+    );
+    desk.harness.state_mut().editor_closed();
+    assert!(
+        desk.session.shared.tested_ear.load(Ordering::Relaxed) == 0
+            && !desk.session.controls().shaping.comparing
+    );
+}

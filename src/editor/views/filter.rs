@@ -1,0 +1,88 @@
+//! The method, its limits, and what is played through it.
+
+use crate::design::Scene;
+use crate::editor::files::{Files, Job};
+use crate::editor::host::Host;
+use crate::editor::look;
+use crate::editor::watch::Live;
+use crate::editor::widgets::{named, row};
+use crate::scene::choices::Method;
+use egui::{DragValue, ProgressBar, Ui};
+
+pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Files) {
+    let knobs = host.knobs();
+    look::heading(ui, "Cancellation");
+    host.menu(ui, &knobs.method, "Method", "Inverse separates best and follows the head. H-infinity is a state-space controller for a still head. RACE is the classic delay-and-subtract.");
+    if knobs.method.value() == Method::Hinf {
+        host.menu(
+            ui,
+            &knobs.hinf_design,
+            "Design",
+            "Preview is the better one for listening; Mixed Sensitivity is the paper's",
+        );
+        match live.synthesis {
+            Some(done) => {
+                _ = ui.add(ProgressBar::new(done).text("Synthesising; the inverse filter plays meanwhile"))
+            }
+            None if live.hinf_playing => look::note(ui, "The controller is playing."),
+            None => {
+                look::note(ui, "The inverse filter plays until the head is still and a controller is ready.")
+            }
+        }
+    }
+    host.slider(ui, &knobs.amount, "Amount", "0 is plain stereo, 1 is full cancellation");
+    host.slider(ui, &knobs.max_boost, "Max boost", "The most that any sound may gain over a centred source");
+    host.slider(
+        ui,
+        &knobs.robustness,
+        "Robustness",
+        "Gives up depth at the sweet spot for a little more width",
+    );
+    host.menu(
+        ui,
+        &knobs.tone,
+        "Tone",
+        "Speakers keeps the tone and level of plain stereo. Flat gives the ears the input itself.",
+    );
+    host.menu(ui, &knobs.latency, "Latency", "Low is 5 ms, Normal 24 ms, and Long 180 ms for measured rooms. It changes when the host restarts the plugin.");
+    let mut beta = scene.setup.filter.beta;
+    row(ui, "Constant β", "A fixed regularisation as in the papers, in place of Max boost", |ui| {
+        let mut is_set = beta.is_some();
+        let response = ui.checkbox(&mut is_set, "");
+        beta = is_set.then(|| beta.unwrap_or(0.012));
+        beta.iter_mut().for_each(|beta| {
+            named(ui.add(DragValue::new(beta).range(0.0..=100.0).speed(0.0005).max_decimals(4)), "β".into());
+        });
+        response
+    });
+    if beta != scene.setup.filter.beta {
+        host.session.edit(|scene| scene.setup.filter.beta = beta);
+    }
+
+    look::heading(ui, "Content");
+    host.menu(ui, &knobs.content, "Input", "5.1 and 7.1 need the variant with 8 channels or more");
+    host.slider(ui, &knobs.stage_width, "Stage width", "The angle between the virtual front loudspeakers");
+    match &scene.recordings.target {
+        Some(target) => {
+            look::note(
+                ui,
+                format!(
+                    "Imitating a room of {:.2} s, in place of the virtual loudspeakers.",
+                    target.taps.frames() as f64 / target.rate_hz
+                ),
+            );
+            if ui.button("Remove the target").clicked() {
+                host.session.edit(|scene| (scene.setup.input.target, scene.recordings.target) = (None, None));
+            }
+        }
+        None => files.field(
+            ui,
+            host,
+            Job::LoadTarget,
+            "Ear responses of a room to imitate: each input's left ear, then its right",
+        ),
+    }
+    look::heading(ui, "Output");
+    host.slider(ui, &knobs.gain, "Gain", "Applied before the limiter");
+    host.switch(ui, &knobs.limiter, "Limiter", "One gain for all channels, so cancellation survives it");
+}

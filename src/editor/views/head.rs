@@ -1,0 +1,60 @@
+//! Whose head, and where it is.
+
+use crate::design::Scene;
+use crate::editor::files::{Files, Job};
+use crate::editor::host::Host;
+use crate::editor::look;
+use egui::Ui;
+
+pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
+    let knobs = host.knobs();
+    look::heading(ui, "Head");
+    host.menu(ui, &knobs.head_model, "Model", "Average suits most people who have measured nothing. Your own SOFA file or a measurement is far better.");
+    host.slider(
+        ui,
+        &knobs.head_radius,
+        "Radius",
+        "Your hat circumference divided by 6.28. A SOFA file or a measurement has its own.",
+    );
+    look::heading(ui, "Pose");
+    let rows = [
+        ("Forwards", "From the seat towards the loudspeakers"),
+        ("Left", "From the seat to the left"),
+        ("Up", "Above the loudspeakers' height"),
+        ("Yaw", "Positive turns the nose left"),
+        ("Pitch", "Positive lifts the nose"),
+        ("Roll", "Positive lowers the right ear"),
+    ];
+    knobs.axes().into_iter().zip(rows).for_each(|(param, (name, tip))| host.slider(ui, param, name, tip));
+    host.menu(
+        ui,
+        &knobs.pose_timing,
+        "Timing",
+        "Timeline keeps automation in step with the audio. Live is for a controller that you move now.",
+    );
+
+    look::heading(ui, "Your own head");
+    if let Some(head) = &scene.recordings.sofa {
+        let name = scene
+            .setup
+            .head
+            .file
+            .as_ref()
+            .and_then(|path| path.file_name())
+            .unwrap_or_default()
+            .to_string_lossy();
+        look::note(
+            ui,
+            format!("Kept with the project: {name}, {} directions.", head.measurements.directions.len()),
+        );
+    }
+    files.field(ui, host, Job::LoadSofa, "Your head-related responses, at any sample rate");
+    if let Some(head) = &scene.recordings.measured {
+        look::note(
+            ui,
+            format!("Kept with the project: a measurement of {} loudspeakers.", head.arrivals_s.len()),
+        );
+    }
+    files.field(ui, host, Job::LoadMeasured, "A WAV from `crossnull measure extract`");
+    files.field(ui, host, Job::ImportRew, "A folder of REW impulse responses as text. In order of name: loudspeaker 1 to the left ear, to the right ear, then loudspeaker 2.");
+}

@@ -1,0 +1,225 @@
+//! Loudspeakers and walls.
+
+use crate::editor::host::Host;
+use crate::editor::look;
+use crate::editor::widgets::{choice, named, number, row};
+use crate::scene::choices::{Layout, SpeakerModel};
+use crate::scene::limits;
+use crate::scene::setup::Setup;
+use crate::scene::speakers::Speakers;
+use crate::scene::walls::NO_WALL_M;
+use egui::{CollapsingHeader, DragValue, Grid, Slider, Ui};
+
+pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
+    let (knobs, mut setup) = (host.knobs(), before.clone());
+    look::heading(ui, "Loudspeakers");
+    let mut layout = setup.speakers.layout;
+    if choice(ui, "Layout", "More than two need a wider variant of the plugin", &mut layout) {
+        if layout == Layout::Custom && setup.speakers.positions_m.len() < 2 {
+            setup.speakers.positions_m = before.speakers.positions().into_iter().map(Into::into).collect();
+        }
+        host.set(&knobs.layout, layout);
+    }
+    match setup.speakers.layout {
+        Layout::Pair => host.slider(ui, &knobs.span, "Span", "The angle between the two, seen from the seat"),
+        Layout::Line => {
+            let mut count = knobs.count.value();
+            if row(ui, "Count", "Leftmost first", |ui| {
+                ui.add(Slider::new(&mut count, 2..=host.outputs as i32).clamping(egui::SliderClamping::Edits))
+            })
+            .changed()
+            {
+                host.set(&knobs.count, count);
+            }
+            host.slider_within(
+                ui,
+                &knobs.spacing,
+                "Spacing",
+                "From the middle of one to the middle of the next",
+                0.01..=0.3,
+            );
+        }
+        Layout::Custom => positions(ui, &mut setup.speakers.positions_m, host.outputs),
+    }
+    if setup.speakers.layout != Layout::Custom {
+        host.slider(
+            ui,
+            &knobs.distance,
+            "Distance",
+            "From the seat to each of a pair, or to the middle of a line",
+        );
+    }
+    cabinets(ui, &mut setup.speakers);
+    CollapsingHeader::new("Each loudspeaker's corrections")
+        .show(ui, |ui| corrections(ui, &mut setup.speakers));
+
+    look::heading(ui, "Side walls");
+    let reach_m = setup.speakers.positions().iter().map(|at| at.y.abs()).fold(0.0, f64::max);
+    for (name, param, angle_deg) in [
+        ("Left", &knobs.left_wall, &mut setup.walls.left_angle_deg),
+        ("Right", &knobs.right_wall, &mut setup.walls.right_angle_deg),
+    ] {
+        let mut exists = f64::from(param.value()) < NO_WALL_M;
+        if ui.checkbox(&mut exists, format!("{name} wall is near and bare")).changed() {
+            host.set(param, if exists { reach_m + 0.8 } else { NO_WALL_M } as f32);
+        }
+        if exists {
+            host.slider_within(
+                ui,
+                param,
+                &format!("{name} distance"),
+                "From the seat, straight across",
+                0.2..=6.0,
+            );
+            number(
+                ui,
+                &format!("{name} angle"),
+                "Positive when the room widens towards the loudspeakers",
+                angle_deg,
+                limits::WALL_ANGLE_DEG,
+                "°",
+            );
+        }
+    }
+    if setup.side_walls().iter().any(Option::is_some) {
+        number(
+            ui,
+            "Reflection",
+            "1 for plaster or glass, about 0.6 for shelves, 0.3 for heavy curtains",
+            &mut setup.walls.reflection,
+            limits::SHARE,
+            "",
+        );
+        host.menu(
+            ui,
+            &knobs.compensation,
+            "Compensation",
+            "Auto picks what helps the layout. Four or more loudspeakers can steer sound away from walls.",
+        );
+    }
+    number(
+        ui,
+        "Sound speed",
+        "343 m/s at 20 °C, and 0.6 more for each degree warmer",
+        &mut setup.room.sound_speed_m_s,
+        300.0..=400.0,
+        " m/s",
+    );
+    if setup != *before {
+        host.session.edit(|scene| scene.setup = setup);
+    }
+}
+
+fn positions(ui: &mut Ui, positions_m: &mut Vec<[f64; 3]>, outputs: usize) {
+    Grid::new("positions").show(ui, |ui| {
+        ["", "Ahead", "Left", "Up"].into_iter().for_each(|title| look::note(ui, title));
+        for (index, position) in positions_m.iter_mut().enumerate() {
+            ui.end_row();
+            ui.label((index + 1).to_string());
+            for (part, axis) in position.iter_mut().zip(["ahead", "left", "up"]) {
+                let field =
+                    DragValue::new(part).range(-10.0..=10.0).speed(0.005).max_decimals(3).suffix(" m");
+                named(ui.add(field), format!("Position {} {axis}", index + 1));
+            }
+        }
+    });
+    ui.horizontal(|ui| {
+        if ui.add_enabled(positions_m.len() < outputs, egui::Button::new("Add one")).clicked() {
+            positions_m.push([1.4, 0.1 * positions_m.len() as f64 - 0.2, 0.0]);
+        }
+        if ui.add_enabled(positions_m.len() > 2, egui::Button::new("Remove the last")).clicked() {
+            positions_m.pop();
+        }
+    });
+}
+
+fn cabinets(ui: &mut Ui, speakers: &mut Speakers) {
+    choice(
+        ui,
+        "Model",
+        "A cabinet beams its treble, which matters when it does not face you",
+        &mut speakers.model,
+    );
+    if speakers.model == SpeakerModel::Cap {
+        number(
+            ui,
+            "Cabinet radius",
+            "Half the width of the front",
+            &mut speakers.cabinet_radius_m,
+            limits::CABINET_RADIUS_M,
+            " m",
+        );
+        number(
+            ui,
+            "Driver size",
+            "Half the angle that the driver covers on the cabinet; 30° is a 4-inch driver on a 0.1 m radius",
+            &mut speakers.cap_half_angle_deg,
+            limits::CAP_HALF_ANGLE_DEG,
+            "°",
+        );
+        let mut is_set = speakers.toe_in_deg.is_some();
+        ui.checkbox(&mut is_set, "Set the toe-in")
+            .on_hover_text("Otherwise a line faces straight ahead, and others face the seat");
+        speakers.toe_in_deg = is_set.then(|| speakers.toe_in_deg.unwrap_or(0.0));
+        speakers.toe_in_deg.iter_mut().for_each(|angle_deg| {
+            _ = number(
+                ui,
+                "Toe-in",
+                "Turned inwards from facing straight down the room",
+                angle_deg,
+                limits::TILT_DEG,
+                "°",
+            )
+        });
+    }
+}
+
+fn corrections(ui: &mut Ui, speakers: &mut Speakers) {
+    let mut edited = speakers.clone();
+    edited.fill_lists();
+    let shown = edited.clone();
+    Grid::new("corrections").spacing([4.0, 4.0]).min_col_width(12.0).show(ui, |ui| {
+        ["", "Trim", "Delay", "Low limit", "Flip"].into_iter().for_each(|title| look::note(ui, title));
+        for index in 0..edited.channels() {
+            ui.end_row();
+            ui.label((index + 1).to_string());
+            for (name, value, range, decimals, unit, tip) in [
+                (
+                    "Trim",
+                    &mut edited.trim_db[index],
+                    limits::TRIM_DB,
+                    1,
+                    " dB",
+                    "To make it as loud as the others",
+                ),
+                (
+                    "Delay",
+                    &mut edited.delay_ms[index],
+                    limits::DELAY_MS,
+                    2,
+                    " ms",
+                    "To wait for others with slower electronics; distance is already allowed for",
+                ),
+                (
+                    "Low limit",
+                    &mut edited.low_limit_hz[index],
+                    limits::LOW_LIMIT_HZ,
+                    0,
+                    " Hz",
+                    "It is spared the bass below this",
+                ),
+            ] {
+                let field = DragValue::new(value)
+                    .range(range)
+                    .speed(0.5 * 0.1f64.powi(decimals))
+                    .max_decimals(decimals as usize);
+                named(ui.add(field.suffix(unit)), format!("{name} {}", index + 1)).on_hover_text(tip);
+            }
+            named(ui.checkbox(&mut edited.invert[index], ""), format!("Flip {}", index + 1))
+                .on_hover_text("For one that is wired the wrong way round");
+        }
+    });
+    if edited != shown {
+        *speakers = edited;
+    }
+}

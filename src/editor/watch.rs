@@ -1,0 +1,153 @@
+//! The editor's two threads: one notices when there is something new to show, and one predicts.
+
+use crate::analysis::{Map, Prediction};
+use crate::design::Scene;
+use crate::engine::Status;
+use crate::plugin::session::Session;
+use crate::scene::choices::Method;
+use crate::threads::{Background, guarded, lock};
+use crate::tracking::Axes;
+use crate::tracking::hub::Traffic;
+use anyhow::Result;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+const LOOK: Duration = Duration::from_millis(40);
+const THINK: Duration = Duration::from_millis(120);
+pub const METER_FLOOR_DB: f32 = -60.0;
+const METER_FALL_DB: f32 = 1.0;
+
+/// Rounded to what can be seen, so that it compares equal while nothing visible changes.
+#[derive(Clone, Default, PartialEq)]
+pub struct Live {
+    pub problems: Vec<String>,
+    /// Input and output, and the limiter's reduction.
+    pub peaks_db: [f32; 2],
+    pub reduction_db: f32,
+    pub synthesis: Option<f32>,
+    pub hinf_playing: bool,
+    pub microphones: Status,
+    pub traffic: Option<Traffic>,
+    pub tracked: Axes,
+}
+
+pub struct Forecast {
+    pub prediction: Prediction,
+    pub map: Map,
+}
+
+pub struct Watch {
+    live: Arc<Mutex<Live>>,
+    forecast: Arc<Mutex<Option<Arc<Forecast>>>>,
+    _threads: [Background; 2],
+}
+
+impl Live {
+    fn next(&self, session: &Session) -> Self {
+        let shared = &session.shared;
+        let decibels = |gain: f32| (40.0 * gain.max(1e-6).log10()).round() / 2.0;
+        let peak_db = |side: usize| {
+            decibels(shared.peaks[side].swap(0.0, Ordering::Relaxed))
+                .max(self.peaks_db[side] - METER_FALL_DB)
+                .max(METER_FLOOR_DB)
+        };
+        let (traffic, mut microphones) = (session.tracking.traffic(), lock(&shared.microphones).clone());
+        microphones.levels = microphones.levels.map(|level| decibels(level).max(METER_FLOOR_DB).round());
+        let tracked = shared
+            .tracked
+            .news(0)
+            .map_or(self.tracked, |(estimate, _)| estimate.axes.map(|state| (state[0] * 1e3).round() / 1e3));
+        Self {
+            problems: session
+                .state_problem()
+                .into_iter()
+                .chain(shared.problem())
+                .chain(traffic.clone().and_then(Result::err))
+                .collect(),
+            peaks_db: [0, 1].map(peak_db),
+            reduction_db: (-decibels(shared.limiter_gain.swap(1.0, Ordering::Relaxed)))
+                .max(self.reduction_db - METER_FALL_DB)
+                .max(0.0),
+            synthesis: Some(shared.synthesis_progress.load(Ordering::Relaxed))
+                .filter(|done| done.is_finite()),
+            hinf_playing: shared.hinf_playing.load(Ordering::Relaxed),
+            microphones,
+            traffic: traffic.and_then(Result::ok),
+            tracked,
+        }
+    }
+}
+
+/// What is playing, near enough that a tracker's jitter does not start a new prediction.
+fn subject(session: &Session, live: &Live) -> Scene {
+    let mut scene = session.scene();
+    let steps = [0.02, 0.02, 0.02, 3.0, 3.0, 3.0];
+    scene.setup.place(
+        scene
+            .setup
+            .placement()
+            .offset(std::array::from_fn(|axis| (live.tracked[axis] / steps[axis]).round() * steps[axis])),
+    );
+    if scene.setup.filter.method == Method::Hinf && !live.hinf_playing {
+        scene.setup.filter.method = Method::Inverse;
+    }
+    scene
+}
+
+fn forecast(scene: &Scene) -> Result<Forecast> {
+    let prediction = Prediction::new(scene)?;
+    // Across the room the sweet spot is narrow, so the cells are too; a large array gets fewer.
+    let sources = scene.setup.speakers.channels() * (1 + scene.setup.reflecting_walls().len());
+    let map = if sources > 8 {
+        prediction.map([0.15, 0.015], [2, 12])?
+    } else {
+        prediction.map([0.05, 0.01], [7, 24])?
+    };
+    Ok(Forecast { prediction, map })
+}
+
+impl Watch {
+    pub fn start(session: &Arc<Session>, repaint: impl Fn() + Clone + Send + 'static) -> Result<Self> {
+        let live =
+            Arc::new(Mutex::new(Live { peaks_db: [METER_FLOOR_DB; 2], ..Live::default() }.next(session)));
+        let latest: Arc<Mutex<Option<Arc<Forecast>>>> = Arc::default();
+        let (watched, seen, notify) = (session.clone(), live.clone(), repaint.clone());
+        let watcher = Background::spawn("meters", move |closing| {
+            while !closing.load(Ordering::Acquire) {
+                let before = lock(&seen).clone();
+                let now = before.next(&watched);
+                if now != before {
+                    *lock(&seen) = now;
+                    notify();
+                }
+                std::thread::park_timeout(LOOK);
+            }
+        })?;
+        let (session, seen, result) = (session.clone(), live.clone(), latest.clone());
+        let analyst = Background::spawn("forecast", move |closing| {
+            let mut last: Option<Scene> = None;
+            while !closing.load(Ordering::Acquire) {
+                let live = lock(&seen).clone();
+                let scene = subject(&session, &live);
+                if last.as_ref().is_none_or(|last| !last.is_same(&scene)) {
+                    // The engine reports whatever stops a design, so here a failure only clears the plots.
+                    let made = guarded("the prediction", || forecast(&scene)).ok().map(Arc::new);
+                    *lock(&result) = made;
+                    last = Some(scene);
+                    repaint();
+                }
+                std::thread::park_timeout(THINK);
+            }
+        })?;
+        Ok(Self { live, forecast: latest, _threads: [watcher, analyst] })
+    }
+
+    pub fn live(&self) -> Live {
+        lock(&self.live).clone()
+    }
+
+    pub fn forecast(&self) -> Option<Arc<Forecast>> {
+        lock(&self.forecast).clone()
+    }
+}

@@ -1,0 +1,106 @@
+//! A tracker steering the engine.
+
+use super::tests::Rig;
+use super::*;
+use crate::acoustics::listener::hear;
+use crate::acoustics::metrics::{band_ratios_db, mean};
+use crate::dsp::spectrum::Grid;
+use crate::dsp::{fft, gaussian, smooth_step};
+use crate::plugin::tracking::Tracking;
+use crate::scene::motion::Motion;
+use crate::scene::setup::Tracker;
+use crate::testing::{RATE_HZ, noise, scene};
+use crate::tracking::follower::Follower;
+use crate::tracking::tests::{junk, opentrack, send};
+
+const SPHERE: &str = "head.model = 'sphere'";
+const FRAMES: usize = 4 * 48_000;
+
+/// A 60 Hz tracker with 30 ms of lag, and noise of 0.5 mm and 0.1°, on a sway of 15 cm and 15° times `size`.
+fn tracked_separation_db(size: f64, predict: bool) -> f64 {
+    let (scene, mut rig) = (scene(SPHERE), Rig::offline(SPHERE));
+    let pose = |time_s: f64| {
+        let swing =
+            |hz: f64| size * smooth_step(time_s, 0.0, 0.5) * (std::f64::consts::TAU * hz * time_s).sin();
+        [0.05 * swing(0.3), 0.15 * swing(0.4), 0.0, 15.0 * swing(0.5), 0.0, 0.0]
+    };
+    let motion = Motion::new(
+        (0..=400)
+            .map(|row| f64::from(row) / 100.0)
+            .map(|time_s| (time_s, scene.setup.placement().offset(pose(time_s))))
+            .collect(),
+    )
+    .unwrap();
+    rig.engine.tracker_clock = Some(|audio_s| audio_s);
+    let mut follower = Follower::new(rig.shared.tracked.clone(), Tracker { predict, ..Tracker::default() });
+    let (mut input, mut random) = (noise(2, FRAMES, 0.05, 1), fastrand::Rng::with_seed(1));
+    input[1].fill(0.0);
+    input[0].iter_mut().enumerate().for_each(|(frame, sample)| {
+        *sample *= smooth_step(frame.min(FRAMES - frame) as f64, 2000.0, 12_000.0) as f32
+    });
+    let feeds = rig.play(&input, |now, _| {
+        if now % 800 < 64 {
+            let (time_s, noise) = (now as f64 / RATE_HZ, [5e-4, 5e-4, 5e-4, 0.1, 0.1, 0.1]);
+            follower.take(
+                std::array::from_fn(|axis| pose(time_s - 0.03)[axis] + noise[axis] * gaussian(&mut random)),
+                time_s,
+            );
+        }
+    });
+    let ears = hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, &motion).unwrap();
+    let ratios_db = band_ratios_db(
+        &fft::forward(&ears[0], FRAMES),
+        &fft::forward(&ears[1], FRAMES),
+        Grid::of_fft(RATE_HZ, FRAMES),
+    );
+    mean(ratios_db.into_iter().map(|ratio_db| ratio_db.min(40.0)))
+}
+
+#[test]
+fn prediction_is_worth_5_db_and_a_still_head_stays_over_30() {
+    let [with, without, still] =
+        [(1.0, true), (1.0, false), (0.0, true)].map(|(size, predict)| tracked_separation_db(size, predict));
+    println!("with prediction {with:.1} dB, without {without:.1} dB, still {still:.1} dB");
+    assert!(with >= without + 5.0 && still > 30.0);
+}
+
+#[test]
+fn a_flood_of_junk_changes_nothing_and_a_real_packet_moves_the_head() {
+    let (mut rig, input) = (Rig::offline(SPHERE), noise(2, 24_000, 0.1, 1));
+    rig.engine.tracker_clock = Some(|audio_s| 1e6 + audio_s);
+    let tracking = Tracking::new(rig.shared.tracked.clone());
+    assert!(tracking.traffic().is_none(), "listening is off until enabled");
+    let port = std::net::UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    tracking.configure(&Tracker { enabled: true, port, ..Tracker::default() });
+    let junk = junk();
+    let flooded = rig.play(&input, |_, _| junk.iter().for_each(|packet| send(port, packet)));
+    assert_eq!(flooded[0], Rig::offline(SPHERE).play(&input, |_, _| {})[0]);
+
+    while rig.shared.tracked.news(0).is_none_or(|news| news.0.axes[1][0] == 0.0) {
+        send(port, &opentrack([10.0, 0.0, 0.0, -20.0, 0.0, 0.0]));
+        std::thread::sleep(std::time::Duration::from_millis(300));
+    }
+    let wanted =
+        Rig::offline(&format!("{SPHERE}\nhead.y_m = 0.1\nhead.yaw_deg = 20")).play(&input, |_, _| {});
+    crate::testing::assert_close(&rig.play(&input, |_, _| {})[0][18_000..], &wanted[0][18_000..], 1e-4);
+}
+
+#[test]
+fn the_tuning_noise_reaches_one_ear_and_b_is_level_matched() {
+    let (scene, mut rig) = (scene(SPHERE), Rig::offline(SPHERE));
+    rig.shared.tested_ear.store(2, Ordering::Relaxed);
+    let feeds = rig.play(&Planar::zeros(2, 28_800), |_, _| {});
+    let ears =
+        hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, &Motion::still(scene.setup.placement()))
+            .unwrap();
+    let energy = |signal: &[f32]| crate::dsp::fir::dot(signal, signal);
+    assert!(energy(&ears[1]) > 1000.0 * energy(&ears[0]) && crate::dsp::simd::peak(&feeds[1]) < 0.4);
+
+    let mut flat = crate::testing::scene("filter.tone = 'flat'\nspeakers.distance_m = 3");
+    let levels = [false, true].map(|comparing| {
+        flat.setup.filter.comparing = comparing;
+        let (grid, filter) = crate::testing::rendered_filter(&flat, RATE_HZ);
+        mean(crate::acoustics::metrics::band_levels_db(&crate::acoustics::metrics::centred(&filter[0]), grid))
+    });
+    assert!(levels[0] > 4.0 && (levels[0] - levels[1]).abs() < 0.5, "{levels:?}");
+}

@@ -1,0 +1,205 @@
+//! Each convolver's configuration text. File names are relative wherever the tool reads them from
+//! the configuration's own folder; elsewhere the folder is quoted, so no name becomes syntax.
+
+use super::{Filters, Route};
+use anyhow::{Result, ensure};
+
+pub const WAV: &str = "filters.wav";
+const PARTITION: usize = 256;
+/// Channels by position, as Windows and PipeWire name them.
+const WINDOWS_CHANNELS: [&str; 8] = ["L", "R", "C", "LFE", "RL", "RR", "SL", "SR"];
+const PIPEWIRE_CHANNELS: [&str; 8] = ["FL", "FR", "FC", "LFE", "RL", "RR", "SL", "SR"];
+
+fn joined<T>(items: impl IntoIterator<Item = T>, separator: &str, text: impl Fn(T) -> String) -> String {
+    items.into_iter().map(text).collect::<Vec<_>>().join(separator)
+}
+
+fn heading(filters: &Filters) -> String {
+    let Filters { rate_hz, latency_samples, .. } = filters;
+    format!(
+        "# Crossnull filters for one head position, at {rate_hz} Hz only. They delay by {latency_samples} samples.\n# They can boost and have no limiter: start quietly.\n"
+    )
+}
+
+pub fn raw_name(Route { input, speaker, .. }: Route) -> String {
+    format!("in{}-out{}.f32", input + 1, speaker + 1)
+}
+
+pub fn camilladsp(filters: &Filters) -> String {
+    let (inputs, speakers, paths) = (filters.inputs(), filters.speakers, filters.responses.channels());
+    let convolutions = joined(filters.routes(), "", |Route { channel, .. }| {
+        format!(
+            "  path{channel}:\n    type: Conv\n    parameters: {{ type: Wav, filename: \"filters-$samplerate$.wav\", channel: {channel} }}\n"
+        )
+    });
+    let source = |channel: usize| format!("{{ channel: {channel}, gain: 0 }}");
+    let fan_out = joined(filters.routes(), "", |route| {
+        format!("      - {{ dest: {}, sources: [{}] }}\n", route.channel, source(route.input))
+    });
+    let sum = joined(0..speakers, "", |speaker| {
+        format!(
+            "      - {{ dest: {speaker}, sources: [{}] }}\n",
+            joined((speaker..paths).step_by(speakers), ", ", source)
+        )
+    });
+    let steps = joined(0..paths, "", |path| {
+        format!("  - {{ type: Filter, channels: [{path}], names: [path{path}] }}\n")
+    });
+    format!(
+        "{}# Put your own capture and playback devices here.
+devices:
+  samplerate: {}
+  chunksize: 1024
+  capture: {{ type: Stdin, channels: {inputs}, format: FLOAT32LE }}
+  playback: {{ type: Stdout, channels: {speakers}, format: FLOAT32LE }}
+filters:
+{convolutions}mixers:
+  fan_out:
+    channels: {{ in: {inputs}, out: {paths} }}
+    mapping:
+{fan_out}  sum:
+    channels: {{ in: {paths}, out: {speakers} }}
+    mapping:
+{sum}pipeline:
+  - {{ type: Mixer, name: fan_out }}
+{steps}  - {{ type: Mixer, name: sum }}
+",
+        heading(filters),
+        filters.rate_hz
+    )
+}
+
+/// `Convolution` gives the file's channels to the selected channels in order.
+pub fn equalizer_apo(filters: &Filters) -> String {
+    let device = |index: usize, count: usize| match count {
+        2 => WINDOWS_CHANNELS[index].to_owned(),
+        _ => (index + 1).to_string(),
+    };
+    let name = |route: Route| format!("XN{}", route.channel);
+    let fan_out = joined(filters.routes(), " ", |route| {
+        format!("{}={}", name(route), device(route.input, filters.inputs()))
+    });
+    let sum = joined(0..filters.speakers, " ", |speaker| {
+        format!(
+            "{}={}",
+            device(speaker, filters.speakers),
+            joined(filters.routes().filter(|route| route.speaker == speaker), "+", name)
+        )
+    });
+    let silenced = joined(filters.speakers..filters.inputs(), "", |unused| format!(" {}=0.0", unused + 1));
+    let selection = joined(filters.routes(), " ", name);
+    format!(
+        "{}Copy: {fan_out}\nChannel: {selection}\nConvolution: {WAV}\nCopy: {sum}{silenced}\nChannel: all\n",
+        heading(filters)
+    )
+    .replace('\n', "\r\n")
+}
+
+pub fn brutefir(filters: &Filters, folder: &str) -> Result<String> {
+    ensure!(
+        !folder.contains(['"', '\\']) && !folder.contains(char::is_control),
+        "BruteFIR's configuration cannot hold a folder name with quotes, backslashes or control characters"
+    );
+    let port = |side: &str, count: usize, device: &str| {
+        let names = joined(1..=count, ", ", |number| format!("\"{side}{number}\""));
+        format!(
+            "{side}put {names} {{\n  device: \"file\" {{ path: \"{device}\"; }};\n  sample: \"FLOAT_LE\";\n  channels: {count};\n}};\n"
+        )
+    };
+    let paths = joined(filters.routes(), "", |route| {
+        let (name, from, to) = (raw_name(route), route.input + 1, route.speaker + 1);
+        format!(
+            "coeff \"{name}\" {{ filename: \"{folder}/{name}\"; format: \"FLOAT_LE\"; }};\n\
+             filter \"{name}\" {{ from_inputs: \"in{from}\"; to_outputs: \"out{to}\"; coeff: \"{name}\"; }};\n"
+        )
+    });
+    Ok(format!(
+        "{}sampling_rate: {};\nfilter_length: {PARTITION},{};\nmodules_path: \"/usr/lib/brutefir\";\nconvolver_config: \"~/.brutefir_convolver\";\n\n# Put your own devices here, such as \"jack\" {{ }}.\n{}{}\n{paths}",
+        heading(filters),
+        filters.rate_hz,
+        filters.responses.frames().div_ceil(PARTITION),
+        port("in", filters.inputs(), "/dev/stdin"),
+        port("out", filters.speakers, "/dev/stdout")
+    ))
+}
+
+pub fn jconvolver(filters: &Filters) -> String {
+    let reads = joined(filters.routes(), "", |Route { channel, input, speaker }| {
+        format!("/impulse/read {} {} 1 0 0 0 {} {WAV}\n", input + 1, speaker + 1, channel + 1)
+    });
+    let length = filters.responses.frames().next_multiple_of(PARTITION);
+    format!(
+        "{}/convolver/new {} {} {PARTITION} {length} 1\n{reads}",
+        heading(filters),
+        filters.inputs(),
+        filters.speakers
+    )
+}
+
+/// The format has no comments.
+pub fn convolver(filters: &Filters) -> String {
+    let no_delays = |count: usize| joined(0..count, " ", |_| "0".into());
+    let paths = joined(filters.routes(), "", |Route { channel, input, speaker }| {
+        format!("{WAV}\n{channel}\n{input}.0\n{speaker}.0\n")
+    });
+    let (inputs, speakers) = (filters.inputs(), filters.speakers);
+    format!(
+        "{} {inputs} {speakers} 0\n{}\n{}\n{paths}",
+        filters.rate_hz,
+        no_delays(inputs),
+        no_delays(speakers)
+    )
+    .replace('\n', "\r\n")
+}
+
+pub fn pipewire(filters: &Filters, folder: &str) -> String {
+    let (inputs, speakers) = (filters.inputs(), filters.speakers);
+    let file = serde_json::Value::from(format!("{folder}/{WAV}"));
+    let node = |label: &str, name: String, more: String| {
+        format!("          {{ type = builtin label = {label} name = {name}{more} }}\n")
+    };
+    let nodes = joined(0..inputs, "", |input| node("copy", format!("in{input}"), String::new()))
+        + &joined(filters.routes(), "", |Route { channel, .. }| {
+            node(
+                "convolver",
+                format!("path{channel}"),
+                format!(" config = {{ filename = {file} channel = {channel} }}"),
+            )
+        })
+        + &joined(0..speakers, "", |speaker| node("mixer", format!("out{speaker}"), String::new()));
+    let links = joined(filters.routes(), "", |Route { channel, input, speaker }| {
+        format!(
+            "          {{ output = \"in{input}:Out\" input = \"path{channel}:In\" }}\n          {{ output = \"path{channel}:Out\" input = \"out{speaker}:In {}\" }}\n",
+            input + 1
+        )
+    });
+    let playback =
+        |index: usize| if speakers == 2 { PIPEWIRE_CHANNELS[index].into() } else { format!("AUX{index}") };
+    format!(
+        "{}context.modules = [
+  {{ name = libpipewire-module-filter-chain
+    args = {{
+      node.description = \"Crossnull\"
+      audio.rate = {}
+      filter.graph = {{
+        nodes = [
+{nodes}        ]
+        links = [
+{links}        ]
+        inputs = [ {} ]
+        outputs = [ {} ]
+      }}
+      capture.props = {{ node.name = crossnull media.class = Audio/Sink audio.channels = {inputs} audio.position = [ {} ] }}
+      playback.props = {{ node.name = crossnull.feeds node.passive = true audio.channels = {speakers} audio.position = [ {} ] }}
+    }}
+  }}
+]
+",
+        heading(filters),
+        filters.rate_hz,
+        joined(0..inputs, " ", |input| format!("\"in{input}:In\"")),
+        joined(0..speakers, " ", |speaker| format!("\"out{speaker}:Out\"")),
+        PIPEWIRE_CHANNELS[..inputs].join(" "),
+        joined(0..speakers, " ", playback),
+    )
+}

@@ -1,0 +1,59 @@
+//! An instance's connection to a head tracker.
+
+use crate::scene::setup::Tracker;
+use crate::threads::lock;
+use crate::tracking::clock_s;
+use crate::tracking::follower::Follower;
+use crate::tracking::hub::{Subscription, Traffic};
+use crate::tracking::predictor::Mailbox;
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+pub struct Tracking {
+    follower: Arc<Mutex<Follower>>,
+    /// None while switched off.
+    connection: Mutex<Option<Result<Subscription, String>>>,
+}
+
+impl Tracking {
+    pub fn new(mailbox: Arc<Mailbox>) -> Self {
+        Self {
+            follower: Arc::new(Mutex::new(Follower::new(mailbox, Tracker::default()))),
+            connection: Mutex::default(),
+        }
+    }
+
+    pub fn settings(&self) -> Tracker {
+        lock(&self.follower).settings.clone()
+    }
+
+    /// Opens or closes the port as need be. A port that was busy is tried again.
+    pub fn configure(&self, settings: &Tracker) {
+        let (old, mut connection) = (self.settings(), lock(&self.connection));
+        connection.take_if(|connection| {
+            connection.is_err()
+                || !settings.enabled
+                || (old.port, old.network) != (settings.port, settings.network)
+        });
+        lock(&self.follower).configure(settings.clone(), clock_s(Instant::now()));
+        if settings.enabled && connection.is_none() {
+            let follower = self.follower.clone();
+            let subscription = Subscription::new(settings.port, settings.network, move |pose, time_s| {
+                lock(&follower).take(pose, time_s)
+            });
+            *connection = Some(subscription.map_err(|error| format!("{error:#}")));
+        }
+    }
+
+    /// Makes the present pose the straight-ahead one at the seat.
+    pub fn recentre(&self) {
+        let centre = lock(&self.follower).raw;
+        self.configure(&Tracker { centre, ..self.settings() });
+    }
+
+    pub fn traffic(&self) -> Option<Result<Traffic, String>> {
+        lock(&self.connection)
+            .as_ref()
+            .map(|connection| connection.as_ref().map(Subscription::traffic).map_err(String::clone))
+    }
+}

@@ -1,0 +1,101 @@
+//! Smooths a tracker's samples and carries them forward over its lag, with a critically damped filter
+//! for position, speed and acceleration.
+
+use super::Axes;
+use crate::dsp::smooth_step;
+use crate::scene::pose::Placement;
+use atomic_float::AtomicF64;
+use std::sync::atomic::{AtomicU64, Ordering, fence};
+
+/// With no packet for the first of these times the prediction starts to fade, and by the second the pose is held.
+const STALE_S: (f64, f64) = (0.08, 0.25);
+/// More than any head does, in metres or degrees; a tracker's glitch is not carried forward.
+const FURTHEST_AHEAD: Axes = [0.1, 0.1, 0.1, 30.0, 30.0, 30.0];
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Estimate {
+    /// When the last packet came, and how old its pose was by then.
+    pub time_s: f64,
+    pub lag_s: f64,
+    /// Value, speed and acceleration.
+    pub axes: [[f64; 3]; 6],
+}
+
+impl Estimate {
+    /// The pose at `time_s`, as it can be told at `now_s`.
+    pub fn at(&self, time_s: f64, now_s: f64) -> Axes {
+        let (ahead_s, trust) =
+            (time_s - self.time_s + self.lag_s, smooth_step(now_s - self.time_s, STALE_S.1, STALE_S.0));
+        std::array::from_fn(|axis| {
+            let [value, speed, acceleration] = self.axes[axis];
+            value
+                + trust
+                    * (ahead_s * (speed + 0.5 * ahead_s * acceleration))
+                        .clamp(-FURTHEST_AHEAD[axis], FURTHEST_AHEAD[axis])
+        })
+    }
+
+    pub fn held(pose: Axes, time_s: f64) -> Self {
+        Self { time_s, lag_s: 0.0, axes: pose.map(|value| [value, 0.0, 0.0]) }
+    }
+
+    pub fn update(&mut self, pose: Axes, time_s: f64, smoothing_s: f64) {
+        let step_s = (time_s - self.time_s).max(1e-4);
+        if step_s > STALE_S.1 {
+            *self = Self::held(pose, time_s);
+            return;
+        }
+        // Speed and acceleration always need some smoothing, or packets that arrive together would throw them.
+        let memory = (-step_s / smoothing_s.max(0.01)).exp();
+        let gains = [
+            1.0 - memory.powi(3),
+            1.5 * (1.0 - memory).powi(2) * (1.0 + memory) / step_s,
+            (1.0 - memory).powi(3) / step_s.powi(2),
+        ];
+        for (axis, state) in self.axes.iter_mut().enumerate() {
+            let [value, speed, acceleration] = *state;
+            let expected = [
+                value + step_s * (speed + 0.5 * step_s * acceleration),
+                speed + step_s * acceleration,
+                acceleration,
+            ];
+            let surprise = Placement::change(axis, expected[0], pose[axis]);
+            *state = std::array::from_fn(|order| expected[order] + gains[order] * surprise);
+        }
+        self.time_s = time_s;
+    }
+}
+
+/// One writer passes estimates to readers that never wait: a read that a write overlaps is dropped.
+#[derive(Default)]
+pub struct Mailbox {
+    /// Odd during a write.
+    version: AtomicU64,
+    values: [AtomicF64; 20],
+}
+
+impl Mailbox {
+    pub fn post(&self, estimate: &Estimate) {
+        self.version.fetch_add(1, Ordering::Relaxed);
+        fence(Ordering::Release);
+        let values = [estimate.time_s, estimate.lag_s].into_iter().chain(estimate.axes.into_iter().flatten());
+        self.values.iter().zip(values).for_each(|(slot, value)| slot.store(value, Ordering::Relaxed));
+        self.version.fetch_add(1, Ordering::Release);
+    }
+
+    /// The estimate and its version, if that is not `known`.
+    pub fn news(&self, known: u64) -> Option<(Estimate, u64)> {
+        let version = self.version.load(Ordering::Acquire);
+        if version == known || version % 2 == 1 {
+            return None;
+        }
+        let value = |index: usize| self.values[index].load(Ordering::Relaxed);
+        let estimate = Estimate {
+            time_s: value(0),
+            lag_s: value(1),
+            axes: std::array::from_fn(|axis| std::array::from_fn(|order| value(2 + 3 * axis + order))),
+        };
+        fence(Ordering::Acquire);
+        (self.version.load(Ordering::Relaxed) == version).then_some((estimate, version))
+    }
+}

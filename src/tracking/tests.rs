@@ -1,0 +1,155 @@
+use super::hub::Subscription;
+use super::packets::Decoder;
+use super::predictor::Mailbox;
+use super::{Axes, follower::Follower};
+use crate::scene::setup::Tracker;
+use rosc::{OscBundle, OscMessage, OscPacket, OscType};
+use std::net::{Ipv4Addr, UdpSocket};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, channel};
+use std::time::Duration;
+
+fn message(address: &str, values: &[f32]) -> OscPacket {
+    OscPacket::Message(OscMessage {
+        addr: address.into(),
+        args: values.iter().copied().map(OscType::Float).collect(),
+    })
+}
+
+pub fn osc(address: &str, values: &[f32]) -> Vec<u8> {
+    rosc::encoder::encode(&message(address, values)).unwrap()
+}
+
+pub fn opentrack(values: [f64; 6]) -> Vec<u8> {
+    values.map(f64::to_le_bytes).concat()
+}
+
+pub fn send(port: u16, packet: &[u8]) {
+    UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().send_to(packet, (Ipv4Addr::LOCALHOST, port)).unwrap();
+}
+
+fn listen(port: u16) -> (Subscription, Receiver<Axes>) {
+    let (sender, poses) = channel();
+    (Subscription::new(port, false, move |pose, _| _ = sender.send(pose)).unwrap(), poses)
+}
+
+#[track_caller]
+fn assert_pose(found: Axes, wanted: Axes) {
+    assert!(
+        found.iter().zip(wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-3),
+        "{found:?}, not {wanted:?}"
+    );
+}
+
+#[test]
+fn each_protocol_says_moved_left_and_turned_left_over_loopback() {
+    let (sin, cos) = 15f32.to_radians().sin_cos();
+    let bundle = |content| {
+        rosc::encoder::encode(&OscPacket::Bundle(OscBundle { timetag: (0, 1).into(), content })).unwrap()
+    };
+    let whole_degrees =
+        OscPacket::Message(OscMessage { addr: "/SceneRotator/yaw".into(), args: vec![OscType::Int(-30)] });
+    for (packet, left_m) in [
+        (opentrack([10.0, 0.0, 0.0, -30.0, 0.0, 0.0]), 0.1),
+        (osc("/bridge/quat", &[cos, 0.0, -sin, 0.0]), 0.0),
+        (osc("/SceneRotator/ypr", &[-30.0, 0.0, 0.0]), 0.0),
+        (osc("/SceneRotator/quaternions", &[cos, 0.0, 0.0, -sin]), 0.0),
+        (bundle(vec![whole_degrees]), 0.0),
+        (osc("/ypr", &[30.0, 0.0, 0.0]), 0.0),
+        (bundle(vec![message("/xyz", &[0.0, 0.1, 0.0]), message("/yaw", &[30.0])]), 0.1),
+        (osc("/quaternion", &[cos, 0.0, 0.0, sin]), 0.0),
+        (osc("/xyzypr", &[0.0, 0.1, 0.0, 30.0, 0.0, 0.0]), 0.1),
+        (osc("/xyzquat", &[0.0, 0.1, 0.0, cos, 0.0, 0.0, sin]), 0.1),
+        (osc("/nxosc/quaternion", &[0.0, -sin, 0.0, cos]), 0.0),
+        (osc("/nxosc/xyz", &[0.0, -30.0, 0.0]), 0.0),
+        (
+            bundle(vec![
+                message("/adm/lis/xyz", &[-0.05, 0.0, 0.0]),
+                message("/adm/lis/ypr", &[30.0, 0.0, 0.0]),
+            ]),
+            0.1,
+        ),
+    ] {
+        let (subscription, poses) = listen(0);
+        send(subscription.port(), &packet);
+        assert_pose(poses.recv_timeout(Duration::from_secs(20)).unwrap(), [0.0, left_m, 0.0, 30.0, 0.0, 0.0]);
+    }
+}
+
+/// opentrack makes its quaternion as yaw about Y, pitch about X, then minus roll about Z.
+#[test]
+fn opentracks_two_outputs_agree_on_every_axis() {
+    use nalgebra::{UnitQuaternion, Vector3};
+    let about = |axis, degrees: f32| UnitQuaternion::from_axis_angle(&axis, degrees.to_radians());
+    let turn =
+        about(Vector3::y_axis(), 40.0) * about(Vector3::x_axis(), 20.0) * about(Vector3::z_axis(), -10.0);
+    assert_pose(
+        Decoder::default().decode(&osc("/bridge/quat", &[turn.w, turn.i, turn.j, turn.k]), 0.0).unwrap(),
+        [0.0, 0.0, 0.0, -40.0, 20.0, -10.0],
+    );
+    assert_pose(
+        Decoder::default().decode(&opentrack([1.0, 2.0, 3.0, 40.0, 20.0, 10.0]), 0.0).unwrap(),
+        [-0.03, 0.01, 0.02, -40.0, 20.0, -10.0],
+    );
+}
+
+pub fn junk() -> Vec<Vec<u8>> {
+    let not_finite = [
+        osc("/ypr", &[f32::NAN, 0.0, 0.0]),
+        osc("/quaternion", &[f32::INFINITY; 4]),
+        opentrack([f64::NAN; 6]),
+    ];
+    let senseless = [
+        osc("/xyz", &[1e9, 0.0, 0.0]),
+        osc("/quaternion", &[0.0; 4]),
+        opentrack([0.0; 6]),
+        osc("/ypr", &[1.0]),
+    ];
+    [
+        &not_finite[..],
+        &senseless,
+        &[vec![], vec![0xff; 48], b"#bundle\0".repeat(200), vec![b'/'; 5000], osc("/head/pose", &[1.0, 2.0])],
+    ]
+    .concat()
+}
+
+#[test]
+fn junk_gives_no_pose_and_the_last_unknown_address_is_shown() {
+    let mut decoder = Decoder::default();
+    assert!(junk().iter().all(|packet| decoder.decode(packet, 0.0).is_none()));
+    assert_eq!(decoder.unknown.as_deref(), Some("/head/pose with 2 value(s)"));
+}
+
+#[test]
+fn instances_share_a_port_and_a_busy_one_is_named() {
+    let (first, first_poses) = listen(0);
+    let (_second, second_poses) = listen(first.port());
+    send(first.port(), &osc("/yaw", &[5.0]));
+    assert!(
+        [first_poses, second_poses]
+            .iter()
+            .all(|poses| poses.recv_timeout(Duration::from_secs(20)).unwrap()[3] == 5.0)
+    );
+
+    let other_program = UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap();
+    let refusal =
+        Subscription::new(other_program.local_addr().unwrap().port(), false, |_, _| {}).err().unwrap();
+    assert!(refusal.to_string().contains("is in use by another program"));
+}
+
+#[test]
+fn the_pose_is_recentred_inverted_and_held_when_packets_stop() {
+    let mailbox = Arc::new(Mailbox::default());
+    let settings = Tracker {
+        centre: [0.0, 0.5, 0.0, 170.0, 0.0, 0.0],
+        invert: [false, true, false, false, false, false],
+        ..Tracker::default()
+    };
+    let mut follower = Follower::new(mailbox.clone(), settings);
+    (0..=100).map(|step| f64::from(step) / 100.0).for_each(|time_s| {
+        follower.take([0.0, 0.5 + 0.1 * time_s, 0.0, 170.0 + 30.0 * time_s, 0.0, 0.0], time_s)
+    });
+    let estimate = mailbox.news(0).unwrap().0;
+    assert_pose(estimate.at(1.02, 1.0), [0.0, -0.105, 0.0, 31.5, 0.0, 0.0]);
+    assert_pose(estimate.at(60.0, 60.0), [0.0, -0.1, 0.0, 30.0, 0.0, 0.0]);
+}

@@ -1,0 +1,48 @@
+//! What released versions stored, and the IDs that projects refer to. Fixtures are never rewritten:
+//! a new format gets a new folder.
+
+use crate::host::Plugin;
+use crate::support::{Folder, bare_ears, left_over_right_db, noise, null_db};
+use clack_extensions::render::RenderMode::Offline;
+use serde_json::Value;
+
+const STATE: &[u8] = include_bytes!("../fixtures/format-1/plugin.state");
+
+fn json(state: &[u8]) -> Value {
+    let mut outer: Value = serde_json::from_slice(&state[8..]).unwrap();
+    outer["fields"]["crossnull"] =
+        serde_json::from_str(outer["fields"]["crossnull"].as_str().unwrap()).unwrap();
+    outer["version"].take();
+    outer
+}
+
+fn assert_holds(new: &Value, old: &Value, path: &str) {
+    match old {
+        Value::Object(old) => {
+            old.iter().for_each(|(key, old)| assert_holds(&new[key], old, &format!("{path}/{key}")))
+        }
+        _ => assert!(new == old, "{path} changed"),
+    }
+}
+
+#[test]
+fn a_format_1_project_opens_whole_and_sounds_like_its_setup_file() {
+    let (folder, mut input, mut plugin) = (Folder::new(), noise(2, 24_000, 1), Plugin::new(2));
+    input[1].fill(0.0);
+    plugin.load(STATE);
+    assert_holds(&json(&plugin.save()), &json(STATE), "");
+
+    folder.write("measured.wav", include_bytes!("../fixtures/format-1/measured.wav"));
+    let wanted = folder.render(&input, include_str!("../fixtures/format-1/setup.toml"), None);
+    assert!(null_db(&plugin.start(Offline).bounce(&input, &[], || 512), &wanted) < -80.0);
+    assert!(left_over_right_db(&bare_ears(&wanted)) > 25.0);
+}
+
+#[test]
+fn parameter_ids_stay() {
+    let present: Vec<_> =
+        Plugin::new(2).parameters().iter().map(|(name, id)| format!("{id} {name}")).collect();
+    for released in include_str!("../fixtures/format-1/parameters.txt").lines() {
+        assert!(present.iter().any(|parameter| parameter == released), "{released}");
+    }
+}

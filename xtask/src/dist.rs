@@ -1,0 +1,34 @@
+//! The release archive: both bundles, the command, the manual and the notices.
+
+use crate::install::{copy, remove};
+use crate::notices::notices;
+use crate::shell::{build_standalone, bundle, run, target_dir};
+use anyhow::Result;
+use std::env::consts::{ARCH, EXE_SUFFIX, OS};
+use std::path::Path;
+use std::process::Command;
+
+pub fn dist() -> Result<()> {
+    let (version, notices) = notices()?;
+    let (name, dist) = (format!("crossnull-{version}-{OS}-{ARCH}"), target_dir().join("dist"));
+    let folder = dist.join(&name);
+    remove(&folder)?;
+    std::fs::create_dir_all(&folder)?;
+    std::fs::write(folder.join("THIRD-PARTY.txt"), notices)?;
+    for part in ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "docs"] {
+        copy(Path::new(part), &folder.join(part))?;
+    }
+    // The bundles are built apart from the command, so that they do not link to ALSA or JACK.
+    bundle()?;
+    for bundle in ["Crossnull.clap", "Crossnull.vst3"] {
+        copy(&target_dir().join("bundled").join(bundle), &folder.join(bundle))?;
+    }
+    build_standalone()?;
+    let command = format!("crossnull{EXE_SUFFIX}");
+    std::fs::copy(target_dir().join("release").join(&command), folder.join(command))?;
+
+    let archive = format!("{name}.{}", if cfg!(windows) { "zip" } else { "tar.gz" });
+    run(Command::new("tar").args(["-acf", &archive, &name]).current_dir(&dist))?;
+    println!("{}", dist.join(archive).display());
+    Ok(())
+}
