@@ -4,20 +4,27 @@ mod adaptation;
 mod engine;
 mod measure;
 mod papers;
+mod rivals;
+mod scaling;
 
 use anyhow::{Result, ensure};
 
 type Part = (&'static str, fn() -> Result<()>);
 const PARTS: &[Part] = &[
     ("memory", engine::memory),
+    ("convolver", rivals::table),
     ("audio", engine::audio_thread),
     ("design", engine::redesign),
+    ("scaling", scaling::run),
     ("adapt", adaptation::run),
     ("spheres", papers::three_spheres),
     ("hinf", papers::h_infinity),
 ];
 
 pub fn run(arguments: Vec<String>) -> Result<()> {
+    if arguments == ["--json"] {
+        return rivals::json();
+    }
     let names: Vec<&str> = PARTS.iter().map(|part| part.0).collect();
     ensure!(
         arguments.iter().all(|name| names.contains(&name.as_str())),
