@@ -1,10 +1,12 @@
 """The built product, and a moving listener who shares no code with it."""
 
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
 import numpy as np
+import pytest
 import soundfile
 from numpy.typing import NDArray
 
@@ -18,6 +20,13 @@ PAIR = 1.4 * np.array([[np.cos(np.pi / 6), 0.5], [np.cos(np.pi / 6), -0.5]])
 
 def crossnull(*arguments: str | Path) -> None:
     subprocess.run([TARGET / "release" / "crossnull", *arguments], check=True)
+
+
+def installed(program: str) -> str:
+    """Skips the test without it, except in CI."""
+    if not shutil.which(program) and "CROSSNULL_REQUIRE_TOOLS" not in os.environ:
+        pytest.skip(f"{program} is not installed")
+    return program
 
 
 def render(folder: Path, audio: Samples, setup: str, motion: str = "time_s\n0") -> Samples:

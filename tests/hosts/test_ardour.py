@@ -1,0 +1,34 @@
+"""The built VST3 bundle in a real DAW, without its window."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from room import RATE, VST3, free_field_separation_db, installed, noise, render, sway_csv
+
+HERE = Path(__file__).parent
+SECONDS = 4
+
+
+def test_ardour_scans_automates_saves_reopens_and_exports(tmp_path):
+    libraries = max(Path("/usr/lib").glob("ardour[0-9]*"), default=Path("ardour"))
+    lua = installed(f"{libraries.name}-lua")
+    wanted = render(tmp_path, noise(2, SECONDS) * [[1], [0]], "head.model = 'free-field'", sway_csv(SECONDS))
+
+    bundle = shutil.copytree(VST3, tmp_path / ".vst3" / "Crossnull.vst3")
+    scripts = tmp_path / ".config" / libraries.name / "scripts"
+    scripts.mkdir(parents=True)
+    shutil.copy(HERE / "left_noise.lua", scripts)
+    (tmp_path / "export").mkdir()
+    environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "LD_LIBRARY_PATH": str(libraries)}
+    for command in ([libraries / "ardour-vst3-scanner", "-f", bundle], [lua, HERE / "ardour_session.lua"]):
+        subprocess.run(command, env=environment, cwd=tmp_path, check=True, timeout=300)
+
+    (export,) = (tmp_path / "export").glob("*.wav")
+    feeds = np.asarray(soundfile.read(export)[0].T)[:, : SECONDS * RATE]
+    found_db, wanted_db = free_field_separation_db(feeds), free_field_separation_db(wanted)
+    print(f"Ardour {found_db:.1f} dB, command line {wanted_db:.1f} dB")
+    assert wanted_db > 30 and found_db > wanted_db - 2
