@@ -1,6 +1,7 @@
 //! The whole engine at 48 kHz.
 
 use super::measure::{BLOCK, RATE_HZ, median, memory_mb, noise, percentile, scene, seconds};
+use super::rivals::convolver_us;
 use crate::acoustics::metrics::mean;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
@@ -80,21 +81,40 @@ impl Player {
     }
 }
 
-pub fn audio_thread() -> Result<()> {
-    println!("\nAudio thread, µs per block of {BLOCK}");
-    println!("{:<26}{:>8}{:>8}{:>8}{:>8}{:>11}", "", "still", "moving", "median", "99.9 %", "of a core");
-    for (name, toml) in CASES {
+/// Each block's µs in five plays of the same audio and movement.
+fn plays_us(toml: &str, moving: bool) -> Result<Vec<Vec<f64>>> {
+    let play = |_| {
         let mut player = Player::new(toml)?;
-        let mut times_us =
-            |moving| (0..4200).map(|_| 1e6 * player.block_s(moving)).skip(200).collect::<Vec<_>>();
-        let (still, moving) = (mean(times_us(false)), times_us(true));
-        let usual = mean(moving.iter().copied());
-        let load = usual * 1e-4 * RATE_HZ / BLOCK as f64;
-        println!(
-            "{name:<26}{still:>8.2}{usual:>8.2}{:>8.2}{:>8.2}{load:>9.2} %",
+        Ok((0..2200).map(|_| 1e6 * player.block_s(moving)).skip(200).collect())
+    };
+    (0..5).map(play).collect()
+}
+
+/// A block's median over the plays is its own cost, without the system's interruptions.
+fn own_us(plays: &[Vec<f64>]) -> Vec<f64> {
+    (0..plays[0].len())
+        .map(|block| median(&plays.iter().map(|play| play[block]).collect::<Vec<_>>()))
+        .collect()
+}
+
+pub fn audio_thread() -> Result<()> {
+    println!("\nAudio thread, µs per block of {BLOCK}; the last four are with a moving head");
+    let titles = ["convolver", "still", "mean", "median", "99.9 %", "raw 99.9"];
+    println!("{:<26}{}", "", titles.map(|title| format!("{title:>10}")).concat());
+    for (name, toml) in &CASES[..6] {
+        let setup = scene(toml)?.setup;
+        let taps = Timing::new(setup.filter.latency, RATE_HZ).taps;
+        let (convolver, plays) = (convolver_us(setup.speakers.channels(), taps)?, plays_us(toml, true)?);
+        let (still, moving) = (own_us(&plays_us(toml, false)?), own_us(&plays));
+        let figures = [
+            convolver,
+            mean(still),
+            mean(moving.iter().copied()),
             median(&moving),
-            percentile(&moving, 99.9)
-        );
+            percentile(&moving, 99.9),
+            percentile(&plays.concat(), 99.9),
+        ];
+        println!("{name:<26}{}", figures.map(|us| format!("{us:>10.2}")).concat());
     }
     Ok(())
 }

@@ -27,6 +27,8 @@ pub struct Handover {
     requests: Producer<Request>,
     retired: Producer<Retired>,
     last: Request,
+    /// A program that came before its period, and the share of it that is in this core's cache.
+    early: Option<(Box<Program>, f32)>,
     /// The last answer seen while a later one was due, and since when.
     silent_since: Option<(u64, Instant)>,
 }
@@ -48,7 +50,16 @@ impl Handover {
         let last = Request { serial: 0, generation: shared.generation.load(Ordering::Acquire), brief };
         shared.stalled.store(false, Ordering::Relaxed);
         Ok((
-            Self { shared: shared.clone(), workshop, thread, requests, retired, last, silent_since: None },
+            Self {
+                shared: shared.clone(),
+                workshop,
+                thread,
+                requests,
+                retired,
+                last,
+                early: None,
+                silent_since: None,
+            },
             first,
         ))
     }
@@ -78,7 +89,27 @@ impl Handover {
         let answered = answered();
         self.silent_since = (answered < self.last.serial).then_some((answered, since));
         self.shared.stalled.store(self.silent_since.is_some() && since.elapsed() > STALL, Ordering::Relaxed);
-        self.has_room().then(|| self.workshop.ready.take())?
+        self.take_ready();
+        self.early.take().map(|early| early.0)
+    }
+
+    fn take_ready(&mut self) {
+        if let Some(newer) = self.has_room().then(|| self.workshop.ready.take()).flatten()
+            && let Some((older, _)) = self.early.replace((newer, 0.0))
+        {
+            self.retire(older);
+        }
+    }
+
+    /// A new program is in the designer's cache. Fetching it a part per block spares its first block a spike.
+    pub fn warm_up(&mut self, blocks_left: usize) {
+        if self.early.is_none() {
+            self.take_ready();
+        }
+        if let Some((program, warm)) = &mut self.early {
+            let from = std::mem::replace(warm, *warm + (1.0 - *warm) / blocks_left as f32);
+            program.filter.warm(from..*warm);
+        }
     }
 
     pub fn collect_room(&self) -> Option<Box<Room>> {

@@ -201,6 +201,8 @@ impl Engine {
         }
         if self.chain.convolver.at_period_start() {
             self.exchange_programs();
+        } else {
+            self.handover.warm_up(self.chain.convolver.blocks_left());
         }
         self.aim_delay_lines();
         let speakers = self.chain.convolver.current().alignment.speakers();

@@ -52,7 +52,9 @@ def test_brutefir_plays_it(tmp_path, check):
     command, folder = [installed("brutefir"), "-nodefault", "-quiet", "brutefir.conf"], export(tmp_path, "brutefir")
     (tmp_path / "in.raw").write_bytes(AUDIO.T.tobytes())
     with open(tmp_path / "in.raw") as source:
-        played = subprocess.run(command, stdin=source, stdout=subprocess.PIPE, cwd=folder, env={"HOME": tmp_path})
+        played = subprocess.run(
+            command, stdin=source, stdout=subprocess.PIPE, check=False, cwd=folder, env={"HOME": tmp_path}
+        )
     check(np.frombuffer(played.stdout, np.float32).reshape(-1, 3).T)
 
 
@@ -80,7 +82,7 @@ def test_the_camilladsp_pipeline(tmp_path, check):
 
 def test_the_equalizer_apo_commands(tmp_path, check):
     folder, channels = export(tmp_path, "equalizer-apo"), {"L": AUDIO[0], "R": AUDIO[1]}
-    for command, words in re.findall(r"^(\w+): (.*)$", (folder / "equalizer-apo.txt").read_text(), re.M):
+    for command, words in re.findall(r"^(\w+): (.*)$", (folder / "equalizer-apo.txt").read_text(), re.MULTILINE):
         if command == "Copy":
             sums = dict(assignment.split("=") for assignment in words.split())
             channels |= {name: sum(channels[term] for term in terms.split("+")) for name, terms in sums.items()}

@@ -8,14 +8,14 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-const REPEATS: usize = 8;
+const REPEATS: usize = 4;
 
 pub struct BruteFir {
     folder: PathBuf,
 }
 
 impl BruteFir {
-    pub fn new(case: &Case, folder: &Path) -> Result<Self> {
+    pub(super) fn new(case: &Case, folder: &Path) -> Result<Self> {
         let names = |count: usize| (0..count).map(|index| index.to_string()).collect::<Vec<_>>().join(", ");
         let port = |file: &str, count: usize| {
             format!(

@@ -37,7 +37,7 @@ fn multiply_add<S: Simd>(simd: S) -> usize {
     16 * black_box(sums).len() * S::F32_LANES
 }
 
-pub fn nanoseconds(case: &Case) -> f64 {
+pub(super) fn nanoseconds(case: &Case) -> f64 {
     let mut count = 0;
     let multiply_add_s = least_s(|| count = dispatch!(Isa::best(), |simd| multiply_add(simd))) / count as f64;
     let stage_s = |(size, partitions): (usize, usize)| {

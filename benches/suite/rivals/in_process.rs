@@ -34,7 +34,7 @@ fn play(case: &Case, mut process: impl FnMut(&Planar, &mut Planar)) -> (Planar, 
 pub struct Ours;
 
 impl Ours {
-    pub fn layout(case: &Case) -> Layout {
+    pub(super) fn layout(case: &Case) -> Layout {
         Layout::new(BLOCK, 1024, case.taps.frames(), Isa::best())
     }
 

@@ -10,14 +10,14 @@ use crate::dsp::planar::Planar;
 use anyhow::{Result, ensure};
 use serde::Serialize;
 
-pub use in_process::Ours;
+use in_process::Ours;
 
 /// Loudspeakers, taps, and the lead over the fastest rival that the project holds itself to.
 const CASES: [(usize, usize, f64); 4] = [(2, 2048, 2.0), (16, 2048, 3.0), (2, 16384, 2.0), (16, 16384, 2.0)];
 const INPUTS: usize = 2;
-const ROUNDS: usize = 9;
+const ROUNDS: usize = 7;
 
-pub struct Case {
+struct Case {
     outputs: usize,
     /// Channel = input * outputs + output.
     taps: Planar,
@@ -26,12 +26,12 @@ pub struct Case {
 }
 
 impl Case {
-    pub fn new(outputs: usize, taps: usize) -> Self {
+    fn new(outputs: usize, taps: usize) -> Self {
         Self { outputs, taps: noise(INPUTS * outputs, taps, 0.01), signal: noise(INPUTS, 32768, 0.2) }
     }
 
     fn timed_blocks(&self) -> usize {
-        32768 / self.outputs
+        (1 << 25) / (self.outputs * self.taps.frames().min(4096))
     }
 }
 
@@ -120,6 +120,12 @@ pub fn table() -> Result<()> {
 pub fn json() -> Result<()> {
     println!("{}", serde_json::to_string_pretty(&rows().collect::<Result<Vec<_>>>()?)?);
     Ok(())
+}
+
+/// The still convolver alone, as the yardstick for the whole audio thread.
+pub fn convolver_us(outputs: usize, taps: usize) -> Result<f64> {
+    let case = Case::new(outputs, taps);
+    Ok(1e-3 * median(&(0..3).map(|_| Ok(Ours.run(&case)?.1)).collect::<Result<Vec<_>>>()?))
 }
 
 fn write_floats(path: std::path::PathBuf, values: &[f32]) -> Result<()> {

@@ -31,11 +31,13 @@ int main(int count, char **arguments) {
     const int inputs = atoi(arguments[4]), outputs = atoi(arguments[5]), length = atoi(arguments[6]);
     const int frames = signal.size() / inputs, blocks = atoi(arguments[10]);
 
+    fftwf_import_wisdom_from_filename("zita-wisdom"); // Planning takes far longer than the run.
     Convproc convolver;
     convolver.set_options(Convproc::OPT_FFTW_MEASURE | (atoi(arguments[9]) ? Convproc::OPT_VECTOR_MODE : 0));
     if (convolver.configure(inputs, outputs, length, BLOCK, BLOCK, atoi(arguments[7]), atof(arguments[8]))) return 1;
     for (int path = 0; path < inputs * outputs; path++)
         if (convolver.impdata_create(path / outputs, path % outputs, 1, &taps[path * length], 0, length)) return 1;
+    fftwf_export_wisdom_to_filename("zita-wisdom");
     if (convolver.start_process(0, SCHED_OTHER)) return 1;
     usleep(20000); // Its worker threads must be up before the first block.
 

@@ -17,7 +17,7 @@ pub struct Zita {
 
 impl Zita {
     /// Builds the driver and keeps the fastest of the library's partitionings and modes.
-    pub fn tuned(case: &Case, folder: &Path) -> Result<Self> {
+    pub(super) fn tuned(case: &Case, folder: &Path) -> Result<Self> {
         std::fs::write(folder.join("zita.cpp"), include_str!("zita.cpp"))?;
         let flags = ["-O2", "zita.cpp", "-o", "zita", "-lzita-convolver", "-lfftw3f", "-lpthread"];
         let built = Command::new("c++").args(flags).current_dir(folder).output();
@@ -31,7 +31,7 @@ impl Zita {
 
         let mut timed = Vec::new();
         for longest_partition in
-            (7..=13).map(|power| 1 << power).filter(|&size| 2 * size <= case.taps.frames())
+            (7..=13).map(|power| 1 << power).filter(|&size| (2..=32).contains(&(case.taps.frames() / size)))
         {
             for (density, vector_mode) in [(1.0, true), (1.0, false), (0.1, true), (0.1, false)] {
                 let zita = Self { folder: folder.into(), longest_partition, density, vector_mode };

@@ -6,6 +6,7 @@ use super::transform::Transform;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Aligned, dispatch};
 use pulp::Simd;
+use std::ops::Range;
 
 #[derive(Default)]
 pub struct Filter {
@@ -16,6 +17,13 @@ pub struct Filter {
 }
 
 impl Filter {
+    /// Brings a share of the short partitions into this core's cache.
+    pub fn warm(&self, share: Range<f32>) {
+        let lines = self.stages[0].as_chunks::<16>().0;
+        let [start, end] = [share.start, share.end].map(|share| (share * lines.len() as f32) as usize);
+        std::hint::black_box(lines.iter().take(end).skip(start).fold(0, |any, line| any | line[0].to_bits()));
+    }
+
     #[inline(always)]
     pub(super) fn pair_spectra(&self, stage: usize, pair: usize) -> &[f32] {
         let floats = self.stages[stage].len() / self.outputs.div_ceil(2);

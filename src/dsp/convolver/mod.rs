@@ -103,6 +103,11 @@ impl<T: AsRef<Filter>> Convolver<T> {
         self.position == 0
     }
 
+    /// Blocks still to be processed in this period.
+    pub fn blocks_left(&self) -> usize {
+        (self.layout.period - self.position) / self.layout.head.block
+    }
+
     /// Call at each period's start, with the filter to change to if there is one. Returns the one retired.
     pub fn start_period(&mut self, mut next: Option<T>) -> Option<T> {
         if self.tail.is_some() {
