@@ -58,6 +58,16 @@ fn correlate(heard: [&Vec<f64>; 2], predicted: &[Vec<f64>; 2], rate_hz: f64) -> 
     }
 }
 
+/// Microphones that came on part of the way through would be given too much gain.
+fn has_dropout(heard: &[Vec<f64>; 2], expected: &[Vec<f64>; 2]) -> bool {
+    const PARTS: usize = 16;
+    let share = |ears: &[Vec<f64>; 2], part: usize| {
+        let energy = |ear: &Vec<f64>| fir::energy(&ear[part * WINDOW / PARTS..][..WINDOW / PARTS]);
+        ears.iter().map(energy).sum::<f64>() / total_energy(ears)
+    };
+    (0..PARTS).any(|part| share(expected, part) > 0.02 && share(heard, part) < 0.05 * share(expected, part))
+}
+
 impl Lock {
     /// The error is the state to show meanwhile.
     pub fn find(history: &History, expectation: &Expectation) -> Result<Self, State> {
@@ -83,7 +93,11 @@ impl Lock {
         // The head is seldom just where it is said to be, and that must not be mistaken for colouring.
         let lag = straight.lag.round() as i64;
         let parts = view.earlier(lag).parts(plant, WINDOW);
-        let gain = straight.height.signum() * (total_energy(&summed(&parts)) / total_energy(&heard)).sqrt();
+        let expected = summed(&parts);
+        if has_dropout(&heard, &expected) {
+            return Err(State::Searching);
+        }
+        let gain = straight.height.signum() * (total_energy(&expected) / total_energy(&heard)).sqrt();
         let delays = Evidence::new(
             &heard.each_ref().map(|ear| ear.iter().map(|sample| gain * sample).collect()),
             &parts,
