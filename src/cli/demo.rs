@@ -23,6 +23,7 @@ const SETUP: &str =
 
 /// Render a built-in binaural scene for a moving head, and score it at simulated ears
 #[derive(Args)]
+#[command(after_help = "Example:\n  crossnull demo ~/Music/crossnull")]
 pub struct Demo {
     /// Where the files go
     #[arg(default_value = "crossnull-demo")]

@@ -12,7 +12,8 @@ const IGNORED_HOST_TESTS: [&str; 7] =
 
 pub fn soak() -> Result<()> {
     bundle()?;
-    run(cargo(&IGNORED_HOST_TESTS).args(["soak", "--nocapture"]))
+    // With more arenas, glibc keeps freed pages that would pass for growth.
+    run(cargo(&IGNORED_HOST_TESTS).args(["soak", "--nocapture"]).env("MALLOC_ARENA_MAX", "1"))
 }
 
 pub fn test() -> Result<()> {
