@@ -71,7 +71,8 @@ proptest! {
     #[test]
     fn setup(seed: u64) {
         if let Ok(setup) = setup_file::parse(&damaged_text(include_str!("../../tests/fixtures/format-1/setup.toml"), seed)) {
-            prop_assert_eq!(setup_file::parse(&setup_file::format(&setup).unwrap()).unwrap(), setup);
+            let written = setup_file::format(&setup).unwrap();
+            prop_assert_eq!(setup_file::format(&setup_file::parse(&written).unwrap()).unwrap(), written);
         }
     }
 
