@@ -48,6 +48,10 @@ impl Camera {
         }
     }
 
+    fn grid_step_m(&self) -> f64 {
+        if self.per_m > 60.0 { 0.5 } else { 2.0 }
+    }
+
     fn place(&self, point_m: Point) -> Pos2 {
         let offset = (self.middle_m - point_m) * self.per_m;
         self.area.center() + vec2(offset.y as f32, offset.x as f32)
@@ -109,6 +113,7 @@ impl Room {
             .into_iter()
             .for_each(|forecast| sweet_spot(&painter, &camera, &forecast.map, pose.position_m));
         walls(ui, &painter, &camera, host, setup);
+        legend(&painter, &camera);
         speakers(ui, &painter, &camera, host, setup, pose.position_m);
         head(ui, &painter, &camera, host, &pose, setup.head.radius_m, tracked);
     }
@@ -117,15 +122,20 @@ impl Room {
 fn floor(painter: &Painter, camera: &Camera) {
     let area = camera.area;
     painter.rect_filled(area, 0.0, look::FLOOR);
-    let (stroke, step_m) =
-        (Stroke::new(1.0, Color32::from_rgb(26, 31, 42)), if camera.per_m > 60.0 { 0.5 } else { 2.0 });
+    let stroke = Stroke::new(1.0, Color32::from_rgb(26, 31, 42));
     for line in -40..=40 {
-        let at = camera.place(Point::new(1.0, 1.0, 0.0) * step_m * f64::from(line));
+        let at = camera.place(Point::new(1.0, 1.0, 0.0) * camera.grid_step_m() * f64::from(line));
         painter.hline(area.x_range(), at.y, stroke);
         painter.vline(at.x, area.y_range(), stroke);
     }
-    caption(painter, area.left_top() + vec2(10.0, 8.0), Align2::LEFT_TOP, format!("Grid: {step_m} m"));
-    let start = area.left_bottom() + vec2(14.0, -26.0);
+}
+
+/// On patches of floor, since a wall may pass behind.
+fn legend(painter: &Painter, camera: &Camera) {
+    let (top, start) = (camera.area.left_top(), camera.area.left_bottom() + vec2(14.0, -26.0));
+    painter.rect_filled(Rect::from_min_size(top + vec2(4.0, 4.0), vec2(72.0, 22.0)), 4.0, look::FLOOR);
+    painter.rect_filled(Rect::from_min_size(start - vec2(6.0, 21.0), vec2(192.0, 45.0)), 4.0, look::FLOOR);
+    caption(painter, top + vec2(10.0, 8.0), Align2::LEFT_TOP, format!("Grid: {} m", camera.grid_step_m()));
     for db in 0..40 {
         painter.rect_filled(
             Rect::from_min_size(start + vec2(3.5 * db as f32, 0.0), vec2(4.0, 6.0)),

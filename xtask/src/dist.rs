@@ -13,9 +13,9 @@ pub fn dist() -> Result<()> {
     let (name, dist) = (format!("crossnull-{version}-{OS}-{ARCH}"), target_dir().join("dist"));
     let folder = dist.join(&name);
     remove(&folder)?;
-    std::fs::create_dir_all(&folder)?;
+    std::fs::create_dir_all(folder.join("assets"))?;
     std::fs::write(folder.join("THIRD-PARTY.txt"), notices)?;
-    for part in ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "docs"] {
+    for part in ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "docs", "assets/README.md"] {
         copy(Path::new(part), &folder.join(part))?;
     }
     // The bundles are built apart from the command, so that they do not link to ALSA or JACK.
