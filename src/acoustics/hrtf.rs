@@ -5,7 +5,7 @@ use super::sphere::{Sphere, arrival_radii};
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, smooth_step};
+use crate::dsp::{fft, fir, smooth_step};
 use crate::scene::pose::Point;
 use crate::scene::setup::TYPICAL_HEAD_RADIUS_M;
 use std::sync::Arc;
@@ -45,7 +45,7 @@ pub struct Hrtf {
 
 /// When the first tenth of the energy has arrived, in samples.
 pub fn onset_samples(response: &[f64]) -> f64 {
-    let mut left = 0.1 * response.iter().map(|sample| sample * sample).sum::<f64>();
+    let mut left = 0.1 * fir::energy(response);
     for (index, sample) in response.iter().enumerate() {
         if left < sample * sample {
             return index as f64 + left / (sample * sample);

@@ -1,6 +1,6 @@
 //! Plays loudspeaker feeds to a simulated listener who may move.
 
-use super::plant::{Model, emitters};
+use super::plant::{Model, emitters, response_size};
 use super::recordings::Recordings;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
@@ -23,10 +23,7 @@ pub fn hear(
     motion: &Motion,
 ) -> Result<Planar> {
     let (hop, ahead) = ((HOP_S * rate_hz) as usize, (PRECURSOR_S * rate_hz) as usize);
-    let farthest_m = setup.speakers.positions().iter().map(|at| at.norm()).fold(0.0, f64::max);
-    let detour_m = setup.reflecting_walls().iter().map(|wall| 2.0 * wall.anchor_m.norm()).fold(0.0, f64::max);
-    let size = (((farthest_m + detour_m) / setup.room.sound_speed_m_s + 0.025) * rate_hz) as usize;
-    let size = size.next_power_of_two();
+    let size = response_size(setup, rate_hz);
     let grid = Grid::of_fft(rate_hz, size).up_to(0.45 * rate_hz.min(48_000.0));
     let top_hz = grid.hz(grid.bins - 1);
     let roll_off: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.75 * top_hz)).collect();

@@ -1,6 +1,6 @@
 //! A listener with ear microphones, simulated a block at a time so that a loop can be closed round it.
 
-use super::plant::{Matrix, Model, emitters};
+use super::plant::{Matrix, Model, emitters, farthest_m, response_size};
 use super::recordings::Recordings;
 use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout};
 use crate::dsp::delay::WholeDelay;
@@ -31,21 +31,14 @@ pub struct Room {
 
 impl Room {
     pub fn new(setup: &Setup, recordings: &Recordings, rate_hz: f64, reverberation_s: f64) -> Result<Self> {
-        let (farthest_m, sound_speed_m_s) = (
-            setup.speakers.positions().iter().map(|at| at.norm()).fold(0.0, f64::max),
-            setup.room.sound_speed_m_s,
-        );
-        let detour_m =
-            setup.reflecting_walls().iter().map(|wall| 2.0 * wall.anchor_m.norm()).fold(0.0, f64::max);
-        let size =
-            ((((farthest_m + detour_m) / sound_speed_m_s + 0.025) * rate_hz) as usize).next_power_of_two();
+        let size = response_size(setup, rate_hz);
         let model =
             Model::new(setup, recordings, Grid::of_fft(rate_hz, size).up_to(0.47 * rate_hz.min(48_000.0)))?;
 
         // Sabine: the tail is as strong as the direct sound of an ordinary loudspeaker (directivity 4) at this distance.
         let critical_m = 0.057 * (4.0 * ROOM_VOLUME_M3 / reverberation_s).sqrt();
         let (start, length) = (
-            ((farthest_m / sound_speed_m_s + FIRST_REFLECTION_S) * rate_hz) as usize,
+            ((farthest_m(setup) / setup.room.sound_speed_m_s + FIRST_REFLECTION_S) * rate_hz) as usize,
             (reverberation_s * rate_hz) as usize,
         );
         let mut random = fastrand::Rng::with_seed(7);

@@ -184,3 +184,15 @@ impl Model {
         plant
     }
 }
+
+/// The range of the farthest loudspeaker from the seat.
+pub fn farthest_m(setup: &Setup) -> f64 {
+    setup.speakers.positions().iter().map(|at| at.norm()).fold(0.0, f64::max)
+}
+
+/// An FFT size that holds the direct sound and the reflections, flight times included.
+pub fn response_size(setup: &Setup, rate_hz: f64) -> usize {
+    let detour_m = setup.reflecting_walls().iter().map(|wall| 2.0 * wall.anchor_m.norm()).fold(0.0, f64::max);
+    ((((farthest_m(setup) + detour_m) / setup.room.sound_speed_m_s + 0.025) * rate_hz) as usize)
+        .next_power_of_two()
+}

@@ -128,28 +128,19 @@ impl Expectation {
                 * smooth_step(tap as f64, 0.0, 16.0)
                 * smooth_step(tap as f64, PLANT_TAPS as f64, 0.85 * PLANT_TAPS as f64)
         };
-        self.plant = plant
-            .iter()
-            .map(|ear| {
-                ear.iter()
-                    .map(|path| taps(path).into_iter().take(PLANT_TAPS).enumerate().map(window).collect())
-                    .collect()
-            })
-            .collect();
+        let whole: Vec<Vec<Vec<f64>>> = plant.iter().map(|ear| ear.iter().map(taps).collect()).collect();
+        let part = |length: usize, shape: &dyn Fn((usize, f64)) -> f64| {
+            let cut = |path: &Vec<f64>| path.iter().copied().take(length).enumerate().map(shape).collect();
+            whole.iter().map(|ear| ear.iter().map(cut).collect()).collect()
+        };
+        self.plant = part(PLANT_TAPS, &window);
 
         let length =
             if self.setup.head.model == HeadModel::Measured { self.design_size * 2 / 3 } else { PLANT_TAPS };
         let late = |(tap, value): (usize, f64)| {
             if length > PLANT_TAPS && tap > 16 { value - window((tap, value)) } else { 0.0 }
         };
-        self.late = plant
-            .iter()
-            .map(|ear| {
-                ear.iter()
-                    .map(|path| taps(path).into_iter().take(length).enumerate().map(late).collect())
-                    .collect()
-            })
-            .collect();
+        self.late = part(length, &late);
 
         let ears = product(&plant, &self.filter);
         let intended = [0, 1].map(|ear| taps(&ears[ear][ear]));

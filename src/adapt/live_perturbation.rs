@@ -6,6 +6,7 @@ use super::expectation::Expectation;
 use super::history::{View, emphasised, less, total_energy};
 use super::perturbation::{BAND_HZ, BLOCK, Filters, Perturber, Probe, Rule, reproduction_accuracy_db};
 use super::{Method, Outbox, State};
+use crate::acoustics::metrics::mean;
 use crate::acoustics::recordings::Learned;
 use crate::dsp::fft;
 use crate::dsp::spectrum::Grid;
@@ -62,7 +63,7 @@ impl LivePerturbation {
 
     /// The paper perturbs its delay filters for seconds; correlating finds the same delays at once.
     fn control_delays(&mut self, view: View, expectation: &Expectation) {
-        let common = (self.delays.iter().sum::<f64>() / self.delays.len() as f64).round();
+        let common = mean(self.delays.iter().copied()).round();
         let evidence = Evidence::new(
             &view.heard(EVIDENCE),
             &view.earlier(common as i64).parts(&expectation.plant, EVIDENCE),
@@ -119,7 +120,7 @@ impl Method for LivePerturbation {
         let inputs = emphasised(view.earlier(expectation.arrival).programme(HOP + BLOCK));
         // A probe is switched after the convolver, so its effect reaches the ears by the plant's delay alone.
         let offset = view.lock.lag + expectation.arrival - expectation.modelling_delay as i64
-            + (self.delays.iter().sum::<f64>() / self.delays.len() as f64) as i64;
+            + mean(self.delays.iter().copied()) as i64;
         let first = view.end - (HOP + BLOCK) as i64;
         while let Some((time, serial)) =
             outbox.probes_played.pop_front_if(|played| played.0 + offset + BLOCK as i64 <= view.end)

@@ -4,6 +4,8 @@ use super::State;
 use super::delays::Evidence;
 use super::expectation::Expectation;
 use super::history::{History, View, less, summed, total_energy};
+use crate::acoustics::metrics::mean;
+use crate::design::timing::top_hz;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
 
@@ -104,7 +106,7 @@ impl Lock {
             rate_hz,
         )
         .delays(&expectation.sideness);
-        let common = delays.iter().sum::<f64>() / delays.len() as f64;
+        let common = mean(delays.iter().copied());
         let moved = |ear: &Vec<Vec<f64>>| {
             ear.iter().zip(&delays).map(|(taps, delay)| fir::shifted(taps, delay - common)).collect()
         };
@@ -209,7 +211,7 @@ fn equalisers(heard: &[Vec<f64>; 2], predicted: &[Vec<f64>; 2], rate_hz: f64) ->
             .collect();
     spectrum::multiply(&mut inverse, &grid.delay(1.0, EQUALISER_LEAD / rate_hz));
     // Above the model's band the microphones have nothing to say.
-    let top_hz = (0.46 * rate_hz).min(20_000.0);
+    let top_hz = top_hz(rate_hz);
     spectrum::scale(
         &mut inverse,
         &grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect::<Vec<_>>(),

@@ -1,6 +1,7 @@
 //! Tsukamoto's simultaneous perturbation. Each block plays with a small random filter added, and the
 //! change in the error's spectrum says which way to move. It needs no model of the plant.
 
+use crate::acoustics::metrics::mean;
 use crate::dsp::spectrum::{C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, power_db};
 
@@ -69,17 +70,14 @@ impl Perturber {
     ) -> Self {
         let grid = Grid::of_fft(rate_hz, SIZE);
         let spectra: Vec<Spectrum> = paths.map(|taps| fft::forward(taps, 4 * SIZE)).collect();
-        let mut path_powers: Vec<f64> = (0..grid.bins)
-            .map(|bin| {
-                spectra.iter().map(|path| path[4 * bin].norm_sqr()).sum::<f64>() / spectra.len() as f64
-            })
-            .collect();
+        let mut path_powers: Vec<f64> =
+            (0..grid.bins).map(|bin| mean(spectra.iter().map(|path| path[4 * bin].norm_sqr()))).collect();
         let band = grid.between(BAND_HZ.0, BAND_HZ.1);
-        let mean = path_powers[band.clone()].iter().sum::<f64>() / band.len() as f64;
+        let usual = mean(path_powers[band.clone()].iter().copied());
         // A notch in the paths may not be there after a move, and the step would then be unstable.
         path_powers
             .iter_mut()
-            .for_each(|power| *power = if rule == Rule::PerBin { power.max(0.3 * mean) } else { mean });
+            .for_each(|power| *power = if rule == Rule::PerBin { power.max(0.3 * usual) } else { usual });
         let zeros = vec![0.0; grid.bins];
         Self {
             rule,
@@ -106,11 +104,7 @@ impl Perturber {
     }
 
     fn in_band(&self, powers: &[f64], bin: usize) -> f64 {
-        if self.rule == Rule::PerBin {
-            powers[bin]
-        } else {
-            powers[self.band.clone()].iter().sum::<f64>() / self.band.len() as f64
-        }
+        if self.rule == Rule::PerBin { powers[bin] } else { mean(powers[self.band.clone()].iter().copied()) }
     }
 
     fn first_taps(signs: &[C64], scales: &[f64]) -> Vec<f64> {

@@ -28,6 +28,11 @@ pub struct Timing {
     pub lookahead: usize,
 }
 
+/// Crosstalk is cancelled up to here; above, the input plays as plain stereo.
+pub fn top_hz(rate_hz: f64) -> f64 {
+    (0.46 * rate_hz).min(20_000.0)
+}
+
 impl Timing {
     pub fn new(latency: Latency, rate_hz: f64) -> Self {
         let (latency_s, block, period, taps, slack_s) = match latency {
@@ -59,9 +64,8 @@ impl Timing {
         self.block + self.modelling_delay + self.alignment_delay + self.lookahead
     }
 
-    /// Crosstalk is cancelled up to here; above, the input plays as plain stereo.
     pub fn top_hz(&self) -> f64 {
-        (0.46 * self.rate_hz).min(20_000.0)
+        top_hz(self.rate_hz)
     }
 
     /// The filters' bins up to [`Self::top_hz`].

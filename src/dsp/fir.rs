@@ -24,6 +24,17 @@ pub fn energy(signal: &[f64]) -> f64 {
     signal.iter().map(|sample| sample * sample).sum()
 }
 
+/// The last frame that matters, when `negligible` of the energy may be left after it.
+pub fn last_significant(energies: impl Iterator<Item = f64>, negligible: f64) -> usize {
+    let energies: Vec<f64> = energies.collect();
+    let mut allowed = negligible * energies.iter().sum::<f64>();
+    let is_spent = |energy: &f64| {
+        allowed -= energy;
+        allowed < 0.0
+    };
+    energies.iter().rposition(is_spent).unwrap_or(0)
+}
+
 pub fn widened(signal: &[f32]) -> Vec<f64> {
     signal.iter().map(|&sample| sample.into()).collect()
 }

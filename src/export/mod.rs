@@ -3,6 +3,7 @@
 mod configs;
 
 use crate::design::Scene;
+use crate::dsp::fir::last_significant;
 use crate::dsp::planar::Planar;
 use crate::engine::offline::impulse_responses;
 use crate::formats::about;
@@ -67,12 +68,8 @@ impl Filters {
         let (responses, latency_samples) = impulse_responses(scene, f64::from(rate_hz))?;
         let power =
             |frame: usize| responses.iter().map(|channel| f64::from(channel[frame]).powi(2)).sum::<f64>();
-        let mut allowance = NEGLIGIBLE * (0..responses.frames()).map(power).sum::<f64>();
-        let last = (0..responses.frames()).rev().find(|&frame| {
-            allowance -= power(frame);
-            allowance < 0.0
-        });
-        let kept: Vec<_> = responses.iter().map(|channel| &channel[..=last.unwrap_or(0)]).collect();
+        let last = last_significant((0..responses.frames()).map(power), NEGLIGIBLE);
+        let kept: Vec<_> = responses.iter().map(|channel| &channel[..=last]).collect();
         Ok(Self {
             responses: Planar::from_channels(&kept),
             speakers: scene.setup.speakers.channels(),

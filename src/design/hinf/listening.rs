@@ -16,7 +16,7 @@ use crate::design::timing::Timing;
 use crate::dsp::interpolator::HALF_LENGTH;
 use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::state_space::{StateSpace, transform};
-use crate::dsp::{fft, smooth_step};
+use crate::dsp::{fft, fir, smooth_step};
 use crate::scene::choices::HinfDesign;
 use anyhow::{Result, ensure};
 use faer::Mat;
@@ -194,10 +194,5 @@ fn impulse_response(system: &StateSpace) -> Vec<Mat<f64>> {
 
 /// When all but -80 dB of the energy has come out.
 fn decay_samples(response: &[Mat<f64>]) -> usize {
-    let mut allowed = 1e-8 * response.iter().map(|step| step.squared_norm_l2()).sum::<f64>();
-    let spent = |step: &Mat<f64>| {
-        allowed -= step.squared_norm_l2();
-        allowed < 0.0
-    };
-    response.iter().rposition(spent).unwrap_or(0)
+    fir::last_significant(response.iter().map(|step| step.squared_norm_l2()), 1e-8)
 }
