@@ -64,9 +64,7 @@ fn sides(argument: &SetupArgument, speakers: usize) -> Result<[Side; 2]> {
         "the measurement is of {speakers} loudspeakers, but the setup has {}",
         setup.speakers.channels()
     );
-    let (positions, mut pair) = (setup.speakers.positions(), setup.speakers.stereo_pair());
-    pair.sort_by(|&a, &b| positions[b].y.total_cmp(&positions[a].y));
-    Ok(pair)
+    Ok(setup.speakers.left_and_right())
 }
 
 fn save(output: &Path, Measurement { head, signal_to_noise_db, .. }: &Measurement) -> Result<()> {

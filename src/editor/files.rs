@@ -87,7 +87,7 @@ impl Job {
             Self::ImportRew => Outcome::Measured(Arc::new(
                 clean(
                     rew::read_folder(&path, scene.setup.speakers.channels())?,
-                    scene.setup.speakers.stereo_pair(),
+                    scene.setup.speakers.left_and_right(),
                 )?
                 .head,
             )),

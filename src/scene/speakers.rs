@@ -84,6 +84,13 @@ impl Speakers {
         [order[0], order[order.len() - 1]]
     }
 
+    /// The stereo pair as it stands in the room, whichever way round it is listed.
+    pub fn left_and_right(&self) -> [usize; 2] {
+        let (positions, mut pair) = (self.positions(), self.stereo_pair());
+        pair.sort_by(|&a, &b| positions[b].y.total_cmp(&positions[a].y));
+        pair
+    }
+
     /// Gives each list of corrections one entry per loudspeaker.
     pub fn fill_lists(&mut self) {
         let channels = self.channels();
@@ -103,5 +110,17 @@ impl Speakers {
         let side =
             if self.balance_db == 0.0 { 0.0 } else { (1e3 * self.positions()[index].y).clamp(-0.5, 0.5) };
         sign * 10f64.powf((self.trim_db.get(index).unwrap_or(&0.0) + side * self.balance_db) / 20.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pair_listed_right_first_still_has_its_sides() {
+        let positions_m = vec![[1.2, -0.7, 0.0], [1.2, 0.7, 0.0]];
+        let speakers = Speakers { layout: Layout::Custom, positions_m, ..Speakers::default() };
+        assert_eq!((speakers.left_and_right(), Speakers::default().left_and_right()), ([1, 0], [0, 1]));
     }
 }

@@ -231,7 +231,7 @@ impl Listener {
             &Planar::from_channels(&played),
             &Planar::from_channels(recording),
             sweep.rate_hz / multiple as f64,
-            setup.speakers.stereo_pair(),
+            setup.speakers.left_and_right(),
         )?;
         let head = Arc::new(measurement.head);
         self.shared.edit_scene(&header.brief, |scene| {
