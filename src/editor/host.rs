@@ -76,13 +76,14 @@ impl Host {
         self.release();
     }
 
-    /// Makes the parameters and everything else as in `scene`.
+    /// Makes the parameters and everything else as in `scene`, which has no say in Bypass and Pose Timing.
     pub fn adopt(&self, scene: Scene) {
         let wanted = Knobs::new(&scene.setup);
+        let kept = [self.knobs().bypass.as_ptr(), self.knobs().pose_timing.as_ptr()];
         for ((_, param, _), (_, value, _)) in self.knobs().param_map().into_iter().zip(wanted.param_map()) {
             // SAFETY: `wanted` and the session both outlive the loop.
             let [now, value] = [param, value].map(|param| unsafe { param.unmodulated_normalized_value() });
-            if now != value {
+            if now != value && !kept.contains(&param) {
                 self.hold_normalised(param, value);
             }
         }

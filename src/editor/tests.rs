@@ -147,6 +147,16 @@ fn a_file_loads_and_a_failed_load_says_why_and_changes_nothing() {
 }
 
 #[test]
+fn a_preset_leaves_bypass_and_pose_timing_alone() {
+    let mut desk = Desk::new(Scene::default());
+    let kept = [desk.session.knobs.bypass.as_ptr(), desk.session.knobs.pose_timing.as_ptr()];
+    kept.iter().for_each(|param| _ = unsafe { param._internal_set_normalized_value(1.0) });
+    desk.click("Laptop");
+    assert_eq!(desk.session.scene().setup.speakers.span_deg, 28.0);
+    assert_eq!(kept.map(|param| unsafe { param.unmodulated_normalized_value() }), [1.0; 2]);
+}
+
+#[test]
 fn a_preset_survives_export_and_import() {
     let (mut desk, folder) = (Desk::new(Scene::default()), tempfile::tempdir().unwrap());
     let path = folder.path().join("laptop.toml");
