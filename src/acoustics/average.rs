@@ -6,7 +6,9 @@
 
 use super::hrtf::HrtfHead;
 use super::sphere::arrival_radii;
-use crate::dsp::spectrum::{self, C64, Grid, Smoother, Spectrum};
+use crate::dsp::simd::{Isa, dispatch};
+use crate::dsp::smoother::Smoother;
+use crate::dsp::spectrum::{C64, Grid, Spectrum};
 use crate::scene::pose::Point;
 use std::f64::consts::TAU;
 
@@ -37,32 +39,45 @@ impl AverageHead {
         let interaural_s = radii * self.kemar.sphere().radius_m() / self.sound_speed_m_s;
         let lag = self.grid.delay(1.0, interaural_s);
 
-        let [mut near, mut far] = kemar;
-        far.iter_mut().zip(near.iter().zip(&lag)).for_each(|(far, (near, lag))| *far *= (near * lag).conj());
-        // One pass smooths both near ears' powers, as the parts of a complex number.
-        near.iter_mut()
-            .zip(&ears[0])
-            .for_each(|(kemar, sphere)| *kemar = C64::new(kemar.norm_sqr(), sphere.norm_sqr()));
-        let (cross, powers) = (self.smoother.apply(&far), self.smoother.apply(&near));
-
         // Heads of other sizes turn the ratio's phase; its mean shrinks as a Gaussian in frequency.
-        let decay = (-0.5 * (SIZE_SPREAD * TAU * self.grid.step_hz * interaural_s).powi(2)).exp();
-        let (mut shrink, mut step) = (1.0, decay);
-        let mut tilt = Vec::with_capacity(self.grid.bins);
-        let [near, far] = &mut ears;
-        for ((far, near), ((cross, powers), lag)) in
-            far.iter_mut().zip(&*near).zip(cross.iter().zip(&powers).zip(&lag))
-        {
-            let kemar_power = powers.re.max(1e-12);
-            *far = (*far + near * cross * lag * (1.0 / kemar_power)) * (0.5 * shrink);
-            (shrink, step) = (shrink * step, step * decay * decay);
-            tilt.push((kemar_power / powers.im).sqrt());
-        }
-        // KEMAR's broad colouring by direction tells front from back, which a sphere cannot.
-        ears.iter_mut().for_each(|ear| spectrum::scale(ear, &tilt));
+        let shrinks = gaussian(SIZE_SPREAD * TAU * self.grid.step_hz * interaural_s, self.grid.bins);
+
+        let (bins, [near, far]) = (self.grid.bins, &mut ears);
+        let (near, far, kemar_near, kemar_far) =
+            (&mut near[..bins], &mut far[..bins], &kemar[0][..bins], &kemar[1][..bins]);
+        let mut curves = vec![[0.0; 4]; bins];
+        dispatch!(Isa::best(), |_simd| {
+            let (lag, shrinks, curves) = (&lag[..bins], &shrinks[..bins], &mut curves[..bins]);
+            for bin in 0..bins {
+                let cross = kemar_far[bin] * (kemar_near[bin] * lag[bin]).conj();
+                curves[bin] = [cross.re, cross.im, kemar_near[bin].norm_sqr(), near[bin].norm_sqr()];
+            }
+            self.smoother.apply(curves);
+            for bin in 0..bins {
+                let [cross_re, cross_im, kemar_power, sphere_power] = curves[bin];
+                let kemar_power = kemar_power.max(1e-12);
+                let kemar_ratio = C64::new(cross_re, cross_im) * lag[bin] * (1.0 / kemar_power);
+                // KEMAR's broad colouring by direction tells front from back, which a sphere cannot.
+                let tilt = (kemar_power / sphere_power).sqrt();
+                far[bin] = (far[bin] + near[bin] * kemar_ratio) * (0.5 * shrinks[bin] * tilt);
+                near[bin] *= tilt;
+            }
+        });
         if mirrored {
             ears.reverse();
         }
         ears
     }
+}
+
+/// exp(-(`scale`·n)²/2) for n from 0.
+fn gaussian(scale: f64, count: usize) -> Vec<f64> {
+    let decay = (-0.5 * scale * scale).exp();
+    let (mut value, mut step) = (1.0, decay);
+    let next = |_| {
+        let now = value;
+        (value, step) = (value * step, step * (decay * decay));
+        now
+    };
+    (0..count).map(next).collect()
 }

@@ -9,7 +9,15 @@ use crate::dsp::spectrum::{Grid, Spectrum};
 use crate::scene::choices::HeadModel;
 use crate::scene::pose::Point;
 use crate::scene::setup::{Setup, TYPICAL_HEAD_RADIUS_M};
+use crate::threads::lock;
 use anyhow::{Context, Result};
+use std::sync::{Arc, Mutex, Weak};
+
+/// All that a head depends on: model, radius, speed of sound, grid, and the address of a SOFA file's
+/// responses. A head made from those keeps them alive, so the address is not reused.
+type Key = (HeadModel, f64, f64, Grid, usize);
+
+static IN_USE: Mutex<Vec<(Key, Weak<Head>)>> = Mutex::new(Vec::new());
 
 pub enum Head {
     FreeField { radius_m: f64, sound_speed_m_s: f64, grid: Grid },
@@ -19,7 +27,22 @@ pub enum Head {
 }
 
 impl Head {
-    pub fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
+    /// Instances with the same head share its tables.
+    pub fn shared(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Arc<Self>> {
+        let own = recordings.sofa.as_ref().map_or(0, |own| Arc::as_ptr(&own.hrtf).addr());
+        let key = (setup.head.model, setup.head.radius_m, setup.room.sound_speed_m_s, grid, own);
+        let known = lock(&IN_USE).iter().filter(|entry| entry.0 == key).find_map(|entry| entry.1.upgrade());
+        if let Some(head) = known {
+            return Ok(head);
+        }
+        let head = Arc::new(Self::new(setup, recordings, grid)?);
+        let mut in_use = lock(&IN_USE);
+        in_use.retain(|entry| entry.1.strong_count() > 0);
+        in_use.push((key, Arc::downgrade(&head)));
+        Ok(head)
+    }
+
+    fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
         let (radius_m, sound_speed_m_s) = (setup.head.radius_m, setup.room.sound_speed_m_s);
         let sphere = |radius_m| Sphere::new(radius_m, sound_speed_m_s, grid);
         Ok(match setup.head.model {
@@ -54,5 +77,24 @@ impl Head {
                 head.ears(direction, distance_m, &head.sphere().opposite_points(direction.y, distance_m))
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equal_heads_share_their_tables_while_in_use() {
+        let head = |radius_m| {
+            let mut setup = Setup::default();
+            setup.head.radius_m = radius_m;
+            Head::shared(&setup, &Recordings::default(), Grid { step_hz: 123.0, bins: 50 }).unwrap()
+        };
+        let (first, other) = (head(0.08), head(0.09));
+        assert!(Arc::ptr_eq(&first, &head(0.08)) && !Arc::ptr_eq(&first, &other));
+        let watched = Arc::downgrade(&first);
+        drop(first);
+        assert!(watched.upgrade().is_none());
     }
 }

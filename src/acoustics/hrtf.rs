@@ -4,6 +4,7 @@ use super::mesh::Mesh;
 use super::sphere::{Sphere, arrival_radii};
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
+use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
 use crate::scene::pose::Point;
@@ -103,8 +104,7 @@ impl Hrtf {
 fn equaliser(mean_power: &[f64], mean_response: &[C64], grid: Grid) -> [Vec<f64>; 2] {
     let speech = &mean_power[grid.between(200.0, 8000.0)];
     let floor = DEEPEST_CORRECTION * speech.iter().sum::<f64>() / speech.len().max(1) as f64;
-    let powers: Vec<f64> =
-        spectrum::smooth(mean_power, 1.0 / 6.0).iter().map(|power| power.max(floor)).collect();
+    let powers: Vec<f64> = smooth(mean_power, 1.0 / 6.0).iter().map(|power| power.max(floor)).collect();
     let colouring = spectrum::log_minimum_phase(&powers);
     // Some measuring chains invert the polarity, which would not meet the sphere's bass.
     let lead = grid.delay(1.0, -LEAD_S);
@@ -164,18 +164,17 @@ impl HrtfHead {
             let mut onset_s = sphere_onset_s(direction, ear, self.sphere.radius_m());
             for (measurement, weight) in corners {
                 let channel = 2 * measurement + ear;
-                taps.iter_mut()
-                    .zip(&hrtf.aligned[channel])
-                    .for_each(|(sum, tap)| *sum += weight as f32 * tap);
+                spectrum::combine(&mut taps, &hrtf.aligned[channel], |sum, tap| sum + weight as f32 * tap);
                 onset_s += weight * hrtf.lateness_s[channel];
             }
             let mut response = self.transform.response(&taps);
             spectrum::multiply(&mut response, &self.equaliser);
             spectrum::multiply(&mut response, &self.grid.delay(1.0, onset_s - LEAD_S));
             if let Some(as_measured) = &as_measured {
-                for (bin, (now, then)) in response.iter_mut().zip(sphere[ear].iter().zip(&as_measured[ear])) {
-                    *bin *= now * then.conj() * (1.0 / (then.norm_sqr() + 1e-9));
-                }
+                spectrum::multiply(&mut response, &sphere[ear]);
+                spectrum::combine(&mut response, &as_measured[ear], |bin, then| {
+                    bin * then.conj() * (1.0 / (then.norm_sqr() + 1e-9))
+                });
             }
             for (bin, (share, sphere)) in response.iter_mut().zip(self.sphere_share.iter().zip(&sphere[ear]))
             {

@@ -8,6 +8,7 @@ use super::recordings::Responses;
 use super::sphere::arrival_radii;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::simd::peak;
+use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
 use crate::dsp::{fft, fir, power_db, smooth_step};
 use crate::scene::choices::Layout;
@@ -120,7 +121,7 @@ impl MeasuredHead {
             (0..2).map(|ear| (0..speakers).map(|speaker| path(ear, speaker)).collect()).collect();
 
         let total = |plant: &Matrix| {
-            spectrum::smooth(
+            smooth(
                 &(0..grid.bins)
                     .map(|bin| plant.iter().flatten().map(|path| path[bin].norm_sqr()).sum())
                     .collect::<Vec<_>>(),

@@ -1,13 +1,15 @@
 //! Triangles between measured directions, for interpolating among them.
 
 use crate::scene::pose::Point;
-use nalgebra::{Matrix3, Rotation3};
+use nalgebra::{Matrix3, Rotation3, Vector3};
 
 /// A gap in the coverage wider than this (cos 35°) gets a stand-in direction.
 const GAP_COSINE: f64 = 0.82;
 
 pub struct Mesh {
     triangles: Vec<Triangle>,
+    /// Round each triangle: a centre, and the cosine from it that all the triangle's directions exceed.
+    caps: Vec<(Vector3<f32>, f32)>,
 }
 
 struct Triangle {
@@ -47,26 +49,25 @@ impl Mesh {
         let triangle = |indices: [usize; 3]| {
             let vertices = Matrix3::from_columns(&indices.map(|index| corners[index].0));
             let weights = vertices.try_inverse().filter(|_| vertices.determinant().abs() > 1e-9)?;
-            Some(Triangle { weights: weights.cast(), measurements: indices.map(|index| corners[index].1) })
+            let centre = vertices.column_sum().normalize();
+            let cap = (centre.cast(), (centre.transpose() * vertices).min() as f32 - 1e-5);
+            Some((
+                Triangle { weights: weights.cast(), measurements: indices.map(|index| corners[index].1) },
+                cap,
+            ))
         };
-        Self {
-            triangles: plane
-                .triangles
-                .as_chunks()
-                .0
-                .iter()
-                .copied()
-                .chain(outline)
-                .filter_map(triangle)
-                .collect(),
-        }
+        let (triangles, caps) =
+            plane.triangles.as_chunks().0.iter().copied().chain(outline).filter_map(triangle).unzip();
+        Self { triangles, caps }
     }
 
     /// Three measurements and their weights, which sum to one and change smoothly with `direction`.
     pub fn blend(&self, direction: Point) -> [(usize, f64); 3] {
         let direction = direction.cast::<f32>();
         let mut best = (f32::NEG_INFINITY, [(0, 1.0), (0, 0.0), (0, 0.0)]);
-        for triangle in &self.triangles {
+        let near = self.triangles.iter().zip(&self.caps).filter(|(_, cap)| cap.0.dot(&direction) >= cap.1);
+        // On an edge, rounding can leave a direction in none. Then the nearest of all is taken.
+        for triangle in near.map(|near| near.0).chain(&self.triangles) {
             let weights = triangle.weights * direction;
             if weights.min() > best.0 && weights.max() > 0.0 {
                 let shares = weights.map(|weight| f64::from(weight.max(0.0)));

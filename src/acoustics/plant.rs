@@ -11,6 +11,7 @@ use crate::scene::setup::Setup;
 use crate::scene::speakers::Source;
 use crate::scene::walls::Wall;
 use anyhow::{Context, Result};
+use std::sync::Arc;
 
 /// A source nearer than this to the head's centre, which is outside any head, counts as this far.
 pub const NEAREST_SOURCE_M: f64 = 0.175;
@@ -81,7 +82,7 @@ pub fn emitters(setup: &Setup, aligned_to: Option<Point>) -> Vec<Emitter> {
 pub struct Model {
     pub grid: Grid,
     pub sound_speed_m_s: f64,
-    head: Head,
+    head: Arc<Head>,
     head_radius_m: f64,
     cabinet: Option<Cabinet>,
     personal: Option<Personal>,
@@ -96,7 +97,7 @@ impl Model {
         let mut model = Self {
             grid,
             sound_speed_m_s,
-            head: Head::new(setup, recordings, grid)?,
+            head: Head::shared(setup, recordings, grid)?,
             head_radius_m: setup.head.radius_m,
             cabinet,
             personal: None,

@@ -2,6 +2,7 @@
 //! eq. 16). By reciprocity the same series is the field radiated by a patch of the sphere.
 
 use crate::dsp::lanes::{Complexes, LANES, Reals};
+use crate::dsp::refine::Refiner;
 use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::spectrum::{C64, Grid, Spectrum};
 use std::f64::consts::{FRAC_PI_2, TAU};
@@ -11,10 +12,12 @@ pub const NEAREST_RADII: f64 = 1.4;
 /// The most terms that a near source adds. More would overflow at the lowest bin.
 const MOST_NEAR_TERMS: usize = 22;
 const LOWEST_HZ: f64 = 2.0;
+/// The field is smooth in frequency. It is summed at most this many cycles per radius apart, and interpolated.
+const COARSEST_STEP: f64 = 0.03;
 
 pub struct Sphere {
     radius_m: f64,
-    grid: Grid,
+    refiner: Refiner,
     isa: Isa,
     chunks: Vec<Chunk>,
 }
@@ -28,12 +31,14 @@ struct Chunk {
 
 /// The Legendre polynomials P₀ … P₍count₋₁₎ at `x`.
 pub fn legendre(x: f64, count: usize) -> Vec<f64> {
-    let mut values = vec![1.0, x];
-    for n in 1..count.saturating_sub(1) {
-        values.push(((2 * n + 1) as f64 * x * values[n] - n as f64 * values[n - 1]) / (n + 1) as f64);
-    }
-    values.truncate(count);
-    values
+    let (mut below, mut value) = (0.0, 1.0);
+    let step = |n: usize| {
+        // The division does not wait for the last value.
+        let share = n as f64 / (n + 1) as f64;
+        (below, value) = (value, (1.0 + share) * x * value - share * below);
+        below
+    };
+    (0..count).map(step).collect()
 }
 
 /// When a plane wave reaches a point of the sphere, relative to the centre, in radii travelled.
@@ -44,6 +49,8 @@ pub fn arrival_radii(cosine: f64) -> f64 {
 
 impl Sphere {
     pub fn new(radius_m: f64, sound_speed_m_s: f64, grid: Grid) -> Self {
+        let refiner = Refiner::new(grid, COARSEST_STEP * sound_speed_m_s / radius_m);
+        let grid = refiner.coarse();
         let chunk = |first: usize| {
             let wavenumber =
                 Reals::from_fn(|lane| TAU * grid.hz(first + lane).max(LOWEST_HZ) / sound_speed_m_s);
@@ -69,7 +76,12 @@ impl Sphere {
                 terms: (0..count).map(term).collect(),
             }
         };
-        Self { radius_m, grid, isa: Isa::best(), chunks: (0..grid.bins).step_by(LANES).map(chunk).collect() }
+        Self {
+            radius_m,
+            refiner,
+            isa: Isa::best(),
+            chunks: (0..grid.bins).step_by(LANES).map(chunk).collect(),
+        }
     }
 
     pub fn radius_m(&self) -> f64 {
@@ -92,7 +104,7 @@ impl Sphere {
         let radii = (distance_m / self.radius_m).max(NEAREST_RADII);
         let unneeded = MOST_NEAR_TERMS.saturating_sub((9.0 / radii.ln()) as usize);
         let inverse_distance = Reals::splat(1.0 / (radii * self.radius_m));
-        let mut result = [self.grid.zeros(), self.grid.zeros()];
+        let mut result = [0; 2].map(|_| self.refiner.coarse().zeros());
         dispatch!(self.isa, |_simd| {
             for (index, chunk) in self.chunks.iter().enumerate() {
                 let mut hankel = ScaledHankel::new(chunk.inverse_wavenumber * inverse_distance);
@@ -108,7 +120,7 @@ impl Sphere {
                 (even - odd).store(&mut result[1], index * LANES);
             }
         });
-        result
+        result.map(|coarse| self.refiner.refine(coarse))
     }
 }
 
@@ -142,6 +154,25 @@ impl ScaledHankel {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn interpolated_bins_equal_summed_ones() {
+        for (radius_m, distance_m, cosine) in [(0.0875, 1.4, 0.5), (0.11, 0.2, 1.0), (0.02, 3.0, -0.9)] {
+            let on = |step_hz, bins| {
+                Sphere::new(radius_m, 343.0, Grid { step_hz, bins }).opposite_points(cosine, distance_m)
+            };
+            for (fine, summed) in on(3.0, 6800).iter().zip(on(3.0 * 101.0, 68)) {
+                let error = fine
+                    .iter()
+                    .step_by(101)
+                    .zip(&summed)
+                    .skip(1)
+                    .map(|(a, b)| (a - b).norm())
+                    .fold(0.0, f64::max);
+                assert!(error < 3e-4, "{radius_m} m: {error}");
+            }
+        }
+    }
 
     /// From scipy: -Σ (2n+1) Pₙ(cos θ) hₙ(kr) / hₙ'(ka) · r·eʲᵏʳ / (ka²), with `spherical_jn` and `spherical_yn`.
     #[test]

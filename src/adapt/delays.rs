@@ -1,6 +1,7 @@
 //! After a move, what has changed most is how long each loudspeaker's sound takes. Finding that
 //! directly is far quicker than learning it as part of the responses.
 
+use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir};
 
@@ -35,7 +36,7 @@ impl Evidence {
             let sums = spectra.fold(vec![0.0; band.end], |sums, frame| {
                 sums.iter().zip(frame).map(|(sum, bin)| sum + bin.norm_sqr()).collect()
             });
-            spectrum::smooth(&sums, 1.0 / 6.0)
+            smooth(&sums, 1.0 / 6.0)
         };
         let (played, received) = (power(&mut parts.iter().flatten()), power(&mut heard.iter()));
         let weight = |bin: usize| {

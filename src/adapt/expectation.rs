@@ -7,6 +7,7 @@ use crate::design::timing::Timing;
 use crate::design::{Designer, Scene};
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
+use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, power_db, smooth_step};
 use crate::scene::choices::HeadModel;
@@ -154,7 +155,7 @@ impl Expectation {
                 .collect()
         });
         let power = |paths: [(usize, usize); 2]| {
-            spectrum::smooth(
+            smooth(
                 &(0..self.grid.bins)
                     .step_by(2)
                     .map(|bin| paths.iter().map(|&(ear, input)| ears[ear][input][bin].norm_sqr()).sum())

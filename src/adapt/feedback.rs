@@ -6,6 +6,7 @@ use super::history::{View, less, total_energy};
 use super::{Method, Outbox, State};
 use crate::acoustics::metrics::power_gain;
 use crate::acoustics::plant::{difference, product};
+use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64};
 use crate::dsp::{fft, fir, smooth_step};
 
@@ -39,8 +40,7 @@ impl Feedback {
         let grid = expectation.grid;
         let nominal = expectation.displaced(0.0, 0.0);
         let ears = product(&nominal, &expectation.filter);
-        let levels =
-            spectrum::smooth(&(0..grid.bins).map(|bin| power_gain(&ears, bin)).collect::<Vec<_>>(), 1.0);
+        let levels = smooth(&(0..grid.bins).map(|bin| power_gain(&ears, bin)).collect::<Vec<_>>(), 1.0);
         let shape = |bin: usize| {
             C64::from(
                 smooth_step(grid.hz(bin), 60.0, 200.0) * smooth_step(grid.hz(bin), 6000.0, 3000.0)

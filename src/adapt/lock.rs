@@ -6,6 +6,7 @@ use super::expectation::Expectation;
 use super::history::{History, View, less, summed, total_energy};
 use crate::acoustics::metrics::mean;
 use crate::design::timing::top_hz;
+use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
 
@@ -44,7 +45,7 @@ fn correlate(heard: [&Vec<f64>; 2], predicted: &[Vec<f64>; 2], rate_hz: f64) -> 
         let predicted: Spectrum = fft::forward(predicted, 2 * WINDOW).iter().map(C64::conj).collect();
         spectrum::add_product(&mut cross, &fft::forward(&placed, 2 * WINDOW), &predicted);
     }
-    let sizes = spectrum::smooth(&cross.iter().map(|bin| bin.norm()).collect::<Vec<_>>(), 1.0 / 12.0);
+    let sizes = smooth(&cross.iter().map(|bin| bin.norm()).collect::<Vec<_>>(), 1.0 / 12.0);
     let band = grid.between(150.0, 8000.0);
     cross.iter_mut().enumerate().for_each(|(bin, value)| {
         *value *= if band.contains(&bin) { 1.0 / (sizes[bin] + 1e-30) } else { 0.0 }
@@ -193,9 +194,8 @@ fn equalisers(heard: &[Vec<f64>; 2], predicted: &[Vec<f64>; 2], rate_hz: f64) ->
         .map(|(cross, power)| (cross.iter().map(|bin| bin.norm()).collect::<Vec<_>>(), power));
     let sum = |values: &[f64]| values[grid.between(150.0, 8000.0)].iter().sum::<f64>();
     let gain = (sum(&left.0) + sum(&right.0)) / (sum(&left.1) + sum(&right.1));
-    let both = |a: &[f64], b: &[f64]| {
-        spectrum::smooth(&a.iter().zip(b).map(|(a, b)| a + b).collect::<Vec<_>>(), 2.0 / 3.0)
-    };
+    let both =
+        |a: &[f64], b: &[f64]| smooth(&a.iter().zip(b).map(|(a, b)| a + b).collect::<Vec<_>>(), 2.0 / 3.0);
     let (cross, power) = (both(&left.0, &right.0), both(&left.1, &right.1));
     // Where little was played, the curve stays at the broadband gain.
     let prior = 1e-4 * power.iter().copied().fold(0.0, f64::max);

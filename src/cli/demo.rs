@@ -101,7 +101,7 @@ fn circling_plucks(scene: &Scene) -> Result<Planar> {
     const NOTE_FRAMES: usize = 1 << 15;
     const SEMITONES: [f64; 6] = [0.0, 3.0, 7.0, 12.0, 10.0, 5.0];
     let grid = Grid::of_fft(RATE_HZ, NOTE_FRAMES).up_to(20_000.0);
-    let head = Head::new(&scene.setup, &scene.recordings, grid)?;
+    let head = Head::shared(&scene.setup, &scene.recordings, grid)?;
     let (mut random, mut mix) = (fastrand::Rng::with_seed(1), Planar::zeros(2, FRAMES));
     for (index, start) in (0..FRAMES - NOTE_FRAMES).step_by(RATE_HZ as usize / 5).enumerate() {
         let period = (RATE_HZ / 330.0 / (SEMITONES[index % SEMITONES.len()] / 12.0).exp2()) as usize;

@@ -3,7 +3,7 @@
 
 use crate::acoustics::plant::Matrix;
 use crate::dsp::lanes::{Complexes, LANES, Reals};
-use crate::dsp::simd::{Isa, dispatch};
+use crate::dsp::simd::{Isa, dispatch, prefetch};
 use crate::dsp::spectrum::{C64, Spectrum};
 
 /// The search for β ends this near the limit. It must be tight, or the filter would jitter as the head moves.
@@ -57,6 +57,8 @@ struct System {
     /// Cholesky's, with the reciprocals of its diagonal.
     factor: Vec<Complexes>,
     solution: Vec<[Complexes; 2]>,
+    /// H, when the solution is Y.
+    feeds: Vec<[Complexes; 2]>,
 }
 
 impl System {
@@ -72,6 +74,7 @@ impl System {
             wanted: vec![[zero; 2]; size],
             factor: vec![zero; size * size],
             solution: vec![[zero; 2]; size],
+            feeds: vec![[zero; 2]; speakers],
         }
     }
 
@@ -81,6 +84,11 @@ impl System {
         for (paths, point) in self.paths.chunks_exact_mut(speakers).zip(points) {
             for (path, response) in paths.iter_mut().zip(&point.paths) {
                 *path = Complexes::load(response, first);
+                // There are more responses than the processor can follow by itself.
+                [3 * LANES / 2, 2 * LANES]
+                    .iter()
+                    .filter_map(|ahead| response.get(first + ahead))
+                    .for_each(prefetch);
             }
         }
         for row in 0..size {
@@ -192,19 +200,19 @@ impl System {
     }
 
     #[inline(always)]
-    fn store(&self, filter: &mut Matrix, first: usize) {
-        for (speaker, responses) in filter.iter_mut().enumerate() {
-            for (input, response) in responses.iter_mut().enumerate() {
-                let mut value = Complexes::default();
-                if self.dual {
-                    for (paths, solution) in self.paths.chunks_exact(self.speakers).zip(&self.solution) {
-                        value = value + paths[speaker].conj() * solution[input];
-                    }
-                } else {
-                    value = self.solution[speaker][input];
-                }
-                value.store(response, first);
+    fn store(&mut self, filter: &mut Matrix, first: usize) {
+        for (speaker, feeds) in self.feeds.iter_mut().enumerate().filter(|_| self.dual) {
+            let [mut left, mut right] = [Complexes::default(); 2];
+            for (point, solution) in self.solution.iter().enumerate() {
+                let path = self.paths[point * self.speakers + speaker].conj();
+                (left, right) = (left + path * solution[0], right + path * solution[1]);
             }
+            *feeds = [left, right];
+        }
+        for (responses, feeds) in filter.iter_mut().zip(if self.dual { &self.feeds } else { &self.solution })
+        {
+            feeds[0].store(&mut responses[0], first);
+            feeds[1].store(&mut responses[1], first);
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::inverse::ControlPoint;
 use crate::acoustics::plant::{Emitter, Matrix, range_m};
 use crate::acoustics::sphere::arrival_radii;
-use crate::dsp::spectrum::{self, Grid};
+use crate::dsp::spectrum::{self, Grid, Spectrum};
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
 
@@ -48,13 +48,12 @@ pub fn ears(plant: Matrix, emitters: &[Emitter], setup: &Setup, grid: Grid) -> V
             // An ear does not mind when its sound arrives, so the change common to its paths is no error.
             let common_m = changes_m.iter().zip(&powers).map(|(change, power)| change * power).sum::<f64>()
                 / powers.iter().sum::<f64>();
-            let mut paths = ear.paths.clone();
-            for (path, change_m) in paths.iter_mut().zip(changes_m) {
-                spectrum::multiply(
-                    path,
-                    &grid.delay(weight, (change_m - common_m) / setup.room.sound_speed_m_s),
-                );
-            }
+            let moved_path = |(path, change_m): (&Spectrum, f64)| {
+                let mut moved = grid.delay(weight, (change_m - common_m) / setup.room.sound_speed_m_s);
+                spectrum::multiply(&mut moved, path);
+                moved
+            };
+            let paths = ear.paths.iter().zip(changes_m).map(moved_path).collect();
             points.push(ControlPoint { paths, wanted: ear.wanted.map(|wanted| wanted * weight) });
         }
     }

@@ -4,8 +4,8 @@ use super::timing::Timing;
 use crate::acoustics::metrics::largest_power;
 use crate::acoustics::plant::Matrix;
 use crate::dsp::planar::Planar;
-use crate::dsp::simd::peak;
-use crate::dsp::spectrum::{self, C64, Grid};
+use crate::dsp::simd::{Isa, dispatch, peak};
+use crate::dsp::spectrum::{self, C64, Grid, narrow};
 use crate::dsp::{fft, smooth_step};
 use anyhow::{Result, ensure};
 use realfft::{ComplexToReal, RealToComplex};
@@ -37,10 +37,6 @@ pub struct TapMaker {
     scratch: Vec<Complex32>,
 }
 
-fn narrow(value: &C64) -> Complex32 {
-    Complex32::new(value.re as f32, value.im as f32)
-}
-
 impl TapMaker {
     pub fn new(timing: &Timing) -> Self {
         let (taps, centre) = (timing.taps as f64, timing.modelling_delay as f64);
@@ -51,7 +47,7 @@ impl TapMaker {
         let delay = Grid::of_fft(timing.rate_hz, timing.design_size)
             .delay(1.0 / timing.design_size as f64, centre / timing.rate_hz);
         Self {
-            delay: delay.iter().map(narrow).collect(),
+            delay: delay.into_iter().map(narrow).collect(),
             designed: timing
                 .grid()
                 .frequencies()
@@ -102,18 +98,19 @@ impl TapMaker {
 
     fn write(&mut self, response: &[C64], above: f64, taps: &mut [f32]) {
         let (bins, above) = (&mut self.bins[0], Complex32::from(above as f32));
-        for (bin, (response, designed)) in bins.iter_mut().zip(response.iter().zip(&self.designed)) {
-            *bin = above + (narrow(response) - above) * designed;
-        }
+        dispatch!(Isa::best(), |_simd| {
+            for (bin, (&response, designed)) in bins.iter_mut().zip(response.iter().zip(&self.designed)) {
+                *bin = above + (narrow(response) - above) * designed;
+            }
+        });
         bins[response.len()..].fill(above);
-        bins.iter_mut().zip(&self.delay).for_each(|(bin, delay)| *bin *= delay);
+        spectrum::combine(bins, &self.delay, |bin, delay| bin * delay);
         (bins[0].im, bins[self.time.len() / 2].im) = (0.0, 0.0);
         self.inverse
             .process_with_scratch(bins, &mut self.time, &mut self.scratch)
             .expect("the sizes are the plan's and the end bins are real");
-        taps.iter_mut()
-            .zip(self.time.iter().zip(&self.window))
-            .for_each(|(tap, (value, window))| *tap = value * window);
+        taps.copy_from_slice(&self.time[..taps.len()]);
+        spectrum::combine(taps, &self.window, |tap, window| tap * window);
     }
 
     /// Per bin, the largest gain for any signal on two neighbouring inputs. Not finite if a tap is not.
@@ -131,12 +128,14 @@ impl TapMaker {
                         .process_with_scratch(&mut self.time, bins, &mut self.scratch)
                         .expect("the sizes are the plan's");
                 }
-                for ((powers, inner), (left, right)) in
-                    powers.iter_mut().zip(&mut inner).zip(self.bins[0].iter().zip(&self.bins[1]))
-                {
-                    *powers += Complex32::new(left.norm_sqr(), right.norm_sqr());
-                    *inner += left.conj() * right;
-                }
+                dispatch!(Isa::best(), |_simd| {
+                    for ((powers, inner), (left, right)) in
+                        powers.iter_mut().zip(&mut inner).zip(self.bins[0].iter().zip(&self.bins[1]))
+                    {
+                        *powers += Complex32::new(left.norm_sqr(), right.norm_sqr());
+                        *inner += left.conj() * right;
+                    }
+                });
             }
             for (largest, (powers, inner)) in gains.iter_mut().zip(powers.iter().zip(&inner)) {
                 let gain =

@@ -3,6 +3,7 @@
 use crate::acoustics::metrics::{band_levels_db, centred, mean};
 use crate::acoustics::plant::{Model, emitters, range_m};
 use crate::dsp::gain_from_db;
+use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
 use crate::scene::choices::Tone;
 use crate::scene::pose::{Point, Pose};
@@ -30,7 +31,7 @@ impl StereoTone {
         let ears = [centred(&plant[0]), centred(&plant[1])];
         let powers: Vec<f64> =
             ears[0].iter().zip(&ears[1]).map(|(a, b)| 0.5 * (a.norm_sqr() + b.norm_sqr())).collect();
-        let logarithm = spectrum::log_minimum_phase(&spectrum::smooth(&powers, 1.0 / 3.0));
+        let logarithm = spectrum::log_minimum_phase(&smooth(&powers, 1.0 / 3.0));
         let mut response: Spectrum = logarithm.iter().map(|log| log.exp()).collect();
         // With plain stereo's delay too, the filter's main tap falls on the reported latency.
         let excess: Spectrum =

@@ -70,17 +70,14 @@ pub fn nulls(kind: Compensation, model: &Model, emitters: &[Emitter], setup: &Se
     let head_m = setup.placement().pose().position_m;
     let mut points = Vec::new();
     for wall in setup.reflecting_walls() {
+        let strength = IMAGE_WEIGHT.sqrt() * wall.reflection;
+        let weight = |hz: f64| strength * hz / (hz * hz + IMAGE_CORNER_HZ * IMAGE_CORNER_HZ).sqrt();
+        let weights: Vec<f64> = model.grid.frequencies().map(weight).collect();
         for side in [-1.0, 0.0, 1.0] {
             let along = side * wall.outward.cross(&Point::z());
             let paths = match kind {
                 Compensation::WallPoints => wall_point(model, emitters, &wall, head_m, along),
                 Compensation::ImageNulls => {
-                    let strength = IMAGE_WEIGHT.sqrt() * wall.reflection;
-                    let weights: Vec<f64> = model
-                        .grid
-                        .frequencies()
-                        .map(|hz| strength * hz / hz.hypot(IMAGE_CORNER_HZ))
-                        .collect();
                     let path = |emitter: &Emitter| {
                         let mut path = model.at_point(emitter, wall.mirror(head_m) + IMAGE_SPREAD_M * along);
                         spectrum::scale(&mut path, &weights);

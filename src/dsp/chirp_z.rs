@@ -1,8 +1,9 @@
-//! The response of taps at one sample rate on the frequency grid of another, exactly (Bluestein's
-//! algorithm). Nothing is resampled, so no gain or phase changes on the way.
+//! The response of taps at one sample rate on the frequency grid of another (Bluestein's algorithm), as
+//! exactly as the taps are known. Nothing is resampled, so no gain or phase changes on the way.
 
 use super::fft;
-use super::spectrum::{C64, Grid, Spectrum, multiply};
+use super::spectrum::{C64, Grid, Spectrum, combine, narrow};
+use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftDirection};
 use std::f64::consts::PI;
 use std::sync::Arc;
@@ -11,10 +12,10 @@ pub struct ChirpZ {
     grid: Grid,
     /// Bins at or above the taps' Nyquist frequency repeat the level of the last one below it.
     valid_bins: usize,
-    chirp: Spectrum,
-    kernel: Spectrum,
-    forward: Arc<dyn Fft<f64>>,
-    inverse: Arc<dyn Fft<f64>>,
+    chirp: Vec<Complex32>,
+    kernel: Vec<Complex32>,
+    forward: Arc<dyn Fft<f32>>,
+    inverse: Arc<dyn Fft<f32>>,
 }
 
 impl ChirpZ {
@@ -28,30 +29,32 @@ impl ChirpZ {
         let mut kernel = vec![C64::ZERO; size];
         (0..valid_bins).for_each(|n| kernel[n] = chirp[n].conj() / size as f64);
         (1..taps).for_each(|n| kernel[size - n] = chirp[n].conj() / size as f64);
-        let forward = fft::complex64(size, FftDirection::Forward);
-        forward.process(&mut kernel);
+        fft::complex64(size, FftDirection::Forward).process(&mut kernel);
         Self {
             grid,
             valid_bins,
-            chirp,
-            kernel,
-            forward,
-            inverse: fft::complex64(size, FftDirection::Inverse),
+            chirp: chirp.into_iter().map(narrow).collect(),
+            kernel: kernel.into_iter().map(narrow).collect(),
+            forward: fft::complex32(size, FftDirection::Forward),
+            inverse: fft::complex32(size, FftDirection::Inverse),
         }
     }
 
     /// `taps` must be no longer than stated at construction.
     pub fn response(&self, taps: &[f32]) -> Spectrum {
-        let mut work: Spectrum = Vec::with_capacity(self.kernel.len());
-        work.extend(taps.iter().zip(&self.chirp).map(|(&tap, chirp)| chirp * f64::from(tap)));
-        work.resize(self.kernel.len(), C64::ZERO);
-        let mut scratch = vec![C64::ZERO; self.forward.get_inplace_scratch_len()];
-        self.forward.process_with_scratch(&mut work, &mut scratch);
-        multiply(&mut work, &self.kernel);
-        self.inverse.process_with_scratch(&mut work, &mut scratch);
-        work.truncate(self.valid_bins);
-        multiply(&mut work, &self.chirp);
-        work.resize(self.grid.bins, work[self.valid_bins - 1]);
-        work
+        let scratch = self.forward.get_inplace_scratch_len().max(self.inverse.get_inplace_scratch_len());
+        let mut memory = vec![Complex32::ZERO; self.kernel.len() + scratch];
+        let (work, scratch) = memory.split_at_mut(self.kernel.len());
+        work[..taps.len()].copy_from_slice(&self.chirp[..taps.len()]);
+        combine(work, taps, |chirp, tap| chirp * tap);
+        self.forward.process_with_scratch(work, scratch);
+        combine(work, &self.kernel, |bin, kernel| bin * kernel);
+        self.inverse.process_with_scratch(work, scratch);
+        let valid = &mut work[..self.valid_bins];
+        combine(valid, &self.chirp, |bin, chirp| bin * chirp);
+        let widen = |bin: Complex32| C64::new(bin.re.into(), bin.im.into());
+        let mut response = vec![widen(valid[valid.len() - 1]); self.grid.bins];
+        combine(&mut response, valid, |_, bin| widen(bin));
+        response
     }
 }

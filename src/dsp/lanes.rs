@@ -72,10 +72,8 @@ impl Complexes {
     /// Past the end of `values`, the last one repeats.
     #[inline(always)]
     pub fn load(values: &[C64], first: usize) -> Self {
-        let bins: [C64; LANES] = match values[first..].first_chunk() {
-            Some(bins) => *bins,
-            None => std::array::from_fn(|lane| values[(first + lane).min(values.len() - 1)]),
-        };
+        let mut padded = None;
+        let bins = values[first..].first_chunk().unwrap_or_else(|| padded.insert(last_bins(values, first)));
         Self { re: Reals::from_fn(|lane| bins[lane].re), im: Reals::from_fn(|lane| bins[lane].im) }
     }
 
@@ -101,6 +99,13 @@ impl Complexes {
     pub fn power(self) -> Reals {
         self.re * self.re + self.im * self.im
     }
+}
+
+/// Kept out of line, or the usual case would be loaded a number at a time too.
+#[cold]
+#[inline(never)]
+fn last_bins(values: &[C64], first: usize) -> [C64; LANES] {
+    std::array::from_fn(|lane| values[(first + lane).min(values.len() - 1)])
 }
 
 impl Add for Complexes {

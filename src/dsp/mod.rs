@@ -9,7 +9,9 @@ pub mod interpolator;
 pub mod lanes;
 pub mod limiter;
 pub mod planar;
+pub mod refine;
 pub mod simd;
+pub mod smoother;
 pub mod spectrum;
 pub mod state_space;
 

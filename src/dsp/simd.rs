@@ -3,6 +3,9 @@
 use bytemuck::{Pod, Zeroable};
 use std::ops::{Deref, DerefMut};
 
+/// The floats in the widest vector, which is one cache line.
+pub const MOST_LANES: usize = 16;
+
 /// An instruction set that this CPU is known to have.
 #[derive(Clone, Copy, Debug)]
 pub enum Isa {
@@ -48,29 +51,42 @@ macro_rules! dispatch {
             #[cfg(target_arch = "x86_64")]
             $crate::dsp::simd::Isa::Avx2($simd) => pulp::Simd::vectorize(
                 $simd,
-                #[inline(always)]
-                || $body,
+                $crate::dsp::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ),
             ),
             #[cfg(target_arch = "x86_64")]
             $crate::dsp::simd::Isa::Avx512($simd) => pulp::Simd::vectorize(
                 $simd,
-                #[inline(always)]
-                || $body,
+                $crate::dsp::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ),
             ),
             #[cfg(target_arch = "aarch64")]
             $crate::dsp::simd::Isa::Neon($simd) => pulp::Simd::vectorize(
                 $simd,
-                #[inline(always)]
-                || $body,
+                $crate::dsp::simd::once(
+                    #[inline(always)]
+                    || $body,
+                ),
             ),
         }
     };
 }
 pub(crate) use dispatch;
 
+/// Makes a closure `FnOnce` only. Others are called through a shim that may not be inlined, which
+/// would leave the body compiled for the baseline CPU.
+#[inline(always)]
+pub fn once<R, F: FnOnce() -> R>(body: F) -> F {
+    body
+}
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
-struct CacheLine([f32; 16]);
+struct CacheLine([f32; MOST_LANES]);
 
 /// Zeroed samples that start on a cache line, so that no vector load straddles two.
 #[derive(Clone, Default)]
@@ -81,7 +97,15 @@ pub struct Aligned {
 
 impl Aligned {
     pub fn zeros(len: usize) -> Self {
-        Self { lines: vec![CacheLine::zeroed(); len.div_ceil(16)], len }
+        Self { lines: vec![CacheLine::zeroed(); len.div_ceil(MOST_LANES)], len }
+    }
+
+    /// The samples are then unspecified. Memory is kept for a later, greater length.
+    pub fn resize(&mut self, len: usize) {
+        if len > MOST_LANES * self.lines.len() {
+            *self = Self::zeros(len);
+        }
+        self.len = len;
     }
 }
 
@@ -123,4 +147,26 @@ pub fn mul_add<S: pulp::Simd>(simd: S, a: S::f32s, b: S::f32s, c: S::f32s) -> S:
     } else {
         simd.add_f32s(simd.mul_f32s(a, b), c)
     }
+}
+
+/// Applies `map` to each lane's bits. The compiler makes vector instructions of it.
+#[inline(always)]
+pub fn map_lanes<S: pulp::Simd>(mut vector: S::f32s, map: impl Fn(u32) -> f32) -> S::f32s {
+    for lane in bytemuck::cast_slice_mut::<_, u32>(std::slice::from_mut(&mut vector)) {
+        *lane = map(*lane).to_bits();
+    }
+    vector
+}
+
+/// Starts bringing `value` into this core's cache, on x86. Stable Rust has no such hint for ARM.
+#[inline(always)]
+pub fn prefetch<T>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 has SSE, and a prefetch changes nothing that a program can see.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T1>(std::ptr::from_ref(value).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
 }

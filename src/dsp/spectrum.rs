@@ -1,8 +1,9 @@
 //! Frequency responses on an even grid, and what is commonly done to them.
 
 use super::fft;
+use super::simd::{Isa, dispatch};
+use rustfft::num_complex::Complex32;
 use std::f64::consts::TAU;
-use std::ops::{Add, Mul, Sub};
 
 pub type C64 = rustfft::num_complex::Complex<f64>;
 /// A response per bin of some [`Grid`]. A delay has negative phase.
@@ -49,11 +50,15 @@ impl Grid {
         // Doubling the filled part keeps the products independent, and their error logarithmic.
         let mut response = vec![C64::from(gain); self.bins];
         let (mut filled, mut turn) = (1, C64::cis(-TAU * self.step_hz * delay_s));
-        while filled < self.bins {
-            let (known, rest) = response.split_at_mut(filled);
-            rest.iter_mut().zip(&*known).for_each(|(bin, known)| *bin = known * turn);
-            (filled, turn) = (2 * filled, turn * turn);
-        }
+        dispatch!(Isa::best(), |_simd| {
+            while filled < self.bins && delay_s != 0.0 {
+                let (known, rest) = response.split_at_mut(filled);
+                for (bin, known) in rest.iter_mut().zip(&*known) {
+                    *bin = known * turn;
+                }
+                (filled, turn) = (2 * filled, turn * turn);
+            }
+        });
         response
     }
 
@@ -65,58 +70,34 @@ impl Grid {
     }
 }
 
+/// Replaces each value by `operation` of it and its partner, with the best instructions there are.
+pub fn combine<A: Copy, B: Copy>(values: &mut [A], partners: &[B], operation: impl Fn(A, B) -> A) {
+    dispatch!(Isa::best(), |_simd| {
+        for (value, &partner) in values.iter_mut().zip(partners) {
+            *value = operation(*value, partner);
+        }
+    });
+}
+
 pub fn multiply(spectrum: &mut [C64], by: &[C64]) {
-    spectrum.iter_mut().zip(by).for_each(|(bin, by)| *bin *= by);
+    combine(spectrum, by, |bin, by| bin * by);
 }
 
 pub fn scale(spectrum: &mut [C64], by: &[f64]) {
-    spectrum.iter_mut().zip(by).for_each(|(bin, by)| *bin *= by);
+    combine(spectrum, by, |bin, by| bin * by);
 }
 
 pub fn add_product(sum: &mut [C64], a: &[C64], b: &[C64]) {
     sum.iter_mut().zip(a.iter().zip(b)).for_each(|(sum, (a, b))| *sum += a * b);
 }
 
+#[inline(always)]
+pub fn narrow(value: C64) -> Complex32 {
+    Complex32::new(value.re as f32, value.im as f32)
+}
+
 pub fn powers(spectrum: &[C64]) -> Vec<f64> {
     spectrum.iter().map(C64::norm_sqr).collect()
-}
-
-/// The mean over a constant number of octaves around each bin.
-pub struct Smoother {
-    /// Each window's ends as a whole bin and a fraction, and the reciprocal of its width.
-    windows: Vec<([(usize, f64); 2], f64)>,
-}
-
-impl Smoother {
-    pub fn new(bins: usize, octaves: f64) -> Self {
-        let ratio = (octaves / 2.0).exp2();
-        let split = |end: f64| ((end as usize).min(bins - 1), end - (end as usize).min(bins - 1) as f64);
-        let window = |centre: f64| {
-            let (low, high) =
-                ((centre / ratio + 0.5).min(centre), (centre * ratio + 0.5).clamp(centre + 1.0, bins as f64));
-            ([split(low), split(high)], 1.0 / (high - low))
-        };
-        Self { windows: (0..bins).map(|bin| window(bin as f64)).collect() }
-    }
-
-    pub fn apply<T: Copy + Default + Add<Output = T> + Sub<Output = T> + Mul<f64, Output = T>>(
-        &self,
-        values: &[T],
-    ) -> Vec<T> {
-        let mut total = T::default();
-        let mut running = |&value: &T| {
-            let before = total;
-            total = total + value;
-            before
-        };
-        let sums: Vec<T> = values.iter().map(&mut running).collect();
-        let integral = |(whole, fraction): (usize, f64)| sums[whole] + values[whole] * fraction;
-        self.windows.iter().map(|&([low, high], scale)| (integral(high) - integral(low)) * scale).collect()
-    }
-}
-
-pub fn smooth(values: &[f64], octaves: f64) -> Vec<f64> {
-    Smoother::new(values.len(), octaves).apply(values)
 }
 
 /// The natural logarithm of the minimum-phase response with these powers; the phase is unwrapped.

@@ -14,6 +14,7 @@ use crate::design::canceller::{Canceller, Ingredients, constant};
 use crate::design::taps::{TapMaker, Taps};
 use crate::design::timing::Timing;
 use crate::dsp::interpolator::HALF_LENGTH;
+use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::state_space::{StateSpace, transform};
 use crate::dsp::{fft, fir, smooth_step};
@@ -83,7 +84,7 @@ pub fn synthesise(scene: &Scene, timing: &Timing, progress: Progress) -> Result<
     let centre: Vec<C64> =
         centred(&[centred(&ears[0]), centred(&ears[1])]).iter().map(|bin| 0.5 * bin).collect();
     let resampling_s = if multiple > 1 { HALF_LENGTH as f64 / rate_hz } else { 0.0 };
-    let levels = spectrum::smooth(&spectrum::powers(&centre), 1.0 / 3.0);
+    let levels = smooth(&spectrum::powers(&centre), 1.0 / 3.0);
     let inverse_levels =
         spectrum::log_minimum_phase(&levels.iter().map(|power| 1.0 / power.max(1e-4)).collect::<Vec<_>>());
     let mut shaping: Vec<C64> = inverse_levels.iter().map(|log| log.exp()).collect();
