@@ -36,6 +36,11 @@ pub fn median(values: &[f64]) -> f64 {
     percentile(values, 50.0)
 }
 
+/// Of each column.
+pub fn medians<const N: usize>(rows: &[[f64; N]]) -> [f64; N] {
+    std::array::from_fn(|column| median(&rows.iter().map(|row| row[column]).collect::<Vec<_>>()))
+}
+
 /// A line of `/proc/self/status` in megabytes; not a number where there is no such file.
 pub fn memory_mb(key: &str) -> f64 {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();

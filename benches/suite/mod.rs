@@ -1,9 +1,12 @@
 //! Speed and memory, printed by `cargo xtask bench`. Give the names of parts to run only those.
 
 mod adaptation;
-mod engine;
+mod audio;
+mod design;
 mod measure;
 mod papers;
+mod player;
+mod real_time;
 mod rivals;
 mod scaling;
 
@@ -11,11 +14,12 @@ use anyhow::{Result, ensure};
 
 type Part = (&'static str, fn() -> Result<()>);
 const PARTS: &[Part] = &[
-    ("memory", engine::memory),
+    ("memory", design::memory),
     ("convolver", rivals::table),
-    ("audio", engine::audio_thread),
-    ("design", engine::redesign),
+    ("audio", audio::run),
+    ("design", design::redesign),
     ("scaling", scaling::run),
+    ("realtime", real_time::run),
     ("adapt", adaptation::run),
     ("spheres", papers::three_spheres),
     ("hinf", papers::h_infinity),

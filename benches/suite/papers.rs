@@ -1,7 +1,7 @@
 //! The papers' heavy computations.
 
-use super::engine::Player;
 use super::measure::{BLOCK, RATE_HZ, median, memory_mb, noise, scene, seconds};
+use super::player::Player;
 use crate::acoustics::harmonics::Translator;
 use crate::acoustics::three_spheres::Spheres;
 use crate::design::hinf::listening::synthesise;
@@ -56,9 +56,9 @@ pub fn h_infinity() -> Result<()> {
         let (synthesis_s, synthesis) = seconds(|| synthesise(&scene, &timing, &|_| Ok(())));
         let mut player = Player::new(&toml)?;
         while !player.shared.hinf_playing.load(std::sync::atomic::Ordering::Relaxed) {
-            player.block_s(false);
+            player.settled_block_us(false);
         }
-        let times_s: Vec<f64> = (0..1500).map(|_| player.block_s(false)).collect();
+        let times_s: Vec<f64> = (0..1500).map(|_| 1e-6 * player.settled_block_us(false)).collect();
         let load = 100.0 * median(&times_s) * RATE_HZ / BLOCK as f64;
         println!(
             "The plugin's preview design, {head}: order {}, {synthesis_s:.2} s; whole audio thread {load:.2} %",

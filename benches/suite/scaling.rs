@@ -1,7 +1,7 @@
 //! How cost grows with loudspeakers, instances and a file's length.
 
-use super::engine::Player;
 use super::measure::{RATE_HZ, median, memory_mb, noise, scene, seconds};
+use super::player::Player;
 use crate::engine::offline::Renderer;
 use crate::scene::motion::Motion;
 use anyhow::Result;
@@ -9,8 +9,9 @@ use anyhow::Result;
 /// Audio-thread µs per block for all the players together.
 fn round_us(players: &mut [Player], moving: bool) -> f64 {
     let mut batch_us = |_| {
-        (0..80).map(|_| players.iter_mut().map(|player| player.block_s(moving)).sum::<f64>()).sum::<f64>()
-            * 1e6
+        (0..80)
+            .map(|_| players.iter_mut().map(|player| player.settled_block_us(moving)).sum::<f64>())
+            .sum::<f64>()
             / 80.0
     };
     median(&(0..15).map(&mut batch_us).collect::<Vec<_>>())

@@ -2,7 +2,7 @@
 
 use super::plant::{Matrix, Model, emitters, farthest_m, response_size};
 use super::recordings::Recordings;
-use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout};
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout, Precision};
 use crate::dsp::delay::WholeDelay;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
@@ -95,7 +95,7 @@ fn written(writer: &mut FilterWriter, paths: &Paths) -> Filter {
     for (channel, taps) in taps.iter_mut().enumerate() {
         taps.iter_mut().zip(&paths[channel % 2][channel / 2]).for_each(|(to, &from)| *to = from as f32);
     }
-    writer.write(&taps, speakers, &mut filter);
+    writer.write(&taps, speakers, Precision::Full, &mut filter);
     filter
 }
 

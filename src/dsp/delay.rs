@@ -1,12 +1,15 @@
 //! Delay lines: whole samples, and fractional with a delay and gain that glide.
 
-use super::simd::{Aligned, Isa, dispatch, mul_add};
+use super::simd::{Aligned, Isa, MOST_LANES, crossfade, dispatch, mul_add};
 use pulp::Simd;
 use std::f64::consts::PI;
+use std::ops::Range;
 use std::sync::LazyLock;
 
 /// A windowed sinc this long errs by under -60 dB up to 0.4 of the sample rate.
 const TAPS: usize = 24;
+/// The samples that two kernels read between them, when their delays are under a sample apart.
+const SPAN: usize = TAPS + 1;
 const PHASES: usize = 128;
 /// The interpolator reads this far ahead of the wanted sample.
 pub const LEAST_DELAY_SAMPLES: usize = TAPS / 2;
@@ -14,11 +17,28 @@ pub const LEAST_DELAY_SAMPLES: usize = TAPS / 2;
 const SEGMENT: usize = 32;
 /// Just under one sample a segment (10 m/s of source speed), so both kernels fit one window.
 const FASTEST_GLIDE: f64 = 0.99;
-const OVERHANG: usize = SEGMENT + TAPS + 1;
 
-/// Kernels for fractions 0 to 1, oldest sample first.
-static KERNELS: LazyLock<Vec<[f32; TAPS]>> =
-    LazyLock::new(|| (0..=PHASES).map(|phase| windowed_sinc(phase as f64 / PHASES as f64)).collect());
+/// The taps, oldest sample first, after one zero and before more, which fill whole vectors.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Kernel([f32; 32]);
+
+impl Kernel {
+    /// With a zero before them if they are to read a sample `later`, or else after them.
+    #[inline(always)]
+    fn taps(&self, later: bool) -> &[f32] {
+        &self.0[usize::from(!later)..][..SPAN]
+    }
+}
+
+/// For fractions 0 to 1.
+static KERNELS: LazyLock<[Kernel; PHASES + 1]> = LazyLock::new(|| {
+    std::array::from_fn(|phase| {
+        let mut kernel = Kernel::default();
+        kernel.0[1..=TAPS].copy_from_slice(&windowed_sinc::<TAPS>(phase as f64 / PHASES as f64));
+        kernel
+    })
+});
 
 /// Taps, oldest sample first, that read `fraction` of a sample before sample `N / 2`.
 pub fn windowed_sinc<const N: usize>(fraction: f64) -> [f32; N] {
@@ -38,12 +58,18 @@ pub struct Tap {
     pub gain: f32,
 }
 
+/// The input that a line must keep, in whole cache lines. A glide is too slow to reach back further.
+#[inline(always)]
+fn past_needed(delay_samples: f64) -> usize {
+    (delay_samples as u32 as usize + 1 + TAPS / 2).next_multiple_of(MOST_LANES)
+}
+
 pub struct FractionalDelay {
     isa: Isa,
-    kernels: &'static [[f32; TAPS]],
-    /// A ring whose start is repeated after its end, so every window is contiguous.
-    ring: Aligned,
-    mask: usize,
+    kernels: &'static [Kernel; PHASES + 1],
+    /// Input up to `write`. What is still needed is moved back to the start as soon as that is cheap,
+    /// so a short delay stays in a few cache lines however long the line is.
+    samples: Aligned,
     write: usize,
     longest: f64,
     tap: Tap,
@@ -52,24 +78,25 @@ pub struct FractionalDelay {
 impl FractionalDelay {
     /// Blocks must be a power of two, at least 32, and always the same length.
     pub fn new(longest_samples: usize, block: usize, isa: Isa) -> Self {
-        let size = (longest_samples + block + OVERHANG).next_power_of_two();
         Self {
             isa,
             kernels: &KERNELS,
-            ring: Aligned::zeros(size + OVERHANG),
-            mask: size - 1,
-            write: 0,
+            samples: Aligned::zeros(2 * past_needed(longest_samples as f64) + block),
+            write: past_needed(LEAST_DELAY_SAMPLES as f64),
             longest: longest_samples as f64,
             tap: Tap { delay_samples: LEAST_DELAY_SAMPLES as f64, gain: 1.0 },
         }
     }
 
     pub fn clear(&mut self) {
-        self.ring.fill(0.0);
+        self.samples[..self.write].fill(0.0);
     }
 
+    /// Forgets all input too.
     pub fn jump_to(&mut self, tap: Tap) {
         self.tap = self.within_reach(tap);
+        self.write = past_needed(self.tap.delay_samples);
+        self.clear();
     }
 
     fn within_reach(&self, tap: Tap) -> Tap {
@@ -84,55 +111,75 @@ impl FractionalDelay {
 
     #[inline(always)]
     fn process_with<S: Simd>(&mut self, simd: S, block: &mut [f32], target: Tap) {
-        self.ring[self.write..][..block.len()].copy_from_slice(block);
-        if self.write < OVERHANG {
-            self.ring.copy_within(..OVERHANG, self.mask + 1);
+        self.samples[self.write..][..block.len()].copy_from_slice(block);
+        let (from, segments) = (self.tap, (block.len() / SEGMENT) as i32);
+        let (reach, share) = (FASTEST_GLIDE * f64::from(segments), 1.0 / f64::from(segments));
+        self.tap = Tap {
+            delay_samples: target
+                .delay_samples
+                .max(from.delay_samples - reach)
+                .min(from.delay_samples + reach),
+            ..target
+        };
+        let (mut whole, mut kernel) = self.kernel(from);
+        for (segment, left) in block.as_chunks_mut::<SEGMENT>().0.iter_mut().zip((0..segments).rev()) {
+            if self.tap == from {
+                [*segment] = convolve(simd, self.window(whole, whole), [kernel.taps(false)]);
+            } else {
+                let back = share * f64::from(left);
+                let (next_whole, next) = self.kernel(Tap {
+                    delay_samples: self.tap.delay_samples
+                        + back * (from.delay_samples - self.tap.delay_samples),
+                    gain: self.tap.gain + back as f32 * (from.gain - self.tap.gain),
+                });
+                let kernels = [kernel.taps(whole < next_whole), next.taps(next_whole < whole)];
+                let [mut blended, end] =
+                    convolve(simd, self.window(whole.min(next_whole), whole.max(next_whole)), kernels);
+                crossfade(&mut blended, &end, 0.0, 1.0 / SEGMENT as f32);
+                (*segment, whole, kernel) = (blended, next_whole, next);
+            }
+            self.write += SEGMENT;
         }
-        let segments = block.len() / SEGMENT;
-        for (index, segment) in block.as_chunks_mut::<SEGMENT>().0.iter_mut().enumerate() {
-            let (from, share) = (self.tap, 1.0 / (segments - index) as f64);
-            let glide =
-                ((target.delay_samples - from.delay_samples) * share).clamp(-FASTEST_GLIDE, FASTEST_GLIDE);
-            self.tap.delay_samples += glide;
-            self.tap.gain += (target.gain - from.gain) * share as f32;
-
-            let furthest = from.delay_samples.max(self.tap.delay_samples) as usize;
-            let start = self.write.wrapping_sub(furthest + TAPS / 2) & self.mask;
-            let Some(window) = self.ring[start..].first_chunk::<OVERHANG>() else { return };
-            *segment = blend(simd, window, [self.kernel(from, furthest), self.kernel(self.tap, furthest)]);
-            self.write = (self.write + SEGMENT) & self.mask;
+        let needed = past_needed(self.tap.delay_samples);
+        if self.write >= 2 * needed {
+            self.samples.copy_within(self.write - needed..self.write, 0);
+            self.write = needed;
         }
     }
 
+    /// What the segment at `write` is made from, at delays with these whole parts.
     #[inline(always)]
-    fn kernel(&self, tap: Tap, furthest: usize) -> [f32; TAPS + 1] {
-        let whole = tap.delay_samples as usize;
-        let phase = (tap.delay_samples - whole as f64) * PHASES as f64;
-        let below = (phase as usize).min(PHASES - 1);
-        let between = (phase - below as f64) as f32;
-        let mut kernel = [0.0; TAPS + 1];
-        let neighbours = self.kernels[below].iter().zip(&self.kernels[below + 1]);
-        for (value, (low, high)) in kernel[usize::from(whole < furthest)..][..TAPS].iter_mut().zip(neighbours)
-        {
-            *value = tap.gain * (low + between * (high - low));
+    fn window(&self, least: usize, most: usize) -> &[f32] {
+        &self.samples[self.write - most - TAPS / 2..self.write - least + TAPS / 2 + SEGMENT - 1]
+    }
+
+    /// The delay's whole samples, and the kernel for its fraction and gain.
+    #[inline(always)]
+    fn kernel(&self, tap: Tap) -> (usize, Kernel) {
+        let phases = tap.delay_samples * PHASES as f64;
+        let (whole, below) = (phases as u32 as usize / PHASES, phases as u32 as usize % PHASES);
+        let between = (phases - f64::from(phases as u32)) as f32;
+        let mut kernel = self.kernels[below];
+        for (value, above) in kernel.0.iter_mut().zip(&self.kernels[below + 1].0) {
+            *value = tap.gain * (*value + between * (above - *value));
         }
-        kernel
+        (whole, kernel)
     }
 }
 
-/// One segment, starting as the first kernel's output and ending as the second's.
+/// One segment through each of the kernels, which are as long as the window allows. A fixed length
+/// would have the compiler unroll the loop into one long chain of sums after another.
 #[inline(always)]
-fn blend<S: Simd>(simd: S, window: &[f32; OVERHANG], [from, to]: [[f32; TAPS + 1]; 2]) -> [f32; SEGMENT] {
-    let (mut first, mut second) = ([0.0; SEGMENT], [0.0; SEGMENT]);
-    for tap in 0..=TAPS {
-        let sums = S::as_mut_simd_f32s(&mut first).0.iter_mut().zip(S::as_mut_simd_f32s(&mut second).0);
-        for ((first, second), &samples) in sums.zip(S::as_simd_f32s(&window[tap..][..SEGMENT]).0) {
-            *first = mul_add(simd, simd.splat_f32s(from[tap]), samples, *first);
-            *second = mul_add(simd, simd.splat_f32s(to[tap]), samples, *second);
+fn convolve<S: Simd, const N: usize>(simd: S, window: &[f32], kernels: [&[f32]; N]) -> [[f32; SEGMENT]; N] {
+    let mut results = [[0.0; SEGMENT]; N];
+    for (samples, tap) in window.array_windows::<SEGMENT>().zip(0..SPAN) {
+        for (result, kernel) in results.iter_mut().zip(kernels) {
+            for (sum, &samples) in S::as_mut_simd_f32s(result).0.iter_mut().zip(S::as_simd_f32s(samples).0) {
+                *sum = mul_add(simd, simd.splat_f32s(kernel[tap]), samples, *sum);
+            }
         }
     }
-    super::simd::crossfade(&mut first, &second, 0.0, 1.0 / SEGMENT as f32);
-    first
+    results
 }
 
 /// A fixed delay of whole samples.
@@ -151,13 +198,24 @@ impl WholeDelay {
     }
 
     #[inline(always)]
-    pub fn process(&mut self, mut block: &mut [f32]) {
-        while !block.is_empty() && !self.ring.is_empty() {
-            let count = block.len().min(self.ring.len() - self.position);
-            let (now, later) = block.split_at_mut(count);
-            now.swap_with_slice(&mut self.ring[self.position..][..count]);
+    pub fn process(&mut self, block: &mut [f32]) {
+        self.pass(block.len(), |ring, part| ring.swap_with_slice(&mut block[part]));
+    }
+
+    /// Takes `block` in when nobody wants what comes out.
+    #[inline(always)]
+    pub fn absorb(&mut self, block: &[f32]) {
+        self.pass(block.len(), |ring, part| ring.copy_from_slice(&block[part]));
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, length: usize, mut meet: impl FnMut(&mut [f32], Range<usize>)) {
+        let mut done = 0;
+        while done < length && !self.ring.is_empty() {
+            let count = (length - done).min(self.ring.len() - self.position);
+            meet(&mut self.ring[self.position..][..count], done..done + count);
             self.position = if self.position + count == self.ring.len() { 0 } else { self.position + count };
-            block = later;
+            done += count;
         }
     }
 }
@@ -181,6 +239,28 @@ mod tests {
                 }
                 let wanted: Vec<f32> = (100..64_000).map(|n| tone(n as f64 - delay(n))).collect();
                 assert_close(&played[100..], &wanted, tolerance);
+            }
+        }
+    }
+
+    #[test]
+    fn a_jump_is_followed_at_the_speed_limit_to_both_ends_of_the_line() {
+        let tone = |time: f64| if time < 0.0 { 0.0 } else { (0.02 * time).sin().powi(5) as f32 };
+        for block in [32, 128, 512] {
+            let mut line = FractionalDelay::new(700, block, Isa::best());
+            let (mut delay, mut now) = (12.0, 0.0);
+            for target in [1e9, 333.3, f64::NAN, 40.5] {
+                for _ in 0..24_576 / block {
+                    let mut played: Vec<f32> = (0..block).map(|n| tone(now + n as f64)).collect();
+                    line.process(&mut played, Tap { delay_samples: target, gain: 1.0 });
+                    let reach = FASTEST_GLIDE * (block / SEGMENT) as f64;
+                    let end = if target.is_nan() { 12.0 } else { target.min(700.0) };
+                    let glide = (end - delay).clamp(-reach, reach);
+                    let heard =
+                        |n: usize| tone(now + n as f64 - delay - glide * (n + 1) as f64 / block as f64);
+                    assert_close(&played, &(0..block).map(heard).collect::<Vec<_>>(), 1e-3);
+                    (delay, now) = (delay + glide, now + block as f64);
+                }
             }
         }
     }

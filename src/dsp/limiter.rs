@@ -1,6 +1,5 @@
 //! A look-ahead peak limiter with one gain for all channels, so cancellation survives it.
 
-use super::delay::WholeDelay;
 use super::planar::Planar;
 use super::simd::peak;
 
@@ -9,10 +8,13 @@ pub const CEILING: f32 = 0.99;
 /// Longer than half a cycle of any audible bass, which a faster release would distort.
 const HOLD_S: f64 = 0.025;
 const RELEASE_S: f64 = 0.08;
+/// Samples move in pieces of this fixed size, which need no loop.
+const PIECE: usize = 32;
 
 pub struct Limiter {
     lookahead: usize,
-    delays: Vec<WholeDelay>,
+    /// The last segment of input.
+    delayed: Planar,
     /// The most gain that the segment now in the delay can take.
     allowed: f32,
     gain: f32,
@@ -24,12 +26,12 @@ pub struct Limiter {
 }
 
 impl Limiter {
-    /// Delays by `lookahead` samples, of which blocks must be a multiple.
+    /// Delays by `lookahead` samples: a multiple of 32, of which blocks must be a multiple.
     pub fn new(channels: usize, lookahead: usize, rate_hz: f64) -> Self {
         let segment_s = lookahead as f64 / rate_hz;
         Self {
             lookahead,
-            delays: (0..channels).map(|_| WholeDelay::new(lookahead)).collect(),
+            delayed: Planar::zeros(channels, lookahead),
             allowed: 1.0,
             gain: 1.0,
             hold_segments: (HOLD_S / segment_s) as u32,
@@ -40,7 +42,7 @@ impl Limiter {
     }
 
     pub fn clear(&mut self) {
-        self.delays.iter_mut().for_each(WholeDelay::clear);
+        self.delayed.clear();
         (self.allowed, self.gain, self.held) = (1.0, 1.0, 0);
     }
 
@@ -51,13 +53,30 @@ impl Limiter {
 
     #[inline(always)]
     pub fn process(&mut self, block: &mut Planar, enabled: bool) {
+        self.peak = peak(block.samples());
+        if self.gain == 1.0 && self.allowed == 1.0 && self.peak <= CEILING {
+            for (channel, delayed) in block.iter_mut().zip(self.delayed.iter_mut()) {
+                let delayed = delayed.as_chunks_mut::<PIECE>().0;
+                let mut slot = 0;
+                for piece in channel.as_chunks_mut::<PIECE>().0 {
+                    piece.swap_with_slice(&mut delayed[slot]);
+                    slot = if slot + 1 == delayed.len() { 0 } else { slot + 1 };
+                }
+            }
+        } else {
+            self.limit(block, enabled);
+        }
+    }
+
+    #[inline(always)]
+    fn limit(&mut self, block: &mut Planar, enabled: bool) {
         self.peak = 0.0;
         for start in (0..block.frames()).step_by(self.lookahead) {
             let segment = start..start + self.lookahead;
             let mut highest = 0f32;
-            for (channel, delay) in block.iter_mut().zip(&mut self.delays) {
+            for (channel, delayed) in block.iter_mut().zip(self.delayed.iter_mut()) {
                 highest = highest.max(peak(&channel[segment.clone()]));
-                delay.process(&mut channel[segment.clone()]);
+                delayed.swap_with_slice(&mut channel[segment.clone()]);
             }
             let allowed_next = if enabled { CEILING / highest.max(CEILING) } else { 1.0 };
             self.peak = self.peak.max(highest * self.gain.min(allowed_next));

@@ -47,18 +47,26 @@ impl Planar {
         self.frames
     }
 
+    /// Every channel's, one after another.
+    #[inline(always)]
+    pub fn samples(&self) -> &[f32] {
+        &self.samples
+    }
+
     pub fn clear(&mut self) {
         self.samples.fill(0.0);
     }
 
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = &[f32]> {
-        self.samples.chunks_exact(self.frames.max(1))
+        // `chunks_exact` would divide, which shows in a block of a few microseconds.
+        (0..self.channels).map(|channel| &self[channel])
     }
 
     #[inline(always)]
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
-        self.samples.chunks_exact_mut(self.frames.max(1))
+        let (mut rest, frames) = (&mut *self.samples, self.frames);
+        (0..self.channels).map(move |_| rest.split_off_mut(..frames).unwrap_or_default())
     }
 }
 

@@ -34,8 +34,12 @@ impl Bypass {
 
     /// Only the first `channels` are programme; the rest, which may be microphones, stay out.
     #[inline(always)]
-    pub fn record(&mut self, input: &Planar, channels: usize) {
+    pub fn record(&mut self, input: &Planar, channels: usize, engaged: bool) {
         for (index, (dry, delay)) in self.dry.iter_mut().zip(&mut self.delays).enumerate() {
+            if index < channels && !engaged && self.faded == 0 {
+                delay.absorb(&input[index]);
+                continue;
+            }
             if index < channels {
                 dry.copy_from_slice(&input[index])
             } else {

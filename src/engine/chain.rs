@@ -125,7 +125,7 @@ impl Chain {
         controls: &Controls,
         handover: &mut Handover,
     ) {
-        dispatch!(self.isa, |_simd| self.condition(input));
+        dispatch!(self.isa, |_simd| self.condition(input, controls.bypass));
         self.imitation.process(input);
         self.ear_test.process(input, self.tested_ear, self.gain);
         self.microphones.before_filter(input);
@@ -146,7 +146,7 @@ impl Chain {
 
     /// Makes the input safe and applies the gain, which here stays in step with the audio it was meant for.
     #[inline(always)]
-    fn condition(&mut self, input: &mut Planar) {
+    fn condition(&mut self, input: &mut Planar, bypassed: bool) {
         let (channels, frames) =
             (self.convolver.inputs_in_use().max(self.imitation.inputs()), input.frames());
         let mut highest = 0f32;
@@ -163,7 +163,7 @@ impl Chain {
         } else {
             self.silent_samples.saturating_add(frames)
         };
-        self.bypass.record(input, channels);
+        self.bypass.record(input, channels, bypassed);
 
         let (from, gap) = (self.gain, self.wanted_gain.1 - self.gain);
         self.gain = if gap.abs() < 1e-5 { self.wanted_gain.1 } else { from + self.gain_glide * gap };

@@ -5,6 +5,7 @@ use super::pace::wait_while;
 use super::program::{Brief, Program, Programmer};
 use super::shared::Shared;
 use super::workshop::{Request, Retired, Workshop};
+use crate::dsp::convolver::Precision;
 use crate::threads::Background;
 use crate::threads::lock;
 use anyhow::Result;
@@ -24,11 +25,10 @@ pub struct Handover {
     shared: Arc<Shared>,
     workshop: Arc<Workshop>,
     thread: Background,
-    requests: Producer<Request>,
+    requests: Producer<(Request, Precision)>,
     retired: Producer<Retired>,
     last: Request,
-    /// A program that came before its period, and the share of it that is in this core's cache.
-    early: Option<(Box<Program>, f32)>,
+    last_precision: Precision,
     /// The last answer seen while a later one was due, and since when.
     silent_since: Option<(u64, Instant)>,
 }
@@ -57,20 +57,25 @@ impl Handover {
                 requests,
                 retired,
                 last,
-                early: None,
+                last_precision: Precision::Full,
                 silent_since: None,
             },
             first,
         ))
     }
 
-    /// Asks for a design, unless it is the one asked for last.
-    pub fn request(&mut self, brief: Brief, generation: u64, hurry: bool) {
+    /// Asks for a design, unless it is the one asked for last. A head under way gets compact filters,
+    /// and a full one when it comes to rest or when the audio starts `afresh`.
+    pub fn request(&mut self, brief: Brief, generation: u64, afresh: bool, hurry: bool) {
         let request = Request { serial: self.last.serial + 1, generation, brief };
-        if (brief != self.last.brief || generation != self.last.generation)
-            && self.requests.push(request).is_ok()
+        let under_way = !afresh && brief.placement != self.last.brief.placement;
+        let precision = if under_way { Precision::Compact } else { Precision::Full };
+        if (brief != self.last.brief
+            || generation != self.last.generation
+            || precision != self.last_precision)
+            && self.requests.push((request, precision)).is_ok()
         {
-            self.last = request;
+            (self.last, self.last_precision) = (request, precision);
             if hurry || self.workshop.asleep.load(Ordering::SeqCst) {
                 self.thread.wake();
             }
@@ -89,27 +94,7 @@ impl Handover {
         let answered = answered();
         self.silent_since = (answered < self.last.serial).then_some((answered, since));
         self.shared.stalled.store(self.silent_since.is_some() && since.elapsed() > STALL, Ordering::Relaxed);
-        self.take_ready();
-        self.early.take().map(|early| early.0)
-    }
-
-    fn take_ready(&mut self) {
-        if let Some(newer) = self.has_room().then(|| self.workshop.ready.take()).flatten()
-            && let Some((older, _)) = self.early.replace((newer, 0.0))
-        {
-            self.retire(older);
-        }
-    }
-
-    /// A new program is in the designer's cache. Fetching it a part per block spares its first block a spike.
-    pub fn warm_up(&mut self, blocks_left: usize) {
-        if self.early.is_none() {
-            self.take_ready();
-        }
-        if let Some((program, warm)) = &mut self.early {
-            let from = std::mem::replace(warm, *warm + (1.0 - *warm) / blocks_left as f32);
-            program.filter.warm(from..*warm);
-        }
+        self.has_room().then(|| self.workshop.ready.take())?
     }
 
     pub fn collect_room(&self) -> Option<Box<Room>> {
@@ -130,7 +115,10 @@ impl Handover {
 
     #[cfg(feature = "bench")]
     pub fn is_settled(&self) -> bool {
-        self.thread.wake();
-        self.workshop.answered.load(Ordering::Acquire) == self.last.serial
+        let settled = self.workshop.answered.load(Ordering::Acquire) == self.last.serial;
+        if !settled {
+            self.thread.wake();
+        }
+        settled
     }
 }

@@ -4,7 +4,7 @@
 use super::program::Channels;
 use crate::acoustics::recordings::Responses;
 use crate::design::timing::Timing;
-use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout};
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout, Precision};
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, crossfade};
 use anyhow::{Result, ensure};
@@ -29,7 +29,7 @@ impl Room {
         );
         let (layout, mut filter) =
             (Layout::new(timing.block, 16 * timing.block, taps.frames(), Isa::best()), Filter::default());
-        FilterWriter::new(layout).write(&taps, inputs, &mut filter);
+        FilterWriter::new(layout).write(&taps, inputs, Precision::Full, &mut filter);
         Ok(Box::new(Self { convolver: Some(Convolver::new(layout, inputs, 2, filter)), taps: taps.frames() }))
     }
 

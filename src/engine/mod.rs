@@ -163,7 +163,7 @@ impl Engine {
         let frames = channels.iter().map(|channel| channel.len()).min().unwrap_or(0);
         let mut done = 0;
         while done < frames {
-            let filled = self.now as usize % self.timing.block;
+            let filled = self.now as usize & (self.timing.block - 1);
             let count = (frames - done).min(self.timing.block - filled);
             for (gathered, channel) in self.input.iter_mut().zip(channels.iter()) {
                 gathered[filled..][..count].copy_from_slice(&channel[done..][..count]);
@@ -201,8 +201,6 @@ impl Engine {
         }
         if self.chain.convolver.at_period_start() {
             self.exchange_programs();
-        } else {
-            self.handover.warm_up(self.chain.convolver.blocks_left());
         }
         self.aim_delay_lines();
         let speakers = self.chain.convolver.current().alignment.speakers();
@@ -226,7 +224,7 @@ impl Engine {
 
     /// Nothing is sounding, so nothing needs a fade.
     fn restart(&mut self) {
-        self.handover.request(self.brief(0), self.generation, true);
+        self.handover.request(self.brief(0), self.generation, true, true);
         let clock = Instant::now();
         let spare = self.pace.spare(self.now, clock);
         let next = self.handover.collect(clock, spare);
@@ -249,6 +247,7 @@ impl Engine {
         self.handover.request(
             self.brief(self.design_lead + self.timing.alignment_delay),
             self.generation,
+            false,
             !spare.is_zero(),
         );
     }

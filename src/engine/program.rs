@@ -5,13 +5,14 @@ use crate::acoustics::recordings::Learned;
 use crate::design::alignment::Alignment;
 use crate::design::timing::Timing;
 use crate::design::{Designer, Scene};
-use crate::dsp::convolver::{Filter, FilterWriter};
+use crate::dsp::convolver::{Filter, FilterWriter, Precision};
 use crate::scene::choices::HeadModel;
 use crate::scene::controls::{Controls, Shaping};
 use crate::scene::pose::Placement;
 use crate::scene::setup::Setup;
 use anyhow::{Result, ensure};
 use std::sync::Arc;
+use std::time::Duration;
 
 #[derive(Default)]
 pub struct Program {
@@ -73,6 +74,11 @@ impl Programmer {
         }
     }
 
+    /// The time between designs for a moving head.
+    pub fn period(&self) -> Duration {
+        Duration::from_secs_f64(self.timing.period as f64 / self.timing.rate_hz)
+    }
+
     /// Starts afresh, with nothing cached.
     pub fn renew(&mut self, scene: Arc<Scene>) {
         *self = Self::new(self.timing, self.channels, scene);
@@ -86,8 +92,8 @@ impl Programmer {
     }
 
     /// Overwrites `program`, or leaves it unusable and says why.
-    pub fn write(&mut self, brief: &Brief, program: &mut Program) -> Result<()> {
-        self.write_setup(&self.scene.as_heard(&brief.applied_to(&self.scene.setup)), program)
+    pub fn write(&mut self, brief: &Brief, precision: Precision, program: &mut Program) -> Result<()> {
+        self.write_setup(&self.scene.as_heard(&brief.applied_to(&self.scene.setup)), precision, program)
     }
 
     pub fn room(&self) -> Result<Box<Room>> {
@@ -98,10 +104,10 @@ impl Programmer {
     pub fn write_plain(&mut self, program: &mut Program) -> Result<()> {
         let mut setup = Setup::default();
         (setup.head.model, setup.filter.amount) = (HeadModel::FreeField, 0.0);
-        self.write_setup(&setup, program)
+        self.write_setup(&setup, Precision::Full, program)
     }
 
-    fn write_setup(&mut self, setup: &Setup, program: &mut Program) -> Result<()> {
+    fn write_setup(&mut self, setup: &Setup, precision: Precision, program: &mut Program) -> Result<()> {
         setup.validate()?;
         let (speakers, Channels { inputs, outputs }) = (setup.speakers.channels(), self.channels);
         ensure!(
@@ -114,7 +120,7 @@ impl Programmer {
             "the content has {} channels, but there are {inputs} inputs: use a wider variant of the plugin",
             taps.inputs
         );
-        self.writer.write(&taps.paths, taps.inputs, &mut program.filter);
+        self.writer.write(&taps.paths, taps.inputs, precision, &mut program.filter);
         program.alignment = Alignment::new(setup, &self.timing);
         Ok(())
     }

@@ -9,6 +9,7 @@ use crate::scene::controls::Controls;
 use crate::threads::lock;
 use crate::tracking::predictor::Mailbox;
 use atomic_float::AtomicF32;
+use crossbeam::utils::CachePadded;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
@@ -26,7 +27,8 @@ pub struct Shared {
     /// Counts changes of scene.
     pub(super) generation: AtomicU64,
     pub(super) workshop: Mutex<Weak<Workshop>>,
-    problems: Mutex<[Option<String>; 3]>,
+    /// Padded, like `learned`, so that the designer does not take the atomics from the audio thread's cache.
+    problems: CachePadded<Mutex<[Option<String>; 3]>>,
     pub(super) stalled: AtomicBool,
     /// The limiter's lowest gain since a reader last set this to 1.
     pub limiter_gain: AtomicF32,
@@ -39,14 +41,14 @@ pub struct Shared {
     pub tested_ear: AtomicU8,
     pub hinf_playing: AtomicBool,
     pub microphones: Mutex<Status>,
-    learned: Mutex<Option<Arc<Learned>>>,
+    learned: CachePadded<Mutex<Option<Arc<Learned>>>>,
     pub(super) revision: AtomicU64,
 }
 
 impl Shared {
     pub fn new(scene: Scene) -> Arc<Self> {
         Arc::new(Self {
-            learned: Mutex::new(scene.recordings.learned.clone()),
+            learned: Mutex::new(scene.recordings.learned.clone()).into(),
             scene: Mutex::new(Arc::new(scene)),
             limiter_gain: AtomicF32::new(1.0),
             synthesis_progress: AtomicF32::new(f32::NAN),

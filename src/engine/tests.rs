@@ -119,6 +119,22 @@ fn a_tone_stays_smooth_through_every_kind_of_change() {
 }
 
 #[test]
+fn a_head_that_comes_to_rest_gets_the_very_filter_of_one_that_never_moved() {
+    for toml in ["", "filter.latency = 'long'", "speakers = { layout = 'line', count = 5 }"] {
+        let input = noise(2, 72_000, 0.1, 1);
+        let moved = Rig::offline(toml).play(&input, |now, controls| {
+            let left = 1.0 - crate::dsp::smooth_step(now as f64, 0.0, 30_000.0);
+            (controls.placement.0[1], controls.placement.0[3]) = (0.1 * left, 10.0 * left);
+        });
+        let still = Rig::offline(toml).play(&input, |_, _| {});
+        moved
+            .iter()
+            .zip(still.iter())
+            .for_each(|(moved, still)| assert_eq!(moved[60_000..], still[60_000..], "{toml}"));
+    }
+}
+
+#[test]
 fn real_time_swaps_use_no_heap() {
     for latency in ["low", "normal", "long"] {
         let mut rig = Rig::new(

@@ -3,6 +3,7 @@
 use super::imitation::Room;
 use super::program::{Brief, Program, Programmer};
 use super::shared::{Shared, Trouble};
+use crate::dsp::convolver::Precision;
 use crate::threads::guarded;
 use crate::threads::lock;
 use anyhow::Result;
@@ -14,8 +15,8 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 /// While requests keep coming the thread polls, which spares the audio thread a system call for each.
-const POLL: Duration = Duration::from_millis(1);
-const POLLS_BEFORE_SLEEP: u32 = 100;
+const POLLS_PER_PERIOD: u32 = 4;
+const POLLS_BEFORE_SLEEP: u32 = 10 * POLLS_PER_PERIOD;
 /// Bounds the delay if a wake-up crosses with falling asleep.
 const SLEEP: Duration = Duration::from_millis(250);
 
@@ -80,7 +81,7 @@ impl Workshop {
             fault: Mutex::default(),
         });
         let mut bench = lock(&workshop.bench);
-        workshop.design(&mut bench, brief);
+        workshop.design(&mut bench, brief, Precision::Full);
         let first = match workshop.ready.take() {
             Some(program) => program,
             None => {
@@ -94,18 +95,19 @@ impl Workshop {
     }
 
     /// The designer thread's life.
-    pub fn serve(&self, mut requests: Consumer<Request>, closing: &AtomicBool) {
+    pub fn serve(&self, mut requests: Consumer<(Request, Precision)>, closing: &AtomicBool) {
+        let poll = lock(&self.bench).programmer.period() / POLLS_PER_PERIOD;
         let mut polls = POLLS_BEFORE_SLEEP;
         while !closing.load(Ordering::Acquire) {
-            if let Some(request) = std::iter::from_fn(|| requests.pop().ok()).last() {
+            if let Some((request, precision)) = std::iter::from_fn(|| requests.pop().ok()).last() {
                 let mut bench = lock(&self.bench);
                 if request.generation == self.shared.generation.load(Ordering::Acquire) {
-                    self.design(&mut bench, &request.brief);
+                    self.design(&mut bench, &request.brief, precision);
                 }
                 self.answered.store(request.serial, Ordering::Release);
                 polls = 0;
             } else if polls < POLLS_BEFORE_SLEEP {
-                std::thread::park_timeout(POLL);
+                std::thread::park_timeout(poll);
                 polls += 1;
             } else {
                 lock(&self.bench).reclaim();
@@ -123,15 +125,21 @@ impl Workshop {
         let mut bench = lock(&self.bench);
         bench.programmer.renew(self.shared.scene());
         bench.room_is_current = false;
-        self.design(&mut bench, brief);
+        self.design(&mut bench, brief, Precision::Full);
         self.shared.generation.fetch_add(1, Ordering::AcqRel);
     }
 
-    fn write(&self, bench: &mut Bench, brief: &Brief, program: &mut Program) -> Result<()> {
+    fn write(
+        &self,
+        bench: &mut Bench,
+        brief: &Brief,
+        precision: Precision,
+        program: &mut Program,
+    ) -> Result<()> {
         #[cfg(test)]
         lock(&self.fault).iter().for_each(|fault| fault());
         bench.programmer.learn(self.shared.learned());
-        bench.programmer.write(brief, program)?;
+        bench.programmer.write(brief, precision, program)?;
         if !bench.room_is_current {
             self.room.store(Some(bench.programmer.room()?));
             bench.room_is_current = true;
@@ -139,10 +147,10 @@ impl Workshop {
         Ok(())
     }
 
-    fn design(&self, bench: &mut Bench, brief: &Brief) {
+    fn design(&self, bench: &mut Bench, brief: &Brief, precision: Precision) {
         bench.reclaim();
         let mut program = bench.spare.take().unwrap_or_default();
-        let outcome = guarded("the filter designer", || self.write(bench, brief, &mut program));
+        let outcome = guarded("the filter designer", || self.write(bench, brief, precision, &mut program));
         match outcome {
             Ok(()) => bench.spare = self.ready.swap(Some(program)),
             // A panic may have left its caches half made.

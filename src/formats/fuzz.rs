@@ -5,6 +5,7 @@ use super::state::State;
 use super::wav_reader::WavReader;
 use super::{motion_file, rew, setup_file, sofa, text};
 use crate::design::timing::Timing;
+use crate::dsp::convolver::Precision;
 use crate::engine::program::{Brief, Channels, Program, Programmer};
 use crate::scene::setup::Setup;
 use crate::testing::{RATE_HZ, seeded};
@@ -107,7 +108,7 @@ proptest! {
         if let Ok(scene) = State::decode(&damaged_text(project["fields"]["crossnull"].as_str().unwrap(), seed)) {
             prop_assert!(State::decode(&State::encode(&scene)).is_ok());
             let (brief, timing) = (Brief::of(&scene.setup.controls()), Timing::new(scene.setup.filter.latency, RATE_HZ));
-            let _refusal = Programmer::new(timing, Channels { inputs: 2, outputs: 2 }, Arc::new(scene)).write(&brief, &mut Program::default());
+            let _refusal = Programmer::new(timing, Channels { inputs: 2, outputs: 2 }, Arc::new(scene)).write(&brief, Precision::Compact, &mut Program::default());
         }
     }
 }

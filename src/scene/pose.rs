@@ -65,7 +65,7 @@ pub fn at_azimuth(azimuth_deg: f64, distance_m: f64) -> Point {
 
 /// The same angle between -180° and 180°.
 pub fn wrap_deg(angle_deg: f64) -> f64 {
-    angle_deg - 360.0 * (angle_deg / 360.0).round()
+    if angle_deg.abs() < 180.0 { angle_deg } else { angle_deg - 360.0 * (angle_deg / 360.0).round() }
 }
 
 /// Everything that moves along a timeline, in the order of [`Placement::AXES`].

@@ -2,7 +2,7 @@
 
 use super::{Case, Contender, INPUTS};
 use crate::bench::measure::{BLOCK, cpu_s};
-use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout};
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout, Precision};
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
 use anyhow::Result;
@@ -40,7 +40,7 @@ impl Ours {
 
     fn convolver(case: &Case) -> Convolver<Filter> {
         let mut filter = Filter::default();
-        FilterWriter::new(Self::layout(case)).write(&case.taps, INPUTS, &mut filter);
+        FilterWriter::new(Self::layout(case)).write(&case.taps, INPUTS, Precision::Full, &mut filter);
         Convolver::new(Self::layout(case), INPUTS, case.outputs, filter)
     }
 }

@@ -122,12 +122,6 @@ pub fn json() -> Result<()> {
     Ok(())
 }
 
-/// The still convolver alone, as the yardstick for the whole audio thread.
-pub fn convolver_us(outputs: usize, taps: usize) -> Result<f64> {
-    let case = Case::new(outputs, taps);
-    Ok(1e-3 * median(&(0..3).map(|_| Ok(Ours.run(&case)?.1)).collect::<Result<Vec<_>>>()?))
-}
-
 fn write_floats(path: std::path::PathBuf, values: &[f32]) -> Result<()> {
     Ok(std::fs::write(path, bytemuck::cast_slice(values))?)
 }

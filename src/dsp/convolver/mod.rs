@@ -1,21 +1,26 @@
 //! Partitioned convolution from several inputs to several outputs, with click-free filter changes.
 //!
 //! Each input is transformed once, whatever the number of outputs or filters. A change runs both
-//! filters over that one history for a period and crossfades them, with gains that sum to one.
+//! filters over that one history for a period and crossfades them, with gains that sum to one. What
+//! the two have in common is multiplied once; see [`Precision::Compact`].
 
 mod filter;
+mod spectra;
 mod stage;
 mod tail;
 #[cfg(test)]
 mod tests;
 mod transform;
+mod writer;
 
-pub use filter::{Filter, FilterWriter};
+pub use filter::Filter;
+pub use writer::{FilterWriter, Precision};
 
 use super::planar::Planar;
-use super::simd::{Aligned, Isa, crossfade, dispatch};
+use super::simd::{Isa, dispatch};
 use pulp::Simd;
 use stage::{Partitions, Stage};
+use std::ops::Range;
 use tail::Tail;
 
 /// Beyond this many partitions a second, longer size costs less than it saves.
@@ -63,7 +68,6 @@ pub struct Convolver<T> {
     head: Stage,
     tail: Option<Tail>,
     previous_input: Planar,
-    incoming: Aligned,
     inputs_in_use: usize,
     position: usize,
     playing: T,
@@ -77,10 +81,9 @@ impl<T: AsRef<Filter>> Convolver<T> {
     pub fn new(layout: Layout, inputs: usize, outputs: usize, first: T) -> Self {
         Self {
             layout,
-            head: Stage::new(layout.head, inputs),
+            head: Stage::new(layout.head, inputs, outputs),
             tail: layout.tail.map(|partitions| Tail::new(partitions, inputs, outputs)),
             previous_input: Planar::zeros(inputs, layout.head.block),
-            incoming: Aligned::zeros(layout.head.block),
             inputs_in_use: first.as_ref().inputs,
             position: 0,
             playing: first,
@@ -101,11 +104,6 @@ impl<T: AsRef<Filter>> Convolver<T> {
 
     pub fn at_period_start(&self) -> bool {
         self.position == 0
-    }
-
-    /// Blocks still to be processed in this period.
-    pub fn blocks_left(&self) -> usize {
-        (self.layout.period - self.position) / self.layout.head.block
     }
 
     /// Call at each period's start, with the filter to change to if there is one. Returns the one retired.
@@ -139,7 +137,7 @@ impl<T: AsRef<Filter>> Convolver<T> {
         self.inputs_in_use = self.playing.as_ref().inputs;
     }
 
-    fn forget(&mut self, inputs: std::ops::Range<usize>) {
+    fn forget(&mut self, inputs: Range<usize>) {
         inputs.clone().for_each(|input| self.previous_input[input].fill(0.0));
         self.tail.iter_mut().for_each(|tail| tail.forget(inputs.clone()));
         self.head.forget(inputs);
@@ -148,7 +146,7 @@ impl<T: AsRef<Filter>> Convolver<T> {
     /// Convolves one block, adding no delay. Outputs that the filter lacks are silent.
     pub fn process(&mut self, input: &Planar, output: &mut Planar) {
         dispatch!(self.layout.isa, |simd| self.process_with(simd, input, output));
-        self.position = (self.position + self.layout.head.block) % self.layout.period;
+        self.position = (self.position + self.layout.head.block) & (self.layout.period - 1);
     }
 
     #[inline(always)]
@@ -160,33 +158,18 @@ impl<T: AsRef<Filter>> Convolver<T> {
             self.previous_input[channel].copy_from_slice(&input[channel]);
         }
 
-        let (playing, fading_in) = (self.playing.as_ref(), self.fading_in.as_ref().map(T::as_ref));
+        let latest = self.fading_in.as_ref().unwrap_or(&self.playing).as_ref();
+        let filters = &[self.playing.as_ref(), latest][..1 + usize::from(self.fading_in.is_some())];
         let step = 1.0 / self.layout.period as f32;
-        for (index, filter) in [Some(playing), fading_in].into_iter().flatten().enumerate() {
-            for (channel, output) in output.iter_mut().enumerate() {
-                let destination = if index == 0 { &mut *output } else { &mut *self.incoming };
-                if channel < filter.outputs {
-                    if channel % 2 == 0 {
-                        self.head.accumulate(
-                            simd,
-                            filter.pair_spectra(0, channel / 2),
-                            filter.inputs,
-                            0..block,
-                        );
-                    }
-                    self.head.synthesise(simd, channel % 2, destination);
-                } else {
-                    destination.fill(0.0);
-                }
-                if index == 1 {
-                    crossfade(output, &self.incoming, self.position as f32 * step, step);
-                }
-            }
+        self.head.accumulate(simd, filters, 0..block / S::F32_LANES);
+        for (channel, output) in output.iter_mut().enumerate() {
+            self.head.synthesise(filters, (channel, output), (self.position as f32 * step, step));
         }
 
         if let Some(tail) = &mut self.tail {
-            let next_fade = (fading_in.unwrap_or(playing), self.queued.as_ref().map(T::as_ref));
-            tail.process(simd, next_fade, (input, self.inputs_in_use), self.position, output);
+            let next = self.queued.as_ref().map_or(latest, T::as_ref);
+            let filters = &[latest, next][..1 + usize::from(self.queued.is_some())];
+            tail.process(simd, filters, (input, self.inputs_in_use), self.position, output);
         }
     }
 }

@@ -4,13 +4,11 @@
 use super::filter::Filter;
 use super::stage::{Partitions, Stage};
 use crate::dsp::planar::Planar;
-use crate::dsp::simd::crossfade;
 use pulp::Simd;
 use std::ops::Range;
 
-/// The multiply-adds of an output pair are cut into this many tasks, each about as long as one FFT.
-const SLICES: usize = 4;
-const TASKS_PER_PAIR: usize = SLICES + 2;
+/// The multiply-adds are cut into this many tasks per output, each about as long as one FFT.
+const SLICES: usize = 2;
 
 pub struct Tail {
     stage: Stage,
@@ -19,7 +17,6 @@ pub struct Tail {
     gathered: [Planar; 3],
     computing: Planar,
     playing: Planar,
-    incoming: Vec<f32>,
     tasks_done: usize,
 }
 
@@ -27,12 +24,11 @@ impl Tail {
     pub fn new(partitions: Partitions, inputs: usize, outputs: usize) -> Self {
         let period = partitions.block;
         Self {
-            stage: Stage::new(partitions, inputs),
+            stage: Stage::new(partitions, inputs, outputs),
             period,
             gathered: [0; 3].map(|_| Planar::zeros(inputs, period)),
             computing: Planar::zeros(outputs, period),
             playing: Planar::zeros(outputs, period),
-            incoming: vec![0.0; period],
             tasks_done: 0,
         }
     }
@@ -50,22 +46,23 @@ impl Tail {
         self.tasks_done = 0;
     }
 
-    /// Adds the tail to `output`, the block `position` samples into the period. `from` and `to` are
-    /// the ends of the *next* period's fade.
+    /// Adds the tail to `output`, the block `position` samples into the period. `filters` are the
+    /// ends of the *next* period's fade, or the one that will play alone.
     #[inline(always)]
     pub fn process<S: Simd>(
         &mut self,
         simd: S,
-        (from, to): (&Filter, Option<&Filter>),
+        filters: &[&Filter],
         (input, inputs): (&Planar, usize),
         position: usize,
         output: &mut Planar,
     ) {
         let block = position..position + input.frames();
+        let outputs = filters.iter().map(|filter| filter.outputs).max().unwrap_or(0);
         if position == 0 {
             self.gathered.rotate_left(1);
             std::mem::swap(&mut self.computing, &mut self.playing);
-            self.computing.iter_mut().skip(from.outputs).for_each(|channel| channel.fill(0.0));
+            self.computing.iter_mut().skip(outputs).for_each(|channel| channel.fill(0.0));
             self.stage.advance();
             self.tasks_done = 0;
         }
@@ -78,46 +75,18 @@ impl Tail {
             }
         }
 
-        let from_tasks = from.outputs.div_ceil(2) * TASKS_PER_PAIR;
-        let to_tasks = to.map_or(0, |to| to.outputs.max(from.outputs).div_ceil(2) * TASKS_PER_PAIR);
-        let due = ((inputs + from_tasks + to_tasks) * block.end).div_ceil(self.period);
+        let (slices, vectors) = (SLICES * outputs, self.period / S::F32_LANES);
+        let due = ((inputs + slices + outputs) * block.end).div_ceil(self.period);
         for task in self.tasks_done..due {
             if task < inputs {
                 self.stage.record(simd, task, &self.gathered[0][task], &self.gathered[1][task]);
-                continue;
+            } else if task < inputs + slices {
+                let [start, end] = [task, task + 1].map(|task| (task - inputs) * vectors / slices);
+                self.stage.accumulate(simd, filters, start..end);
+            } else if let Some(output) = self.computing.iter_mut().enumerate().nth(task - inputs - slices) {
+                self.stage.synthesise(filters, output, (0.0, 1.0 / self.period as f32));
             }
-            let (filter, task, fading_in) = match (to, task - inputs) {
-                (Some(to), task) if task >= from_tasks => (to, task - from_tasks, true),
-                (_, task) => (from, task, false),
-            };
-            self.run_task(simd, filter, task, fading_in);
         }
         self.tasks_done = due;
-    }
-
-    #[inline(always)]
-    fn run_task<S: Simd>(&mut self, simd: S, filter: &Filter, task: usize, fading_in: bool) {
-        let (pair, step) = (task / TASKS_PER_PAIR, task % TASKS_PER_PAIR);
-        if step < SLICES {
-            if 2 * pair < filter.outputs {
-                let bins = step * self.period / SLICES..(step + 1) * self.period / SLICES;
-                self.stage.accumulate(simd, filter.pair_spectra(1, pair), filter.inputs, bins);
-            }
-            return;
-        }
-        let member = step - SLICES;
-        let output = 2 * pair + member;
-        if output >= self.computing.channels() {
-            return;
-        }
-        let destination = if fading_in { &mut self.incoming } else { &mut self.computing[output] };
-        if output < filter.outputs {
-            self.stage.synthesise(simd, member, destination);
-        } else {
-            destination.fill(0.0);
-        }
-        if fading_in {
-            crossfade(&mut self.computing[output], &self.incoming, 0.0, 1.0 / self.period as f32);
-        }
     }
 }

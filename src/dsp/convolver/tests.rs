@@ -17,13 +17,52 @@ fn direct(input: &Planar, taps: &Planar, outputs: usize, output: usize) -> Vec<f
     (0..input.frames()).map(sample).collect()
 }
 
-/// Plays `filters[0]`, and offers each next one from period 20 on.
-fn play(layout: Layout, input: &Planar, filters: &[Planar], outputs: usize) -> Vec<Vec<f32>> {
-    let mut filters = filters.iter().map(|taps| {
+fn written(layout: Layout, series: &[Planar], inputs: usize, precision: Precision) -> Vec<Filter> {
+    let mut writer = FilterWriter::new(layout);
+    let write = |taps| {
         let mut filter = Filter::default();
-        FilterWriter::new(layout).write(taps, input.channels(), &mut filter);
+        writer.write(taps, inputs, precision, &mut filter);
         filter
-    });
+    };
+    series.iter().map(write).collect()
+}
+
+/// Noise that is loud round `centre` and 45 dB quieter elsewhere, as a canceller's taps are.
+fn peaked(paths: usize, taps: usize, centre: usize, seed: u64) -> Planar {
+    let mut peaked = noise(paths, taps, 0.1, seed);
+    for path in peaked.iter_mut() {
+        path.iter_mut()
+            .enumerate()
+            .filter(|tap| tap.0.abs_diff(centre) > 12)
+            .for_each(|tap| *tap.1 *= 0.0056);
+    }
+    peaked
+}
+
+/// `from`, moving by `step` from each filter to the next.
+fn drifting(from: &Planar, step: &Planar, size: f32, count: usize) -> Vec<Planar> {
+    let moved = |index: usize| {
+        let path = |(from, step): (&[f32], &[f32])| {
+            from.iter().zip(step).map(|(from, step)| from + index as f32 * size * step).collect()
+        };
+        planar(from.iter().zip(step.iter()).map(path))
+    };
+    (0..count).map(moved).collect()
+}
+
+fn error_db(played: &[Vec<f32>], wanted: &[Vec<f32>]) -> f64 {
+    let pairs = || played.iter().flatten().zip(wanted.iter().flatten());
+    let error: f64 = pairs().map(|(a, b)| f64::from(a - b).powi(2)).sum();
+    crate::dsp::power_db(error / pairs().map(|(_, &b)| f64::from(b).powi(2)).sum::<f64>())
+}
+
+fn play(layout: Layout, input: &Planar, series: &[Planar], outputs: usize) -> Vec<Vec<f32>> {
+    play_filters(layout, input, written(layout, series, input.channels(), Precision::Full), outputs)
+}
+
+/// Plays the first filter, and offers each next one from period 20 on.
+fn play_filters(layout: Layout, input: &Planar, filters: Vec<Filter>, outputs: usize) -> Vec<Vec<f32>> {
+    let mut filters = filters.into_iter();
     let mut convolver = Convolver::new(layout, input.channels(), outputs, filters.next().unwrap());
     let (mut played, mut output) = (vec![Vec::new(); outputs], Planar::zeros(outputs, BLOCK));
     for start in (0..FRAMES).step_by(BLOCK) {
@@ -60,6 +99,57 @@ proptest! {
             }
         }
     }
+
+    #[test]
+    fn compact_filters_of_any_shape_fade_like_full_ones(
+        inputs in 1usize..4, widths in [1usize..6, 1usize..6, 1usize..6], taps in 1usize..2000, seed: u32,
+    ) {
+        let (seed, mut random) = (u64::from(seed), fastrand::Rng::with_seed(seed.into()));
+        let input = noise(inputs, FRAMES, 1.0, seed);
+        let series = widths.map(|width| peaked(inputs * width, taps, random.usize(..taps), random.u64(..)));
+        for isa in Isa::available() {
+            let layout = Layout::new(BLOCK, PERIOD, taps, isa);
+            let compact = play_filters(layout, &input, written(layout, &series, inputs, Precision::Compact), 5);
+            let error_db = error_db(&compact, &play(layout, &input, &series, 5));
+            prop_assert!(error_db < -100.0, "{error_db} dB");
+        }
+    }
+
+    #[test]
+    fn a_drifting_series_shares_its_quiet_partitions_and_stays_near(
+        outputs in 1usize..6, taps in 300usize..2000, skip in 1usize..3, seed: u32,
+    ) {
+        let (seed, centre) = (u64::from(seed), seed as usize % taps);
+        let (input, layout) = (noise(2, FRAMES, 1.0, seed), Layout::new(BLOCK, PERIOD, taps, Isa::best()));
+        let [from, step] = [1, 2].map(|n| peaked(2 * outputs, taps, centre, seed + n));
+        let series = drifting(&from, &step, 0.01, 36);
+        // A filter that comes late is skipped, so any two must fade.
+        let [compact, full] = [Precision::Compact, Precision::Full]
+            .map(|precision| written(layout, &series, 2, precision).into_iter().step_by(skip).collect::<Vec<_>>());
+        let renewed = compact.windows(2).filter(|two| !two[0].stages[0].shares_with(&two[1].stages[0])).count();
+        prop_assert!((4..=12).contains(&renewed), "{renewed}");
+        let [compact, full] = [compact, full].map(|filters| play_filters(layout, &input, filters, outputs));
+        let late = |played: Vec<Vec<f32>>| played.iter().map(|output| output[22 * PERIOD..].to_vec()).collect::<Vec<_>>();
+        let error_db = error_db(&late(compact), &late(full));
+        prop_assert!(error_db < -55.0, "{error_db} dB");
+    }
+}
+
+#[test]
+fn the_writer_reuses_quiet_partitions_only_when_no_filter_holds_them() {
+    let (layout, input) = (Layout::new(BLOCK, PERIOD, 600, Isa::best()), noise(2, FRAMES, 1.0, 1));
+    let (first, mut writer) = (peaked(4, 600, 200, 2), FilterWriter::new(layout));
+    let (mut held, mut recycled) = (Filter::default(), Filter::default());
+    writer.write(&first, 2, Precision::Compact, &mut held);
+    let mut addresses = std::collections::HashSet::new();
+    for seed in 3..20 {
+        writer.write(&peaked(4, 600, 200, seed), 2, Precision::Compact, &mut recycled);
+        addresses.extend(recycled.stages[0].quiet.iter().map(|quiet| quiet.own.rows.as_ptr()));
+    }
+    assert_eq!(addresses.len(), 2, "the one being written, and the one before to compare it with");
+    assert!(
+        error_db(&play_filters(layout, &input, vec![held], 2), &play(layout, &input, &[first], 2)) < -100.0
+    );
 }
 
 #[test]

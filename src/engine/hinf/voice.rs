@@ -3,7 +3,7 @@
 use crate::acoustics::plant::range_m;
 use crate::design::hinf::listening::Synthesis;
 use crate::design::timing::Timing;
-use crate::dsp::convolver::{Convolver, Filter, FilterWriter};
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Precision};
 use crate::dsp::interpolator::Interpolator;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, crossfade};
@@ -36,7 +36,12 @@ pub struct Voice {
 impl Voice {
     pub fn new(serial: u64, synthesis: &Synthesis, setup: &Setup, timing: &Timing) -> Box<Self> {
         let (mut filter, inputs) = (Filter::default(), synthesis.prefilter.inputs);
-        FilterWriter::new(timing.layout()).write(&synthesis.prefilter.paths, inputs, &mut filter);
+        FilterWriter::new(timing.layout()).write(
+            &synthesis.prefilter.paths,
+            inputs,
+            Precision::Full,
+            &mut filter,
+        );
         let (multiple, positions) = (timing.rate_multiple, setup.speakers.positions());
         let slow_block = timing.block / multiple;
         Box::new(Self {

@@ -3,7 +3,7 @@
 use crate::adapt::live_perturbation::main_tap;
 use crate::adapt::perturbation::{BLOCK, Filters};
 use crate::design::timing::Timing;
-use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout};
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout, Precision};
 use crate::dsp::delay::WholeDelay;
 use crate::dsp::fft;
 use crate::dsp::planar::Planar;
@@ -101,7 +101,7 @@ impl ProbeSender {
             path.iter_mut().zip(raised).for_each(|(to, from)| *to = from as f32);
         }
         let mut probe = Box::new(Probe { serial, ..Probe::default() });
-        self.writer.write(&paths, 2, &mut probe.filter);
+        self.writer.write(&paths, 2, Precision::Full, &mut probe.filter);
         let _ = self.queue.push(probe);
     }
 }
