@@ -4,11 +4,13 @@ use super::mesh::Mesh;
 use super::sphere::{Sphere, arrival_radii};
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
+use crate::dsp::smooth_step;
 use crate::dsp::smoother::smooth;
-use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, fir, smooth_step};
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum, narrow, widen};
+use crate::dsp::twin_fft::TwinFft;
 use crate::scene::pose::Point;
 use crate::scene::setup::TYPICAL_HEAD_RADIUS_M;
+use rustfft::num_complex::Complex32;
 use std::sync::Arc;
 
 /// Measuring loudspeakers and rooms fail below here, where a head is as good as a sphere.
@@ -45,13 +47,19 @@ pub struct Hrtf {
 }
 
 /// When the first tenth of the energy has arrived, in samples.
-pub fn onset_samples(response: &[f64]) -> f64 {
-    let mut left = 0.1 * fir::energy(response);
-    for (index, sample) in response.iter().enumerate() {
-        if left < sample * sample {
-            return index as f64 + left / (sample * sample);
+pub fn onset_samples<T: Copy + Into<f64>>(response: &[T]) -> f64 {
+    let power = |&sample: &T| sample.into() * sample.into();
+    // Eight sums, so that none waits for another.
+    let (mut sums, (chunks, rest)) = ([0.0; 8], response.as_chunks::<8>());
+    for chunk in chunks {
+        sums.iter_mut().zip(chunk).for_each(|(sum, sample)| *sum += power(sample));
+    }
+    let mut left = 0.1 * sums.into_iter().chain(rest.iter().map(power)).sum::<f64>();
+    for (index, power) in response.iter().map(power).enumerate() {
+        if left < power {
+            return index as f64 + left / power;
         }
-        left -= sample * sample;
+        left -= power;
     }
     0.0
 }
@@ -64,27 +72,31 @@ impl Hrtf {
     pub fn new(set: &Measurements) -> Self {
         let lead = LEAD_S * set.rate_hz;
         let taps = (set.responses.frames() + lead as usize / 2).min((LONGEST_S * set.rate_hz) as usize);
-        let size = (set.responses.frames() + 2 * lead as usize).next_power_of_two();
+        let size = (set.responses.frames() + 2 * lead as usize).max(2).next_power_of_two();
         let grid = Grid::of_fft(set.rate_hz, size);
         let mut aligned = Planar::zeros(set.responses.channels(), taps);
         let mut lateness_s = Vec::with_capacity(aligned.channels());
         let mut mean_power = vec![0.0; grid.bins];
         let mut mean_response = grid.zeros();
         let share = 1.0 / aligned.channels() as f64;
-        for (channel, (raw, aligned)) in set.responses.iter().zip(aligned.iter_mut()).enumerate() {
-            let mut response = fft::forward(raw, size);
-            let onset = onset_samples(&fft::inverse(&response, 2 * size)) / 2.0;
-            spectrum::multiply(&mut response, &grid.delay(1.0, (lead - onset) / set.rate_hz));
-            aligned
-                .iter_mut()
-                .zip(fft::inverse(&response, size))
-                .for_each(|(tap, value)| *tap = value as f32);
-            for ((power, mean), bin) in mean_power.iter_mut().zip(&mut mean_response).zip(&response) {
-                *power += share * bin.norm_sqr();
-                *mean += bin;
+        let (mut transform, mut doubling) = (TwinFft::new(size), TwinFft::new(2 * size));
+        let (mut spectra, mut doubled) = (transform.spectra(), Planar::zeros(2, 2 * size));
+        for (left, direction) in (0..).step_by(2).zip(&set.directions) {
+            transform.analyse([&set.responses[left], &set.responses[left + 1]], &mut spectra);
+            doubling.synthesise(&spectra, doubled.two_mut(0, 1));
+            for (ear, response) in spectra.iter_mut().enumerate() {
+                let onset = onset_samples(&doubled[ear]) / 2.0;
+                let shift = grid.delay(1.0 / size as f64, (lead - onset) / set.rate_hz);
+                spectrum::combine(response, &shift, |bin, shift| bin * narrow(shift));
+                let whole = |bin: Complex32| widen(bin) * size as f64;
+                spectrum::combine(&mut mean_power, response, |power, bin| {
+                    power + share * whole(bin).norm_sqr()
+                });
+                spectrum::combine(&mut mean_response, response, |mean, bin| mean + whole(bin));
+                let expected_s = sphere_onset_s(*direction, ear, TYPICAL_HEAD_RADIUS_M);
+                lateness_s.push((onset + set.delays_samples[left + ear]) / set.rate_hz - expected_s);
             }
-            let expected_s = sphere_onset_s(set.directions[channel / 2], channel % 2, TYPICAL_HEAD_RADIUS_M);
-            lateness_s.push((onset + set.delays_samples[channel]) / set.rate_hz - expected_s);
+            transform.synthesise(&spectra, aligned.two_mut(left, left + 1));
         }
         let flight_s = share * lateness_s.iter().sum::<f64>();
         lateness_s.iter_mut().for_each(|lateness| *lateness -= flight_s);

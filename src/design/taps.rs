@@ -5,12 +5,11 @@ use crate::acoustics::metrics::largest_power;
 use crate::acoustics::plant::Matrix;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, dispatch, peak};
-use crate::dsp::spectrum::{self, C64, Grid, narrow};
-use crate::dsp::{fft, smooth_step};
+use crate::dsp::smooth_step;
+use crate::dsp::spectrum::{self, Grid, Spectrum, narrow};
+use crate::dsp::twin_fft::TwinFft;
 use anyhow::{Result, ensure};
-use realfft::{ComplexToReal, RealToComplex};
 use rustfft::num_complex::Complex32;
-use std::sync::Arc;
 
 /// Windowing ripples the gain. Past the first ratio to the limit a ripple is turned down, and none
 /// passes the second (0.5 dB).
@@ -25,22 +24,19 @@ pub struct Taps {
 }
 
 pub struct TapMaker {
-    forward: Arc<dyn RealToComplex<f32>>,
-    inverse: Arc<dyn ComplexToReal<f32>>,
+    transform: TwinFft,
     /// The modelling delay and the transform's scale.
     delay: Vec<Complex32>,
     /// The part of each design bin that stays designed: the top of the band fades to plain stereo.
     designed: Vec<f32>,
     window: Vec<f32>,
-    time: Vec<f32>,
     bins: [Vec<Complex32>; 2],
-    scratch: Vec<Complex32>,
 }
 
 impl TapMaker {
     pub fn new(timing: &Timing) -> Self {
         let (taps, centre) = (timing.taps as f64, timing.modelling_delay as f64);
-        let (forward, inverse) = fft::real32(timing.design_size);
+        let transform = TwinFft::new(timing.design_size);
         let edges = |tap: f64| {
             smooth_step(tap, -1.0, 0.3 * centre) * smooth_step(tap, taps, taps - 0.3 * (taps - centre))
         };
@@ -54,11 +50,8 @@ impl TapMaker {
                 .map(|hz| smooth_step(hz, timing.top_hz(), 0.9 * timing.top_hz()) as f32)
                 .collect(),
             window: (0..timing.taps).map(|tap| edges(tap as f64) as f32).collect(),
-            time: forward.make_input_vec(),
-            bins: [forward.make_output_vec(), forward.make_output_vec()],
-            scratch: vec![Complex32::ZERO; forward.get_scratch_len().max(inverse.get_scratch_len())],
-            forward,
-            inverse,
+            bins: transform.spectra(),
+            transform,
         }
     }
 
@@ -76,9 +69,12 @@ impl TapMaker {
         }
         let mut largest = 0.0;
         for _ in 0..3 {
-            for (channel, taps) in taps.paths.iter_mut().enumerate() {
-                let (input, speaker) = (channel / speakers, channel % speakers);
-                self.write(&filter[speaker][input], above[speaker][input], taps);
+            for (speaker, (responses, above)) in filter.iter().zip(above).enumerate() {
+                for first in (0..inputs).step_by(2) {
+                    let paths =
+                        taps.paths.two_mut(first * speakers + speaker, (first + 1) * speakers + speaker);
+                    self.write(&responses[first..], &above[first..], paths);
+                }
             }
             let gains = self.gains(&taps.paths, inputs);
             largest = f64::from(peak(&gains));
@@ -96,21 +92,22 @@ impl TapMaker {
         Ok(())
     }
 
-    fn write(&mut self, response: &[C64], above: f64, taps: &mut [f32]) {
-        let (bins, above) = (&mut self.bins[0], Complex32::from(above as f32));
-        dispatch!(Isa::best(), |_simd| {
-            for (bin, (&response, designed)) in bins.iter_mut().zip(response.iter().zip(&self.designed)) {
-                *bin = above + (narrow(response) - above) * designed;
-            }
-        });
-        bins[response.len()..].fill(above);
-        spectrum::combine(bins, &self.delay, |bin, delay| bin * delay);
-        (bins[0].im, bins[self.time.len() / 2].im) = (0.0, 0.0);
-        self.inverse
-            .process_with_scratch(bins, &mut self.time, &mut self.scratch)
-            .expect("the sizes are the plan's and the end bins are real");
-        taps.copy_from_slice(&self.time[..taps.len()]);
-        spectrum::combine(taps, &self.window, |tap, window| tap * window);
+    /// Two inputs' paths to one loudspeaker.
+    fn write(&mut self, responses: &[Spectrum], above: &[f64], [first, second]: [&mut [f32]; 2]) {
+        for (bins, (response, &above)) in self.bins.iter_mut().zip(responses.iter().zip(above)) {
+            let above = Complex32::from(above as f32);
+            dispatch!(Isa::best(), |_simd| {
+                for (bin, (&response, designed)) in bins.iter_mut().zip(response.iter().zip(&self.designed)) {
+                    *bin = above + (narrow(response) - above) * designed;
+                }
+            });
+            bins[response.len()..].fill(above);
+            spectrum::combine(bins, &self.delay, |bin, delay| bin * delay);
+        }
+        self.transform.synthesise(&self.bins, [first, second]);
+        for taps in [first, second] {
+            spectrum::combine(taps, &self.window, |tap, window| tap * window);
+        }
     }
 
     /// Per bin, the largest gain for any signal on two neighbouring inputs. Not finite if a tap is not.
@@ -120,14 +117,8 @@ impl TapMaker {
         for first in (0..inputs).step_by(2) {
             let (mut powers, mut inner) = (vec![Complex32::ZERO; bins], vec![Complex32::ZERO; bins]);
             for output in 0..outputs {
-                for (member, bins) in self.bins.iter_mut().enumerate() {
-                    let (filled, padding) = self.time.split_at_mut(taps.frames());
-                    filled.copy_from_slice(&taps[(first + member) * outputs + output]);
-                    padding.fill(0.0);
-                    self.forward
-                        .process_with_scratch(&mut self.time, bins, &mut self.scratch)
-                        .expect("the sizes are the plan's");
-                }
+                let paths = [first, first + 1].map(|input| &taps[input * outputs + output]);
+                self.transform.analyse(paths, &mut self.bins);
                 dispatch!(Isa::best(), |_simd| {
                     for ((powers, inner), (left, right)) in
                         powers.iter_mut().zip(&mut inner).zip(self.bins[0].iter().zip(&self.bins[1]))

@@ -2,7 +2,7 @@
 //! exactly as the taps are known. Nothing is resampled, so no gain or phase changes on the way.
 
 use super::fft;
-use super::spectrum::{C64, Grid, Spectrum, combine, narrow};
+use super::spectrum::{C64, Grid, Spectrum, combine, narrow, widen};
 use rustfft::num_complex::Complex32;
 use rustfft::{Fft, FftDirection};
 use std::f64::consts::PI;
@@ -52,7 +52,6 @@ impl ChirpZ {
         self.inverse.process_with_scratch(work, scratch);
         let valid = &mut work[..self.valid_bins];
         combine(valid, &self.chirp, |bin, chirp| bin * chirp);
-        let widen = |bin: Complex32| C64::new(bin.re.into(), bin.im.into());
         let mut response = vec![widen(valid[valid.len() - 1]); self.grid.bins];
         combine(&mut response, valid, |_, bin| widen(bin));
         response

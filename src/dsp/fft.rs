@@ -1,14 +1,13 @@
 //! FFT plans shared by every instance in the process. Planning locks, so never on the audio thread.
 
 use super::spectrum::{C64, Spectrum};
-use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+use realfft::RealFftPlanner;
 use rustfft::{Fft, FftDirection, FftPlanner};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
 struct Planners {
     complex32: FftPlanner<f32>,
     complex64: FftPlanner<f64>,
-    real32: RealFftPlanner<f32>,
     real64: RealFftPlanner<f64>,
 }
 
@@ -17,7 +16,6 @@ fn planners() -> MutexGuard<'static, Planners> {
         Mutex::new(Planners {
             complex32: FftPlanner::new(),
             complex64: FftPlanner::new(),
-            real32: RealFftPlanner::new(),
             real64: RealFftPlanner::new(),
         })
     });
@@ -30,12 +28,6 @@ pub fn complex32(size: usize, direction: FftDirection) -> Arc<dyn Fft<f32>> {
 
 pub fn complex64(size: usize, direction: FftDirection) -> Arc<dyn Fft<f64>> {
     planners().complex64.plan_fft(size, direction)
-}
-
-/// Unnormalised forward and inverse transforms of real signals.
-pub fn real32(size: usize) -> (Arc<dyn RealToComplex<f32>>, Arc<dyn ComplexToReal<f32>>) {
-    let planner = &mut planners().real32;
-    (planner.plan_fft_forward(size), planner.plan_fft_inverse(size))
 }
 
 /// The `size / 2 + 1` bins of `signal`, cut or padded with zeros to `size`.

@@ -14,6 +14,7 @@ pub mod simd;
 pub mod smoother;
 pub mod spectrum;
 pub mod state_space;
+pub mod twin_fft;
 
 /// Amplitude ratio for a level in decibels.
 pub fn gain_from_db(level_db: f64) -> f64 {

@@ -53,6 +53,12 @@ impl Planar {
         &self.samples
     }
 
+    /// Two channels, the second after the first.
+    pub fn two_mut(&mut self, first: usize, second: usize) -> [&mut [f32]; 2] {
+        let (before, after) = self.samples.split_at_mut(second * self.frames);
+        [&mut before[first * self.frames..][..self.frames], &mut after[..self.frames]]
+    }
+
     pub fn clear(&mut self) {
         self.samples.fill(0.0);
     }

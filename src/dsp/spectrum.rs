@@ -96,6 +96,11 @@ pub fn narrow(value: C64) -> Complex32 {
     Complex32::new(value.re as f32, value.im as f32)
 }
 
+#[inline(always)]
+pub fn widen(value: Complex32) -> C64 {
+    C64::new(value.re.into(), value.im.into())
+}
+
 pub fn powers(spectrum: &[C64]) -> Vec<f64> {
     spectrum.iter().map(C64::norm_sqr).collect()
 }
