@@ -26,8 +26,9 @@ pub struct Renderer {
 impl Renderer {
     pub fn new(scene: Scene, motion: Motion, rate_hz: f64) -> Result<Self> {
         let setup = &scene.setup;
+        // With under two outputs the engine could not start, and would not get to say what is wrong.
         let channels =
-            Channels { inputs: setup.input.content.channels(), outputs: setup.speakers.channels() };
+            Channels { inputs: setup.input.content.channels(), outputs: setup.speakers.channels().max(2) };
         let activation =
             Activation { rate_hz, channels, latency: setup.filter.latency, pacing: Pacing::Offline };
         let controls =

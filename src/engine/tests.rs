@@ -193,6 +193,14 @@ fn a_designer_that_panics_or_stalls_leaves_audio_playing_and_says_so() {
 }
 
 #[test]
+fn rendering_an_empty_custom_layout_names_that_cause() {
+    let mut scene = scene("");
+    scene.setup.speakers.layout = Layout::Custom;
+    let error = offline::impulse_responses(&scene, RATE_HZ).err().unwrap().to_string();
+    assert!(error.contains("lists 0 positions"), "{error}");
+}
+
+#[test]
 fn with_no_good_filter_yet_plain_stereo_plays() {
     let (mut rig, input) = (Rig::offline("head.model = 'sofa'"), noise(2, 4000, 0.1, 1));
     let (latency, output) = (rig.engine.latency_samples(), rig.play(&input, |_, _| {}));
