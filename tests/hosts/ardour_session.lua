@@ -47,4 +47,5 @@ export:set_folder(folder .. "/export")
 export:set_range(0, last)
 export:set_preset("75969a1c-3133-4694-864b-a1fa50e43348") -- WAV at the session's rate
 assert(export:check_outputs() and export:run_export(), "the export failed")
+assert(io.open(folder .. "/export/finished", "w")):close()
 close_session()

@@ -1,5 +1,6 @@
 """The built VST3 bundle in a real DAW, without its window."""
 
+import functools
 import os
 import shutil
 import subprocess
@@ -24,8 +25,12 @@ def test_ardour_scans_automates_saves_reopens_and_exports(tmp_path):
     shutil.copy(HERE / "left_noise.lua", scripts)
     (tmp_path / "export").mkdir()
     environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "LD_LIBRARY_PATH": str(libraries)}
-    for command in ([libraries / "ardour-vst3-scanner", "-f", bundle], [lua, HERE / "ardour_session.lua"]):
-        subprocess.run(command, env=environment, cwd=tmp_path, check=True, timeout=300)
+    run = functools.partial(subprocess.run, env=environment, cwd=tmp_path, timeout=300)
+    run([libraries / "ardour-vst3-scanner", "-f", bundle], check=True)
+    # Ardour 7.3 sometimes crashes on closing a session that it has exported, even with no plugin loaded.
+    # So the script marks its end instead. Its first close, before the export, still unloads the plugin.
+    status = run([lua, HERE / "ardour_session.lua"], check=False).returncode
+    assert (tmp_path / "export" / "finished").exists(), f"Ardour ended early, with status {status}"
 
     (export,) = (tmp_path / "export").glob("*.wav")
     feeds = np.asarray(soundfile.read(export)[0].T)[:, : SECONDS * RATE]
