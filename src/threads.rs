@@ -29,6 +29,46 @@ impl Background {
     pub fn wake(&self) {
         self.thread.iter().for_each(|thread| thread.thread().unpark());
     }
+
+    /// Tells the thread to end, without waiting for work that cannot be cut short.
+    pub fn abandon(mut self) {
+        self.closing.store(true, Ordering::Release);
+        self.wake();
+        if let Some(thread) = self.thread.take() {
+            abandon(thread);
+        }
+    }
+}
+
+/// Lets a thread finish by itself. Its code must then outlive it, so the library is kept loaded.
+pub fn abandon<T>(thread: JoinHandle<T>) {
+    if thread.is_finished() || !keep_library_loaded() {
+        let _ = thread.join();
+    }
+}
+
+#[cfg(unix)]
+fn keep_library_loaded() -> bool {
+    // SAFETY: `Dl_info` is plain data, and the name that `dladdr` leaves in it is a C string of the loader's.
+    unsafe {
+        let mut info: libc::Dl_info = std::mem::zeroed();
+        let is_found = libc::dladdr(keep_library_loaded as *const libc::c_void, &mut info) != 0;
+        // This fails only when the code is part of the program itself, which is never unloaded.
+        if is_found {
+            libc::dlopen(info.dli_fname, libc::RTLD_LAZY | libc::RTLD_NOLOAD | libc::RTLD_NODELETE);
+        }
+        is_found
+    }
+}
+
+#[cfg(windows)]
+fn keep_library_loaded() -> bool {
+    use windows_sys::Win32::System::LibraryLoader::{
+        GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleHandleExW,
+    };
+    let flags = GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_PIN;
+    // SAFETY: with these flags the name is an address in the module, and is not read.
+    unsafe { GetModuleHandleExW(flags, keep_library_loaded as *const u16, &mut std::ptr::null_mut()) != 0 }
 }
 
 impl Drop for Background {

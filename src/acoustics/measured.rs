@@ -88,11 +88,12 @@ impl MeasuredHead {
         };
         speakers.positions_m = speakers.positions().into_iter().zip(&lateness_m).map(moved).collect();
         (speakers.layout, speakers.model) = (Layout::Custom, Default::default());
-        speakers.clear_corrections();
+        speakers.delay_ms.clear();
         (setup.walls.left_m, setup.walls.right_m) = (None, None);
     }
 
-    /// `sphere` is the plant at the measured pose, flight times included.
+    /// `sphere` is the plant at the measured pose, flight times included. The responses are of the bare
+    /// loudspeakers, so the result has their trims and polarity added.
     pub fn against(&self, sphere: &Matrix, setup: &Setup, grid: Grid) -> Result<Personal> {
         let (measured, speakers) = (self.arrivals_s.len(), sphere[0].len());
         ensure!(
@@ -114,7 +115,7 @@ impl MeasuredHead {
                     .map(window)
                     .collect::<Vec<_>>(),
             );
-            spectrum::multiply(&mut response, &grid.delay(1.0, -bulk_s));
+            spectrum::multiply(&mut response, &grid.delay(setup.speakers.correction(speaker), -bulk_s));
             response
         };
         let mut paths: Matrix =

@@ -31,19 +31,10 @@ pub fn extract(
         (span + length) as f64 / rate_hz
     );
 
-    // The sweeps are copies of one, so one division gives every response, each at its own turn.
+    // The sweeps are alike, so one division shows every response, each at its own turn.
     let (before, kept) = ((BEFORE_S * rate_hz) as usize, (LENGTH_S * rate_hz) as usize);
     let size = (recording.frames() + length + kept).next_power_of_two();
-    let played = fft::forward(&sweep[0][starts[0]..][..length], size);
-    let floor = 1e-6 * spectrum::powers(&played).into_iter().fold(0.0, f64::max);
-    let heard = [0, 1].map(|ear| {
-        let mut heard = fft::forward(&recording[ear], size);
-        heard
-            .iter_mut()
-            .zip(&played)
-            .for_each(|(heard, played)| *heard *= played.conj() / (played.norm_sqr() + floor));
-        fft::inverse(&heard, size)
-    });
+    let heard = [0, 1].map(|ear| divided(&recording[ear], &sweep[0][starts[0]..][..length], size));
 
     let step = before / 6;
     let energies: Vec<f64> = (0..size / step)
@@ -65,37 +56,50 @@ pub fn extract(
 
     let mut taps = Planar::zeros(2 * starts.len(), kept);
     for (channel, taps) in taps.iter_mut().enumerate() {
-        let start = first + starts[channel / 2] - starts[0] + size - before;
-        taps.iter_mut()
-            .enumerate()
-            .for_each(|(tap, value)| *value = heard[channel % 2][(start + tap) % size] as f32);
+        let start = starts[channel / 2];
+        let played = &sweep[channel / 2][start..][..length];
+        let heard: Vec<f32> = (first + start - starts[0]..)
+            .take(length + kept)
+            .map(|time| {
+                *time.checked_sub(before).and_then(|time| recording[channel % 2].get(time)).unwrap_or(&0.0)
+            })
+            .collect();
+        for (tap, value) in
+            taps.iter_mut().zip(divided(&heard, played, (2 * length + kept).next_power_of_two()))
+        {
+            *tap = value as f32;
+        }
     }
     let measurement = clean(Responses { rate_hz, taps }, sides)?;
     let delay_s = (first as f64 - before as f64 - starts[0] as f64) / rate_hz + measurement.first_arrival_s;
     Ok((measurement, delay_s))
 }
 
-/// Where each channel's sweep starts, and their common length.
+/// The response that turns `played` into `heard`. Dividing by what each loudspeaker was really sent leaves its
+/// trim, polarity and low limit out of the result.
+fn divided(heard: &[f32], played: &[f32], size: usize) -> Vec<f64> {
+    let (played, mut response) = (fft::forward(played, size), fft::forward(heard, size));
+    let powers = spectrum::powers(&played);
+    // A sweep's power falls as 1/f. Far below a low limit there is only noise to be had.
+    let pink = powers.iter().enumerate().map(|(bin, power)| bin as f64 * power).fold(0.0, f64::max);
+    for (bin, (response, played)) in response.iter_mut().zip(&played).enumerate() {
+        *response *= played.conj() / (powers[bin] + 1e-3 * pink / bin.max(1) as f64);
+    }
+    fft::inverse(&response, size)
+}
+
+/// Where each channel's sweep starts, and their common length. A low limit hides the start, but not the end.
 fn turns(sweep: &Planar) -> Result<(Vec<usize>, usize)> {
     let not_ours = "the sweep file is not one that `crossnull measure sweep` wrote";
-    let sounding = |sample: &f32| sample.abs() > SILENT;
-    let starts = sweep
-        .iter()
-        .map(|channel| channel.iter().position(sounding))
-        .collect::<Option<Vec<_>>>()
-        .context(not_ours)?;
-    let length = sweep[0].iter().rposition(sounding).unwrap_or(0) + 1 - starts[0];
-    let is_copy = |(channel, &start): (&[f32], &usize)| {
-        channel
-            .get(start..start + length)
-            .is_some_and(|copy| copy.iter().zip(&sweep[0][starts[0]..]).all(|(a, b)| (a - b).abs() < 0.01))
+    let extent = |channel: &[f32]| {
+        let least = 1e-3 * peak(channel);
+        let sounding = |sample: &f32| sample.abs() > least;
+        Some(channel.iter().position(sounding)?..channel.iter().rposition(sounding)? + 1)
     };
-    ensure!(
-        starts.len() >= 2
-            && starts.windows(2).all(|pair| pair[1] > pair[0] + length)
-            && sweep.iter().zip(&starts).all(is_copy),
-        not_ours
-    );
+    let extents = sweep.iter().map(extent).collect::<Option<Vec<_>>>().context(not_ours)?;
+    let length = extents.iter().map(|extent| extent.len()).max().unwrap_or(0);
+    let starts: Vec<usize> = extents.iter().map(|extent| extent.end.saturating_sub(length)).collect();
+    ensure!(starts.len() >= 2 && starts.windows(2).all(|pair| pair[1] > pair[0] + length), not_ours);
     Ok((starts, length))
 }
 

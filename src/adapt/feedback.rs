@@ -86,6 +86,11 @@ impl Method for Feedback {
         if self.tripped { State::LoopOpened } else { state }
     }
 
+    /// The loop has to be shown stable again.
+    fn change_expectation(&mut self, _: &Expectation, new: &Expectation) {
+        *self = Self::new(new);
+    }
+
     fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
         if self.taps.is_empty() {
             return State::NoCertificate;

@@ -5,7 +5,7 @@ use super::equations::{Auxiliary, Lacks, Sizes, improved};
 use super::expectation::Expectation;
 use super::history::{View, emphasised, less, total_energy};
 use super::{Method, Outbox, State};
-use crate::acoustics::plant::Matrix;
+use crate::acoustics::plant::{Matrix, difference};
 use crate::acoustics::recordings::Learned;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, smooth_step};
@@ -81,6 +81,11 @@ impl Method for LiveEquations {
         HOP
     }
 
+    fn change_expectation(&mut self, old: &Expectation, new: &Expectation) {
+        let filter = difference(&self.filter, &difference(&old.design, &new.design));
+        *self = Self { filter, ..Self::new(new) };
+    }
+
     fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
         self.hops += 1;
         if self.hops > HOPS.1 {
@@ -130,7 +135,7 @@ impl Method for LiveEquations {
                 (Auxiliary::new(self.sizes.taps + PATH_LENGTH), 0, [0.0; 2]);
             outbox.learned = Some(Learned::Filter {
                 delays_s: Vec::new(),
-                added: crate::acoustics::plant::difference(&self.filter, &expectation.design),
+                added: difference(&self.filter, &expectation.design),
             });
         }
         match (state, self.unmended) {

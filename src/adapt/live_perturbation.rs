@@ -114,6 +114,11 @@ impl Method for LivePerturbation {
         HOP
     }
 
+    /// The last good filter's score was for the old design.
+    fn change_expectation(&mut self, _: &Expectation, _: &Expectation) {
+        self.good.2 = f64::MIN;
+    }
+
     fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
         let desired = emphasised(expectation.desired(view, HOP + BLOCK));
         let errors = less(&desired, &emphasised(view.heard(HOP + BLOCK)));

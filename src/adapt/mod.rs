@@ -90,6 +90,9 @@ trait Method: Send {
     /// Learns from the last hop of `view`.
     fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State;
 
+    /// Called when the designed filter has changed.
+    fn change_expectation(&mut self, _old: &Expectation, _new: &Expectation) {}
+
     /// Called instead of a step when the hop cannot be used.
     fn pause(&mut self, state: State) -> State {
         state

@@ -70,6 +70,14 @@ impl Supervisor {
         Some(self.locked.as_ref()?.lock.round_trip_samples(self.expectation.lead) / self.expectation.rate_hz)
     }
 
+    /// For another filter on the same plant. What has been learned stays.
+    pub fn change_expectation(&mut self, expectation: Expectation) {
+        let old = std::mem::replace(&mut self.expectation, expectation);
+        if let Some(locked) = &mut self.locked {
+            locked.method.change_expectation(&old, &self.expectation);
+        }
+    }
+
     /// Leaves the history before `time` unused.
     pub fn skip_to(&mut self, time: i64) {
         self.done = self.done.max(time);

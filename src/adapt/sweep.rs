@@ -1,7 +1,9 @@
 //! The test signal: one exponential sweep from each loudspeaker in turn.
 
+use crate::dsp::high_pass::HighPass;
 use crate::dsp::planar::Planar;
 use crate::dsp::smooth_step;
+use crate::scene::speakers::Speakers;
 use std::f64::consts::TAU;
 
 const LOWEST_HZ: f64 = 20.0;
@@ -42,11 +44,16 @@ impl Sweep {
         (speaker, (LEVEL * envelope * (TAU * LOWEST_HZ / growth * (growth * time_s).exp_m1()).sin()) as f32)
     }
 
-    pub fn signal(&self) -> Planar {
+    /// As it leaves the output stage, with each loudspeaker's trim, polarity and low limit.
+    pub fn signal(&self, speakers: &Speakers) -> Planar {
         let mut signal = Planar::zeros(self.speakers, self.frames());
+        let gains: Vec<f32> = (0..self.speakers).map(|speaker| speakers.correction(speaker) as f32).collect();
         for frame in 0..self.frames() {
             let (speaker, sample) = self.at(frame);
-            signal[speaker][frame] = sample;
+            signal[speaker][frame] = sample * gains[speaker];
+        }
+        for (speaker, channel) in signal.iter_mut().enumerate() {
+            HighPass::new(speakers.low_limit_hz(speaker), self.rate_hz).process(channel);
         }
         signal
     }

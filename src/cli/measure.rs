@@ -83,9 +83,9 @@ impl Measure {
             Self::Sweep { output, setup, rate } => {
                 within("--rate", f64::from(*rate), RATE_HZ)?;
                 output_file::protect_inputs(output, setup.setup.as_deref())?;
-                let sweep =
-                    Sweep::new(bare(setup)?.unwrap_or_default().speakers.channels(), f64::from(*rate));
-                wav_writer::write(output, &sweep.signal(), sweep.rate_hz)
+                let speakers = bare(setup)?.unwrap_or_default().speakers;
+                let sweep = Sweep::new(speakers.channels(), f64::from(*rate));
+                wav_writer::write(output, &sweep.signal(&speakers), sweep.rate_hz)
             }
             Self::Extract { sweep, recording, output, setup } => {
                 output_file::protect_inputs(

@@ -11,8 +11,10 @@ mod standalone;
 mod track;
 
 use crate::design::Scene;
-use crate::design::notices::notices;
+use crate::design::notices::{loudness_warning, notices};
+use crate::design::target::flat_gain_db;
 use crate::formats::scene_files;
+use crate::threads::guarded;
 use anyhow::Result;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use std::path::{Path, PathBuf};
@@ -58,6 +60,11 @@ impl SetupArgument {
     fn load(&self) -> Result<Scene> {
         let scene = self.setup.as_deref().map(scene_files::read).transpose()?.unwrap_or_default();
         notices(&scene).iter().for_each(|notice| eprintln!("note: {notice}"));
+        // Whatever stops a design is reported by the command itself.
+        let gain_db = flat_gain_db(&scene).unwrap_or(0.0);
+        if let Some(warning) = loudness_warning(gain_db, scene.setup.output.gain_db) {
+            eprintln!("note: {warning} `gain_db = {:.0}` under [output] matches it.", -gain_db);
+        }
         Ok(scene)
     }
 
@@ -77,7 +84,8 @@ use say;
 
 /// Runs the command line on this process's arguments: 0 on success, 1 on failure, 2 for a wrong call.
 pub fn run() -> ExitCode {
-    let outcome = match Arguments::parse().command {
+    let command = Arguments::parse().command;
+    let outcome = guarded("the command", || match command {
         Command::Demo(demo) => demo.run(),
         Command::Render(render) => render.run(),
         Command::Export(export) => export.run(),
@@ -93,7 +101,7 @@ pub fn run() -> ExitCode {
             say!("{}", String::from_utf8_lossy(&script));
             Ok(())
         }
-    };
+    });
     match outcome {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {

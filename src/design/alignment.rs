@@ -2,7 +2,7 @@
 
 use super::timing::Timing;
 use crate::acoustics::plant::range_m;
-use crate::dsp::delay::{LEAST_DELAY_SAMPLES, Tap};
+use crate::dsp::delay::LEAST_DELAY_SAMPLES;
 use crate::scene::limits::MOST_SPEAKERS;
 use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
@@ -12,11 +12,16 @@ pub const LONGEST_DELAY_S: f64 = 0.09;
 /// Below this `amount` the alignment fades out too, so that 0 is plain stereo.
 const FULLY_ALIGNED_AMOUNT: f64 = 0.1;
 
+/// How much of a delay that serves the cancellation is applied at this `amount`.
+pub fn strength(amount: f64) -> f64 {
+    (amount / FULLY_ALIGNED_AMOUNT).min(1.0)
+}
+
 /// What the audio thread needs to work out the delays for any head position.
 #[derive(Clone, Default)]
 pub struct Alignment {
     /// Each one's position, and the delay line's setting when all are equally far.
-    speakers: Vec<(Point, Tap)>,
+    speakers: Vec<(Point, f64)>,
     samples_per_m: f64,
     softness_m: f64,
     strength: f64,
@@ -27,13 +32,7 @@ impl Alignment {
         let samples_per_m = timing.rate_hz / setup.room.sound_speed_m_s;
         let speaker = |(index, position)| {
             let added = setup.speakers.delay_ms.get(index).unwrap_or(&0.0) * 1e-3 * timing.rate_hz;
-            (
-                position,
-                Tap {
-                    delay_samples: timing.alignment_delay as f64 + added,
-                    gain: setup.speakers.correction(index) as f32,
-                },
-            )
+            (position, timing.alignment_delay as f64 + added)
         };
         let speakers: Vec<_> = setup.speakers.positions().into_iter().enumerate().map(speaker).collect();
         let slack_m = (timing.alignment_delay - LEAST_DELAY_SAMPLES) as f64 / samples_per_m;
@@ -41,20 +40,12 @@ impl Alignment {
             softness_m: slack_m / (speakers.len() as f64).ln(),
             speakers,
             samples_per_m,
-            strength: if setup.filter.comparing {
-                0.0
-            } else {
-                (setup.filter.amount / FULLY_ALIGNED_AMOUNT).min(1.0)
-            },
+            strength: if setup.filter.comparing { 0.0 } else { strength(setup.filter.amount) },
         }
     }
 
-    pub fn speakers(&self) -> usize {
-        self.speakers.len()
-    }
-
-    /// Sets the first of `taps`, one per loudspeaker, and returns the sound's flight time in samples.
-    pub fn taps(&self, head_m: Point, taps: &mut [Tap]) -> f64 {
+    /// Sets the first of `delays_samples`, one per loudspeaker, and returns the sound's flight time in samples.
+    pub fn delays(&self, head_m: Point, delays_samples: &mut [f64]) -> f64 {
         let mut ranges_m = [0.0; MOST_SPEAKERS];
         let ranges_m = &mut ranges_m[..self.speakers.len().min(MOST_SPEAKERS)];
         ranges_m
@@ -66,11 +57,9 @@ impl Alignment {
         let farthest_m = ranges_m.iter().copied().fold(0.0, f64::max);
         let weight: f64 = ranges_m.iter().map(|range| ((range - farthest_m) / self.softness_m).exp()).sum();
         let common_m = farthest_m + self.softness_m * (weight / ranges_m.len() as f64).ln();
-        for (tap, (range, (_, level))) in taps.iter_mut().zip(ranges_m.iter().zip(&self.speakers)) {
-            *tap = Tap {
-                delay_samples: level.delay_samples + self.strength * (common_m - range) * self.samples_per_m,
-                ..*level
-            };
+        for (delay, (range, (_, level))) in delays_samples.iter_mut().zip(ranges_m.iter().zip(&self.speakers))
+        {
+            *delay = level + self.strength * (common_m - range) * self.samples_per_m;
         }
         common_m * self.samples_per_m
     }

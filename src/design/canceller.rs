@@ -1,9 +1,11 @@
 //! The filter in the frequency domain, for every method that runs on the convolver.
 
 use super::inverse::invert;
+use super::low_limits::LowLimits;
 use super::target::{StereoTone, Target};
+use super::timing::Timing;
 use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
-use super::{race, spread, stage};
+use super::{alignment, race, spread, stage};
 use crate::acoustics::metrics::power_gain;
 use crate::acoustics::plant::{Emitter, Matrix, Model, emitters, product};
 use crate::acoustics::recordings::Recordings;
@@ -27,15 +29,15 @@ pub struct Response {
 }
 
 impl Response {
-    /// Applies what adaptation has learned, within the boost limit.
-    pub fn correct(&mut self, delays_s: &[f64], added: &Matrix, grid: Grid) {
+    /// Applies what adaptation has learned, within the boost limit. It fades out with the `amount`.
+    pub fn correct(&mut self, delays_s: &[f64], added: &Matrix, amount: f64, grid: Grid) {
         for (speaker, (row, added)) in self.filter.iter_mut().zip(added).enumerate() {
-            let turn = grid.delay(1.0, delays_s.get(speaker).copied().unwrap_or(0.0));
+            let turn = grid.delay(1.0, alignment::strength(amount) * delays_s.get(speaker).unwrap_or(&0.0));
             for (response, added) in row.iter_mut().zip(added) {
                 response
                     .iter_mut()
                     .zip(turn.iter().zip(added))
-                    .for_each(|(bin, (turn, added))| *bin = *bin * turn + added);
+                    .for_each(|(bin, (turn, added))| *bin = *bin * turn + added * amount);
             }
         }
         hold_within(&mut self.filter, self.most_gain);
@@ -49,8 +51,6 @@ pub struct Ingredients {
     /// `[ear][input]`, relative to the target.
     pub wanted: Matrix,
     pub plain: Vec<Vec<f64>>,
-    /// The bass that every loudspeaker can take.
-    pub passed: Vec<f64>,
     pub centre_gain: f64,
     pub boost: f64,
 }
@@ -63,11 +63,18 @@ pub struct Canceller {
     /// For reflections; made when first needed.
     low_model: Option<Model>,
     tone: StereoTone,
+    low_limits: Option<LowLimits>,
 }
 
 impl Canceller {
     /// Reuses as much of `old` as still applies.
-    pub fn for_setup(old: Option<Self>, setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
+    pub fn for_setup(
+        old: Option<Self>,
+        setup: &Setup,
+        recordings: &Recordings,
+        timing: &Timing,
+    ) -> Result<Self> {
+        let grid = timing.grid();
         let (model, low_model) = match old.filter(|old| Model::serves_both(&old.setup, setup)) {
             Some(old) if old.setup.speakers == setup.speakers => return Ok(old),
             Some(old) if setup.head.model != HeadModel::Measured => (old.model, old.low_model),
@@ -77,6 +84,7 @@ impl Canceller {
             setup: setup.clone(),
             recordings: recordings.clone(),
             tone: StereoTone::new(setup, &model),
+            low_limits: LowLimits::new(&setup.speakers, grid, timing.rate_hz),
             model,
             low_model,
         })
@@ -113,17 +121,15 @@ impl Canceller {
         if setup.filter.method == Method::Race || setup.input.content != Content::Binaural {
             hold_within(&mut filter, most_gain);
         }
-        if let Some(passed) = passbands(setup, self.model.grid) {
-            filter.iter_mut().zip(passed).for_each(|(row, passed)| {
-                row.iter_mut().for_each(|response| spectrum::scale(response, &passed))
-            });
-        }
 
         let amount = setup.filter.amount;
         for (response, plain) in
             filter.iter_mut().flatten().zip(plain.iter().flatten()).filter(|_| amount < 1.0)
         {
             response.iter_mut().for_each(|bin| *bin = *bin * amount + plain * (1.0 - amount));
+        }
+        if let Some(low_limits) = &self.low_limits {
+            low_limits.match_phases(&mut filter);
         }
         let mixed = |gain: f64| amount * gain + 1.0 - amount;
         let above = plain
@@ -154,18 +160,7 @@ impl Canceller {
             divide(&mut wanted, 1.0);
             hold_within(&mut wanted, std::f64::consts::SQRT_2);
         }
-        let passbands = passbands(setup, grid).unwrap_or_default();
-        let passed = (0..grid.bins)
-            .map(|bin| passbands.iter().map(|passed| passed[bin]).fold(1.0, f64::min))
-            .collect();
-        Ingredients {
-            plant,
-            wanted,
-            plain,
-            passed,
-            centre_gain,
-            boost: gain_from_db(setup.filter.max_boost_db),
-        }
+        Ingredients { plant, wanted, plain, centre_gain, boost: gain_from_db(setup.filter.max_boost_db) }
     }
 
     /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
@@ -187,16 +182,8 @@ impl Canceller {
         }
         let mut points = spread::ears(plant, emitters, setup, grid);
         points.extend(walls::nulls(plan.nulls, &self.model, emitters, setup));
-        if let Some(passed) = passbands(setup, grid) {
-            // The design knows which loudspeakers lack bass and uses the others. Bass that none has is not asked for.
-            let best: Vec<f64> = (0..grid.bins)
-                .map(|bin| passed.iter().map(|passed| passed[bin]).fold(0.0, f64::max))
-                .collect();
-            for (speaker, passed) in passed.iter().enumerate() {
-                let relative: Vec<f64> =
-                    passed.iter().zip(&best).map(|(passed, best)| passed / best).collect();
-                points.iter_mut().for_each(|point| spectrum::scale(&mut point.paths[speaker], &relative));
-            }
+        if let Some(low_limits) = &self.low_limits {
+            low_limits.weaken(&mut points);
         }
         let (powers, beta) =
             (spectrum::powers(&target.response), setup.filter.beta.map_or(LEAST_BETA, |beta| beta.max(1e-9)));
@@ -257,23 +244,13 @@ fn on_stereo_pair<Row: Clone>(setup: &Setup, rows: impl IntoIterator<Item = Row>
     all
 }
 
-fn plain_filter(setup: &Setup) -> Vec<Vec<f64>> {
+/// `[loudspeaker][input]`: the gains of plain stereo.
+pub fn plain_filter(setup: &Setup) -> Vec<Vec<f64>> {
     on_stereo_pair(setup, stage::plain_mix(setup), vec![0.0; setup.input.content.channels()])
 }
 
 pub fn constant(gains: &[Vec<f64>], grid: Grid) -> Matrix {
     gains.iter().map(|row| row.iter().map(|&gain| vec![C64::from(gain); grid.bins]).collect()).collect()
-}
-
-/// Each loudspeaker's high-pass, if any has one. It is 24 dB an octave with no phase shift, which would spoil the cancellation.
-fn passbands(setup: &Setup, grid: Grid) -> Option<Vec<Vec<f64>>> {
-    let limits = &setup.speakers.low_limit_hz;
-    let passed = |speaker: usize| {
-        grid.frequencies()
-            .map(|hz| 1.0 / (1.0 + (limits.get(speaker).unwrap_or(&0.0) / hz.max(1.0)).powi(4)))
-            .collect()
-    };
-    limits.iter().any(|&limit| limit > 0.0).then(|| (0..setup.speakers.channels()).map(passed).collect())
 }
 
 /// Turns down each pair of inputs at the bins where its gain is over the limit.

@@ -5,12 +5,13 @@ mod canceller;
 pub mod hinf;
 pub mod inverse;
 pub mod least_squares;
+mod low_limits;
 pub mod notices;
 mod race;
 mod spread;
-mod stage;
+pub mod stage;
 pub mod taps;
-mod target;
+pub mod target;
 #[cfg(test)]
 pub mod tests;
 pub mod timing;
@@ -84,11 +85,12 @@ impl Designer {
     }
 
     fn respond(&mut self, setup: &Setup) -> Result<Response> {
-        let canceller =
-            Canceller::for_setup(self.canceller.take(), setup, &self.recordings, self.timing.grid())?;
+        let canceller = Canceller::for_setup(self.canceller.take(), setup, &self.recordings, &self.timing)?;
         let mut response = self.canceller.insert(canceller).respond(setup)?;
-        if let Some(Learned::Filter { delays_s, added }) = self.recordings.learned.as_deref() {
-            response.correct(delays_s, added, self.timing.grid());
+        if let Some(Learned::Filter { delays_s, added }) = self.recordings.learned.as_deref()
+            && !setup.filter.comparing
+        {
+            response.correct(delays_s, added, setup.filter.amount, self.timing.grid());
         }
         Ok(response)
     }

@@ -4,6 +4,12 @@ use super::Scene;
 use super::walls::FEWEST_FOR_NULLS;
 use crate::scene::choices::{Choice, Compensation, HeadModel, Method};
 
+/// Says so if the Flat tone, which adds `flat_gain_db`, leaves the output louder than plain stereo.
+pub fn loudness_warning(flat_gain_db: f64, output_gain_db: f64) -> Option<String> {
+    let louder_db = flat_gain_db + output_gain_db.min(0.0);
+    (louder_db > 1.0).then(|| format!("The Flat tone plays {louder_db:.0} dB louder than plain stereo here."))
+}
+
 pub fn notices(Scene { setup, .. }: &Scene) -> Vec<String> {
     let (speakers, method, compensation) =
         (setup.speakers.channels(), setup.filter.method, setup.walls.compensation);
@@ -25,11 +31,9 @@ pub fn notices(Scene { setup, .. }: &Scene) -> Vec<String> {
         notices
             .push("While adapting, the inverse filter plays in place of the H-infinity controller.".into());
     }
-    let corrected = !(setup.speakers.trim_db.is_empty()
-        && setup.speakers.delay_ms.is_empty()
-        && setup.speakers.invert.is_empty());
-    if setup.head.model == HeadModel::Measured && (corrected || given > 0) {
-        notices.push("A measurement already holds the walls and the loudspeakers' differences, so those settings are not used.".into());
+    let delayed = setup.speakers.delay_ms.iter().any(|&delay_ms| delay_ms != 0.0);
+    if setup.head.model == HeadModel::Measured && (delayed || given > 0) {
+        notices.push("A measurement already holds the walls and the loudspeakers' delays, so those settings are not used.".into());
     }
     if method == Method::Race && speakers > 2 {
         notices.push("RACE plays on the outermost two loudspeakers only.".into());

@@ -1,5 +1,6 @@
 //! From designed responses to windowed taps.
 
+use super::canceller::plain_filter;
 use super::timing::Timing;
 use crate::acoustics::metrics::largest_power;
 use crate::acoustics::plant::Matrix;
@@ -8,6 +9,7 @@ use crate::dsp::simd::{Isa, dispatch, peak};
 use crate::dsp::smooth_step;
 use crate::dsp::spectrum::{self, Grid, Spectrum, narrow};
 use crate::dsp::twin_fft::TwinFft;
+use crate::scene::setup::Setup;
 use anyhow::{Result, ensure};
 use rustfft::num_complex::Complex32;
 
@@ -21,6 +23,19 @@ pub struct Taps {
     pub inputs: usize,
     /// Channel = input * loudspeakers + loudspeaker.
     pub paths: Planar,
+}
+
+impl Taps {
+    /// Plain stereo, which needs no model and works at any rate.
+    pub fn plain(setup: &Setup, timing: &Timing) -> Self {
+        let gains = plain_filter(setup);
+        let (speakers, inputs) = (gains.len(), gains[0].len());
+        let mut paths = Planar::zeros(inputs * speakers, timing.taps);
+        for (channel, path) in paths.iter_mut().enumerate() {
+            path[timing.modelling_delay] = gains[channel % speakers][channel / speakers] as f32;
+        }
+        Self { inputs, paths }
+    }
 }
 
 pub struct TapMaker {

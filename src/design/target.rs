@@ -1,13 +1,15 @@
 //! What each ear should receive of its own input, and the gain against which boost is reckoned.
 
+use super::Scene;
 use crate::acoustics::metrics::{band_levels_db, centred, mean};
 use crate::acoustics::plant::{Model, emitters, range_m};
 use crate::dsp::gain_from_db;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::scene::choices::Tone;
+use crate::scene::choices::{Method, Tone};
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
+use anyhow::Result;
 
 /// Plain stereo's centred source at the nominal seat, smoothed. The seat is fixed so that the tone
 /// does not take on the comb filtering that plain stereo has off centre.
@@ -61,6 +63,19 @@ impl StereoTone {
             Tone::Flat => Target { response: model.grid.delay(1.0, self.delay_s), centre_gain: 1.0 / level },
         }
     }
+}
+
+/// How much louder than plain stereo the Flat tone plays a centred source, or 0 with the other tone.
+pub fn flat_gain_db(scene: &Scene) -> Result<f64> {
+    let setup = scene.as_heard(&scene.setup);
+    if setup.filter.tone != Tone::Flat || setup.filter.method == Method::Race {
+        return Ok(0.0);
+    }
+    let (model, pose) =
+        (Model::new(&setup, &scene.recordings, Grid { step_hz: 40.0, bins: 226 })?, setup.placement().pose());
+    let aligned = model.plant(&emitters(&setup, Some(pose.position_m)), &pose, &[]);
+    let gain = StereoTone::new(&setup, &model).target(&setup, &model, &aligned).centre_gain;
+    Ok(20.0 * (setup.filter.amount * gain + 1.0 - setup.filter.amount).log10())
 }
 
 fn mean_level(ears: impl IntoIterator<Item = Spectrum>, grid: Grid) -> f64 {

@@ -1,4 +1,4 @@
-//! Delay lines: whole samples, and fractional with a delay and gain that glide.
+//! Delay lines: whole samples, and fractional with a delay that glides.
 
 use super::simd::{Aligned, Isa, MOST_LANES, crossfade, dispatch, mul_add};
 use pulp::Simd;
@@ -51,13 +51,6 @@ pub fn windowed_sinc<const N: usize>(fraction: f64) -> [f32; N] {
     taps.map(|tap| (tap / taps.iter().sum::<f64>()) as f32)
 }
 
-/// Where a [`FractionalDelay`] is read, and how loud.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Tap {
-    pub delay_samples: f64,
-    pub gain: f32,
-}
-
 /// The input that a line must keep, in whole cache lines. A glide is too slow to reach back further.
 #[inline(always)]
 fn past_needed(delay_samples: f64) -> usize {
@@ -72,7 +65,7 @@ pub struct FractionalDelay {
     samples: Aligned,
     write: usize,
     longest: f64,
-    tap: Tap,
+    delay_samples: f64,
 }
 
 impl FractionalDelay {
@@ -84,7 +77,7 @@ impl FractionalDelay {
             samples: Aligned::zeros(2 * past_needed(longest_samples as f64) + block),
             write: past_needed(LEAST_DELAY_SAMPLES as f64),
             longest: longest_samples as f64,
-            tap: Tap { delay_samples: LEAST_DELAY_SAMPLES as f64, gain: 1.0 },
+            delay_samples: LEAST_DELAY_SAMPLES as f64,
         }
     }
 
@@ -93,45 +86,35 @@ impl FractionalDelay {
     }
 
     /// Forgets all input too.
-    pub fn jump_to(&mut self, tap: Tap) {
-        self.tap = self.within_reach(tap);
-        self.write = past_needed(self.tap.delay_samples);
+    pub fn jump_to(&mut self, delay_samples: f64) {
+        self.delay_samples = self.within_reach(delay_samples);
+        self.write = past_needed(self.delay_samples);
         self.clear();
     }
 
-    fn within_reach(&self, tap: Tap) -> Tap {
+    fn within_reach(&self, delay_samples: f64) -> f64 {
         // `max` and `min`, unlike `clamp`, also replace a NaN.
-        Tap { delay_samples: tap.delay_samples.max(LEAST_DELAY_SAMPLES as f64).min(self.longest), ..tap }
+        delay_samples.max(LEAST_DELAY_SAMPLES as f64).min(self.longest)
     }
 
     /// Delays `block` in place while gliding to `target`, or as near as the speed limit allows.
-    pub fn process(&mut self, block: &mut [f32], target: Tap) {
+    pub fn process(&mut self, block: &mut [f32], target: f64) {
         dispatch!(self.isa, |simd| self.process_with(simd, block, self.within_reach(target)));
     }
 
     #[inline(always)]
-    fn process_with<S: Simd>(&mut self, simd: S, block: &mut [f32], target: Tap) {
+    fn process_with<S: Simd>(&mut self, simd: S, block: &mut [f32], target: f64) {
         self.samples[self.write..][..block.len()].copy_from_slice(block);
-        let (from, segments) = (self.tap, (block.len() / SEGMENT) as i32);
+        let (from, segments) = (self.delay_samples, (block.len() / SEGMENT) as i32);
         let (reach, share) = (FASTEST_GLIDE * f64::from(segments), 1.0 / f64::from(segments));
-        self.tap = Tap {
-            delay_samples: target
-                .delay_samples
-                .max(from.delay_samples - reach)
-                .min(from.delay_samples + reach),
-            ..target
-        };
+        self.delay_samples = target.max(from - reach).min(from + reach);
         let (mut whole, mut kernel) = self.kernel(from);
         for (segment, left) in block.as_chunks_mut::<SEGMENT>().0.iter_mut().zip((0..segments).rev()) {
-            if self.tap == from {
+            if self.delay_samples == from {
                 [*segment] = convolve(simd, self.window(whole, whole), [kernel.taps(false)]);
             } else {
                 let back = share * f64::from(left);
-                let (next_whole, next) = self.kernel(Tap {
-                    delay_samples: self.tap.delay_samples
-                        + back * (from.delay_samples - self.tap.delay_samples),
-                    gain: self.tap.gain + back as f32 * (from.gain - self.tap.gain),
-                });
+                let (next_whole, next) = self.kernel(self.delay_samples + back * (from - self.delay_samples));
                 let kernels = [kernel.taps(whole < next_whole), next.taps(next_whole < whole)];
                 let [mut blended, end] =
                     convolve(simd, self.window(whole.min(next_whole), whole.max(next_whole)), kernels);
@@ -140,7 +123,7 @@ impl FractionalDelay {
             }
             self.write += SEGMENT;
         }
-        let needed = past_needed(self.tap.delay_samples);
+        let needed = past_needed(self.delay_samples);
         if self.write >= 2 * needed {
             self.samples.copy_within(self.write - needed..self.write, 0);
             self.write = needed;
@@ -153,15 +136,15 @@ impl FractionalDelay {
         &self.samples[self.write - most - TAPS / 2..self.write - least + TAPS / 2 + SEGMENT - 1]
     }
 
-    /// The delay's whole samples, and the kernel for its fraction and gain.
+    /// The delay's whole samples, and the kernel for its fraction.
     #[inline(always)]
-    fn kernel(&self, tap: Tap) -> (usize, Kernel) {
-        let phases = tap.delay_samples * PHASES as f64;
+    fn kernel(&self, delay_samples: f64) -> (usize, Kernel) {
+        let phases = delay_samples * PHASES as f64;
         let (whole, below) = (phases as u32 as usize / PHASES, phases as u32 as usize % PHASES);
         let between = (phases - f64::from(phases as u32)) as f32;
         let mut kernel = self.kernels[below];
         for (value, above) in kernel.0.iter_mut().zip(&self.kernels[below + 1].0) {
-            *value = tap.gain * (*value + between * (above - *value));
+            *value += between * (above - *value);
         }
         (whole, kernel)
     }
@@ -232,10 +215,10 @@ mod tests {
             let delay = |n: usize| 40.0 + 9.3 * (n as f64 / 20_000.0).sin();
             for isa in Isa::available() {
                 let mut line = FractionalDelay::new(100, 64, isa);
-                line.jump_to(Tap { delay_samples: delay(0), gain: 1.0 });
+                line.jump_to(delay(0));
                 let mut played: Vec<f32> = (0..64_000).map(|n| tone(f64::from(n))).collect();
                 for (index, block) in played.chunks_mut(64).enumerate() {
-                    line.process(block, Tap { delay_samples: delay(64 * index + 63), gain: 1.0 });
+                    line.process(block, delay(64 * index + 63));
                 }
                 let wanted: Vec<f32> = (100..64_000).map(|n| tone(n as f64 - delay(n))).collect();
                 assert_close(&played[100..], &wanted, tolerance);
@@ -252,7 +235,7 @@ mod tests {
             for target in [1e9, 333.3, f64::NAN, 40.5] {
                 for _ in 0..24_576 / block {
                     let mut played: Vec<f32> = (0..block).map(|n| tone(now + n as f64)).collect();
-                    line.process(&mut played, Tap { delay_samples: target, gain: 1.0 });
+                    line.process(&mut played, target);
                     let reach = FASTEST_GLIDE * (block / SEGMENT) as f64;
                     let end = if target.is_nan() { 12.0 } else { target.min(700.0) };
                     let glide = (end - delay).clamp(-reach, reach);

@@ -8,6 +8,8 @@ pub const CEILING: f32 = 0.99;
 /// Longer than half a cycle of any audible bass, which a faster release would distort.
 const HOLD_S: f64 = 0.025;
 const RELEASE_S: f64 = 0.08;
+/// Switched off, it lets go within this long.
+const LET_GO_S: f64 = 0.01;
 /// Samples move in pieces of this fixed size, which need no loop.
 const PIECE: usize = 32;
 
@@ -21,6 +23,7 @@ pub struct Limiter {
     hold_segments: u32,
     held: u32,
     release: f32,
+    let_go: f32,
     /// The highest output of the last block, or a little more.
     pub peak: f32,
 }
@@ -37,6 +40,7 @@ impl Limiter {
             hold_segments: (HOLD_S / segment_s) as u32,
             held: 0,
             peak: 0.0,
+            let_go: (segment_s / LET_GO_S) as f32,
             release: -(-segment_s / RELEASE_S).exp_m1() as f32,
         }
     }
@@ -51,6 +55,7 @@ impl Limiter {
         self.gain
     }
 
+    /// A block that is not finite becomes silence, even when it is not `enabled`.
     #[inline(always)]
     pub fn process(&mut self, block: &mut Planar, enabled: bool) {
         self.peak = peak(block.samples());
@@ -70,6 +75,9 @@ impl Limiter {
 
     #[inline(always)]
     fn limit(&mut self, block: &mut Planar, enabled: bool) {
+        if !self.peak.is_finite() {
+            block.clear();
+        }
         self.peak = 0.0;
         for start in (0..block.frames()).step_by(self.lookahead) {
             let segment = start..start + self.lookahead;
@@ -81,7 +89,11 @@ impl Limiter {
             let allowed_next = if enabled { CEILING / highest.max(CEILING) } else { 1.0 };
             self.peak = self.peak.max(highest * self.gain.min(allowed_next));
             let from = self.gain;
-            self.follow(self.allowed.min(allowed_next));
+            if enabled {
+                self.follow(self.allowed.min(allowed_next));
+            } else {
+                (self.gain, self.held) = ((self.gain + self.let_go).min(1.0), 0);
+            }
             self.allowed = allowed_next;
             if from < 1.0 || self.gain < 1.0 {
                 // Both ends of the ramp are within what this segment allows. The clamp only catches rounding.

@@ -5,6 +5,7 @@ pub mod convolver;
 pub mod delay;
 pub mod fft;
 pub mod fir;
+pub mod high_pass;
 pub mod interpolator;
 pub mod lanes;
 pub mod limiter;

@@ -9,7 +9,7 @@ use crate::design::Scene;
 use crate::export::{Filters, Format};
 use crate::formats::{output_file, rew, scene_files, sofa};
 use crate::scene::choices::HeadModel;
-use crate::threads::guarded;
+use crate::threads::{abandon, guarded};
 use anyhow::{Result, anyhow};
 use egui::{Button, TextEdit, Ui};
 use std::collections::HashMap;
@@ -193,8 +193,24 @@ impl Files {
 }
 
 impl Drop for Files {
-    /// The thread's code must not be unloaded under it, even if that means waiting for a dialog.
+    /// A dialog cannot be closed from here, and the host must not wait for it.
     fn drop(&mut self) {
-        self.running.take().into_iter().for_each(|(_, thread)| _ = thread.join());
+        if let Some((_, thread)) = self.running.take() {
+            abandon(thread);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_open_dialog_does_not_hold_up_the_host() {
+        let (close, dialog) = std::sync::mpsc::channel();
+        let mut files = Files::default();
+        files.running = Some((Job::LoadSofa, std::thread::spawn(move || Ok(dialog.recv()?))));
+        drop(files);
+        assert!(close.send(None).is_ok(), "the dialog is still open");
     }
 }

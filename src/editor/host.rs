@@ -4,9 +4,10 @@ use super::watch::Live;
 use super::widgets::{choice, number};
 use crate::design::Scene;
 use crate::engine::MeasuringState;
-use crate::plugin::knobs::Knobs;
+use crate::plugin::knobs::{Knobs, MOST_EDITS};
 use crate::plugin::session::Session;
 use crate::scene::choices::{Choice, HeadModel};
+use crate::scene::setup::Tracker;
 use egui::Ui;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::prelude::{BoolParam, Enum, EnumParam, FloatParam, Param, ParamPtr, Params};
@@ -44,6 +45,7 @@ impl Host {
             self.set(&self.knobs().measure, false);
             if matches!(measuring, MeasuringState::Done { .. }) {
                 self.set(&self.knobs().head_model, HeadModel::Measured);
+                self.mark_edited();
             }
         }
     }
@@ -76,10 +78,33 @@ impl Host {
         self.release();
     }
 
-    /// Makes the parameters and everything else as in `scene`, which has no say in Bypass and Pose Timing.
+    /// Tells the host that there is something to save. A whole drag is one gesture.
+    pub fn mark_edited(&self) {
+        let count = &self.knobs().edit_count;
+        if !self.held.borrow().contains(&count.as_ptr()) {
+            self.hold_normalised(
+                count.as_ptr(),
+                count.preview_normalized((count.value() + 1) % (MOST_EDITS + 1)),
+            );
+        }
+    }
+
+    /// For settings that are not parameters.
+    pub fn edit(&self, edit: impl FnOnce(&mut Scene)) {
+        self.session.edit(edit);
+        self.mark_edited();
+    }
+
+    pub fn configure_tracker(&self, settings: &Tracker) {
+        self.session.tracking.configure(settings);
+        self.mark_edited();
+    }
+
+    /// Makes the parameters and everything else as in `scene`. Those that a setup lacks stay as they are.
     pub fn adopt(&self, scene: Scene) {
         let wanted = Knobs::new(&scene.setup);
-        let kept = [self.knobs().bypass.as_ptr(), self.knobs().pose_timing.as_ptr()];
+        let Knobs { bypass, pose_timing, host_delay, edit_count, .. } = self.knobs();
+        let kept = [bypass.as_ptr(), pose_timing.as_ptr(), host_delay.as_ptr(), edit_count.as_ptr()];
         for ((_, param, _), (_, value, _)) in self.knobs().param_map().into_iter().zip(wanted.param_map()) {
             // SAFETY: `wanted` and the session both outlive the loop.
             let [now, value] = [param, value].map(|param| unsafe { param.unmodulated_normalized_value() });
@@ -87,8 +112,9 @@ impl Host {
                 self.hold_normalised(param, value);
             }
         }
-        self.release();
         self.session.adopt(scene, &wanted.controls());
+        self.mark_edited();
+        self.release();
     }
 
     pub fn slider(&self, ui: &mut Ui, param: &FloatParam, name: &str, tip: &str) {

@@ -13,8 +13,9 @@ mod views;
 mod watch;
 mod widgets;
 
-use crate::design::notices::notices;
+use crate::design::notices::{loudness_warning, notices};
 use crate::plugin::session::Session;
+use crate::threads::guarded;
 use egui::{Align, Layout, Panel, RichText, ScrollArea, Ui};
 use files::Files;
 use host::Host;
@@ -91,6 +92,10 @@ impl Window {
             self.session.shared.tested_ear.store(0, Ordering::Relaxed);
         }
 
+        self.session
+            .stays_awake
+            .store(matches!(self.view, View::Tune | View::Microphones), Ordering::Relaxed);
+
         Panel::top("top").frame(look::bar()).show(ui, |ui| {
             ui.horizontal(|ui| {
                 ui.label(RichText::new("crossnull").size(19.0).color(look::ACCENT));
@@ -105,7 +110,15 @@ impl Window {
             let problems = self.files.failure.iter().chain(&live.problems);
             let lines: Vec<_> = problems.map(|problem| (look::sentence(problem), look::BAD)).chain(notices(&scene).into_iter().map(|notice| (notice, look::WARM))).collect();
             lines.iter().take(3).for_each(|(line, colour)| _ = ui.label(RichText::new(line).color(*colour)));
-            if lines.is_empty() {
+            let flat_gain_db = forecast.as_ref().map_or(0.0, |forecast| forecast.flat_gain_db);
+            if let Some(warning) = loudness_warning(flat_gain_db, scene.setup.output.gain_db) {
+                ui.horizontal(|ui| {
+                    ui.label(RichText::new(warning).color(look::WARM));
+                    if ui.button("Match the level").on_hover_text("Turns Output Gain down by as much").clicked() {
+                        host.set(&host.knobs().gain, -flat_gain_db as f32);
+                    }
+                });
+            } else if lines.is_empty() {
                 ui.label(RichText::new(self.files.success.as_deref().unwrap_or("Drag the head, the loudspeakers or the walls. Hover over anything for an explanation.")).color(look::QUIET));
             }
         });
@@ -139,12 +152,21 @@ impl NiceEguiApp for Window {
     }
 
     fn ui(&mut self, ui: &mut Ui, _: &mut Frame) {
-        ResizableWindow::new("window").min_size(SMALLEST.into()).show(ui, |ui| self.show(ui));
+        ResizableWindow::new("window").min_size(SMALLEST.into()).show(ui, |ui| {
+            // A panic must not reach the host's event loop.
+            if let Err(error) = guarded("drawing the window", || {
+                self.show(ui);
+                Ok(())
+            }) {
+                ui.label(RichText::new(look::sentence(&error.to_string())).color(look::BAD));
+            }
+        });
     }
 
     /// Neither the test noise nor the comparison may outlive the only place that can end them.
     fn editor_closed(&mut self) {
         self.open = None;
+        self.session.stays_awake.store(false, Ordering::Relaxed);
         self.session.shared.tested_ear.store(0, Ordering::Relaxed);
         self.session.comparing.store(false, Ordering::Relaxed);
     }

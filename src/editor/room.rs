@@ -259,7 +259,7 @@ fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Se
                     host.drag(&knobs.spacing, setup.speakers.spacing_m * to.y / source.position_m.y);
                 }
             }
-            Layout::Custom => host.session.edit(|scene| {
+            Layout::Custom => host.edit(|scene| {
                 scene.setup.speakers.positions_m[index][..2]
                     .copy_from_slice(&[to.x, to.y].map(|part| part.clamp(-10.0, 10.0)))
             }),

@@ -256,3 +256,66 @@ fn the_tuning_noise_and_the_comparison_end_with_the_window() {
             && !desk.session.controls().shaping.comparing
     );
 }
+
+#[test]
+fn every_edit_that_is_not_a_parameter_is_a_gesture_for_the_host() {
+    let mut desk = Desk::new(crate::testing::scene(
+        "speakers = { layout = 'custom', positions_m = [[1.2, 0.7, 0], [1.2, -0.7, 0]] }\nadapt.mode = 'perturbation'",
+    ));
+    let edits: [fn(&mut Desk); 5] = [
+        |desk| desk.drag("Loudspeaker 2", vec2(-30.0, 0.0)),
+        |desk| {
+            ["Room", "Each loudspeaker's corrections", "Flip 1"]
+                .into_iter()
+                .for_each(|label| desk.click(label))
+        },
+        |desk| ["Tracker", "Predict the movement"].into_iter().for_each(|label| desk.click(label)),
+        |desk| ["Microphones", "Delay control"].into_iter().for_each(|label| desk.click(label)),
+        |desk| ["Start", "Laptop"].into_iter().for_each(|label| desk.click(label)),
+    ];
+    for (index, edit) in edits.into_iter().enumerate() {
+        let before = desk.session.scene();
+        edit(&mut desk);
+        assert!(!desk.session.scene().is_same(&before));
+        assert_eq!(desk.gestures(&desk.session.knobs.edit_count), "bse".repeat(index + 1));
+        assert_eq!(desk.session.knobs.edit_count.value(), index as i32 + 1);
+    }
+}
+
+/// Two loudspeakers 6 m away give the ears about a third of the input, and a head adds a little.
+#[test]
+fn a_loud_flat_tone_is_warned_of_and_can_be_matched() {
+    let mut desk = Desk::new(crate::testing::scene("filter.tone = 'flat'\nspeakers.distance_m = 6"));
+    desk.wait_for("louder than plain stereo");
+    desk.click("Match the level");
+    assert!(desk.harness.query_by_label_contains("louder than plain stereo").is_none());
+    let (grid, filter) = crate::testing::rendered_filter(&desk.session.scene(), 48_000.0);
+    let levels_db =
+        crate::acoustics::metrics::band_levels_db(&crate::acoustics::metrics::centred(&filter[0]), grid);
+    assert!(desk.session.knobs.gain.value() < -8.0 && crate::acoustics::metrics::mean(levels_db).abs() < 0.5);
+}
+
+#[test]
+fn a_host_that_delays_automation_is_named() {
+    let mut desk = Desk::new(Scene::default());
+    desk.session.host.take_name("Mixbus32C");
+    desk.click("Listener");
+    desk.wait_for("The host is Mixbus32C");
+    assert_eq!(desk.session.controls().pose_timing, crate::scene::choices::PoseTiming::Live);
+}
+
+#[test]
+fn the_window_closes_while_a_forecast_is_still_running() {
+    let ((busy, is_busy), (release, released)) =
+        (crossbeam::channel::unbounded(), crossbeam::channel::unbounded());
+    let session = Arc::new(Session::new(Scene::default()));
+    let watch = Watch::start(&session, move || {
+        if std::thread::current().name() == Some("crossnull forecast") {
+            busy.send(()).unwrap();
+            released.recv().unwrap()
+        }
+    });
+    is_busy.recv().unwrap();
+    drop(watch);
+    release.send(()).unwrap();
+}

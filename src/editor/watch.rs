@@ -2,6 +2,7 @@
 
 use crate::analysis::{Map, Prediction};
 use crate::design::Scene;
+use crate::design::target::flat_gain_db;
 use crate::engine::Status;
 use crate::plugin::session::Session;
 use crate::scene::choices::Method;
@@ -35,12 +36,15 @@ pub struct Live {
 pub struct Forecast {
     pub prediction: Prediction,
     pub map: Map,
+    /// What the Flat tone adds to the level.
+    pub flat_gain_db: f64,
 }
 
 pub struct Watch {
     live: Arc<Mutex<Live>>,
     forecast: Arc<Mutex<Option<Arc<Forecast>>>>,
-    _threads: [Background; 2],
+    _watcher: Background,
+    analyst: Option<Background>,
 }
 
 impl Live {
@@ -104,7 +108,7 @@ fn forecast(scene: &Scene) -> Result<Forecast> {
     } else {
         prediction.map([0.05, 0.01], [7, 24])?
     };
-    Ok(Forecast { prediction, map })
+    Ok(Forecast { prediction, map, flat_gain_db: flat_gain_db(scene)? })
 }
 
 impl Watch {
@@ -124,23 +128,25 @@ impl Watch {
                 std::thread::park_timeout(LOOK);
             }
         })?;
-        let (session, seen, result) = (session.clone(), live.clone(), latest.clone());
+        let (session, seen, result) = (Arc::downgrade(session), live.clone(), latest.clone());
         let analyst = Background::spawn("forecast", move |closing| {
             let mut last: Option<Scene> = None;
             while !closing.load(Ordering::Acquire) {
                 let live = lock(&seen).clone();
-                let scene = subject(&session, &live);
+                let Some(scene) = session.upgrade().map(|session| subject(&session, &live)) else { return };
                 if last.as_ref().is_none_or(|last| !last.is_same(&scene)) {
                     // The engine reports whatever stops a design, so here a failure only clears the plots.
                     let made = guarded("the prediction", || forecast(&scene)).ok().map(Arc::new);
                     *lock(&result) = made;
                     last = Some(scene);
-                    repaint();
+                    if !closing.load(Ordering::Acquire) {
+                        repaint();
+                    }
                 }
                 std::thread::park_timeout(THINK);
             }
         })?;
-        Ok(Self { live, forecast: latest, _threads: [watcher, analyst] })
+        Ok(Self { live, forecast: latest, _watcher: watcher, analyst: Some(analyst) })
     }
 
     pub fn live(&self) -> Live {
@@ -149,5 +155,14 @@ impl Watch {
 
     pub fn forecast(&self) -> Option<Arc<Forecast>> {
         lock(&self.forecast).clone()
+    }
+}
+
+impl Drop for Watch {
+    /// A forecast can take seconds, and the window must close at once.
+    fn drop(&mut self) {
+        if let Some(analyst) = self.analyst.take() {
+            analyst.abandon();
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! The signal path for one block: gain, convolver, delay lines, limiter, bypass.
+//! The signal path for one block: gain, convolver, delay lines, bypass, output stage.
 
 use super::bypass::Bypass;
 use super::ear_test::EarTest;
@@ -6,13 +6,13 @@ use super::handover::Handover;
 use super::hinf::Pilot;
 use super::imitation::Imitation;
 use super::microphones::Microphones;
+use super::output_stage::{OutputSettings, OutputStage};
 use super::program::{Channels, Program};
 use crate::design::alignment::LONGEST_DELAY_S;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::Convolver;
-use crate::dsp::delay::{FractionalDelay, Tap};
+use crate::dsp::delay::FractionalDelay;
 use crate::dsp::gain_from_db;
-use crate::dsp::limiter::Limiter;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, dispatch, peak};
 use crate::scene::controls::Controls;
@@ -38,9 +38,9 @@ pub struct Chain {
     pub input_peak: f32,
     head_m: Point,
     lines: Vec<FractionalDelay>,
-    taps: Vec<Tap>,
-    pub limiter: Limiter,
+    delays_samples: Vec<f64>,
     bypass: Bypass,
+    pub output_stage: OutputStage,
     gain: f32,
     gain_glide: f32,
     /// The gain asked for, in decibels and as a ratio.
@@ -54,13 +54,14 @@ pub struct Chain {
 impl Chain {
     pub fn new(
         timing: &Timing,
-        Channels { inputs, outputs }: Channels,
+        channels: Channels,
         first: Box<Program>,
+        settings: &OutputSettings,
         pilot: Pilot,
         microphones: Microphones,
     ) -> Self {
         let (isa, longest) = (Isa::best(), (LONGEST_DELAY_S * timing.rate_hz) as usize);
-
+        let Channels { inputs, outputs } = channels;
         Self {
             isa,
             imitation: Imitation::new(timing, inputs),
@@ -72,9 +73,13 @@ impl Chain {
             input_peak: 0.0,
             head_m: Point::zeros(),
             lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
-            taps: vec![Tap::default(); outputs],
-            limiter: Limiter::new(outputs, timing.lookahead, timing.rate_hz),
-            bypass: Bypass::new(inputs, timing.block, timing.latency() - timing.block, timing.rate_hz),
+            delays_samples: vec![0.0; outputs],
+            bypass: Bypass::new(
+                timing.block,
+                timing.modelling_delay + timing.alignment_delay,
+                timing.rate_hz,
+            ),
+            output_stage: OutputStage::new(timing, channels, settings),
             gain: 1.0,
             gain_glide: (GAIN_GLIDE_PER_MS * 1e3 * timing.block as f64 / timing.rate_hz).min(1.0) as f32,
             wanted_gain: (0.0, 1.0),
@@ -89,14 +94,22 @@ impl Chain {
         self.silent_samples >= self.tail_samples() && !self.microphones.is_in_use()
     }
 
+    /// Whether it must keep running on silent input, since it plays or listens by itself.
+    pub fn needs_no_input(&self) -> bool {
+        self.tested_ear.is_some() || self.microphones.is_in_use()
+    }
+
     pub fn tail_samples(&self) -> usize {
-        self.own_tail_samples + self.imitation.tail_samples() + self.pilot.tail_samples()
+        self.own_tail_samples
+            + self.imitation.tail_samples()
+            + self.pilot.tail_samples()
+            + self.output_stage.tail_samples()
     }
 
     /// Drops all past input. The convolver is cleared when it is restarted.
     pub fn clear(&mut self) {
         self.lines.iter_mut().for_each(FractionalDelay::clear);
-        self.limiter.clear();
+        self.output_stage.clear();
         self.bypass.clear();
         self.imitation.clear();
         self.silent_samples = usize::MAX;
@@ -105,7 +118,7 @@ impl Chain {
     /// Sets where the delay lines will be at the end of the next block.
     pub fn aim(&mut self, head_m: Point, controls: &Controls) {
         self.head_m = head_m;
-        self.flight_samples = self.convolver.current().alignment.taps(head_m, &mut self.taps);
+        self.flight_samples = self.convolver.current().alignment.delays(head_m, &mut self.delays_samples);
         if controls.gain_db != self.wanted_gain.0 && GAIN_DB.contains(&controls.gain_db) {
             self.wanted_gain = (controls.gain_db, gain_from_db(controls.gain_db) as f32);
         }
@@ -113,7 +126,10 @@ impl Chain {
 
     /// Goes straight to what was aimed at.
     pub fn jump(&mut self, controls: &Controls) {
-        self.lines.iter_mut().zip(&self.taps).for_each(|(line, tap)| line.jump_to(*tap));
+        for (line, &delay_samples) in self.lines.iter_mut().zip(&self.delays_samples) {
+            line.jump_to(delay_samples);
+        }
+        self.output_stage.jump();
         self.bypass.jump(controls.bypass);
         self.gain = self.wanted_gain.1;
     }
@@ -132,14 +148,20 @@ impl Chain {
         self.convolver.process(input, output);
         self.pilot.process(input, output, self.head_m);
         self.microphones.after_filter(output, handover);
-        for ((line, tap), channel) in self.lines.iter_mut().zip(&self.taps).zip(output.iter_mut()) {
-            line.process(channel, *tap);
+        for ((line, &delay_samples), channel) in
+            self.lines.iter_mut().zip(&self.delays_samples).zip(output.iter_mut())
+        {
+            line.process(channel, delay_samples);
         }
-        self.microphones.before_limiter(output, self.gain);
+        self.microphones.play_sweeps(output, self.gain);
         dispatch!(self.isa, |_simd| {
+            let was_bypassed = self.bypass.is_complete();
+            self.bypass.mix(output, self.output_stage.settings().stereo_pair, controls.bypass);
+            self.output_stage.correct(output);
+            let untouched = was_bypassed && controls.bypass && self.output_stage.leaves_stereo_alone();
             // With microphones in the loop, the limiter is not optional.
-            self.limiter.process(output, controls.limiter || self.microphones.is_in_use());
-            self.bypass.mix(output, controls.bypass);
+            let limited = controls.limiter || self.microphones.is_in_use();
+            self.output_stage.limiter.process(output, limited && !untouched);
         });
         self.microphones.send(output);
     }
@@ -147,8 +169,8 @@ impl Chain {
     /// Makes the input safe and applies the gain, which here stays in step with the audio it was meant for.
     #[inline(always)]
     fn condition(&mut self, input: &mut Planar, bypassed: bool) {
-        let (channels, frames) =
-            (self.convolver.inputs_in_use().max(self.imitation.inputs()), input.frames());
+        let (settings, frames) = (self.output_stage.settings(), input.frames());
+        let channels = self.convolver.inputs_in_use().max(self.imitation.inputs()).max(settings.inputs);
         let mut highest = 0f32;
         for channel in input.iter_mut().take(channels) {
             for sample in channel.iter_mut() {
@@ -163,7 +185,7 @@ impl Chain {
         } else {
             self.silent_samples.saturating_add(frames)
         };
-        self.bypass.record(input, channels, bypassed);
+        self.bypass.record(input, settings, bypassed);
 
         let (from, gap) = (self.gain, self.wanted_gain.1 - self.gain);
         self.gain = if gap.abs() < 1e-5 { self.wanted_gain.1 } else { from + self.gain_glide * gap };

@@ -1,7 +1,8 @@
 //! The audio thread's side of the hand-over: two wait-free queues and one atomic slot.
 
 use super::imitation::Room;
-use super::pace::wait_while;
+use super::output_stage::OutputSettings;
+use super::pace::Pace;
 use super::program::{Brief, Program, Programmer};
 use super::shared::Shared;
 use super::workshop::{Request, Retired, Workshop};
@@ -16,7 +17,7 @@ use std::time::{Duration, Instant};
 
 const QUEUE: usize = 256;
 /// More than the audio thread ever holds at once.
-const MOST_OUT: usize = 12;
+const MOST_OUT: usize = 13;
 /// A designer silent for this long is reported, and no longer waited for.
 const PATIENCE: Duration = Duration::from_secs(60);
 const STALL: Duration = Duration::from_secs(3);
@@ -34,16 +35,16 @@ pub struct Handover {
 }
 
 impl Handover {
-    /// Starts the designer thread, and returns the first program too.
+    /// Starts the designer thread, and returns the first program and output settings too.
     pub fn start(
         shared: &Arc<Shared>,
         programmer: impl FnOnce() -> Programmer,
         brief: Brief,
-    ) -> Result<(Self, Box<Program>)> {
+    ) -> Result<(Self, Box<Program>, Box<OutputSettings>)> {
         let ((requests, incoming), (retired, returning)) = (RingBuffer::new(QUEUE), RingBuffer::new(QUEUE));
         // Held throughout, so a scene that arrives meanwhile is passed on to the new workshop.
         let mut registered = lock(&shared.workshop);
-        let (workshop, first) = Workshop::open(shared.clone(), programmer(), returning, &brief)?;
+        let (workshop, first, settings) = Workshop::open(shared.clone(), programmer(), returning, &brief)?;
         *registered = Arc::downgrade(&workshop);
         let served = workshop.clone();
         let thread = Background::spawn("design", move |closing| served.serve(incoming, closing))?;
@@ -61,6 +62,7 @@ impl Handover {
                 silent_since: None,
             },
             first,
+            settings,
         ))
     }
 
@@ -82,14 +84,16 @@ impl Handover {
         }
     }
 
-    /// The newest program not yet taken, after waiting at most `spare` for the last request's.
-    pub fn collect(&mut self, clock: Instant, spare: Duration) -> Option<Box<Program>> {
+    /// The newest program not yet taken, after waiting for the last request's as long as `pace` allows.
+    pub fn collect(&mut self, pace: &mut Pace) -> Option<Box<Program>> {
         let answered = || self.workshop.answered.load(Ordering::Acquire);
-        let since =
-            self.silent_since.filter(|silent| silent.0 == answered()).map_or(clock, |silent| silent.1);
-        if !spare.is_zero() && answered() < self.last.serial {
+        let since = self
+            .silent_since
+            .filter(|silent| silent.0 == answered())
+            .map_or(pace.measured_at(), |silent| silent.1);
+        if pace.may_wait() && answered() < self.last.serial {
             self.thread.wake();
-            wait_while(|| answered() < self.last.serial && since.elapsed() < PATIENCE, clock, spare);
+            pace.wait_while(PATIENCE.saturating_sub(since.elapsed()), || answered() < self.last.serial);
         }
         let answered = answered();
         self.silent_since = (answered < self.last.serial).then_some((answered, since));
@@ -99,6 +103,10 @@ impl Handover {
 
     pub fn collect_room(&self) -> Option<Box<Room>> {
         self.has_room().then(|| self.workshop.room.take())?
+    }
+
+    pub fn collect_output_settings(&self) -> Option<Box<OutputSettings>> {
+        self.has_room().then(|| self.workshop.output_settings.take())?
     }
 
     /// Nothing new is taken unless all that is out can still be sent back.

@@ -30,7 +30,9 @@ impl Room {
         let (layout, mut filter) =
             (Layout::new(timing.block, 16 * timing.block, taps.frames(), Isa::best()), Filter::default());
         FilterWriter::new(layout).write(&taps, inputs, Precision::Full, &mut filter);
-        Ok(Box::new(Self { convolver: Some(Convolver::new(layout, inputs, 2, filter)), taps: taps.frames() }))
+        // It fills every channel that the canceller might read: the two ears, and silence.
+        let convolver = Convolver::new(layout, inputs, channels.inputs, filter);
+        Ok(Box::new(Self { convolver: Some(convolver), taps: taps.frames() }))
     }
 
     fn process(&mut self, input: &Planar, output: &mut Planar) {

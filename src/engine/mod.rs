@@ -11,9 +11,13 @@ mod hinf;
 mod imitation;
 mod microphones;
 pub mod offline;
+mod output_stage;
 mod pace;
 pub mod program;
+#[cfg(test)]
+mod safety_tests;
 pub mod shared;
+mod sparse_axis;
 #[cfg(test)]
 mod tests;
 mod timeline;
@@ -29,9 +33,9 @@ pub use shared::Shared;
 
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
-use crate::scene::choices::{Latency, Method, PoseTiming};
+use crate::scene::choices::{Adaptation, Latency, Method, PoseTiming};
 use crate::scene::controls::Controls;
-use crate::scene::limits::{RATE_HZ, within};
+use crate::scene::limits::{HOST_RATE_HZ, RATE_HZ, within};
 use crate::scene::pose::Placement;
 use crate::tracking::clock_s;
 use anyhow::Result;
@@ -40,10 +44,11 @@ use handover::Handover;
 use hinf::Pilot;
 use microphones::Microphones;
 use pace::Pace;
-use program::{Brief, Programmer};
+use program::{Brief, Program, Programmer};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 use timeline::Timeline;
 use tracked::Tracked;
 
@@ -78,19 +83,29 @@ pub struct Engine {
     now: i64,
     input: Planar,
     output: Planar,
+    /// After a panic no state can be trusted, not even the trims.
+    is_muted: bool,
+    /// Runs at the start of each block.
+    #[cfg(test)]
+    pub fault: Option<fn()>,
+}
+
+fn tracker_clock(pacing: Pacing) -> Option<fn(f64) -> f64> {
+    (pacing != Pacing::Offline).then_some(|_| clock_s(Instant::now()))
 }
 
 impl Engine {
     /// If no filter can be designed, plain stereo plays and [`Shared::problem`] says why.
     pub fn new(activation: Activation, shared: &Arc<Shared>, controls: &Controls) -> Result<Self> {
         let Activation { rate_hz, channels, latency, pacing } = activation;
-        within("the sample rate", rate_hz, RATE_HZ)?;
+        within("the sample rate", rate_hz, HOST_RATE_HZ)?;
         // Starts the tracker's clock, which the audio thread must find running.
         clock_s(Instant::now());
         let timing = Timing::new(latency, rate_hz);
         let brief = Brief::of(controls);
-        let (handover, first) =
+        let (handover, first, settings) =
             Handover::start(shared, || Programmer::new(timing, channels, shared.scene()), brief)?;
+        shared.muted.store(false, Ordering::Relaxed);
         Ok(Self {
             timing,
             design_lead: timing.period + timing.layout().change_samples(),
@@ -99,11 +114,12 @@ impl Engine {
             pace: Pace::new(pacing, rate_hz),
             timeline: Timeline::new(controls.placement, rate_hz, timing.rate_multiple),
             tracked: Tracked::default(),
-            tracker_clock: (pacing != Pacing::Offline).then_some(|_| clock_s(Instant::now())),
+            tracker_clock: tracker_clock(pacing),
             chain: Chain::new(
                 &timing,
                 channels,
                 first,
+                &settings,
                 Pilot::start(shared, timing, channels)?,
                 Microphones::start(shared, timing, channels, brief)?,
             ),
@@ -114,6 +130,9 @@ impl Engine {
             now: 0,
             input: Planar::zeros(channels.inputs, timing.block),
             output: Planar::zeros(channels.outputs, timing.block),
+            is_muted: false,
+            #[cfg(test)]
+            fault: None,
         })
     }
 
@@ -121,9 +140,9 @@ impl Engine {
         self.timing.latency()
     }
 
-    /// How long after the last input there can still be output.
-    pub fn tail_samples(&self) -> usize {
-        self.chain.tail_samples()
+    /// How long after the last input there can still be output. None while it plays or listens by itself.
+    pub fn tail_samples(&self) -> Option<usize> {
+        (!self.chain.needs_no_input()).then(|| self.chain.tail_samples())
     }
 
     /// Giving the controls this often loses nothing of a motion.
@@ -137,17 +156,42 @@ impl Engine {
         self.handover.is_settled()
     }
 
+    /// For a host that starts or ends a bounce without a new activation.
+    pub fn set_pacing(&mut self, pacing: Pacing) {
+        if std::mem::replace(&mut self.pace.pacing, pacing) != pacing {
+            self.pace.restart();
+            self.tracked = Tracked::default();
+            self.tracker_clock = tracker_clock(pacing);
+        }
+    }
+
+    /// Keeps a panic from the host, and mutes the engine from then on.
+    fn unless_muted(&mut self, work: impl FnOnce(&mut Self)) {
+        if !self.is_muted && catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
+            self.is_muted = true;
+            self.shared.muted.store(true, Ordering::Relaxed);
+        }
+    }
+
     /// Forgets all audio and motion.
     pub fn reset(&mut self) {
-        self.chain.clear();
-        self.output.clear();
-        self.pace.restart();
-        (self.now, self.awaiting_controls, self.restarting) = (0, true, true);
-        self.timeline.jump(0, self.controls.placement);
+        self.unless_muted(|engine| {
+            engine.chain.clear();
+            engine.output.clear();
+            engine.pace.restart();
+            engine.now = 0;
+            engine.awaiting_controls = true;
+            engine.restarting = true;
+            engine.timeline.jump(0, engine.controls.placement);
+        });
     }
 
     /// The controls from the next sample on.
     pub fn set_controls(&mut self, controls: &Controls) {
+        self.unless_muted(|engine| engine.take_controls(controls));
+    }
+
+    fn take_controls(&mut self, controls: &Controls) {
         let generation = self.shared.generation.load(Ordering::Acquire);
         if self.awaiting_controls || generation != self.generation {
             self.timeline.jump(self.now, controls.placement);
@@ -156,10 +200,24 @@ impl Engine {
         }
         self.timeline.step(self.now, controls.placement);
         self.controls = *controls;
+        if !RATE_HZ.contains(&self.timing.rate_hz) {
+            self.controls.shaping.method = Method::Inverse;
+            self.controls.adaptation = Adaptation::Off;
+            self.controls.measure = false;
+        }
     }
 
     /// Reads the inputs from the first of `channels` and overwrites them with the outputs. All are equally long.
     pub fn process(&mut self, channels: &mut [&mut [f32]], microphones: Option<[&[f32]; 2]>) {
+        self.unless_muted(|engine| engine.gather_and_process(channels, microphones));
+        if self.is_muted {
+            for channel in channels {
+                channel.fill(0.0);
+            }
+        }
+    }
+
+    fn gather_and_process(&mut self, channels: &mut [&mut [f32]], microphones: Option<[&[f32]; 2]>) {
         let frames = channels.iter().map(|channel| channel.len()).min().unwrap_or(0);
         let mut done = 0;
         while done < frames {
@@ -186,7 +244,11 @@ impl Engine {
     }
 
     fn process_block(&mut self) {
-        self.timeline.advance(self.now);
+        #[cfg(test)]
+        if let Some(fault) = self.fault {
+            fault();
+        }
+        self.timeline.end_block(self.now, self.time_heard(self.timing.block));
         if let Some(clock) = self.tracker_clock {
             let audio_s = self.now as f64 / self.timing.rate_hz;
             self.tracked.follow(&self.shared.tracked, audio_s, || clock(audio_s));
@@ -196,6 +258,9 @@ impl Engine {
         if let Some(retired) = self.chain.imitation.exchange(at_once, || self.handover.collect_room()) {
             self.handover.retire(retired);
         }
+        if at_once || self.chain.convolver.at_period_start() {
+            self.pace.measure(self.now, Instant::now());
+        }
         if at_once {
             self.restart();
         }
@@ -203,7 +268,7 @@ impl Engine {
             self.exchange_programs();
         }
         self.aim_delay_lines();
-        let speakers = self.chain.convolver.current().alignment.speakers();
+        let speakers = self.chain.output_stage.settings().speakers;
         self.chain.microphones.steer(
             &self.controls,
             self.controls.placement.offset(self.tracked.at(0.0)),
@@ -211,24 +276,22 @@ impl Engine {
             speakers,
         );
         self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.handover);
-        for (highest, peak) in self.shared.peaks.iter().zip([self.chain.input_peak, self.chain.limiter.peak])
-        {
+        let limiter = &self.chain.output_stage.limiter;
+        for (highest, peak) in self.shared.peaks.iter().zip([self.chain.input_peak, limiter.peak]) {
             if peak > highest.load(Ordering::Relaxed) {
                 highest.store(peak, Ordering::Relaxed);
             }
         }
-        if self.chain.limiter.gain() < 1.0 {
-            self.shared.limiter_gain.fetch_min(self.chain.limiter.gain(), Ordering::Relaxed);
+        if limiter.gain() < 1.0 {
+            self.shared.limiter_gain.fetch_min(limiter.gain(), Ordering::Relaxed);
         }
     }
 
     /// Nothing is sounding, so nothing needs a fade.
     fn restart(&mut self) {
         self.handover.request(self.brief(0), self.generation, true, true);
-        let clock = Instant::now();
-        let spare = self.pace.spare(self.now, clock);
-        let next = self.handover.collect(clock, spare);
-        self.steer_controller(true, spare);
+        let next = self.collect_design();
+        self.steer_controller(true);
         self.chain.convolver.restart(next, |program| self.handover.retire(program));
         self.aim_delay_lines();
         self.chain.jump(&self.controls);
@@ -236,11 +299,9 @@ impl Engine {
 
     /// Starts fading to the program asked for a period ago, and asks for the next.
     fn exchange_programs(&mut self) {
-        let clock = Instant::now();
-        let spare = self.pace.spare(self.now, clock);
-        let next = self.handover.collect(clock, spare);
-        self.chain.microphones.catch_up(spare);
-        self.steer_controller(false, spare);
+        let next = self.collect_design();
+        self.chain.microphones.catch_up(&mut self.pace);
+        self.steer_controller(false);
         if let Some(retired) = self.chain.convolver.start_period(next) {
             self.handover.retire(retired);
         }
@@ -248,19 +309,26 @@ impl Engine {
             self.brief(self.design_lead + self.timing.alignment_delay),
             self.generation,
             false,
-            !spare.is_zero(),
+            self.pace.may_wait(),
         );
     }
 
-    fn steer_controller(&mut self, fresh: bool, spare: Duration) {
-        let (mut brief, bouncing) = (self.brief(0), Pace::is_bounce(spare));
+    /// Takes up new output settings too.
+    fn collect_design(&mut self) -> Option<Box<Program>> {
+        let next = self.handover.collect(&mut self.pace);
+        if let Some(settings) = self.handover.collect_output_settings() {
+            self.chain.output_stage.set(&settings);
+            self.handover.retire(settings);
+        }
+        next
+    }
+
+    fn steer_controller(&mut self, fresh: bool) {
+        let mut brief = self.brief(0);
         if self.controls.adaptation.learns() || brief.shaping.comparing {
             brief.shaping.method = Method::Inverse;
         }
-        self.chain.pilot.steer(self.now, brief, self.generation, (fresh, bouncing), &mut self.handover);
-        if bouncing {
-            self.pace.excuse(Instant::now());
-        }
+        self.chain.pilot.steer(self.now, brief, self.generation, fresh, &mut self.pace, &mut self.handover);
     }
 
     fn aim_delay_lines(&mut self) {
@@ -275,13 +343,18 @@ impl Engine {
         }
     }
 
-    /// Where the head will be on hearing what enters the limiter `ahead` samples from now.
-    fn placement_heard(&self, ahead: usize) -> Placement {
+    /// When, on the timeline, the head hears what enters the limiter `ahead` samples from now.
+    fn time_heard(&self, ahead: usize) -> f64 {
         let delayed =
             if self.controls.pose_timing == PoseTiming::Timeline { self.timing.latency() } else { 0 };
         let emitted = self.now + (ahead + self.timing.lookahead) as i64 - delayed as i64;
+        emitted as f64 + self.chain.flight_samples
+    }
+
+    /// Where the head will be by then.
+    fn placement_heard(&self, ahead: usize) -> Placement {
         let ahead_s =
             ((ahead + self.timing.lookahead) as f64 + self.chain.flight_samples) / self.timing.rate_hz;
-        self.timeline.at(emitted as f64 + self.chain.flight_samples).offset(self.tracked.at(ahead_s))
+        self.timeline.at(self.time_heard(ahead)).offset(self.tracked.at(ahead_s))
     }
 }

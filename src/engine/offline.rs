@@ -5,6 +5,7 @@ use crate::design::Scene;
 use crate::dsp::planar::Planar;
 use crate::scene::choices::Adaptation;
 use crate::scene::controls::Controls;
+use crate::scene::limits::{RATE_HZ, within};
 use crate::scene::motion::Motion;
 use anyhow::{Result, bail};
 use std::sync::Arc;
@@ -25,6 +26,7 @@ pub struct Renderer {
 
 impl Renderer {
     pub fn new(scene: Scene, motion: Motion, rate_hz: f64) -> Result<Self> {
+        within("the sample rate", rate_hz, RATE_HZ)?;
         let setup = &scene.setup;
         // With under two outputs the engine could not start, and would not get to say what is wrong.
         let channels =
@@ -124,7 +126,7 @@ pub fn impulse_responses(scene: &Scene, rate_hz: f64) -> Result<(Planar, usize)>
     // Silence first, since the tail's length is known once the engine has run.
     let (latency, mut feeds) = (renderer.engine.latency_samples(), Vec::new());
     renderer.push(&vec![0.0; inputs * renderer.step.frames()], &mut feeds)?;
-    let (start, length) = (renderer.step.frames(), renderer.engine.tail_samples());
+    let (start, length) = (renderer.step.frames(), renderer.engine.chain.tail_samples());
     for input in 0..inputs {
         let mut click = vec![0.0; inputs * length];
         click[inputs * latency + input] = 1.0;

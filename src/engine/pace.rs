@@ -1,17 +1,19 @@
-//! Tells a bounce from real time, since several hosts never say.
+//! The one rule for when the audio thread may wait.
+//!
+//! If the host says that a block is offline, it waits for as long as the work takes. Otherwise it waits
+//! only while audio keeps arriving at more than twice real time, and only for the time gained in that run.
+//! Several hosts never announce a bounce, and others play from a buffer that they fill ahead.
 
 use crossbeam::utils::Backoff;
 use std::time::{Duration, Instant};
 
 /// How far a real-time host may run ahead of the clock, besides two of its blocks.
 const JITTER_S: f64 = 0.02;
-/// The lead is not counted beyond this, so it is soon gone when a bounce ends.
-const MOST_SPARE_S: f64 = 0.8;
-/// No host plays this far ahead in real time.
-const SURELY_OFFLINE_S: f64 = 0.78;
-/// Audio must outrun the clock by this ratio, which no sound card's drift does.
-const MARGIN: f64 = 1.1;
+/// A period's audio that takes more than this share of its length to arrive ends the run. In real time
+/// the first period of every host block takes longer, whatever the block size.
+const SLOWEST_SHARE: f64 = 0.5;
 
+/// What the host says of its speed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pacing {
     /// The host says so.
@@ -20,49 +22,81 @@ pub enum Pacing {
     Unknown { largest_block: usize },
 }
 
+/// Owned by the audio thread, whose every wait goes through it.
 pub struct Pace {
-    pacing: Pacing,
+    pub pacing: Pacing,
     rate_hz: f64,
-    last: Option<(i64, Instant)>,
+    /// The sample at which it last measured, and the time then.
+    last_sample: Option<i64>,
+    measured_at: Instant,
+    /// Spent waiting since then, which says nothing of the host's speed.
+    waited: Duration,
     lead_s: f64,
+    /// How many times it has waited.
+    pub waits: u64,
 }
 
 impl Pace {
     pub fn new(pacing: Pacing, rate_hz: f64) -> Self {
-        Self { pacing, rate_hz, last: None, lead_s: 0.0 }
+        Self {
+            pacing,
+            rate_hz,
+            last_sample: None,
+            measured_at: Instant::now(),
+            waited: Duration::ZERO,
+            lead_s: 0.0,
+            waits: 0,
+        }
     }
 
     pub fn restart(&mut self) {
-        (self.last, self.lead_s) = (None, 0.0);
+        self.last_sample = None;
+        self.lead_s = 0.0;
     }
 
-    /// Whether there is time for any wait at all, given what [`Self::spare`] said.
-    pub fn is_bounce(spare: Duration) -> bool {
-        spare.as_secs_f64() >= SURELY_OFFLINE_S
+    /// Call once a period, with the samples taken in so far.
+    pub fn measure(&mut self, now: i64, clock: Instant) {
+        let taken = clock - std::mem::replace(&mut self.measured_at, clock);
+        let host_s = taken.saturating_sub(std::mem::take(&mut self.waited)).as_secs_f64();
+        let audio_s = self.last_sample.replace(now).map_or(0.0, |then| (now - then) as f64 / self.rate_hz);
+        self.lead_s = if host_s < SLOWEST_SHARE * audio_s {
+            (self.lead_s + audio_s - taken.as_secs_f64()).max(0.0)
+        } else {
+            0.0
+        };
     }
 
-    /// Leaves the time since the last call out of the reckoning, after a long wait in a bounce.
-    pub fn excuse(&mut self, clock: Instant) {
-        self.last = self.last.map(|(then, _)| (then, clock));
+    pub fn measured_at(&self) -> Instant {
+        self.measured_at
     }
 
-    /// How long the audio thread could pause at sample `now` without being late. Call it regularly.
-    pub fn spare(&mut self, now: i64, clock: Instant) -> Duration {
+    /// How long after the last measurement the audio thread may still be waiting.
+    fn spare(&self) -> Duration {
         let Pacing::Unknown { largest_block } = self.pacing else { return Duration::MAX };
         let usual_s = 2.0 * largest_block as f64 / self.rate_hz + JITTER_S;
-        if let Some((then, clock_then)) = self.last.replace((now, clock)) {
-            let gained_s = (now - then) as f64 / self.rate_hz - MARGIN * (clock - clock_then).as_secs_f64();
-            self.lead_s = (self.lead_s + gained_s).clamp(0.0, usual_s + MOST_SPARE_S);
-        }
         Duration::from_secs_f64((self.lead_s - usual_s).max(0.0))
     }
-}
 
-/// For bounces only. Spins at first, since most waits are short.
-pub fn wait_while(condition: impl Fn() -> bool, start: Instant, longest: Duration) {
-    let backoff = Backoff::new();
-    while condition() && start.elapsed() < longest {
-        if backoff.is_completed() { std::thread::sleep(Duration::from_micros(20)) } else { backoff.snooze() }
+    pub fn may_wait(&self) -> bool {
+        !self.spare().is_zero()
+    }
+
+    /// Waits within the rule, and at most for `patience`. Spins at first, since most waits are short.
+    pub fn wait_while(&mut self, patience: Duration, condition: impl Fn() -> bool) {
+        if !self.may_wait() || !condition() {
+            return;
+        }
+        let (start, backoff) = (Instant::now(), Backoff::new());
+        let longest = patience.min(self.spare().saturating_sub(start - self.measured_at));
+        while condition() && start.elapsed() < longest {
+            if backoff.is_completed() {
+                std::thread::sleep(Duration::from_micros(20))
+            } else {
+                backoff.snooze()
+            }
+        }
+        self.waited += start.elapsed();
+        self.waits += 1;
     }
 }
 
@@ -70,23 +104,51 @@ pub fn wait_while(condition: impl Fn() -> bool, start: Instant, longest: Duratio
 mod tests {
     use super::*;
 
-    /// The spare time at each of a host's blocks of 1024, when its clock runs `speed` times real time.
-    fn spare_times(speed: f64) -> impl Iterator<Item = Duration> {
-        let (mut pace, start) =
-            (Pace::new(Pacing::Unknown { largest_block: 1024 }, 48_000.0), Instant::now());
-        (0..200_000).map(move |period| {
-            let block_start_s = (period / 4 * 1024) as f64 / 48_000.0 / speed;
-            pace.spare(period * 256, start + Duration::from_secs_f64(block_start_s))
-        })
+    const PERIOD: i64 = 256;
+
+    /// The spare time at each period, for a host that takes `block_s` of the clock for the block at a sample.
+    fn spare_times(block: i64, block_s: impl Fn(i64) -> f64) -> Vec<f64> {
+        let mut pace = Pace::new(Pacing::Unknown { largest_block: block as usize }, 48_000.0);
+        let (mut clock, mut spare_s) = (Instant::now(), Vec::new());
+        for now in 0..480_000 {
+            if now % block == 0 {
+                clock += Duration::from_secs_f64(block_s(now));
+            }
+            if now % PERIOD == 0 {
+                pace.measure(now, clock);
+                spare_s.push(pace.spare().as_secs_f64());
+            }
+        }
+        spare_s
     }
 
     #[test]
     fn real_time_never_waits_even_on_a_fast_sound_card() {
-        assert!(spare_times(1.002).all(|spare| spare.is_zero()));
+        for block in [1, 32, 100, 150, 256, 441, 1024, 8192] {
+            assert!(spare_times(block, |_| block as f64 / 48_100.0).iter().all(|&spare_s| spare_s == 0.0));
+        }
     }
 
     #[test]
     fn a_bounce_may_wait_within_a_tenth_of_a_second() {
-        assert!(spare_times(20.0).skip(18).all(|spare| !spare.is_zero()));
+        assert!(spare_times(1024, |_| 1e-3)[18..].iter().all(|&spare_s| spare_s > 0.0));
+    }
+
+    #[test]
+    fn a_host_that_fills_a_buffer_lends_no_more_than_it_holds_and_nothing_once_it_plays() {
+        let spare_s = spare_times(512, |now| if now < 96_256 { 1e-4 } else { 512.0 / 48_000.0 });
+        for (period, spare_s) in spare_s.into_iter().enumerate() {
+            let now = period as i64 * PERIOD;
+            assert!(spare_s <= if now < 96_256 { now as f64 / 48_000.0 } else { 0.0 }, "{now}");
+        }
+    }
+
+    #[test]
+    fn a_wait_ends_with_the_spare_time() {
+        let (mut pace, start) = (Pace::new(Pacing::Unknown { largest_block: 64 }, 48_000.0), Instant::now());
+        pace.measure(0, start);
+        pace.measure(2400, start);
+        pace.wait_while(Duration::MAX, || true);
+        assert_eq!(pace.waits, 1);
     }
 }

@@ -13,6 +13,9 @@ use crossbeam::utils::CachePadded;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 
+const MUTED: &str =
+    "the audio engine failed unexpectedly and is muted until it is started again; this is a bug in crossnull";
+
 #[derive(Clone, Copy)]
 pub enum Trouble {
     Design,
@@ -30,6 +33,8 @@ pub struct Shared {
     /// Padded, like `learned`, so that the designer does not take the atomics from the audio thread's cache.
     problems: CachePadded<Mutex<[Option<String>; 3]>>,
     pub(super) stalled: AtomicBool,
+    /// The audio thread panicked, and is silent until the next activation.
+    pub(super) muted: AtomicBool,
     /// The limiter's lowest gain since a reader last set this to 1.
     pub limiter_gain: AtomicF32,
     /// From 0 to 1, or not a number when no H∞ synthesis is running.
@@ -92,8 +97,26 @@ impl Shared {
         }
     }
 
+    /// Returns at once; the designer thread makes the filter.
+    pub fn edit_scene_in_background(&self, brief: &Brief, edit: impl FnOnce(&mut Scene)) {
+        edit(Arc::make_mut(&mut lock(&self.scene)));
+        let workshop = lock(&self.workshop).upgrade();
+        match workshop {
+            Some(workshop) => workshop.change_scene_later(brief),
+            None => drop(self.generation.fetch_add(1, Ordering::AcqRel)),
+        }
+    }
+
+    /// Says that an engine could not be started, until one is.
+    pub fn report_failure_to_start(&self, error: &anyhow::Error) {
+        self.report(Trouble::Design, Some(format!("{error:#}")));
+    }
+
     /// Why the filter that is playing is not the one asked for.
     pub fn problem(&self) -> Option<String> {
+        if self.muted.load(Ordering::Relaxed) {
+            return Some(MUTED.into());
+        }
         let stalled =
             self.stalled.load(Ordering::Relaxed).then(|| "the filter designer is not responding".into());
         stalled.or_else(|| lock(&self.problems).iter().flatten().next().cloned())

@@ -6,6 +6,7 @@ use crate::scene::choices::{Choice, HeadModel, Layout, Method};
 use crate::scene::pose::at_azimuth;
 use crate::testing::{RATE_HZ, assert_close, noise, planar, scene, seeded, without_heap};
 use proptest::prelude::*;
+use std::time::Duration;
 
 pub struct Rig {
     pub engine: Engine,
@@ -16,6 +17,10 @@ pub struct Rig {
 impl Rig {
     pub fn new(scene: Scene, rate_hz: f64, pacing: Pacing) -> Self {
         let channels = Channels { inputs: 2, outputs: scene.setup.speakers.channels() };
+        Self::with_channels(scene, rate_hz, pacing, channels)
+    }
+
+    pub fn with_channels(scene: Scene, rate_hz: f64, pacing: Pacing, channels: Channels) -> Self {
         let activation = Activation { rate_hz, channels, latency: scene.setup.filter.latency, pacing };
         let (controls, shared) = (scene.setup.controls(), Shared::new(scene));
         Self { engine: Engine::new(activation, &shared, &controls).unwrap(), shared, controls }
@@ -86,7 +91,10 @@ fn nothing_sounds_after_the_reported_tail() {
     input.iter_mut().for_each(|channel| channel[1000..].fill(0.0));
     let output = rig.play(&input, |_, _| {});
     assert!(peak(&output[1]) > 0.01);
-    assert_eq!(output.iter().map(|feed| peak(&feed[1000 + rig.engine.tail_samples()..])).sum::<f32>(), 0.0);
+    assert_eq!(
+        output.iter().map(|feed| peak(&feed[1000 + rig.engine.tail_samples().unwrap()..])).sum::<f32>(),
+        0.0
+    );
 }
 
 #[test]

@@ -3,11 +3,17 @@
 //! Hosts send automation as steps. Each step is taken as a point on the path and joined to the one
 //! before by a line, so a host with long blocks gives the same path as a motion file.
 
+use super::sparse_axis::SparseAxis;
+use crate::dsp::smooth_step;
 use crate::scene::pose::Placement;
 
 /// The path is kept at this spacing, and steps up to this many spacings apart are joined.
 const SPACING: usize = 128;
 const JOINED: i64 = 4;
+/// A steady run of steps is followed up to this many spacings apart.
+const SPARSEST: i64 = 40;
+/// When a step shows that a run was continued wrongly, the error is faded out over this many spacings.
+const MENDING: f64 = 8.0;
 /// Speed, for prediction, is measured over this many spacings.
 const SPEED_WINDOW: i64 = 8;
 /// Longer than the longest latency.
@@ -23,6 +29,11 @@ pub struct Timeline {
     newest: i64,
     held: Placement,
     changed_at: [i64; 8],
+    sparse: [SparseAxis; 8],
+    /// The time that the sound now being made is aimed at.
+    heard_at: f64,
+    /// Per axis, an error being faded out, and from when.
+    errors: [(f64, f64); 8],
 }
 
 impl Timeline {
@@ -35,6 +46,9 @@ impl Timeline {
             newest: 0,
             held: placement,
             changed_at: [0; 8],
+            sparse: Default::default(),
+            heard_at: 0.0,
+            errors: Default::default(),
         }
     }
 
@@ -50,9 +64,30 @@ impl Timeline {
         }
         self.points.fill(self.held);
         (self.newest, self.changed_at) = (now / self.spacing, [now; 8]);
+        self.sparse = Default::default();
+        self.errors = Default::default();
     }
 
-    pub fn advance(&mut self, now: i64) {
+    /// Call after each block of the engine's, with the time that its sound is aimed at.
+    pub fn end_block(&mut self, now: i64, heard_at: f64) {
+        self.advance(now);
+        for axis in 0..8 {
+            if self.sparse[axis].is_overdue(now) {
+                let before = self.at(self.heard_at).0[axis];
+                self.sparse[axis] = SparseAxis::default();
+                self.continue_from(axis, before);
+            }
+        }
+        self.heard_at = heard_at;
+    }
+
+    /// Keeps the path that is being heard whole, though it has just been redrawn.
+    fn continue_from(&mut self, axis: usize, before: f64) {
+        self.errors[axis] = (0.0, self.heard_at);
+        self.errors[axis].0 = Placement::change(axis, self.at(self.heard_at).0[axis], before);
+    }
+
+    fn advance(&mut self, now: i64) {
         while (self.newest + 1) * self.spacing <= now {
             self.newest += 1;
             self.points[slot(self.newest)] = self.held;
@@ -66,18 +101,40 @@ impl Timeline {
                 continue;
             }
             let change = Placement::change(axis, self.held.0[axis], value);
-            let start = self.changed_at[axis].max(now - JOINED * self.spacing).min(now - 1);
+            let (interval, joined) = (now - self.changed_at[axis], JOINED * self.spacing);
+            let was_running = self.sparse[axis].is_running();
+            let before = (was_running || interval > joined).then(|| self.at(self.heard_at).0[axis]);
+            // Walls are never continued, so they make no runs.
+            let bounds = (joined + 1..=SPARSEST * self.spacing, FASTEST[axis] / self.rate_hz);
+            let is_running =
+                self.sparse[axis].step(axis, (now, interval), [self.held.0[axis], value], bounds);
+            let start = now - if is_running { interval } else { interval.clamp(1, joined) };
             for index in start.div_euclid(self.spacing) + 1..=self.newest {
                 let left = (now - index * self.spacing) as f64 / (now - start) as f64;
                 self.points[slot(index)].0[axis] = value - left * change;
             }
             (self.held.0[axis], self.changed_at[axis]) = (value, now);
+            if let Some(before) = before.filter(|_| was_running || is_running) {
+                self.continue_from(axis, before);
+            }
         }
     }
 
-    /// The placement at `time`, in samples. The newest points may yet be redrawn by the next step,
-    /// so from there on the path is predicted.
+    /// The placement at `time`, in samples.
     pub fn at(&self, time: f64) -> Placement {
+        let mut placement = self.joined_at(time);
+        for ((value, sparse), &(error, since)) in placement.0.iter_mut().zip(&self.sparse).zip(&self.errors) {
+            *value = sparse.at(time).unwrap_or(*value);
+            if error != 0.0 {
+                *value += error * smooth_step(time, since + MENDING * self.spacing as f64, since);
+            }
+        }
+        placement
+    }
+
+    /// The newest points may yet be redrawn by the next step,
+    /// so from there on the path is predicted.
+    fn joined_at(&self, time: f64) -> Placement {
         let settled = self.newest - JOINED;
         let position = (time / self.spacing as f64).max((self.newest + 1 - LENGTH as i64) as f64);
         if position < settled as f64 {
@@ -103,6 +160,42 @@ fn slot(index: i64) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    /// Head Y as the delay lines read it at normal latency, every 128 samples, with a point every `interval`.
+    fn heard(interval: i64, path: impl Fn(f64) -> f64) -> Vec<(f64, f64)> {
+        let placement =
+            |time: i64| Placement([0.0, path(time as f64 / 48_000.0), 0.0, 0.0, 0.0, 0.0, 2.0, 2.0]);
+        let (mut timeline, mut heard) = (Timeline::new(placement(0), 48_000.0, 1), Vec::new());
+        for now in (0..96_000).step_by(128) {
+            timeline.end_block(now, now as f64 - 800.0);
+            heard.push(((now - 800) as f64 / 48_000.0, timeline.at(now as f64 - 800.0).0[1]));
+            if now % interval == 0 {
+                timeline.step(now, placement(now));
+            }
+        }
+        heard
+    }
+
+    #[test]
+    fn a_point_a_block_follows_a_sway_to_a_third_of_a_millimetre() {
+        let sway = |time_s: f64| 0.15 * (2.5 * time_s).sin();
+        for interval in [640, 1024, 2048] {
+            assert!(
+                heard(interval, sway)[100..].iter().all(|&(time_s, y_m)| (y_m - sway(time_s)).abs() < 3e-4)
+            );
+        }
+    }
+
+    #[test]
+    fn a_run_that_stops_dead_comes_back_smoothly_and_a_lone_step_is_not_continued() {
+        let stopped = heard(2048, |time_s| 0.2 * time_s.min(1.0));
+        assert!(stopped.windows(2).skip(100).all(|pair| (pair[1].1 - pair[0].1).abs() < 2e-3));
+        assert!(
+            stopped.iter().all(|point| point.1 < 0.21) && stopped[500..].iter().all(|point| point.1 == 0.2)
+        );
+        let stepped = heard(2048, |time_s| if time_s < 1.0 { 0.0 } else { 0.01 });
+        assert!(stepped.iter().all(|point| (0.0..=0.01).contains(&point.1)));
+    }
 
     #[test]
     fn coarse_steps_give_the_line_they_sample_and_yaw_goes_the_short_way() {

@@ -1,17 +1,20 @@
 //! The designer thread's side of the hand-over.
 
 use super::imitation::Room;
+use super::output_stage::OutputSettings;
 use super::program::{Brief, Program, Programmer};
 use super::shared::{Shared, Trouble};
 use crate::dsp::convolver::Precision;
+use crate::scene::controls::Shaping;
 use crate::threads::guarded;
 use crate::threads::lock;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use crossbeam::atomic::AtomicCell;
 use rtrb::Consumer;
 use std::any::Any;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::thread::Thread;
 use std::time::Duration;
 
 /// While requests keep coming the thread polls, which spares the audio thread a system call for each.
@@ -38,6 +41,11 @@ pub struct Workshop {
     pub ready: AtomicCell<Option<Box<Program>>>,
     /// Likewise, after a change of scene.
     pub room: AtomicCell<Option<Box<Room>>>,
+    /// Likewise, whether or not a filter could be designed.
+    pub output_settings: AtomicCell<Option<Box<OutputSettings>>>,
+    /// The controls that came with an edit of the scene, until the designer thread takes it up.
+    edit: Mutex<Option<Brief>>,
+    thread: OnceLock<Thread>,
     /// The serial of the last request dealt with, well or badly.
     pub answered: AtomicU64,
     pub asleep: AtomicBool,
@@ -51,6 +59,10 @@ struct Bench {
     retired: Consumer<Retired>,
     spare: Option<Box<Program>>,
     room_is_current: bool,
+    /// What the last output settings were made for, unless the scene has changed since.
+    output_made_for: Option<Shaping>,
+    /// Until there is one, plain stereo follows the settings.
+    has_good_filter: bool,
 }
 
 impl Bench {
@@ -59,6 +71,16 @@ impl Bench {
         let reusable =
             std::iter::from_fn(|| self.retired.pop().ok()).filter_map(|done| done.downcast().ok()).last();
         self.spare = reusable.or(self.spare.take());
+    }
+
+    /// After a failed design. Returns whether it wrote plain stereo, for lack of a good filter to keep.
+    fn fall_back(&mut self, shared: &Shared, brief: &Brief, program: &mut Program) -> bool {
+        // A panic may have left its caches half made.
+        self.programmer.renew(shared.scene());
+        if !self.has_good_filter {
+            self.programmer.write_plain(brief, program);
+        }
+        !self.has_good_filter
     }
 }
 
@@ -69,36 +91,46 @@ impl Workshop {
         programmer: Programmer,
         retired: Consumer<Retired>,
         brief: &Brief,
-    ) -> Result<(Arc<Self>, Box<Program>)> {
+    ) -> Result<(Arc<Self>, Box<Program>, Box<OutputSettings>)> {
         let workshop = Arc::new(Self {
             shared,
-            bench: Mutex::new(Bench { programmer, retired, spare: None, room_is_current: false }),
+            bench: Mutex::new(Bench {
+                programmer,
+                retired,
+                spare: None,
+                room_is_current: false,
+                output_made_for: None,
+                has_good_filter: false,
+            }),
             ready: AtomicCell::new(None),
             room: AtomicCell::new(None),
+            output_settings: AtomicCell::new(None),
+            edit: Mutex::default(),
+            thread: OnceLock::new(),
             answered: AtomicU64::new(0),
             asleep: AtomicBool::new(false),
             #[cfg(test)]
             fault: Mutex::default(),
         });
-        let mut bench = lock(&workshop.bench);
-        workshop.design(&mut bench, brief, Precision::Full);
-        let first = match workshop.ready.take() {
-            Some(program) => program,
-            None => {
-                let mut plain = Box::default();
-                bench.programmer.write_plain(&mut plain)?;
-                plain
-            }
-        };
-        drop(bench);
-        Ok((workshop, first))
+        workshop.design(&mut lock(&workshop.bench), brief, Precision::Full);
+        let (first, settings) = workshop
+            .ready
+            .take()
+            .zip(workshop.output_settings.take())
+            .context("not even plain stereo can be played")?;
+        Ok((workshop, first, settings))
     }
 
     /// The designer thread's life.
     pub fn serve(&self, mut requests: Consumer<(Request, Precision)>, closing: &AtomicBool) {
         let poll = lock(&self.bench).programmer.period() / POLLS_PER_PERIOD;
         let mut polls = POLLS_BEFORE_SLEEP;
+        self.thread.get_or_init(std::thread::current);
         while !closing.load(Ordering::Acquire) {
+            let edit = lock(&self.edit).take();
+            if let Some(brief) = edit {
+                self.change_scene(&brief);
+            }
             if let Some((request, precision)) = std::iter::from_fn(|| requests.pop().ok()).last() {
                 let mut bench = lock(&self.bench);
                 if request.generation == self.shared.generation.load(Ordering::Acquire) {
@@ -120,11 +152,19 @@ impl Workshop {
         }
     }
 
+    /// Leaves [`Self::change_scene`] to the designer thread. Edits that come faster than it works are merged.
+    pub fn change_scene_later(&self, brief: &Brief) {
+        *lock(&self.edit) = Some(*brief);
+        if let Some(thread) = self.thread.get() {
+            thread.unpark();
+        }
+    }
+
     /// Designs on the caller's thread, so the filter is there before the audio thread learns of the change.
     pub fn change_scene(&self, brief: &Brief) {
         let mut bench = lock(&self.bench);
         bench.programmer.renew(self.shared.scene());
-        bench.room_is_current = false;
+        (bench.room_is_current, bench.output_made_for) = (false, None);
         self.design(&mut bench, brief, Precision::Full);
         self.shared.generation.fetch_add(1, Ordering::AcqRel);
     }
@@ -150,11 +190,19 @@ impl Workshop {
     fn design(&self, bench: &mut Bench, brief: &Brief, precision: Precision) {
         bench.reclaim();
         let mut program = bench.spare.take().unwrap_or_default();
-        let outcome = guarded("the filter designer", || self.write(bench, brief, precision, &mut program));
-        match outcome {
-            Ok(()) => bench.spare = self.ready.swap(Some(program)),
-            // A panic may have left its caches half made.
-            Err(_) => bench.programmer.renew(self.shared.scene()),
+        let outcome = guarded("the filter designer", || {
+            if bench.output_made_for != Some(brief.shaping) {
+                self.output_settings.store(Some(Box::new(bench.programmer.output_settings(brief))));
+                bench.output_made_for = Some(brief.shaping);
+            }
+            self.write(bench, brief, precision, &mut program)
+        });
+        bench.has_good_filter |= outcome.is_ok();
+        let is_written = outcome.is_ok()
+            || guarded("plain stereo", || Ok(bench.fall_back(&self.shared, brief, &mut program)))
+                .unwrap_or(false);
+        if is_written {
+            bench.spare = self.ready.swap(Some(program));
         }
         self.shared.report(Trouble::Design, outcome.err().map(|error| format!("{error:#}")));
     }

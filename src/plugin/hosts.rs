@@ -1,11 +1,108 @@
-//! Where a host departs from the others. The framework does not pass on a host's name.
+//! What an instance knows of its host beyond what the framework passes on.
 
-/// Ardour and its derivatives send a plugin the automation that belongs to its *output*: they have
-/// delayed it by the plugin's latency already.
-pub fn delays_automation() -> bool {
-    let program = std::env::current_exe().unwrap_or_default();
-    program.iter().rev().take(2).any(|name| {
-        let name = name.to_string_lossy().to_lowercase();
-        ["ardour", "mixbus"].iter().any(|family| name.contains(family))
-    })
+use nice_plug::prelude::Enum;
+use std::cell::RefCell;
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::{Arc, OnceLock};
+
+/// Whether the host delays automation by the plugin's latency. Its IDs are stored in projects.
+#[derive(Clone, Copy, Debug, Enum, PartialEq)]
+pub enum HostDelay {
+    #[id = "detect"]
+    Detect,
+    #[id = "yes"]
+    Yes,
+    #[id = "no"]
+    No,
+}
+
+const UNTOLD: u8 = 0;
+const REAL_TIME: u8 = 1;
+const OFFLINE: u8 = 2;
+
+/// Written by the VST3 front and read by the plugin, on any thread.
+pub struct HostFacts {
+    /// The first program found to delay automation.
+    delaying_program: OnceLock<String>,
+    delays_automation: AtomicBool,
+    mode: AtomicU8,
+}
+
+thread_local! {
+    /// The framework makes the plugin with no arguments, so this is how it gets its front's facts.
+    static BEING_MADE: RefCell<Option<Arc<HostFacts>>> = const { RefCell::new(None) };
+}
+
+/// Ardour and its derivatives send a plugin the automation that belongs to its *output*.
+fn is_ardour(program: &str) -> bool {
+    let first_word = program.split(|letter: char| !letter.is_alphabetic()).next().unwrap_or("");
+    ["ardour", "hardour", "mixbus", "livetrax"].iter().any(|name| first_word.eq_ignore_ascii_case(name))
+}
+
+impl HostFacts {
+    /// Those that [`Self::lend`] has put out, or else new ones.
+    pub fn for_new_instance() -> Arc<Self> {
+        BEING_MADE.take().unwrap_or_else(|| {
+            let facts = Self {
+                delaying_program: OnceLock::new(),
+                delays_automation: AtomicBool::new(false),
+                mode: AtomicU8::new(UNTOLD),
+            };
+            let program = std::env::current_exe().unwrap_or_default();
+            facts.take_name(&program.file_name().unwrap_or_default().to_string_lossy());
+            Arc::new(facts)
+        })
+    }
+
+    /// Gives these to the instance that `make` creates.
+    pub fn lend<T>(self: &Arc<Self>, make: impl FnOnce() -> T) -> T {
+        BEING_MADE.set(Some(self.clone()));
+        let made = make();
+        BEING_MADE.set(None);
+        made
+    }
+
+    /// Takes the program file's name, or the name that the host gives itself.
+    pub fn take_name(&self, program: &str) {
+        if is_ardour(program) {
+            self.delaying_program.get_or_init(|| program.into());
+            self.delays_automation.store(true, Ordering::Relaxed);
+        }
+    }
+
+    pub fn delaying_program(&self) -> Option<&str> {
+        self.delaying_program.get().map(String::as_str)
+    }
+
+    pub fn delays_automation(&self, setting: HostDelay) -> bool {
+        match setting {
+            HostDelay::Detect => self.delays_automation.load(Ordering::Relaxed),
+            HostDelay::Yes => true,
+            HostDelay::No => false,
+        }
+    }
+
+    pub fn set_offline(&self, is_offline: bool) {
+        self.mode.store(if is_offline { OFFLINE } else { REAL_TIME }, Ordering::Relaxed);
+    }
+
+    /// None if only the framework knows.
+    pub fn is_offline(&self) -> Option<bool> {
+        Some(self.mode.load(Ordering::Relaxed)).filter(|&mode| mode != UNTOLD).map(|mode| mode == OFFLINE)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_start_of_a_programs_name_makes_it_ardour() {
+        for name in ["Ardour", "ardour-8.12.0", "Ardour8.exe", "hardour-7.3.0", "Mixbus32C-9"] {
+            assert!(is_ardour(name), "{name}");
+        }
+        for name in ["my-mixbus-tools", "reaper", "ardourish", ""] {
+            assert!(!is_ardour(name), "{name}");
+        }
+    }
 }

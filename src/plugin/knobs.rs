@@ -1,5 +1,6 @@
 //! The host's parameters. Their IDs and ranges are stored in people's projects and never change.
 
+use super::hosts::HostDelay;
 use crate::scene::choices::{
     Adaptation, Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming,
     Tone,
@@ -11,6 +12,9 @@ use crate::scene::setup::Setup;
 use crate::scene::walls::NO_WALL_M;
 use nice_plug::prelude::*;
 use std::sync::Arc;
+
+/// The count of edits starts again after this.
+pub const MOST_EDITS: i32 = 999;
 
 macro_rules! host_enums {
     ($($name:ident),+) => {$(
@@ -112,6 +116,11 @@ pub struct Knobs {
     pub measure: BoolParam,
     #[id = "balance"]
     pub balance: FloatParam,
+    #[id = "host_delay"]
+    pub host_delay: EnumParam<HostDelay>,
+    /// Moved by every edit that is not a parameter, which is how a host learns that it has something to save.
+    #[id = "edit_count"]
+    pub edit_count: IntParam,
 }
 
 fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
@@ -182,6 +191,9 @@ impl Knobs {
             adaptation: EnumParam::new("Adaptation", setup.adapt.mode),
             measure: BoolParam::new("Measure", false).non_automatable(),
             balance: number("Balance", speakers.balance_db, limits::BALANCE_DB, " dB", 1),
+            host_delay: EnumParam::new("Host Delays Automation", HostDelay::Detect).non_automatable(),
+            edit_count: IntParam::new("Edit Count", 0, IntRange::Linear { min: 0, max: MOST_EDITS })
+                .non_automatable(),
             content: EnumParam::new("Content", input.content),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
         }

@@ -1,20 +1,24 @@
 //! The CLAP and VST3 front of the engine.
 
-mod hosts;
+pub mod hosts;
 pub mod knobs;
 pub mod session;
 #[cfg(feature = "standalone")]
 pub mod standalone;
 pub mod tracking;
+mod vst3;
 
 use crate::design::Scene;
 use crate::dsp::planar::Planar;
 use crate::engine::{Activation, Channels, Engine, Pacing};
-use crate::scene::choices::{Latency, Layout, PoseTiming};
+use crate::scene::choices::{Latency, Layout};
 use crate::scene::limits::MOST_INPUTS;
+use crate::threads::guarded;
+use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
 use session::Session;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 const STEREO: NonZeroU32 = new_nonzero_u32(2);
 
@@ -36,7 +40,8 @@ fn first_scene(channels: u32) -> Scene {
 pub struct Crossnull<const CHANNELS: u32, const SIDECHAIN: bool = false> {
     session: Arc<Session>,
     engine: Option<Engine>,
-    automation_is_delayed: bool,
+    /// As the framework gave it at activation.
+    is_offline: bool,
     /// The latency that is running, or that a restart has been requested for.
     latency: Latency,
     /// A copy, since the engine overwrites the main channels.
@@ -53,6 +58,14 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Crossnull<CHANNELS, SIDECHAIN> 
         32 => ("Crossnull 32", "org.crossnull.32", b"CrossnullXtc-32c"),
         _ => panic!("there is no variant of this width"),
     };
+
+    fn pacing(&self) -> Pacing {
+        if self.session.host.is_offline().unwrap_or(self.is_offline) {
+            Pacing::Offline
+        } else {
+            Pacing::Unknown { largest_block: self.microphones.frames() }
+        }
+    }
 }
 
 impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS, SIDECHAIN> {
@@ -67,7 +80,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS,
             latency: session.knobs.latency.value(),
             session,
             engine: None,
-            automation_is_delayed: hosts::delays_automation(),
+            is_offline: false,
             microphones: Planar::default(),
         }
     }
@@ -104,6 +117,11 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         crate::editor::editor(self.session.clone(), CHANNELS as usize)
     }
 
+    /// A project from before a parameter existed gets its default, not whatever the instance had.
+    fn filter_state(state: &mut PluginState) {
+        state.params.entry("host_delay".into()).or_insert(ParamValue::String("detect".into()));
+    }
+
     fn activate(
         &mut self,
         _: &AudioIOLayout,
@@ -113,18 +131,17 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         self.engine = None;
         self.microphones = Planar::zeros(2, config.max_buffer_size as usize);
         self.latency = self.session.knobs.latency.value();
+        self.is_offline = config.process_mode == ProcessMode::Offline;
         let activation = Activation {
             rate_hz: f64::from(config.sample_rate),
             channels: Channels { inputs: MOST_INPUTS.min(CHANNELS as usize), outputs: CHANNELS as usize },
             latency: self.latency,
-            pacing: match config.process_mode {
-                ProcessMode::Offline => Pacing::Offline,
-                _ => Pacing::Unknown { largest_block: config.max_buffer_size as usize },
-            },
+            pacing: self.pacing(),
         };
-        match Engine::new(activation, &self.session.shared, &self.session.knobs.controls()) {
+        let (shared, controls) = (&self.session.shared, self.session.controls());
+        match guarded("starting the engine", || Engine::new(activation, shared, &controls)) {
             Ok(engine) => context.set_latency_samples(self.engine.insert(engine).latency_samples() as u32),
-            Err(error) => nice_error!("crossnull: {error:#}"),
+            Err(error) => shared.report_failure_to_start(&error),
         }
         self.engine.is_some()
     }
@@ -139,23 +156,30 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         aux: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
-        let Some(engine) = &mut self.engine else { return ProcessStatus::Normal };
+        let pacing = self.pacing();
+        let Some(engine) = &mut self.engine else {
+            // The input must not reach the loudspeakers without their corrections.
+            for channel in buffer.as_slice() {
+                channel.fill(0.0);
+            }
+            return ProcessStatus::Normal;
+        };
         let latency = self.session.knobs.latency.value();
         if std::mem::replace(&mut self.latency, latency) != latency {
             context.request_restart();
         }
-        let mut controls = self.session.controls();
-        if self.automation_is_delayed {
-            controls.pose_timing = PoseTiming::Live;
-        }
-        engine.set_controls(&controls);
+        engine.set_pacing(pacing);
+        engine.set_controls(&self.session.controls());
         let sidechain = aux.inputs.first().map(Buffer::as_slice_immutable);
         let heard = sidechain.or(buffer.as_slice_immutable().get(2..)).and_then(<[_]>::last_chunk::<2>);
         for (copy, heard) in self.microphones.iter_mut().zip(heard.into_iter().flatten()) {
             copy.iter_mut().zip(heard.iter()).for_each(|(copy, heard)| *copy = *heard);
         }
         engine.process(buffer.as_slice(), Some([&self.microphones[0], &self.microphones[1]]));
-        ProcessStatus::Tail(engine.tail_samples() as u32)
+        match engine.tail_samples().filter(|_| !self.session.stays_awake.load(Ordering::Relaxed)) {
+            Some(samples) => ProcessStatus::Tail(samples as u32),
+            None => ProcessStatus::KeepAlive,
+        }
     }
 
     fn deactivate(&mut self) {
@@ -182,4 +206,3 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Vst3Plugin for Crossnull<CHANNE
 }
 
 nice_export_clap!(Crossnull<2, true>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>);
-nice_export_vst3!(Crossnull<2>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>);

@@ -1,14 +1,15 @@
 //! All that one instance remembers: its parameters, and the rest of the setup beside them.
 
+use super::hosts::HostFacts;
 use super::knobs::Knobs;
 use super::tracking::Tracking;
 use crate::design::Scene;
 use crate::engine::Shared;
 use crate::engine::program::Brief;
 use crate::formats::state::State;
-use crate::scene::choices::{Adaptation, Content};
+use crate::scene::choices::{Content, PoseTiming};
 use crate::scene::controls::Controls;
-use crate::threads::lock;
+use crate::threads::{guarded, lock};
 use nice_plug::prelude::*;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -20,6 +21,9 @@ pub struct Session {
     pub knobs: Knobs,
     pub shared: Arc<Shared>,
     pub tracking: Tracking,
+    pub host: Arc<HostFacts>,
+    /// The editor shows a page that can start a sound, so the host must not suspend the plugin.
+    pub stays_awake: AtomicBool,
     /// The editor's A/B switch is on B.
     pub comparing: AtomicBool,
     /// State that could not be read, and why. It is saved back as it came, so a later version can.
@@ -32,14 +36,23 @@ impl Session {
             (Knobs::new(&scene.setup), scene.setup.tracker.clone(), Shared::new(scene));
         let tracking = Tracking::new(shared.tracked.clone());
         tracking.configure(&tracker);
-        Self { knobs, shared, tracking, comparing: AtomicBool::new(false), unread: Mutex::default() }
+        Self {
+            knobs,
+            shared,
+            tracking,
+            host: HostFacts::for_new_instance(),
+            stays_awake: AtomicBool::new(false),
+            comparing: AtomicBool::new(false),
+            unread: Mutex::default(),
+        }
     }
 
     /// The parameters, and what the editor has put in their place for the moment. Safe on the audio thread.
     pub fn controls(&self) -> Controls {
         let mut controls = self.knobs.controls();
-        if self.comparing.load(Ordering::Relaxed) {
-            (controls.shaping.comparing, controls.adaptation) = (true, Adaptation::Off);
+        controls.shaping.comparing = self.comparing.load(Ordering::Relaxed);
+        if self.host.delays_automation(self.knobs.host_delay.value()) {
+            controls.pose_timing = PoseTiming::Live;
         }
         if self.shared.tested_ear.load(Ordering::Relaxed) != 0 {
             controls.shaping.content = Content::Binaural;
@@ -55,17 +68,17 @@ impl Session {
         Scene { setup, recordings: scene.recordings.clone() }
     }
 
-    /// For settings that are not parameters.
+    /// For settings that are not parameters. The filter follows in the background.
     pub fn edit(&self, edit: impl FnOnce(&mut Scene)) {
         *lock(&self.unread) = None;
-        self.shared.edit_scene(&Brief::of(&self.controls()), edit);
+        self.shared.edit_scene_in_background(&Brief::of(&self.controls()), edit);
     }
 
     /// `controls` are what the parameters are, or are about to be.
     pub fn adopt(&self, scene: Scene, controls: &Controls) {
         *lock(&self.unread) = None;
         self.tracking.configure(&scene.setup.tracker);
-        self.shared.replace_scene(scene, controls);
+        self.shared.edit_scene_in_background(&Brief::of(controls), |old| *old = scene);
     }
 
     pub fn state_problem(&self) -> Option<String> {
@@ -86,9 +99,10 @@ unsafe impl Params for Session {
 
     /// The wrapper has set the parameters by now, and will call neither `activate` nor `reset`.
     fn deserialize_fields(&self, fields: &BTreeMap<String, String>) {
-        let decoded = fields
-            .get(STATE_FIELD)
-            .map(|text| State::decode(text).map_err(|error| (text.clone(), format!("{error:#}"))));
+        let decoded = fields.get(STATE_FIELD).map(|text| {
+            guarded("reading the saved state", || State::decode(text))
+                .map_err(|error| (text.clone(), format!("{error:#}")))
+        });
         let (scene, unread) = match decoded {
             Some(Ok(scene)) => (scene, None),
             Some(Err(unread)) => (self.scene(), Some(unread)),
@@ -97,7 +111,9 @@ unsafe impl Params for Session {
         if let Some((_, problem)) = &unread {
             nice_error!("crossnull: {problem}");
         }
-        self.adopt(scene, &self.knobs.controls());
+        self.tracking.configure(&scene.setup.tracker);
+        // A project must sound right from its first sample, so this design is waited for.
+        self.shared.replace_scene(scene, &self.knobs.controls());
         *lock(&self.unread) = unread;
     }
 }

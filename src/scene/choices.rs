@@ -144,6 +144,11 @@ impl Adaptation {
     pub fn learns(self) -> bool {
         !matches!(self, Self::Off | Self::Monitor | Self::Feedback)
     }
+
+    /// Whether it learns an addition to the designed filter, rather than the plant.
+    pub fn corrects_filter(self) -> bool {
+        self.learns() && self != Self::Follow
+    }
 }
 
 impl Content {

@@ -11,6 +11,8 @@ pub type Range = RangeInclusive<f64>;
 pub const MOST_SPEAKERS: usize = 32;
 pub const MOST_INPUTS: usize = 8;
 pub const RATE_HZ: Range = 8_000.0..=384_000.0;
+/// A host may activate at these too, and gets plain stereo outside [`RATE_HZ`].
+pub const HOST_RATE_HZ: Range = 100.0..=3_072_000.0;
 pub const HEAD_OFFSET_M: Range = -2.0..=2.0;
 pub const YAW_DEG: Range = -180.0..=180.0;
 pub const TILT_DEG: Range = -90.0..=90.0;
@@ -130,7 +132,7 @@ impl Setup {
         Ok(())
     }
 
-    fn validate_speakers(&self) -> Result<(), Invalid> {
+    pub fn validate_speakers(&self) -> Result<(), Invalid> {
         let speakers = &self.speakers;
         let listed = speakers.positions_m.len();
         require(

@@ -104,11 +104,18 @@ impl Speakers {
         (self.balance_db, self.trim_db, self.delay_ms, self.invert) = Default::default();
     }
 
+    pub fn low_limit_hz(&self, index: usize) -> f64 {
+        self.low_limit_hz.get(index).copied().unwrap_or(0.0)
+    }
+
     /// The balance, trim and polarity of one output.
     pub fn correction(&self, index: usize) -> f64 {
         let sign = if self.invert.get(index) == Some(&true) { -1.0 } else { 1.0 };
-        let side =
-            if self.balance_db == 0.0 { 0.0 } else { (1e3 * self.positions()[index].y).clamp(-0.5, 0.5) };
+        let side = if self.balance_db == 0.0 {
+            0.0
+        } else {
+            self.positions().get(index).map_or(0.0, |at| (1e3 * at.y).clamp(-0.5, 0.5))
+        };
         sign * 10f64.powf((self.trim_db.get(index).unwrap_or(&0.0) + side * self.balance_db) / 20.0)
     }
 }

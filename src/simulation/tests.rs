@@ -204,3 +204,27 @@ fn tracking_continues_from_the_measured_pose() {
     simulation.controls.placement.0[1] = 0.05;
     assert!(simulation.beta_at(1.0) > 28.0);
 }
+
+#[test]
+fn what_was_learned_outlives_a_comparison_and_a_filter_setting_but_not_other_loudspeakers() {
+    for mode in ["follow", "equations", "perturbation-per-bin"] {
+        let mut simulation = start("head.model = 'sphere'", mode, world("", 1e6), Kind::Noise);
+        let (unlearned, learned) = (simulation.beta_at(0.0), simulation.beta_at(12.0));
+        simulation.controls.shaping.comparing = true;
+        assert!(simulation.beta_at(14.0) < 9.0, "B is plain stereo");
+        simulation.controls.shaping.comparing = false;
+        simulation.controls.shaping.amount = 0.0;
+        simulation.run_until(15.0);
+        simulation.controls.shaping.amount = 1.0;
+        simulation.controls.shaping.max_boost_db = 10.5;
+        simulation.shared.edit_scene(&crate::engine::program::Brief::of(&simulation.controls), |_| {});
+        let [kept, later] = [15.05, 18.0].map(|time_s| simulation.beta_at(time_s));
+        assert!(
+            learned > unlearned + 3.0 && kept.min(later) > learned - 1.0,
+            "{mode}: {learned}, {kept}, {later}"
+        );
+        simulation.controls.shaping.span_deg = 50.0;
+        simulation.run_until(18.05);
+        assert!(simulation.shared.scene_as_learned().recordings.learned.is_none());
+    }
+}

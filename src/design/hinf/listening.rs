@@ -58,8 +58,8 @@ pub fn synthesise(scene: &Scene, timing: &Timing, progress: Progress) -> Result<
     let preview = (timing.modelling_delay / multiple).saturating_sub(RESERVED).min(LONGEST_PREVIEW);
     ensure!(preview >= 32, "this sample rate leaves it no time at low latency");
 
-    let Ingredients { plant, wanted, plain, passed, centre_gain, boost } =
-        Canceller::for_setup(None, setup, &scene.recordings, grid)?.ingredients(setup);
+    let Ingredients { plant, wanted, plain, centre_gain, boost } =
+        Canceller::for_setup(None, setup, &scene.recordings, timing)?.ingredients(setup);
     let markov = causal_taps(&plant, timing, size);
     let key = cache::key(&markov, (setup.hinf.design as u8, preview, boost.to_bits(), rate_hz.to_bits()));
     let controller =
@@ -100,10 +100,7 @@ pub fn synthesise(scene: &Scene, timing: &Timing, progress: Progress) -> Result<
                 .copied()
                 .fold(1e-9, f64::max)
     };
-    spectrum::scale(
-        &mut shaping,
-        &(0..grid.bins).map(|bin| passed[bin] * room(bin).min(1.0)).collect::<Vec<_>>(),
-    );
+    spectrum::scale(&mut shaping, &(0..grid.bins).map(|bin| room(bin).min(1.0)).collect::<Vec<_>>());
 
     let mut filter = wanted;
     filter.iter_mut().flatten().for_each(|response| spectrum::multiply(response, &shaping));

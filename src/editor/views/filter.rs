@@ -42,7 +42,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Fi
         ui,
         &knobs.tone,
         "Tone",
-        "Speakers keeps the tone and level of plain stereo. Flat gives the ears the input itself.",
+        "Speakers keeps the tone and level of plain stereo. Flat gives the ears the input itself, which is louder the farther you sit.",
     );
     host.menu(ui, &knobs.latency, "Latency", "Low is 5 ms, Normal 24 ms, and Long 180 ms for measured rooms. It changes when the host restarts the plugin.");
     let mut beta = scene.setup.filter.beta;
@@ -56,7 +56,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Fi
         response
     });
     if beta != scene.setup.filter.beta {
-        host.session.edit(|scene| scene.setup.filter.beta = beta);
+        host.edit(|scene| scene.setup.filter.beta = beta);
     }
 
     look::heading(ui, "Content");
@@ -72,7 +72,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Fi
                 ),
             );
             if ui.button("Remove the target").clicked() {
-                host.session.edit(|scene| (scene.setup.input.target, scene.recordings.target) = (None, None));
+                host.edit(|scene| (scene.setup.input.target, scene.recordings.target) = (None, None));
             }
         }
         None => files.field(

@@ -4,7 +4,28 @@ use crate::design::Scene;
 use crate::editor::files::{Files, Job};
 use crate::editor::host::Host;
 use crate::editor::look;
+use crate::editor::widgets::menu;
+use crate::plugin::hosts::HostDelay;
 use egui::Ui;
+
+fn host_delay(ui: &mut Ui, host: &Host) {
+    let param = &host.knobs().host_delay;
+    let mut setting = param.value();
+    let options = [HostDelay::Detect, HostDelay::Yes, HostDelay::No];
+    let tip = "Whether the host delays automation by the plugin's latency, as Ardour and Mixbus do. Timing is then Live.";
+    if menu(
+        ui,
+        "Host delays it",
+        tip,
+        &mut setting,
+        options.into_iter().map(|option| (option, format!("{option:?}"))),
+    ) {
+        host.set(param, setting);
+    }
+    if let (HostDelay::Detect, Some(program)) = (setting, host.session.host.delaying_program()) {
+        look::note(ui, format!("The host is {program}, which delays automation itself, so Timing is Live."));
+    }
+}
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
     let knobs = host.knobs();
@@ -32,6 +53,8 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
         "Timing",
         "Timeline keeps automation in step with the audio. Live is for a controller that you move now.",
     );
+
+    host_delay(ui, host);
 
     look::heading(ui, "Your own head");
     if let Some(head) = &scene.recordings.sofa {

@@ -69,7 +69,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
             .on_hover_text("After a move, finds the new delays first")
             .changed()
         {
-            host.session.edit(|scene| scene.setup.adapt.delay_control = delay_control);
+            host.edit(|scene| scene.setup.adapt.delay_control = delay_control);
         }
     }
     if knobs.adaptation.value() != Adaptation::Off {

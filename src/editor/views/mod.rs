@@ -76,7 +76,7 @@ fn files_page(ui: &mut Ui, host: &Host, files: &mut Files) {
 
 /// Laid out from the right.
 pub fn comparison(ui: &mut Ui, host: &Host) {
-    host.switch(ui, &host.knobs().bypass, "Bypass", "The untouched input, at the same latency");
+    host.switch(ui, &host.knobs().bypass, "Bypass", "Plain stereo on the outermost front loudspeakers, at the same latency and without Output Gain. Trims, polarity and low limits still apply.");
     let mut plain = host.session.comparing.load(Ordering::Relaxed);
     ui.selectable_value(&mut plain, true, "B")
         .on_hover_text("Plain stereo, with a centred source at the same level");

@@ -106,7 +106,7 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
         " m/s",
     );
     if setup != *before {
-        host.session.edit(|scene| scene.setup = setup);
+        host.edit(|scene| scene.setup = setup);
     }
 }
 

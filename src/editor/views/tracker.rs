@@ -70,8 +70,9 @@ pub fn show(ui: &mut Ui, host: &Host, live: &Live) {
         )
     });
     if settings != before {
-        tracking.configure(&settings);
+        host.configure_tracker(&settings);
     } else if recentre {
         tracking.recentre();
+        host.mark_edited();
     }
 }

@@ -5,7 +5,7 @@ mod foundry;
 mod voice;
 
 use super::handover::Handover;
-use super::pace::wait_while;
+use super::pace::{Pace, Pacing};
 use super::program::{Brief, Channels};
 use super::shared::Shared;
 use super::workshop::Request;
@@ -19,7 +19,7 @@ use foundry::Foundry;
 use rtrb::{Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use voice::Voice;
 
 /// A controller serves while the head is within these metres and degrees of its pose.
@@ -27,7 +27,7 @@ const SERVES: (f64, f64) = (0.08, 3.0);
 /// A new one is asked for once the head has kept within these for a while.
 const RESTING: (f64, f64) = (0.02, 1.0);
 const REST_S: f64 = 0.25;
-/// From a request to its earliest use: long enough for an unannounced bounce to be recognised.
+/// From a request to its earliest use: about as long as a synthesis takes.
 const DUE_S: f64 = 1.25;
 const PATIENCE: Duration = Duration::from_secs(120);
 
@@ -78,17 +78,19 @@ impl Pilot {
         self.voice.as_ref().map_or(0, |voice| voice.settle_samples)
     }
 
-    /// Call once a period. `fresh` means that nothing is sounding; `may_wait`, that this is a bounce.
+    /// Call once a period. `fresh` means that nothing is sounding.
     pub fn steer(
         &mut self,
         now: i64,
         brief: Brief,
         generation: u64,
-        (fresh, may_wait): (bool, bool),
+        fresh: bool,
+        pace: &mut Pace,
         handover: &mut Handover,
     ) {
+        let offline = pace.pacing == Pacing::Offline;
         // A bounce starts from its own pose, whatever was playing before.
-        let reach = if fresh && may_wait { (0.0, 0.0) } else { SERVES };
+        let reach = if fresh && offline { (0.0, 0.0) } else { SERVES };
         if self
             .order
             .take_if(|order| order.generation != generation || !is_near(&order.brief, &brief, reach))
@@ -121,10 +123,10 @@ impl Pilot {
             self.due = Some(now + (DUE_S * self.rate_hz) as i64);
         }
         if fresh {
-            self.due = self.due.map(|_| if may_wait { now } else { now + (DUE_S * self.rate_hz) as i64 });
+            self.due = self.due.map(|_| if offline { now } else { now + (DUE_S * self.rate_hz) as i64 });
         }
         if self.due.is_some_and(|due| due <= now) && self.voice.is_none() && handover.has_room() {
-            self.collect(may_wait, handover);
+            self.collect(pace, handover);
         }
         self.voice.iter_mut().filter(|_| fresh).for_each(|voice| voice.restart());
         self.shared
@@ -132,10 +134,10 @@ impl Pilot {
             .store(self.voice.as_ref().is_some_and(|voice| voice.is_heard()), Ordering::Relaxed);
     }
 
-    fn collect(&mut self, may_wait: bool, handover: &mut Handover) {
+    fn collect(&mut self, pace: &mut Pace, handover: &mut Handover) {
         let answered = || self.foundry.answered.load(Ordering::Acquire) == self.serial;
-        wait_while(|| may_wait && !answered(), Instant::now(), PATIENCE);
-        if answered() || may_wait {
+        pace.wait_while(PATIENCE, || !answered());
+        if answered() || pace.pacing == Pacing::Offline {
             self.due = None;
             match self.foundry.ready.take() {
                 Some(voice) if voice.serial != self.serial => handover.retire(voice),

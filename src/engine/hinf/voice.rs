@@ -4,6 +4,7 @@ use crate::acoustics::plant::range_m;
 use crate::design::hinf::listening::Synthesis;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Precision};
+use crate::dsp::high_pass::HighPass;
 use crate::dsp::interpolator::Interpolator;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, crossfade};
@@ -25,6 +26,8 @@ pub struct Voice {
     /// Each loudspeaker's position, and its range at the design's pose.
     speakers: [(Point, f64); 2],
     gains: [f32; 2],
+    /// Where the two low limits differ, each side gets the other's too, so that they stay alike.
+    high_passes: [HighPass; 2],
     pub settle_samples: usize,
     /// It stays unheard until its state has caught up with the programme.
     unsettled: usize,
@@ -44,6 +47,7 @@ impl Voice {
         );
         let (multiple, positions) = (timing.rate_multiple, setup.speakers.positions());
         let slow_block = timing.block / multiple;
+        let [left_hz, right_hz] = [0, 1].map(|index| setup.speakers.low_limit_hz(index));
         Box::new(Self {
             serial,
             prefilter: Convolver::new(timing.layout(), inputs, 4, filter),
@@ -55,6 +59,8 @@ impl Voice {
                 (positions[index], range_m(positions[index], setup.placement().pose().position_m))
             }),
             gains: [1.0; 2],
+            high_passes: [right_hz, left_hz]
+                .map(|hz| HighPass::new(if left_hz == right_hz { 0.0 } else { hz }, timing.rate_hz)),
             settle_samples: synthesis.settle_samples,
             unsettled: synthesis.settle_samples,
             fade_blocks: (FADE_S * timing.rate_hz / timing.block as f64).ceil() as usize,
@@ -66,6 +72,9 @@ impl Voice {
     pub fn restart(&mut self) {
         self.prefilter.restart(None, drop);
         self.runner.clear();
+        for high_pass in &mut self.high_passes {
+            high_pass.clear();
+        }
         self.interpolators.iter_mut().flatten().for_each(Interpolator::clear);
         (self.unsettled, self.faded) = (0, self.fade_blocks);
     }
@@ -105,6 +114,7 @@ impl Voice {
                 Some(interpolators) => interpolators[index].process(&self.slow[index], feed),
                 None => feed.copy_from_slice(&self.slow[index]),
             }
+            self.high_passes[index].process(feed);
             let (gain, step) = (self.gains[index], (gains[index] - self.gains[index]) / frames as f32);
             feed.iter_mut().zip(plain).zip(1i32..).for_each(|((sample, plain), count)| {
                 *sample = *sample * (gain + step * count as f32) + *plain

@@ -27,7 +27,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 const POLL: Duration = Duration::from_millis(4);
-/// Settings must stay as they are for this long before adaptation starts afresh for them.
+/// Settings must stay as they are for this long before adaptation goes on with them.
 const SETTLE_S: f64 = 0.1;
 const FEEDBACK_PIECE: usize = 256;
 
@@ -73,16 +73,63 @@ pub struct Listener {
 
 /// Everything here is at the engine's rate divided by its rate multiple.
 struct Session {
-    /// The settings that it is for, and when they came.
+    /// The settings that it is for, at the pose where it began.
     header: Header,
+    scene: Scene,
+    /// When the last gap ended.
     since: i64,
     history: History,
     decimators: Vec<Decimator>,
     interpolators: [Interpolator; 2],
     supervisor: Option<Supervisor>,
-    is_planned: bool,
+    /// When the settings last changed, until the supervisor has been told.
+    unplanned_since: Option<i64>,
     outbox: Outbox,
     recording: Option<[Vec<f32>; 2]>,
+}
+
+/// The scene with the header's settings, as it is on A.
+fn scene_of(header: &Header, shared: &Shared) -> Scene {
+    let stored = shared.scene();
+    let mut setup = header.brief.applied_to(&stored.setup);
+    setup.filter.comparing = false;
+    Scene { setup, recordings: stored.recordings.clone() }
+}
+
+/// Whether what `mode` learned in one scene holds in another. A plant holds while the head and the
+/// loudspeakers are the same; an addition to the filter also needs the same kind of filter.
+fn still_applies(mode: Adaptation, old: &Scene, new: &Scene) -> bool {
+    let plant = |Scene { setup, recordings }: &Scene| {
+        let heads =
+            (recordings.sofa.as_ref().map(Arc::as_ptr), recordings.measured.as_ref().map(Arc::as_ptr));
+        (setup.speakers.clone(), setup.head.model, setup.head.radius_m, setup.room.sound_speed_m_s, heads)
+    };
+    let filter = |scene: &Scene| {
+        let (filter, content) = (&scene.setup.filter, scene.as_heard(&scene.setup).input.content);
+        (filter.method == Method::Race, filter.tone, content, scene.setup.adapt.delay_control)
+    };
+    plant(old) == plant(new) && (mode == Adaptation::Follow || filter(old) == filter(new))
+}
+
+impl Session {
+    /// Takes up the header's settings, unless they need a new session.
+    fn adopt(&mut self, header: &Header, shared: &Shared) -> bool {
+        let old = &mut self.header;
+        if (old.mode, old.sweep.is_some()) != (header.mode, header.sweep.is_some()) {
+            return false;
+        }
+        if (old.brief.shaping, old.generation) == (header.brief.shaping, header.generation) {
+            return true;
+        }
+        (old.brief.shaping, old.generation) = (header.brief.shaping, header.generation);
+        let scene = scene_of(old, shared);
+        let applies = still_applies(header.mode, &self.scene, &scene);
+        if !scene.is_same(&self.scene) {
+            self.unplanned_since = Some(self.history.now());
+            self.scene = scene;
+        }
+        applies
+    }
 }
 
 impl Listener {
@@ -140,9 +187,7 @@ impl Listener {
     }
 
     fn take(&mut self, header: Header, block: &Planar) -> Result<()> {
-        let key =
-            |header: &Header| (header.brief.shaping, header.generation, header.mode, header.sweep.is_some());
-        if self.session.as_ref().is_some_and(|session| key(&session.header) != key(&header)) {
+        if self.session.as_mut().is_some_and(|session| !session.adopt(&header, &self.shared)) {
             self.stop();
         }
         if header.mode == Adaptation::Off && header.sweep.is_none() {
@@ -158,12 +203,13 @@ impl Listener {
         let multiple = self.timing.rate_multiple;
         Session {
             header,
+            scene: scene_of(&header, &self.shared),
             since: 0,
             history: History::new(self.outputs),
             decimators: (0..4 + self.outputs).map(|_| Decimator::new(multiple)).collect(),
             interpolators: [0; 2].map(|_| Interpolator::new(multiple, FEEDBACK_PIECE)),
             supervisor: None,
-            is_planned: false,
+            unplanned_since: Some(0),
             outbox: Outbox::default(),
             recording: None,
         }
@@ -224,7 +270,7 @@ impl Listener {
         let (multiple, setup) =
             (self.timing.rate_multiple, header.brief.applied_to(&self.shared.scene().setup));
         let mut played = vec![Vec::new(); sweep.speakers];
-        for (slow, fast) in played.iter_mut().zip(sweep.signal().iter()) {
+        for (slow, fast) in played.iter_mut().zip(sweep.signal(&setup.speakers).iter()) {
             Decimator::new(multiple).process(&fast[..fast.len() / multiple * multiple], slow);
         }
         let (measurement, delay_s) = extract(
@@ -242,11 +288,8 @@ impl Listener {
         Ok(MeasuringState::Done { signal_to_noise_db: measurement.signal_to_noise_db, round_trip_s })
     }
 
-    fn plan(&self, header: &Header, now: i64) -> Result<Option<Supervisor>> {
-        let stored = self.shared.scene();
-        let mut scene =
-            Scene { setup: header.brief.applied_to(&stored.setup), recordings: stored.recordings.clone() };
-        let mut mode = header.mode;
+    /// None if this mode cannot run in the scene.
+    fn expect(&self, mut scene: Scene, mode: Adaptation) -> Result<Option<Expectation>> {
         if scene.as_heard(&scene.setup).input.content != Content::Binaural && mode != Adaptation::Follow {
             lock(&self.shared.microphones).state = State::NeedsBinaural;
             return Ok(None);
@@ -259,19 +302,22 @@ impl Listener {
             scene.setup.filter.method = Method::Inverse;
         }
         if scene.setup.speakers.channels() > self.outputs {
-            mode = Adaptation::Off;
+            return Ok(None);
         }
-        let expectation =
-            Expectation::new(&scene, &self.timing, &impulse_responses(&scene, self.timing.rate_hz)?.0)?;
-        Ok((mode != Adaptation::Off)
-            .then(|| Supervisor::new(mode, scene.setup.adapt.delay_control, expectation, now)))
+        Expectation::new(&scene, &self.timing, &impulse_responses(&scene, self.timing.rate_hz)?.0).map(Some)
     }
 
     fn adapt(&mut self, session: &mut Session, header: Header, start: i64) -> Result<()> {
         let rate_hz = self.timing.rate_hz / self.timing.rate_multiple as f64;
-        if !session.is_planned && start as f64 >= SETTLE_S * rate_hz {
-            session.is_planned = true;
-            session.supervisor = self.plan(&header, start)?;
+        if session.unplanned_since.take_if(|since| (start - *since) as f64 >= SETTLE_S * rate_hz).is_some() {
+            match (self.expect(session.scene.clone(), header.mode)?, &mut session.supervisor) {
+                (Some(expectation), Some(supervisor)) => supervisor.change_expectation(expectation),
+                (expectation, supervisor) => {
+                    let delay_control = session.scene.setup.adapt.delay_control;
+                    *supervisor =
+                        expectation.map(|first| Supervisor::new(header.mode, delay_control, first, start));
+                }
+            }
         }
         let (Some(supervisor), outbox) = (&mut session.supervisor, &mut session.outbox) else {
             return Ok(());
@@ -283,7 +329,10 @@ impl Listener {
             outbox.probes_played.retain(|played| ((start - played.0) as f64) < rate_hz);
         }
         // Across a gap, or in bypass, the microphones do not answer to the programme.
-        if ((start - session.since) as f64) < SETTLE_S * rate_hz && session.since > 0 {
+        // Nor do they answer as expected while a setting changes. A gap is heard up to a latency later.
+        let settle_s = SETTLE_S + self.timing.latency() as f64 / self.timing.rate_hz;
+        let after_gap = session.since > 0 && ((start - session.since) as f64) < settle_s * rate_hz;
+        if after_gap || session.unplanned_since.is_some() {
             supervisor.skip_to(session.history.now());
         }
         while supervisor.step(&session.history, outbox) {

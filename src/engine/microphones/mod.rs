@@ -7,6 +7,7 @@ mod prober;
 pub use listener::{MeasuringState, Status};
 
 use super::handover::Handover;
+use super::pace::Pace;
 use super::program::{Brief, Channels};
 use super::shared::Shared;
 use crate::adapt::sweep::Sweep;
@@ -23,7 +24,7 @@ use prober::Prober;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// The queue holds this much, which outlasts any one step of the estimation.
 const QUEUE_S: f64 = 0.4;
@@ -31,6 +32,8 @@ const QUEUE_S: f64 = 0.4;
 const FEEDBACK_RESERVE: usize = 1536;
 /// Whatever the microphones do, they add no more than this to the programme.
 const LOUDEST_FEEDBACK: f32 = 0.25;
+/// Below this Amount, the methods that correct the filter keep what they have.
+const LEAST_AMOUNT: f64 = 0.5;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Goes ahead of each block's samples: two microphones, the programme's two, then every output.
@@ -65,6 +68,8 @@ pub struct Microphones {
     sent: u64,
     consumed: Arc<AtomicU64>,
     measure_was_on: bool,
+    /// Bypass or B is playing, to which nothing may be added.
+    is_held: bool,
 }
 
 impl Microphones {
@@ -106,6 +111,7 @@ impl Microphones {
             sent: 0,
             consumed,
             measure_was_on: true,
+            is_held: false,
         })
     }
 
@@ -124,7 +130,10 @@ impl Microphones {
         (header.brief.placement, header.brief.shaping, header.generation) =
             (placement, controls.shaping, generation);
         header.mode = controls.adaptation;
-        header.after_gap |= controls.bypass;
+        // The microphones then hear too little of the filter to learn from.
+        self.is_held = controls.bypass || controls.shaping.comparing;
+        header.after_gap |=
+            self.is_held || (header.mode.corrects_filter() && controls.shaping.amount < LEAST_AMOUNT);
         if !controls.measure || controls.bypass {
             header.sweep = None;
         } else if !self.measure_was_on {
@@ -134,11 +143,11 @@ impl Microphones {
     }
 
     /// In a bounce the estimation is not outrun either.
-    pub fn catch_up(&self, spare: Duration) {
+    pub fn catch_up(&self, pace: &mut Pace) {
         let behind = || self.consumed.load(Ordering::Acquire) < self.sent;
-        if !spare.is_zero() && behind() {
+        if pace.may_wait() && behind() {
             self.thread.wake();
-            super::pace::wait_while(behind, Instant::now(), spare.min(PATIENCE));
+            pace.wait_while(PATIENCE, behind);
         }
     }
 
@@ -155,8 +164,10 @@ impl Microphones {
             waiting >= if self.feeding_back { frames } else { FEEDBACK_RESERVE * self.timing.rate_multiple };
         for frame in 0..if self.feeding_back { frames } else { 0 } {
             let Ok(samples) = self.feedback.pop() else { break };
-            for (channel, sample) in
-                input.iter_mut().zip(samples).filter(|_| self.header.mode == Adaptation::Feedback)
+            for (channel, sample) in input
+                .iter_mut()
+                .zip(samples)
+                .filter(|_| self.header.mode == Adaptation::Feedback && !self.is_held)
             {
                 channel[frame] += if sample.abs() <= LOUDEST_FEEDBACK { sample } else { 0.0 };
             }
@@ -165,11 +176,11 @@ impl Microphones {
 
     pub fn after_filter(&mut self, output: &mut Planar, handover: &mut Handover) {
         let wanted = matches!(self.header.mode, Adaptation::Perturbation | Adaptation::PerturbationPerBin);
-        self.header.probe = self.prober.process(wanted, &self.programme, output, handover);
+        self.header.probe = self.prober.process(wanted && !self.is_held, &self.programme, output, handover);
     }
 
     /// While measuring, the sweeps take the programme's place. Turning the output down turns them down too.
-    pub fn before_limiter(&mut self, output: &mut Planar, gain: f32) {
+    pub fn play_sweeps(&mut self, output: &mut Planar, gain: f32) {
         let Some((sweep, start)) = self.header.sweep else { return };
         let (fade, frames) = ((0.02 * sweep.rate_hz) as usize, output.frames());
         let muted =

@@ -1,0 +1,58 @@
+//! What the design must know of the high-passes that the output stage gives the loudspeakers.
+
+use super::inverse::ControlPoint;
+use crate::acoustics::plant::Matrix;
+use crate::dsp::high_pass::HighPass;
+use crate::dsp::spectrum::{self, Grid, Spectrum};
+use crate::scene::speakers::Speakers;
+
+/// How each loudspeaker's high-pass differs from the others'. What all share cannot spoil the cancellation.
+pub struct LowLimits {
+    /// Relative to the loudspeaker with most bass. Bass that none has is not asked for.
+    gains: Vec<Vec<f64>>,
+    /// Turns each one's phase into that of the lowest limit, which needs the least time ahead.
+    turns: Vec<Spectrum>,
+}
+
+impl LowLimits {
+    /// None if all loudspeakers have the same limit.
+    pub fn new(speakers: &Speakers, grid: Grid, rate_hz: f64) -> Option<Self> {
+        let limits_hz: Vec<f64> =
+            (0..speakers.channels()).map(|index| speakers.low_limit_hz(index)).collect();
+        if limits_hz.iter().all(|&limit_hz| limit_hz == limits_hz[0]) {
+            return None;
+        }
+        let response = |limit_hz: f64| -> (Vec<f64>, Spectrum) {
+            let filter = HighPass::new(limit_hz, rate_hz);
+            grid.frequencies().map(|hz| filter.response(hz.max(1.0), rate_hz)).unzip()
+        };
+        let (best, _) = response(limits_hz.iter().copied().fold(f64::MAX, f64::min));
+        let (_, common) = response(limits_hz.iter().copied().filter(|&hz| hz > 0.0).fold(f64::MAX, f64::min));
+        let relative = |&limit_hz: &f64| {
+            let (mut gains, mut turns) = response(limit_hz);
+            spectrum::combine(&mut gains, &best, |gain, best| gain / best);
+            spectrum::combine(&mut turns, &common, |own, common| common * own.conj());
+            (gains, turns)
+        };
+        let (gains, turns) = limits_hz.iter().map(relative).unzip();
+        Some(Self { gains, turns })
+    }
+
+    /// Lets the inverse see which loudspeakers lack bass, so that it uses the others.
+    pub fn weaken(&self, points: &mut [ControlPoint]) {
+        for point in points {
+            for (path, gains) in point.paths.iter_mut().zip(&self.gains) {
+                spectrum::scale(path, gains);
+            }
+        }
+    }
+
+    /// Makes `filter` reach every loudspeaker in the same phase.
+    pub fn match_phases(&self, filter: &mut Matrix) {
+        for (row, turns) in filter.iter_mut().zip(&self.turns) {
+            for response in row {
+                spectrum::multiply(response, turns);
+            }
+        }
+    }
+}

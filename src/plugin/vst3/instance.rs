@@ -1,0 +1,129 @@
+//! One VST3 instance: the framework's, with the host's name and each block's mode read on the way in.
+//!
+//! The framework tells a plugin the mode of the `setupProcessing` call before the last, and nothing of
+//! a mode that changes between blocks. The interfaces for MIDI, units and track names are not offered.
+
+use crate::plugin::hosts::HostFacts;
+use nice_plug::prelude::Vst3Plugin;
+use nice_plug::wrapper::vst3::Wrapper;
+use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::*;
+use nice_plug::wrapper::vst3::vst3::Steinberg::*;
+use nice_plug::wrapper::vst3::vst3::{Class, ComRef};
+use std::sync::Arc;
+
+/// Called by the host on its own threads.
+pub struct Instance<P: Vst3Plugin> {
+    wrapper: Wrapper<P>,
+    facts: Arc<HostFacts>,
+}
+
+impl<P: Vst3Plugin> Instance<P> {
+    pub fn new() -> Self {
+        let facts = HostFacts::for_new_instance();
+        Self { wrapper: facts.lend(Wrapper::new), facts }
+    }
+
+    fn take_mode(&self, mode: int32) {
+        self.facts.set_offline(i64::from(mode) == i64::from(ProcessModes_::kOffline));
+    }
+}
+
+impl<P: Vst3Plugin> Class for Instance<P> {
+    type Interfaces = (IComponent, IEditController, IAudioProcessor, IProcessContextRequirements);
+}
+
+macro_rules! pass_on {
+    ($interface:ident: $($method:ident($($name:ident: $type:ty),*) -> $result:ty;)+) => {$(
+        unsafe fn $method(&self, $($name: $type),*) -> $result {
+            // SAFETY: the host's own call, unchanged.
+            unsafe { $interface::$method(&self.wrapper, $($name),*) }
+        }
+    )+};
+}
+
+impl<P: Vst3Plugin> IPluginBaseTrait for Instance<P> {
+    unsafe fn initialize(&self, context: *mut FUnknown) -> tresult {
+        // SAFETY: the context is null or the host's, and the name has the length that `getName` fills.
+        unsafe {
+            let mut name: String128 = [0; 128];
+            if let Some(host) = ComRef::from_raw(context).and_then(|host| host.cast::<IHostApplication>())
+                && host.getName(&mut name) == kResultOk
+            {
+                let length = name.iter().position(|&unit| unit == 0).unwrap_or(name.len());
+                self.facts.take_name(&String::from_utf16_lossy(&name[..length]));
+            }
+            self.wrapper.initialize(context)
+        }
+    }
+
+    pass_on! { IPluginBaseTrait: terminate() -> tresult; }
+}
+
+impl<P: Vst3Plugin> IAudioProcessorTrait for Instance<P> {
+    unsafe fn setupProcessing(&self, setup: *mut ProcessSetup) -> tresult {
+        // SAFETY: the pointer is null or the host's.
+        unsafe {
+            if let Some(setup) = setup.as_ref() {
+                self.take_mode(setup.processMode);
+            }
+            self.wrapper.setupProcessing(setup)
+        }
+    }
+
+    unsafe fn process(&self, data: *mut ProcessData) -> tresult {
+        // SAFETY: as above.
+        unsafe {
+            if let Some(data) = data.as_ref() {
+                self.take_mode(data.processMode);
+            }
+            self.wrapper.process(data)
+        }
+    }
+
+    pass_on! { IAudioProcessorTrait:
+        setBusArrangements(
+            inputs: *mut SpeakerArrangement, input_count: int32, outputs: *mut SpeakerArrangement, output_count: int32
+        ) -> tresult;
+        getBusArrangement(direction: BusDirection, index: int32, arrangement: *mut SpeakerArrangement) -> tresult;
+        canProcessSampleSize(size: int32) -> tresult;
+        getLatencySamples() -> uint32;
+        setProcessing(state: TBool) -> tresult;
+        getTailSamples() -> uint32;
+    }
+}
+
+impl<P: Vst3Plugin> IComponentTrait for Instance<P> {
+    pass_on! { IComponentTrait:
+        getControllerClassId(id: *mut TUID) -> tresult;
+        setIoMode(mode: IoMode) -> tresult;
+        getBusCount(media: MediaType, direction: BusDirection) -> int32;
+        getBusInfo(media: MediaType, direction: BusDirection, index: int32, info: *mut BusInfo) -> tresult;
+        getRoutingInfo(input: *mut RoutingInfo, output: *mut RoutingInfo) -> tresult;
+        activateBus(media: MediaType, direction: BusDirection, index: int32, state: TBool) -> tresult;
+        setActive(state: TBool) -> tresult;
+        setState(state: *mut IBStream) -> tresult;
+        getState(state: *mut IBStream) -> tresult;
+    }
+}
+
+impl<P: Vst3Plugin> IEditControllerTrait for Instance<P> {
+    pass_on! { IEditControllerTrait:
+        setComponentState(state: *mut IBStream) -> tresult;
+        setState(state: *mut IBStream) -> tresult;
+        getState(state: *mut IBStream) -> tresult;
+        getParameterCount() -> int32;
+        getParameterInfo(index: int32, info: *mut ParameterInfo) -> tresult;
+        getParamStringByValue(id: ParamID, value: ParamValue, text: *mut String128) -> tresult;
+        getParamValueByString(id: ParamID, text: *mut TChar, value: *mut ParamValue) -> tresult;
+        normalizedParamToPlain(id: ParamID, value: ParamValue) -> ParamValue;
+        plainParamToNormalized(id: ParamID, value: ParamValue) -> ParamValue;
+        getParamNormalized(id: ParamID) -> ParamValue;
+        setParamNormalized(id: ParamID, value: ParamValue) -> tresult;
+        setComponentHandler(handler: *mut IComponentHandler) -> tresult;
+        createView(name: FIDString) -> *mut IPlugView;
+    }
+}
+
+impl<P: Vst3Plugin> IProcessContextRequirementsTrait for Instance<P> {
+    pass_on! { IProcessContextRequirementsTrait: getProcessContextRequirements() -> uint32; }
+}
