@@ -115,3 +115,20 @@ fn simulate_shows_the_recovery() {
         printed.lines().filter_map(|line| line.split_whitespace().nth(1)?.parse().ok()).collect();
     assert!(separations[0] < 25.0 && separations[separations.len() - 1] > 33.0, "{printed}");
 }
+
+#[test]
+fn the_sweep_keeps_to_the_corrections_and_the_head_is_of_the_bare_loudspeakers() {
+    let folder = Folder::new();
+    let speakers = "speakers = { trim_db = [-6, -9], invert = [false, true], low_limit_hz = [150, 80] }";
+    folder.write("setup.toml", speakers);
+    folder.succeed("measure sweep sweep.wav --setup setup.toml");
+    let sweep = folder.read_wav("sweep.wav");
+    let peak = |samples: &[f32]| samples.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
+    // It passes 40 Hz about 0.65 s in, where 24 dB an octave takes off 46 dB.
+    assert!((peak(&sweep[0]) - 0.05).abs() < 1e-3 && peak(&sweep[0][..31_000]) < 3e-4);
+    folder.write_wav("ears.wav", &bare_ears(&sweep));
+    folder.succeed("measure extract sweep.wav ears.wav me.wav");
+    let input = vec![noise(1, 48_000, 2).remove(0), vec![0.0; 48_000]];
+    let feeds = folder.render(&input, &format!("{MEASURED}\n{speakers}"), None);
+    assert!(left_over_right_db(&bare_ears(&feeds)) >= 30.0);
+}

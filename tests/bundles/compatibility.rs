@@ -1,7 +1,7 @@
 //! What released versions stored, and the IDs that projects refer to. Fixtures are never rewritten:
 //! a new format gets a new folder.
 
-use crate::host::Plugin;
+use crate::clap_host::Plugin;
 use crate::support::{Folder, bare_ears, left_over_right_db, noise, null_db};
 use clack_extensions::render::RenderMode::Offline;
 use serde_json::Value;

@@ -1,17 +1,20 @@
-//! The built CLAP bundle in a host written by others.
+//! The built bundles in hosts: CLAP in one written by others.
 
+mod clap_host;
 mod compatibility;
-mod host;
+mod configurations;
 mod microphones;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod soak;
 #[path = "../support/mod.rs"]
 mod support;
+mod vst3_host;
+mod vst3_modes;
 #[cfg(all(target_os = "linux", feature = "editor"))]
 mod window;
 
 use clack_extensions::render::RenderMode::{Offline, Realtime};
-use host::{Change, LARGEST_BLOCK, Plugin};
+use clap_host::{Change, LARGEST_BLOCK, Plugin};
 use support::{Folder, RATE_HZ, noise, null_db};
 
 /// A parameter's name, its motion-file column, and its value's centre and swing.
@@ -138,7 +141,7 @@ fn instances_come_and_go_mid_redesign() {
 
 #[test]
 fn the_stereo_plugin_comes_first() {
-    let entry = host::entry();
+    let entry = clap_host::entry();
     let first = entry.get_plugin_factory().unwrap().plugin_descriptor(0).unwrap();
     assert_eq!((first.name(), first.id()), (Some(c"Crossnull"), Some(c"org.crossnull.stereo")));
 }
@@ -210,4 +213,23 @@ fn switching_to_h_infinity_under_a_moving_head_is_smooth_and_repeatable() {
     assert!(null_db(&switched, &bounce("Inverse", 512)) > -50.0, "the controller is heard");
     let roughness = |three: &[f32]| (three[0] - 2.0 * step.cos() as f32 * three[1] + three[2]).abs();
     assert!(switched.iter().all(|feed| feed[5000..].windows(3).map(roughness).all(|left| left < 2e-5)));
+}
+
+#[test]
+fn a_host_can_be_said_to_delay_automation() {
+    let bounce = |setting: &[(&str, &str)]| {
+        let mut plugin = Plugin::new(2).with(setting).start(Offline);
+        let changes = movement(&mut plugin, &HEAD, 12_000).0;
+        plugin.bounce(&noise(2, 12_000, 1), &changes, || 512)
+    };
+    let live = bounce(&[("Pose Timing", "Live")]);
+    assert!(bounce(&[("Host Delays Automation", "Yes")]) == live && bounce(&[]) != live);
+}
+
+#[test]
+fn a_measurement_on_silent_input_keeps_the_plugin_awake() {
+    let mut plugin = Plugin::new(2).start(Realtime);
+    let press = plugin.change(1024, "Measure", "On");
+    plugin.play(&vec![vec![0.0; 2048]; 2], &[press], || 512);
+    assert!(plugin.tail() >= i32::MAX as usize, "CLAP's endless tail");
 }

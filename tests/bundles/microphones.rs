@@ -1,6 +1,6 @@
 //! The host feeds a simulated listener's ears back to the plugin.
 
-use crate::host::Plugin;
+use crate::clap_host::Plugin;
 use crate::support::{Audio, RATE_HZ, bare_ear, bare_ears, left_over_right_db, noise, null_db};
 use clack_extensions::render::RenderMode::Offline;
 

@@ -1,6 +1,6 @@
 //! An hour of audio under everything a host may do. `cargo xtask soak` runs it.
 
-use crate::host::{LARGEST_BLOCK, Plugin};
+use crate::clap_host::{LARGEST_BLOCK, Plugin};
 use crate::support::noise;
 use clack_extensions::render::RenderMode::{Offline, Realtime};
 use fastrand::Rng;

@@ -1,6 +1,6 @@
 //! The real editor inside a host's window.
 
-use crate::host::Plugin;
+use crate::clap_host::Plugin;
 use crate::support::noise;
 use clack_extensions::gui::{GuiApiType, GuiConfiguration, PluginGui, Window};
 use clack_extensions::render::RenderMode::Realtime;

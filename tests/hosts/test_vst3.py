@@ -47,8 +47,8 @@ def test_instances_come_and_go_mid_redesign():
         assert np.array_equal(steady(audio, RATE), wanted)
 
 
-@pytest.mark.parametrize("block", [64, 512])
-def test_automation_is_followed_in_a_bounce_that_is_not_announced(tmp_path, block):
+@pytest.mark.parametrize("block", [64, 512, 1024, 2048])
+def test_automation_with_one_point_a_block_is_followed(tmp_path, block):
     seconds, latency = 4, 1152
     audio = noise(2, seconds) * np.array([[1], [0]], np.float32)
     engine = dawdreamer.RenderEngine(RATE, block)

@@ -28,9 +28,13 @@ impl Folder {
     }
 
     pub fn write_wav(&self, name: &str, audio: &[Vec<f32>]) {
+        self.write_wav_at(name, audio, RATE_HZ);
+    }
+
+    pub fn write_wav_at(&self, name: &str, audio: &[Vec<f32>], rate_hz: u32) {
         let spec = hound::WavSpec {
             channels: audio.len() as u16,
-            sample_rate: RATE_HZ,
+            sample_rate: rate_hz,
             bits_per_sample: 32,
             sample_format: hound::SampleFormat::Float,
         };

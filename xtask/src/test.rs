@@ -8,7 +8,7 @@ use std::process::Command;
 const REQUIREMENTS: &str = "tests/hosts/requirements.txt";
 
 const IGNORED_HOST_TESTS: [&str; 7] =
-    ["test", "--release", "--locked", "--test", "clap_host", "--", "--ignored"];
+    ["test", "--release", "--locked", "--test", "bundles", "--", "--ignored"];
 
 pub fn soak() -> Result<()> {
     bundle()?;

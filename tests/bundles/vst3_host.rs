@@ -1,0 +1,144 @@
+//! A small VST3 host, loading the built bundle. It can set the process mode in any order.
+
+use crate::support::Audio;
+use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::*;
+use nice_plug::wrapper::vst3::vst3::Steinberg::*;
+use nice_plug::wrapper::vst3::vst3::{Class, ComPtr, ComWrapper, Interface};
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::path::Path;
+use std::sync::LazyLock;
+
+pub const REAL_TIME: int32 = 0;
+pub const OFFLINE: int32 = 2;
+
+static LIBRARY: LazyLock<libloading::Library> = LazyLock::new(|| {
+    let contents = Path::new(env!("CARGO_TARGET_TMPDIR")).join("../bundled/Crossnull.vst3/Contents");
+    let folders = contents.read_dir().expect("the bundle is built by `cargo xtask test`").flatten();
+    let mut files =
+        folders.flat_map(|folder| folder.path().read_dir()).flatten().flatten().map(|file| file.path());
+    let path = files.find(|file| file.file_stem().unwrap() == "Crossnull").unwrap();
+    // SAFETY: the library is this project's own.
+    unsafe { libloading::Library::new(path) }.unwrap()
+});
+
+/// A saved state for the plugin to read whole.
+struct Stream(Vec<u8>, Cell<i64>);
+
+impl Class for Stream {
+    type Interfaces = (IBStream,);
+}
+
+impl IBStreamTrait for Stream {
+    unsafe fn read(&self, buffer: *mut c_void, size: int32, done: *mut int32) -> tresult {
+        let part = &self.0[self.1.get() as usize..][..size as usize];
+        unsafe {
+            std::ptr::copy_nonoverlapping(part.as_ptr(), buffer.cast(), part.len());
+            *done = size;
+        }
+        kResultOk
+    }
+
+    unsafe fn write(&self, _: *mut c_void, _: int32, _: *mut int32) -> tresult {
+        kResultFalse
+    }
+
+    unsafe fn seek(&self, offset: int64, whence: int32, position: *mut int64) -> tresult {
+        self.1.set(offset + [0, self.1.get(), self.0.len() as i64][whence as usize]);
+        unsafe { self.tell(position) }
+    }
+
+    unsafe fn tell(&self, position: *mut int64) -> tresult {
+        if let Some(position) = unsafe { position.as_mut() } {
+            *position = self.1.get();
+        }
+        kResultOk
+    }
+}
+
+pub struct Vst3 {
+    component: ComPtr<IComponent>,
+    processor: ComPtr<IAudioProcessor>,
+    channels: usize,
+}
+
+// SAFETY, throughout: each call is made as the VST3 interface describes it, with pointers that outlive it.
+impl Vst3 {
+    pub fn new(channels: usize) -> Self {
+        unsafe {
+            let entry: libloading::Symbol<extern "system" fn() -> *mut IPluginFactory> =
+                LIBRARY.get(b"GetPluginFactory").unwrap();
+            let (factory, mut info, mut made) =
+                (ComPtr::from_raw(entry()).unwrap(), std::mem::zeroed(), std::ptr::null_mut());
+            assert_eq!(factory.getClassInfo(channels.ilog2() as i32 - 1, &mut info), kResultOk);
+            factory.createInstance(info.cid.as_ptr(), IComponent::IID.as_ptr().cast(), &mut made);
+            let component: ComPtr<IComponent> = ComPtr::from_raw(made.cast()).unwrap();
+            component.initialize(std::ptr::null_mut());
+            Self { processor: component.cast().unwrap(), component, channels }
+        }
+    }
+
+    pub fn load(&self, json: &str) {
+        let stream = ComWrapper::new(Stream(json.into(), Cell::new(0))).to_com_ptr::<IBStream>().unwrap();
+        assert_eq!(unsafe { self.component.setState(stream.as_ptr()) }, kResultOk);
+    }
+
+    pub fn set_up(&self, mode: int32, rate_hz: f64, block: usize) {
+        let mut setup = ProcessSetup {
+            processMode: mode,
+            symbolicSampleSize: 0,
+            maxSamplesPerBlock: block as i32,
+            sampleRate: rate_hz,
+        };
+        assert_eq!(unsafe { self.processor.setupProcessing(&mut setup) }, kResultOk);
+    }
+
+    pub fn set_active(&self, is_active: bool) {
+        unsafe {
+            self.processor.setProcessing(0);
+            assert_eq!(self.component.setActive(is_active.into()), kResultOk);
+            self.processor.setProcessing(is_active.into());
+        }
+    }
+
+    /// `before_block` is where a test keeps to the clock.
+    pub fn play(
+        &self,
+        mode: int32,
+        input: &[Vec<f32>],
+        block: usize,
+        mut before_block: impl FnMut(),
+    ) -> Audio {
+        let frames = input[0].len();
+        let (mut input, mut output) = (input.to_vec(), vec![vec![0.0; frames]; self.channels]);
+        input.resize(self.channels, vec![0.0; frames]);
+        for start in (0..frames).step_by(block) {
+            before_block();
+            let mut pointers = [&mut input, &mut output]
+                .map(|side| side.iter_mut().map(|channel| channel[start..].as_mut_ptr()).collect::<Vec<_>>());
+            let mut buses = pointers.each_mut().map(|channels| AudioBusBuffers {
+                numChannels: self.channels as i32,
+                silenceFlags: 0,
+                __field0: AudioBusBuffers__type0 { channelBuffers32: channels.as_mut_ptr() },
+            });
+            let [inputs, outputs] = &mut buses;
+            let mut data = ProcessData {
+                processMode: mode,
+                numSamples: block.min(frames - start) as i32,
+                numInputs: 1,
+                numOutputs: 1,
+                inputs,
+                outputs,
+                ..unsafe { std::mem::zeroed() }
+            };
+            assert_eq!(unsafe { self.processor.process(&mut data) }, kResultOk);
+        }
+        output
+    }
+}
+
+impl Drop for Vst3 {
+    fn drop(&mut self) {
+        self.set_active(false);
+    }
+}

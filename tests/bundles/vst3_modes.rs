@@ -1,0 +1,63 @@
+//! Play, bounce and play again in VST3, in each order that a host might say so.
+
+use crate::support::{noise, null_db};
+use crate::vst3_host::{OFFLINE, REAL_TIME, Vst3};
+use serde_json::json;
+use std::net::UdpSocket;
+use std::time::Duration;
+
+const ORDERS: [fn(&Vst3, i32); 3] = [
+    |plugin, mode| {
+        plugin.set_active(false);
+        plugin.set_up(mode, 48_000.0, 512);
+        plugin.set_active(true);
+    },
+    |plugin, mode| plugin.set_up(mode, 48_000.0, 512),
+    // Only each block says it.
+    |_, _| {},
+];
+
+fn started(params: serde_json::Value, setup: serde_json::Value) -> Vst3 {
+    let (plugin, stored) = (Vst3::new(2), json!({ "format": 1, "setup": setup }).to_string());
+    plugin.load(&json!({ "version": "", "params": params, "fields": { "crossnull": stored } }).to_string());
+    ORDERS[0](&plugin, REAL_TIME);
+    plugin
+}
+
+#[test]
+fn playback_follows_the_tracker_and_a_bounce_does_not() {
+    let (sender, input) = (UdpSocket::bind("127.0.0.1:0").unwrap(), noise(2, 512 * 24, 1));
+    for set_mode in ORDERS {
+        let port = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+        let plugin =
+            started(json!({}), json!({ "tracker": { "enabled": true, "port": port, "predict": false } }));
+        for mode in [REAL_TIME, OFFLINE, REAL_TIME] {
+            set_mode(&plugin, mode);
+            let [left, right] = [15.0, -15.0].map(|centimetres: f64| {
+                let packet = [centimetres, 0.0, 0.0, 0.0, 0.0, 0.0].map(f64::to_le_bytes).concat();
+                let feeds = plugin.play(mode, &input, 512, || {
+                    sender.send_to(&packet, ("127.0.0.1", port)).unwrap();
+                    std::thread::sleep(Duration::from_micros(10_667));
+                });
+                feeds.iter().map(|feed| feed[9000..].to_vec()).collect::<Vec<_>>()
+            });
+            let change_db = null_db(&left, &right);
+            assert!(
+                if mode == OFFLINE { change_db < -100.0 } else { change_db > -10.0 },
+                "{mode}: {change_db}"
+            );
+        }
+    }
+}
+
+/// A controller is heard from the first block only if the audio thread waited for it.
+#[test]
+fn only_a_bounce_waits_for_an_h_infinity_controller() {
+    let input = noise(2, 4096, 1);
+    let inverse = started(json!({}), json!({})).play(REAL_TIME, &input, 512, || {});
+    let plugin = started(json!({ "method": { "string": "hinf" } }), json!({}));
+    for mode in [REAL_TIME, OFFLINE, REAL_TIME, OFFLINE, OFFLINE, REAL_TIME] {
+        ORDERS[0](&plugin, mode);
+        assert_eq!(plugin.play(mode, &input, 512, || {}) != inverse, mode == OFFLINE);
+    }
+}
