@@ -24,8 +24,11 @@ pub fn planar(channels: impl IntoIterator<Item = Vec<f32>>) -> Planar {
 
 /// Uniform between `-peak` and `peak`.
 pub fn noise(channels: usize, frames: usize, peak: f32, seed: u64) -> Planar {
-    let (mut random, mut noise) = (fastrand::Rng::with_seed(seed), Planar::zeros(channels, frames));
-    noise.iter_mut().flatten().for_each(|sample| *sample = peak * (2.0 * random.f32() - 1.0));
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut noise = Planar::zeros(channels, frames);
+    for sample in noise.iter_mut().flatten() {
+        *sample = peak * (2.0 * random.f32() - 1.0);
+    }
     noise
 }
 
@@ -44,9 +47,12 @@ pub fn scene(toml: &str) -> Scene {
 /// What the whole engine does to clicks, `[loudspeaker][input]`, with the latency removed.
 pub fn rendered_filter(scene: &Scene, rate_hz: f64) -> (Grid, Matrix) {
     let size = ((rate_hz / 2.0) as usize).next_power_of_two();
-    let (inputs, grid) = (scene.setup.input.content.channels(), Grid::of_fft(rate_hz, size).up_to(20_000.0));
+    let inputs = scene.setup.input.content.channels();
+    let grid = Grid::of_fft(rate_hz, size).up_to(20_000.0);
     let mut clicks = Planar::zeros(inputs, inputs * size);
-    (0..inputs).for_each(|input| clicks[input][input * size + size / 2] = 0.01);
+    for input in 0..inputs {
+        clicks[input][input * size + size / 2] = 0.01;
+    }
     let feeds = render(scene, &Motion::still(scene.setup.placement()), &clicks, rate_hz).unwrap();
     let response = |clicked: &[f32]| {
         let mut response = fft::forward(clicked, size)[..grid.bins].to_vec();

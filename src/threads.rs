@@ -27,7 +27,9 @@ impl Background {
 
     /// Never blocks.
     pub fn wake(&self) {
-        self.thread.iter().for_each(|thread| thread.thread().unpark());
+        if let Some(thread) = &self.thread {
+            thread.thread().unpark();
+        }
     }
 
     /// Tells the thread to end, without waiting for work that cannot be cut short.

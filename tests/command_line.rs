@@ -12,7 +12,8 @@ fn render_keeps_the_length_and_removes_the_latency() {
 
 #[test]
 fn mono_plays_as_a_centred_source() {
-    let (folder, mono) = (Folder::new(), noise(1, 3000, 1));
+    let folder = Folder::new();
+    let mono = noise(1, 3000, 1);
     assert_eq!(folder.render(&mono, "", None), folder.render(&[mono[0].clone(), mono[0].clone()], "", None));
 }
 
@@ -130,7 +131,8 @@ fn the_demo_shows_what_tracking_is_worth() {
 
 #[test]
 fn a_sofa_file_is_used_or_refused_with_its_reason() {
-    let (folder, input) = (Folder::new(), noise(2, 4000, 1));
+    let folder = Folder::new();
+    let input = noise(2, 4000, 1);
     let sofa = include_bytes!("fixtures/two-points.sofa");
     folder.write("me.sofa", sofa);
     // The file is of two bare points, so its filter must be nearer to theirs than to a head's.
@@ -188,7 +190,8 @@ fn track_prints_a_motion_file_that_render_reads() {
         .stderr(Stdio::piped())
         .spawn()
         .unwrap();
-    let (mut greeting, mut messages) = (String::new(), std::io::BufReader::new(track.stderr.take().unwrap()));
+    let mut greeting = String::new();
+    let mut messages = std::io::BufReader::new(track.stderr.take().unwrap());
     messages.read_line(&mut greeting).unwrap();
     let port: u16 = greeting.split_whitespace().last().unwrap().parse().unwrap();
     let socket = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();

@@ -15,11 +15,9 @@ fn record(folder: &Folder) -> Audio {
         .map(|channel| [vec![0.0; 170_001], channel.clone()].concat())
         .collect();
     let mut heard = bare_ears(&padded);
-    heard
-        .iter_mut()
-        .flatten()
-        .zip(noise(2, padded[0].len(), 1).concat())
-        .for_each(|(sample, noise)| *sample += 0.003 * noise);
+    for (sample, noise) in heard.iter_mut().flatten().zip(noise(2, padded[0].len(), 1).concat()) {
+        *sample += 0.003 * noise;
+    }
     heard
 }
 
@@ -42,7 +40,9 @@ fn a_perfect_recording_is_not_taken_for_a_clipped_one() {
     let folder = Folder::new();
     folder.succeed("measure sweep sweep.wav");
     let mut heard = bare_ears(&folder.read_wav("sweep.wav"));
-    heard.iter_mut().flatten().for_each(|sample| *sample = (*sample * 32768.0).round() / 32768.0);
+    for sample in heard.iter_mut().flatten() {
+        *sample = (*sample * 32768.0).round() / 32768.0;
+    }
     folder.write_wav("ears.wav", &heard);
     folder.succeed("measure extract sweep.wav ears.wav me.wav");
     assert!(separation_db(&folder) >= 30.0);
@@ -95,7 +95,8 @@ fn rew_exports_keep_their_levels_and_timing() {
         let response = bare_ears(&click)[channel % 2][100 * channel..].to_vec();
         let peak = response.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
         let samples: String = response.iter().map(|sample| format!("{}\r\n", sample / peak)).collect();
-        let (interval_s, start_s) = (1.0 / 48_000.0, (100.0 * channel as f64 - 1000.0) / 48_000.0);
+        let interval_s = 1.0 / 48_000.0;
+        let start_s = (100.0 * channel as f64 - 1000.0) / 48_000.0;
         let header = format!(
             "* IR is normalised\r\n{peak} // Peak value before normalisation\r\n{} // Response length\r\n{interval_s:E} // Sample interval (seconds)\r\n{start_s} // Start time (seconds)\r\n* Data start\r\n",
             response.len()

@@ -33,8 +33,10 @@ pub struct Yardstick {
 impl Yardstick {
     pub fn new(toml: &str) -> Result<Self> {
         let setup = scene(toml)?.setup;
-        let (timing, outputs) = (Timing::new(setup.filter.latency, RATE_HZ), setup.speakers.channels());
-        let (taps, mut filter) = (noise(2 * outputs, timing.taps, 0.01), Filter::default());
+        let timing = Timing::new(setup.filter.latency, RATE_HZ);
+        let outputs = setup.speakers.channels();
+        let taps = noise(2 * outputs, timing.taps, 0.01);
+        let mut filter = Filter::default();
         FilterWriter::new(timing.layout()).write(&taps, 2, Precision::Full, &mut filter);
         Ok(Self {
             convolver: Convolver::new(timing.layout(), 2, outputs, filter),
@@ -45,8 +47,9 @@ impl Yardstick {
 
     pub fn block_us(&mut self) -> f64 {
         let (time_s, ()) = seconds(|| {
-            (0..BLOCK / self.input.frames())
-                .for_each(|_| self.convolver.process(&self.input, &mut self.output))
+            for _ in 0..BLOCK / self.input.frames() {
+                self.convolver.process(&self.input, &mut self.output);
+            }
         });
         1e6 * time_s
     }
@@ -81,10 +84,13 @@ pub fn run() -> Result<()> {
     let titles = ["convolver", "waiting", "still", "moving", "ratio", "waiting", "own", "raw", "idle loop"];
     println!("{:<22}{}", "", titles.map(|title| format!("{title:>10}")).concat());
     for (name, toml) in CASES {
-        let (mut turns, mut moving_us, mut idle) = (Vec::new(), Vec::new(), Vec::new());
+        let mut turns = Vec::new();
+        let mut moving_us = Vec::new();
+        let mut idle = Vec::new();
         for _ in 0..PLAYS {
-            let (mut yardstick, mut still, mut moving) =
-                (Yardstick::new(toml)?, Player::new(toml)?, Player::new(toml)?);
+            let mut yardstick = Yardstick::new(toml)?;
+            let mut still = Player::new(toml)?;
+            let mut moving = Player::new(toml)?;
             for _ in 0..TURNS_PER_PLAY {
                 let mut waits_us = Vec::new();
                 let blocks_us = turn(|| {
@@ -98,7 +104,8 @@ pub fn run() -> Result<()> {
                     yardstick.block_us()
                 }));
                 let convolver = mean(turn(|| yardstick.block_us()));
-                let (still, length_us) = (mean(turn(|| still.settled_block_us(false))), median(&blocks_us));
+                let still = mean(turn(|| still.settled_block_us(false)));
+                let length_us = median(&blocks_us);
                 idle.extend(turn(|| idle_us(length_us)));
                 moving_us.extend(&blocks_us);
                 let moving = mean(blocks_us);

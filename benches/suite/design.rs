@@ -26,12 +26,10 @@ pub fn redesign() -> Result<()> {
     println!("\nOne redesign for a moving head, median ms");
     for (name, toml) in CASES {
         let scene = scene(toml)?;
-        let (mut controls, timing) =
-            (scene.setup.controls(), Timing::new(scene.setup.filter.latency, RATE_HZ));
-        let (mut programmer, mut program) = (
-            Programmer::new(timing, Channels { inputs: 2, outputs: 32 }, Arc::new(scene)),
-            Program::default(),
-        );
+        let mut controls = scene.setup.controls();
+        let timing = Timing::new(scene.setup.filter.latency, RATE_HZ);
+        let mut programmer = Programmer::new(timing, Channels { inputs: 2, outputs: 32 }, Arc::new(scene));
+        let mut program = Program::default();
         let mut times_s = Vec::new();
         for step in 0..300 {
             sway(&mut controls, f64::from(step) * 0.02);
@@ -51,7 +49,9 @@ pub fn memory() -> Result<()> {
         let before_mb = memory_mb("VmRSS");
         let (time_s, player) = seconds(|| Player::new(toml));
         let mut player = player?;
-        (0..400).for_each(|_| _ = player.settled_block_us(true));
+        for _ in 0..400 {
+            player.settled_block_us(true);
+        }
         println!("{name:<26}{:>16.1}{:>14.1}", 1e3 * time_s, memory_mb("VmRSS") - before_mb);
         alive.push(player);
     }

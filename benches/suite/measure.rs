@@ -52,8 +52,11 @@ pub fn memory_mb(key: &str) -> f64 {
 }
 
 pub fn noise(channels: usize, frames: usize, peak: f32) -> Planar {
-    let (mut random, mut noise) = (fastrand::Rng::with_seed(frames as u64), Planar::zeros(channels, frames));
-    noise.iter_mut().flatten().for_each(|sample| *sample = peak * (2.0 * random.f32() - 1.0));
+    let mut random = fastrand::Rng::with_seed(frames as u64);
+    let mut noise = Planar::zeros(channels, frames);
+    for sample in noise.iter_mut().flatten() {
+        *sample = peak * (2.0 * random.f32() - 1.0);
+    }
     noise
 }
 

@@ -43,7 +43,8 @@ pub fn h_infinity() -> Result<()> {
         seconds(|| problem.controller(1.005 * gamma, &|| Ok(()))).0,
         slycot(&problem, 1.005 * gamma).unwrap_or_else(|error| format!("{error:#}"))
     );
-    let (mut runner, programme) = (Runner::new(&controller, 64, Isa::best()), noise(2, BLOCK, 0.1));
+    let mut runner = Runner::new(&controller, 64, Isa::best());
+    let programme = noise(2, BLOCK, 0.1);
     let times_s: Vec<f64> = (0..2000)
         .map(|_| programme.clone())
         .map(|mut block| seconds(|| runner.process(&mut block)).0)
@@ -52,7 +53,8 @@ pub fn h_infinity() -> Result<()> {
 
     for head in ["sphere", "average", "kemar"] {
         let toml = format!("head.model = '{head}'\nfilter.method = 'hinf'");
-        let (scene, timing) = (scene(&toml)?, Timing::new(Latency::Normal, RATE_HZ));
+        let scene = scene(&toml)?;
+        let timing = Timing::new(Latency::Normal, RATE_HZ);
         let (synthesis_s, synthesis) = seconds(|| synthesise(&scene, &timing, &|_| Ok(())));
         let mut player = Player::new(&toml)?;
         while !player.shared.hinf_playing.load(std::sync::atomic::Ordering::Relaxed) {

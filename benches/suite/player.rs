@@ -19,14 +19,15 @@ pub struct Player {
 
 /// Up to 0.38 m and 47° a second.
 pub fn sway(controls: &mut Controls, time_s: f64) {
-    (controls.placement.0[1], controls.placement.0[3]) =
-        (0.15 * (2.5 * time_s).sin(), 15.0 * (3.1 * time_s).sin());
+    controls.placement.0[1] = 0.15 * (2.5 * time_s).sin();
+    controls.placement.0[3] = 15.0 * (3.1 * time_s).sin();
 }
 
 impl Player {
     pub fn new(toml: &str) -> Result<Self> {
         let scene = scene(toml)?;
-        let (controls, outputs) = (scene.setup.controls(), scene.setup.speakers.channels());
+        let controls = scene.setup.controls();
+        let outputs = scene.setup.speakers.channels();
         let activation = Activation {
             rate_hz: RATE_HZ,
             channels: Channels { inputs: 2, outputs },
@@ -55,7 +56,9 @@ impl Player {
             self.swayed += 1;
             sway(&mut self.controls, (self.swayed * BLOCK) as f64 / RATE_HZ);
         }
-        self.audio.iter_mut().zip(self.programme.iter()).for_each(|(to, from)| to.copy_from_slice(from));
+        for (to, from) in self.audio.iter_mut().zip(self.programme.iter()) {
+            to.copy_from_slice(from);
+        }
         let mut channels: Vec<_> = self.audio.iter_mut().collect();
         let (time_s, ()) = seconds(|| {
             self.engine.set_controls(&self.controls);
@@ -111,7 +114,9 @@ fn keep_to(cores: Cores) {
     // SAFETY: as for `ALLOWED`.
     unsafe {
         let mut set: libc::cpu_set_t = std::mem::zeroed();
-        chosen.iter().for_each(|&core| libc::CPU_SET(core, &mut set));
+        for &core in chosen.iter() {
+            libc::CPU_SET(core, &mut set);
+        }
         libc::sched_setaffinity(0, size_of_val(&set), &set);
     }
 }

@@ -30,11 +30,15 @@ fn one_instance() -> Result<()> {
         ["convolver", "moving", "ratio", "convolver", "moving"].map(|title| format!("{title:>10}")).concat()
     );
     for (name, toml) in [("pair", ""), ("16 loudspeakers", "speakers.layout = 'line'")] {
-        let (mut yardstick, mut player) = (Yardstick::new(toml)?, Player::new(toml)?);
-        let (mut turns, mut plays) = (Vec::new(), [Vec::new(), Vec::new()]);
+        let mut yardstick = Yardstick::new(toml)?;
+        let mut player = Player::new(toml)?;
+        let mut turns = Vec::new();
+        let mut plays = [Vec::new(), Vec::new()];
         for _ in 0..TURNS {
             let blocks = [paced(TURN, || yardstick.block_us()), paced(TURN, || player.block_us(true))];
-            plays.iter_mut().zip(&blocks).for_each(|(play, blocks)| play.extend(blocks));
+            for (play, blocks) in plays.iter_mut().zip(&blocks) {
+                play.extend(blocks);
+            }
             let [convolver, moving] = blocks.map(mean);
             turns.push([convolver, moving, moving / convolver]);
         }

@@ -34,9 +34,11 @@ pub fn run() -> Result<()> {
 
     println!("\nRendering a pair with a still head\n{:>8}{:>10}{:>14}", "minutes", "seconds", "memory, MB");
     for minutes in [6, 60] {
-        let (scene, second) = (scene("")?, noise(2, RATE_HZ as usize, 0.1).interleaved());
+        let scene = scene("")?;
+        let second = noise(2, RATE_HZ as usize, 0.1).interleaved();
         let motion = Motion::still(scene.setup.placement());
-        let (mut renderer, mut output) = (Renderer::new(scene, motion, RATE_HZ)?, Vec::new());
+        let mut renderer = Renderer::new(scene, motion, RATE_HZ)?;
+        let mut output = Vec::new();
         let (time_s, outcome) = seconds(|| {
             (0..60 * minutes).try_for_each(|_| {
                 output.clear();

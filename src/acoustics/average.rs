@@ -42,12 +42,17 @@ impl AverageHead {
         // Heads of other sizes turn the ratio's phase; its mean shrinks as a Gaussian in frequency.
         let shrinks = gaussian(SIZE_SPREAD * TAU * self.grid.step_hz * interaural_s, self.grid.bins);
 
-        let (bins, [near, far]) = (self.grid.bins, &mut ears);
-        let (near, far, kemar_near, kemar_far) =
-            (&mut near[..bins], &mut far[..bins], &kemar[0][..bins], &kemar[1][..bins]);
+        let bins = self.grid.bins;
+        let [near, far] = &mut ears;
+        let near = &mut near[..bins];
+        let far = &mut far[..bins];
+        let kemar_near = &kemar[0][..bins];
+        let kemar_far = &kemar[1][..bins];
         let mut curves = vec![[0.0; 4]; bins];
         dispatch!(Isa::best(), |_simd| {
-            let (lag, shrinks, curves) = (&lag[..bins], &shrinks[..bins], &mut curves[..bins]);
+            let lag = &lag[..bins];
+            let shrinks = &shrinks[..bins];
+            let curves = &mut curves[..bins];
             for bin in 0..bins {
                 let cross = kemar_far[bin] * (kemar_near[bin] * lag[bin]).conj();
                 curves[bin] = [cross.re, cross.im, kemar_near[bin].norm_sqr(), near[bin].norm_sqr()];
@@ -73,10 +78,12 @@ impl AverageHead {
 /// exp(-(`scale`·n)²/2) for n from 0.
 fn gaussian(scale: f64, count: usize) -> Vec<f64> {
     let decay = (-0.5 * scale * scale).exp();
-    let (mut value, mut step) = (1.0, decay);
+    let mut value = 1.0;
+    let mut step = decay;
     let next = |_| {
         let now = value;
-        (value, step) = (value * step, step * (decay * decay));
+        value *= step;
+        step *= decay * decay;
         now
     };
     (0..count).map(next).collect()

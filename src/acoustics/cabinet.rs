@@ -35,7 +35,9 @@ impl Cabinet {
         let direction = direction.try_normalize(1e-9).unwrap_or(source.facing);
         let from_cap_m = (from_centre_m * direction - radius_m * source.facing).norm();
         let mut weights = legendre(direction.dot(&source.facing), self.cap.len());
-        weights.iter_mut().zip(&self.cap).for_each(|(weight, cap)| *weight *= cap);
+        for (weight, cap) in weights.iter_mut().zip(&self.cap) {
+            *weight *= cap;
+        }
         let [mut response, _] = self.sphere.series(&weights, from_centre_m);
         spectrum::multiply(
             &mut response,

@@ -17,7 +17,8 @@ fn mode_index(l: usize, m: i32) -> usize {
 
 /// hₙ = jₙ − j·yₙ for n up to `degree`: outgoing, when time goes as eʲʷᵗ.
 pub fn hankel(x: f64, degree: usize) -> Vec<C64> {
-    let (mut below, mut values) = (C64::cis(-x) / x, vec![C64::I * C64::cis(-x) / x]);
+    let mut below = C64::cis(-x) / x;
+    let mut values = vec![C64::I * C64::cis(-x) / x];
     for n in 0..degree {
         values.push(values[n] * ((2 * n + 1) as f64 / x) - below);
         below = values[n];
@@ -30,7 +31,9 @@ pub fn bessel(x: f64, degree: usize) -> Vec<C64> {
     let start = degree + x as usize + 25;
     let mut values = vec![0.0; start + 2];
     values[start] = 1e-150;
-    (1..=start).rev().for_each(|n| values[n - 1] = (2 * n + 1) as f64 / x * values[n] - values[n + 1]);
+    for n in (1..=start).rev() {
+        values[n - 1] = (2 * n + 1) as f64 / x * values[n] - values[n + 1];
+    }
     let exact = [x.sin() / x, (x.sin() / x - x.cos()) / x];
     let surer = usize::from(exact[1].abs() > exact[0].abs());
     values[..=degree].iter().map(|value| C64::from(value * exact[surer] / values[surer])).collect()
@@ -46,7 +49,9 @@ fn polar(cosine: f64, degree: usize) -> Vec<f64> {
     let mut values = vec![0.0; (degree + 1).pow(2)];
     let mut diagonal = (0.25 / PI).sqrt();
     for m in 0..=degree {
-        let (mut below, mut value, mut last_factor) = (0.0, diagonal, 1.0);
+        let mut below = 0.0;
+        let mut value = diagonal;
+        let mut last_factor = 1.0;
         for l in m..=degree {
             values[mode_index(l, m as i32)] = value;
             values[mode_index(l, -(m as i32))] = value;
@@ -70,7 +75,8 @@ pub fn harmonics(direction: Point, degree: usize) -> Vec<C64> {
 /// Gauss-Legendre nodes and weights.
 fn quadrature(count: usize) -> impl Iterator<Item = (f64, f64)> {
     (0..count).map(move |index| {
-        let (mut x, mut slope) = ((PI * (index as f64 + 0.75) / (count as f64 + 0.5)).cos(), 1.0);
+        let mut x = (PI * (index as f64 + 0.75) / (count as f64 + 0.5)).cos();
+        let mut slope = 1.0;
         for _ in 0..8 {
             let values = legendre(x, count + 1);
             slope = count as f64 * (x * values[count] - values[count - 1]) / (x * x - 1.0);

@@ -43,7 +43,8 @@ impl Head {
     }
 
     fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
-        let (radius_m, sound_speed_m_s) = (setup.head.radius_m, setup.room.sound_speed_m_s);
+        let radius_m = setup.head.radius_m;
+        let sound_speed_m_s = setup.room.sound_speed_m_s;
         let sphere = |radius_m| Sphere::new(radius_m, sound_speed_m_s, grid);
         Ok(match setup.head.model {
             HeadModel::FreeField => Self::FreeField { radius_m, sound_speed_m_s, grid },
@@ -91,7 +92,8 @@ mod tests {
             setup.head.radius_m = radius_m;
             Head::shared(&setup, &Recordings::default(), Grid { step_hz: 123.0, bins: 50 }).unwrap()
         };
-        let (first, other) = (head(0.08), head(0.09));
+        let first = head(0.08);
+        let other = head(0.09);
         assert!(Arc::ptr_eq(&first, &head(0.08)) && !Arc::ptr_eq(&first, &other));
         let watched = Arc::downgrade(&first);
         drop(first);

@@ -50,9 +50,12 @@ pub struct Hrtf {
 pub fn onset_samples<T: Copy + Into<f64>>(response: &[T]) -> f64 {
     let power = |&sample: &T| sample.into() * sample.into();
     // Eight sums, so that none waits for another.
-    let (mut sums, (chunks, rest)) = ([0.0; 8], response.as_chunks::<8>());
+    let mut sums = [0.0; 8];
+    let (chunks, rest) = response.as_chunks::<8>();
     for chunk in chunks {
-        sums.iter_mut().zip(chunk).for_each(|(sum, sample)| *sum += power(sample));
+        for (sum, sample) in sums.iter_mut().zip(chunk) {
+            *sum += power(sample);
+        }
     }
     let mut left = 0.1 * sums.into_iter().chain(rest.iter().map(power)).sum::<f64>();
     for (index, power) in response.iter().map(power).enumerate() {
@@ -79,8 +82,10 @@ impl Hrtf {
         let mut mean_power = vec![0.0; grid.bins];
         let mut mean_response = grid.zeros();
         let share = 1.0 / aligned.channels() as f64;
-        let (mut transform, mut doubling) = (TwinFft::new(size), TwinFft::new(2 * size));
-        let (mut spectra, mut doubled) = (transform.spectra(), Planar::zeros(2, 2 * size));
+        let mut transform = TwinFft::new(size);
+        let mut doubling = TwinFft::new(2 * size);
+        let mut spectra = transform.spectra();
+        let mut doubled = Planar::zeros(2, 2 * size);
         for (left, direction) in (0..).step_by(2).zip(&set.directions) {
             transform.analyse([&set.responses[left], &set.responses[left + 1]], &mut spectra);
             doubling.synthesise(&spectra, doubled.two_mut(0, 1));
@@ -99,7 +104,9 @@ impl Hrtf {
             transform.synthesise(&spectra, aligned.two_mut(left, left + 1));
         }
         let flight_s = share * lateness_s.iter().sum::<f64>();
-        lateness_s.iter_mut().for_each(|lateness| *lateness -= flight_s);
+        for lateness in lateness_s.iter_mut() {
+            *lateness -= flight_s;
+        }
         let equaliser = (grid, equaliser(&mean_power, &mean_response, grid));
         Self {
             rate_hz: set.rate_hz,

@@ -22,14 +22,17 @@ pub fn hear(
     recordings: &Recordings,
     motion: &Motion,
 ) -> Result<Planar> {
-    let (hop, ahead) = ((HOP_S * rate_hz) as usize, (PRECURSOR_S * rate_hz) as usize);
+    let hop = (HOP_S * rate_hz) as usize;
+    let ahead = (PRECURSOR_S * rate_hz) as usize;
     let size = response_size(setup, rate_hz);
     let grid = Grid::of_fft(rate_hz, size).up_to(0.45 * rate_hz.min(48_000.0));
     let top_hz = grid.hz(grid.bins - 1);
     let roll_off: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.75 * top_hz)).collect();
-    let (model, emitters) = (Model::new(setup, recordings, grid)?, emitters(setup, None));
+    let model = Model::new(setup, recordings, grid)?;
+    let emitters = emitters(setup, None);
 
-    let (mut room, mut ears) = (setup.clone(), Planar::zeros(2, feeds.frames()));
+    let mut room = setup.clone();
+    let mut ears = Planar::zeros(2, feeds.frames());
     let mut frame = vec![0.0; size];
     for now in (0..feeds.frames() + hop).step_by(hop) {
         room.place(motion.at(now as f64 / rate_hz));
@@ -44,10 +47,9 @@ pub fn hear(
                     .unwrap_or(0.0);
             }
             let played = fft::forward(&frame, size);
-            heard
-                .iter_mut()
-                .zip(&plant)
-                .for_each(|(heard, paths)| spectrum::add_product(heard, &paths[speaker], &played));
+            for (heard, paths) in heard.iter_mut().zip(&plant) {
+                spectrum::add_product(heard, &paths[speaker], &played);
+            }
         }
         for (ear, mut heard) in ears.iter_mut().zip(heard) {
             spectrum::scale(&mut heard, &roll_off);

@@ -37,10 +37,9 @@ impl Room {
 
         // Sabine: the tail is as strong as the direct sound of an ordinary loudspeaker (directivity 4) at this distance.
         let critical_m = 0.057 * (4.0 * ROOM_VOLUME_M3 / reverberation_s).sqrt();
-        let (start, length) = (
-            ((farthest_m(setup) / setup.room.sound_speed_m_s + FIRST_REFLECTION_S) * rate_hz) as usize,
-            (reverberation_s * rate_hz) as usize,
-        );
+        let start =
+            ((farthest_m(setup) / setup.room.sound_speed_m_s + FIRST_REFLECTION_S) * rate_hz) as usize;
+        let length = (reverberation_s * rate_hz) as usize;
         let mut random = fastrand::Rng::with_seed(7);
         let mut tail = || -> Vec<f64> {
             let decay = 6.91 / length as f64;
@@ -59,8 +58,11 @@ impl Room {
 
     /// The paths for the setup's pose, made earlier by `advance_m`.
     pub fn paths(&self, setup: &Setup, advance_m: f64) -> Paths {
-        let (grid, mut emitters) = (self.model.grid, emitters(setup, None));
-        emitters.iter_mut().for_each(|emitter| emitter.advance_m = advance_m);
+        let grid = self.model.grid;
+        let mut emitters = emitters(setup, None);
+        for emitter in emitters.iter_mut() {
+            emitter.advance_m = advance_m;
+        }
         let top_hz = grid.hz(grid.bins - 1);
         let edge: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect();
         let mut plant: Matrix =
@@ -70,10 +72,9 @@ impl Room {
             spectrum::scale(direct, &edge);
             taps.resize(taps.len().max(self.size), 0.0);
             let kept = self.size - (2e-3 * self.rate_hz) as usize;
-            taps.iter_mut()
-                .zip(fft::inverse(direct, self.size))
-                .take(kept)
-                .for_each(|(tap, direct)| *tap += direct);
+            for (tap, direct) in taps.iter_mut().zip(fft::inverse(direct, self.size)).take(kept) {
+                *tap += direct;
+            }
         }
         paths
     }
@@ -90,10 +91,13 @@ pub struct LiveListener {
 }
 
 fn written(writer: &mut FilterWriter, paths: &Paths) -> Filter {
-    let (speakers, mut filter) = (paths[0].len(), Filter::default());
+    let speakers = paths[0].len();
+    let mut filter = Filter::default();
     let mut taps = Planar::zeros(2 * speakers, paths[0][0].len());
     for (channel, taps) in taps.iter_mut().enumerate() {
-        taps.iter_mut().zip(&paths[channel % 2][channel / 2]).for_each(|(to, &from)| *to = from as f32);
+        for (to, &from) in taps.iter_mut().zip(&paths[channel % 2][channel / 2]) {
+            *to = from as f32;
+        }
     }
     writer.write(&taps, speakers, Precision::Full, &mut filter);
     filter
@@ -133,25 +137,28 @@ impl LiveListener {
         self.convolver.process(feeds, &mut self.microphones);
         for (microphone, delay) in self.microphones.iter_mut().zip(&mut self.delays) {
             delay.process(microphone);
-            microphone
-                .iter_mut()
-                .filter(|_| self.noise_rms > 0.0)
-                .for_each(|sample| *sample += (self.noise_rms * gaussian(&mut self.random)) as f32);
+            if self.noise_rms > 0.0 {
+                for sample in microphone.iter_mut() {
+                    *sample += (self.noise_rms * gaussian(&mut self.random)) as f32;
+                }
+            }
         }
         &self.microphones
     }
 
     /// The same for feeds of any whole number of blocks, each channel a vector.
     pub fn hear_all(&mut self, feeds: &[Vec<f64>]) -> [Vec<f64>; 2] {
-        let (mut block, mut heard) = (Planar::zeros(feeds.len(), BLOCK), [Vec::new(), Vec::new()]);
+        let mut block = Planar::zeros(feeds.len(), BLOCK);
+        let mut heard = [Vec::new(), Vec::new()];
         for start in (0..feeds[0].len()).step_by(BLOCK) {
-            block.iter_mut().zip(feeds).for_each(|(to, from)| {
-                to.iter_mut().zip(&from[start..]).for_each(|(to, &from)| *to = from as f32)
-            });
-            heard
-                .iter_mut()
-                .zip(self.hear(&block).iter())
-                .for_each(|(all, block)| all.extend(block.iter().map(|&sample| f64::from(sample))));
+            for (to, from) in block.iter_mut().zip(feeds) {
+                for (to, &from) in to.iter_mut().zip(&from[start..]) {
+                    *to = from as f32;
+                }
+            }
+            for (all, block) in heard.iter_mut().zip(self.hear(&block).iter()) {
+                all.extend(block.iter().map(|&sample| f64::from(sample)));
+            }
         }
         heard
     }

@@ -26,8 +26,8 @@ const LOWEST_HZ: (f64, f64) = (30.0, 60.0);
 pub fn arrival_samples(taps: &[f32], rate_hz: f64) -> f64 {
     const FINER: usize = 4;
     let threshold = 0.2 * peak(taps);
-    let (first, reach) =
-        (taps.iter().position(|tap| tap.abs() >= threshold).unwrap_or(0), (1e-3 * rate_hz) as usize);
+    let first = taps.iter().position(|tap| tap.abs() >= threshold).unwrap_or(0);
+    let reach = (1e-3 * rate_hz) as usize;
     let start = first.saturating_sub(reach);
     let size = (4 * reach).next_power_of_two();
     let direct = fft::forward(&taps[start..taps.len().min(first + 2 * reach)], size);
@@ -79,7 +79,8 @@ impl MeasuredHead {
         }
         let pose = Pose::from(setup.head.measured_at);
         let lateness_m = self.lateness_m(setup, &pose);
-        let (common_m, speakers) = (mean(lateness_m.iter().copied()), &mut setup.speakers);
+        let common_m = mean(lateness_m.iter().copied());
+        let speakers = &mut setup.speakers;
         let moved = |(at, late_m): (crate::scene::pose::Point, &f64)| {
             let offset = at - pose.position_m;
             (pose.position_m + offset * (1.0 + (late_m - common_m) / range_m(at, pose.position_m)).max(0.2))
@@ -87,15 +88,18 @@ impl MeasuredHead {
                 .into()
         };
         speakers.positions_m = speakers.positions().into_iter().zip(&lateness_m).map(moved).collect();
-        (speakers.layout, speakers.model) = (Layout::Custom, Default::default());
+        speakers.layout = Layout::Custom;
+        speakers.model = Default::default();
         speakers.delay_ms.clear();
-        (setup.walls.left_m, setup.walls.right_m) = (None, None);
+        setup.walls.left_m = None;
+        setup.walls.right_m = None;
     }
 
     /// `sphere` is the plant at the measured pose, flight times included. The responses are of the bare
     /// loudspeakers, so the result has their trims and polarity added.
     pub fn against(&self, sphere: &Matrix, setup: &Setup, grid: Grid) -> Result<Personal> {
-        let (measured, speakers) = (self.arrivals_s.len(), sphere[0].len());
+        let measured = self.arrivals_s.len();
+        let speakers = sphere[0].len();
         ensure!(
             measured == speakers,
             "the measurement is of {measured} loudspeakers, but the layout has {speakers}"
@@ -103,7 +107,8 @@ impl MeasuredHead {
         let Responses { rate_hz, taps } = &self.responses;
         let bulk_s =
             mean(self.lateness_m(setup, &Pose::from(setup.head.measured_at))) / setup.room.sound_speed_m_s;
-        let (kept_s, transform) = (KEPT_OF_FILTER / grid.step_hz, ChirpZ::new(taps.frames(), *rate_hz, grid));
+        let kept_s = KEPT_OF_FILTER / grid.step_hz;
+        let transform = ChirpZ::new(taps.frames(), *rate_hz, grid);
         let path = |ear: usize, speaker: usize| {
             let after_s = |tap: usize| tap as f64 / rate_hz - self.arrivals_s[speaker][ear];
             let window =
@@ -140,7 +145,9 @@ impl MeasuredHead {
         };
         let trust: Vec<f64> = (0..grid.bins).map(trust).collect();
         // What stands in for noise is as faint as the noise, so the smoothed tone has no step.
-        tone.iter_mut().for_each(|power| *power = (*power / level).max(10f64.powf(WEAK_DB.0 / 10.0)));
+        for power in tone.iter_mut() {
+            *power = (*power / level).max(10f64.powf(WEAK_DB.0 / 10.0));
+        }
         let colouring: Spectrum = spectrum::log_minimum_phase(&tone).iter().map(|log| log.exp()).collect();
         for (path, sphere) in paths.iter_mut().flatten().zip(sphere.iter().flatten()) {
             for (bin, value) in path.iter_mut().enumerate() {

@@ -22,7 +22,9 @@ pub type Matrix = Vec<Vec<Spectrum>>;
 pub fn product(left: &[Vec<Spectrum>], right: &[Vec<Spectrum>]) -> Matrix {
     let entry = |row: &Vec<Spectrum>, column: usize| {
         let mut sum = vec![spectrum::C64::ZERO; row[0].len()];
-        row.iter().zip(right).for_each(|(left, right)| spectrum::add_product(&mut sum, left, &right[column]));
+        for (left, right) in row.iter().zip(right) {
+            spectrum::add_product(&mut sum, left, &right[column]);
+        }
         sum
     };
     left.iter().map(|row| (0..right[0].len()).map(|column| entry(row, column)).collect()).collect()
@@ -30,11 +32,11 @@ pub fn product(left: &[Vec<Spectrum>], right: &[Vec<Spectrum>]) -> Matrix {
 
 pub fn difference(a: &Matrix, b: &Matrix) -> Matrix {
     let mut result = a.clone();
-    result
-        .iter_mut()
-        .flatten()
-        .zip(b.iter().flatten())
-        .for_each(|(a, b)| a.iter_mut().zip(b).for_each(|(a, b)| *a -= b));
+    for (a, b) in result.iter_mut().flatten().zip(b.iter().flatten()) {
+        for (a, b) in a.iter_mut().zip(b) {
+            *a -= b;
+        }
+    }
     result
 }
 
@@ -90,7 +92,8 @@ pub struct Model {
 
 impl Model {
     pub fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
-        let (speakers, sound_speed_m_s) = (&setup.speakers, setup.room.sound_speed_m_s);
+        let speakers = &setup.speakers;
+        let sound_speed_m_s = setup.room.sound_speed_m_s;
         let cabinet = (speakers.model == SpeakerModel::Cap).then(|| {
             Cabinet::new(speakers.cabinet_radius_m, speakers.cap_half_angle_deg, sound_speed_m_s, grid)
         });
@@ -137,9 +140,9 @@ impl Model {
     }
 
     fn direct(&self, response: &mut Spectrum, source: &Source, point_m: Point) {
-        self.cabinet
-            .iter()
-            .for_each(|cabinet| spectrum::multiply(response, &cabinet.directivity(source, point_m)));
+        if let Some(cabinet) = &self.cabinet {
+            spectrum::multiply(response, &cabinet.directivity(source, point_m));
+        }
     }
 
     /// The pressure at a point in free space.
@@ -160,9 +163,9 @@ impl Model {
             self.direct(ear, source, ear_m);
         }
         if let Some(Personal { paths, colouring }) = &self.personal {
-            ears.iter_mut().zip(paths).for_each(|(ear, paths)| {
-                spectrum::multiply(ear, emitter.speaker.map_or(colouring, |speaker| &paths[speaker]))
-            });
+            for (ear, paths) in ears.iter_mut().zip(paths) {
+                spectrum::multiply(ear, emitter.speaker.map_or(colouring, |speaker| &paths[speaker]));
+            }
         }
         ears
     }
@@ -177,10 +180,14 @@ impl Model {
                     .iter_mut()
                     .zip(self.at_ears(&Emitter { source: wall.image(&emitter.source), ..*emitter }, pose))
                 {
-                    ear.iter_mut().zip(reflected).for_each(|(bin, reflected)| *bin += reflected);
+                    for (bin, reflected) in ear.iter_mut().zip(reflected) {
+                        *bin += reflected;
+                    }
                 }
             }
-            plant.iter_mut().zip(ears).for_each(|(row, ear)| row.push(ear));
+            for (row, ear) in plant.iter_mut().zip(ears) {
+                row.push(ear);
+            }
         }
         plant
     }

@@ -74,7 +74,8 @@ impl Responses {
             .unwrap_or(0);
         let lead = PRECURSOR.saturating_sub(onset);
         let frames = ((lead + self.taps.frames() + PRECURSOR) as f64 * rate_hz / self.rate_hz) as usize;
-        let (size, top_hz) = (frames.next_power_of_two(), 0.5 * rate_hz.min(self.rate_hz));
+        let size = frames.next_power_of_two();
+        let top_hz = 0.5 * rate_hz.min(self.rate_hz);
         let grid = Grid::of_fft(rate_hz, size).up_to(top_hz);
         let mut shaping = grid.delay(1.0, lead as f64 / self.rate_hz);
         spectrum::scale(
@@ -84,14 +85,14 @@ impl Responses {
                 .map(|hz| crate::dsp::smooth_step(hz, top_hz, 0.9 * top_hz))
                 .collect::<Vec<_>>(),
         );
-        let (transform, mut resampled) = (
-            ChirpZ::new(self.taps.frames(), self.rate_hz, grid),
-            Planar::zeros(self.taps.channels(), frames),
-        );
+        let transform = ChirpZ::new(self.taps.frames(), self.rate_hz, grid);
+        let mut resampled = Planar::zeros(self.taps.channels(), frames);
         for (to, from) in resampled.iter_mut().zip(self.taps.iter()) {
             let mut response = transform.response(from);
             spectrum::multiply(&mut response, &shaping);
-            to.iter_mut().zip(fft::inverse(&response, size)).for_each(|(to, tap)| *to = tap as f32);
+            for (to, tap) in to.iter_mut().zip(fft::inverse(&response, size)) {
+                *to = tap as f32;
+            }
         }
         resampled
     }

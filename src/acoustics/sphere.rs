@@ -31,7 +31,8 @@ struct Chunk {
 
 /// The Legendre polynomials P₀ … P₍count₋₁₎ at `x`.
 pub fn legendre(x: f64, count: usize) -> Vec<f64> {
-    let (mut below, mut value) = (0.0, 1.0);
+    let mut below = 0.0;
+    let mut value = 1.0;
     let step = |n: usize| {
         // The division does not wait for the last value.
         let share = n as f64 / (n + 1) as f64;
@@ -108,7 +109,8 @@ impl Sphere {
         dispatch!(self.isa, |_simd| {
             for (index, chunk) in self.chunks.iter().enumerate() {
                 let mut hankel = ScaledHankel::new(chunk.inverse_wavenumber * inverse_distance);
-                let (mut even, mut odd) = (Complexes::default(), Complexes::default());
+                let mut even = Complexes::default();
+                let mut odd = Complexes::default();
                 let terms = chunk.terms[..chunk.terms.len() - unneeded].as_chunks::<2>().0;
                 for (terms, weights) in terms.iter().zip(weights.as_chunks::<2>().0) {
                     even = even + terms[0] * hankel.value * Reals::splat(weights[0]);

@@ -29,8 +29,9 @@ pub struct Spheres {
 
 impl Spheres {
     pub fn new(setup: &Setup) -> Self {
-        let (sources, pose, radius_m) =
-            (setup.speakers.sources(), setup.placement().pose(), setup.speakers.cabinet_radius_m);
+        let sources = setup.speakers.sources();
+        let pose = setup.placement().pose();
+        let radius_m = setup.speakers.cabinet_radius_m;
         let cabinets = sources
             .iter()
             .map(|source| Body { centre_m: source.position_m - radius_m * source.facing, radius_m });
@@ -54,21 +55,21 @@ impl Spheres {
 
     /// `[point][cabinet]`, scaled so that a point source would give e⁻ʲᵏʳ/r (eq. 20 to 22).
     pub fn pressures(&self, translator: &Translator, hz: f64, points_m: &[Point]) -> Result<Vec<Vec<C64>>> {
-        let (degree, wavenumber) = (translator.degree(), TAU * hz.max(1.0) / self.sound_speed_m_s);
+        let degree = translator.degree();
+        let wavenumber = TAU * hz.max(1.0) / self.sound_speed_m_s;
         // Eq. 15 with each row divided by its diagonal: what each body scatters of each other's field.
         let mut couplings: Vec<(usize, usize, DMatrix<C64>)> = Vec::new();
         for (to, body) in self.bodies.iter().enumerate() {
             let size = wavenumber * body.radius_m;
-            let (standing, outward) =
-                (slopes(&bessel(size, degree + 1), size), slopes(&hankel(size, degree + 1), size));
+            let standing = slopes(&bessel(size, degree + 1), size);
+            let outward = slopes(&hankel(size, degree + 1), size);
             for (from, other) in self.bodies.iter().enumerate().filter(|other| other.0 != to) {
                 let offset_m = body.centre_m - other.centre_m;
                 ensure!(offset_m.norm() > body.radius_m + other.radius_m, "two of the spheres overlap");
                 let mut matrix = translator.matrix(wavenumber, offset_m);
-                matrix
-                    .row_iter_mut()
-                    .zip(modes(degree))
-                    .for_each(|(mut row, (l, _))| row *= -standing[l] / outward[l]);
+                for (mut row, (l, _)) in matrix.row_iter_mut().zip(modes(degree)) {
+                    row *= -standing[l] / outward[l];
+                }
                 couplings.push((to, from, matrix));
             }
         }
@@ -92,17 +93,21 @@ impl Spheres {
             for round in 0.. {
                 ensure!(round < MOST_ROUNDS, "the spheres are too close for their scattering to converge");
                 let added: Vec<C64> = waves.iter().map(|waves| heard(&fields, waves)).collect();
-                totals.iter_mut().zip(&added).for_each(|(total, added)| *total += added);
+                for (total, added) in totals.iter_mut().zip(&added) {
+                    *total += added;
+                }
                 if added.iter().zip(&totals).all(|(added, total)| added.norm() <= 1e-8 * total.norm()) {
                     break;
                 }
                 let mut scattered = vec![DVector::zeros(fields[0].len()); fields.len()];
-                couplings.iter().for_each(|(to, from, matrix)| {
-                    scattered[*to].gemv(C64::ONE, matrix, &fields[*from], C64::ONE)
-                });
+                for (to, from, matrix) in couplings.iter() {
+                    scattered[*to].gemv(C64::ONE, matrix, &fields[*from], C64::ONE);
+                }
                 fields = scattered;
             }
-            pressures.iter_mut().zip(totals).for_each(|(row, total)| row.push(total));
+            for (row, total) in pressures.iter_mut().zip(totals) {
+                row.push(total);
+            }
         }
         Ok(pressures)
     }
@@ -111,10 +116,8 @@ impl Spheres {
     fn radiated(&self, cabinet: usize, wavenumber: f64, degree: usize) -> DVector<C64> {
         let radius_m = self.bodies[cabinet].radius_m;
         let outward = slopes(&hankel(wavenumber * radius_m, degree + 1), wavenumber * radius_m);
-        let (cap, scale) = (
-            cap_weights(self.cap_half_angle_deg, degree + 1),
-            -4.0 * PI / (wavenumber * radius_m * radius_m),
-        );
+        let cap = cap_weights(self.cap_half_angle_deg, degree + 1);
+        let scale = -4.0 * PI / (wavenumber * radius_m * radius_m);
         let coefficient =
             |((l, _), harmonic): ((usize, i32), C64)| scale * cap[l] * harmonic.conj() / outward[l];
         modes(degree)
@@ -152,7 +155,8 @@ mod tests {
     /// The expected values were solved by surface quadrature, without the addition theorem.
     #[test]
     fn agrees_with_an_independent_solution() {
-        let (setup, translator) = (scene(QIU).setup, Translator::new(14));
+        let setup = scene(QIU).setup;
+        let translator = Translator::new(14);
         for (hz, alone_db, left_db, right_db, phase_deg) in [
             (125.0, 0.34, 0.888, -0.326, -17.70),
             (500.0, 2.52, 3.641, 1.412, -72.34),
@@ -173,7 +177,8 @@ mod tests {
 
     #[test]
     fn the_shortcut_that_follows_a_head_is_close_to_the_full_model() {
-        let (grid, translator) = (Grid { step_hz: 500.0, bins: 9 }, Translator::new(14));
+        let grid = Grid { step_hz: 500.0, bins: 9 };
+        let translator = Translator::new(14);
         for toe_in_deg in [30, 0] {
             let cap = scene(&format!("{QIU}\ntoe_in_deg = {toe_in_deg}"));
             let full = Spheres::new(&cap.setup).plant(&translator, grid).unwrap();

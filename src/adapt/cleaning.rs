@@ -56,8 +56,8 @@ pub fn clean(Responses { rate_hz, taps }: Responses, [left, right]: [Side; 2]) -
         .map(|(response, &arrival)| above_noise(response, arrival, noise_start, rate_hz))
         .collect();
     let end = kept.iter().map(Vec::len).max().unwrap_or(0).min(first + samples(LONGEST_S));
-    let (lead, loudest) =
-        (samples(LEAD_S), kept.iter().flatten().fold(0.0, |peak: f64, tap| peak.max(tap.abs())));
+    let lead = samples(LEAD_S);
+    let loudest = kept.iter().flatten().fold(0.0, |peak: f64, tap| peak.max(tap.abs()));
     let mut cleaned = Planar::zeros(taps.channels(), end + lead - first);
     for (to, from) in cleaned.iter_mut().zip(&kept) {
         for (tap, value) in to.iter_mut().enumerate() {
@@ -85,7 +85,8 @@ pub fn clean(Responses { rate_hz, taps }: Responses, [left, right]: [Side; 2]) -
 fn check_noise(ratios_db: &[[f64; 2]], energies: &[f64]) -> Result<f64> {
     let per_speaker: Vec<f64> = ratios_db.iter().map(|[left, right]| left.max(*right)).collect();
     let per_ear = [0, 1].map(|ear| ratios_db.iter().map(|ratios| ratios[ear]).fold(f64::MIN, f64::max));
-    let (best_db, loudest) = (per_ear[0].max(per_ear[1]), energies.iter().copied().fold(0.0, f64::max));
+    let best_db = per_ear[0].max(per_ear[1]);
+    let loudest = energies.iter().copied().fold(0.0, f64::max);
     let is_missing = |ratio_db: f64| ratio_db < 10.0 && best_db > ratio_db + 15.0;
     if let Some(ear) = per_ear.into_iter().position(is_missing) {
         bail!("the {} microphone is silent but for noise; check its power and routing", EARS[ear]);
@@ -107,7 +108,8 @@ fn check_noise(ratios_db: &[[f64; 2]], energies: &[f64]) -> Result<f64> {
 /// Each octave fades out where its decay meets the noise. The bands sum to the whole, so the direct sound is untouched.
 fn above_noise(response: &[f64], arrival: usize, noise_start: usize, rate_hz: f64) -> Vec<f64> {
     let size = (2 * response.len()).next_power_of_two();
-    let (whole, grid) = (fft::forward(response, size), Grid::of_fft(rate_hz, size));
+    let whole = fft::forward(response, size);
+    let grid = Grid::of_fft(rate_hz, size);
     let above = |edge: Option<&f64>, hz: f64| {
         edge.map_or(0.0, |&edge_hz| smooth_step(hz, 0.7 * edge_hz, 1.4 * edge_hz))
     };
@@ -126,9 +128,9 @@ fn above_noise(response: &[f64], arrival: usize, noise_start: usize, rate_hz: f6
         let floor = (2.0 * power(&part[noise_start..])).max(1e-7 * decay().fold(0.0, f64::max));
         let end = arrival + stretch * (1 + decay().skip(1).take_while(|&power| power > floor).count());
         kept.resize(kept.len().max(part.len().min(end + stretch)), 0.0);
-        kept.iter_mut().zip(part).enumerate().for_each(|(tap, (kept, value))| {
-            *kept += value * smooth_step(tap as f64, (end + stretch) as f64, end as f64)
-        });
+        for (tap, (kept, value)) in kept.iter_mut().zip(part).enumerate() {
+            *kept += value * smooth_step(tap as f64, (end + stretch) as f64, end as f64);
+        }
     }
     kept
 }

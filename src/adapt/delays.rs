@@ -38,12 +38,15 @@ impl Evidence {
             });
             smooth(&sums, 1.0 / 6.0)
         };
-        let (played, received) = (power(&mut parts.iter().flatten()), power(&mut heard.iter()));
+        let played = power(&mut parts.iter().flatten());
+        let received = power(&mut heard.iter());
         let weight = |bin: usize| {
             if band.contains(&bin) { played[bin].sqrt() / (played[bin] + received[bin] + 1e-30) } else { 0.0 }
         };
         let weights: Vec<f64> = (0..band.end).map(weight).collect();
-        parts.iter_mut().flatten().chain(&mut heard).for_each(|frame| spectrum::scale(frame, &weights));
+        for frame in parts.iter_mut().flatten().chain(&mut heard) {
+            spectrum::scale(frame, &weights);
+        }
         Self { grid: Grid { step_hz: 1.0 / FRAME as f64, bins: band.end }, heard, parts }
     }
 
@@ -51,7 +54,9 @@ impl Evidence {
         let mut sums = vec![self.grid.zeros(); self.heard.len()];
         for (parts, &delay) in self.parts.iter().zip(delays) {
             let turn = self.grid.delay(1.0, delay);
-            sums.iter_mut().zip(parts).for_each(|(sum, part)| spectrum::add_product(sum, part, &turn));
+            for (sum, part) in sums.iter_mut().zip(parts) {
+                spectrum::add_product(sum, part, &turn);
+            }
         }
         sums
     }
@@ -72,18 +77,16 @@ impl Evidence {
     fn best_shift(&self, heard: &[Spectrum], predicted: &[Spectrum], reach: f64) -> (f64, f64) {
         let mut cross = self.grid.zeros();
         for (heard, predicted) in heard.iter().zip(predicted) {
-            cross
-                .iter_mut()
-                .zip(heard.iter().zip(predicted))
-                .for_each(|(cross, (heard, predicted))| *cross += heard * predicted.conj());
+            for (cross, (heard, predicted)) in cross.iter_mut().zip(heard.iter().zip(predicted)) {
+                *cross += heard * predicted.conj();
+            }
         }
-        let (values, steps) = (fft::inverse(&cross, FINE), (2.0 * reach) as i32);
+        let values = fft::inverse(&cross, FINE);
+        let steps = (2.0 * reach) as i32;
         let at = |step: i32| values[step.rem_euclid(FINE as i32) as usize] * FINE as f64 / 2.0;
         let best = (-steps..=steps).max_by(|&a, &b| at(a).total_cmp(&at(b))).unwrap_or(0);
-        let (slope, curvature) = (
-            0.5 * (at(best + 1) - at(best - 1)),
-            (at(best + 1) - 2.0 * at(best) + at(best - 1)).min(-1e-300),
-        );
+        let slope = 0.5 * (at(best + 1) - at(best - 1));
+        let curvature = (at(best + 1) - 2.0 * at(best) + at(best - 1)).min(-1e-300);
         let fraction = (-slope / curvature).clamp(-0.5, 0.5);
         let own: f64 = predicted.iter().flatten().map(C64::norm_sqr).sum();
         ((f64::from(best) + fraction) / 2.0, own - 2.0 * (at(best) + 0.5 * slope * fraction))
@@ -107,16 +110,15 @@ impl Evidence {
         // The outer loudspeakers of an array also recede more slowly than the inner.
         for _ in 0..if delays.len() > 2 { 4 } else { 0 } {
             let mut rest = self.predicted(&delays);
-            rest.iter_mut()
-                .flatten()
-                .zip(self.heard.iter().flatten())
-                .for_each(|(rest, heard)| *rest = heard - *rest);
+            for (rest, heard) in rest.iter_mut().flatten().zip(self.heard.iter().flatten()) {
+                *rest = heard - *rest;
+            }
             for (delay, parts) in delays.iter_mut().zip(&self.parts) {
                 let add = |sums: &mut [Spectrum], gain: f64, delay: f64| {
                     let turn = self.grid.delay(gain, delay);
-                    sums.iter_mut()
-                        .zip(parts)
-                        .for_each(|(sum, part)| spectrum::add_product(sum, part, &turn));
+                    for (sum, part) in sums.iter_mut().zip(parts) {
+                        spectrum::add_product(sum, part, &turn);
+                    }
                 };
                 let mut own = vec![self.grid.zeros(); rest.len()];
                 add(&mut own, 1.0, *delay);

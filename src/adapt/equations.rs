@@ -45,7 +45,9 @@ impl Auxiliary {
                         * (errors[time] - fir::dot(&paths[0], past[0]) - fir::dot(&paths[1], past[1]))
                         / power.max(floor);
                     for (taps, past) in paths.iter_mut().zip(past) {
-                        taps.iter_mut().zip(past).for_each(|(tap, sample)| *tap += correction * sample);
+                        for (tap, sample) in taps.iter_mut().zip(past) {
+                            *tap += correction * sample;
+                        }
                     }
                 }
                 power -= past[0][0].powi(2) + past[1][0].powi(2);

@@ -56,9 +56,12 @@ impl Expectation {
     /// `responses` are the engine's own for `scene`, each starting with the latency.
     pub fn new(scene: &Scene, timing: &Timing, responses: &Planar) -> Result<Self> {
         let multiple = timing.rate_multiple;
-        let (setup, rate_hz, design_size) =
-            (scene.as_heard(&scene.setup), timing.rate_hz / multiple as f64, timing.design_size / multiple);
-        let (size, speakers, pose) = (2 * design_size, setup.speakers.channels(), setup.placement().pose());
+        let setup = scene.as_heard(&scene.setup);
+        let rate_hz = timing.rate_hz / multiple as f64;
+        let design_size = timing.design_size / multiple;
+        let size = 2 * design_size;
+        let speakers = setup.speakers.channels();
+        let pose = setup.placement().pose();
         let grid = Grid::of_fft(rate_hz, size).up_to(timing.top_hz());
         let transform = ChirpZ::new(responses.frames(), timing.rate_hz, grid);
         // The feeds are tapped a block before the host gets them.
@@ -73,8 +76,8 @@ impl Expectation {
         };
         let ranges_m: Vec<f64> =
             setup.speakers.positions().into_iter().map(|at| range_m(at, pose.position_m)).collect();
-        let (nearest_m, per_m) =
-            (ranges_m.iter().copied().fold(f64::MAX, f64::min), rate_hz / setup.room.sound_speed_m_s);
+        let nearest_m = ranges_m.iter().copied().fold(f64::MAX, f64::min);
+        let per_m = rate_hz / setup.room.sound_speed_m_s;
         let across: Vec<f64> = setup
             .speakers
             .positions()
@@ -115,7 +118,8 @@ impl Expectation {
     }
 
     fn predict(&mut self) {
-        let (plant, top_hz) = (self.displaced(0.0, 0.0), self.grid.hz(self.grid.bins - 1));
+        let plant = self.displaced(0.0, 0.0);
+        let top_hz = self.grid.hz(self.grid.bins - 1);
         let edge: Vec<f64> =
             self.grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect();
         let taps = |response: &Vec<spectrum::C64>| {
@@ -163,7 +167,8 @@ impl Expectation {
                 1.0 / 3.0,
             )
         };
-        let (wanted, crossed) = (power([(0, 0), (1, 1)]), power([(0, 1), (1, 0)]));
+        let wanted = power([(0, 0), (1, 1)]);
+        let crossed = power([(0, 1), (1, 0)]);
         let separated = |bin: usize| {
             smooth_step(power_db(wanted[bin] / crossed[bin]), 10.0, 20.0)
                 * smooth_step(self.design_grid.hz(bin), 14_000.0, 12_000.0)
@@ -173,15 +178,17 @@ impl Expectation {
 
     /// The plant on `grid` for a head moved from its pose.
     pub fn displaced(&self, sideways_m: f64, yaw_deg: f64) -> Matrix {
-        let (mut emitters, mut pose, speakers) =
-            (emitters(&self.setup, None), self.setup.placement().pose(), &self.setup.speakers);
+        let mut emitters = emitters(&self.setup, None);
+        let mut pose = self.setup.placement().pose();
+        let speakers = &self.setup.speakers;
         for (index, emitter) in emitters.iter_mut().enumerate() {
             // A correction is there to undo a fault in the hardware, which the microphones will hear.
             emitter.advance_m = self.advance_m
                 + speakers.delay_ms.get(index).unwrap_or(&0.0) * 1e-3 * self.setup.room.sound_speed_m_s;
             emitter.source.strength /= speakers.correction(index);
         }
-        (pose.position_m, pose.yaw_deg) = (pose.position_m + sideways_m * Point::y(), pose.yaw_deg + yaw_deg);
+        pose.position_m += sideways_m * Point::y();
+        pose.yaw_deg += yaw_deg;
         self.model.plant(&emitters, &pose, &self.setup.reflecting_walls())
     }
 

@@ -32,7 +32,8 @@ pub fn extract(
     );
 
     // The sweeps are alike, so one division shows every response, each at its own turn.
-    let (before, kept) = ((BEFORE_S * rate_hz) as usize, (LENGTH_S * rate_hz) as usize);
+    let before = (BEFORE_S * rate_hz) as usize;
+    let kept = (LENGTH_S * rate_hz) as usize;
     let size = (recording.frames() + length + kept).next_power_of_two();
     let heard = [0, 1].map(|ear| divided(&recording[ear], &sweep[0][starts[0]..][..length], size));
 
@@ -78,7 +79,8 @@ pub fn extract(
 /// The response that turns `played` into `heard`. Dividing by what each loudspeaker was really sent leaves its
 /// trim, polarity and low limit out of the result.
 fn divided(heard: &[f32], played: &[f32], size: usize) -> Vec<f64> {
-    let (played, mut response) = (fft::forward(played, size), fft::forward(heard, size));
+    let played = fft::forward(played, size);
+    let mut response = fft::forward(heard, size);
     let powers = spectrum::powers(&played);
     // A sweep's power falls as 1/f. Far below a low limit there is only noise to be had.
     let pink = powers.iter().enumerate().map(|(bin, power)| bin as f64 * power).fold(0.0, f64::max);

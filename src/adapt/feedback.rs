@@ -54,22 +54,24 @@ impl Feedback {
             (0..TAPS).map(|tap| whole[(size + tap - TAPS / 2) % size] * window(tap)).collect();
 
         // By the small-gain theorem the loop is stable, whatever its delay, if σmax((P′ − P)·Q·F) < 1.
-        let (shaping, mut worst) = (spectrum::powers(&fft::forward(&taps, size)), 0.0f64);
+        let shaping = spectrum::powers(&fft::forward(&taps, size));
+        let mut worst = 0.0f64;
         for ((sideways_m, yaw_deg), delay) in
             MOVES.into_iter().flat_map(|moved| DELAY_ERRORS.map(|delay| (moved, delay)))
         {
             let mut actual = expectation.displaced(sideways_m, yaw_deg);
-            actual
-                .iter_mut()
-                .flatten()
-                .for_each(|path| spectrum::multiply(path, &grid.delay(1.0, delay / expectation.rate_hz)));
+            for path in actual.iter_mut().flatten() {
+                spectrum::multiply(path, &grid.delay(1.0, delay / expectation.rate_hz));
+            }
             let mismatch = product(&difference(&actual, &nominal), &expectation.filter);
             worst = (0..grid.bins)
                 .map(|bin| (power_gain(&mismatch, bin) * shaping[bin]).sqrt())
                 .fold(worst, f64::max);
         }
         let gain = MOST_GAIN.min(MARGIN / worst);
-        taps.iter_mut().for_each(|tap| *tap *= -gain);
+        for tap in taps.iter_mut() {
+            *tap *= -gain;
+        }
         taps.truncate(if gain >= LEAST_GAIN { TAPS } else { 0 });
         Self { taps, energies: [0.0; 2], calm: 0, tripped: false, gain: 0.0 }
     }
@@ -82,7 +84,8 @@ impl Method for Feedback {
 
     fn pause(&mut self, state: State) -> State {
         self.tripped |= self.gain > 0.0 && state != State::Silence;
-        (self.calm, self.gain) = (0, 0.0);
+        self.calm = 0;
+        self.gain = 0.0;
         if self.tripped { State::LoopOpened } else { state }
     }
 
@@ -113,11 +116,9 @@ impl Method for Feedback {
         let faded = |(time, sample): (usize, f64)| {
             (sample * (from + (self.gain - from) * time as f64 / HOP as f64)) as f32
         };
-        outbox
-            .feedback
-            .iter_mut()
-            .zip(&errors)
-            .for_each(|(queue, error)| queue.extend(error.iter().copied().enumerate().map(faded)));
+        for (queue, error) in outbox.feedback.iter_mut().zip(&errors) {
+            queue.extend(error.iter().copied().enumerate().map(faded));
+        }
         self.tripped = false;
         State::LoopClosed
     }

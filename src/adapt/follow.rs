@@ -54,36 +54,36 @@ impl Bin {
     fn doubt(&mut self, variance: f64) {
         let stride = self.covariance.len().isqrt() + 1;
         // The cap is for an array, where some combinations are never played.
-        self.covariance
-            .iter_mut()
-            .step_by(stride)
-            .filter(|entry| entry.re < FIRST_DOUBT * self.power)
-            .for_each(|entry| *entry += variance * self.power);
+        for entry in
+            self.covariance.iter_mut().step_by(stride).filter(|entry| entry.re < FIRST_DOUBT * self.power)
+        {
+            *entry += variance * self.power;
+        }
     }
 
     /// While mono plays, noise would walk the estimate off in the direction that it hides, so doubt
     /// fades. The first doubt is renewed until there has been a chance to resolve it.
     fn age(&mut self, frames: &[Vec<C64>]) {
         let inner = |a: &[C64], b: &[C64]| a.iter().zip(b).map(|(a, b)| a.conj() * b).sum::<C64>();
-        let (power, overlap): (f64, f64) = (
-            frames.iter().map(|frame| inner(frame, frame).re).sum(),
-            frames.iter().flat_map(|a| frames.iter().map(|b| inner(a, b).norm_sqr())).sum(),
-        );
+        let power: f64 = frames.iter().map(|frame| inner(frame, frame).re).sum();
+        let overlap: f64 = frames.iter().flat_map(|a| frames.iter().map(|b| inner(a, b).norm_sqr())).sum();
         if overlap < 0.95 * power * power {
             self.doubt(if self.revealing_hops < 4 { FIRST_DOUBT / 4.0 } else { DRIFT });
             self.revealing_hops = self.revealing_hops.saturating_add(1);
         } else {
-            self.covariance.iter_mut().for_each(|entry| *entry *= 0.95);
+            for entry in self.covariance.iter_mut() {
+                *entry *= 0.95;
+            }
         }
     }
 }
 
 impl Follow {
     pub fn new(expectation: &Expectation, unexplained: f64) -> Self {
-        let (plant, grid) =
-            (expectation.plant.clone(), Grid::of_fft(expectation.rate_hz, FRAME).up_to(TOP_HZ));
-        let (spectra, speakers): (Vec<Spectrum>, _) =
-            (plant.iter().flatten().map(|taps| fft::forward(taps, FRAME)).collect(), plant[0].len());
+        let plant = expectation.plant.clone();
+        let grid = Grid::of_fft(expectation.rate_hz, FRAME).up_to(TOP_HZ);
+        let spectra: Vec<Spectrum> = plant.iter().flatten().map(|taps| fft::forward(taps, FRAME)).collect();
+        let speakers = plant[0].len();
         let bin = |bin: usize| Bin {
             power: mean(spectra.iter().map(|path| path[bin].norm_sqr())) + 1e-3,
             covariance: vec![C64::ZERO; speakers * speakers],
@@ -101,7 +101,9 @@ impl Follow {
     }
 
     fn doubt(&mut self, variance: f64) {
-        self.bins.iter_mut().for_each(|bin| bin.doubt(variance));
+        for bin in self.bins.iter_mut() {
+            bin.doubt(variance);
+        }
     }
 
     /// Returns whether the delays changed.
@@ -116,7 +118,9 @@ impl Follow {
         let common = mean(delays.iter().copied()).round();
         self.extra_lag += common as i64;
         for ear in &mut self.plant {
-            ear.iter_mut().zip(&delays).for_each(|(taps, delay)| *taps = fir::shifted(taps, delay - common));
+            for (taps, delay) in ear.iter_mut().zip(&delays) {
+                *taps = fir::shifted(taps, delay - common);
+            }
         }
         self.doubt(DOUBT_AFTER_MOVE);
         true
@@ -128,11 +132,13 @@ impl Follow {
             .map(|bin| mean(errors.iter().flatten().map(|frame| frame[bin].norm_sqr())))
             .collect();
         let mut changes = vec![vec![vec![C64::ZERO; self.bins.len()]; speakers]; 2];
-        let (mut frames, mut spread) =
-            (vec![vec![C64::ZERO; speakers]; errors[0].len()], vec![C64::ZERO; speakers]);
+        let mut frames = vec![vec![C64::ZERO; speakers]; errors[0].len()];
+        let mut spread = vec![C64::ZERO; speakers];
         for (bin, state) in self.bins.iter_mut().enumerate() {
             for (frame, feed) in frames.iter_mut().enumerate() {
-                feed.iter_mut().zip(feeds).for_each(|(value, frames)| *value = frames[frame][bin]);
+                for (value, frames) in feed.iter_mut().zip(feeds) {
+                    *value = frames[frame][bin];
+                }
             }
             state.age(&frames);
             let covariance = &mut state.covariance;
@@ -141,25 +147,23 @@ impl Follow {
                 * mean(error_powers[bin.saturating_sub(2)..error_powers.len().min(bin + 3)].iter().copied())
                 + 1e-12;
             for (frame, feed) in frames.iter().enumerate() {
-                spread
-                    .iter_mut()
-                    .zip(covariance.chunks(speakers))
-                    .for_each(|(value, row)| *value = row.iter().zip(feed).map(|(a, b)| a * b).sum());
+                for (value, row) in spread.iter_mut().zip(covariance.chunks(speakers)) {
+                    *value = row.iter().zip(feed).map(|(a, b)| a * b).sum();
+                }
                 let scale = 1.0
                     / (noise
                         + feed.iter().zip(&spread).map(|(a, b)| (a.conj() * b).re).sum::<f64>().max(0.0));
                 for (changes, errors) in changes.iter_mut().zip(errors) {
                     let surprise = errors[frame][bin]
                         - changes.iter().zip(feed).map(|(change, feed)| change[bin] * feed).sum::<C64>();
-                    changes
-                        .iter_mut()
-                        .zip(&spread)
-                        .for_each(|(change, spread)| change[bin] += surprise * spread.conj() * scale);
+                    for (change, spread) in changes.iter_mut().zip(&spread) {
+                        change[bin] += surprise * spread.conj() * scale;
+                    }
                 }
                 for (row, left) in covariance.chunks_mut(speakers).zip(&spread) {
-                    row.iter_mut()
-                        .zip(&spread)
-                        .for_each(|(entry, right)| *entry -= left * right.conj() * scale);
+                    for (entry, right) in row.iter_mut().zip(&spread) {
+                        *entry -= left * right.conj() * scale;
+                    }
                 }
             }
         }
@@ -229,7 +233,9 @@ impl Method for Follow {
             // The feeds were read late by the plant's lead, so that each frame holds the cause of its own error.
             let lead = Grid::of_fft(1.0, FRAME).delay(1.0, expectation.lead as f64);
             let mut errors = errors.map(|error| fir::frames(&error, FRAME));
-            errors.iter_mut().flatten().for_each(|frame| crate::dsp::spectrum::multiply(frame, &lead));
+            for frame in errors.iter_mut().flatten() {
+                crate::dsp::spectrum::multiply(frame, &lead);
+            }
             self.learn(&feeds, &errors);
             State::Adapting
         };
@@ -237,9 +243,9 @@ impl Method for Follow {
         let mut taps = Planar::zeros(2 * self.plant[0].len(), expectation.late[0][0].len());
         for (channel, taps) in taps.iter_mut().enumerate() {
             for part in [&self.plant, &expectation.late] {
-                taps.iter_mut()
-                    .zip(&part[channel % 2][channel / 2])
-                    .for_each(|(to, &from)| *to += from as f32);
+                for (to, &from) in taps.iter_mut().zip(&part[channel % 2][channel / 2]) {
+                    *to += from as f32;
+                }
             }
         }
         outbox.learned = Some(Learned::Plant(

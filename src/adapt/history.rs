@@ -23,7 +23,9 @@ impl History {
 
     pub fn forget_old(&mut self) {
         if self.channels[0].len() >= KEPT + KEPT / 4 {
-            self.channels.iter_mut().for_each(|channel| drop(channel.drain(..KEPT / 4)));
+            for channel in self.channels.iter_mut() {
+                drop(channel.drain(..KEPT / 4));
+            }
             self.dropped += KEPT / 4;
         }
     }
@@ -102,7 +104,8 @@ pub fn total_energy(ears: &[Vec<f64>; 2]) -> f64 {
 /// neither dominates an error's energy nor leaks into the other bins.
 pub fn emphasised(ears: [Vec<f64>; 2]) -> [Vec<f64>; 2] {
     ears.map(|ear| {
-        let (mut input, mut output) = (ear[0], 0.0);
+        let mut input = ear[0];
+        let mut output = 0.0;
         let tilt = |&sample: &f64| {
             output = sample - std::mem::replace(&mut input, sample) + 0.7 * output;
             output

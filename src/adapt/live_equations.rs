@@ -48,16 +48,17 @@ impl LiveEquations {
     }
 
     fn solve(&mut self, expectation: &Expectation) {
-        let (size, grid, Sizes { delay, taps }) =
-            (expectation.design_size, expectation.design_grid, self.sizes);
+        let size = expectation.design_size;
+        let grid = expectation.design_grid;
+        let Sizes { delay, taps } = self.sizes;
         let target = expectation.target(delay);
         let mut solved = improved(&self.filter, &target, &self.auxiliary.response(size));
         // The change is cut to the taps that the method has, about the filter's main tap.
         let turn = |samples: f64| Grid { step_hz: 1.0 / size as f64, ..grid }.delay(1.0, samples);
         for (new, old) in solved.iter_mut().flatten().zip(self.filter.iter().flatten()) {
-            new.iter_mut().zip(old).zip(&expectation.separated).for_each(|((new, old), share)| {
+            for ((new, old), share) in new.iter_mut().zip(old).zip(&expectation.separated) {
                 *new = if new.is_finite() { (*new - old) * share } else { 0.0.into() }
-            });
+            }
             spectrum::multiply(new, &turn(delay as f64));
             let cut: Vec<f64> = fft::inverse(new, size)
                 .iter()
@@ -112,7 +113,8 @@ impl Method for LiveEquations {
             let error = self.energies[0] / self.energies[1];
             match self.previous.take() {
                 Some((filter, before)) if error > 1.3 * before => {
-                    (self.filter, state) = (filter, State::FellBack)
+                    self.filter = filter;
+                    state = State::FellBack;
                 }
                 previous => {
                     // Only a settled residue says what is lacking, and only one that is still large matters.
@@ -131,8 +133,9 @@ impl Method for LiveEquations {
                     );
                 }
             }
-            (self.auxiliary, self.hops, self.energies) =
-                (Auxiliary::new(self.sizes.taps + PATH_LENGTH), 0, [0.0; 2]);
+            self.auxiliary = Auxiliary::new(self.sizes.taps + PATH_LENGTH);
+            self.hops = 0;
+            self.energies = [0.0; 2];
             outbox.learned = Some(Learned::Filter {
                 delays_s: Vec::new(),
                 added: difference(&self.filter, &expectation.design),

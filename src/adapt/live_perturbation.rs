@@ -43,7 +43,8 @@ pub struct LivePerturbation {
 impl LivePerturbation {
     pub fn new(rule: Rule, delay_control: bool, expectation: &Expectation) -> Self {
         let speakers = expectation.sideness.len();
-        let (filter, delays) = (vec![vec![vec![0.0; BLOCK]; 2]; speakers], vec![0.0; speakers]);
+        let filter = vec![vec![vec![0.0; BLOCK]; 2]; speakers];
+        let delays = vec![0.0; speakers];
         Self {
             perturber: Perturber::new(
                 rule,
@@ -69,10 +70,8 @@ impl LivePerturbation {
             &view.earlier(common as i64).parts(&expectation.plant, EVIDENCE),
             expectation.rate_hz,
         );
-        let (found, known) = (
-            evidence.delays(&expectation.sideness),
-            self.delays.iter().map(|delay| delay - common).collect::<Vec<_>>(),
-        );
+        let found = evidence.delays(&expectation.sideness);
+        let known = self.delays.iter().map(|delay| delay - common).collect::<Vec<_>>();
         if evidence.residual(&found) < 0.7 * evidence.residual(&known) {
             self.perturber
                 .advance(&found.iter().zip(known).map(|(found, known)| found - known).collect::<Vec<_>>());
@@ -97,7 +96,8 @@ impl LivePerturbation {
         if unmoved {
             (self.perturber.filter, self.delays) = (self.good.0.clone(), self.good.1.clone());
         }
-        (self.good.2, self.hops_worse) = (f64::MIN, 0);
+        self.good.2 = f64::MIN;
+        self.hops_worse = 0;
         unmoved
     }
 }

@@ -47,9 +47,9 @@ fn correlate(heard: [&Vec<f64>; 2], predicted: &[Vec<f64>; 2], rate_hz: f64) -> 
     }
     let sizes = smooth(&cross.iter().map(|bin| bin.norm()).collect::<Vec<_>>(), 1.0 / 12.0);
     let band = grid.between(150.0, 8000.0);
-    cross.iter_mut().enumerate().for_each(|(bin, value)| {
+    for (bin, value) in cross.iter_mut().enumerate() {
         *value *= if band.contains(&bin) { 1.0 / (sizes[bin] + 1e-30) } else { 0.0 }
-    });
+    }
     let values = &fft::inverse(&cross, 2 * WINDOW)[..LONGEST_LAG];
     let best = (1..LONGEST_LAG - 1).max_by(|&a, &b| values[a].abs().total_cmp(&values[b].abs())).unwrap_or(1);
     let fraction = 0.5 * (values[best - 1] - values[best + 1])
@@ -74,10 +74,12 @@ fn has_dropout(heard: &[Vec<f64>; 2], expected: &[Vec<f64>; 2]) -> bool {
 impl Lock {
     /// The error is the state to show meanwhile.
     pub fn find(history: &History, expectation: &Expectation) -> Result<Self, State> {
-        let (plant, rate_hz) = (&expectation.plant, expectation.rate_hz);
+        let plant = &expectation.plant;
+        let rate_hz = expectation.rate_hz;
         let mut lock = Self { lag: 0, equalisers: [vec![1.0], vec![1.0]], unexplained: 0.0 };
         let view = View { history, lock: &lock, end: history.now() };
-        let (heard, predicted) = (view.heard(WINDOW), view.predicted(plant, WINDOW + LONGEST_LAG));
+        let heard = view.heard(WINDOW);
+        let predicted = view.predicted(plant, WINDOW + LONGEST_LAG);
         if total_energy(&predicted) < SILENT_POWER * WINDOW as f64 {
             return Err(State::Silence);
         }
@@ -151,7 +153,8 @@ const SIZE: usize = 1024;
 
 /// Per bin: the microphone's cross-spectrum with the prediction, and the prediction's power.
 fn regression(heard: &[f64], predicted: &[f64]) -> (Spectrum, Vec<f64>) {
-    let (mut cross, mut power) = (vec![C64::ZERO; SIZE / 2 + 1], vec![0.0; SIZE / 2 + 1]);
+    let mut cross = vec![C64::ZERO; SIZE / 2 + 1];
+    let mut power = vec![0.0; SIZE / 2 + 1];
     for (heard, predicted) in fir::frames(heard, SIZE).iter().zip(fir::frames(predicted, SIZE)) {
         for (bin, predicted) in predicted.iter().enumerate() {
             cross[bin] += heard[bin] * predicted.conj();
@@ -196,7 +199,8 @@ fn equalisers(heard: &[Vec<f64>; 2], predicted: &[Vec<f64>; 2], rate_hz: f64) ->
     let gain = (sum(&left.0) + sum(&right.0)) / (sum(&left.1) + sum(&right.1));
     let both =
         |a: &[f64], b: &[f64]| smooth(&a.iter().zip(b).map(|(a, b)| a + b).collect::<Vec<_>>(), 2.0 / 3.0);
-    let (cross, power) = (both(&left.0, &right.0), both(&left.1, &right.1));
+    let cross = both(&left.0, &right.0);
+    let power = both(&left.1, &right.1);
     // Where little was played, the curve stays at the broadband gain.
     let prior = 1e-4 * power.iter().copied().fold(0.0, f64::max);
     let curve: Vec<f64> = cross

@@ -39,11 +39,13 @@ impl Meter {
     pub fn step(&mut self, view: View, expectation: &Expectation) {
         let spectra =
             |channels: [Vec<f64>; 2]| channels.map(|channel| fir::frames(&channel, FRAME).remove(0));
-        let (heard, programme) =
-            (spectra(view.heard(FRAME)), spectra(view.earlier(expectation.arrival).programme(FRAME)));
+        let heard = spectra(view.heard(FRAME));
+        let programme = spectra(view.earlier(expectation.arrival).programme(FRAME));
         let conjugates = programme.each_ref().map(|input| input.iter().map(C64::conj).collect::<Vec<_>>());
         for (sums, rows) in [(&mut self.cross, &heard), (&mut self.auto, &programme)] {
-            sums.iter_mut().flatten().flatten().for_each(|sum| *sum *= MEMORY);
+            for sum in sums.iter_mut().flatten().flatten() {
+                *sum *= MEMORY;
+            }
             for (row, column) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
                 spectrum::add_product(&mut sums[row][column], &rows[row], &conjugates[column]);
             }

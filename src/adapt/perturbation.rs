@@ -75,9 +75,9 @@ impl Perturber {
         let band = grid.between(BAND_HZ.0, BAND_HZ.1);
         let usual = mean(path_powers[band.clone()].iter().copied());
         // A notch in the paths may not be there after a move, and the step would then be unstable.
-        path_powers
-            .iter_mut()
-            .for_each(|power| *power = if rule == Rule::PerBin { power.max(0.3 * usual) } else { usual });
+        for power in path_powers.iter_mut() {
+            *power = if rule == Rule::PerBin { power.max(0.3 * usual) } else { usual };
+        }
         let zeros = vec![0.0; grid.bins];
         Self {
             rule,
@@ -118,7 +118,8 @@ impl Perturber {
 
     /// Eq. 5 to 8.
     pub fn probe(&mut self) -> Probe {
-        let (alpha, most_error) = (self.alpha(), if self.rule == Rule::PerBin { MOST_ERROR } else { 16.0 });
+        let alpha = self.alpha();
+        let most_error = if self.rule == Rule::PerBin { MOST_ERROR } else { 16.0 };
         let size = |bin: usize| {
             (alpha
                 * (self.in_band(&self.error_powers, bin) / (self.in_band(&self.input_powers, bin) + 1e-20))
@@ -146,11 +147,12 @@ impl Perturber {
 
     /// Eq. 1 to 3, for the block that played with `probe`.
     pub fn observe(&mut self, probe: Option<&Probe>, errors: [&[f64]; 2], inputs: [&[f64]; 2]) {
-        let (powers, first) = (block_powers(errors), self.last_error_powers.is_none());
+        let powers = block_powers(errors);
+        let first = self.last_error_powers.is_none();
         let follow = |smoothed: &mut [f64], now: &[f64], scale: f64, memory: f64| {
-            smoothed.iter_mut().zip(now).for_each(|(smoothed, now)| {
+            for (smoothed, now) in smoothed.iter_mut().zip(now) {
                 *smoothed += (scale * now - *smoothed) * if first { 1.0 } else { 1.0 - memory }
-            });
+            }
         };
         let memory = if self.rule == Rule::PerBin { (0.9, 0.98) } else { (0.0, 0.9) };
         follow(&mut self.error_powers, &powers, 1.0, memory.0);
@@ -178,14 +180,18 @@ impl Perturber {
         };
         let slopes: Vec<f64> = (0..=BLOCK).map(slope).collect();
         for (taps, signs) in self.filter.iter_mut().flatten().zip(probe.signs.iter().flatten()) {
-            taps.iter_mut().zip(Self::first_taps(signs, &slopes)).for_each(|(tap, change)| *tap -= change);
+            for (tap, change) in taps.iter_mut().zip(Self::first_taps(signs, &slopes)) {
+                *tap -= change;
+            }
         }
     }
 
     /// Moves each loudspeaker's taps earlier by its delay.
     pub fn advance(&mut self, delays: &[f64]) {
         for (row, delay) in self.filter.iter_mut().zip(delays) {
-            row.iter_mut().for_each(|taps| *taps = fir::shifted(taps, -delay));
+            for taps in row.iter_mut() {
+                *taps = fir::shifted(taps, -delay);
+            }
         }
     }
 }

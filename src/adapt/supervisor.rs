@@ -114,7 +114,8 @@ impl Supervisor {
             match Lock::find(history, &self.expectation) {
                 Ok(lock) if !lock.is_like(&locked.lock) => self.start(lock),
                 Err(State::MicrophonesSwapped) => {
-                    (self.locked, self.state) = (None, State::MicrophonesSwapped)
+                    self.locked = None;
+                    self.state = State::MicrophonesSwapped;
                 }
                 _ => {}
             }
@@ -156,7 +157,8 @@ impl Supervisor {
 
 fn unusable(view: View, expectation: &Expectation, hop: usize) -> Option<State> {
     let energies = |ears: [Vec<f64>; 2]| ears.map(|ear| fir::energy(&ear));
-    let (heard, predicted) = (energies(view.heard(hop)), energies(view.predicted(&expectation.plant, hop)));
+    let heard = energies(view.heard(hop));
+    let predicted = energies(view.predicted(&expectation.plant, hop));
     let total = predicted[0] + predicted[1];
     if total < SILENT_POWER * hop as f64 {
         Some(State::Silence)

@@ -33,9 +33,10 @@ impl Sweep {
 
     /// Which loudspeaker's turn it is, and what it plays.
     pub fn at(&self, frame: usize) -> (usize, f32) {
-        let (turn, since) =
-            ((TURN_S * self.rate_hz) as usize, frame.saturating_sub((MARGIN_S * self.rate_hz) as usize));
-        let (speaker, time_s) = (since / turn, (since % turn) as f64 / self.rate_hz);
+        let turn = (TURN_S * self.rate_hz) as usize;
+        let since = frame.saturating_sub((MARGIN_S * self.rate_hz) as usize);
+        let speaker = since / turn;
+        let time_s = (since % turn) as f64 / self.rate_hz;
         if speaker >= self.speakers || time_s >= SWEEP_S {
             return (0, 0.0);
         }

@@ -9,7 +9,8 @@ use crate::scene::setup::Setup;
 use anyhow::Result;
 
 pub fn advice(prediction: &Prediction, misplacements: &[Misplacement]) -> Result<Vec<String>> {
-    let (setup, separation_db) = (&prediction.scene.setup, prediction.separation_db);
+    let setup = &prediction.scene.setup;
+    let separation_db = prediction.separation_db;
     let redesigned = |change: &dyn Fn(&mut Setup)| -> Result<f64> {
         let mut scene: Scene = prediction.scene.clone();
         change(&mut scene.setup);

@@ -59,7 +59,8 @@ fn move_speakers(setup: &mut Setup, moved: impl Fn(usize, Point) -> Point) {
 
 /// The setup with this error in it, unless the error cannot arise there.
 fn misplaced(setup: &Setup, kind: Kind, size: f64) -> Option<Setup> {
-    let (mut actual, size_m) = (setup.clone(), size / 100.0);
+    let mut actual = setup.clone();
+    let size_m = size / 100.0;
     let widest_deg =
         setup.speakers.positions().iter().map(|at| at.y.atan2(at.x).to_degrees().abs()).fold(1.0, f64::max);
     match kind {
@@ -81,10 +82,9 @@ fn misplaced(setup: &Setup, kind: Kind, size: f64) -> Option<Setup> {
             actual.head.radius_m += size / 1000.0
         }
         Kind::Walls if !setup.reflecting_walls().is_empty() => {
-            [&mut actual.walls.left_m, &mut actual.walls.right_m]
-                .into_iter()
-                .flatten()
-                .for_each(|wall_m| *wall_m += size_m)
+            for wall_m in [&mut actual.walls.left_m, &mut actual.walls.right_m].into_iter().flatten() {
+                *wall_m += size_m;
+            }
         }
         Kind::ToeIn if setup.speakers.model == SpeakerModel::Cap => {
             let facing = setup.speakers.sources()[setup.speakers.stereo_pair()[0]].facing;

@@ -69,7 +69,8 @@ pub fn separation_colour(separation_db: f64) -> [u8; 3] {
 /// A power ratio, smoothed and sampled evenly on a logarithmic axis.
 fn curve(numerator: &[f64], denominator: Option<&[f64]>) -> Curve {
     let level = |powers: &[f64]| smooth(powers, 1.0 / 12.0);
-    let (numerator, denominator) = (level(numerator), denominator.map(level));
+    let numerator = level(numerator);
+    let denominator = denominator.map(level);
     let at = |hz: f64| {
         FINE.interpolate(&numerator, hz)
             / denominator.as_ref().map_or(1.0, |powers| FINE.interpolate(powers, hz).max(1e-20))
@@ -89,13 +90,15 @@ impl Prediction {
     pub fn new(scene: &Scene) -> Result<Self> {
         let mut scene = scene.clone();
         let Scene { setup, recordings } = &mut scene;
-        (setup.input.content, setup.output.gain_db, recordings.target) = (Content::Binaural, 0.0, None);
+        setup.input.content = Content::Binaural;
+        setup.output.gain_db = 0.0;
+        recordings.target = None;
         setup.speakers.clear_corrections();
         let (responses, latency) = impulse_responses(&scene, RATE_HZ)?;
         scene.setup = scene.as_heard(&scene.setup);
         let Scene { setup, recordings } = &scene;
-        let (transform, speakers) =
-            (ChirpZ::new(responses.frames(), RATE_HZ, FINE), setup.speakers.channels());
+        let transform = ChirpZ::new(responses.frames(), RATE_HZ, FINE);
+        let speakers = setup.speakers.channels();
         let filter: Matrix = (0..speakers)
             .map(|speaker| {
                 [0, 1].map(|input| transform.response(&responses[input * speakers + speaker])).into()
@@ -142,7 +145,9 @@ impl Prediction {
             .then(|| Model::new(actual, &self.scene.recordings, COARSE))
             .transpose()?;
         let mut plant = true_plant(other.as_ref().unwrap_or(&self.model), actual);
-        plant.iter_mut().flat_map(|ear| &mut ear[0]).for_each(|bin| *bin *= first_gain);
+        for bin in plant.iter_mut().flat_map(|ear| &mut ear[0]) {
+            *bin *= first_gain;
+        }
         Ok(separation_db(&product(&plant, &self.filter), COARSE))
     }
 

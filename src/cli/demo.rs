@@ -34,8 +34,8 @@ impl Demo {
     pub fn run(self) -> Result<()> {
         let scene = Scene { setup: setup_file::parse(SETUP)?, ..Scene::default() };
         let sway_csv = sway_csv()?;
-        let (sway, still) =
-            (motion_file::parse(&sway_csv, scene.setup.placement())?, Motion::still(scene.setup.placement()));
+        let sway = motion_file::parse(&sway_csv, scene.setup.placement())?;
+        let still = Motion::still(scene.setup.placement());
         let binaural = circling_plucks(&scene)?;
         let feeds = render(&scene, &sway, &binaural, RATE_HZ)?;
 
@@ -102,24 +102,24 @@ fn circling_plucks(scene: &Scene) -> Result<Planar> {
     const SEMITONES: [f64; 6] = [0.0, 3.0, 7.0, 12.0, 10.0, 5.0];
     let grid = Grid::of_fft(RATE_HZ, NOTE_FRAMES).up_to(20_000.0);
     let head = Head::shared(&scene.setup, &scene.recordings, grid)?;
-    let (mut random, mut mix) = (fastrand::Rng::with_seed(1), Planar::zeros(2, FRAMES));
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut mix = Planar::zeros(2, FRAMES);
     for (index, start) in (0..FRAMES - NOTE_FRAMES).step_by(RATE_HZ as usize / 5).enumerate() {
         let period = (RATE_HZ / 330.0 / (SEMITONES[index % SEMITONES.len()] / 12.0).exp2()) as usize;
         let mut string: Vec<f64> = (0..=period).map(|_| 0.25 * (random.f64() - 0.5)).collect();
-        (period + 1..NOTE_FRAMES)
-            .for_each(|n| string.push(0.495 * (string[n - period] + string[n - period - 1])));
-        string
-            .iter_mut()
-            .enumerate()
-            .for_each(|(n, sample)| *sample *= smooth_step(n as f64, 0.9 * NOTE_FRAMES as f64, 0.0));
+        for n in period + 1..NOTE_FRAMES {
+            string.push(0.495 * (string[n - period] + string[n - period - 1]));
+        }
+        for (n, sample) in string.iter_mut().enumerate() {
+            *sample *= smooth_step(n as f64, 0.9 * NOTE_FRAMES as f64, 0.0);
+        }
         let mut note = fft::forward(&string, NOTE_FRAMES);
         spectrum::multiply(&mut note, &grid.delay(1.0, 0.005));
         for (ear, mut response) in mix.iter_mut().zip(head.ears(at_azimuth(30.0 * index as f64, 1.0), 0.6)) {
             spectrum::multiply(&mut response, &note);
-            ear[start..]
-                .iter_mut()
-                .zip(fft::inverse(&response, NOTE_FRAMES))
-                .for_each(|(mix, sample)| *mix += sample as f32);
+            for (mix, sample) in ear[start..].iter_mut().zip(fft::inverse(&response, NOTE_FRAMES)) {
+                *mix += sample as f32;
+            }
         }
     }
     Ok(mix)
@@ -127,7 +127,8 @@ fn circling_plucks(scene: &Scene) -> Result<Planar> {
 
 /// Plays noise for one ear at a time to a head that moves as `actual`. With nothing `followed`, it is plain stereo.
 fn separation_heard_db(scene: &Scene, followed: Option<&Motion>, actual: &Motion) -> Result<f64> {
-    let (mut random, mut ears) = (fastrand::Rng::with_seed(2), vec![Vec::new(), Vec::new()]);
+    let mut random = fastrand::Rng::with_seed(2);
+    let mut ears = vec![Vec::new(), Vec::new()];
     for input in 0..2 {
         let mut noise = Planar::zeros(2, FRAMES);
         for (frame, sample) in noise[input].iter_mut().enumerate() {
@@ -138,7 +139,9 @@ fn separation_heard_db(scene: &Scene, followed: Option<&Motion>, actual: &Motion
         }
         let feeds = followed.map_or(Ok(noise.clone()), |motion| render(scene, motion, &noise, RATE_HZ))?;
         let heard = hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, actual)?;
-        ears.iter_mut().zip(heard.iter()).for_each(|(ear, heard)| ear.push(fft::forward(heard, FRAMES)));
+        for (ear, heard) in ears.iter_mut().zip(heard.iter()) {
+            ear.push(fft::forward(heard, FRAMES));
+        }
     }
     Ok(separation_db(&ears, Grid::of_fft(RATE_HZ, FRAMES)))
 }

@@ -29,7 +29,9 @@ impl Export {
         let filters = Filters::new(&scene, self.rate)?;
         let written =
             filters.write(self.format, &self.folder, &self.setup.files(&scene).collect::<Vec<_>>())?;
-        written.iter().for_each(|path| say!("{}", path.display()));
+        for path in written.iter() {
+            say!("{}", path.display());
+        }
         eprintln!("note: the filters delay by {} samples, and have no limiter", filters.latency_samples);
         Ok(())
     }

@@ -92,8 +92,8 @@ impl Measure {
                     output,
                     [sweep, recording].into_iter().chain(&setup.setup).map(PathBuf::as_path),
                 )?;
-                let (played, heard) =
-                    (read_audio(sweep, LONGEST_RECORDING_S)?, read_audio(recording, LONGEST_RECORDING_S)?);
+                let played = read_audio(sweep, LONGEST_RECORDING_S)?;
+                let heard = read_audio(recording, LONGEST_RECORDING_S)?;
                 let sides = sides(setup, played.taps.channels())?;
                 let (measurement, _) = about(recording, || {
                     ensure!(

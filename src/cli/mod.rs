@@ -59,7 +59,9 @@ struct SetupArgument {
 impl SetupArgument {
     fn load(&self) -> Result<Scene> {
         let scene = self.setup.as_deref().map(scene_files::read).transpose()?.unwrap_or_default();
-        notices(&scene).iter().for_each(|notice| eprintln!("note: {notice}"));
+        for notice in notices(&scene).iter() {
+            eprintln!("note: {notice}");
+        }
         // Whatever stops a design is reported by the command itself.
         let gain_db = flat_gain_db(&scene).unwrap_or(0.0);
         if let Some(warning) = loudness_warning(gain_db, scene.setup.output.gain_db) {

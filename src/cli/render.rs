@@ -51,7 +51,8 @@ impl Render {
         let scene = self.setup.load()?;
         let inputs = self.setup.files(&scene).chain([self.input.as_path()]).chain(self.motion.as_deref());
         output_file::protect_inputs(&self.output, inputs)?;
-        let (fixed, content) = (scene.setup.placement(), scene.setup.input.content);
+        let fixed = scene.setup.placement();
+        let content = scene.setup.input.content;
         let motion =
             self.motion.as_deref().map_or(Ok(Motion::still(fixed)), |path| motion_file::read(path, fixed))?;
         let mut reader = AudioReader::open(&self.input)?;
@@ -76,7 +77,9 @@ impl Render {
             WavSpec { channels: renderer.channels().outputs, rate_hz: reader.rate_hz, depth },
         )?;
         let progress = progress_bar(reader.frames, renderer.shared().clone());
-        let (mut input, mut output, mut unusable) = (Vec::new(), Vec::new(), 0);
+        let mut input = Vec::new();
+        let mut output = Vec::new();
+        let mut unusable = 0;
         while reader.read(&mut input)? {
             progress.inc((input.len() / reader.channels) as u64);
             unusable += input.iter().filter(|sample| !sample.is_finite()).count();

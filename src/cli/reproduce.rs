@@ -31,7 +31,8 @@ impl Reproduce {
                         .unwrap_or(0)
                         .max(9)
                 };
-                let (first, second) = (width(|claim| &claim.claim), width(|claim| &claim.published));
+                let first = width(|claim| &claim.claim);
+                let second = width(|claim| &claim.published);
                 say!("{:first$}  {:second$}  {:>9}  Holds", "Claim", "Published", "Measured");
                 for Claim { claim, published, measured, holds, .. } in &findings.claims {
                     say!(

@@ -75,7 +75,8 @@ impl Simulate {
         let mut kemar: Scene = scene.clone();
         kemar.setup.head.model = HeadModel::Kemar;
         let listener = self.listener.as_deref().map_or(Ok(kemar), scene_files::read)?;
-        let (seat, mut aside) = (listener.setup.placement(), listener.setup.placement());
+        let seat = listener.setup.placement();
+        let mut aside = listener.setup.placement();
         aside.0[1] += 0.05;
         let step = Motion::new(vec![(self.seconds / 2.0, seat), (self.seconds / 2.0 + 0.01, aside)])
             .unwrap_or(Motion::still(seat));
@@ -106,7 +107,8 @@ impl Simulate {
             if let Some(problem) = simulation.shared.problem() {
                 bail!("{problem}");
             }
-            let ([separation_db, beta_db], status) = (simulation.separations_db()?, simulation.status());
+            let [separation_db, beta_db] = simulation.separations_db()?;
+            let status = simulation.status();
             let heard = status.reading.map_or("-".into(), |reading| format!("{:.1}", reading.separation_db));
             let accuracy =
                 status.accuracy_db.map_or(String::new(), |accuracy_db| format!(", RA {accuracy_db:.1} dB"));
@@ -116,11 +118,9 @@ impl Simulate {
                 status.state.describe()
             );
         }
-        simulation
-            .status()
-            .round_trip_s
-            .into_iter()
-            .for_each(|time_s| say!("Round trip found, flight included: {:.2} ms", 1e3 * time_s));
+        if let Some(time_s) = simulation.status().round_trip_s {
+            say!("Round trip found, flight included: {:.2} ms", 1e3 * time_s);
+        }
         Ok(())
     }
 }

@@ -33,8 +33,11 @@ impl Track {
             _ = sender.try_send((time_s, pose))
         })?;
         eprintln!("Listening on UDP port {}", subscription.port());
-        let (start, mut output) = (Instant::now(), std::io::stdout());
-        let (mut first_s, mut last_us, mut unknown) = (None, -1, None);
+        let start = Instant::now();
+        let mut output = std::io::stdout();
+        let mut first_s = None;
+        let mut last_us = -1;
+        let mut unknown = None;
         let mut written = writeln!(output, "time_s,{}", Placement::AXES[..6].join(","));
         while written.is_ok() && start.elapsed().as_secs_f64() < seconds {
             if let Ok((time_s, [x, y, z, yaw, pitch, roll])) = poses.recv_timeout(Duration::from_millis(20)) {
@@ -47,7 +50,11 @@ impl Track {
                 );
             }
             let latest = subscription.traffic().unknown;
-            latest.iter().filter(|_| latest != unknown).for_each(|what| eprintln!("not understood: {what}"));
+            if latest != unknown
+                && let Some(what) = &latest
+            {
+                eprintln!("not understood: {what}");
+            }
             unknown = latest;
         }
         if first_s.is_none() {

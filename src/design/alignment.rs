@@ -48,10 +48,9 @@ impl Alignment {
     pub fn delays(&self, head_m: Point, delays_samples: &mut [f64]) -> f64 {
         let mut ranges_m = [0.0; MOST_SPEAKERS];
         let ranges_m = &mut ranges_m[..self.speakers.len().min(MOST_SPEAKERS)];
-        ranges_m
-            .iter_mut()
-            .zip(&self.speakers)
-            .for_each(|(range, speaker)| *range = range_m(speaker.0, head_m));
+        for (range, speaker) in ranges_m.iter_mut().zip(&self.speakers) {
+            *range = range_m(speaker.0, head_m);
+        }
         // All wait for the farthest. A plain maximum has a corner where two are equally far, which
         // is heard as a tick; this soft one falls short of it by at most the slack in the latency.
         let farthest_m = ranges_m.iter().copied().fold(0.0, f64::max);

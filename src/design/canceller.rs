@@ -34,10 +34,9 @@ impl Response {
         for (speaker, (row, added)) in self.filter.iter_mut().zip(added).enumerate() {
             let turn = grid.delay(1.0, alignment::strength(amount) * delays_s.get(speaker).unwrap_or(&0.0));
             for (response, added) in row.iter_mut().zip(added) {
-                response
-                    .iter_mut()
-                    .zip(turn.iter().zip(added))
-                    .for_each(|(bin, (turn, added))| *bin = *bin * turn + added * amount);
+                for (bin, (turn, added)) in response.iter_mut().zip(turn.iter().zip(added)) {
+                    *bin = *bin * turn + added * amount;
+                }
             }
         }
         hold_within(&mut self.filter, self.most_gain);
@@ -112,7 +111,9 @@ impl Canceller {
             self.race(setup, &direct)
         } else if setup.input.content == Content::Binaural {
             let mut filter = self.inverse(setup, direct, &emitters, &target, most_gain)?;
-            filter.iter_mut().flatten().for_each(|response| spectrum::multiply(response, &target.response));
+            for response in filter.iter_mut().flatten() {
+                spectrum::multiply(response, &target.response);
+            }
             filter
         } else {
             let inverse = self.inverse(setup, direct.clone(), &emitters, &target, most_gain)?;
@@ -123,10 +124,12 @@ impl Canceller {
         }
 
         let amount = setup.filter.amount;
-        for (response, plain) in
-            filter.iter_mut().flatten().zip(plain.iter().flatten()).filter(|_| amount < 1.0)
-        {
-            response.iter_mut().for_each(|bin| *bin = *bin * amount + plain * (1.0 - amount));
+        if amount < 1.0 {
+            for (response, plain) in filter.iter_mut().flatten().zip(plain.iter().flatten()) {
+                for bin in response.iter_mut() {
+                    *bin = *bin * amount + plain * (1.0 - amount);
+                }
+            }
         }
         if let Some(low_limits) = &self.low_limits {
             low_limits.match_phases(&mut filter);
@@ -142,15 +145,14 @@ impl Canceller {
     }
 
     pub fn ingredients(&self, setup: &Setup) -> Ingredients {
-        let (pose, grid) = (setup.placement().pose(), self.model.grid);
+        let pose = setup.placement().pose();
+        let grid = self.model.grid;
         let mut plant = self.model.plant(&emitters(setup, Some(pose.position_m)), &pose, &[]);
         let Target { response, centre_gain } = self.tone.target(setup, &self.model, &plant);
         let divide = |matrix: &mut Matrix, gain: f64| {
-            matrix
-                .iter_mut()
-                .flatten()
-                .flat_map(|path| path.iter_mut().zip(&response))
-                .for_each(|(bin, target)| *bin *= gain / target)
+            for (bin, target) in matrix.iter_mut().flatten().flat_map(|path| path.iter_mut().zip(&response)) {
+                *bin *= gain / target;
+            }
         };
         divide(&mut plant, centre_gain);
         let plain = plain_filter(setup);
@@ -172,7 +174,8 @@ impl Canceller {
         target: &Target,
         most_gain: f64,
     ) -> Result<Matrix> {
-        let (plan, grid) = (Plan::new(setup), self.model.grid);
+        let plan = Plan::new(setup);
+        let grid = self.model.grid;
         if plan.reflections_in_plant && !setup.reflecting_walls().is_empty() {
             let low = self
                 .low_model
@@ -185,8 +188,8 @@ impl Canceller {
         if let Some(low_limits) = &self.low_limits {
             low_limits.weaken(&mut points);
         }
-        let (powers, beta) =
-            (spectrum::powers(&target.response), setup.filter.beta.map_or(LEAST_BETA, |beta| beta.max(1e-9)));
+        let powers = spectrum::powers(&target.response);
+        let beta = setup.filter.beta.map_or(LEAST_BETA, |beta| beta.max(1e-9));
         let least_beta: Vec<f64> = powers.iter().map(|power| beta * power).collect();
         // A room makes narrow near-singular bands all over. Giving up a sliver of the wanted sound in
         // each is heard less than the crosstalk that regularising them would leave.
@@ -205,7 +208,9 @@ impl Canceller {
                 .enumerate()
                 .map(|(bin, limit)| (limit / power_gain(&inverse, bin).sqrt()).min(1.0))
                 .collect();
-            inverse.iter_mut().flatten().for_each(|response| spectrum::scale(response, &factors));
+            for response in inverse.iter_mut().flatten() {
+                spectrum::scale(response, &factors);
+            }
         }
         Ok(inverse)
     }
@@ -218,19 +223,19 @@ impl Canceller {
         // A pair corrects the plain mix, so where the boost runs out the result is ordinary stereo.
         let plain = constant(plain, self.model.grid);
         let bins = |matrix: Matrix| matrix.into_iter().flatten().flatten();
-        wanted
-            .iter_mut()
-            .flatten()
-            .flatten()
-            .zip(bins(product(direct, &plain)))
-            .for_each(|(wanted, heard)| *wanted -= heard);
+        for (wanted, heard) in wanted.iter_mut().flatten().flatten().zip(bins(product(direct, &plain))) {
+            *wanted -= heard;
+        }
         let mut filter = product(inverse, &wanted);
-        filter.iter_mut().flatten().flatten().zip(bins(plain)).for_each(|(bin, plain)| *bin += plain);
+        for (bin, plain) in filter.iter_mut().flatten().flatten().zip(bins(plain)) {
+            *bin += plain;
+        }
         filter
     }
 
     fn race(&self, setup: &Setup, direct: &Matrix) -> Matrix {
-        let (pair, grid) = (setup.speakers.stereo_pair(), self.model.grid);
+        let pair = setup.speakers.stereo_pair();
+        let grid = self.model.grid;
         let plant = direct.iter().map(|ear| pair.map(|speaker| ear[speaker].clone()).into()).collect();
         let mixed = product(&race::race(&plant, grid), &constant(&stage::plain_mix(setup), grid));
         on_stereo_pair(setup, mixed, vec![grid.zeros(); setup.input.content.channels()])
@@ -240,7 +245,9 @@ impl Canceller {
 /// One row per loudspeaker: `rows` for the stereo pair, and `silent` for the rest.
 fn on_stereo_pair<Row: Clone>(setup: &Setup, rows: impl IntoIterator<Item = Row>, silent: Row) -> Vec<Row> {
     let mut all = vec![silent; setup.speakers.channels()];
-    setup.speakers.stereo_pair().into_iter().zip(rows).for_each(|(speaker, row)| all[speaker] = row);
+    for (speaker, row) in setup.speakers.stereo_pair().into_iter().zip(rows) {
+        all[speaker] = row;
+    }
     all
 }
 
@@ -259,9 +266,8 @@ fn hold_within(filter: &mut Matrix, most_gain: f64) {
         let pair: Vec<_> = filter.iter().map(|row| &row[first..]).collect();
         let factors: Vec<f64> =
             (0..pair[0][0].len()).map(|bin| (most_gain / power_gain(&pair, bin).sqrt()).min(1.0)).collect();
-        filter
-            .iter_mut()
-            .flat_map(|row| &mut row[first..first + 2])
-            .for_each(|response| spectrum::scale(response, &factors));
+        for response in filter.iter_mut().flat_map(|row| &mut row[first..first + 2]) {
+            spectrum::scale(response, &factors);
+        }
     }
 }

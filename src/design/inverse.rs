@@ -31,7 +31,8 @@ impl ControlPoint {
 
 /// `[loudspeaker][input]`. Per bin, β is at least `least_beta` and no input gains more than `most_gain`.
 pub fn invert(points: &[ControlPoint], least_beta: &[f64], most_gain: &[f64]) -> Matrix {
-    let (speakers, bins) = (points[0].paths.len(), least_beta.len());
+    let speakers = points[0].paths.len();
+    let bins = least_beta.len();
     let mut filter = vec![vec![vec![C64::ZERO; bins]; 2]; speakers];
     let mut system = System::new(points.len(), speakers);
     dispatch!(Isa::best(), |_simd| {
@@ -80,15 +81,15 @@ impl System {
 
     #[inline(always)]
     fn load(&mut self, points: &[ControlPoint], first: usize) {
-        let (speakers, size) = (self.speakers, self.size);
+        let speakers = self.speakers;
+        let size = self.size;
         for (paths, point) in self.paths.chunks_exact_mut(speakers).zip(points) {
             for (path, response) in paths.iter_mut().zip(&point.paths) {
                 *path = Complexes::load(response, first);
                 // There are more responses than the processor can follow by itself.
-                [3 * LANES / 2, 2 * LANES]
-                    .iter()
-                    .filter_map(|ahead| response.get(first + ahead))
-                    .for_each(prefetch);
+                for bin in [3 * LANES / 2, 2 * LANES].iter().filter_map(|ahead| response.get(first + ahead)) {
+                    prefetch(bin);
+                }
             }
         }
         for row in 0..size {
@@ -125,13 +126,16 @@ impl System {
     #[inline(always)]
     fn solve_within(&mut self, least_beta: Reals, most_gain: Reals) {
         let mut beta = least_beta;
-        let (mut last_beta, mut last_shortfall) = (beta, beta);
+        let mut last_beta = beta;
+        let mut last_shortfall = beta;
         for step in 0..MOST_STEPS {
             self.solve(beta);
             let shortfall = Reals::splat(1.0) - most_gain / self.gain(beta).at_least(Reals::splat(1e-12));
             let mut next = beta;
             for lane in 0..LANES {
-                let (beta, least, short) = (beta.0[lane], least_beta.0[lane], shortfall.0[lane]);
+                let beta = beta.0[lane];
+                let least = least_beta.0[lane];
+                let short = shortfall.0[lane];
                 let secant = beta - short * (beta - last_beta.0[lane]) / (short - last_shortfall.0[lane]);
                 let settled = short < GAIN_TOLERANCE && (beta == least || short > -GAIN_TOLERANCE);
                 next.0[lane] = if settled {
@@ -145,7 +149,9 @@ impl System {
             if next.0 == beta.0 {
                 break;
             }
-            (last_beta, last_shortfall, beta) = (beta, shortfall, next);
+            last_beta = beta;
+            last_shortfall = shortfall;
+            beta = next;
         }
     }
 
@@ -201,13 +207,16 @@ impl System {
 
     #[inline(always)]
     fn store(&mut self, filter: &mut Matrix, first: usize) {
-        for (speaker, feeds) in self.feeds.iter_mut().enumerate().filter(|_| self.dual) {
-            let [mut left, mut right] = [Complexes::default(); 2];
-            for (point, solution) in self.solution.iter().enumerate() {
-                let path = self.paths[point * self.speakers + speaker].conj();
-                (left, right) = (left + path * solution[0], right + path * solution[1]);
+        if self.dual {
+            for (speaker, feeds) in self.feeds.iter_mut().enumerate() {
+                let [mut left, mut right] = [Complexes::default(); 2];
+                for (point, solution) in self.solution.iter().enumerate() {
+                    let path = self.paths[point * self.speakers + speaker].conj();
+                    left = left + path * solution[0];
+                    right = right + path * solution[1];
+                }
+                *feeds = [left, right];
             }
-            *feeds = [left, right];
         }
         for (responses, feeds) in filter.iter_mut().zip(if self.dual { &self.feeds } else { &self.solution })
         {

@@ -55,7 +55,8 @@ impl Scene {
             setup.input.content = Content::Binaural;
         }
         if let Some(Learned::Plant(_, pose)) = self.recordings.learned.as_deref() {
-            (setup.head.model, setup.head.measured_at) = (HeadModel::Measured, (*pose).into());
+            setup.head.model = HeadModel::Measured;
+            setup.head.measured_at = (*pose).into();
         }
         if let (HeadModel::Measured, Some(head)) = (setup.head.model, self.recordings.measured_head()) {
             head.fit(&mut setup);

@@ -11,9 +11,11 @@ pub fn loudness_warning(flat_gain_db: f64, output_gain_db: f64) -> Option<String
 }
 
 pub fn notices(Scene { setup, .. }: &Scene) -> Vec<String> {
-    let (speakers, method, compensation) =
-        (setup.speakers.channels(), setup.filter.method, setup.walls.compensation);
-    let (given, reflecting) = (setup.side_walls().iter().flatten().count(), setup.reflecting_walls().len());
+    let speakers = setup.speakers.channels();
+    let method = setup.filter.method;
+    let compensation = setup.walls.compensation;
+    let given = setup.side_walls().iter().flatten().count();
+    let reflecting = setup.reflecting_walls().len();
     let compensating = reflecting > 0 && compensation != Compensation::Off;
     let mut notices = Vec::new();
     if reflecting < given && setup.walls.reflection > 0.0 {

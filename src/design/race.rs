@@ -27,7 +27,9 @@ pub fn race(plant: &Matrix, grid: Grid) -> Matrix {
         let aligned: f64 = weighted.iter().zip(&path).map(|(ratio, delay)| (ratio * delay.conj()).re).sum();
         let gain = (aligned / (1..grid.bins).map(|bin| band[bin] / bin as f64).sum::<f64>())
             .clamp(0.0, MOST_FEEDBACK);
-        path.iter_mut().zip(&band).for_each(|(bin, band)| *bin *= gain * band);
+        for (bin, band) in path.iter_mut().zip(&band) {
+            *bin *= gain * band;
+        }
         path
     });
     let recursion: Spectrum =
@@ -41,6 +43,8 @@ pub fn race(plant: &Matrix, grid: Grid) -> Matrix {
     let make_up = gain_from_db(mean(
         (0..2).flat_map(|ear| band_ratios_db(&centred(&plant[ear]), &centred(&ears[ear]), grid)),
     ));
-    filter.iter_mut().flatten().flatten().for_each(|bin| *bin *= make_up);
+    for bin in filter.iter_mut().flatten().flatten() {
+        *bin *= make_up;
+    }
     filter
 }

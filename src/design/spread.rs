@@ -13,7 +13,8 @@ const YAW_DEG: f64 = 8.0;
 
 /// The ears as control points, with weights that sum to one.
 pub fn ears(plant: Matrix, emitters: &[Emitter], setup: &Setup, grid: Grid) -> Vec<ControlPoint> {
-    let (pose, reach) = (setup.placement().pose(), setup.filter.robustness);
+    let pose = setup.placement().pose();
+    let reach = setup.filter.robustness;
     if reach == 0.0 {
         return ControlPoint::ears(plant);
     }

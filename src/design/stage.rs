@@ -11,8 +11,8 @@ use std::f64::consts::FRAC_1_SQRT_2 as HALF_POWER;
 /// Per input in WAV order: its azimuth, and its gains left and right in a plain stereo mix.
 fn channels(setup: &Setup) -> Vec<(f64, [f64; 2])> {
     let pair = |azimuth_deg: f64, gain: f64| [(azimuth_deg, [gain, 0.0]), (-azimuth_deg, [0.0, gain])];
-    let (front, centre_and_bass) =
-        (pair(setup.input.stage_width_deg / 2.0, 1.0), [(0.0, [HALF_POWER; 2]); 2]);
+    let front = pair(setup.input.stage_width_deg / 2.0, 1.0);
+    let centre_and_bass = [(0.0, [HALF_POWER; 2]); 2];
     match setup.input.content {
         Content::Binaural | Content::Stereo => front.into(),
         Content::Surround51 => [front, centre_and_bass, pair(110.0, HALF_POWER)].concat(),
@@ -29,7 +29,8 @@ pub fn plain_mix(setup: &Setup) -> [Vec<f64>; 2] {
 
 /// `[ear][input]`: what the ears would get from loudspeakers like the real ones, at the same distance.
 pub fn virtual_plant(setup: &Setup, model: &Model) -> Matrix {
-    let (positions, pose) = (setup.speakers.positions(), setup.placement().pose());
+    let positions = setup.speakers.positions();
+    let pose = setup.placement().pose();
     let distance_m =
         mean(setup.speakers.stereo_pair().map(|index| range_m(positions[index], Default::default())));
     let strength = if setup.filter.tone == Tone::Flat { distance_m } else { 1.0 };

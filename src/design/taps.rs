@@ -29,7 +29,8 @@ impl Taps {
     /// Plain stereo, which needs no model and works at any rate.
     pub fn plain(setup: &Setup, timing: &Timing) -> Self {
         let gains = plain_filter(setup);
-        let (speakers, inputs) = (gains.len(), gains[0].len());
+        let speakers = gains.len();
+        let inputs = gains[0].len();
         let mut paths = Planar::zeros(inputs * speakers, timing.taps);
         for (channel, path) in paths.iter_mut().enumerate() {
             path[timing.modelling_delay] = gains[channel % speakers][channel / speakers] as f32;
@@ -50,7 +51,8 @@ pub struct TapMaker {
 
 impl TapMaker {
     pub fn new(timing: &Timing) -> Self {
-        let (taps, centre) = (timing.taps as f64, timing.modelling_delay as f64);
+        let taps = timing.taps as f64;
+        let centre = timing.modelling_delay as f64;
         let transform = TwinFft::new(timing.design_size);
         let edges = |tap: f64| {
             smooth_step(tap, -1.0, 0.3 * centre) * smooth_step(tap, taps, taps - 0.3 * (taps - centre))
@@ -78,7 +80,8 @@ impl TapMaker {
         most_gain: f64,
         taps: &mut Taps,
     ) -> Result<()> {
-        let (speakers, inputs) = (filter.len(), filter[0].len());
+        let speakers = filter.len();
+        let inputs = filter[0].len();
         if (taps.inputs, taps.paths.channels()) != (inputs, inputs * speakers) {
             *taps = Taps { inputs, paths: Planar::zeros(inputs * speakers, self.window.len()) };
         }
@@ -100,10 +103,14 @@ impl TapMaker {
             // One factor for all paths leaves the cancellation alone.
             let factors: Vec<f64> =
                 gains.iter().map(|&gain| (RIPPLE.0 * most_gain / f64::from(gain)).min(1.0).powi(2)).collect();
-            filter.iter_mut().flatten().for_each(|response| spectrum::scale(response, &factors));
+            for response in filter.iter_mut().flatten() {
+                spectrum::scale(response, &factors);
+            }
         }
         let factor = (RIPPLE.1 * most_gain / largest).min(1.0) as f32;
-        taps.paths.iter_mut().flatten().for_each(|tap| *tap *= factor);
+        for tap in taps.paths.iter_mut().flatten() {
+            *tap *= factor;
+        }
         Ok(())
     }
 
@@ -127,10 +134,12 @@ impl TapMaker {
 
     /// Per bin, the largest gain for any signal on two neighbouring inputs. Not finite if a tap is not.
     fn gains(&mut self, taps: &Planar, inputs: usize) -> Vec<f32> {
-        let (outputs, bins) = (taps.channels() / inputs, self.delay.len());
+        let outputs = taps.channels() / inputs;
+        let bins = self.delay.len();
         let mut gains = vec![0.0; bins];
         for first in (0..inputs).step_by(2) {
-            let (mut powers, mut inner) = (vec![Complex32::ZERO; bins], vec![Complex32::ZERO; bins]);
+            let mut powers = vec![Complex32::ZERO; bins];
+            let mut inner = vec![Complex32::ZERO; bins];
             for output in 0..outputs {
                 let paths = [first, first + 1].map(|input| &taps[input * outputs + output]);
                 self.transform.analyse(paths, &mut self.bins);

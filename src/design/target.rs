@@ -45,7 +45,8 @@ impl StereoTone {
 
     /// `aligned` is the plant at the setup's pose, with the flight times taken out.
     pub fn target(&self, setup: &Setup, model: &Model, aligned: &[Vec<Spectrum>]) -> Target {
-        let (positions, [left, right]) = (setup.speakers.positions(), setup.speakers.stereo_pair());
+        let positions = setup.speakers.positions();
+        let [left, right] = setup.speakers.stereo_pair();
         let range_m = |index: usize| range_m(positions[index], setup.placement().pose().position_m);
         let lateness = model.grid.delay(1.0, (range_m(right) - range_m(left)) / model.sound_speed_m_s);
         let plain = aligned.iter().map(|ear| {
@@ -71,8 +72,8 @@ pub fn flat_gain_db(scene: &Scene) -> Result<f64> {
     if setup.filter.tone != Tone::Flat || setup.filter.method == Method::Race {
         return Ok(0.0);
     }
-    let (model, pose) =
-        (Model::new(&setup, &scene.recordings, Grid { step_hz: 40.0, bins: 226 })?, setup.placement().pose());
+    let model = Model::new(&setup, &scene.recordings, Grid { step_hz: 40.0, bins: 226 })?;
+    let pose = setup.placement().pose();
     let aligned = model.plant(&emitters(&setup, Some(pose.position_m)), &pose, &[]);
     let gain = StereoTone::new(&setup, &model).target(&setup, &model, &aligned).centre_gain;
     Ok(20.0 * (setup.filter.amount * gain + 1.0 - setup.filter.amount).log10())

@@ -130,7 +130,8 @@ fn between_walls(setup: &str, [left_m, right_m]: [f64; 2], compensation: &str) -
 
 #[test]
 fn an_array_steers_clear_of_walls_even_10_cm_off() {
-    let (stated, moved) = (between_walls(ARRAY, [1.2, 1.3], "off"), between_walls(ARRAY, [1.3, 1.2], "off"));
+    let stated = between_walls(ARRAY, [1.2, 1.3], "off");
+    let moved = between_walls(ARRAY, [1.3, 1.2], "off");
     assert!(separation_in(&stated, &stated) < 18.0);
     for compensation in ["auto", "wall-points", "image-nulls"] {
         let designed = between_walls(ARRAY, [1.2, 1.3], compensation);
@@ -262,7 +263,8 @@ fn a_target_response_reaches_the_ears_at_its_own_gain_whatever_its_rate() {
         let mut scene = scene("head.model = 'sphere'\nfilter = { tone = 'flat', max_boost_db = 20 }");
         let mut taps = Planar::zeros(4, target_rate_hz as usize / 4);
         // The left input comes to the right ear alone, 200 ms late.
-        (taps[1][target_rate_hz as usize / 5], taps[3][100]) = (0.5, 1.0);
+        taps[1][target_rate_hz as usize / 5] = 0.5;
+        taps[3][100] = 1.0;
         scene.recordings.target = Some(Responses { rate_hz: target_rate_hz, taps }.into());
         let (grid, filter) = rendered_filter(&scene, RATE_HZ);
         let ears = product(&plant(&scene, grid), &filter);

@@ -58,9 +58,9 @@ pub fn add_reflections(plant: &mut Matrix, low: &Model, emitters: &[Emitter], se
             .collect();
         let reflected = low.plant(&images, &setup.placement().pose(), &[]);
         for (path, reflected) in plant.iter_mut().flatten().zip(reflected.iter().flatten()) {
-            path.iter_mut()
-                .zip(reflected.iter().zip(&known))
-                .for_each(|(bin, (reflected, known))| *bin += reflected * known);
+            for (bin, (reflected, known)) in path.iter_mut().zip(reflected.iter().zip(&known)) {
+                *bin += reflected * known;
+            }
         }
     }
 }
@@ -114,13 +114,15 @@ fn wall_point(
         let mut path = model.at_point(emitter, strike_m);
         spectrum::scale(&mut path, &weights);
         let to_strike_m = range_m(emitter.source.position_m, strike_m);
-        for (bin, hz) in
-            path.iter_mut().zip(model.grid.frequencies()).skip(1).filter(|_| along != Point::zeros())
-        {
-            let wavelength_m = model.sound_speed_m_s / hz;
-            let to_point_m = range_m(emitter.source.position_m, strike_m + 0.5 * wavelength_m * along);
-            *bin *=
-                C64::from_polar(to_strike_m / to_point_m, -TAU * (to_point_m - to_strike_m) / wavelength_m);
+        if along != Point::zeros() {
+            for (bin, hz) in path.iter_mut().zip(model.grid.frequencies()).skip(1) {
+                let wavelength_m = model.sound_speed_m_s / hz;
+                let to_point_m = range_m(emitter.source.position_m, strike_m + 0.5 * wavelength_m * along);
+                *bin *= C64::from_polar(
+                    to_strike_m / to_point_m,
+                    -TAU * (to_point_m - to_strike_m) / wavelength_m,
+                );
+            }
         }
         path
     };

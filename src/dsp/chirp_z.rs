@@ -27,8 +27,12 @@ impl ChirpZ {
             .map(|n| C64::cis(-PI * grid.step_hz / rate_hz * (n * n) as f64))
             .collect();
         let mut kernel = vec![C64::ZERO; size];
-        (0..valid_bins).for_each(|n| kernel[n] = chirp[n].conj() / size as f64);
-        (1..taps).for_each(|n| kernel[size - n] = chirp[n].conj() / size as f64);
+        for n in 0..valid_bins {
+            kernel[n] = chirp[n].conj() / size as f64;
+        }
+        for n in 1..taps {
+            kernel[size - n] = chirp[n].conj() / size as f64;
+        }
         fft::complex64(size, FftDirection::Forward).process(&mut kernel);
         Self {
             grid,

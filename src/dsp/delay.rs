@@ -105,8 +105,10 @@ impl FractionalDelay {
     #[inline(always)]
     fn process_with<S: Simd>(&mut self, simd: S, block: &mut [f32], target: f64) {
         self.samples[self.write..][..block.len()].copy_from_slice(block);
-        let (from, segments) = (self.delay_samples, (block.len() / SEGMENT) as i32);
-        let (reach, share) = (FASTEST_GLIDE * f64::from(segments), 1.0 / f64::from(segments));
+        let from = self.delay_samples;
+        let segments = (block.len() / SEGMENT) as i32;
+        let reach = FASTEST_GLIDE * f64::from(segments);
+        let share = 1.0 / f64::from(segments);
         self.delay_samples = target.max(from - reach).min(from + reach);
         let (mut whole, mut kernel) = self.kernel(from);
         for (segment, left) in block.as_chunks_mut::<SEGMENT>().0.iter_mut().zip((0..segments).rev()) {
@@ -119,7 +121,9 @@ impl FractionalDelay {
                 let [mut blended, end] =
                     convolve(simd, self.window(whole.min(next_whole), whole.max(next_whole)), kernels);
                 crossfade(&mut blended, &end, 0.0, 1.0 / SEGMENT as f32);
-                (*segment, whole, kernel) = (blended, next_whole, next);
+                *segment = blended;
+                whole = next_whole;
+                kernel = next;
             }
             self.write += SEGMENT;
         }
@@ -140,7 +144,8 @@ impl FractionalDelay {
     #[inline(always)]
     fn kernel(&self, delay_samples: f64) -> (usize, Kernel) {
         let phases = delay_samples * PHASES as f64;
-        let (whole, below) = (phases as u32 as usize / PHASES, phases as u32 as usize % PHASES);
+        let whole = phases as u32 as usize / PHASES;
+        let below = phases as u32 as usize % PHASES;
         let between = (phases - f64::from(phases as u32)) as f32;
         let mut kernel = self.kernels[below];
         for (value, above) in kernel.0.iter_mut().zip(&self.kernels[below + 1].0) {
@@ -231,7 +236,8 @@ mod tests {
         let tone = |time: f64| if time < 0.0 { 0.0 } else { (0.02 * time).sin().powi(5) as f32 };
         for block in [32, 128, 512] {
             let mut line = FractionalDelay::new(700, block, Isa::best());
-            let (mut delay, mut now) = (12.0, 0.0);
+            let mut delay = 12.0;
+            let mut now = 0.0;
             for target in [1e9, 333.3, f64::NAN, 40.5] {
                 for _ in 0..24_576 / block {
                     let mut played: Vec<f32> = (0..block).map(|n| tone(now + n as f64)).collect();
@@ -242,7 +248,8 @@ mod tests {
                     let heard =
                         |n: usize| tone(now + n as f64 - delay - glide * (n + 1) as f64 / block as f64);
                     assert_close(&played, &(0..block).map(heard).collect::<Vec<_>>(), 1e-3);
-                    (delay, now) = (delay + glide, now + block as f64);
+                    delay += glide;
+                    now += block as f64;
                 }
             }
         }

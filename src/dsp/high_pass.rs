@@ -50,7 +50,8 @@ impl HighPass {
         if self.warped == 0.0 {
             return;
         }
-        let (warped, mut states) = (self.warped, self.states);
+        let warped = self.warped;
+        let mut states = self.states;
         let scale = 1.0 / (1.0 + warped * (SQRT_2 + warped));
         for sample in block {
             let mut value = f64::from(*sample);
@@ -76,7 +77,8 @@ mod tests {
 
     #[test]
     fn it_is_6_db_down_and_inverted_at_the_corner_and_plays_its_stated_response() {
-        let (mut filter, mut click) = (HighPass::new(300.0, 48_000.0), vec![0.0; 4800]);
+        let mut filter = HighPass::new(300.0, 48_000.0);
+        let mut click = vec![0.0; 4800];
         click[0] = 1.0;
         filter.process(&mut click);
         let played = fft::forward(&click, 4800);

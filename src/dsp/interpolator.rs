@@ -26,12 +26,12 @@ impl Interpolator {
 
     /// The same for any whole number of blocks.
     pub fn process_all(&mut self, input: &[f32]) -> Vec<f32> {
-        let (factor, block) = (self.kernels.len(), self.history.len() - 2 * HALF_LENGTH);
+        let factor = self.kernels.len();
+        let block = self.history.len() - 2 * HALF_LENGTH;
         let mut output = vec![0.0; factor * input.len()];
-        input
-            .chunks_exact(block)
-            .zip(output.chunks_exact_mut(factor * block))
-            .for_each(|(input, output)| self.process(input, output));
+        for (input, output) in input.chunks_exact(block).zip(output.chunks_exact_mut(factor * block)) {
+            self.process(input, output);
+        }
         output
     }
 

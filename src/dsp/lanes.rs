@@ -86,7 +86,11 @@ impl Complexes {
         }
         match values[first..].first_chunk_mut() {
             Some(whole) => *whole = bins,
-            None => values[first..].iter_mut().zip(bins).for_each(|(value, bin)| *value = bin),
+            None => {
+                for (value, bin) in values[first..].iter_mut().zip(bins) {
+                    *value = bin;
+                }
+            }
         }
     }
 

@@ -47,7 +47,9 @@ impl Limiter {
 
     pub fn clear(&mut self) {
         self.delayed.clear();
-        (self.allowed, self.gain, self.held) = (1.0, 1.0, 0);
+        self.allowed = 1.0;
+        self.gain = 1.0;
+        self.held = 0;
     }
 
     /// The present gain; 1 when idle.
@@ -92,13 +94,14 @@ impl Limiter {
             if enabled {
                 self.follow(self.allowed.min(allowed_next));
             } else {
-                (self.gain, self.held) = ((self.gain + self.let_go).min(1.0), 0);
+                self.gain = (self.gain + self.let_go).min(1.0);
+                self.held = 0;
             }
             self.allowed = allowed_next;
             if from < 1.0 || self.gain < 1.0 {
                 // Both ends of the ramp are within what this segment allows. The clamp only catches rounding.
-                let (step, bound) =
-                    ((self.gain - from) / self.lookahead as f32, if enabled { CEILING } else { f32::MAX });
+                let step = (self.gain - from) / self.lookahead as f32;
+                let bound = if enabled { CEILING } else { f32::MAX };
                 for channel in block.iter_mut() {
                     for (sample, count) in channel[segment.clone()].iter_mut().zip(1i32..) {
                         *sample = (*sample * (from + step * count as f32)).clamp(-bound, bound);
@@ -111,7 +114,8 @@ impl Limiter {
     #[inline(always)]
     fn follow(&mut self, allowed: f32) {
         if allowed < 1.0 && allowed <= self.gain * 1.01 {
-            (self.gain, self.held) = (self.gain.min(allowed), self.hold_segments);
+            self.gain = self.gain.min(allowed);
+            self.held = self.hold_segments;
         } else if self.held > 0 {
             self.held -= 1;
         } else {
@@ -129,7 +133,9 @@ mod tests {
     #[test]
     fn bursts_stay_under_the_ceiling_with_one_gain_and_quiet_passes_untouched() {
         let mut loud = noise(1, 64_000, 0.2, 3)[0].to_vec();
-        loud[1000..1500].iter_mut().for_each(|sample| *sample *= 200.0);
+        for sample in loud[1000..1500].iter_mut() {
+            *sample *= 200.0;
+        }
         let mut block = planar([loud.clone(), loud.iter().map(|sample| sample * -0.25).collect()]);
         Limiter::new(2, 32, 48_000.0).process(&mut block, true);
         assert!((0.9..=CEILING).contains(&peak(&block[0])));

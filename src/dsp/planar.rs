@@ -19,17 +19,18 @@ impl Planar {
     pub fn from_interleaved(samples: &[f32], channels: usize) -> Self {
         let mut planar = Self::zeros(channels, samples.len() / channels);
         for (index, channel) in planar.iter_mut().enumerate() {
-            channel
-                .iter_mut()
-                .zip(samples.iter().skip(index).step_by(channels))
-                .for_each(|(to, from)| *to = *from);
+            for (to, from) in channel.iter_mut().zip(samples.iter().skip(index).step_by(channels)) {
+                *to = *from;
+            }
         }
         planar
     }
 
     pub fn from_channels(channels: &[impl AsRef<[f32]>]) -> Self {
         let mut planar = Self::zeros(channels.len(), channels[0].as_ref().len());
-        planar.iter_mut().zip(channels).for_each(|(to, from)| to.copy_from_slice(from.as_ref()));
+        for (to, from) in planar.iter_mut().zip(channels) {
+            to.copy_from_slice(from.as_ref());
+        }
         planar
     }
 
@@ -71,7 +72,8 @@ impl Planar {
 
     #[inline(always)]
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut [f32]> {
-        let (mut rest, frames) = (&mut *self.samples, self.frames);
+        let mut rest = &mut *self.samples;
+        let frames = self.frames;
         (0..self.channels).map(move |_| rest.split_off_mut(..frames).unwrap_or_default())
     }
 }

@@ -12,8 +12,8 @@ impl Smoother {
         let ratio = (octaves / 2.0).exp2();
         let split = |end: f64| ((end as usize).min(bins - 1), end - (end as usize).min(bins - 1) as f64);
         let window = |centre: f64| {
-            let (low, high) =
-                ((centre / ratio + 0.5).min(centre), (centre * ratio + 0.5).clamp(centre + 1.0, bins as f64));
+            let low = (centre / ratio + 0.5).min(centre);
+            let high = (centre * ratio + 0.5).clamp(centre + 1.0, bins as f64);
             ([split(low), split(high)], 1.0 / (high - low))
         };
         Self { windows: (0..bins).map(|bin| window(bin as f64)).collect() }
@@ -33,7 +33,10 @@ impl Smoother {
             for (value, &([(low, into_low), (high, into_high)], scale)) in
                 values.iter_mut().zip(&self.windows)
             {
-                let (before, first, last, after) = (sums[low], sums[low + 1], sums[high], sums[high + 1]);
+                let before = sums[low];
+                let first = sums[low + 1];
+                let last = sums[high];
+                let after = sums[high + 1];
                 for curve in 0..N {
                     let start = before[curve] + into_low * (first[curve] - before[curve]);
                     value[curve] = (last[curve] + into_high * (after[curve] - last[curve]) - start) * scale;

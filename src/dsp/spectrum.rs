@@ -49,14 +49,16 @@ impl Grid {
     pub fn delay(self, gain: f64, delay_s: f64) -> Spectrum {
         // Doubling the filled part keeps the products independent, and their error logarithmic.
         let mut response = vec![C64::from(gain); self.bins];
-        let (mut filled, mut turn) = (1, C64::cis(-TAU * self.step_hz * delay_s));
+        let mut filled = 1;
+        let mut turn = C64::cis(-TAU * self.step_hz * delay_s);
         dispatch!(Isa::best(), |_simd| {
             while filled < self.bins && delay_s != 0.0 {
                 let (known, rest) = response.split_at_mut(filled);
                 for (bin, known) in rest.iter_mut().zip(&*known) {
                     *bin = known * turn;
                 }
-                (filled, turn) = (2 * filled, turn * turn);
+                filled *= 2;
+                turn = turn * turn;
             }
         });
         response
@@ -88,7 +90,9 @@ pub fn scale(spectrum: &mut [C64], by: &[f64]) {
 }
 
 pub fn add_product(sum: &mut [C64], a: &[C64], b: &[C64]) {
-    sum.iter_mut().zip(a.iter().zip(b)).for_each(|(sum, (a, b))| *sum += a * b);
+    for (sum, (a, b)) in sum.iter_mut().zip(a.iter().zip(b)) {
+        *sum += a * b;
+    }
 }
 
 #[inline(always)]
@@ -110,7 +114,9 @@ pub fn log_minimum_phase(powers: &[f64]) -> Spectrum {
     let size = (2 * (powers.len() - 1)).next_power_of_two();
     let level = |bin: usize| C64::from(0.5 * powers[bin.min(powers.len() - 1)].max(1e-20).ln());
     let mut cepstrum = fft::inverse(&(0..=size / 2).map(level).collect::<Vec<_>>(), size);
-    cepstrum[1..size / 2].iter_mut().for_each(|value| *value *= 2.0);
+    for value in cepstrum[1..size / 2].iter_mut() {
+        *value *= 2.0;
+    }
     let mut logarithm = fft::forward(&cepstrum[..=size / 2], size);
     logarithm.truncate(powers.len());
     logarithm
@@ -121,7 +127,8 @@ pub fn peak_delay_s(spectrum: &[C64], grid: Grid) -> f64 {
     let size = (8 * grid.bins).next_power_of_two();
     let response = fft::inverse(spectrum, size);
     let peak = (0..size).max_by(|&a, &b| response[a].total_cmp(&response[b])).unwrap_or(0);
-    let (before, after) = (response[(peak + size - 1) % size], response[(peak + 1) % size]);
+    let before = response[(peak + size - 1) % size];
+    let after = response[(peak + 1) % size];
     let curvature = (before - 2.0 * response[peak] + after).min(-f64::MIN_POSITIVE);
     let cycles = (peak as f64 + 0.5 * (before - after) / curvature) / size as f64;
     (cycles - cycles.round()) / grid.step_hz

@@ -33,8 +33,8 @@ pub fn blocks<const COLUMNS: usize>(rows: &[[MatRef<f64>; COLUMNS]]) -> Mat<f64>
 }
 
 fn diagonal(first: &Mat<f64>, second: &Mat<f64>) -> Mat<f64> {
-    let (above, below) =
-        (Mat::zeros(first.nrows(), second.ncols()), Mat::zeros(second.nrows(), first.ncols()));
+    let above = Mat::zeros(first.nrows(), second.ncols());
+    let below = Mat::zeros(second.nrows(), first.ncols());
     blocks(&[[first.as_ref(), above.as_ref()], [below.as_ref(), second.as_ref()]])
 }
 
@@ -128,12 +128,14 @@ pub struct Runner {
 impl Runner {
     pub fn new(system: &StateSpace, stride: usize, isa: Isa) -> Self {
         assert!(stride.is_power_of_two());
-        let (order, markov) = (system.order(), system.markov(stride));
+        let order = system.order();
+        let markov = system.markov(stride);
         let size = order + 2 * stride;
         let mut lifted = Mat::<f64>::zeros(size, size);
         let power = (0..stride.ilog2()).fold(system.a.clone(), |power, _| &power * &power);
         lifted.submatrix_mut(0, 0, order, order).copy_from(power);
-        let (mut driven, mut observed) = (system.b.clone(), system.c.clone());
+        let mut driven = system.b.clone();
+        let mut observed = system.c.clone();
         for time in 0..stride {
             for channel in 0..2 {
                 let start = order + channel * stride;
@@ -148,7 +150,8 @@ impl Runner {
                         markov[time - earlier][(channel, input)];
                 }
             }
-            (driven, observed) = (&system.a * &driven, &observed * &system.a);
+            driven = &system.a * &driven;
+            observed = &observed * &system.a;
         }
 
         let padded = size.next_multiple_of(PANEL);
@@ -172,7 +175,8 @@ impl Runner {
 
     #[inline(always)]
     fn process_with<S: Simd>(&mut self, simd: S, block: &mut Planar) {
-        let (order, stride) = (self.order, self.stride);
+        let order = self.order;
+        let stride = self.stride;
         for start in (0..block.frames()).step_by(stride) {
             for (inputs, channel) in self.before[order..].chunks_exact_mut(stride).zip(block.iter()) {
                 inputs.copy_from_slice(&channel[start..][..stride]);

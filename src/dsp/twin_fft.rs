@@ -35,12 +35,17 @@ impl TwinFft {
                 *both = Complex32::new(first, second);
             }
             self.forward.process_with_scratch(&mut self.work, &mut self.scratch);
-            let (work, half) = (&self.work[..], self.work.len() / 2);
-            (of_first[0], of_second[0]) = (work[0].re.into(), work[0].im.into());
-            let (of_first, of_second) = (&mut of_first[1..][..half], &mut of_second[1..][..half]);
-            let (rising, falling) = (&work[1..][..half], &work[half..][..half]);
+            let work = &self.work[..];
+            let half = self.work.len() / 2;
+            of_first[0] = work[0].re.into();
+            of_second[0] = work[0].im.into();
+            let of_first = &mut of_first[1..][..half];
+            let of_second = &mut of_second[1..][..half];
+            let rising = &work[1..][..half];
+            let falling = &work[half..][..half];
             for bin in 0..half {
-                let (up, down) = (rising[bin] * 0.5, falling[half - 1 - bin] * 0.5);
+                let up = rising[bin] * 0.5;
+                let down = falling[half - 1 - bin] * 0.5;
                 of_first[bin] = Complex32::new(up.re + down.re, up.im - down.im);
                 of_second[bin] = Complex32::new(up.im + down.im, down.re - up.re);
             }
@@ -61,16 +66,20 @@ impl TwinFft {
         }
         dispatch!(Isa::best(), |_simd| {
             let (rising, falling) = self.work.split_at_mut(2 * half - count);
-            let (rising, falling) = (&mut rising[1..][..count], &mut falling[..count]);
-            let (of_first, of_second) = (&of_first[1..][..count], &of_second[1..][..count]);
+            let rising = &mut rising[1..][..count];
+            let falling = &mut falling[..count];
+            let of_first = &of_first[1..][..count];
+            let of_second = &of_second[1..][..count];
             for bin in 0..count {
-                let (a, b) = (of_first[bin], of_second[bin]);
+                let a = of_first[bin];
+                let b = of_second[bin];
                 rising[bin] = Complex32::new(a.re - b.im, a.im + b.re);
                 falling[count - 1 - bin] = Complex32::new(a.re + b.im, b.re - a.im);
             }
             self.inverse.process_with_scratch(&mut self.work, &mut self.scratch);
             for (both, (first, second)) in self.work.iter().zip(first.iter_mut().zip(second.iter_mut())) {
-                (*first, *second) = (both.re, both.im);
+                *first = both.re;
+                *second = both.im;
             }
         });
     }
@@ -84,7 +93,8 @@ mod tests {
 
     #[test]
     fn equals_two_real_transforms_at_the_same_size_and_twice_it() {
-        let (signals, mut twin) = (noise(2, 50, 1.0, 1), TwinFft::new(64));
+        let signals = noise(2, 50, 1.0, 1);
+        let mut twin = TwinFft::new(64);
         let mut spectra = twin.spectra();
         twin.analyse([&signals[0], &signals[1]], &mut spectra);
         for size in [64, 128] {

@@ -109,7 +109,8 @@ impl Job {
 impl Files {
     /// A path field, for systems with no file dialog too, and the buttons that act on it.
     pub fn field(&mut self, ui: &mut Ui, host: &Host, job: Job, tip: &str) {
-        let (words, idle) = (job.describe().0, self.running.is_none());
+        let words = job.describe().0;
+        let idle = self.running.is_none();
         let text = self.paths.entry(words).or_default();
         let field = ui
             .add(
@@ -132,7 +133,8 @@ impl Files {
                         .transpose()
                 })
             };
-            (self.failure, self.success) = (None, None);
+            self.failure = None;
+            self.success = None;
             match std::thread::Builder::new().name("crossnull files".into()).spawn(work) {
                 Ok(thread) => self.running = Some((job, thread)),
                 Err(error) => self.failure = Some(error.to_string()),
@@ -168,24 +170,25 @@ impl Files {
         match outcome {
             Outcome::Saved => return,
             Outcome::Sofa(path, head) => {
-                (setup.head.model, setup.head.file, recordings.sofa) =
-                    (HeadModel::Sofa, Some(path), Some(head))
+                setup.head.model = HeadModel::Sofa;
+                setup.head.file = Some(path);
+                recordings.sofa = Some(head);
             }
             Outcome::Measured(head) => {
-                (setup.head.model, setup.head.measured_at, recordings.measured) =
-                    (HeadModel::Measured, [0.0; 6], Some(head))
+                setup.head.model = HeadModel::Measured;
+                setup.head.measured_at = [0.0; 6];
+                recordings.measured = Some(head);
             }
             Outcome::Target(path, target) => {
-                (setup.input.target, recordings.target) = (Some(path), Some(target))
+                setup.input.target = Some(path);
+                recordings.target = Some(target);
             }
             // A measurement is an afternoon's work, and is not dropped because a setup does not use it.
             Outcome::Scene(imported) => {
                 recordings.measured = imported.recordings.measured.or(recordings.measured.take());
-                (recordings.sofa, recordings.target, *setup) = (
-                    imported.recordings.sofa.or(recordings.sofa.take()),
-                    imported.recordings.target,
-                    imported.setup,
-                );
+                recordings.sofa = imported.recordings.sofa.or(recordings.sofa.take());
+                recordings.target = imported.recordings.target;
+                *setup = imported.setup;
             }
         }
         host.adopt(scene);

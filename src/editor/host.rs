@@ -52,7 +52,9 @@ impl Host {
 
     fn release(&self) {
         // SAFETY: every pointer is to a parameter of the session, which `self` keeps alive.
-        self.held.borrow_mut().drain(..).for_each(|param| unsafe { self.gui.raw_end_set_parameter(param) });
+        for param in self.held.borrow_mut().drain(..) {
+            unsafe { self.gui.raw_end_set_parameter(param) };
+        }
     }
 
     /// Begins a gesture or continues one.

@@ -22,14 +22,17 @@ pub fn apply(context: &Context) {
             ..Visuals::dark()
         };
         let visuals = &mut style.visuals;
-        (visuals.selection.bg_fill, visuals.selection.stroke) =
-            (Color32::from_rgb(32, 104, 102), Stroke::new(1.0, Color32::WHITE));
+        visuals.selection.bg_fill = Color32::from_rgb(32, 104, 102);
+        visuals.selection.stroke = Stroke::new(1.0, Color32::WHITE);
         visuals.widgets.noninteractive.bg_stroke.color = LINE;
         for widget in [&mut visuals.widgets.noninteractive, &mut visuals.widgets.inactive] {
-            (widget.fg_stroke.color, widget.bg_fill, widget.weak_bg_fill, widget.corner_radius) =
-                (TEXT, LINE, Color32::from_rgb(40, 46, 59), CornerRadius::same(4));
+            widget.fg_stroke.color = TEXT;
+            widget.bg_fill = LINE;
+            widget.weak_bg_fill = Color32::from_rgb(40, 46, 59);
+            widget.corner_radius = CornerRadius::same(4);
         }
-        (style.spacing.item_spacing, style.spacing.button_padding) = (vec2(6.0, 6.0), vec2(7.0, 3.0));
+        style.spacing.item_spacing = vec2(6.0, 6.0);
+        style.spacing.button_padding = vec2(7.0, 3.0);
         style.interaction.selectable_labels = false;
     });
 }

@@ -38,8 +38,8 @@ pub type Editor = EguiEditor<Window>;
 
 pub fn editor(session: Arc<Session>, outputs: usize) -> Option<Editor> {
     let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(SMALLEST[0], SMALLEST[1]));
-    let (repaint, settings) =
-        (RepaintNotifier::new(), EguiNiceSettings::new().with_tile("Crossnull").with_resize_hint(hint));
+    let repaint = RepaintNotifier::new();
+    let settings = EguiNiceSettings::new().with_tile("Crossnull").with_resize_hint(hint);
     let window = Window {
         files: Files::default(),
         view: View::Start,
@@ -84,7 +84,8 @@ impl Window {
 
     fn show(&mut self, ui: &mut Ui) {
         let Some((host, watch, room)) = &mut self.open else { return };
-        let (live, forecast) = (watch.live(), watch.forecast());
+        let live = watch.live();
+        let forecast = watch.forecast();
         host.begin_frame(ui, &live);
         self.files.collect(ui, host);
         let scene = self.session.scene();
@@ -100,16 +101,17 @@ impl Window {
             ui.horizontal(|ui| {
                 ui.label(RichText::new("crossnull").size(19.0).color(look::ACCENT));
                 ui.add_space(8.0);
-                View::ALL
-                    .into_iter()
-                    .for_each(|(view, name)| _ = ui.selectable_value(&mut self.view, view, name));
+                for (view, name) in View::ALL {
+                    ui.selectable_value(&mut self.view, view, name);
+                }
                 ui.with_layout(Layout::right_to_left(Align::Center), |ui| views::comparison(ui, host));
             });
         });
         Panel::bottom("status").frame(look::bar()).show(ui, |ui| {
             let problems = self.files.failure.iter().chain(&live.problems);
             let lines: Vec<_> = problems.map(|problem| (look::sentence(problem), look::BAD)).chain(notices(&scene).into_iter().map(|notice| (notice, look::WARM))).collect();
-            lines.iter().take(3).for_each(|(line, colour)| _ = ui.label(RichText::new(line).color(*colour)));
+            for (line, colour) in lines.iter().take(3) { ui.label(RichText::new(line).color(*colour));
+}
             let flat_gain_db = forecast.as_ref().map_or(0.0, |forecast| forecast.flat_gain_db);
             if let Some(warning) = loudness_warning(flat_gain_db, scene.setup.output.gain_db) {
                 ui.horizontal(|ui| {

@@ -6,8 +6,8 @@ use super::watch::{Forecast, Live};
 use egui::{RichText, Ui};
 
 pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, live: &Live) {
-    let (prediction, reading) =
-        (forecast.map(|forecast| &forecast.prediction), live.microphones.reading.as_ref());
+    let prediction = forecast.map(|forecast| &forecast.prediction);
+    let reading = live.microphones.reading.as_ref();
     let figure = |ui: &mut Ui, separation_db: Option<f64>, name: &str, colour| {
         ui.vertical(|ui| {
             ui.set_min_width(78.0);
@@ -22,7 +22,8 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, live: &Live) {
     ui.horizontal(|ui| {
         figure(ui, prediction.map(|prediction| prediction.separation_db), "predicted", look::ACCENT);
         figure(ui, prediction.map(|prediction| prediction.plain_separation_db), "plain stereo", look::QUIET);
-        reading.into_iter().for_each(|reading| figure(ui, Some(reading.separation_db), "measured", look::WARM));
+        if let Some(reading) = reading { figure(ui, Some(reading.separation_db), "measured", look::WARM);
+}
     })
     .response
     .on_hover_text("How much louder each channel is at its own ear than at the other. About 15 dB gives a stable image. The prediction is for a listener who matches the head model; the measurement is from your ear microphones.");

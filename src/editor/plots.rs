@@ -12,8 +12,8 @@ pub fn plot(
 ) {
     let (outer, response) = ui.allocate_exact_size(vec2(ui.available_width(), height), Sense::hover());
     response.on_hover_text(tip);
-    let (painter, area) =
-        (ui.painter(), Rect::from_min_max(outer.min + vec2(26.0, 5.0), outer.max - vec2(2.0, 16.0)));
+    let painter = ui.painter();
+    let area = Rect::from_min_max(outer.min + vec2(26.0, 5.0), outer.max - vec2(2.0, 16.0));
     let x = |hz: f64| lerp(area.x_range(), ((hz / 50.0).ln() / 400f64.ln()) as f32);
     let y = |db: f64| {
         lerp(
@@ -21,7 +21,8 @@ pub fn plot(
             ((db - f64::from(low)) / f64::from(high - low)).clamp(0.0, 1.0) as f32,
         )
     };
-    let (font, grid) = (FontId::proportional(10.5), Stroke::new(1.0, Color32::from_rgb(33, 39, 51)));
+    let font = FontId::proportional(10.5);
+    let grid = Stroke::new(1.0, Color32::from_rgb(33, 39, 51));
     painter.rect_filled(area, 3.0, look::FLOOR);
     for (hz, label) in [(100.0, "100"), (300.0, "300"), (1000.0, "1k"), (3000.0, "3k"), (10_000.0, "10k Hz")]
     {
@@ -50,8 +51,8 @@ pub fn plot(
 pub fn meter(ui: &mut Ui, name: &str, share: f32, colour: Color32, reading: String, tip: &str) {
     let (area, response) = ui.allocate_exact_size(vec2(ui.available_width(), 14.0), Sense::hover());
     response.on_hover_text(tip);
-    let (painter, bar) =
-        (ui.painter(), Rect::from_min_max(area.min + vec2(58.0, 3.0), area.max - vec2(52.0, 3.0)));
+    let painter = ui.painter();
+    let bar = Rect::from_min_max(area.min + vec2(58.0, 3.0), area.max - vec2(52.0, 3.0));
     painter.text(area.left_center(), Align2::LEFT_CENTER, name, FontId::proportional(12.0), look::QUIET);
     painter.text(area.right_center(), Align2::RIGHT_CENTER, reading, FontId::proportional(12.0), look::TEXT);
     painter.rect_filled(bar, 2.0, look::FLOOR);

@@ -77,7 +77,9 @@ fn handle(ui: &Ui, camera: &Camera, area: Rect, name: &str, tip: &str) -> (Respo
     let pointer = response.interact_pointer_pos().filter(|_| response.dragged());
     let origin = ui.input(|input| input.pointer.press_origin()).filter(|_| response.drag_started());
     let grip = ui.data_mut(|data| {
-        origin.into_iter().for_each(|origin| _ = data.insert_temp(response.id, area.center() - origin));
+        if let Some(origin) = origin {
+            data.insert_temp(response.id, area.center() - origin);
+        }
         data.get_temp::<egui::Vec2>(response.id).unwrap_or_default()
     });
     (response, pointer.map(|pointer| camera.point(pointer + grip)))
@@ -100,7 +102,8 @@ impl Room {
         tracked: Axes,
         forecast: Option<&Forecast>,
     ) {
-        let (area, pose) = (ui.max_rect(), setup.placement().offset(tracked).pose());
+        let area = ui.max_rect();
+        let pose = setup.placement().offset(tracked).pose();
         let framing = Camera::framing(area, setup, setup.placement().pose().position_m);
         let camera = self
             .frozen
@@ -109,9 +112,9 @@ impl Room {
         self.frozen = Some(camera);
         let painter = ui.painter_at(area);
         floor(&painter, &camera);
-        forecast
-            .into_iter()
-            .for_each(|forecast| sweet_spot(&painter, &camera, &forecast.map, pose.position_m));
+        if let Some(forecast) = forecast {
+            sweet_spot(&painter, &camera, &forecast.map, pose.position_m);
+        }
         walls(ui, &painter, &camera, host, setup);
         legend(&painter, &camera);
         speakers(ui, &painter, &camera, host, setup, pose.position_m);
@@ -132,7 +135,8 @@ fn floor(painter: &Painter, camera: &Camera) {
 
 /// On patches of floor, since a wall may pass behind.
 fn legend(painter: &Painter, camera: &Camera) {
-    let (top, start) = (camera.area.left_top(), camera.area.left_bottom() + vec2(14.0, -26.0));
+    let top = camera.area.left_top();
+    let start = camera.area.left_bottom() + vec2(14.0, -26.0);
     painter.rect_filled(Rect::from_min_size(top + vec2(4.0, 4.0), vec2(72.0, 22.0)), 4.0, look::FLOOR);
     painter.rect_filled(Rect::from_min_size(start - vec2(6.0, 21.0), vec2(192.0, 45.0)), 4.0, look::FLOOR);
     caption(painter, top + vec2(10.0, 8.0), Align2::LEFT_TOP, format!("Grid: {} m", camera.grid_step_m()));
@@ -144,14 +148,14 @@ fn legend(painter: &Painter, camera: &Camera) {
         );
     }
     caption(painter, start - vec2(0.0, 3.0), Align2::LEFT_BOTTOM, "Separation if you move untracked".into());
-    [0.0, USEFUL_DB, 40.0].into_iter().for_each(|db| {
+    for db in [0.0, USEFUL_DB, 40.0] {
         caption(
             painter,
             start + vec2(3.5 * db as f32, 8.0),
             if db > 0.0 { Align2::CENTER_TOP } else { Align2::LEFT_TOP },
             format!("{db} dB"),
-        )
-    });
+        );
+    }
 }
 
 fn map_colour(separation_db: f64, opacity: f32) -> Color32 {
@@ -161,7 +165,9 @@ fn map_colour(separation_db: f64, opacity: f32) -> Color32 {
 
 /// Drawn about the head as it is now, so that it keeps up while the next one is computed.
 fn sweet_spot(painter: &Painter, camera: &Camera, map: &Map, head_m: Point) {
-    let (rows, columns, mut mesh) = (map.rows.len(), map.rows[0].len(), Mesh::default());
+    let rows = map.rows.len();
+    let columns = map.rows[0].len();
+    let mut mesh = Mesh::default();
     for (row, column) in (0..rows).flat_map(|row| (0..columns).map(move |column| (row, column))) {
         let [forward, left] =
             [(row, rows), (column, columns)].map(|(index, count)| (count - 1) as f64 / 2.0 - index as f64);
@@ -169,7 +175,8 @@ fn sweet_spot(painter: &Painter, camera: &Camera, map: &Map, head_m: Point) {
         let at = camera.place(head_m + Point::new(forward * map.steps_m[0], left * map.steps_m[1], 0.0));
         mesh.colored_vertex(at, map_colour(map.rows[row][column], (3.0 * (1.0 - edge)).min(1.0) as f32));
         if row > 0 && column > 0 {
-            let (here, above) = ((row * columns + column) as u32, ((row - 1) * columns + column) as u32);
+            let here = (row * columns + column) as u32;
+            let above = ((row - 1) * columns + column) as u32;
             mesh.add_triangle(here, here - 1, above);
             mesh.add_triangle(above, above - 1, here - 1);
         }
@@ -182,7 +189,8 @@ fn walls(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Setup
     for (wall, (param, name, side)) in
         setup.side_walls().into_iter().zip(sides).filter_map(|(wall, side)| Some((wall?, side)))
     {
-        let (anchor, along) = (camera.place(wall.anchor_m), 30.0 * wall.outward.cross(&Point::z()));
+        let anchor = camera.place(wall.anchor_m);
+        let along = 30.0 * wall.outward.cross(&Point::z());
         let grip =
             Rect::from_center_size(pos2(anchor.x, camera.area.center().y), vec2(18.0, camera.area.height()));
         let (response, dragged) =
@@ -197,12 +205,15 @@ fn walls(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Setup
             if side > 0.0 { Align2::LEFT_CENTER } else { Align2::RIGHT_CENTER },
             format!("{:.2} m", param.value()),
         );
-        dragged.into_iter().for_each(|to| host.drag(param, (side * to.y).min(NO_WALL_M - 0.1)));
+        if let Some(to) = dragged {
+            host.drag(param, (side * to.y).min(NO_WALL_M - 0.1));
+        }
     }
 }
 
 fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Setup, head_m: Point) {
-    let (sources, knobs) = (setup.speakers.sources(), host.knobs());
+    let sources = setup.speakers.sources();
+    let knobs = host.knobs();
     let gap = sources
         .windows(2)
         .map(|pair| camera.length((pair[0].position_m - pair[1].position_m).norm()))
@@ -268,8 +279,9 @@ fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Se
 }
 
 fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, radius_m: f64, tracked: Axes) {
-    let (knobs, centre, radius) =
-        (host.knobs(), camera.place(pose.position_m), camera.length(radius_m).max(11.0));
+    let knobs = host.knobs();
+    let centre = camera.place(pose.position_m);
+    let radius = camera.length(radius_m).max(11.0);
     let forward = (camera.place(pose.position_m + crate::scene::pose::at_azimuth(pose.yaw_deg, 1.0))
         - centre)
         .normalized();
@@ -285,13 +297,13 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
         handle(ui, camera, Rect::from_center_size(knob, vec2(18.0, 18.0)), "Nose", "Drag to turn the head");
     let outline = Stroke::new(2.0, lit(&body, look::TEXT));
     painter.circle(centre, radius, Color32::from_black_alpha(70), outline);
-    [1.0, -1.0].into_iter().for_each(|side| {
+    for side in [1.0, -1.0] {
         _ = painter.circle_filled(
             centre + forward.rot90() * side * (radius + 1.0),
             0.2 * radius,
             outline.color,
-        )
-    });
+        );
+    }
     painter.line_segment([centre + forward * radius, knob], Stroke::new(1.5, lit(&nose, look::TEXT)));
     painter.circle(knob, 5.0, look::PANEL, Stroke::new(1.5, lit(&nose, look::TEXT)));
     if let Some(to) = moved {

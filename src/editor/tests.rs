@@ -48,11 +48,9 @@ struct Desk {
 
 impl Desk {
     fn new(scene: Scene) -> Self {
-        let (session, host, repaints) = (
-            Arc::new(Session::new(scene)),
-            Arc::new(MockHost::default()),
-            Arc::<std::sync::atomic::AtomicUsize>::default(),
-        );
+        let session = Arc::new(Session::new(scene));
+        let host = Arc::new(MockHost::default());
+        let repaints = Arc::<std::sync::atomic::AtomicUsize>::default();
         let window = Window {
             session: session.clone(),
             outputs: 2,
@@ -65,7 +63,8 @@ impl Desk {
             .with_size(SIZE)
             .with_max_steps(20)
             .build_ui_state(|ui, window: &mut Window| window.show(ui), window);
-        let (context, counted) = (harness.ctx.clone(), repaints.clone());
+        let context = harness.ctx.clone();
+        let counted = repaints.clone();
         harness
             .state_mut()
             .open(&context, GuiContext::new(host.clone()), move || {
@@ -106,7 +105,9 @@ impl Desk {
         let start = self.harness.get_by_label(label).rect().center();
         self.harness.hover_at(start);
         self.harness.drag_at(start);
-        (1..=4).for_each(|step| self.harness.hover_at(start + by * step as f32 / 4.0));
+        for step in 1..=4 {
+            self.harness.hover_at(start + by * step as f32 / 4.0);
+        }
         self.harness.drop_at(start + by);
         self.harness.run_steps(3);
     }
@@ -132,7 +133,8 @@ fn dragging_the_head_a_loudspeaker_or_a_wall_is_one_gesture() {
 
 #[test]
 fn a_file_loads_and_a_failed_load_says_why_and_changes_nothing() {
-    let (mut desk, folder) = (Desk::new(Scene::default()), tempfile::tempdir().unwrap());
+    let mut desk = Desk::new(Scene::default());
+    let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("me.sofa"), include_bytes!("../../tests/fixtures/two-points.sofa"))
         .unwrap();
     std::fs::write(folder.path().join("notes.sofa"), "shopping list").unwrap();
@@ -150,7 +152,9 @@ fn a_file_loads_and_a_failed_load_says_why_and_changes_nothing() {
 fn a_preset_leaves_bypass_and_pose_timing_alone() {
     let mut desk = Desk::new(Scene::default());
     let kept = [desk.session.knobs.bypass.as_ptr(), desk.session.knobs.pose_timing.as_ptr()];
-    kept.iter().for_each(|param| _ = unsafe { param._internal_set_normalized_value(1.0) });
+    for param in kept.iter() {
+        let _ = unsafe { param._internal_set_normalized_value(1.0) };
+    }
     desk.click("Laptop");
     assert_eq!(desk.session.scene().setup.speakers.span_deg, 28.0);
     assert_eq!(kept.map(|param| unsafe { param.unmodulated_normalized_value() }), [1.0; 2]);
@@ -158,7 +162,8 @@ fn a_preset_leaves_bypass_and_pose_timing_alone() {
 
 #[test]
 fn a_preset_survives_export_and_import() {
-    let (mut desk, folder) = (Desk::new(Scene::default()), tempfile::tempdir().unwrap());
+    let mut desk = Desk::new(Scene::default());
+    let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("laptop.toml");
     desk.click("Laptop");
     desk.use_file("Files", "Export setup", &path);
@@ -177,7 +182,8 @@ fn a_preset_survives_export_and_import() {
 
 #[test]
 fn filters_are_exported_to_a_folder() {
-    let (mut desk, folder) = (Desk::new(Scene::default()), tempfile::tempdir().unwrap());
+    let mut desk = Desk::new(Scene::default());
+    let folder = tempfile::tempdir().unwrap();
     desk.use_file("Files", "Export filters", folder.path());
     desk.wait_for("Saved");
     assert!(folder.path().join("filters.wav").is_file());
@@ -202,7 +208,11 @@ fn the_guided_measurement_ends_on_the_measured_head() {
         let end_s = simulation.time_s() + seconds;
         simulation.controls = desk.session.controls();
         while simulation.time_s() < end_s {
-            simulation.microphones[1].iter_mut().filter(|_| unplugged).for_each(|sample| *sample = 0.0);
+            if unplugged {
+                for sample in simulation.microphones[1].iter_mut() {
+                    *sample = 0.0;
+                }
+            }
             simulation.step();
         }
         simulation.separations_db().unwrap()[0]
@@ -227,7 +237,9 @@ fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
         "walls.left_m = 1.2\nspeakers.model = 'cap'\nadapt.mode = 'perturbation'",
     ));
     let before = desk.session.scene();
-    View::ALL.into_iter().for_each(|(_, name)| desk.click(name));
+    for (_, name) in View::ALL {
+        desk.click(name);
+    }
     assert!(lock(&desk.host.0).is_empty() && desk.session.scene().is_same(&before));
 
     while desk.repaints.load(Ordering::Relaxed) == 0 {
@@ -245,7 +257,9 @@ fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
 #[test]
 fn the_tuning_noise_and_the_comparison_end_with_the_window() {
     let mut desk = Desk::new(Scene::default());
-    ["Tune by ear", "Right ear", "B"].into_iter().for_each(|label| desk.click(label));
+    for label in ["Tune by ear", "Right ear", "B"] {
+        desk.click(label);
+    }
     assert!(
         desk.session.shared.tested_ear.load(Ordering::Relaxed) == 2
             && desk.session.controls().shaping.comparing
@@ -265,13 +279,25 @@ fn every_edit_that_is_not_a_parameter_is_a_gesture_for_the_host() {
     let edits: [fn(&mut Desk); 5] = [
         |desk| desk.drag("Loudspeaker 2", vec2(-30.0, 0.0)),
         |desk| {
-            ["Room", "Each loudspeaker's corrections", "Flip 1"]
-                .into_iter()
-                .for_each(|label| desk.click(label))
+            for label in ["Room", "Each loudspeaker's corrections", "Flip 1"] {
+                desk.click(label);
+            }
         },
-        |desk| ["Tracker", "Predict the movement"].into_iter().for_each(|label| desk.click(label)),
-        |desk| ["Microphones", "Delay control"].into_iter().for_each(|label| desk.click(label)),
-        |desk| ["Start", "Laptop"].into_iter().for_each(|label| desk.click(label)),
+        |desk| {
+            for label in ["Tracker", "Predict the movement"] {
+                desk.click(label);
+            }
+        },
+        |desk| {
+            for label in ["Microphones", "Delay control"] {
+                desk.click(label);
+            }
+        },
+        |desk| {
+            for label in ["Start", "Laptop"] {
+                desk.click(label);
+            }
+        },
     ];
     for (index, edit) in edits.into_iter().enumerate() {
         let before = desk.session.scene();
@@ -306,8 +332,8 @@ fn a_host_that_delays_automation_is_named() {
 
 #[test]
 fn the_window_closes_while_a_forecast_is_still_running() {
-    let ((busy, is_busy), (release, released)) =
-        (crossbeam::channel::unbounded(), crossbeam::channel::unbounded());
+    let (busy, is_busy) = crossbeam::channel::unbounded();
+    let (release, released) = crossbeam::channel::unbounded();
     let session = Arc::new(Session::new(Scene::default()));
     let watch = Watch::start(&session, move || {
         if std::thread::current().name() == Some("crossnull forecast") {

@@ -56,7 +56,8 @@ impl Live {
                 .max(self.peaks_db[side] - METER_FALL_DB)
                 .max(METER_FLOOR_DB)
         };
-        let (traffic, mut microphones) = (session.tracking.traffic(), lock(&shared.microphones).clone());
+        let traffic = session.tracking.traffic();
+        let mut microphones = lock(&shared.microphones).clone();
         microphones.levels = microphones.levels.map(|level| decibels(level).max(METER_FLOOR_DB).round());
         let tracked = shared
             .tracked
@@ -116,7 +117,9 @@ impl Watch {
         let live =
             Arc::new(Mutex::new(Live { peaks_db: [METER_FLOOR_DB; 2], ..Live::default() }.next(session)));
         let latest: Arc<Mutex<Option<Arc<Forecast>>>> = Arc::default();
-        let (watched, seen, notify) = (session.clone(), live.clone(), repaint.clone());
+        let watched = session.clone();
+        let seen = live.clone();
+        let notify = repaint.clone();
         let watcher = Background::spawn("meters", move |closing| {
             while !closing.load(Ordering::Acquire) {
                 let before = lock(&seen).clone();
@@ -128,7 +131,9 @@ impl Watch {
                 std::thread::park_timeout(LOOK);
             }
         })?;
-        let (session, seen, result) = (Arc::downgrade(session), live.clone(), latest.clone());
+        let session = Arc::downgrade(session);
+        let seen = live.clone();
+        let result = latest.clone();
         let analyst = Background::spawn("forecast", move |closing| {
             let mut last: Option<Scene> = None;
             while !closing.load(Ordering::Acquire) {

@@ -39,7 +39,8 @@ pub fn number(
     range: RangeInclusive<f64>,
     unit: &str,
 ) -> bool {
-    let (width, before) = (range.end() - range.start(), *value);
+    let width = range.end() - range.start();
+    let before = *value;
     let decimals = if width > 40.0 {
         0
     } else if width > 12.0 {
@@ -74,11 +75,14 @@ pub fn menu<T: Copy + PartialEq>(
     value: &mut T,
     options: impl Iterator<Item = (T, String)>,
 ) -> bool {
-    let (before, options): (_, Vec<_>) = (*value, options.collect());
+    let before = *value;
+    let options: Vec<_> = options.collect();
     let chosen = options.iter().find(|option| option.0 == before).map_or("", |option| &option.1);
     row(ui, name, tip, |ui| {
         let list = |ui: &mut Ui| {
-            options.iter().for_each(|(option, label)| _ = ui.selectable_value(value, *option, label))
+            for (option, label) in options.iter() {
+                ui.selectable_value(value, *option, label);
+            }
         };
         ComboBox::from_id_salt(name)
             .width(ui.available_width() - 6.0)

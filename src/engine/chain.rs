@@ -60,7 +60,8 @@ impl Chain {
         pilot: Pilot,
         microphones: Microphones,
     ) -> Self {
-        let (isa, longest) = (Isa::best(), (LONGEST_DELAY_S * timing.rate_hz) as usize);
+        let isa = Isa::best();
+        let longest = (LONGEST_DELAY_S * timing.rate_hz) as usize;
         let Channels { inputs, outputs } = channels;
         Self {
             isa,
@@ -108,7 +109,9 @@ impl Chain {
 
     /// Drops all past input. The convolver is cleared when it is restarted.
     pub fn clear(&mut self) {
-        self.lines.iter_mut().for_each(FractionalDelay::clear);
+        for line in self.lines.iter_mut() {
+            line.clear();
+        }
         self.output_stage.clear();
         self.bypass.clear();
         self.imitation.clear();
@@ -169,7 +172,8 @@ impl Chain {
     /// Makes the input safe and applies the gain, which here stays in step with the audio it was meant for.
     #[inline(always)]
     fn condition(&mut self, input: &mut Planar, bypassed: bool) {
-        let (settings, frames) = (self.output_stage.settings(), input.frames());
+        let settings = self.output_stage.settings();
+        let frames = input.frames();
         let channels = self.convolver.inputs_in_use().max(self.imitation.inputs()).max(settings.inputs);
         let mut highest = 0f32;
         for channel in input.iter_mut().take(channels) {
@@ -187,15 +191,15 @@ impl Chain {
         };
         self.bypass.record(input, settings, bypassed);
 
-        let (from, gap) = (self.gain, self.wanted_gain.1 - self.gain);
+        let from = self.gain;
+        let gap = self.wanted_gain.1 - self.gain;
         self.gain = if gap.abs() < 1e-5 { self.wanted_gain.1 } else { from + self.gain_glide * gap };
         if from != 1.0 || self.gain != 1.0 {
             let step = (self.gain - from) / frames as f32;
             for channel in input.iter_mut().take(channels) {
-                channel
-                    .iter_mut()
-                    .zip(1i32..)
-                    .for_each(|(sample, count)| *sample *= from + step * count as f32);
+                for (sample, count) in channel.iter_mut().zip(1i32..) {
+                    *sample *= from + step * count as f32;
+                }
             }
         }
     }

@@ -39,10 +39,8 @@ impl EarTest {
         if ear.is_none() && self.shares == [0.0; 2] {
             return;
         }
-        let (step, level) = (
-            (1.0 / (FADE_S * self.rate_hz)) as f32,
-            LEVEL * gain.min(1.0) * (self.rate_hz / 48_000.0).sqrt() as f32,
-        );
+        let step = (1.0 / (FADE_S * self.rate_hz)) as f32;
+        let level = LEVEL * gain.min(1.0) * (self.rate_hz / 48_000.0).sqrt() as f32;
         for frame in 0..input.frames() {
             let mut noise = 2.0 * self.random.f32() - 1.0;
             for (index, state) in self.states.iter_mut().enumerate() {

@@ -41,7 +41,8 @@ impl Handover {
         programmer: impl FnOnce() -> Programmer,
         brief: Brief,
     ) -> Result<(Self, Box<Program>, Box<OutputSettings>)> {
-        let ((requests, incoming), (retired, returning)) = (RingBuffer::new(QUEUE), RingBuffer::new(QUEUE));
+        let (requests, incoming) = RingBuffer::new(QUEUE);
+        let (retired, returning) = RingBuffer::new(QUEUE);
         // Held throughout, so a scene that arrives meanwhile is passed on to the new workshop.
         let mut registered = lock(&shared.workshop);
         let (workshop, first, settings) = Workshop::open(shared.clone(), programmer(), returning, &brief)?;
@@ -77,7 +78,8 @@ impl Handover {
             || precision != self.last_precision)
             && self.requests.push((request, precision)).is_ok()
         {
-            (self.last, self.last_precision) = (request, precision);
+            self.last = request;
+            self.last_precision = precision;
             if hurry || self.workshop.asleep.load(Ordering::SeqCst) {
                 self.thread.wake();
             }

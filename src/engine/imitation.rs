@@ -21,14 +21,15 @@ pub struct Room {
 impl Room {
     pub fn new(target: Option<&Responses>, timing: &Timing, channels: Channels) -> Result<Box<Self>> {
         let Some(target) = target else { return Ok(Box::default()) };
-        let (taps, inputs) = (target.at_rate(timing.rate_hz), target.taps.channels() / 2);
+        let taps = target.at_rate(timing.rate_hz);
+        let inputs = target.taps.channels() / 2;
         ensure!(
             inputs <= channels.inputs,
             "the target response is for {inputs} inputs, but there are {}: use a wider variant of the plugin",
             channels.inputs
         );
-        let (layout, mut filter) =
-            (Layout::new(timing.block, 16 * timing.block, taps.frames(), Isa::best()), Filter::default());
+        let layout = Layout::new(timing.block, 16 * timing.block, taps.frames(), Isa::best());
+        let mut filter = Filter::default();
         FilterWriter::new(layout).write(&taps, inputs, Precision::Full, &mut filter);
         // It fills every channel that the canceller might read: the two ears, and silence.
         let convolver = Convolver::new(layout, inputs, channels.inputs, filter);
@@ -39,7 +40,9 @@ impl Room {
         match &mut self.convolver {
             Some(convolver) => convolver.process(input, output),
             None => {
-                output.iter_mut().zip(input.iter()).for_each(|(output, input)| output.copy_from_slice(input))
+                for (output, input) in output.iter_mut().zip(input.iter()) {
+                    output.copy_from_slice(input);
+                }
             }
         }
     }
@@ -80,7 +83,9 @@ impl Imitation {
     }
 
     pub fn clear(&mut self) {
-        self.room.convolver.iter_mut().for_each(|convolver| convolver.restart(None, drop));
+        if let Some(convolver) = &mut self.room.convolver {
+            convolver.restart(None, drop);
+        }
         self.faded = self.fade_blocks;
     }
 
@@ -102,20 +107,26 @@ impl Imitation {
         match self.leaving.as_mut().filter(|_| self.faded < self.fade_blocks) {
             // The new room has heard nothing yet, so it is its input that fades in.
             Some(leaving) => {
-                let (start, step) = (
-                    self.faded as f32 / self.fade_blocks as f32,
-                    1.0 / (self.fade_blocks * input.frames()) as f32,
-                );
+                let start = self.faded as f32 / self.fade_blocks as f32;
+                let step = 1.0 / (self.fade_blocks * input.frames()) as f32;
                 self.faded += 1;
                 leaving.process(input, old);
-                old.iter_mut().for_each(|channel| crossfade(channel, &self.silence, start, step));
-                input.iter_mut().for_each(|channel| crossfade(channel, &self.silence, 1.0 - start, -step));
+                for channel in old.iter_mut() {
+                    crossfade(channel, &self.silence, start, step);
+                }
+                for channel in input.iter_mut() {
+                    crossfade(channel, &self.silence, 1.0 - start, -step);
+                }
                 self.room.process(input, output);
-                output.iter_mut().flatten().zip(old.iter().flatten()).for_each(|(new, old)| *new += old);
+                for (new, old) in output.iter_mut().flatten().zip(old.iter().flatten()) {
+                    *new += old;
+                }
             }
             None if self.room.convolver.is_some() => self.room.process(input, output),
             None => return,
         }
-        input.iter_mut().zip(output.iter()).for_each(|(input, output)| input.copy_from_slice(output));
+        for (input, output) in input.iter_mut().zip(output.iter()) {
+            input.copy_from_slice(output);
+        }
     }
 }

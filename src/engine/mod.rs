@@ -195,7 +195,9 @@ impl Engine {
         let generation = self.shared.generation.load(Ordering::Acquire);
         if self.awaiting_controls || generation != self.generation {
             self.timeline.jump(self.now, controls.placement);
-            (self.generation, self.awaiting_controls, self.restarting) = (generation, false, true);
+            self.generation = generation;
+            self.awaiting_controls = false;
+            self.restarting = true;
             self.chain.microphones.interrupt();
         }
         self.timeline.step(self.now, controls.placement);

@@ -65,7 +65,9 @@ impl Renderer {
     /// Takes interleaved input and appends the interleaved output that it completes.
     pub fn push(&mut self, input: &[f32], output: &mut Vec<f32>) -> Result<()> {
         for frame in input.chunks_exact(self.channels.inputs) {
-            self.step.iter_mut().zip(frame).for_each(|(channel, sample)| channel[self.filled] = *sample);
+            for (channel, sample) in self.step.iter_mut().zip(frame) {
+                channel[self.filled] = *sample;
+            }
             self.filled += 1;
             self.frames_in += 1;
             if self.filled == self.step.frames() {
@@ -78,7 +80,9 @@ impl Renderer {
     /// Appends the rest, which makes the output as long as the input.
     pub fn finish(&mut self, output: &mut Vec<f32>) -> Result<()> {
         while self.frames_processed < self.frames_in + self.engine.latency_samples() as u64 {
-            self.step.iter_mut().for_each(|channel| channel[self.filled..].fill(0.0));
+            for channel in self.step.iter_mut() {
+                channel[self.filled..].fill(0.0);
+            }
             self.run_step(output);
         }
         self.check()
@@ -110,7 +114,8 @@ impl Renderer {
 
 /// The loudspeaker feeds for audio held in memory.
 pub fn render(scene: &Scene, motion: &Motion, input: &Planar, rate_hz: f64) -> Result<Planar> {
-    let (mut renderer, mut output) = (Renderer::new(scene.clone(), motion.clone(), rate_hz)?, Vec::new());
+    let mut renderer = Renderer::new(scene.clone(), motion.clone(), rate_hz)?;
+    let mut output = Vec::new();
     renderer.push(&input.interleaved(), &mut output)?;
     renderer.finish(&mut output)?;
     Ok(Planar::from_interleaved(&output, renderer.channels.outputs))
@@ -124,17 +129,19 @@ pub fn impulse_responses(scene: &Scene, rate_hz: f64) -> Result<(Planar, usize)>
     let mut renderer = Renderer::new(scene.clone(), Motion::still(scene.setup.placement()), rate_hz)?;
     let Channels { inputs, outputs } = renderer.channels;
     // Silence first, since the tail's length is known once the engine has run.
-    let (latency, mut feeds) = (renderer.engine.latency_samples(), Vec::new());
+    let latency = renderer.engine.latency_samples();
+    let mut feeds = Vec::new();
     renderer.push(&vec![0.0; inputs * renderer.step.frames()], &mut feeds)?;
-    let (start, length) = (renderer.step.frames(), renderer.engine.chain.tail_samples());
+    let start = renderer.step.frames();
+    let length = renderer.engine.chain.tail_samples();
     for input in 0..inputs {
         let mut click = vec![0.0; inputs * length];
         click[inputs * latency + input] = 1.0;
         renderer.push(&click, &mut feeds)?;
     }
     renderer.finish(&mut feeds)?;
-    let (feeds, mut responses) =
-        (Planar::from_interleaved(&feeds, outputs), Planar::zeros(inputs * outputs, length));
+    let feeds = Planar::from_interleaved(&feeds, outputs);
+    let mut responses = Planar::zeros(inputs * outputs, length);
     for (channel, response) in responses.iter_mut().enumerate() {
         response.copy_from_slice(&feeds[channel % outputs][start + channel / outputs * length..][..length]);
     }

@@ -164,8 +164,8 @@ impl OutputStage {
             self.faded_block.copy_from_slice(channel);
             next.process(&mut self.faded_block);
             output.playing.process(channel);
-            let (start, step) =
-                (*faded as f32 / self.fade_blocks as f32, 1.0 / (self.fade_blocks * channel.len()) as f32);
+            let start = *faded as f32 / self.fade_blocks as f32;
+            let step = 1.0 / (self.fade_blocks * channel.len()) as f32;
             crossfade(channel, &self.faded_block, start, step);
             *faded += 1;
             if *faded == self.fade_blocks {

@@ -86,7 +86,8 @@ impl Pace {
         if !self.may_wait() || !condition() {
             return;
         }
-        let (start, backoff) = (Instant::now(), Backoff::new());
+        let start = Instant::now();
+        let backoff = Backoff::new();
         let longest = patience.min(self.spare().saturating_sub(start - self.measured_at));
         while condition() && start.elapsed() < longest {
             if backoff.is_completed() {
@@ -109,7 +110,8 @@ mod tests {
     /// The spare time at each period, for a host that takes `block_s` of the clock for the block at a sample.
     fn spare_times(block: i64, block_s: impl Fn(i64) -> f64) -> Vec<f64> {
         let mut pace = Pace::new(Pacing::Unknown { largest_block: block as usize }, 48_000.0);
-        let (mut clock, mut spare_s) = (Instant::now(), Vec::new());
+        let mut clock = Instant::now();
+        let mut spare_s = Vec::new();
         for now in 0..480_000 {
             if now % block == 0 {
                 clock += Duration::from_secs_f64(block_s(now));
@@ -145,7 +147,8 @@ mod tests {
 
     #[test]
     fn a_wait_ends_with_the_spare_time() {
-        let (mut pace, start) = (Pace::new(Pacing::Unknown { largest_block: 64 }, 48_000.0), Instant::now());
+        let mut pace = Pace::new(Pacing::Unknown { largest_block: 64 }, 48_000.0);
+        let start = Instant::now();
         pace.measure(0, start);
         pace.measure(2400, start);
         pace.wait_while(Duration::MAX, || true);

@@ -149,7 +149,8 @@ impl Programmer {
     fn write_setup(&mut self, setup: &Setup, precision: Precision, program: &mut Program) -> Result<()> {
         within("the sample rate", self.timing.rate_hz, RATE_HZ).context("plain stereo is playing")?;
         setup.validate()?;
-        let (speakers, Channels { inputs, outputs }) = (setup.speakers.channels(), self.channels);
+        let speakers = setup.speakers.channels();
+        let Channels { inputs, outputs } = self.channels;
         ensure!(
             speakers <= outputs,
             "the layout has {speakers} loudspeakers, but there are {outputs} outputs: use a wider variant of the plugin"

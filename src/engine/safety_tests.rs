@@ -69,7 +69,8 @@ fn every_sound_is_spared_the_bass() {
 #[test]
 fn trims_change_smoothly_even_while_no_filter_can_be_designed() {
     let mut rig = Rig::offline("head.model = 'sofa'");
-    let (shared, controls) = (rig.shared.clone(), rig.controls);
+    let shared = rig.shared.clone();
+    let controls = rig.controls;
     let output = rig.play(&tone(1000.0, 24_000), |now, _| {
         if now == 6400 {
             let toml = "head.model = 'sofa'\nspeakers = { trim_db = [-20, 0], low_limit_hz = [100, 0] }";
@@ -114,7 +115,8 @@ fn unequal_low_limits_leave_the_cancellation_whole() {
 
 #[test]
 fn bypass_plays_on_the_stereo_pair_and_is_limited_only_if_it_changes_something() {
-    let (input, channels) = (noise(8, 6000, 2.0, 1), Channels { inputs: 8, outputs: 8 });
+    let input = noise(8, 6000, 2.0, 1);
+    let channels = Channels { inputs: 8, outputs: 8 };
     let bypassed = |toml: &str, input: &Planar| {
         let mut rig = Rig::with_channels(scene(toml), RATE_HZ, Pacing::Offline, channels);
         rig.play(input, |_, controls| controls.bypass = true)
@@ -133,11 +135,12 @@ fn bypass_plays_on_the_stereo_pair_and_is_limited_only_if_it_changes_something()
 #[test]
 fn a_target_plays_at_every_width() {
     for (width, inputs) in [(2, 2), (4, 2), (8, 2), (8, 6), (32, 8)] {
-        let (mut scene, mut taps) = (scene("filter.amount = 0"), Planar::zeros(2 * inputs, 64));
+        let mut scene = scene("filter.amount = 0");
+        let mut taps = Planar::zeros(2 * inputs, 64);
         taps[2 * inputs - 1][0] = 0.5;
         scene.recordings.target = Some(Responses { rate_hz: RATE_HZ, taps }.into());
-        let (channels, input) =
-            (Channels { inputs: width.min(8), outputs: width }, noise(width, 4000, 0.1, 1));
+        let channels = Channels { inputs: width.min(8), outputs: width };
+        let input = noise(width, 4000, 0.1, 1);
         let output = Rig::with_channels(scene, RATE_HZ, Pacing::Offline, channels).play(&input, |_, _| {});
         let wanted: Vec<f32> = input[inputs - 1][..2848].iter().map(|sample| 0.5 * sample).collect();
         assert_close(&output[1][1152..], &wanted, 1e-6);
@@ -164,7 +167,8 @@ fn a_rate_too_low_or_high_to_design_for_plays_corrected_stereo_and_says_so() {
 
 #[test]
 fn a_panic_mutes_the_engine_until_the_next_one_and_is_reported() {
-    let (mut rig, mut audio) = (Rig::offline(""), noise(2, 4000, 0.1, 1));
+    let mut rig = Rig::offline("");
+    let mut audio = noise(2, 4000, 0.1, 1);
     rig.engine.fault = Some(|| panic!("on purpose"));
     rig.engine.process(&mut audio.iter_mut().collect::<Vec<_>>(), None);
     rig.engine.fault = None;
@@ -201,7 +205,8 @@ fn play_bounce_play_waits_only_in_the_bounce_whether_or_not_it_is_announced() {
 
 #[test]
 fn an_edit_returns_while_the_designer_is_busy_and_is_heard_once_it_is_free() {
-    let (mut rig, input) = (Rig::offline("filter.amount = 0"), noise(2, 4096, 0.1, 1));
+    let mut rig = Rig::offline("filter.amount = 0");
+    let input = noise(2, 4096, 0.1, 1);
     let workshop = crate::threads::lock(&rig.shared.workshop).upgrade().unwrap();
     let busy = crate::threads::lock(&workshop.fault);
     rig.shared.edit_scene_in_background(&Brief::of(&rig.controls), |scene| {

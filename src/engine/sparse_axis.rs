@@ -45,7 +45,8 @@ impl SparseAxis {
         let bend = |newer: (i64, f64), older: (i64, f64)| (newer.1 - older.1) / (newer.0 + older.0) as f64;
         self.curve = is_even.then(|| {
             // Only a bend that two steps agree on is continued; a corner or jitter would overshoot.
-            let (new, old) = (bend(self.steps[0], last), bend(last, before));
+            let new = bend(self.steps[0], last);
+            let old = bend(last, before);
             let bend = if new * old > 0.0 { new.signum() * new.abs().min(1.5 * old.abs()) } else { 0.0 };
             Curve { start: now - interval, end: now, end_value: to, slope, bend }
         });

@@ -22,7 +22,8 @@ impl Rig {
 
     pub fn with_channels(scene: Scene, rate_hz: f64, pacing: Pacing, channels: Channels) -> Self {
         let activation = Activation { rate_hz, channels, latency: scene.setup.filter.latency, pacing };
-        let (controls, shared) = (scene.setup.controls(), Shared::new(scene));
+        let controls = scene.setup.controls();
+        let shared = Shared::new(scene);
         Self { engine: Engine::new(activation, &shared, &controls).unwrap(), shared, controls }
     }
 
@@ -33,7 +34,9 @@ impl Rig {
     /// Plays blocks of 64, letting `automate` change the controls before each. The heap is off limits.
     pub fn play(&mut self, input: &Planar, mut automate: impl FnMut(usize, &mut Controls)) -> Planar {
         let mut audio = Planar::zeros(self.engine.output.channels().max(input.channels()), input.frames());
-        audio.iter_mut().zip(input.iter()).for_each(|(to, from)| to.copy_from_slice(from));
+        for (to, from) in audio.iter_mut().zip(input.iter()) {
+            to.copy_from_slice(from);
+        }
         for start in (0..input.frames()).step_by(64) {
             automate(start, &mut self.controls);
             let mut block: Vec<_> =
@@ -71,7 +74,8 @@ fn the_reported_latency_is_the_real_one_and_within_its_promise() {
                 let mut rig = Rig::new(scene(&toml), rate_hz, Pacing::Offline);
                 let reported = rig.engine.latency_samples();
                 let mut click = Planar::zeros(2, reported + 500);
-                (click[0][0], click[1][0]) = (0.1, 0.1);
+                click[0][0] = 0.1;
+                click[1][0] = 0.1;
                 let output = rig.play(&click, |_, _| {});
                 assert_eq!(
                     output[0].iter().position(|&sample| sample == peak(&output[0])),
@@ -88,7 +92,9 @@ fn the_reported_latency_is_the_real_one_and_within_its_promise() {
 fn nothing_sounds_after_the_reported_tail() {
     let mut rig = Rig::offline("head.y_m = 1.5\nspeakers.delay_ms = [30, 30]");
     let mut input = noise(2, 20_000, 0.1, 1);
-    input.iter_mut().for_each(|channel| channel[1000..].fill(0.0));
+    for channel in input.iter_mut() {
+        channel[1000..].fill(0.0);
+    }
     let output = rig.play(&input, |_, _| {});
     assert!(peak(&output[1]) > 0.01);
     assert_eq!(
@@ -102,11 +108,11 @@ fn bypass_and_amount_zero_are_the_delayed_input() {
     let input = noise(2, 9000, 0.5, 1);
     for (amount, bypass, tolerance) in [(0.0, false, 1e-6), (1.0, true, 0.0)] {
         let mut rig = Rig::offline(&format!("head.y_m = 0.3\nfilter.amount = {amount}"));
-        let (latency, output) =
-            (rig.engine.latency_samples(), rig.play(&input, |_, controls| controls.bypass = bypass));
-        (0..2).for_each(|channel| {
-            assert_close(&output[channel][latency..], &input[channel][..9000 - latency], tolerance)
-        });
+        let latency = rig.engine.latency_samples();
+        let output = rig.play(&input, |_, controls| controls.bypass = bypass);
+        for channel in 0..2 {
+            assert_close(&output[channel][latency..], &input[channel][..9000 - latency], tolerance);
+        }
     }
 }
 
@@ -132,13 +138,13 @@ fn a_head_that_comes_to_rest_gets_the_very_filter_of_one_that_never_moved() {
         let input = noise(2, 72_000, 0.1, 1);
         let moved = Rig::offline(toml).play(&input, |now, controls| {
             let left = 1.0 - crate::dsp::smooth_step(now as f64, 0.0, 30_000.0);
-            (controls.placement.0[1], controls.placement.0[3]) = (0.1 * left, 10.0 * left);
+            controls.placement.0[1] = 0.1 * left;
+            controls.placement.0[3] = 10.0 * left;
         });
         let still = Rig::offline(toml).play(&input, |_, _| {});
-        moved
-            .iter()
-            .zip(still.iter())
-            .for_each(|(moved, still)| assert_eq!(moved[60_000..], still[60_000..], "{toml}"));
+        for (moved, still) in moved.iter().zip(still.iter()) {
+            assert_eq!(moved[60_000..], still[60_000..], "{toml}");
+        }
     }
 }
 
@@ -181,7 +187,8 @@ fn a_bad_setting_keeps_the_last_filter_and_says_why() {
 fn a_designer_that_panics_or_stalls_leaves_audio_playing_and_says_so() {
     use crate::threads::lock;
     let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::Unknown { largest_block: 1 << 30 });
-    let (workshop, input) = (lock(&rig.shared.workshop).upgrade().unwrap(), noise(2, 4096, 0.1, 1));
+    let workshop = lock(&rig.shared.workshop).upgrade().unwrap();
+    let input = noise(2, 4096, 0.1, 1);
     let mut play_until = |problem: Option<&str>| {
         rig.controls.placement.0[3] += 5.0;
         let reached = (0..6000).any(|_| {
@@ -210,16 +217,18 @@ fn rendering_an_empty_custom_layout_names_that_cause() {
 
 #[test]
 fn with_no_good_filter_yet_plain_stereo_plays() {
-    let (mut rig, input) = (Rig::offline("head.model = 'sofa'"), noise(2, 4000, 0.1, 1));
-    let (latency, output) = (rig.engine.latency_samples(), rig.play(&input, |_, _| {}));
+    let mut rig = Rig::offline("head.model = 'sofa'");
+    let input = noise(2, 4000, 0.1, 1);
+    let latency = rig.engine.latency_samples();
+    let output = rig.play(&input, |_, _| {});
     assert_close(&output[0][latency..], &input[0][..4000 - latency], 1e-6);
     assert!(rig.shared.problem().unwrap().contains("no SOFA file"));
 }
 
 #[test]
 fn a_new_scene_is_right_from_the_first_sample_in_real_time() {
-    let (toml, input) =
-        ("speakers.trim_db = [0, -3]\n[head]\nmodel = 'kemar'\ny_m = 0.2", noise(2, 4000, 0.1, 1));
+    let toml = "speakers.trim_db = [0, -3]\n[head]\nmodel = 'kemar'\ny_m = 0.2";
+    let input = noise(2, 4000, 0.1, 1);
     let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::Unknown { largest_block: 1 << 30 });
     rig.play(&Planar::zeros(2, 1000), |_, _| {});
     rig.controls = scene(toml).setup.controls();
@@ -261,7 +270,8 @@ proptest! {
 #[test]
 fn controllers_come_and_go_without_a_click_or_the_heap() {
     let mut rig = Rig::offline("head.model = 'sphere'");
-    let (shared, mut playing) = (rig.shared.clone(), Vec::new());
+    let shared = rig.shared.clone();
+    let mut playing = Vec::new();
     let output = rig.play(&tone(300.0, 7 * 48_000), |now, controls| {
         let time_s = now as f64 / RATE_HZ;
         controls.shaping.method = if (0.2..6.5).contains(&time_s) { Method::Hinf } else { Method::Inverse };
@@ -278,8 +288,8 @@ fn controllers_come_and_go_without_a_click_or_the_heap() {
 
 #[test]
 fn a_poor_controller_is_refused_and_the_inverse_plays() {
-    let (setup, input) =
-        ("head.model = 'free-field'\nspeakers.span_deg = 4\nfilter.max_boost_db = 0", noise(2, 6000, 0.1, 1));
+    let setup = "head.model = 'free-field'\nspeakers.span_deg = 4\nfilter.max_boost_db = 0";
+    let input = noise(2, 6000, 0.1, 1);
     let mut rig = Rig::offline(&format!("{setup}\nfilter.method = 'hinf'"));
     assert_eq!(rig.play(&input, |_, _| {})[0], Rig::offline(setup).play(&input, |_, _| {})[0]);
     assert!(rig.shared.problem().unwrap().contains("refused: it separates the ears by only"));

@@ -63,7 +63,8 @@ impl Timeline {
             *held = if value.is_finite() { value } else { *held };
         }
         self.points.fill(self.held);
-        (self.newest, self.changed_at) = (now / self.spacing, [now; 8]);
+        self.newest = now / self.spacing;
+        self.changed_at = [now; 8];
         self.sparse = Default::default();
         self.errors = Default::default();
     }
@@ -101,7 +102,8 @@ impl Timeline {
                 continue;
             }
             let change = Placement::change(axis, self.held.0[axis], value);
-            let (interval, joined) = (now - self.changed_at[axis], JOINED * self.spacing);
+            let interval = now - self.changed_at[axis];
+            let joined = JOINED * self.spacing;
             let was_running = self.sparse[axis].is_running();
             let before = (was_running || interval > joined).then(|| self.at(self.heard_at).0[axis]);
             // Walls are never continued, so they make no runs.
@@ -113,7 +115,8 @@ impl Timeline {
                 let left = (now - index * self.spacing) as f64 / (now - start) as f64;
                 self.points[slot(index)].0[axis] = value - left * change;
             }
-            (self.held.0[axis], self.changed_at[axis]) = (value, now);
+            self.held.0[axis] = value;
+            self.changed_at[axis] = now;
             if let Some(before) = before.filter(|_| was_running || is_running) {
                 self.continue_from(axis, before);
             }
@@ -142,7 +145,8 @@ impl Timeline {
             return self.points[slot(before as i64)]
                 .towards(&self.points[slot(before as i64 + 1)], position - before);
         }
-        let (earlier, last) = (self.points[slot(settled - SPEED_WINDOW)], self.points[slot(settled)]);
+        let earlier = self.points[slot(settled - SPEED_WINDOW)];
+        let last = self.points[slot(settled)];
         let spacing_s = self.spacing as f64 / self.rate_hz;
         Placement(std::array::from_fn(|axis| {
             let speed =
@@ -165,7 +169,8 @@ mod tests {
     fn heard(interval: i64, path: impl Fn(f64) -> f64) -> Vec<(f64, f64)> {
         let placement =
             |time: i64| Placement([0.0, path(time as f64 / 48_000.0), 0.0, 0.0, 0.0, 0.0, 2.0, 2.0]);
-        let (mut timeline, mut heard) = (Timeline::new(placement(0), 48_000.0, 1), Vec::new());
+        let mut timeline = Timeline::new(placement(0), 48_000.0, 1);
+        let mut heard = Vec::new();
         for now in (0..96_000).step_by(128) {
             timeline.end_block(now, now as f64 - 800.0);
             heard.push(((now - 800) as f64 / 48_000.0, timeline.at(now as f64 - 800.0).0[1]));
@@ -212,7 +217,9 @@ mod tests {
             ])
         };
         let mut timeline = Timeline::new(path(0), 48_000.0, 1);
-        (1..=10).for_each(|step| timeline.step(480 * step, path(480 * step)));
+        for step in 1..=10 {
+            timeline.step(480 * step, path(480 * step));
+        }
         for time in [100, 2500, 2600, 4000, 5500] {
             let found = timeline.at(time as f64);
             assert!(

@@ -27,8 +27,8 @@ impl Tracked {
 
     /// Call each block. `wall_s` is asked for only when a tracker is in use.
     pub fn follow(&mut self, mailbox: &Mailbox, audio_s: f64, wall_s: impl FnOnce() -> f64) {
-        let (news, step_s) =
-            (mailbox.news(self.version), (audio_s - std::mem::replace(&mut self.audio_s, audio_s)).max(0.0));
+        let news = mailbox.news(self.version);
+        let step_s = (audio_s - std::mem::replace(&mut self.audio_s, audio_s)).max(0.0);
         if news.is_none() && !self.is_in_use() {
             return;
         }
@@ -37,7 +37,9 @@ impl Tracked {
             error_s * if error_s.abs() > CLOCK_S.1 || !self.is_in_use() { 1.0 } else { step_s / CLOCK_S.0 };
         if let Some((estimate, version)) = news {
             let before = self.at(0.0);
-            (self.estimate, self.version, self.lingering) = (estimate, version, [0.0; 6]);
+            self.estimate = estimate;
+            self.version = version;
+            self.lingering = [0.0; 6];
             let after = self.at(0.0);
             self.lingering = std::array::from_fn(|axis| Placement::change(axis, after[axis], before[axis]));
         }

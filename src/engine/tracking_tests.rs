@@ -18,7 +18,8 @@ const FRAMES: usize = 4 * 48_000;
 
 /// A 60 Hz tracker with 30 ms of lag, and noise of 0.5 mm and 0.1°, on a sway of 15 cm and 15° times `size`.
 fn tracked_separation_db(size: f64, predict: bool) -> f64 {
-    let (scene, mut rig) = (scene(SPHERE), Rig::offline(SPHERE));
+    let scene = scene(SPHERE);
+    let mut rig = Rig::offline(SPHERE);
     let pose = |time_s: f64| {
         let swing =
             |hz: f64| size * smooth_step(time_s, 0.0, 0.5) * (std::f64::consts::TAU * hz * time_s).sin();
@@ -33,14 +34,16 @@ fn tracked_separation_db(size: f64, predict: bool) -> f64 {
     .unwrap();
     rig.engine.tracker_clock = Some(|audio_s| audio_s);
     let mut follower = Follower::new(rig.shared.tracked.clone(), Tracker { predict, ..Tracker::default() });
-    let (mut input, mut random) = (noise(2, FRAMES, 0.05, 1), fastrand::Rng::with_seed(1));
+    let mut input = noise(2, FRAMES, 0.05, 1);
+    let mut random = fastrand::Rng::with_seed(1);
     input[1].fill(0.0);
-    input[0].iter_mut().enumerate().for_each(|(frame, sample)| {
-        *sample *= smooth_step(frame.min(FRAMES - frame) as f64, 2000.0, 12_000.0) as f32
-    });
+    for (frame, sample) in input[0].iter_mut().enumerate() {
+        *sample *= smooth_step(frame.min(FRAMES - frame) as f64, 2000.0, 12_000.0) as f32;
+    }
     let feeds = rig.play(&input, |now, _| {
         if now % 800 < 64 {
-            let (time_s, noise) = (now as f64 / RATE_HZ, [5e-4, 5e-4, 5e-4, 0.1, 0.1, 0.1]);
+            let time_s = now as f64 / RATE_HZ;
+            let noise = [5e-4, 5e-4, 5e-4, 0.1, 0.1, 0.1];
             follower.take(
                 std::array::from_fn(|axis| pose(time_s - 0.03)[axis] + noise[axis] * gaussian(&mut random)),
                 time_s,
@@ -66,14 +69,19 @@ fn prediction_is_worth_5_db_and_a_still_head_stays_over_30() {
 
 #[test]
 fn a_flood_of_junk_changes_nothing_and_a_real_packet_moves_the_head() {
-    let (mut rig, input) = (Rig::offline(SPHERE), noise(2, 24_000, 0.1, 1));
+    let mut rig = Rig::offline(SPHERE);
+    let input = noise(2, 24_000, 0.1, 1);
     rig.engine.tracker_clock = Some(|audio_s| 1e6 + audio_s);
     let tracking = Tracking::new(rig.shared.tracked.clone());
     assert!(tracking.traffic().is_none(), "listening is off until enabled");
     let port = std::net::UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
     tracking.configure(&Tracker { enabled: true, port, ..Tracker::default() });
     let junk = junk();
-    let flooded = rig.play(&input, |_, _| junk.iter().for_each(|packet| send(port, packet)));
+    let flooded = rig.play(&input, |_, _| {
+        for packet in junk.iter() {
+            send(port, packet);
+        }
+    });
     assert_eq!(flooded[0], Rig::offline(SPHERE).play(&input, |_, _| {})[0]);
 
     while rig.shared.tracked.news(0).is_none_or(|news| news.0.axes[1][0] == 0.0) {
@@ -87,7 +95,8 @@ fn a_flood_of_junk_changes_nothing_and_a_real_packet_moves_the_head() {
 
 #[test]
 fn the_tuning_noise_reaches_one_ear_and_b_is_level_matched() {
-    let (scene, mut rig) = (scene(SPHERE), Rig::offline(SPHERE));
+    let scene = scene(SPHERE);
+    let mut rig = Rig::offline(SPHERE);
     rig.shared.tested_ear.store(2, Ordering::Relaxed);
     let feeds = rig.play(&Planar::zeros(2, 28_800), |_, _| {});
     let ears =

@@ -164,7 +164,8 @@ impl Workshop {
     pub fn change_scene(&self, brief: &Brief) {
         let mut bench = lock(&self.bench);
         bench.programmer.renew(self.shared.scene());
-        (bench.room_is_current, bench.output_made_for) = (false, None);
+        bench.room_is_current = false;
+        bench.output_made_for = None;
         self.design(&mut bench, brief, Precision::Full);
         self.shared.generation.fetch_add(1, Ordering::AcqRel);
     }
@@ -177,7 +178,9 @@ impl Workshop {
         program: &mut Program,
     ) -> Result<()> {
         #[cfg(test)]
-        lock(&self.fault).iter().for_each(|fault| fault());
+        if let Some(fault) = *lock(&self.fault) {
+            fault();
+        }
         bench.programmer.learn(self.shared.learned());
         bench.programmer.write(brief, precision, program)?;
         if !bench.room_is_current {

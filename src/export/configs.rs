@@ -26,7 +26,9 @@ pub fn raw_name(Route { input, speaker, .. }: Route) -> String {
 }
 
 pub fn camilladsp(filters: &Filters) -> String {
-    let (inputs, speakers, paths) = (filters.inputs(), filters.speakers, filters.responses.channels());
+    let inputs = filters.inputs();
+    let speakers = filters.speakers;
+    let paths = filters.responses.channels();
     let convolutions = joined(filters.routes(), "", |Route { channel, .. }| {
         format!(
             "  path{channel}:\n    type: Conv\n    parameters: {{ type: Wav, filename: \"filters-$samplerate$.wav\", channel: {channel} }}\n"
@@ -107,7 +109,9 @@ pub fn brutefir(filters: &Filters, folder: &str) -> Result<String> {
         )
     };
     let paths = joined(filters.routes(), "", |route| {
-        let (name, from, to) = (raw_name(route), route.input + 1, route.speaker + 1);
+        let name = raw_name(route);
+        let from = route.input + 1;
+        let to = route.speaker + 1;
         format!(
             "coeff \"{name}\" {{ filename: \"{folder}/{name}\"; format: \"FLOAT_LE\"; }};\n\
              filter \"{name}\" {{ from_inputs: \"in{from}\"; to_outputs: \"out{to}\"; coeff: \"{name}\"; }};\n"
@@ -142,7 +146,8 @@ pub fn convolver(filters: &Filters) -> String {
     let paths = joined(filters.routes(), "", |Route { channel, input, speaker }| {
         format!("{WAV}\n{channel}\n{input}.0\n{speaker}.0\n")
     });
-    let (inputs, speakers) = (filters.inputs(), filters.speakers);
+    let inputs = filters.inputs();
+    let speakers = filters.speakers;
     format!(
         "{} {inputs} {speakers} 0\n{}\n{}\n{paths}",
         filters.rate_hz,
@@ -153,7 +158,8 @@ pub fn convolver(filters: &Filters) -> String {
 }
 
 pub fn pipewire(filters: &Filters, folder: &str) -> String {
-    let (inputs, speakers) = (filters.inputs(), filters.speakers);
+    let inputs = filters.inputs();
+    let speakers = filters.speakers;
     let file = serde_json::Value::from(format!("{folder}/{WAV}"));
     let node = |label: &str, name: String, more: String| {
         format!("          {{ type = builtin label = {label} name = {name}{more} }}\n")

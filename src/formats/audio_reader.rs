@@ -38,7 +38,9 @@ impl AudioReader {
             let lossless = is_wav(start) || start.starts_with(b"fLaC") || start.starts_with(b"FORM");
             let (source, channels, rate_hz, frames) = if is_wav(start) {
                 let wav = WavReader::new(file)?;
-                let (channels, rate_hz, frames) = (wav.channels, wav.rate_hz, wav.frames);
+                let channels = wav.channels;
+                let rate_hz = wav.rate_hz;
+                let frames = wav.frames;
                 (Source::Wav(wav), channels, rate_hz, frames)
             } else {
                 open_coded(file.into_inner())?

@@ -30,12 +30,14 @@ const AWKWARD: &[&[u8]] = &[
 ];
 
 fn damaged(good: &[u8], seed: u64) -> Vec<u8> {
-    let (mut random, mut bytes) = (fastrand::Rng::with_seed(seed), good.to_vec());
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut bytes = good.to_vec();
     for _ in 0..random.usize(1..4) {
         // Half of the damage goes near the start, where headers are.
         let reach = if random.bool() { bytes.len().min(1500) } else { bytes.len() };
         let at = random.usize(..=reach);
-        let (awkward, rest) = (AWKWARD[random.usize(..AWKWARD.len())], &bytes[at..]);
+        let awkward = AWKWARD[random.usize(..AWKWARD.len())];
+        let rest = &bytes[at..];
         let digit = at + rest.iter().position(u8::is_ascii_digit).unwrap_or(0);
         let number =
             digit..digit + bytes[digit..].iter().take_while(|byte| b"0123456789.".contains(byte)).count();
@@ -43,7 +45,11 @@ fn damaged(good: &[u8], seed: u64) -> Vec<u8> {
             0 => bytes.truncate(at),
             1 => drop(bytes.drain(at..bytes.len().min(at + random.usize(..40)))),
             2 => drop(bytes.splice(at..bytes.len().min(at + awkward.len()), awkward.iter().copied())),
-            3 | 4 => bytes.iter_mut().skip(at).take(1).for_each(|byte| *byte = random.u8(..)),
+            3 | 4 => {
+                for byte in bytes.iter_mut().skip(at).take(1) {
+                    *byte = random.u8(..);
+                }
+            }
             _ => drop(bytes.splice(number, awkward.iter().copied())),
         }
     }

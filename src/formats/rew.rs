@@ -31,7 +31,9 @@ impl Export {
 }
 
 pub fn parse(text: &str) -> Result<Export> {
-    let (mut header, mut samples, mut in_data) = (Vec::new(), Vec::new(), false);
+    let mut header = Vec::new();
+    let mut samples = Vec::new();
+    let mut in_data = false;
     for (index, line) in text.lines().map(str::trim).enumerate().filter(|line| !line.1.is_empty()) {
         if let Some(comment) = line.strip_prefix('*') {
             in_data |= comment.to_lowercase().contains("data start");
@@ -54,12 +56,11 @@ pub fn parse(text: &str) -> Result<Export> {
         field(name)
             .with_context(|| format!("its header has no {name}; it is not REW's impulse response as text"))
     };
-    let (rate_hz, start_s) = ((1.0 / required("sample interval")?).round(), required("start time")?);
+    let rate_hz = (1.0 / required("sample interval")?).round();
+    let start_s = required("start time")?;
     within("its sample rate", rate_hz, RATE_HZ)?;
-    let (peak, stated) = (
-        samples.iter().fold(0.0, |peak: f64, sample| peak.max(sample.abs())),
-        field("response length").unwrap_or(0.0),
-    );
+    let peak = samples.iter().fold(0.0, |peak: f64, sample| peak.max(sample.abs()));
+    let stated = field("response length").unwrap_or(0.0);
     ensure!(
         samples.len() as f64 >= stated,
         "the file is cut short: it has {} of its {stated} samples",
@@ -98,8 +99,8 @@ pub fn read_all(paths: &[PathBuf]) -> Result<Responses> {
         .iter()
         .map(|path| about(path, || parse(&decode(&read_limited(path, 128 * MEBIBYTE)?)?)))
         .collect::<Result<Vec<_>>>()?;
-    let (rate_hz, first_s) =
-        (exports[0].rate_hz, exports.iter().map(Export::peak_s).fold(f64::MAX, f64::min));
+    let rate_hz = exports[0].rate_hz;
+    let first_s = exports.iter().map(Export::peak_s).fold(f64::MAX, f64::min);
     let same_moment = exports.iter().all(|export| (export.peak_s() - first_s) * rate_hz < 1.0);
     ensure!(
         !same_moment,
@@ -129,9 +130,9 @@ pub fn read_all(paths: &[PathBuf]) -> Result<Responses> {
                 .unwrap_or(0.0)
         };
         let cut: Vec<f64> = (0..taps.len()).map(sample).collect();
-        taps.iter_mut()
-            .zip(fir::shifted(&cut, offset.floor() - offset))
-            .for_each(|(to, from)| *to = from as f32);
+        for (to, from) in taps.iter_mut().zip(fir::shifted(&cut, offset.floor() - offset)) {
+            *to = from as f32;
+        }
     }
     Ok(Responses { rate_hz, taps })
 }

@@ -18,7 +18,8 @@ pub const LONGEST_TARGET_S: f64 = 10.0;
 /// A setup file and all that it names.
 pub fn read(path: &Path) -> Result<Scene> {
     let mut scene = Scene { setup: setup_file::read(path)?, ..Scene::default() };
-    let (head, content) = (&scene.setup.head, scene.setup.input.content);
+    let head = &scene.setup.head;
+    let content = scene.setup.input.content;
     about(path, || {
         ensure!(
             head.file.is_some() || !matches!(head.model, HeadModel::Sofa | HeadModel::Measured),
@@ -29,7 +30,8 @@ pub fn read(path: &Path) -> Result<Scene> {
     })?;
     complete(&mut scene)?;
     if let Some((path, target)) = scene.setup.input.target.as_ref().zip(scene.recordings.target.as_ref()) {
-        let (found, wanted) = (target.taps.channels(), 2 * content.channels());
+        let found = target.taps.channels();
+        let wanted = 2 * content.channels();
         ensure!(
             found == wanted,
             "{}: it has {found} channels, but a target for {} content has {wanted}: each input's left ear, then its right",
@@ -38,7 +40,8 @@ pub fn read(path: &Path) -> Result<Scene> {
         );
     }
     if let Some((path, head)) = scene.setup.head.file.as_ref().zip(scene.recordings.measured.as_ref()) {
-        let (found, wanted) = (head.arrivals_s.len(), scene.setup.speakers.channels());
+        let found = head.arrivals_s.len();
+        let wanted = scene.setup.speakers.channels();
         ensure!(
             found == wanted,
             "{}: it is a measurement of {found} loudspeakers, but the layout has {wanted}",
@@ -121,7 +124,9 @@ pub fn check_target(target: &Responses) -> Result<()> {
 /// A whole audio file with finite samples.
 pub fn read_audio(path: &Path, longest_s: f64) -> Result<Responses> {
     let mut reader = AudioReader::open(path)?;
-    let (rate_hz, mut all, mut packet) = (f64::from(reader.rate_hz), Vec::new(), Vec::new());
+    let rate_hz = f64::from(reader.rate_hz);
+    let mut all = Vec::new();
+    let mut packet = Vec::new();
     while reader.read(&mut packet)? {
         all.extend(&packet);
         ensure!(

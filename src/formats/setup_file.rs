@@ -49,8 +49,16 @@ pub fn format(setup: &Setup) -> Result<String> {
                     format!("{number:.5e}").parse().unwrap_or(*number)
                 }
             }
-            toml::Value::Array(items) => items.iter_mut().for_each(round),
-            toml::Value::Table(table) => table.iter_mut().for_each(|(_, value)| round(value)),
+            toml::Value::Array(items) => {
+                for item in items.iter_mut() {
+                    round(item);
+                }
+            }
+            toml::Value::Table(table) => {
+                for (_, value) in table.iter_mut() {
+                    round(value);
+                }
+            }
             _ => {}
         }
     }
@@ -62,7 +70,8 @@ pub fn format(setup: &Setup) -> Result<String> {
 fn lower_keys<'a>(text: &str, table: DeTable<'a>) -> Result<DeTable<'a>> {
     let mut lowered = DeTable::new();
     for (key, value) in table {
-        let (name, span) = (key.get_ref().to_lowercase(), value.span());
+        let name = key.get_ref().to_lowercase();
+        let span = value.span();
         let value = match value.into_inner() {
             DeValue::Table(inner) => DeValue::Table(lower_keys(text, inner)?),
             other => other,

@@ -145,7 +145,8 @@ impl Raw {
         let mut order: Vec<usize> =
             (0..self.sources_m.len()).filter(|&index| self.sources_m[index].norm() > 0.05).collect();
         order.sort_by(|&a, &b| self.sources_m[a].norm().total_cmp(&self.sources_m[b].norm()));
-        let (mut shell, mut last_m) = (0, 0.0);
+        let mut shell = 0;
+        let mut last_m = 0.0;
         for index in order {
             // Tracked measurements scatter a little about their distance.
             shell += i64::from(self.sources_m[index].norm() > 1.04 * last_m);
@@ -169,7 +170,8 @@ impl Raw {
 
     pub fn measurements(self) -> Result<Measurements> {
         within("its sample rate", self.rate_hz, RATE_HZ)?;
-        let (shell, channels) = (self.shell(), 2 * self.sources_m.len());
+        let shell = self.shell();
+        let channels = 2 * self.sources_m.len();
         let directions: Vec<Point> = shell.iter().map(|&index| self.sources_m[index].normalize()).collect();
         let covered =
             [1.0, -1.0].iter().all(|side| directions.iter().any(|direction| side * direction.y > 0.1));
@@ -208,7 +210,9 @@ impl Raw {
         let mut responses =
             Planar::zeros(order.len(), (taps - start).min((KEPT_S.1 * self.rate_hz) as usize));
         for (to, &channel) in responses.iter_mut().zip(&order) {
-            to.iter_mut().zip(&response(channel)[start..]).for_each(|(to, &from)| *to = from as f32);
+            for (to, &from) in to.iter_mut().zip(&response(channel)[start..]) {
+                *to = from as f32;
+            }
         }
         let silent = responses.iter().filter(|taps| peak(taps) < 1e-9).count();
         ensure!(silent == 0, "{silent} of its {} responses are silent", order.len());
@@ -261,18 +265,23 @@ mod tests {
             scene.recordings.sofa = Some(OwnHead::new(raw.measurements().unwrap()));
             rendered_filter(&scene, RATE_HZ).1.concat().concat()
         };
-        let (mut swapped, mut delayed, mut shells, mut inverted) = (ring(), ring(), ring(), ring());
-        swapped.responses.chunks_mut(1024).for_each(|pair| pair.rotate_left(512));
+        let mut swapped = ring();
+        let mut delayed = ring();
+        let mut shells = ring();
+        let mut inverted = ring();
+        for pair in swapped.responses.chunks_mut(1024) {
+            pair.rotate_left(512);
+        }
         delayed.delays_samples =
             (0..delayed.responses.len() / 512).map(|channel| (channel % 7) as f64).collect();
-        delayed
-            .responses
-            .chunks_mut(512)
-            .enumerate()
-            .for_each(|(channel, taps)| taps.rotate_left(channel % 7));
+        for (channel, taps) in delayed.responses.chunks_mut(512).enumerate() {
+            taps.rotate_left(channel % 7);
+        }
         shells.sources_m.extend(ring().sources_m.iter().map(|at| 0.2 * at).chain(ring().sources_m));
         shells.responses.extend(ring().responses.iter().rev().chain(&ring().responses));
-        inverted.responses.iter_mut().for_each(|tap| *tap *= -30.0);
+        for tap in inverted.responses.iter_mut() {
+            *tap *= -30.0;
+        }
         let wanted = filter(ring());
         for (index, variant) in [swapped, delayed, shells, inverted].into_iter().enumerate() {
             let error: f64 =

@@ -50,7 +50,9 @@ impl<R: BufRead> WavReader<R> {
             Ok(kept)
         };
         let riff_size = little_endian(&take(12, 12)?[4..8]);
-        let (mut format, mut large_size, mut header_bytes) = (Vec::new(), None, 4);
+        let mut format = Vec::new();
+        let mut large_size = None;
+        let mut header_bytes = 4;
         let size = loop {
             let head = take(8, 8)?;
             let size = little_endian(&head[4..]);
@@ -76,7 +78,8 @@ impl<R: BufRead> WavReader<R> {
             format.get(at..at + bytes).map(little_endian).context("its header has no complete format chunk")
         };
         let tag = if field(0, 2)? == 0xfffe { field(24, 2)? } else { field(0, 2)? };
-        let (channels, frame_bytes) = (field(2, 2)? as usize, field(12, 2)? as usize);
+        let channels = field(2, 2)? as usize;
+        let frame_bytes = field(12, 2)? as usize;
         ensure!(channels > 0, "its header gives no channels");
         let sample_bytes = frame_bytes / channels;
         let convert = converter(tag, sample_bytes)?;

@@ -34,7 +34,8 @@ impl WavSpec {
 
     /// The same length for any amount of data: a `JUNK` chunk holds the place of RF64's `ds64`.
     pub fn header(self, data_bytes: u64) -> Vec<u8> {
-        let (channels, bits) = (self.channels as u16, 8 * self.sample_bytes() as u16);
+        let channels = self.channels as u16;
+        let bits = 8 * self.sample_bytes() as u16;
         let frame_bytes = channels * bits / 8;
         let tag: u16 = if self.depth == Depth::Float32 { 3 } else { 1 };
         let extensible = channels > 2;

@@ -51,15 +51,17 @@ impl Experiment {
     /// The error of eq. 34 after the rounds of sec. 4, and what the auxiliary filter then shows.
     fn run(&self, Sizes { delay, taps }: Sizes) -> (f64, Lacks) {
         let mut target = self.stored_target.clone();
-        target.iter_mut().flatten().for_each(|taps| taps.rotate_left(STORED_DELAY - delay));
+        for taps in target.iter_mut().flatten() {
+            taps.rotate_left(STORED_DELAY - delay);
+        }
         let mut filter: Paths = vec![vec![vec![1.0], vec![0.0]], vec![vec![0.0], vec![1.0]]];
         let mut lacks = Lacks::default();
         for programme in &self.programmes {
             let through = |taps: &Paths, signal: &[Vec<f64>]| LiveListener::new(taps, 0).hear_all(signal);
             let mut listener = LiveListener::new(&self.paths, 0);
             listener.noise_rms = 0.01;
-            let (wanted, heard) =
-                (through(&target, programme), listener.hear_all(&through(&filter, programme)));
+            let wanted = through(&target, programme);
+            let heard = listener.hear_all(&through(&filter, programme));
             let errors = [0, 1].map(|ear| {
                 wanted[ear]
                     .iter()
@@ -120,7 +122,8 @@ pub fn run(findings: &mut Findings) -> Result<()> {
         }
     }
 
-    let (mut sizes, mut outcome) = (Sizes { delay: 32, taps: 128 }, (0.0, Lacks::default()));
+    let mut sizes = Sizes { delay: 32, taps: 128 };
+    let mut outcome = (0.0, Lacks::default());
     for _ in 0..6 {
         let before = sizes;
         outcome = experiment.run(sizes);

@@ -82,7 +82,9 @@ impl Findings {
         bound: impl RangeBounds<f64>,
     ) {
         let scale = if measured.abs() < 1.0 { 1e4 } else { 1e2 };
-        let (claim, published, holds) = (claim.into(), published.into(), bound.contains(&measured));
+        let claim = claim.into();
+        let published = published.into();
+        let holds = bound.contains(&measured);
         self.claims.push(Claim {
             paper: self.paper,
             claim,

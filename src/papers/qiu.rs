@@ -19,8 +19,10 @@ const DEGREE: usize = 10;
 
 fn pair(span_deg: f64, distance_m: f64) -> Setup {
     let mut setup = Setup::default();
-    (setup.speakers.span_deg, setup.speakers.distance_m) = (span_deg, distance_m);
-    (setup.head.model, setup.head.radius_m) = (HeadModel::Sphere, 0.09);
+    setup.speakers.span_deg = span_deg;
+    setup.speakers.distance_m = distance_m;
+    setup.head.model = HeadModel::Sphere;
+    setup.head.radius_m = 0.09;
     setup
 }
 
@@ -87,8 +89,8 @@ fn sources(findings: &mut Findings, translator: &Translator) -> Result<()> {
     );
 
     let spheres = Spheres::new(&pair(60.0, 1.0));
-    let (coarse, fine) =
-        (spheres.at_ears(translator, 4000.0)?, spheres.at_ears(&Translator::new(16), 4000.0)?);
+    let coarse = spheres.at_ears(translator, 4000.0)?;
+    let fine = spheres.at_ears(&Translator::new(16), 4000.0)?;
     findings.add(
         "Sec. III A: truncation error at L = 10, near ear, 4 kHz, %",
         "under 1",
@@ -119,7 +121,11 @@ fn mismatches(findings: &mut Findings) -> Result<()> {
         (0.5, "lowest", 0.0..50.0),
     ] {
         let mut plant = matched.clone();
-        (0..2).for_each(|ear| plant[ear][1 - ear].iter_mut().for_each(|bin| *bin *= factor));
+        for ear in 0..2 {
+            for bin in plant[ear][1 - ear].iter_mut() {
+                *bin *= factor;
+            }
+        }
         let before_db = std::mem::replace(&mut last_db, j_db(&plant));
         findings.add(
             format!("Fig. 4: crosstalk path × {factor:.2}, J, dB"),

@@ -58,23 +58,20 @@ impl Listener {
         let model = Model::new(&setup, &Default::default(), GRID)?;
         let mut colouring = nominal.clone();
         let modelled = model.plant(&emitters(&setup, None), &Pose::default(), &[]);
-        colouring
-            .iter_mut()
-            .flatten()
-            .flatten()
-            .zip(modelled.iter().flatten().flatten())
-            .for_each(|(real, modelled)| *real /= modelled);
+        for (real, modelled) in
+            colouring.iter_mut().flatten().flatten().zip(modelled.iter().flatten().flatten())
+        {
+            *real /= modelled;
+        }
         Ok(Self { setup, model, colouring })
     }
 
     fn at(&self, forward_cm: f64, right_cm: f64) -> Matrix {
         let pose = Pose { position_m: Point::new(forward_cm, -right_cm, 0.0) / 100.0, ..Pose::default() };
         let mut plant = self.model.plant(&emitters(&self.setup, None), &pose, &[]);
-        plant
-            .iter_mut()
-            .flatten()
-            .zip(self.colouring.iter().flatten())
-            .for_each(|(path, colouring)| spectrum::multiply(path, colouring));
+        for (path, colouring) in plant.iter_mut().flatten().zip(self.colouring.iter().flatten()) {
+            spectrum::multiply(path, colouring);
+        }
         plant
     }
 }
@@ -125,7 +122,8 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     findings.add("Least γ of the mixed-sensitivity problem", "under 1", gamma, ..1.0);
 
     let taps = kemar::plant_taps(&[30.0, -30.0]);
-    let (nominal, model) = (spectra(&taps), realisation.model(PAPER_ORDER).responses(SIZE));
+    let nominal = spectra(&taps);
+    let model = realisation.model(PAPER_ORDER).responses(SIZE);
     let listener = Listener::new(&nominal)?;
     let line: Vec<Matrix> = (-20..=20).map(|step| listener.at(0.0, f64::from(step) / 2.0)).collect();
     let late_click: Vec<f64> = (0..=38).map(|time| f64::from(u8::from(time == 38))).collect();
@@ -144,8 +142,8 @@ pub fn run(findings: &mut Findings) -> Result<()> {
         ..1.0,
     );
 
-    let ((baseline_cm, baseline_sigma), (loop_cm, loop_sigma)) =
-        (baseline.extent(&line), real_loop.extent(&line));
+    let (baseline_cm, baseline_sigma) = baseline.extent(&line);
+    let (loop_cm, loop_sigma) = real_loop.extent(&line);
     findings.add("H∞: β at the sweet spot, dB", "16.9", real_loop.score(&nominal)[0], 15.9..);
     findings.add("Least squares: β at the sweet spot, dB", "24.2", baseline.score(&nominal)[0], 22.2..26.2);
     for offset_cm in [0.0, 3.0, 6.0] {
@@ -195,8 +193,10 @@ pub fn run(findings: &mut Findings) -> Result<()> {
 
 /// Eq. 12 and 3. The paper sums each ear's two paths; the small-gain theorem needs the matrix (P′ − P)P⁻¹.
 fn uncertainty(findings: &mut Findings, listener: &Listener, nominal: &Matrix) {
-    let (bound, band) = (uncertainty_weight(RATE_HZ).responses(SIZE), GRID.between(100.0, 16_000.0));
-    let (mut summed, mut whole) = (Vec::new(), Vec::new());
+    let bound = uncertainty_weight(RATE_HZ).responses(SIZE);
+    let band = GRID.between(100.0, 16_000.0);
+    let mut summed = Vec::new();
+    let mut whole = Vec::new();
     for offset_cm in [3.0, 6.0, 10.0] {
         let change = difference(&listener.at(0.0, offset_cm), nominal);
         let relative = product(&change, &inverted(nominal, 0.0));

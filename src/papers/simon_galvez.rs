@@ -19,8 +19,10 @@ const RUNS: usize = 50;
 
 fn laboratory(head: HeadModel) -> Result<(Setup, Model)> {
     let mut setup = Setup::default();
-    (setup.speakers.layout, setup.speakers.distance_m) = (Layout::Line, 1.5);
-    (setup.walls.left_m, setup.walls.right_m) = (Some(1.2), Some(1.3));
+    setup.speakers.layout = Layout::Line;
+    setup.speakers.distance_m = 1.5;
+    setup.walls.left_m = Some(1.2);
+    setup.walls.right_m = Some(1.3);
     setup.head.model = head;
     if head == HeadModel::FreeField {
         setup.head.radius_m = 0.09;
@@ -65,7 +67,8 @@ fn compare(findings: &mut Findings, case: &str, [off, paper, images]: [[f64; 2];
 
 pub fn run(findings: &mut Findings) -> Result<()> {
     let (setup, model) = laboratory(HeadModel::FreeField)?;
-    let (designed, room) = (filters(&setup, &model), in_room(&setup, &model));
+    let designed = filters(&setup, &model);
+    let room = in_room(&setup, &model);
     compare(findings, "Fig. 3", designed.each_ref().map(|filter| score(&product(&room, filter))));
     let best_db = super::separations_db(&product(&room, &designed[1]), 0, GRID.between(500.0, 6001.0))
         .fold(0.0, f64::max);
@@ -73,7 +76,8 @@ pub fn run(findings: &mut Findings) -> Result<()> {
 
     let direct = model.plant(&emitters(&setup, None), &Pose::default(), &[]);
     let reflected_db = |filter: &Matrix| {
-        let (all, direct) = (product(&room, filter), product(&direct, filter));
+        let all = product(&room, filter);
+        let direct = product(&direct, filter);
         power_db(mean(GRID.between(500.0, 6001.0).map(|bin| (all[0][0][bin] - direct[0][0][bin]).norm_sqr())))
     };
     findings.add(
@@ -90,10 +94,9 @@ pub fn run(findings: &mut Findings) -> Result<()> {
         let run = |_| {
             let mut actual = setup.clone();
             let walls = &mut actual.walls;
-            [&mut walls.left_m, &mut walls.right_m]
-                .into_iter()
-                .flatten()
-                .for_each(|wall_m| *wall_m += spread_m * gaussian(&mut random));
+            for wall_m in [&mut walls.left_m, &mut walls.right_m].into_iter().flatten() {
+                *wall_m += spread_m * gaussian(&mut random);
+            }
             [walls.left_angle_deg, walls.right_angle_deg] =
                 [0; 2].map(|_| spread_deg * gaussian(&mut random));
             let room = in_room(&actual, &model);

@@ -141,7 +141,9 @@ impl Run<'_> {
             self.errors[ear].extend(errors);
             self.heard[ear].extend(heard);
         }
-        self.feeds.iter_mut().zip(feeds).for_each(|(all, block)| all.extend(block));
+        for (all, block) in self.feeds.iter_mut().zip(feeds) {
+            all.extend(block);
+        }
     }
 
     /// Procedures 4 to 6.
@@ -266,7 +268,8 @@ impl Laboratory {
 
 pub fn run(findings: &mut Findings) -> Result<()> {
     let mut setup = Setup::default();
-    (setup.head.model, setup.speakers.layout) = (HeadModel::Kemar, Layout::Custom);
+    setup.head.model = HeadModel::Kemar;
+    setup.speakers.layout = Layout::Custom;
     setup.speakers.positions_m =
         [30.0, 10.0, -10.0, -30.0].map(|azimuth_deg| at_azimuth(azimuth_deg, 1.4).into()).into();
     let room = Room::new(&setup, &Default::default(), RATE_HZ, 0.0)?;
@@ -276,7 +279,8 @@ pub fn run(findings: &mut Findings) -> Result<()> {
         (setup.head.x_m, setup.head.yaw_deg) = pose;
         room.paths(&setup, 1.4 - ARRIVAL as f64 / per_m)
     });
-    let (size, mut random) = ((START + END * BLOCK).next_power_of_two(), fastrand::Rng::with_seed(1));
+    let size = (START + END * BLOCK).next_power_of_two();
+    let mut random = fastrand::Rng::with_seed(1);
     let mut noise = || {
         fft::inverse(
             &Grid::of_fft(RATE_HZ, size)
@@ -346,8 +350,8 @@ pub fn run(findings: &mut Findings) -> Result<()> {
         ("as published", PUBLISHED, DelayControl::Published),
         ("per bin", Rule::PerBin, DelayControl::Correlation),
     ] {
-        let ((alone, _), (helped, _)) =
-            (laboratory.run(&turned, rule, DelayControl::None), laboratory.run(&turned, rule, control));
+        let (alone, _) = laboratory.run(&turned, rule, DelayControl::None);
+        let (helped, _) = laboratory.run(&turned, rule, control);
         findings.add(
             format!("Case 2 (90° turn), {name}: RA after 30 s, dB"),
             "rising",

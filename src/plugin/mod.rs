@@ -138,7 +138,8 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
             latency: self.latency,
             pacing: self.pacing(),
         };
-        let (shared, controls) = (&self.session.shared, self.session.controls());
+        let shared = &self.session.shared;
+        let controls = self.session.controls();
         match guarded("starting the engine", || Engine::new(activation, shared, &controls)) {
             Ok(engine) => context.set_latency_samples(self.engine.insert(engine).latency_samples() as u32),
             Err(error) => shared.report_failure_to_start(&error),
@@ -147,7 +148,9 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
     }
 
     fn reset(&mut self) {
-        self.engine.iter_mut().for_each(Engine::reset);
+        if let Some(engine) = &mut self.engine {
+            engine.reset();
+        }
     }
 
     fn process(
@@ -173,7 +176,9 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         let sidechain = aux.inputs.first().map(Buffer::as_slice_immutable);
         let heard = sidechain.or(buffer.as_slice_immutable().get(2..)).and_then(<[_]>::last_chunk::<2>);
         for (copy, heard) in self.microphones.iter_mut().zip(heard.into_iter().flatten()) {
-            copy.iter_mut().zip(heard.iter()).for_each(|(copy, heard)| *copy = *heard);
+            for (copy, heard) in copy.iter_mut().zip(heard.iter()) {
+                *copy = *heard;
+            }
         }
         engine.process(buffer.as_slice(), Some([&self.microphones[0], &self.microphones[1]]));
         match engine.tail_samples().filter(|_| !self.session.stays_awake.load(Ordering::Relaxed)) {

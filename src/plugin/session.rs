@@ -32,8 +32,9 @@ pub struct Session {
 
 impl Session {
     pub fn new(scene: Scene) -> Self {
-        let (knobs, tracker, shared) =
-            (Knobs::new(&scene.setup), scene.setup.tracker.clone(), Shared::new(scene));
+        let knobs = Knobs::new(&scene.setup);
+        let tracker = scene.setup.tracker.clone();
+        let shared = Shared::new(scene);
         let tracking = Tracking::new(shared.tracked.clone());
         tracking.configure(&tracker);
         Self {
@@ -64,7 +65,8 @@ impl Session {
     pub fn scene(&self) -> Scene {
         let scene = self.shared.scene();
         let mut setup = scene.setup.with_controls(&self.knobs.controls());
-        (setup.filter.latency, setup.tracker) = (self.knobs.latency.value(), self.tracking.settings());
+        setup.filter.latency = self.knobs.latency.value();
+        setup.tracker = self.tracking.settings();
         Scene { setup, recordings: scene.recordings.clone() }
     }
 

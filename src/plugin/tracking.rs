@@ -29,7 +29,8 @@ impl Tracking {
 
     /// Opens or closes the port as need be. A port that was busy is tried again.
     pub fn configure(&self, settings: &Tracker) {
-        let (old, mut connection) = (self.settings(), lock(&self.connection));
+        let old = self.settings();
+        let mut connection = lock(&self.connection);
         connection.take_if(|connection| {
             connection.is_err()
                 || !settings.enabled

@@ -39,7 +39,8 @@ fn table_row(Misplacement { name, unit, loss_db: [one, five], tolerance, .. }: &
 }
 
 pub fn page(scene: &Scene, name: &str) -> Result<String> {
-    let (prediction, setup) = (Prediction::new(scene)?, &scene.setup);
+    let prediction = Prediction::new(scene)?;
+    let setup = &scene.setup;
     let misplacements = misplacements(&prediction)?;
     let mut advice = advice(&prediction, &misplacements)?;
     if let Some([alone_db, scattered_db]) = prediction.scattering_db() {

@@ -28,7 +28,8 @@ fn line([x1, y1, x2, y2]: [f64; 4], class: &str) -> String {
 
 /// Decibels against frequency. Values beyond `range_db` are drawn at its edge.
 pub fn plot(title: &str, series: &[(&str, &Curve)], range_db: [i32; 2]) -> String {
-    let ([left, top, right, bottom], [low, high]) = (AREA, range_db.map(f64::from));
+    let [left, top, right, bottom] = AREA;
+    let [low, high] = range_db.map(f64::from);
     let x = |hz: f64| left + (right - left) * (hz / 50.0).ln() / 400f64.ln();
     let y = |db: f64| bottom + (top - bottom) * (db.clamp(low, high) - low) / (high - low);
     let mut body = String::new();
@@ -65,7 +66,8 @@ pub fn plot(title: &str, series: &[(&str, &Curve)], range_db: [i32; 2]) -> Strin
 
 pub fn map(title: &str, map: &Map) -> String {
     let [left, top, _, bottom] = AREA;
-    let (rows, columns) = (map.rows.len() as f64, map.rows[0].len() as f64);
+    let rows = map.rows.len() as f64;
+    let columns = map.rows[0].len() as f64;
     let cell = ((bottom - top) / rows).min(440.0 / columns);
     let patch = |x: f64, y: f64, width: f64, height: f64, db: f64| {
         let [red, green, blue] = separation_colour(db);
@@ -94,7 +96,8 @@ pub fn map(title: &str, map: &Map) -> String {
         );
         body += &text(left - 7.0, top + cell * (0.5 + share * (rows - 1.0)) + 4.0, "end", &offset_cm(rows));
     }
-    let (scale_x, per_db) = (left + cell * columns + 14.0, cell * rows / 40.0);
+    let scale_x = left + cell * columns + 14.0;
+    let per_db = cell * rows / 40.0;
     body.extend(
         (0..40)
             .map(|db| patch(scale_x, top + per_db * f64::from(39 - db), 10.0, per_db, f64::from(db) + 0.5)),
@@ -108,7 +111,9 @@ pub fn map(title: &str, map: &Map) -> String {
 
 /// The room from above.
 pub fn geometry(setup: &Setup) -> String {
-    let (pose, sources, walls) = (setup.placement().pose(), setup.speakers.sources(), setup.side_walls());
+    let pose = setup.placement().pose();
+    let sources = setup.speakers.sources();
+    let walls = setup.side_walls();
     let points = sources
         .iter()
         .map(|source| source.position_m)
@@ -116,8 +121,8 @@ pub fn geometry(setup: &Setup) -> String {
         .chain(walls.iter().flatten().map(|wall| wall.anchor_m));
     let (low, high) = points
         .fold((Point::zeros(), Point::zeros()), |(low, high), point| (low.inf(&point), high.sup(&point)));
-    let (middle, scale) =
-        ((low + high) / 2.0, (HEIGHT / (high.x - low.x + 0.6)).min(WIDTH / (high.y - low.y + 0.6)));
+    let middle = (low + high) / 2.0;
+    let scale = (HEIGHT / (high.x - low.x + 0.6)).min(WIDTH / (high.y - low.y + 0.6));
     let place = |point: Point| {
         [WIDTH / 2.0 - scale * (point.y - middle.y), HEIGHT / 2.0 - scale * (point.x - middle.x)]
     };
@@ -150,7 +155,8 @@ pub fn geometry(setup: &Setup) -> String {
             );
         }
     }
-    let (radius_m, [left_ear, right_ear]) = (setup.head.radius_m, pose.ears_m(setup.head.radius_m));
+    let radius_m = setup.head.radius_m;
+    let [left_ear, right_ear] = pose.ears_m(setup.head.radius_m);
     for (centre, radius_m) in [
         (pose.position_m, radius_m),
         (left_ear, 0.02),

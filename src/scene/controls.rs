@@ -78,7 +78,8 @@ impl Setup {
         setup.place(controls.placement);
         setup.shape(&controls.shaping);
         setup.adapt.mode = controls.adaptation;
-        (setup.output.gain_db, setup.output.limiter) = (controls.gain_db, controls.limiter);
+        setup.output.gain_db = controls.gain_db;
+        setup.output.limiter = controls.limiter;
         setup
     }
 }

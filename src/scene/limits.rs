@@ -109,7 +109,8 @@ impl Setup {
 
     /// What a file must also get right, though automation may pass through it.
     pub fn validate_layout(&self) -> Result<(), Invalid> {
-        let (speakers, channels) = (&self.speakers, self.speakers.channels());
+        let speakers = &self.speakers;
+        let channels = self.speakers.channels();
         for (key, len) in [
             ("speakers.trim_db", speakers.trim_db.len()),
             ("speakers.delay_ms", speakers.delay_ms.len()),

@@ -86,7 +86,8 @@ impl Speakers {
 
     /// The stereo pair as it stands in the room, whichever way round it is listed.
     pub fn left_and_right(&self) -> [usize; 2] {
-        let (positions, mut pair) = (self.positions(), self.stereo_pair());
+        let positions = self.positions();
+        let mut pair = self.stereo_pair();
         pair.sort_by(|&a, &b| positions[b].y.total_cmp(&positions[a].y));
         pair
     }
@@ -94,9 +95,9 @@ impl Speakers {
     /// Gives each list of corrections one entry per loudspeaker.
     pub fn fill_lists(&mut self) {
         let channels = self.channels();
-        [&mut self.trim_db, &mut self.delay_ms, &mut self.low_limit_hz]
-            .into_iter()
-            .for_each(|list| list.resize(channels, 0.0));
+        for list in [&mut self.trim_db, &mut self.delay_ms, &mut self.low_limit_hz] {
+            list.resize(channels, 0.0);
+        }
         self.invert.resize(channels, false);
     }
 

@@ -58,7 +58,8 @@ impl Simulation {
 
     pub fn sharing(shared: Arc<Shared>, world: World, programme: Planar) -> Result<Self> {
         let scene = shared.scene();
-        let (speakers, actual) = (scene.setup.speakers.channels(), world.listener.setup.clone());
+        let speakers = scene.setup.speakers.channels();
+        let actual = world.listener.setup.clone();
         ensure!(
             actual.speakers.channels() == speakers,
             "the listener's setup has {} loudspeakers, but the filter's has {speakers}",
@@ -79,7 +80,8 @@ impl Simulation {
         };
         let controls = scene.setup.controls();
         let engine = Engine::new(activation, &shared, &controls)?;
-        let (feeds, microphones) = (Planar::zeros(speakers, BLOCK), Planar::zeros(2, BLOCK));
+        let feeds = Planar::zeros(speakers, BLOCK);
+        let microphones = Planar::zeros(2, BLOCK);
         Ok(Self {
             engine,
             shared,
@@ -114,10 +116,9 @@ impl Simulation {
             self.listener.move_to(&self.paths);
         }
         for (block, programme) in self.feeds.iter_mut().zip(self.programme.iter()) {
-            block
-                .iter_mut()
-                .enumerate()
-                .for_each(|(frame, sample)| *sample = programme[(self.frames + frame) % programme.len()]);
+            for (frame, sample) in block.iter_mut().enumerate() {
+                *sample = programme[(self.frames + frame) % programme.len()];
+            }
         }
         let mut channels: Vec<_> = self.feeds.iter_mut().collect();
         let mut process = || {
@@ -151,7 +152,8 @@ impl Simulation {
                 MeasuringState::Idle | MeasuringState::Sweeping { .. } => {}
             }
         }
-        (self.controls.measure, self.controls.shaping.head_model) = (false, HeadModel::Measured);
+        self.controls.measure = false;
+        self.controls.shaping.head_model = HeadModel::Measured;
         Ok(self.status().measuring)
     }
 
@@ -162,7 +164,8 @@ impl Simulation {
         if self.controls.adaptation.learns() && scene.setup.filter.method == Method::Hinf {
             scene.setup.filter.method = Method::Inverse;
         }
-        let (responses, speakers) = (impulse_responses(&scene, self.world.rate_hz)?.0, self.feeds.channels());
+        let responses = impulse_responses(&scene, self.world.rate_hz)?.0;
+        let speakers = self.feeds.channels();
         let size = (responses.frames() + self.paths[0][0].len()).next_power_of_two();
         let filter: Matrix = (0..speakers)
             .map(|speaker| {
@@ -171,7 +174,8 @@ impl Simulation {
             .collect();
         let plant: Matrix =
             self.paths.iter().map(|ear| ear.iter().map(|taps| fft::forward(taps, size)).collect()).collect();
-        let (ears, grid) = (product(&plant, &filter), Grid::of_fft(self.world.rate_hz, size));
+        let ears = product(&plant, &filter);
+        let grid = Grid::of_fft(self.world.rate_hz, size);
         Ok([
             separation_db(&ears, grid),
             mean([0, 1].map(|input| octave_weighted_separation_db(&ears, input, grid))),

@@ -19,7 +19,8 @@ pub enum Kind {
 }
 
 pub fn programme(kind: Kind, rate_hz: f64) -> Planar {
-    let (size, mut random) = (((10.0 * rate_hz) as usize).next_power_of_two(), fastrand::Rng::with_seed(5));
+    let size = ((10.0 * rate_hz) as usize).next_power_of_two();
+    let mut random = fastrand::Rng::with_seed(5);
     let first = if kind == Kind::Speech {
         speech(size, rate_hz, &mut random)
     } else {
@@ -56,9 +57,11 @@ fn speech(size: usize, rate_hz: f64, random: &mut fastrand::Rng) -> Vec<f64> {
         1.0 / C64::new(1.0, (hz * hz - centre_hz * centre_hz) / (hz.max(1.0) * width_hz))
     };
     let syllable = |index: usize| {
-        let (pitch_hz, glide, vowel) =
-            (100.0 + 60.0 * random.f64(), 0.3 * (random.f64() - 0.5), VOWELS_HZ[random.usize(..4)]);
-        let (pause, hiss) = (index % 7 == 6, index % 3 == 2);
+        let pitch_hz = 100.0 + 60.0 * random.f64();
+        let glide = 0.3 * (random.f64() - 0.5);
+        let vowel = VOWELS_HZ[random.usize(..4)];
+        let pause = index % 7 == 6;
+        let hiss = index % 3 == 2;
         let cycles = |n: usize| pitch_hz * n as f64 / rate_hz * (1.0 + glide * n as f64 / length as f64);
         let mut source = |n: usize| {
             if hiss {

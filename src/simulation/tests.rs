@@ -10,7 +10,8 @@ const KEMAR: &str = "head.model = 'kemar'";
 /// KEMAR listening, moved 5 cm to the left at `move_s`.
 fn world(layout: &str, move_s: f64) -> World {
     let listener = scene(&format!("{KEMAR}\n{layout}"));
-    let (seat, mut aside) = (listener.setup.placement(), listener.setup.placement());
+    let seat = listener.setup.placement();
+    let mut aside = listener.setup.placement();
     aside.0[1] = 0.05;
     let motion = Motion::new(vec![(move_s, seat), (move_s + 0.01, aside)]).unwrap();
     World {
@@ -90,7 +91,8 @@ fn following_works_at_other_rates_latencies_and_layouts() {
 fn ten_still_minutes_of_mono_lose_under_2_db() {
     let mut simulation =
         start(KEMAR, "follow", World { signal_to_noise_db: 20.0, ..world("", 1e6) }, Kind::Mono);
-    let (early, late) = (simulation.beta_at(10.0), simulation.beta_at(610.0));
+    let early = simulation.beta_at(10.0);
+    let late = simulation.beta_at(610.0);
     println!("β goes from {early:.1} to {late:.1} dB");
     assert!(late > early - 2.0 && late > 30.0);
 }
@@ -119,13 +121,16 @@ fn every_learning_mode_beats_the_average_head_and_recovers_from_a_move() {
 fn adaptation_freezes_on_silence_talk_and_lost_microphones() {
     for mode in ["follow", "equations", "perturbation-per-bin"] {
         let mut simulation = start(KEMAR, mode, world("", 1e6), Kind::Noise);
-        let (before, voice) = (simulation.beta_at(3.0), programme(Kind::Speech, RATE_HZ));
+        let before = simulation.beta_at(3.0);
+        let voice = programme(Kind::Speech, RATE_HZ);
         let mut talk = voice[0].chunks(BLOCK).cycle();
         simulation.run_spoilt(9.0, |microphones| {
             let words = talk.next().unwrap();
-            microphones
-                .iter_mut()
-                .for_each(|ear| ear.iter_mut().zip(words).for_each(|(sample, word)| *sample += 4.0 * word));
+            for ear in microphones.iter_mut() {
+                for (sample, word) in ear.iter_mut().zip(words) {
+                    *sample += 4.0 * word;
+                }
+            }
         });
         simulation.run_spoilt(10.0, |microphones| microphones[1].fill(f32::NAN));
         assert_eq!(simulation.status().state, State::MicrophonesLost);
@@ -148,8 +153,16 @@ fn swapped_microphones_are_named_and_not_learned() {
 fn the_howl_guard_opens_the_loop_within_200_ms() {
     let mut late = [0; 2].map(|_| crate::dsp::delay::WholeDelay::new(200));
     let faults: [&mut dyn FnMut(&mut Planar); 3] = [
-        &mut |microphones| microphones.iter_mut().flatten().for_each(|sample| *sample *= 10.0),
-        &mut |microphones| microphones.iter_mut().zip(&mut late).for_each(|(ear, delay)| delay.process(ear)),
+        &mut |microphones| {
+            for sample in microphones.iter_mut().flatten() {
+                *sample *= 10.0;
+            }
+        },
+        &mut |microphones| {
+            for (ear, delay) in microphones.iter_mut().zip(&mut late) {
+                delay.process(ear);
+            }
+        },
         &mut swap,
     ];
     for fault in faults {
@@ -173,12 +186,15 @@ fn the_closed_loop_feeds_the_models_error_back() {
         let [mut closed, mut open] = ["feedback", "monitor"].map(|mode| {
             start(setup, mode, World { signal_to_noise_db: 80.0, ..world("", 1e6) }, Kind::Noise)
         });
-        [&mut closed, &mut open].into_iter().for_each(|simulation| simulation.run_until(3.0));
+        for simulation in [&mut closed, &mut open] {
+            simulation.run_until(3.0);
+        }
         assert_eq!(closed.status().state, State::LoopClosed);
         f64::from(closed.feeds[0].iter().zip(&open.feeds[0]).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max))
             / RMS
     };
-    let (matched, mismatched) = (difference(KEMAR), difference("head.model = 'sphere'"));
+    let matched = difference(KEMAR);
+    let mismatched = difference("head.model = 'sphere'");
     assert!(mismatched > 3.0 * matched && (0.01..1.0).contains(&mismatched), "{matched} and {mismatched}");
 }
 
@@ -187,7 +203,8 @@ fn one_action_measures_a_head_that_the_design_has_never_seen() {
     for (latency, reverberation_s, least_db) in [("normal", 0.0, 30.0), ("long", 0.3, 18.0)] {
         let mut world = World { reverberation_s, ..world("", 1e6) };
         // The loudspeakers are not quite where the setup says, either.
-        (world.listener.setup.speakers.span_deg, world.listener.setup.speakers.distance_m) = (54.0, 1.5);
+        world.listener.setup.speakers.span_deg = 54.0;
+        world.listener.setup.speakers.distance_m = 1.5;
         let mut simulation =
             start(&format!("head.model = 'sphere'\nfilter.latency = '{latency}'"), "off", world, Kind::Noise);
         let Ok(MeasuringState::Done { round_trip_s, .. }) = simulation.measure() else { panic!() };
@@ -209,7 +226,8 @@ fn tracking_continues_from_the_measured_pose() {
 fn what_was_learned_outlives_a_comparison_and_a_filter_setting_but_not_other_loudspeakers() {
     for mode in ["follow", "equations", "perturbation-per-bin"] {
         let mut simulation = start("head.model = 'sphere'", mode, world("", 1e6), Kind::Noise);
-        let (unlearned, learned) = (simulation.beta_at(0.0), simulation.beta_at(12.0));
+        let unlearned = simulation.beta_at(0.0);
+        let learned = simulation.beta_at(12.0);
         simulation.controls.shaping.comparing = true;
         assert!(simulation.beta_at(14.0) < 9.0, "B is plain stereo");
         simulation.controls.shaping.comparing = false;

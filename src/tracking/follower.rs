@@ -26,7 +26,8 @@ impl Follower {
                 |axis| if self.settings.invert[axis] { -axes[axis] } else { axes[axis] },
             ))
         };
-        let (pose, centre) = (signed(raw), signed(self.settings.centre));
+        let pose = signed(raw);
+        let centre = signed(self.settings.centre);
         let relative = Pose {
             position_m: pose.position_m - centre.position_m,
             ..Pose::turned_by(centre.rotation().inverse() * pose.rotation())

@@ -70,17 +70,18 @@ impl Hub {
             _ => anyhow!("cannot listen on UDP port {port}: {error}"),
         })?;
         socket.set_read_timeout(Some(TIMEOUT))?;
-        let (port, callbacks, traffic) = (
-            socket.local_addr()?.port(),
-            Arc::<Mutex<Vec<Weak<Callback>>>>::default(),
-            Arc::<Mutex<Traffic>>::default(),
-        );
-        let (told, counted) = (callbacks.clone(), traffic.clone());
+        let port = socket.local_addr()?.port();
+        let callbacks = Arc::<Mutex<Vec<Weak<Callback>>>>::default();
+        let traffic = Arc::<Mutex<Traffic>>::default();
+        let told = callbacks.clone();
+        let counted = traffic.clone();
         let thread = Background::spawn("tracker", move |closing| {
-            let (mut decoder, mut packet, mut second) =
-                (Decoder::default(), [0; LARGEST_PACKET + 1], (clock_s(Instant::now()), 0));
+            let mut decoder = Decoder::default();
+            let mut packet = [0; LARGEST_PACKET + 1];
+            let mut second = (clock_s(Instant::now()), 0);
             while !closing.load(Ordering::Acquire) {
-                let (received, time_s) = (socket.recv(&mut packet), clock_s(Instant::now()));
+                let received = socket.recv(&mut packet);
+                let time_s = clock_s(Instant::now());
                 if let Some(pose) = received.ok().and_then(|length| decoder.decode(&packet[..length], time_s))
                 {
                     second.1 += 1;
@@ -96,8 +97,8 @@ impl Hub {
                 let mut traffic = lock(&counted);
                 traffic.unknown = decoder.unknown.take().or(traffic.unknown.take());
                 if time_s >= second.0 + 1.0 {
-                    (traffic.packets_per_s, second) =
-                        ((f64::from(second.1) / (time_s - second.0)).round() as u32, (time_s, 0));
+                    traffic.packets_per_s = (f64::from(second.1) / (time_s - second.0)).round() as u32;
+                    second = (time_s, 0);
                 }
             }
         })?;

@@ -24,8 +24,8 @@ pub struct Estimate {
 impl Estimate {
     /// The pose at `time_s`, as it can be told at `now_s`.
     pub fn at(&self, time_s: f64, now_s: f64) -> Axes {
-        let (ahead_s, trust) =
-            (time_s - self.time_s + self.lag_s, smooth_step(now_s - self.time_s, STALE_S.1, STALE_S.0));
+        let ahead_s = time_s - self.time_s + self.lag_s;
+        let trust = smooth_step(now_s - self.time_s, STALE_S.1, STALE_S.0);
         std::array::from_fn(|axis| {
             let [value, speed, acceleration] = self.axes[axis];
             value
@@ -79,7 +79,9 @@ impl Mailbox {
         self.version.fetch_add(1, Ordering::Relaxed);
         fence(Ordering::Release);
         let values = [estimate.time_s, estimate.lag_s].into_iter().chain(estimate.axes.into_iter().flatten());
-        self.values.iter().zip(values).for_each(|(slot, value)| slot.store(value, Ordering::Relaxed));
+        for (slot, value) in self.values.iter().zip(values) {
+            slot.store(value, Ordering::Relaxed);
+        }
         self.version.fetch_add(1, Ordering::Release);
     }
 

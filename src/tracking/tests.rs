@@ -146,9 +146,9 @@ fn the_pose_is_recentred_inverted_and_held_when_packets_stop() {
         ..Tracker::default()
     };
     let mut follower = Follower::new(mailbox.clone(), settings);
-    (0..=100).map(|step| f64::from(step) / 100.0).for_each(|time_s| {
-        follower.take([0.0, 0.5 + 0.1 * time_s, 0.0, 170.0 + 30.0 * time_s, 0.0, 0.0], time_s)
-    });
+    for time_s in (0..=100).map(|step| f64::from(step) / 100.0) {
+        follower.take([0.0, 0.5 + 0.1 * time_s, 0.0, 170.0 + 30.0 * time_s, 0.0, 0.0], time_s);
+    }
     let estimate = mailbox.news(0).unwrap().0;
     assert_pose(estimate.at(1.02, 1.0), [0.0, -0.105, 0.0, 31.5, 0.0, 0.0]);
     assert_pose(estimate.at(60.0, 60.0), [0.0, -0.1, 0.0, 30.0, 0.0, 0.0]);

@@ -75,8 +75,8 @@ pub fn entry() -> PluginEntry {
 
 impl Plugin {
     pub fn new(channels: usize) -> Self {
-        let (entry, name) =
-            (entry(), if channels == 2 { "Crossnull".into() } else { format!("Crossnull {channels}") });
+        let entry = entry();
+        let name = if channels == 2 { "Crossnull".into() } else { format!("Crossnull {channels}") };
         let descriptor = entry
             .get_plugin_factory()
             .unwrap()
@@ -146,7 +146,8 @@ impl Plugin {
     }
 
     pub fn any_change(&mut self, time: usize, random: &mut fastrand::Rng) -> Change {
-        let (handle, mut buffer) = (self.instance.plugin_handle(), ParamInfoBuffer::new());
+        let handle = self.instance.plugin_handle();
+        let mut buffer = ParamInfoBuffer::new();
         let params = handle.get_extension::<PluginParams>().unwrap();
         let info = params.get_info(&handle, random.u32(..params.count(&handle)), &mut buffer).unwrap();
         // Half go back to the default, or a usable room would be rare.
@@ -181,7 +182,8 @@ impl Plugin {
     }
 
     pub fn save(&mut self) -> Vec<u8> {
-        let (handle, mut state) = (self.instance.plugin_handle(), Vec::new());
+        let handle = self.instance.plugin_handle();
+        let mut state = Vec::new();
         handle.get_extension::<PluginState>().unwrap().save(&handle, &mut state).unwrap();
         state
     }
@@ -239,8 +241,8 @@ impl Player<'_> {
         let mut input = input.to_vec();
         input.resize(self.channels.max(4), vec![0.0; frames]);
         let mut output = vec![vec![0.0; frames]; self.channels];
-        let (mut input_ports, mut output_ports) =
-            (AudioPorts::with_capacity(input.len(), 2), AudioPorts::with_capacity(self.channels, 1));
+        let mut input_ports = AudioPorts::with_capacity(input.len(), 2);
+        let mut output_ports = AudioPorts::with_capacity(self.channels, 1);
         let mut start = 0;
         while start < frames {
             let block = start..frames.min(start + block_size());

@@ -19,7 +19,9 @@ fn json(state: &[u8]) -> Value {
 fn assert_holds(new: &Value, old: &Value, path: &str) {
     match old {
         Value::Object(old) => {
-            old.iter().for_each(|(key, old)| assert_holds(&new[key], old, &format!("{path}/{key}")))
+            for (key, old) in old.iter() {
+                assert_holds(&new[key], old, &format!("{path}/{key}"));
+            }
         }
         _ => assert!(new == old, "{path} changed"),
     }
@@ -27,7 +29,9 @@ fn assert_holds(new: &Value, old: &Value, path: &str) {
 
 #[test]
 fn a_format_1_project_opens_whole_and_sounds_like_its_setup_file() {
-    let (folder, mut input, mut plugin) = (Folder::new(), noise(2, 24_000, 1), Plugin::new(2));
+    let folder = Folder::new();
+    let mut input = noise(2, 24_000, 1);
+    let mut plugin = Plugin::new(2);
     input[1].fill(0.0);
     plugin.load(STATE);
     assert_holds(&json(&plugin.save()), &json(STATE), "");

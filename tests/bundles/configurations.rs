@@ -33,8 +33,9 @@ fn between(random: &mut Rng, low: f64, high: f64) -> f64 {
 }
 
 fn speakers(random: &mut Rng, width: usize) -> (Value, Vec<[f64; 3]>) {
-    let (layout, distance_m, span_deg) =
-        (pick(random, &["pair", "line", "custom"]), between(random, 0.4, 6.0), between(random, 4.0, 170.0));
+    let layout = pick(random, &["pair", "line", "custom"]);
+    let distance_m = between(random, 0.4, 6.0);
+    let span_deg = between(random, 4.0, 170.0);
     // Now and then there are more loudspeakers than outputs.
     let count = if layout == "pair" { 2 } else { random.usize(2..=(width + 1).min(32)) };
     let position = |index: usize| match (layout, 0.5 - index as f64 / (count - 1) as f64) {
@@ -46,7 +47,8 @@ fn speakers(random: &mut Rng, width: usize) -> (Value, Vec<[f64; 3]>) {
     };
     let positions_m: Vec<[f64; 3]> = (0..count).map(position).collect();
     let mut list = |usual: Value, any: &dyn Fn(&mut Rng) -> Value| -> Vec<Value> {
-        let (kind, common) = (random.u8(..3), any(random));
+        let kind = random.u8(..3);
+        let common = any(random);
         (0..count).map(|_| [usual.clone(), common.clone(), any(random)][usize::from(kind)].clone()).collect()
     };
     let speakers = json!({
@@ -183,13 +185,14 @@ impl Configuration {
         };
         assert!(feeds.iter().flatten().all(|sample| sample.is_finite()), "not finite in {}", describe());
         assert!(feeds.iter().flatten().any(|&sample| sample != 0.0), "silence in {}", describe());
-        let (rate_hz, size) = (f64::from(self.rate_hz), feeds[0].len().next_power_of_two());
+        let rate_hz = f64::from(self.rate_hz);
+        let size = feeds[0].len().next_power_of_two();
         let transform = rustfft::FftPlanner::new().plan_fft_forward(size);
         let most_gain = if is_bypassed { 1.001 } else { self.most_gain() };
         for (speaker, feed) in feeds.iter().enumerate() {
             let setting = |key: &str| self.setup["speakers"][key][speaker].as_f64().unwrap_or(0.0);
-            let (trim, limit_hz) =
-                (10f64.powf(setting("trim_db") / 20.0), setting("low_limit_hz").min(0.45 * rate_hz));
+            let trim = 10f64.powf(setting("trim_db") / 20.0);
+            let limit_hz = setting("low_limit_hz").min(0.45 * rate_hz);
             let mut response: Vec<Complex64> =
                 feed.iter().map(|&sample| f64::from(sample / CLICK).into()).collect();
             response.resize(size, Complex64::ZERO);
@@ -225,7 +228,8 @@ impl Configuration {
     }
 
     fn try_vst3(&self) {
-        let (plugin, mode) = (Vst3::new(self.width), if self.is_offline { OFFLINE } else { REAL_TIME });
+        let plugin = Vst3::new(self.width);
+        let mode = if self.is_offline { OFFLINE } else { REAL_TIME };
         plugin.load(&self.state());
         plugin.set_up(mode, self.rate_hz.into(), self.block);
         plugin.set_active(true);
@@ -252,7 +256,8 @@ fn any_configuration_keeps_to_its_trims_low_limits_and_boost() {
     let count = std::env::var("CROSSNULL_CONFIGURATIONS").map_or(24, |count| count.parse().unwrap());
     let fails = |&seed: &u64| {
         let attempt = || {
-            let (mut random, folders) = (Rng::with_seed(seed), [Folder::new(), Folder::new()]);
+            let mut random = Rng::with_seed(seed);
+            let folders = [Folder::new(), Folder::new()];
             let [configuration, next] =
                 folders.each_ref().map(|folder| Configuration::new(&mut random, folder));
             configuration.try_clap(&next);

@@ -77,7 +77,8 @@ fn latency_and_tail_are_the_measured_ones() {
     for latency in ["Low", "Normal", "Long"] {
         let mut plugin = Plugin::new(2).with(&[("Latency", latency)]).start(Realtime);
         let mut click = vec![vec![0.0; 30_000]; 2];
-        (click[0][0], click[1][0]) = (0.1, 0.1);
+        click[0][0] = 0.1;
+        click[1][0] = 0.1;
         let left = plugin.play(&click, &[], || 300).remove(0);
         assert_eq!(
             (0..left.len()).max_by(|&a, &b| left[a].abs().total_cmp(&left[b].abs())),
@@ -90,7 +91,8 @@ fn latency_and_tail_are_the_measured_ones() {
 #[test]
 fn a_new_latency_waits_for_the_restart_it_asks_for() {
     let mut plugin = Plugin::new(2).start(Realtime);
-    let (normal, change) = (plugin.latency(), plugin.change(0, "Latency", "Low"));
+    let normal = plugin.latency();
+    let change = plugin.change(0, "Latency", "Low");
     plugin.play(&noise(2, 512, 1), &[change], || 512);
     assert!(plugin.wants_restart() && plugin.latency() == normal);
     assert_eq!(plugin.start(Realtime).latency(), 240);
@@ -108,7 +110,8 @@ fn state_round_trips_and_is_right_from_the_first_sample_even_while_active() {
     ];
     let mut original = Plugin::new(2).with(&settings).start(Offline);
     let input = noise(2, 8000, 1);
-    let (state, wanted) = (original.save(), original.play(&input, &[], || 256));
+    let state = original.save();
+    let wanted = original.play(&input, &[], || 256);
 
     let mut idle = Plugin::new(2);
     idle.load(&state);
@@ -124,9 +127,11 @@ fn state_round_trips_and_is_right_from_the_first_sample_even_while_active() {
 
 #[test]
 fn instances_come_and_go_mid_redesign() {
-    let (input, mut random) = (noise(2, 1024, 1), fastrand::Rng::with_seed(1));
+    let input = noise(2, 1024, 1);
+    let mut random = fastrand::Rng::with_seed(1);
     let mut steady = Plugin::new(2).start(Offline);
-    let (mut others, mut heard) = (Vec::new(), Vec::new());
+    let mut others = Vec::new();
+    let mut heard = Vec::new();
     for round in 0..60 {
         let mut plugin = Plugin::new([2, 16][round % 2]).with(&[("Latency", "Long")]).start(Realtime);
         let change = plugin.change(0, "Yaw", round);
@@ -150,9 +155,10 @@ fn the_stereo_plugin_comes_first() {
 fn sixteen_loudspeakers_follow_the_head_and_the_walls() {
     let mut plugin = Plugin::new(16).with(&[("Head Model", "Sphere")]).start(Offline);
     let lanes = [HEAD[1], HEAD[3], ("Left Wall", "left_m", 1.2, 0.2), ("Right Wall", "right_m", 1.3, -0.3)];
-    let (input, (changes, csv)) = (noise(2, 30_000, 1), movement(&mut plugin, &lanes, 30_000));
-    let (bounced, setup) =
-        (plugin.bounce(&input, &changes, || 333), "head.model = 'sphere'\nspeakers.layout = 'line'");
+    let input = noise(2, 30_000, 1);
+    let (changes, csv) = movement(&mut plugin, &lanes, 30_000);
+    let bounced = plugin.bounce(&input, &changes, || 333);
+    let setup = "head.model = 'sphere'\nspeakers.layout = 'line'";
     assert!(null_db(&bounced, &Folder::new().render(&input, setup, Some(&csv))) < -80.0);
     assert!(
         null_db(
@@ -177,7 +183,8 @@ fn naming_sofa(state: &[u8], path: &std::path::Path) -> Vec<u8> {
 
 #[test]
 fn a_project_outlives_its_sofa_file_and_a_bad_file_changes_nothing() {
-    let (folder, input) = (Folder::new(), noise(2, 6000, 1));
+    let folder = Folder::new();
+    let input = noise(2, 6000, 1);
     folder.write("me.sofa", include_bytes!("../fixtures/two-points.sofa"));
     let wanted = folder.render(&input, "head = { model = 'sofa', file = 'me.sofa' }", None);
     let mut plugin = Plugin::new(2);

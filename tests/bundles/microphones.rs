@@ -15,7 +15,8 @@ fn plugin(channels: usize, mode: &str) -> Plugin {
 
 /// Plays noise with the loop closed. Inputs 3 and 4 are the sidechain of the stereo plugin.
 fn play_looped(plugin: &mut Plugin, seconds: usize, press_measure: bool) -> Audio {
-    let (programme, mut feeds) = (noise(2, seconds * RATE_HZ as usize, 1), vec![Vec::new(); 2]);
+    let programme = noise(2, seconds * RATE_HZ as usize, 1);
+    let mut feeds = vec![Vec::new(); 2];
     for start in (0..programme[0].len() - BLOCK).step_by(BLOCK) {
         let heard = |ear: usize| {
             (start..start + BLOCK)
@@ -33,10 +34,9 @@ fn play_looped(plugin: &mut Plugin, seconds: usize, press_measure: bool) -> Audi
         } else {
             Vec::new()
         };
-        feeds
-            .iter_mut()
-            .zip(plugin.play(&input, &changes, || BLOCK))
-            .for_each(|(all, block)| all.extend(block));
+        for (all, block) in feeds.iter_mut().zip(plugin.play(&input, &changes, || BLOCK)) {
+            all.extend(block);
+        }
     }
     feeds
 }

@@ -60,9 +60,11 @@ fn an_hour_of_anything() {
     });
 
     // One instance stays throughout, so the library is never unloaded and leaks add up.
-    let (mut random, mut steady, input) =
-        (Rng::with_seed(1), Plugin::new(2).start(Offline), noise(2, 4800, 1));
-    let (mut states, mut memory) = (vec![steady.save()], Vec::new());
+    let mut random = Rng::with_seed(1);
+    let mut steady = Plugin::new(2).start(Offline);
+    let input = noise(2, 4800, 1);
+    let mut states = vec![steady.save()];
+    let mut memory = Vec::new();
     for life in 1..=2 * minutes {
         live(&mut random, &mut states, &heartbeat);
         assert!(steady.play(&input, &[], || 480)[0].iter().any(|sample| sample.abs() > 0.01));

@@ -68,8 +68,9 @@ impl Vst3 {
         unsafe {
             let entry: libloading::Symbol<extern "system" fn() -> *mut IPluginFactory> =
                 LIBRARY.get(b"GetPluginFactory").unwrap();
-            let (factory, mut info, mut made) =
-                (ComPtr::from_raw(entry()).unwrap(), std::mem::zeroed(), std::ptr::null_mut());
+            let factory = ComPtr::from_raw(entry()).unwrap();
+            let mut info = std::mem::zeroed();
+            let mut made = std::ptr::null_mut();
             assert_eq!(factory.getClassInfo(channels.ilog2() as i32 - 1, &mut info), kResultOk);
             factory.createInstance(info.cid.as_ptr(), IComponent::IID.as_ptr().cast(), &mut made);
             let component: ComPtr<IComponent> = ComPtr::from_raw(made.cast()).unwrap();
@@ -110,7 +111,8 @@ impl Vst3 {
         mut before_block: impl FnMut(),
     ) -> Audio {
         let frames = input[0].len();
-        let (mut input, mut output) = (input.to_vec(), vec![vec![0.0; frames]; self.channels]);
+        let mut input = input.to_vec();
+        let mut output = vec![vec![0.0; frames]; self.channels];
         input.resize(self.channels, vec![0.0; frames]);
         for start in (0..frames).step_by(block) {
             before_block();

@@ -18,7 +18,8 @@ const ORDERS: [fn(&Vst3, i32); 3] = [
 ];
 
 fn started(params: serde_json::Value, setup: serde_json::Value) -> Vst3 {
-    let (plugin, stored) = (Vst3::new(2), json!({ "format": 1, "setup": setup }).to_string());
+    let plugin = Vst3::new(2);
+    let stored = json!({ "format": 1, "setup": setup }).to_string();
     plugin.load(&json!({ "version": "", "params": params, "fields": { "crossnull": stored } }).to_string());
     ORDERS[0](&plugin, REAL_TIME);
     plugin
@@ -26,7 +27,8 @@ fn started(params: serde_json::Value, setup: serde_json::Value) -> Vst3 {
 
 #[test]
 fn playback_follows_the_tracker_and_a_bounce_does_not() {
-    let (sender, input) = (UdpSocket::bind("127.0.0.1:0").unwrap(), noise(2, 512 * 24, 1));
+    let sender = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let input = noise(2, 512 * 24, 1);
     for set_mode in ORDERS {
         let port = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
         let plugin =

@@ -13,7 +13,8 @@ use x11rb::protocol::xproto::{ConnectionExt, ImageFormat, WindowClass};
 #[ignore = "needs an X server; `cargo xtask test` starts one"]
 fn the_editor_draws_and_survives_50_openings_while_audio_runs() {
     let (x11, screen) = x11rb::connect(None).unwrap();
-    let (parent, root) = (x11.generate_id().unwrap(), x11.setup().roots[screen].root);
+    let parent = x11.generate_id().unwrap();
+    let root = x11.setup().roots[screen].root;
     x11.create_window(0, parent, root, 0, 0, 1180, 720, 0, WindowClass::INPUT_OUTPUT, 0, &Default::default())
         .unwrap();
     x11.map_window(parent).unwrap().check().unwrap();
@@ -23,8 +24,9 @@ fn the_editor_draws_and_survives_50_openings_while_audio_runs() {
         image.data.chunks(4).map(<[u8]>::to_vec).collect::<std::collections::HashSet<_>>().len()
     };
 
-    let (mut plugin, input, finished) =
-        (Plugin::new(2).start(Realtime), noise(2, 4096, 1), AtomicBool::new(false));
+    let mut plugin = Plugin::new(2).start(Realtime);
+    let input = noise(2, 4096, 1);
+    let finished = AtomicBool::new(false);
     let (mut player, instance) = plugin.split();
     std::thread::scope(|scope| {
         let audio = scope.spawn(|| {

@@ -39,8 +39,11 @@ impl Folder {
             sample_format: hound::SampleFormat::Float,
         };
         let mut writer = hound::WavWriter::create(self.path(name), spec).unwrap();
-        (0..audio[0].len())
-            .for_each(|frame| audio.iter().for_each(|channel| writer.write_sample(channel[frame]).unwrap()));
+        for frame in 0..audio[0].len() {
+            for channel in audio.iter() {
+                writer.write_sample(channel[frame]).unwrap();
+            }
+        }
         writer.finalize().unwrap();
     }
 
@@ -125,9 +128,9 @@ pub fn left_over_right_db(ears: &[Vec<f32>]) -> f64 {
             .map(|&sample| rustfft::num_complex::Complex64::from(f64::from(sample)))
             .collect();
         let size = spectrum.len();
-        spectrum.iter_mut().enumerate().for_each(|(time, sample)| {
-            *sample *= (std::f64::consts::PI * time as f64 / size as f64).sin().powi(2)
-        });
+        for (time, sample) in spectrum.iter_mut().enumerate() {
+            *sample *= (std::f64::consts::PI * time as f64 / size as f64).sin().powi(2);
+        }
         rustfft::FftPlanner::new().plan_fft_forward(size).process(&mut spectrum);
         spectrum[size / 120..size / 6].iter().map(|bin| bin.norm_sqr()).sum::<f64>()
     };

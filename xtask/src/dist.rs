@@ -10,7 +10,8 @@ use std::process::Command;
 
 pub fn dist() -> Result<()> {
     let (version, notices) = notices()?;
-    let (name, dist) = (format!("crossnull-{version}-{OS}-{ARCH}"), target_dir().join("dist"));
+    let name = format!("crossnull-{version}-{OS}-{ARCH}");
+    let dist = target_dir().join("dist");
     let folder = dist.join(&name);
     remove(&folder)?;
     std::fs::create_dir_all(folder.join("assets"))?;

@@ -8,8 +8,10 @@ use std::path::{Path, PathBuf};
 pub fn install() -> Result<()> {
     bundle()?;
     for format in ["clap", "vst3"] {
-        let (name, folder) = (format!("Crossnull.{format}"), plugin_folder(format)?);
-        let (staged, installed) = (folder.join(format!(".{name}.partial")), folder.join(&name));
+        let name = format!("Crossnull.{format}");
+        let folder = plugin_folder(format)?;
+        let staged = folder.join(format!(".{name}.partial"));
+        let installed = folder.join(&name);
         // A running host keeps the old library, which is replaced and not written over.
         fs::create_dir_all(&folder).with_context(|| format!("cannot create {}", folder.display()))?;
         remove(&staged)?;

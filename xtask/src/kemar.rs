@@ -13,7 +13,8 @@ pub fn derive(source: Option<&str>) -> Result<()> {
     let read = |name: &str| -> Result<Vec<f64>> {
         Ok(file.dataset(name)?.read_array::<f64>()?.into_iter().collect())
     };
-    let (positions, responses) = (read("SourcePosition")?, read("Data.IR")?);
+    let positions = read("SourcePosition")?;
+    let responses = read("Data.IR")?;
     ensure!(
         read("Data.SamplingRate")? == [44_100.0] && responses.len() == 710 * 2 * TAPS,
         "{source} is not the MIT KEMAR set"

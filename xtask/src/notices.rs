@@ -33,7 +33,8 @@ pub fn notices() -> Result<(String, String)> {
     )?;
     let metadata: Value =
         serde_json::from_str(&output(cargo(&["metadata", "--format-version", "1"]).args(options))?)?;
-    let (mut own_version, mut users) = (String::new(), BTreeMap::<String, Vec<&str>>::new());
+    let mut own_version = String::new();
+    let mut users = BTreeMap::<String, Vec<&str>>::new();
     let mut notices = std::fs::read_to_string("assets/README.md")?
         + "\n# Crates\n\nAll are unchanged; the source of each is at its address.\n\n";
     for package in metadata["packages"].as_array().context("cargo listed no packages")? {

@@ -33,7 +33,8 @@ pub fn test() -> Result<()> {
 pub fn python() -> Result<PathBuf> {
     let venv = target_dir().join("venv");
     let python = venv.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
-    let (installed, wanted) = (venv.join("installed.txt"), std::fs::read(REQUIREMENTS)?);
+    let installed = venv.join("installed.txt");
+    let wanted = std::fs::read(REQUIREMENTS)?;
     if !python.exists() || std::fs::read(&installed).ok().as_ref() != Some(&wanted) {
         run(Command::new(if cfg!(windows) { "python" } else { "python3" })
             .args(["-m", "venv", "--clear"])

@@ -34,7 +34,8 @@ impl BruteFir {
             );
             for (path, taps) in case.taps.iter().enumerate() {
                 write_floats(folder.join(path.to_string()), taps)?;
-                let (from, to) = (path / case.outputs, path % case.outputs);
+                let from = path / case.outputs;
+                let to = path % case.outputs;
                 writeln!(config, "coeff {path} {{ filename: \"{path}\"; format: \"FLOAT_LE\"; }};")?;
                 writeln!(
                     config,

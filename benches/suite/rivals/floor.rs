@@ -21,14 +21,17 @@ fn fft_s(size: usize) -> f64 {
     let [mut from, mut to, mut scratch] =
         [size, size, plan.get_outofplace_scratch_len()].map(|size| vec![Complex32::ZERO; size]);
     least_s(|| {
-        (0..REPEATS).for_each(|_| plan.process_outofplace_with_scratch(&mut from, &mut to, &mut scratch))
+        for _ in 0..REPEATS {
+            plan.process_outofplace_with_scratch(&mut from, &mut to, &mut scratch);
+        }
     })
 }
 
 /// Returns the multiply-adds in one repeat.
 #[inline(always)]
 fn multiply_add<S: Simd>(simd: S) -> usize {
-    let (factor, mut sums) = (simd.splat_f32s(black_box(0.5)), black_box([simd.splat_f32s(1.0); 12]));
+    let factor = simd.splat_f32s(black_box(0.5));
+    let mut sums = black_box([simd.splat_f32s(1.0); 12]);
     for _ in 0..16 * REPEATS {
         for sum in &mut sums {
             *sum = mul_add(simd, *sum, factor, factor);

@@ -10,24 +10,25 @@ use fft_convolver::{FFTConvolver, TwoStageFFTConvolver};
 
 fn play(case: &Case, mut process: impl FnMut(&Planar, &mut Planar)) -> (Planar, f64) {
     let frames = case.signal.frames();
-    let (mut input, mut output) = (Planar::zeros(INPUTS, BLOCK), Planar::zeros(case.outputs, BLOCK));
+    let mut input = Planar::zeros(INPUTS, BLOCK);
+    let mut output = Planar::zeros(case.outputs, BLOCK);
     let mut step = |start: usize, output: &mut Planar| {
-        input
-            .iter_mut()
-            .zip(case.signal.iter())
-            .for_each(|(to, from)| to.copy_from_slice(&from[start..][..BLOCK]));
+        for (to, from) in input.iter_mut().zip(case.signal.iter()) {
+            to.copy_from_slice(&from[start..][..BLOCK]);
+        }
         process(&input, std::hint::black_box(output));
     };
     let mut result = Planar::zeros(case.outputs, frames);
     for start in (0..frames).step_by(BLOCK) {
         step(start, &mut output);
-        result
-            .iter_mut()
-            .zip(output.iter())
-            .for_each(|(to, from)| to[start..][..BLOCK].copy_from_slice(from));
+        for (to, from) in result.iter_mut().zip(output.iter()) {
+            to[start..][..BLOCK].copy_from_slice(from);
+        }
     }
     let start_s = cpu_s(libc::RUSAGE_SELF);
-    (0..case.timed_blocks()).for_each(|block| step(block * BLOCK % frames, &mut output));
+    for block in 0..case.timed_blocks() {
+        step(block * BLOCK % frames, &mut output);
+    }
     (result, 1e9 * (cpu_s(libc::RUSAGE_SELF) - start_s) / case.timed_blocks() as f64)
 }
 
@@ -75,7 +76,9 @@ impl FftConvolver {
             output.clear();
             for (index, path) in paths.iter_mut().enumerate() {
                 process(path, &input[index / case.outputs], &mut part);
-                output[index % case.outputs].iter_mut().zip(&part).for_each(|(sum, part)| *sum += part);
+                for (sum, part) in output[index % case.outputs].iter_mut().zip(&part) {
+                    *sum += part;
+                }
             }
         })
     }
@@ -88,7 +91,8 @@ impl Contender for FftConvolver {
 
     /// Its uniform convolver for short filters and its two-stage one for long, each being the faster there.
     fn run(&self, case: &Case) -> Result<(Planar, f64)> {
-        let (mut uniform, mut two_stage) = (Vec::new(), Vec::new());
+        let mut uniform = Vec::new();
+        let mut two_stage = Vec::new();
         for taps in case.taps.iter() {
             uniform.push_mut(FFTConvolver::default()).init(BLOCK, taps)?;
             two_stage.push_mut(TwoStageFFTConvolver::default()).init_default(BLOCK, taps)?;

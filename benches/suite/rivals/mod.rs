@@ -53,7 +53,8 @@ struct Row {
 }
 
 fn race(case: &Case, contenders: &[&dyn Contender]) -> Result<Row> {
-    let (expected, mut times) = (contenders[0].run(case)?.0, vec![Vec::new(); contenders.len()]);
+    let expected = contenders[0].run(case)?.0;
+    let mut times = vec![Vec::new(); contenders.len()];
     for _ in 0..ROUNDS {
         for (contender, times) in contenders.iter().zip(&mut times) {
             let (output, time_ns) = contender.run(case)?;
@@ -91,7 +92,8 @@ fn available<T: Contender + 'static>(rival: Result<T>) -> Option<Box<dyn Contend
 
 fn rows() -> impl Iterator<Item = Result<Row>> {
     CASES.into_iter().map(|(outputs, taps, _)| {
-        let (case, folder) = (Case::new(outputs, taps), tempfile::tempdir()?);
+        let case = Case::new(outputs, taps);
+        let folder = tempfile::tempdir()?;
         let programs = [
             available(zita::Zita::tuned(&case, folder.path())),
             available(brutefir::BruteFir::new(&case, folder.path())),

@@ -16,11 +16,9 @@ static RECENT: Mutex<VecDeque<(u64, Arc<Controller>)>> = Mutex::new(VecDeque::ne
 pub fn key(plant: &[Mat<f64>], settings: impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
     settings.hash(&mut hasher);
-    plant
-        .iter()
-        .flat_map(|step| [0, 1].map(|column| step.col_as_slice(column)))
-        .flatten()
-        .for_each(|entry| entry.to_bits().hash(&mut hasher));
+    for entry in plant.iter().flat_map(|step| [0, 1].map(|column| step.col_as_slice(column))).flatten() {
+        entry.to_bits().hash(&mut hasher);
+    }
     hasher.finish()
 }
 

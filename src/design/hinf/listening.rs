@@ -50,10 +50,12 @@ pub struct Synthesis {
 }
 
 pub fn synthesise(scene: &Scene, timing: &Timing, progress: Progress) -> Result<Synthesis> {
-    let (setup, grid) = (&scene.setup, timing.grid());
+    let setup = &scene.setup;
+    let grid = timing.grid();
     let speakers = setup.speakers.channels();
     ensure!(speakers == 2, "it needs a pair of loudspeakers, but the layout has {speakers}");
-    let (multiple, size) = (timing.rate_multiple, timing.design_size / timing.rate_multiple);
+    let multiple = timing.rate_multiple;
+    let size = timing.design_size / timing.rate_multiple;
     let rate_hz = timing.rate_hz / multiple as f64;
     let preview = (timing.modelling_delay / multiple).saturating_sub(RESERVED).min(LONGEST_PREVIEW);
     ensure!(preview >= 32, "this sample rate leaves it no time at low latency");
@@ -69,12 +71,12 @@ pub fn synthesise(scene: &Scene, timing: &Timing, progress: Progress) -> Result<
     let step = RESPONSE_LENGTH.max(size) / size;
     let fine_gains: Vec<f64> =
         (0..step * grid.bins).map(|bin| power_gain(&feeds, bin.min(feeds[0][0].len() - 1)).sqrt()).collect();
-    feeds
-        .iter_mut()
-        .flatten()
-        .for_each(|response| *response = response.iter().step_by(step).take(grid.bins).copied().collect());
+    for response in feeds.iter_mut().flatten() {
+        *response = response.iter().step_by(step).take(grid.bins).copied().collect();
+    }
     let ears = product(&plant, &feeds);
-    let (found_db, plain_db) = (separation_db(&ears, grid), separation_db(&plant, grid));
+    let found_db = separation_db(&ears, grid);
+    let plain_db = separation_db(&plant, grid);
     ensure!(
         found_db >= LEAST_SEPARATION_DB.max(plain_db),
         "it separates the ears by only {found_db:.1} dB (plain stereo: {plain_db:.1} dB); allow more boost or widen the span"
@@ -103,7 +105,9 @@ pub fn synthesise(scene: &Scene, timing: &Timing, progress: Progress) -> Result<
     spectrum::scale(&mut shaping, &(0..grid.bins).map(|bin| room(bin).min(1.0)).collect::<Vec<_>>());
 
     let mut filter = wanted;
-    filter.iter_mut().flatten().for_each(|response| spectrum::multiply(response, &shaping));
+    for response in filter.iter_mut().flatten() {
+        spectrum::multiply(response, &shaping);
+    }
     let scaled = |gain: f64| {
         plain.iter().map(|row| row.iter().map(|plain| plain * gain).collect()).collect::<Vec<Vec<f64>>>()
     };

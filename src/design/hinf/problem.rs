@@ -21,8 +21,9 @@ pub fn scalar(gain: f64) -> StateSpace {
 /// A first-order shelf on both channels, with its zero and pole at these frequencies and a gain of 1 at the top.
 fn shelf(zero_hz: f64, pole_hz: f64, rate_hz: f64) -> StateSpace {
     let [low, high] = [zero_hz, pole_hz].map(|hz| (std::f64::consts::PI * hz / rate_hz).tan());
-    let (gain, zero, pole) =
-        ((1.0 + low) / (1.0 + high), (1.0 - low) / (1.0 + low), (1.0 - high) / (1.0 + high));
+    let gain = (1.0 + low) / (1.0 + high);
+    let zero = (1.0 - low) / (1.0 + low);
+    let pole = (1.0 - high) / (1.0 + high);
     // The state is scaled to unit power for white input, which keeps single precision enough.
     let scale = (1.0 - pole * pole).sqrt();
     StateSpace {
@@ -58,7 +59,8 @@ pub fn band_weight(rate_hz: f64) -> StateSpace {
 
 fn delay(samples: usize) -> StateSpace {
     let shift = Mat::from_fn(2 * samples, 2 * samples, |row, column| f64::from(u8::from(row == column + 2)));
-    let (first, rest) = (Mat::identity(2, 2), Mat::zeros(2 * samples - 2, 2));
+    let first = Mat::identity(2, 2);
+    let rest = Mat::zeros(2 * samples - 2, 2);
     StateSpace {
         a: shift,
         b: blocks(&[[first.as_ref()], [rest.as_ref()]]),

@@ -37,10 +37,9 @@ pub fn is_stable(a: &Mat<f64>) -> bool {
 /// Zeroes entries whose products would be denormal, which is very slow.
 fn tidy(mut matrix: Mat<f64>) -> Mat<f64> {
     for column in 0..matrix.ncols() {
-        matrix
-            .col_as_slice_mut(column)
-            .iter_mut()
-            .for_each(|entry| *entry = if entry.abs() < 1e-70 { 0.0 } else { *entry });
+        for entry in matrix.col_as_slice_mut(column).iter_mut() {
+            *entry = if entry.abs() < 1e-70 { 0.0 } else { *entry };
+        }
     }
     matrix
 }
@@ -51,15 +50,20 @@ impl Problem {
         let StateSpace { a, b, c, d } = &self.0;
         let identity = Mat::<f64>::identity(self.0.order(), self.0.order());
         let mut r = d.transpose() * d;
-        (0..2).for_each(|index| r[(index, index)] -= gamma * gamma);
-        let (s, cost, r_inverse) = (d.transpose() * c, c.transpose() * c, r.partial_piv_lu().inverse());
+        for index in 0..2 {
+            r[(index, index)] -= gamma * gamma;
+        }
+        let s = d.transpose() * c;
+        let cost = c.transpose() * c;
+        let r_inverse = r.partial_piv_lu().inverse();
         let mut e = a - b * (&r_inverse * &s);
         let mut g = b * (&r_inverse * b.transpose());
         let mut x = &cost - s.transpose() * (&r_inverse * &s);
         for doubling in 0.. {
             proceed()?;
             let factors = tidy(&identity + &g * &x).partial_piv_lu();
-            let (we, wg) = (tidy(factors.solve(&e)), tidy(factors.solve(&g)));
+            let we = tidy(factors.solve(&e));
+            let wg = tidy(factors.solve(&g));
             let change = e.transpose() * tidy(&x * &we);
             x = tidy(symmetric(&x + &change));
             g = tidy(symmetric(&g + tidy(&e * &wg) * e.transpose()));
@@ -75,8 +79,11 @@ impl Problem {
             }
         }
 
-        let (v, l) = (symmetric(&r + b.transpose() * (&x * b)), &s + (b.transpose() * &x) * a);
-        let (v11, v21, v22) = (v.submatrix(0, 0, 2, 2), v.submatrix(2, 0, 2, 2), v.submatrix(2, 2, 2, 2));
+        let v = symmetric(&r + b.transpose() * (&x * b));
+        let l = &s + (b.transpose() * &x) * a;
+        let v11 = v.submatrix(0, 0, 2, 2);
+        let v21 = v.submatrix(2, 0, 2, 2);
+        let v22 = v.submatrix(2, 2, 2, 2);
         let feedback = -v22.partial_piv_lu().solve(l.subrows(2, 2));
         let feedforward = -v22.partial_piv_lu().solve(v21);
         let residual = a.transpose() * (&x * a) + &cost - l.transpose() * v.partial_piv_lu().solve(&l) - &x;
@@ -96,9 +103,11 @@ impl Problem {
 
     /// The least feasible γ, from above, to within the relative `tolerance`. It is known to exceed `floor`.
     pub fn least_gamma(&self, floor: f64, tolerance: f64, progress: Progress) -> Result<f64> {
-        let (mut low, mut high) = (floor, (2.0 * floor).max(1.0));
+        let mut low = floor;
+        let mut high = (2.0 * floor).max(1.0);
         while self.controller(high, &|| progress(0.0))?.is_none() {
-            (low, high) = (high, 4.0 * high);
+            low = high;
+            high *= 4.0;
             if high > HIGHEST_GAMMA {
                 bail!("no stable controller exists for any γ up to {HIGHEST_GAMMA}");
             }

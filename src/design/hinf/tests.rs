@@ -54,11 +54,14 @@ fn synthesis_stops_when_cancelled() {
 
 /// Sample by sample in double precision, from rest.
 fn reference(system: &StateSpace, input: &Planar, frames: std::ops::Range<usize>) -> [Vec<f32>; 2] {
-    let (mut state, mut output) = (Mat::<f64>::zeros(system.order(), 1), [Vec::new(), Vec::new()]);
+    let mut state = Mat::<f64>::zeros(system.order(), 1);
+    let mut output = [Vec::new(), Vec::new()];
     for frame in frames {
         let now = Mat::from_fn(2, 1, |channel, _| f64::from(input[channel][frame % input.frames()]));
         let result = &system.c * &state + &system.d * &now;
-        (0..2).for_each(|channel| output[channel].push(result[(channel, 0)] as f32));
+        for channel in 0..2 {
+            output[channel].push(result[(channel, 0)] as f32);
+        }
         state = &system.a * &state + &system.b * &now;
     }
     output
@@ -66,13 +69,15 @@ fn reference(system: &StateSpace, input: &Planar, frames: std::ops::Range<usize>
 
 #[test]
 fn the_runner_equals_the_recursion_on_every_instruction_set() {
-    let (system, input) =
-        (cases()[0].0.controller(10.0, &|| Ok(())).unwrap().unwrap(), noise(2, 512, 1.0, 1));
+    let system = cases()[0].0.controller(10.0, &|| Ok(())).unwrap().unwrap();
+    let input = noise(2, 512, 1.0, 1);
     let wanted = reference(&system, &input, 0..512);
     for (isa, stride) in Isa::available().flat_map(|isa| [(isa, 32), (isa, 64)]) {
         let mut block = input.clone();
         Runner::new(&system, stride, isa).process(&mut block);
-        (0..2).for_each(|channel| assert_close(&block[channel], &wanted[channel], 1e-5));
+        for channel in 0..2 {
+            assert_close(&block[channel], &wanted[channel], 1e-5);
+        }
     }
 }
 
@@ -82,9 +87,12 @@ fn the_runner_equals_the_recursion_on_every_instruction_set() {
 fn the_papers_controller_is_within_80_db_of_double_precision_after_ten_minutes() {
     const SECOND: usize = 44_160;
     let system = samejima::paper_problem().unwrap().controller(0.569, &|| Ok(())).unwrap().unwrap();
-    let (mut runner, mut input) = (Runner::new(&system, 64, Isa::best()), noise(2, SECOND, 0.3, 1));
+    let mut runner = Runner::new(&system, 64, Isa::best());
+    let mut input = noise(2, SECOND, 0.3, 1);
     // An offset and deep bass drive the slowest poles.
-    input[0].iter_mut().enumerate().for_each(|(n, sample)| *sample += 0.2 + 0.3 * (n as f32 * 0.004).sin());
+    for (n, sample) in input[0].iter_mut().enumerate() {
+        *sample += 0.2 + 0.3 * (n as f32 * 0.004).sin();
+    }
     let mut block = input.clone();
     for _ in 0..600 {
         block.clone_from(&input);

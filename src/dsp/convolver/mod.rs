@@ -129,7 +129,9 @@ impl<T: AsRef<Filter>> Convolver<T> {
     /// Forgets all input and goes straight to the newest filter, which is `next` if given.
     pub fn restart(&mut self, next: Option<T>, mut retire: impl FnMut(T)) {
         self.forget(0..self.inputs_in_use);
-        self.tail.iter_mut().for_each(Tail::silence);
+        if let Some(tail) = &mut self.tail {
+            tail.silence();
+        }
         self.position = 0;
         for newer in [self.fading_in.take(), self.queued.take(), next].into_iter().flatten() {
             retire(std::mem::replace(&mut self.playing, newer));
@@ -138,8 +140,12 @@ impl<T: AsRef<Filter>> Convolver<T> {
     }
 
     fn forget(&mut self, inputs: Range<usize>) {
-        inputs.clone().for_each(|input| self.previous_input[input].fill(0.0));
-        self.tail.iter_mut().for_each(|tail| tail.forget(inputs.clone()));
+        for input in inputs.clone() {
+            self.previous_input[input].fill(0.0);
+        }
+        if let Some(tail) = &mut self.tail {
+            tail.forget(inputs.clone());
+        }
         self.head.forget(inputs);
     }
 

@@ -49,7 +49,8 @@ impl Floats {
     /// The sum over inputs and partitions of one row times the past: `[output][re, im]`.
     #[inline(always)]
     pub fn multiply<S: Simd>(&self, simd: S, row: usize, inputs: usize, past: Past<S::f32s>) -> [S::f32s; 4] {
-        let (parts, count) = (S::as_simd_f32s(&self.rows).0.as_chunks::<4>().0, self.run.count);
+        let parts = S::as_simd_f32s(&self.rows).0.as_chunks::<4>().0;
+        let count = self.run.count;
         let mut sums = Sums::new(simd);
         for input in 0..inputs {
             let parts = &parts[(row * inputs + input) * count..][..count];
@@ -75,7 +76,8 @@ pub struct Packed {
 impl Packed {
     /// Makes room, reusing the memory.
     pub fn reshape(&mut self, partitions: Partitions, run: Run, inputs: usize, pairs: usize) {
-        (self.run, self.row_length) = (run, 1 + 2 * inputs * run.count);
+        self.run = run;
+        self.row_length = 1 + 2 * inputs * run.count;
         self.low_floats = pairs * self.row_length * low_bins(partitions.block);
         self.rows.resize(pairs * self.row_length * partitions.block);
     }
@@ -89,9 +91,11 @@ impl Packed {
         let [ours, theirs] = [self, other].map(|each| S::as_simd_f32s(&each.rows[self.low_floats..]).0);
         let mut total = simd.splat_f32s(0.0);
         for (ours, theirs) in ours.chunks_exact(self.row_length).zip(theirs.chunks_exact(self.row_length)) {
-            let (scales, mut sums) = ([ours[0], simd.neg_f32s(theirs[0])], [simd.splat_f32s(0.0); 2]);
+            let scales = [ours[0], simd.neg_f32s(theirs[0])];
+            let mut sums = [simd.splat_f32s(0.0); 2];
             for (&ours, &theirs) in ours[1..].iter().zip(&theirs[1..]) {
-                let (ours, theirs) = (unpack::<S>(ours), unpack::<S>(theirs));
+                let ours = unpack::<S>(ours);
+                let theirs = unpack::<S>(theirs);
                 for (part, sum) in sums.iter_mut().enumerate() {
                     let gap = mul_add(simd, ours[part], scales[0], simd.mul_f32s(theirs[part], scales[1]));
                     *sum = mul_add(simd, gap, gap, *sum);

@@ -88,13 +88,14 @@ impl Stage {
             matches!(filters, [from, to] if to.stages[self.index].shares_with(&from.stages[self.index]));
         // In this order, one vector's past stays in the nearest cache for all outputs.
         for vector in vectors {
-            let (slots, stride) = (&history[vector * 2 * count..], 2 * count * block / S::F32_LANES);
+            let slots = &history[vector * 2 * count..];
+            let stride = 2 * count * block / S::F32_LANES;
             let past = Past { slots, stride, count, newest_slot: self.newest_slot };
             let is_low = vector * S::F32_LANES < low_bins(block);
             let quiet_sums = S::as_mut_simd_f32s(&mut self.quiet_sums).0.as_chunks_mut::<4>().0;
             for (end, (filter, outputs)) in filters.iter().zip(&mut self.sums).enumerate() {
-                let (Spectra { loud, quiet }, pairs) =
-                    (&filter.stages[self.index], filter.outputs.div_ceil(2));
+                let Spectra { loud, quiet } = &filter.stages[self.index];
+                let pairs = filter.outputs.div_ceil(2);
                 let rows = (vector * pairs..).zip(quiet_sums.iter_mut().take(pairs));
                 match quiet {
                     Some(_) if end == 1 && sharing && !is_low => {}
@@ -104,12 +105,17 @@ impl Stage {
                             *sums = packed.multiply(simd, row, filter.inputs, past);
                         }
                     }
-                    None => rows.for_each(|(_, sums)| *sums = bytemuck::Zeroable::zeroed()),
+                    None => {
+                        for (_, sums) in rows {
+                            *sums = bytemuck::Zeroable::zeroed();
+                        }
+                    }
                 }
                 for (pair, quiet) in quiet_sums.iter().take(pairs).enumerate() {
                     let loud = loud.multiply(simd, vector * pairs + pair, filter.inputs, past);
                     for member in 0..2 {
-                        let (re, im) = (2 * member, 2 * member + 1);
+                        let re = 2 * member;
+                        let im = 2 * member + 1;
                         let sums = [simd.add_f32s(loud[re], quiet[re]), simd.add_f32s(loud[im], quiet[im])];
                         S::as_mut_simd_f32s(&mut outputs[2 * pair + member]).0.as_chunks_mut().0[vector] =
                             simd.interleave_shfl_f32s(sums);

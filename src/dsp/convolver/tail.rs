@@ -35,7 +35,9 @@ impl Tail {
 
     pub fn forget(&mut self, inputs: Range<usize>) {
         for gathered in &mut self.gathered {
-            inputs.clone().for_each(|input| gathered[input].fill(0.0));
+            for input in inputs.clone() {
+                gathered[input].fill(0.0);
+            }
         }
         self.stage.forget(inputs);
     }
@@ -62,7 +64,9 @@ impl Tail {
         if position == 0 {
             self.gathered.rotate_left(1);
             std::mem::swap(&mut self.computing, &mut self.playing);
-            self.computing.iter_mut().skip(outputs).for_each(|channel| channel.fill(0.0));
+            for channel in self.computing.iter_mut().skip(outputs) {
+                channel.fill(0.0);
+            }
             self.stage.advance();
             self.tasks_done = 0;
         }
@@ -75,7 +79,8 @@ impl Tail {
             }
         }
 
-        let (slices, vectors) = (SLICES * outputs, self.period / S::F32_LANES);
+        let slices = SLICES * outputs;
+        let vectors = self.period / S::F32_LANES;
         let due = ((inputs + slices + outputs) * block.end).div_ceil(self.period);
         for task in self.tasks_done..due {
             if task < inputs {

@@ -31,10 +31,9 @@ fn written(layout: Layout, series: &[Planar], inputs: usize, precision: Precisio
 fn peaked(paths: usize, taps: usize, centre: usize, seed: u64) -> Planar {
     let mut peaked = noise(paths, taps, 0.1, seed);
     for path in peaked.iter_mut() {
-        path.iter_mut()
-            .enumerate()
-            .filter(|tap| tap.0.abs_diff(centre) > 12)
-            .for_each(|tap| *tap.1 *= 0.0056);
+        for tap in path.iter_mut().enumerate().filter(|tap| tap.0.abs_diff(centre) > 12) {
+            *tap.1 *= 0.0056;
+        }
     }
     peaked
 }
@@ -64,14 +63,17 @@ fn play(layout: Layout, input: &Planar, series: &[Planar], outputs: usize) -> Ve
 fn play_filters(layout: Layout, input: &Planar, filters: Vec<Filter>, outputs: usize) -> Vec<Vec<f32>> {
     let mut filters = filters.into_iter();
     let mut convolver = Convolver::new(layout, input.channels(), outputs, filters.next().unwrap());
-    let (mut played, mut output) = (vec![Vec::new(); outputs], Planar::zeros(outputs, BLOCK));
+    let mut played = vec![Vec::new(); outputs];
+    let mut output = Planar::zeros(outputs, BLOCK);
     for start in (0..FRAMES).step_by(BLOCK) {
         if convolver.at_period_start() {
             convolver.start_period(if start >= 20 * PERIOD { filters.next() } else { None });
         }
         convolver
             .process(&planar(input.iter().map(|channel| channel[start..][..BLOCK].to_vec())), &mut output);
-        played.iter_mut().zip(output.iter()).for_each(|(played, block)| played.extend(block));
+        for (played, block) in played.iter_mut().zip(output.iter()) {
+            played.extend(block);
+        }
     }
     played
 }
@@ -137,9 +139,12 @@ proptest! {
 
 #[test]
 fn the_writer_reuses_quiet_partitions_only_when_no_filter_holds_them() {
-    let (layout, input) = (Layout::new(BLOCK, PERIOD, 600, Isa::best()), noise(2, FRAMES, 1.0, 1));
-    let (first, mut writer) = (peaked(4, 600, 200, 2), FilterWriter::new(layout));
-    let (mut held, mut recycled) = (Filter::default(), Filter::default());
+    let layout = Layout::new(BLOCK, PERIOD, 600, Isa::best());
+    let input = noise(2, FRAMES, 1.0, 1);
+    let first = peaked(4, 600, 200, 2);
+    let mut writer = FilterWriter::new(layout);
+    let mut held = Filter::default();
+    let mut recycled = Filter::default();
     writer.write(&first, 2, Precision::Compact, &mut held);
     let mut addresses = std::collections::HashSet::new();
     for seed in 3..20 {
@@ -155,7 +160,8 @@ fn the_writer_reuses_quiet_partitions_only_when_no_filter_holds_them() {
 #[test]
 fn swapping_in_an_identical_filter_changes_nothing() {
     for taps in [300, 1500] {
-        let (input, filter) = (noise(2, FRAMES, 1.0, 1), noise(4, taps, 0.1, 2));
+        let input = noise(2, FRAMES, 1.0, 1);
+        let filter = noise(4, taps, 0.1, 2);
         let layout = Layout::new(BLOCK, PERIOD, taps, Isa::best());
         assert_eq!(play(layout, &input, &vec![filter.clone(); 5], 2), play(layout, &input, &[filter], 2));
     }

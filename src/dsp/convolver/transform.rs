@@ -35,9 +35,11 @@ impl Transform {
         let [forward, inverse] =
             [FftDirection::Forward, FftDirection::Inverse].map(|way| fft::complex32(block, way));
         let [cosines, sines] = [f64::cos, f64::sin].map(|wave| {
-            let (mut table, step) =
-                (Aligned::zeros(block), PI * (0.5 + low_bins(block) as f64) / block as f64);
-            table.iter_mut().zip(0..).for_each(|(value, n)| *value = wave(step * f64::from(n)) as f32);
+            let mut table = Aligned::zeros(block);
+            let step = PI * (0.5 + low_bins(block) as f64) / block as f64;
+            for (value, n) in table.iter_mut().zip(0..) {
+                *value = wave(step * f64::from(n)) as f32;
+            }
             table
         });
         let scratch = forward.get_outofplace_scratch_len().max(inverse.get_outofplace_scratch_len());
@@ -55,7 +57,8 @@ impl Transform {
     /// Transforms two consecutive blocks; [`Self::scatter`] fetches the result.
     #[inline(always)]
     pub fn analyse(&mut self, older: &[f32], newer: &[f32]) {
-        let (time, turns) = (cast_slice_mut(&mut self.time), self.cosines.iter().zip(self.sines.iter()));
+        let time = cast_slice_mut(&mut self.time);
+        let turns = self.cosines.iter().zip(self.sines.iter());
         for ((value, (cos, sin)), (older, newer)) in time.iter_mut().zip(turns).zip(older.iter().zip(newer)) {
             *value = Complex32::new(older * cos - newer * sin, older * sin + newer * cos);
         }

@@ -38,7 +38,8 @@ impl FilterWriter {
 
     /// Overwrites `filter`, reusing its memory. Channel `input * outputs + output` of `taps` is that path.
     pub fn write(&mut self, taps: &Planar, inputs: usize, precision: Precision, filter: &mut Filter) {
-        (filter.inputs, filter.outputs) = (inputs, taps.channels() / inputs);
+        filter.inputs = inputs;
+        filter.outputs = taps.channels() / inputs;
         dispatch!(self.layout.isa, |simd| {
             let total =
                 if precision == Precision::Compact { energy(simd, taps, 0..taps.frames()) } else { 0.0 };
@@ -103,7 +104,8 @@ impl StageWriter {
 
     #[inline(always)]
     fn write_loud<S: Simd>(&mut self, simd: S, taps: &Planar, inputs: usize, run: Run, floats: &mut Floats) {
-        let (pairs, row_length) = ((taps.channels() / inputs).div_ceil(2), 4 * inputs * run.count);
+        let pairs = (taps.channels() / inputs).div_ceil(2);
+        let row_length = 4 * inputs * run.count;
         floats.run = run;
         floats.rows.resize(pairs * row_length * self.partitions.block);
         for pair in 0..pairs {
@@ -120,7 +122,8 @@ impl StageWriter {
             unused.and_then(|index| Arc::into_inner(self.pool.remove(index))).unwrap_or_default();
         packed.reshape(self.partitions, run, inputs, pairs);
         // The spare vector keeps the rows from falling on the same few sets of the cache.
-        let (mut unpacked, stride) = (std::mem::take(&mut self.unpacked), 4 * inputs * run.count + 1);
+        let mut unpacked = std::mem::take(&mut self.unpacked);
+        let stride = 4 * inputs * run.count + 1;
         unpacked.resize(stride * self.partitions.block);
         for pair in 0..pairs {
             self.write_pair(simd, (taps, inputs, pair), run, &mut unpacked, stride);
@@ -156,7 +159,8 @@ impl StageWriter {
         rows: &mut [f32],
         stride: usize,
     ) {
-        let (outputs, scale) = (taps.channels() / inputs, 1.0 / self.partitions.block as f32);
+        let outputs = taps.channels() / inputs;
+        let scale = 1.0 / self.partitions.block as f32;
         for output in 2 * pair..2 * pair + 2 {
             for input in 0..inputs {
                 for place in 0..run.count {

@@ -50,9 +50,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Fi
         let mut is_set = beta.is_some();
         let response = ui.checkbox(&mut is_set, "");
         beta = is_set.then(|| beta.unwrap_or(0.012));
-        beta.iter_mut().for_each(|beta| {
+        if let Some(beta) = &mut beta {
             named(ui.add(DragValue::new(beta).range(0.0..=100.0).speed(0.0005).max_decimals(4)), "β".into());
-        });
+        }
         response
     });
     if beta != scene.setup.filter.beta {

@@ -46,7 +46,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
         ("Pitch", "Positive lifts the nose"),
         ("Roll", "Positive lowers the right ear"),
     ];
-    knobs.axes().into_iter().zip(rows).for_each(|(param, (name, tip))| host.slider(ui, param, name, tip));
+    for (param, (name, tip)) in knobs.axes().into_iter().zip(rows) {
+        host.slider(ui, param, name, tip);
+    }
     host.menu(
         ui,
         &knobs.pose_timing,

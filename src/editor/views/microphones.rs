@@ -10,7 +10,9 @@ use crate::scene::choices::{Adaptation, Latency};
 use egui::{ProgressBar, RichText, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
-    let (knobs, status, outputs) = (host.knobs(), &live.microphones, host.outputs);
+    let knobs = host.knobs();
+    let status = &live.microphones;
+    let outputs = host.outputs;
     look::heading(ui, "1. Connect ear microphones");
     look::note(ui, match outputs {
         2 => "Route them to the sidechain, left ear first. That exists in CLAP; in VST3 or the standalone, use inputs 3 and 4 of Crossnull 4.".into(),
@@ -74,14 +76,12 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
     }
     if knobs.adaptation.value() != Adaptation::Off {
         ui.label(look::sentence(status.state.describe()));
-        status
-            .round_trip_s
-            .into_iter()
-            .for_each(|time_s| look::note(ui, format!("Round trip: {:.1} ms", 1e3 * time_s)));
-        status
-            .accuracy_db
-            .into_iter()
-            .for_each(|accuracy_db| look::note(ui, format!("Reproduction accuracy: {accuracy_db:.0} dB")));
+        if let Some(time_s) = status.round_trip_s {
+            look::note(ui, format!("Round trip: {:.1} ms", 1e3 * time_s));
+        }
+        if let Some(accuracy_db) = status.accuracy_db {
+            look::note(ui, format!("Reproduction accuracy: {accuracy_db:.0} dB"));
+        }
         if status.reading.is_none() {
             look::note(
                 ui,

@@ -11,7 +11,8 @@ use crate::scene::walls::NO_WALL_M;
 use egui::{CollapsingHeader, DragValue, Grid, Slider, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
-    let (knobs, mut setup) = (host.knobs(), before.clone());
+    let knobs = host.knobs();
+    let mut setup = before.clone();
     look::heading(ui, "Loudspeakers");
     let mut layout = setup.speakers.layout;
     if choice(ui, "Layout", "More than two need a wider variant of the plugin", &mut layout) {
@@ -112,7 +113,9 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
 
 fn positions(ui: &mut Ui, positions_m: &mut Vec<[f64; 3]>, outputs: usize) {
     Grid::new("positions").show(ui, |ui| {
-        ["", "Ahead", "Left", "Up"].into_iter().for_each(|title| look::note(ui, title));
+        for title in ["", "Ahead", "Left", "Up"] {
+            look::note(ui, title);
+        }
         for (index, position) in positions_m.iter_mut().enumerate() {
             ui.end_row();
             ui.label((index + 1).to_string());
@@ -161,7 +164,7 @@ fn cabinets(ui: &mut Ui, speakers: &mut Speakers) {
         ui.checkbox(&mut is_set, "Set the toe-in")
             .on_hover_text("Otherwise a line faces straight ahead, and others face the seat");
         speakers.toe_in_deg = is_set.then(|| speakers.toe_in_deg.unwrap_or(0.0));
-        speakers.toe_in_deg.iter_mut().for_each(|angle_deg| {
+        if let Some(angle_deg) = &mut speakers.toe_in_deg {
             _ = number(
                 ui,
                 "Toe-in",
@@ -169,8 +172,8 @@ fn cabinets(ui: &mut Ui, speakers: &mut Speakers) {
                 angle_deg,
                 limits::TILT_DEG,
                 "°",
-            )
-        });
+            );
+        }
     }
 }
 
@@ -179,7 +182,9 @@ fn corrections(ui: &mut Ui, speakers: &mut Speakers) {
     edited.fill_lists();
     let shown = edited.clone();
     Grid::new("corrections").spacing([4.0, 4.0]).min_col_width(12.0).show(ui, |ui| {
-        ["", "Trim", "Delay", "Low limit", "Flip"].into_iter().for_each(|title| look::note(ui, title));
+        for title in ["", "Trim", "Delay", "Low limit", "Flip"] {
+            look::note(ui, title);
+        }
         for index in 0..edited.channels() {
             ui.end_row();
             ui.label((index + 1).to_string());

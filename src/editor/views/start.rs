@@ -10,7 +10,8 @@ use egui::Ui;
 use std::sync::atomic::Ordering;
 
 pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
-    let (knobs, speakers) = (host.knobs(), &setup.speakers);
+    let knobs = host.knobs();
+    let speakers = &setup.speakers;
     look::heading(ui, "1. Pick the nearest setup");
     ui.horizontal_wrapped(|ui| {
         for preset in &PRESETS {
@@ -24,8 +25,8 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
 
     look::heading(ui, "2. Measure with a tape");
     if speakers.layout == Layout::Pair {
-        let (mut distance_m, mut apart_m) =
-            (speakers.distance_m, 2.0 * speakers.distance_m * (speakers.span_deg / 2.0).to_radians().sin());
+        let mut distance_m = speakers.distance_m;
+        let mut apart_m = 2.0 * speakers.distance_m * (speakers.span_deg / 2.0).to_radians().sin();
         let changed = number(
             ui,
             "Speaker gap",
@@ -69,7 +70,8 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
 }
 
 pub fn tune(ui: &mut Ui, host: &Host) {
-    let (knobs, tested_ear) = (host.knobs(), &host.session.shared.tested_ear);
+    let knobs = host.knobs();
+    let tested_ear = &host.session.shared.tested_ear;
     look::heading(ui, "1. Play noise for one ear");
     look::note(
         ui,
@@ -77,9 +79,11 @@ pub fn tune(ui: &mut Ui, host: &Host) {
     );
     let mut ear = tested_ear.load(Ordering::Relaxed);
     ui.horizontal(|ui| {
-        ["Off", "Left ear", "Right ear"].into_iter().zip(0..).for_each(|(name, value)| {
-            _ = ui.add(egui::Button::new(name).selected(ear == value)).clicked().then(|| ear = value)
-        })
+        for (name, value) in ["Off", "Left ear", "Right ear"].into_iter().zip(0..) {
+            if ui.add(egui::Button::new(name).selected(ear == value)).clicked() {
+                ear = value;
+            }
+        }
     });
     tested_ear.store(ear, Ordering::Relaxed);
 

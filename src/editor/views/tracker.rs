@@ -8,7 +8,8 @@ use egui::{Button, DragValue, RichText, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, live: &Live) {
     let tracking = &host.session.tracking;
-    let (before, mut settings) = (tracking.settings(), tracking.settings());
+    let before = tracking.settings();
+    let mut settings = tracking.settings();
     look::heading(ui, "Head tracker");
     look::note(ui, "Have opentrack (UDP over network) or any OSC tracker send to 127.0.0.1 and this port.");
     ui.checkbox(&mut settings.enabled, "Listen for a tracker");
@@ -24,7 +25,9 @@ pub fn show(ui: &mut Ui, host: &Host, live: &Live) {
         } else {
             RichText::new("Nothing is arriving; the pose is held.").color(look::WARM)
         });
-        traffic.unknown.iter().for_each(|what| look::note(ui, format!("Last not understood: {what}")));
+        if let Some(what) = &traffic.unknown {
+            look::note(ui, format!("Last not understood: {what}"));
+        }
         let [x, y, z, yaw, pitch, roll] = live.tracked;
         look::note(
             ui,

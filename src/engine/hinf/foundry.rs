@@ -74,12 +74,9 @@ fn make(
     progress: &dyn Fn(f64) -> Result<()>,
 ) -> Result<Box<Voice>> {
     let mut brief = request.brief;
-    brief
-        .placement
-        .0
-        .iter_mut()
-        .zip(STEPS)
-        .for_each(|(value, step)| *value = (*value / step).round() * step + 0.0);
+    for (value, step) in brief.placement.0.iter_mut().zip(STEPS) {
+        *value = (*value / step).round() * step + 0.0;
+    }
     let scene = Scene {
         setup: scene.as_heard(&brief.applied_to(&scene.setup)),
         recordings: scene.recordings.clone(),

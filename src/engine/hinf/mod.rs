@@ -55,8 +55,10 @@ fn is_near(a: &Brief, b: &Brief, (metres, degrees): (f64, f64)) -> bool {
 
 impl Pilot {
     pub fn start(shared: &Arc<Shared>, timing: Timing, channels: Channels) -> Result<Self> {
-        let ((requests, incoming), foundry) = (RingBuffer::new(16), Arc::new(Foundry::default()));
-        let (served, told) = (foundry.clone(), shared.clone());
+        let (requests, incoming) = RingBuffer::new(16);
+        let foundry = Arc::new(Foundry::default());
+        let served = foundry.clone();
+        let told = shared.clone();
         let thread = Background::spawn("synthesis", move |closing| {
             served.serve(incoming, &told, &timing, channels, closing)
         })?;
@@ -119,7 +121,8 @@ impl Pilot {
             self.foundry.wanted.store(request.serial, Ordering::Release);
             let _ = self.requests.push(request);
             self.thread.wake();
-            (self.serial, self.order) = (request.serial, Some(request));
+            self.serial = request.serial;
+            self.order = Some(request);
             self.due = Some(now + (DUE_S * self.rate_hz) as i64);
         }
         if fresh {
@@ -128,7 +131,9 @@ impl Pilot {
         if self.due.is_some_and(|due| due <= now) && self.voice.is_none() && handover.has_room() {
             self.collect(pace, handover);
         }
-        self.voice.iter_mut().filter(|_| fresh).for_each(|voice| voice.restart());
+        if fresh && let Some(voice) = &mut self.voice {
+            voice.restart();
+        }
         self.shared
             .hinf_playing
             .store(self.voice.as_ref().is_some_and(|voice| voice.is_heard()), Ordering::Relaxed);

@@ -38,14 +38,16 @@ pub struct Voice {
 
 impl Voice {
     pub fn new(serial: u64, synthesis: &Synthesis, setup: &Setup, timing: &Timing) -> Box<Self> {
-        let (mut filter, inputs) = (Filter::default(), synthesis.prefilter.inputs);
+        let mut filter = Filter::default();
+        let inputs = synthesis.prefilter.inputs;
         FilterWriter::new(timing.layout()).write(
             &synthesis.prefilter.paths,
             inputs,
             Precision::Full,
             &mut filter,
         );
-        let (multiple, positions) = (timing.rate_multiple, setup.speakers.positions());
+        let multiple = timing.rate_multiple;
+        let positions = setup.speakers.positions();
         let slow_block = timing.block / multiple;
         let [left_hz, right_hz] = [0, 1].map(|index| setup.speakers.low_limit_hz(index));
         Box::new(Self {
@@ -75,8 +77,11 @@ impl Voice {
         for high_pass in &mut self.high_passes {
             high_pass.clear();
         }
-        self.interpolators.iter_mut().flatten().for_each(Interpolator::clear);
-        (self.unsettled, self.faded) = (0, self.fade_blocks);
+        for interpolator in self.interpolators.iter_mut().flatten() {
+            interpolator.clear();
+        }
+        self.unsettled = 0;
+        self.faded = self.fade_blocks;
     }
 
     pub fn is_heard(&self) -> bool {
@@ -89,7 +94,9 @@ impl Voice {
         self.prefilter.process(input, &mut self.prefiltered);
         let multiple = frames / self.slow.frames();
         for (slow, fast) in self.slow.iter_mut().zip(self.prefiltered.iter()) {
-            slow.iter_mut().zip(fast.iter().step_by(multiple)).for_each(|(slow, fast)| *slow = *fast);
+            for (slow, fast) in slow.iter_mut().zip(fast.iter().step_by(multiple)) {
+                *slow = *fast;
+            }
         }
         self.runner.process(&mut self.slow);
 
@@ -115,10 +122,11 @@ impl Voice {
                 None => feed.copy_from_slice(&self.slow[index]),
             }
             self.high_passes[index].process(feed);
-            let (gain, step) = (self.gains[index], (gains[index] - self.gains[index]) / frames as f32);
-            feed.iter_mut().zip(plain).zip(1i32..).for_each(|((sample, plain), count)| {
-                *sample = *sample * (gain + step * count as f32) + *plain
-            });
+            let gain = self.gains[index];
+            let step = (gains[index] - self.gains[index]) / frames as f32;
+            for ((sample, plain), count) in feed.iter_mut().zip(plain).zip(1i32..) {
+                *sample = *sample * (gain + step * count as f32) + *plain;
+            }
             let per_sample = (self.faded as f32 - from as f32) / (self.fade_blocks * frames) as f32;
             crossfade(&mut output[index], feed, from as f32 / self.fade_blocks as f32, per_sample);
         }

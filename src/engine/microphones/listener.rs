@@ -105,7 +105,8 @@ fn still_applies(mode: Adaptation, old: &Scene, new: &Scene) -> bool {
         (setup.speakers.clone(), setup.head.model, setup.head.radius_m, setup.room.sound_speed_m_s, heads)
     };
     let filter = |scene: &Scene| {
-        let (filter, content) = (&scene.setup.filter, scene.as_heard(&scene.setup).input.content);
+        let filter = &scene.setup.filter;
+        let content = scene.as_heard(&scene.setup).input.content;
         (filter.method == Method::Race, filter.tone, content, scene.setup.adapt.delay_control)
     };
     plant(old) == plant(new) && (mode == Adaptation::Follow || filter(old) == filter(new))
@@ -121,7 +122,8 @@ impl Session {
         if (old.brief.shaping, old.generation) == (header.brief.shaping, header.generation) {
             return true;
         }
-        (old.brief.shaping, old.generation) = (header.brief.shaping, header.generation);
+        old.brief.shaping = header.brief.shaping;
+        old.generation = header.generation;
         let scene = scene_of(old, shared);
         let applies = still_applies(header.mode, &self.scene, &scene);
         if !scene.is_same(&self.scene) {
@@ -155,15 +157,17 @@ impl Listener {
                 }
                 continue;
             };
-            block.iter_mut().for_each(|channel| _ = self.samples.pop_entire_slice(channel));
-            block
-                .iter_mut()
-                .take(2)
-                .flatten()
-                .for_each(|sample| *sample = if sample.abs() < 1e3 { *sample } else { 0.0 });
+            for channel in block.iter_mut() {
+                let _ = self.samples.pop_entire_slice(channel);
+            }
+            for sample in block.iter_mut().take(2).flatten() {
+                *sample = if sample.abs() < 1e3 { *sample } else { 0.0 };
+            }
             if let Err(error) = guarded("the adaptation", || self.take(header, &block)) {
                 self.shared.report(Trouble::Adaptation, Some(format!("cannot adapt: {error:#}")));
-                self.session.iter_mut().for_each(|session| session.supervisor = None);
+                if let Some(session) = &mut self.session {
+                    session.supervisor = None;
+                }
             }
             self.consumed.fetch_add(1, Ordering::Release);
         }
@@ -216,17 +220,16 @@ impl Listener {
     }
 
     fn advance(&mut self, session: &mut Session, header: Header, block: &Planar) -> Result<()> {
-        let (start, kept) = (session.history.now(), session.history.channels[0].len());
+        let start = session.history.now();
+        let kept = session.history.channels[0].len();
         for ((decimator, channel), samples) in
             session.decimators.iter_mut().zip(&mut session.history.channels).zip(block.iter())
         {
             decimator.process(samples, channel);
         }
-        lock(&self.shared.microphones)
-            .levels
-            .iter_mut()
-            .zip(block.iter())
-            .for_each(|(level, heard)| *level = peak(heard).max(0.99 * *level));
+        for (level, heard) in lock(&self.shared.microphones).levels.iter_mut().zip(block.iter()) {
+            *level = peak(heard).max(0.99 * *level);
+        }
         if let Some((sweep, position)) = header.sweep {
             self.record(session, (sweep, position), header, kept);
         } else {
@@ -249,10 +252,9 @@ impl Listener {
             ));
         }
         let Some(recording) = &mut session.recording else { return };
-        recording
-            .iter_mut()
-            .zip(&session.history.channels)
-            .for_each(|(all, channel)| all.extend(&channel[kept..]));
+        for (all, channel) in recording.iter_mut().zip(&session.history.channels) {
+            all.extend(&channel[kept..]);
+        }
         show(MeasuringState::Sweeping { done: position as f64 / sweep.frames() as f64 });
         if position + self.timing.block >= sweep.frames() {
             let outcome = self.finish_measuring(recording, sweep, &header);
@@ -267,8 +269,8 @@ impl Listener {
         sweep: Sweep,
         header: &Header,
     ) -> Result<MeasuringState> {
-        let (multiple, setup) =
-            (self.timing.rate_multiple, header.brief.applied_to(&self.shared.scene().setup));
+        let multiple = self.timing.rate_multiple;
+        let setup = header.brief.applied_to(&self.shared.scene().setup);
         let mut played = vec![Vec::new(); sweep.speakers];
         for (slow, fast) in played.iter_mut().zip(sweep.signal(&setup.speakers).iter()) {
             Decimator::new(multiple).process(&fast[..fast.len() / multiple * multiple], slow);
@@ -295,8 +297,9 @@ impl Listener {
             return Ok(None);
         }
         // The programme is tapped after the gain and the target response.
-        (scene.setup.input.content, scene.recordings.target, scene.setup.output.gain_db) =
-            (Content::Binaural, None, 0.0);
+        scene.setup.input.content = Content::Binaural;
+        scene.recordings.target = None;
+        scene.setup.output.gain_db = 0.0;
         scene.setup.filter.latency = self.timing.choice;
         if scene.setup.filter.method == Method::Hinf && mode != Adaptation::Feedback {
             scene.setup.filter.method = Method::Inverse;
@@ -339,18 +342,21 @@ impl Listener {
             if let Some(learned) = outbox.learned.take() {
                 self.shared.learn(Some(learned));
             }
-            outbox.probes.drain(..).for_each(|(serial, taps)| self.probes.send(serial, &taps));
+            for (serial, taps) in outbox.probes.drain(..) {
+                self.probes.send(serial, &taps);
+            }
             let raised = [0, 1].map(|ear| {
                 session.interpolators[ear].process_all(&std::mem::take(&mut outbox.feedback[ear]))
             });
-            raised[0]
-                .iter()
-                .zip(&raised[1])
-                .for_each(|(&left, &right)| _ = self.feedback.push([left, right]));
+            for (&left, &right) in raised[0].iter().zip(&raised[1]) {
+                let _ = self.feedback.push([left, right]);
+            }
 
-            let (reading, status) = (supervisor.reading(), &mut *lock(&self.shared.microphones));
-            (status.state, status.reading, status.accuracy_db) =
-                (supervisor.state, reading, outbox.accuracy_db);
+            let reading = supervisor.reading();
+            let status = &mut *lock(&self.shared.microphones);
+            status.state = supervisor.state;
+            status.reading = reading;
+            status.accuracy_db = outbox.accuracy_db;
             status.round_trip_s = supervisor
                 .round_trip_s()
                 .map(|time_s| time_s - self.timing.block as f64 / self.timing.rate_hz);

@@ -75,10 +75,10 @@ pub struct Microphones {
 impl Microphones {
     pub fn start(shared: &Arc<Shared>, timing: Timing, channels: Channels, brief: Brief) -> Result<Self> {
         let blocks = (QUEUE_S * timing.rate_hz) as usize / timing.block;
-        let ((headers, incoming), (samples, audio)) =
-            (RingBuffer::new(blocks), RingBuffer::new(blocks * timing.block * (4 + channels.outputs)));
-        let ((returning, feedback), (prober, probes)) =
-            (RingBuffer::new(blocks * timing.block), Prober::new(&timing, channels.outputs));
+        let (headers, incoming) = RingBuffer::new(blocks);
+        let (samples, audio) = RingBuffer::new(blocks * timing.block * (4 + channels.outputs));
+        let (returning, feedback) = RingBuffer::new(blocks * timing.block);
+        let (prober, probes) = Prober::new(&timing, channels.outputs);
         let consumed = Arc::new(AtomicU64::new(0));
         let listener = Listener::new(
             shared.clone(),
@@ -117,7 +117,9 @@ impl Microphones {
 
     /// Ends any measurement. A Measure switch that is already on, as in a loaded state, starts none.
     pub fn interrupt(&mut self) {
-        (self.header.sweep, self.header.after_gap, self.measure_was_on) = (None, true, true);
+        self.header.sweep = None;
+        self.header.after_gap = true;
+        self.measure_was_on = true;
     }
 
     pub fn is_in_use(&self) -> bool {
@@ -127,8 +129,9 @@ impl Microphones {
     /// Call before each block.
     pub fn steer(&mut self, controls: &Controls, placement: Placement, generation: u64, speakers: usize) {
         let header = &mut self.header;
-        (header.brief.placement, header.brief.shaping, header.generation) =
-            (placement, controls.shaping, generation);
+        header.brief.placement = placement;
+        header.brief.shaping = controls.shaping;
+        header.generation = generation;
         header.mode = controls.adaptation;
         // The microphones then hear too little of the filter to learn from.
         self.is_held = controls.bypass || controls.shaping.comparing;
@@ -154,22 +157,20 @@ impl Microphones {
     /// Notes the binaural programme, and adds the feedback to it.
     pub fn before_filter(&mut self, input: &mut Planar) {
         if self.is_in_use() {
-            self.programme
-                .iter_mut()
-                .zip(input.iter())
-                .for_each(|(copy, channel)| copy.copy_from_slice(channel));
+            for (copy, channel) in self.programme.iter_mut().zip(input.iter()) {
+                copy.copy_from_slice(channel);
+            }
         }
-        let (waiting, frames) = (self.feedback.slots(), input.frames());
+        let waiting = self.feedback.slots();
+        let frames = input.frames();
         self.feeding_back =
             waiting >= if self.feeding_back { frames } else { FEEDBACK_RESERVE * self.timing.rate_multiple };
         for frame in 0..if self.feeding_back { frames } else { 0 } {
             let Ok(samples) = self.feedback.pop() else { break };
-            for (channel, sample) in input
-                .iter_mut()
-                .zip(samples)
-                .filter(|_| self.header.mode == Adaptation::Feedback && !self.is_held)
-            {
-                channel[frame] += if sample.abs() <= LOUDEST_FEEDBACK { sample } else { 0.0 };
+            if self.header.mode == Adaptation::Feedback && !self.is_held {
+                for (channel, sample) in input.iter_mut().zip(samples) {
+                    channel[frame] += if sample.abs() <= LOUDEST_FEEDBACK { sample } else { 0.0 };
+                }
             }
         }
     }
@@ -182,20 +183,20 @@ impl Microphones {
     /// While measuring, the sweeps take the programme's place. Turning the output down turns them down too.
     pub fn play_sweeps(&mut self, output: &mut Planar, gain: f32) {
         let Some((sweep, start)) = self.header.sweep else { return };
-        let (fade, frames) = ((0.02 * sweep.rate_hz) as usize, output.frames());
+        let fade = (0.02 * sweep.rate_hz) as usize;
+        let frames = output.frames();
         let muted =
             |frame: usize| (frame.min(sweep.frames().saturating_sub(frame)) as f32 / fade as f32).min(1.0);
-        let (from, to) = (muted(start), muted(start + frames));
-        output
-            .iter_mut()
-            .for_each(|channel| crossfade(channel, &self.silence, from, (to - from) / frames as f32));
+        let from = muted(start);
+        let to = muted(start + frames);
+        for channel in output.iter_mut() {
+            crossfade(channel, &self.silence, from, (to - from) / frames as f32);
+        }
         for frame in 0..frames {
             let (speaker, sample) = sweep.at(start + frame);
-            output
-                .iter_mut()
-                .nth(speaker)
-                .into_iter()
-                .for_each(|channel| channel[frame] += gain.min(1.0) * sample);
+            if let Some(channel) = output.iter_mut().nth(speaker) {
+                channel[frame] += gain.min(1.0) * sample;
+            }
         }
     }
 

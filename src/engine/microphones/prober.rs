@@ -42,7 +42,8 @@ pub struct ProbeSender {
 
 impl Prober {
     pub fn new(timing: &Timing, outputs: usize) -> (Self, ProbeSender) {
-        let (multiple, (queue, waiting)) = (timing.rate_multiple, RingBuffer::new(64));
+        let multiple = timing.rate_multiple;
+        let (queue, waiting) = RingBuffer::new(64);
         let layout = Layout::new(timing.block, BLOCK * multiple, BLOCK * multiple, Isa::best());
         let delay = timing.modelling_delay - multiple * main_tap(timing.modelling_delay / multiple);
         let prober = Self {
@@ -69,7 +70,9 @@ impl Prober {
             let next =
                 (!self.waiting.is_empty() && handover.has_room()).then(|| self.waiting.pop().ok()).flatten();
             self.is_playing = next.is_some() && wanted;
-            next.into_iter().for_each(|next| handover.retire(self.convolver.cut_to(next)));
+            if let Some(next) = next {
+                handover.retire(self.convolver.cut_to(next));
+            }
             if !wanted {
                 return None;
             }
@@ -80,11 +83,9 @@ impl Prober {
         }
         self.convolver.process(&self.input, &mut self.output);
         if self.is_playing {
-            output
-                .iter_mut()
-                .flatten()
-                .zip(self.output.iter().flatten())
-                .for_each(|(sample, probe)| *sample += probe);
+            for (sample, probe) in output.iter_mut().flatten().zip(self.output.iter().flatten()) {
+                *sample += probe;
+            }
         }
         starting.then(|| if self.is_playing { self.convolver.current().serial } else { 0 })
     }
@@ -98,7 +99,9 @@ impl ProbeSender {
                 &fft::forward(&taps[channel % taps.len()][channel / taps.len()], 2 * BLOCK),
                 2 * BLOCK * self.multiple,
             );
-            path.iter_mut().zip(raised).for_each(|(to, from)| *to = from as f32);
+            for (to, from) in path.iter_mut().zip(raised) {
+                *to = from as f32;
+            }
         }
         let mut probe = Box::new(Probe { serial, ..Probe::default() });
         self.writer.write(&paths, 2, Precision::Full, &mut probe.filter);
