@@ -14,6 +14,7 @@ mod analysis;
 #[path = "../benches/suite/mod.rs"]
 pub mod bench;
 mod cli;
+mod colours;
 mod design;
 mod dsp;
 #[cfg(feature = "editor")]
@@ -21,6 +22,7 @@ mod editor;
 mod engine;
 mod export;
 mod formats;
+mod measure;
 mod papers;
 mod plugin;
 mod report;

@@ -1,7 +1,7 @@
 //! Helpers shared by the unit tests.
 
-use crate::acoustics::plant::Matrix;
-use crate::design::Scene;
+use crate::acoustics::matrix::Matrix;
+use crate::acoustics::scene::Scene;
 use crate::dsp::fft;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};

@@ -11,6 +11,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// A thread that is told to end, and joined, when this is dropped.
 pub struct Background {
     thread: Option<JoinHandle<()>>,
     closing: Arc<AtomicBool>,

@@ -3,7 +3,7 @@
 use super::measure::{RATE_HZ, memory_mb, scene, thread_cpu_s};
 use crate::scene::choices::{Adaptation, Choice};
 use crate::scene::motion::Motion;
-use crate::simulation::programme::{Kind, programme};
+use crate::simulation::programme::{ProgrammeKind, programme};
 use crate::simulation::{Simulation, World};
 use anyhow::{Context, Result};
 
@@ -16,7 +16,7 @@ pub fn run() -> Result<()> {
         let listener = scene("head.model = 'kemar'")?;
         let step = |second: u32| {
             let mut placement = listener.setup.placement();
-            placement.0[1] = 0.01 * f64::from(second / 4 % 2);
+            placement.pose.position_m.y = 0.01 * f64::from(second / 4 % 2);
             (f64::from(second), placement)
         };
         let motion = Motion::new((0..60).map(step).collect()).context("the times rise")?;
@@ -31,7 +31,7 @@ pub fn run() -> Result<()> {
         let mut simulation = Simulation::new(
             scene(&format!("adapt.mode = '{mode}'"))?,
             world,
-            programme(Kind::Noise, RATE_HZ),
+            programme(ProgrammeKind::Noise, RATE_HZ),
         )?;
         let [before, after] = [10.0, 40.0].map(|time_s| {
             simulation.run_until(time_s);

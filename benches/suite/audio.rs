@@ -37,9 +37,9 @@ impl Yardstick {
         let outputs = setup.speakers.channels();
         let taps = noise(2 * outputs, timing.taps, 0.01);
         let mut filter = Filter::default();
-        FilterWriter::new(timing.layout()).write(&taps, 2, Precision::Full, &mut filter);
+        FilterWriter::new(timing.partitioning()).write(&taps, 2, Precision::Full, &mut filter);
         Ok(Self {
-            convolver: Convolver::new(timing.layout(), 2, outputs, filter),
+            convolver: Convolver::new(timing.partitioning(), 2, outputs, filter),
             input: noise(2, timing.block, 0.05),
             output: Planar::zeros(outputs, timing.block),
         })

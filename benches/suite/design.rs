@@ -5,7 +5,7 @@ use super::player::{Player, sway};
 use crate::design::timing::Timing;
 use crate::dsp::convolver::Precision;
 use crate::engine::Channels;
-use crate::engine::program::{Brief, Program, Programmer};
+use crate::engine::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
 use anyhow::Result;
 use std::sync::Arc;
 
@@ -28,13 +28,13 @@ pub fn redesign() -> Result<()> {
         let scene = scene(toml)?;
         let mut controls = scene.setup.controls();
         let timing = Timing::new(scene.setup.filter.latency, RATE_HZ);
-        let mut programmer = Programmer::new(timing, Channels { inputs: 2, outputs: 32 }, Arc::new(scene));
-        let mut program = Program::default();
+        let mut maker = FilterMaker::new(timing, Channels { inputs: 2, outputs: 32 }, Arc::new(scene));
+        let mut program = DesignedFilter::default();
         let mut times_s = Vec::new();
         for step in 0..300 {
             sway(&mut controls, f64::from(step) * 0.02);
             let (time_s, outcome) =
-                seconds(|| programmer.write(&Brief::of(&controls), Precision::Compact, &mut program));
+                seconds(|| maker.write(&DesignInputs::of(&controls), Precision::Compact, &mut program));
             times_s.push(outcome.map(|()| time_s)?);
         }
         println!("{name:<26}{:>8.3}", 1e3 * median(&times_s));

@@ -1,6 +1,6 @@
 //! Clocks, percentiles and test signals.
 
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::formats::setup_file;
 use anyhow::Result;

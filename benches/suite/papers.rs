@@ -57,7 +57,7 @@ pub fn h_infinity() -> Result<()> {
         let timing = Timing::new(Latency::Normal, RATE_HZ);
         let (synthesis_s, synthesis) = seconds(|| synthesise(&scene, &timing, &|_| Ok(())));
         let mut player = Player::new(&toml)?;
-        while !player.shared.hinf_playing.load(std::sync::atomic::Ordering::Relaxed) {
+        while !player.shared.is_hinf_playing() {
             player.settled_block_us(false);
         }
         let times_s: Vec<f64> = (0..1500).map(|_| 1e-6 * player.settled_block_us(false)).collect();

@@ -19,8 +19,8 @@ pub struct Player {
 
 /// Up to 0.38 m and 47° a second.
 pub fn sway(controls: &mut Controls, time_s: f64) {
-    controls.placement.0[1] = 0.15 * (2.5 * time_s).sin();
-    controls.placement.0[3] = 15.0 * (3.1 * time_s).sin();
+    controls.placement.pose.position_m.y = 0.15 * (2.5 * time_s).sin();
+    controls.placement.pose.yaw_deg = 15.0 * (3.1 * time_s).sin();
 }
 
 impl Player {

@@ -15,6 +15,7 @@ use std::f64::consts::TAU;
 /// The standard deviation of head size, relative to the mean.
 const SIZE_SPREAD: f64 = 0.06;
 
+/// The mean head of a population, on one frequency grid.
 pub struct AverageHead {
     kemar: HrtfHead,
     grid: Grid,

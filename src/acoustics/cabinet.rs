@@ -5,6 +5,7 @@ use crate::dsp::spectrum::{self, Grid, Spectrum};
 use crate::scene::pose::Point;
 use crate::scene::speakers::Source;
 
+/// The directivity of a vibrating cap on a rigid sphere, on one frequency grid.
 pub struct Cabinet {
     sphere: Sphere,
     cap: Vec<f64>,

@@ -19,6 +19,7 @@ type Key = (HeadModel, f64, f64, Grid, usize);
 
 static IN_USE: Mutex<Vec<(Key, Weak<Head>)>> = Mutex::new(Vec::new());
 
+/// The tables of one head model. They never change, so any thread may share them.
 pub enum Head {
     FreeField { radius_m: f64, sound_speed_m_s: f64, grid: Grid },
     Sphere(Sphere),

@@ -34,6 +34,7 @@ pub struct Measurements {
     pub delays_samples: Vec<f64>,
 }
 
+/// A measured set made ready for interpolation, at no particular rate. Shared between threads.
 pub struct Hrtf {
     rate_hz: f64,
     distance_m: f64,

@@ -1,6 +1,6 @@
 //! Plays loudspeaker feeds to a simulated listener who may move.
 
-use super::plant::{Model, emitters, response_size};
+use super::plant::{PlantModel, emitters, response_size};
 use super::recordings::Recordings;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
@@ -28,7 +28,7 @@ pub fn hear(
     let grid = Grid::of_fft(rate_hz, size).up_to(0.45 * rate_hz.min(48_000.0));
     let top_hz = grid.hz(grid.bins - 1);
     let roll_off: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.75 * top_hz)).collect();
-    let model = Model::new(setup, recordings, grid)?;
+    let model = PlantModel::new(setup, recordings, grid)?;
     let emitters = emitters(setup, None);
 
     let mut room = setup.clone();
@@ -36,7 +36,7 @@ pub fn hear(
     let mut frame = vec![0.0; size];
     for now in (0..feeds.frames() + hop).step_by(hop) {
         room.place(motion.at(now as f64 / rate_hz));
-        let plant = model.plant(&emitters, &room.placement().pose(), &room.reflecting_walls());
+        let plant = model.plant(&emitters, &room.placement().pose, &room.reflecting_walls());
         let mut heard = [grid.zeros(), grid.zeros()];
         for (speaker, feed) in feeds.iter().enumerate() {
             for (index, sample) in frame.iter_mut().enumerate() {

@@ -1,8 +1,9 @@
 //! A listener with ear microphones, simulated a block at a time so that a loop can be closed round it.
 
-use super::plant::{Matrix, Model, emitters, farthest_m, response_size};
+use super::plant::{PlantModel, emitters, farthest_m, response_size};
 use super::recordings::Recordings;
-use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout, Precision};
+use crate::acoustics::matrix::Matrix;
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
 use crate::dsp::delay::WholeDelay;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
@@ -21,19 +22,22 @@ const FIRST_REFLECTION_S: f64 = 4e-3;
 pub type Paths = Vec<Vec<Vec<f64>>>;
 
 /// A head in a room: direct sound and side walls from the model, and a diffuse tail of decaying noise.
-pub struct Room {
-    model: Model,
+pub struct SimulatedRoom {
+    model: PlantModel,
     rate_hz: f64,
     size: usize,
     /// It does not change as the head moves.
     tail: Paths,
 }
 
-impl Room {
+impl SimulatedRoom {
     pub fn new(setup: &Setup, recordings: &Recordings, rate_hz: f64, reverberation_s: f64) -> Result<Self> {
         let size = response_size(setup, rate_hz);
-        let model =
-            Model::new(setup, recordings, Grid::of_fft(rate_hz, size).up_to(0.47 * rate_hz.min(48_000.0)))?;
+        let model = PlantModel::new(
+            setup,
+            recordings,
+            Grid::of_fft(rate_hz, size).up_to(0.47 * rate_hz.min(48_000.0)),
+        )?;
 
         // Sabine: the tail is as strong as the direct sound of an ordinary loudspeaker (directivity 4) at this distance.
         let critical_m = 0.057 * (4.0 * ROOM_VOLUME_M3 / reverberation_s).sqrt();
@@ -66,7 +70,7 @@ impl Room {
         let top_hz = grid.hz(grid.bins - 1);
         let edge: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect();
         let mut plant: Matrix =
-            self.model.plant(&emitters, &setup.placement().pose(), &setup.reflecting_walls());
+            self.model.plant(&emitters, &setup.placement().pose, &setup.reflecting_walls());
         let mut paths = self.tail.clone();
         for (taps, direct) in paths.iter_mut().flatten().zip(plant.iter_mut().flatten()) {
             spectrum::scale(direct, &edge);
@@ -80,6 +84,7 @@ impl Room {
     }
 }
 
+/// Turns blocks of feeds into what two noisy ear microphones hear.
 pub struct LiveListener {
     convolver: Convolver<Filter>,
     writer: FilterWriter,
@@ -106,10 +111,10 @@ fn written(writer: &mut FilterWriter, paths: &Paths) -> Filter {
 impl LiveListener {
     /// `delay_samples` stands for the sound card.
     pub fn new(paths: &Paths, delay_samples: usize) -> Self {
-        let layout = Layout::new(BLOCK, PERIOD, paths[0][0].len(), Isa::best());
-        let mut writer = FilterWriter::new(layout);
+        let partitioning = Partitioning::new(BLOCK, PERIOD, paths[0][0].len(), Isa::best());
+        let mut writer = FilterWriter::new(partitioning);
         Self {
-            convolver: Convolver::new(layout, paths[0].len(), 2, written(&mut writer, paths)),
+            convolver: Convolver::new(partitioning, paths[0].len(), 2, written(&mut writer, paths)),
             writer,
             next: None,
             delays: [0; 2].map(|_| WholeDelay::new(delay_samples)),

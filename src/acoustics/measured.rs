@@ -3,9 +3,10 @@
 
 use super::hrtf::onset_samples;
 use super::metrics::mean;
-use super::plant::{Matrix, range_m};
-use super::recordings::Responses;
 use super::sphere::arrival_radii;
+use crate::acoustics::matrix::Matrix;
+use crate::acoustics::range::range_m;
+use crate::acoustics::responses::Responses;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::simd::peak;
 use crate::dsp::smoother::smooth;
@@ -42,7 +43,7 @@ pub struct MeasuredHead {
 }
 
 /// What turns a sphere's plant into the measured one.
-pub struct Personal {
+pub struct MeasuredPaths {
     /// `[ear][loudspeaker]`
     pub paths: Matrix,
     /// Their common tone, for sources that were not measured.
@@ -97,7 +98,7 @@ impl MeasuredHead {
 
     /// `sphere` is the plant at the measured pose, flight times included. The responses are of the bare
     /// loudspeakers, so the result has their trims and polarity added.
-    pub fn against(&self, sphere: &Matrix, setup: &Setup, grid: Grid) -> Result<Personal> {
+    pub fn against(&self, sphere: &Matrix, setup: &Setup, grid: Grid) -> Result<MeasuredPaths> {
         let measured = self.arrivals_s.len();
         let speakers = sphere[0].len();
         ensure!(
@@ -155,6 +156,6 @@ impl MeasuredHead {
                     *value / sphere[bin] * (trust[bin] / level.sqrt()) + colouring[bin] * (1.0 - trust[bin]);
             }
         }
-        Ok(Personal { paths, colouring })
+        Ok(MeasuredPaths { paths, colouring })
     }
 }

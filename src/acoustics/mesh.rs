@@ -6,12 +6,14 @@ use nalgebra::{Matrix3, Rotation3, Vector3};
 /// A gap in the coverage wider than this (cos 35°) gets a stand-in direction.
 const GAP_COSINE: f64 = 0.82;
 
+/// Triangles over a set of directions, for finding the three around any other.
 pub struct Mesh {
     triangles: Vec<Triangle>,
     /// Round each triangle: a centre, and the cosine from it that all the triangle's directions exceed.
     caps: Vec<(Vector3<f32>, f32)>,
 }
 
+/// Three neighbouring directions, and what gives their weights.
 struct Triangle {
     /// From a direction to the weights of the corners.
     weights: Matrix3<f32>,

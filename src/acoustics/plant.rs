@@ -2,7 +2,9 @@
 
 use super::cabinet::Cabinet;
 use super::head::Head;
-use super::measured::Personal;
+use super::matrix::Matrix;
+use super::measured::MeasuredPaths;
+use super::range::range_m;
 use super::recordings::Recordings;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
 use crate::scene::choices::{HeadModel, SpeakerModel};
@@ -12,53 +14,6 @@ use crate::scene::speakers::Source;
 use crate::scene::walls::Wall;
 use anyhow::{Context, Result};
 use std::sync::Arc;
-
-/// A source nearer than this to the head's centre, which is outside any head, counts as this far.
-pub const NEAREST_SOURCE_M: f64 = 0.175;
-
-/// A matrix of responses, `[row][column]`: a plant is `[ear][loudspeaker]`, a filter `[loudspeaker][input]`.
-pub type Matrix = Vec<Vec<Spectrum>>;
-
-pub fn product(left: &[Vec<Spectrum>], right: &[Vec<Spectrum>]) -> Matrix {
-    let entry = |row: &Vec<Spectrum>, column: usize| {
-        let mut sum = vec![spectrum::C64::ZERO; row[0].len()];
-        for (left, right) in row.iter().zip(right) {
-            spectrum::add_product(&mut sum, left, &right[column]);
-        }
-        sum
-    };
-    left.iter().map(|row| (0..right[0].len()).map(|column| entry(row, column)).collect()).collect()
-}
-
-pub fn difference(a: &Matrix, b: &Matrix) -> Matrix {
-    let mut result = a.clone();
-    for (a, b) in result.iter_mut().flatten().zip(b.iter().flatten()) {
-        for (a, b) in a.iter_mut().zip(b) {
-            *a -= b;
-        }
-    }
-    result
-}
-
-/// The inverse of `shift`·I + M at each bin, for a 2 × 2 matrix.
-pub fn inverted(matrix: &Matrix, shift: f64) -> Matrix {
-    let determinant = |bin: usize| {
-        (matrix[0][0][bin] + shift) * (matrix[1][1][bin] + shift) - matrix[0][1][bin] * matrix[1][0][bin]
-    };
-    let entry = |row: usize, column: usize, bin: usize| if row == column { matrix[1 - row][1 - row][bin] + shift } else { -matrix[row][column][bin] } / determinant(bin);
-    (0..2)
-        .map(|row| {
-            (0..2)
-                .map(|column| (0..matrix[0][0].len()).map(|bin| entry(row, column, bin)).collect())
-                .collect()
-        })
-        .collect()
-}
-
-/// The distance that the model uses between a source and the head.
-pub fn range_m(source_m: Point, head_m: Point) -> f64 {
-    (source_m - head_m).norm().max(NEAREST_SOURCE_M)
-}
 
 /// A loudspeaker and how early it plays, as a distance. A delay line that follows the head takes the
 /// flight time out of the plant, and what is left changes slowly.
@@ -81,16 +36,16 @@ pub fn emitters(setup: &Setup, aligned_to: Option<Point>) -> Vec<Emitter> {
 }
 
 /// One head and one kind of loudspeaker on one frequency grid. Building it is the slow part.
-pub struct Model {
+pub struct PlantModel {
     pub grid: Grid,
     pub sound_speed_m_s: f64,
     head: Arc<Head>,
     head_radius_m: f64,
     cabinet: Option<Cabinet>,
-    personal: Option<Personal>,
+    measured: Option<MeasuredPaths>,
 }
 
-impl Model {
+impl PlantModel {
     pub fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
         let speakers = &setup.speakers;
         let sound_speed_m_s = setup.room.sound_speed_m_s;
@@ -103,13 +58,13 @@ impl Model {
             head: Head::shared(setup, recordings, grid)?,
             head_radius_m: setup.head.radius_m,
             cabinet,
-            personal: None,
+            measured: None,
         };
         if setup.head.model == HeadModel::Measured {
             let measured = recordings
                 .measured_head()
                 .context("the head model is Measured, but there is no measurement yet")?;
-            model.personal = Some(measured.against(
+            model.measured = Some(measured.against(
                 &model.plant(&emitters(setup, None), &Pose::from(setup.head.measured_at), &[]),
                 setup,
                 grid,
@@ -162,7 +117,7 @@ impl Model {
             spectrum::multiply(ear, &incident);
             self.direct(ear, source, ear_m);
         }
-        if let Some(Personal { paths, colouring }) = &self.personal {
+        if let Some(MeasuredPaths { paths, colouring }) = &self.measured {
             for (ear, paths) in ears.iter_mut().zip(paths) {
                 spectrum::multiply(ear, emitter.speaker.map_or(colouring, |speaker| &paths[speaker]));
             }

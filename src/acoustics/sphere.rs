@@ -15,6 +15,7 @@ const LOWEST_HZ: f64 = 2.0;
 /// The field is smooth in frequency. It is summed at most this many cycles per radius apart, and interpolated.
 const COARSEST_STEP: f64 = 0.03;
 
+/// The pressure on a rigid sphere from a point source, on one frequency grid.
 pub struct Sphere {
     radius_m: f64,
     refiner: Refiner,

@@ -3,7 +3,7 @@
 
 use super::cabinet::cap_weights;
 use super::harmonics::{Translator, bessel, hankel, harmonics, modes, outgoing, slopes};
-use super::plant::Matrix;
+use crate::acoustics::matrix::Matrix;
 use crate::dsp::spectrum::{C64, Grid};
 use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
@@ -13,11 +13,13 @@ use std::f64::consts::{PI, TAU};
 
 const MOST_ROUNDS: usize = 500;
 
+/// One rigid sphere: a cabinet or the head.
 struct Body {
     centre_m: Point,
     radius_m: f64,
 }
 
+/// Two cabinets and a head, with all the scattering between them.
 pub struct Spheres {
     /// The cabinets, then the head if there is one.
     bodies: Vec<Body>,
@@ -30,7 +32,7 @@ pub struct Spheres {
 impl Spheres {
     pub fn new(setup: &Setup) -> Self {
         let sources = setup.speakers.sources();
-        let pose = setup.placement().pose();
+        let pose = setup.placement().pose;
         let radius_m = setup.speakers.cabinet_radius_m;
         let cabinets = sources
             .iter()

@@ -1,11 +1,12 @@
 //! Fujii's simultaneous equations as published. An auxiliary filter S learns the error P − CH between
 //! the target sound field and the created one, and from it a better H follows without knowing C.
 
+use crate::acoustics::matrix::{Matrix, difference, inverted, product};
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::{Matrix, difference, inverted, product};
 use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::{fft, fir};
 
+/// The adaptive filter from programme to error that Fujii's equations are solved from.
 pub struct Auxiliary {
     /// `[ear][input]`, newest tap last.
     taps: [[Vec<f32>; 2]; 2],

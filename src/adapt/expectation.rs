@@ -1,10 +1,13 @@
 //! What the microphones would hear if the listener were the model.
 
-use super::history::View;
+use super::history::AlignedHistory;
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::{Matrix, Model, emitters, product, range_m};
+use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::range::range_m;
+use crate::acoustics::scene::Scene;
+use crate::design::Designer;
 use crate::design::timing::Timing;
-use crate::design::{Designer, Scene};
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
 use crate::dsp::smoother::smooth;
@@ -48,7 +51,7 @@ pub struct Expectation {
     /// Each input's taps to its own ear, about that arrival.
     desired: [Vec<f64>; 2],
     setup: Setup,
-    model: Model,
+    model: PlantModel,
     advance_m: f64,
 }
 
@@ -61,7 +64,7 @@ impl Expectation {
         let design_size = timing.design_size / multiple;
         let size = 2 * design_size;
         let speakers = setup.speakers.channels();
-        let pose = setup.placement().pose();
+        let pose = setup.placement().pose;
         let grid = Grid::of_fft(rate_hz, size).up_to(timing.top_hz());
         let transform = ChirpZ::new(responses.frames(), timing.rate_hz, grid);
         // The feeds are tapped a block before the host gets them.
@@ -109,7 +112,7 @@ impl Expectation {
             separated: Vec::new(),
             arrival: 0,
             desired: Default::default(),
-            model: Model::new(&setup, &scene.recordings, grid)?,
+            model: PlantModel::new(&setup, &scene.recordings, grid)?,
             advance_m: nearest_m - PLANT_LEAD as f64 / per_m,
             setup,
         };
@@ -179,7 +182,7 @@ impl Expectation {
     /// The plant on `grid` for a head moved from its pose.
     pub fn displaced(&self, sideways_m: f64, yaw_deg: f64) -> Matrix {
         let mut emitters = emitters(&self.setup, None);
-        let mut pose = self.setup.placement().pose();
+        let mut pose = self.setup.placement().pose;
         let speakers = &self.setup.speakers;
         for (index, emitter) in emitters.iter_mut().enumerate() {
             // A correction is there to undo a fault in the hardware, which the microphones will hear.
@@ -193,7 +196,7 @@ impl Expectation {
     }
 
     /// What each ear is meant to hear.
-    pub fn desired(&self, view: View, count: usize) -> [Vec<f64>; 2] {
+    pub fn desired(&self, view: AlignedHistory, count: usize) -> [Vec<f64>; 2] {
         let programme =
             view.earlier(self.arrival - DESIRED_REACH as i64).programme(count + 2 * DESIRED_REACH);
         [0, 1].map(|ear| fir::filtered(&programme[ear], &self.desired[ear]))

@@ -2,10 +2,11 @@
 //! subtracted from the programme, which is his K = Q(I − PQ)⁻¹ with the sound card's delay in the loop.
 
 use super::expectation::Expectation;
-use super::history::{View, less, total_energy};
-use super::{Method, Outbox, State};
+use super::history::{AlignedHistory, less, total_energy};
+use super::learner::{Learner, Outbox};
+use super::state::AdaptationState;
+use crate::acoustics::matrix::{difference, product};
 use crate::acoustics::metrics::power_gain;
-use crate::acoustics::plant::{difference, product};
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64};
 use crate::dsp::{fft, fir, smooth_step};
@@ -25,6 +26,7 @@ const HOWL: f64 = 0.7;
 /// Calm hops, about half a second, before the loop closes.
 const CALM_HOPS: usize = 24;
 
+/// Samejima's loop through the microphones, with its howl guard. Owned by the listening thread.
 pub struct Feedback {
     /// Empty if there is no certificate.
     taps: Vec<f64>,
@@ -77,16 +79,16 @@ impl Feedback {
     }
 }
 
-impl Method for Feedback {
+impl Learner for Feedback {
     fn hop(&self) -> usize {
         HOP
     }
 
-    fn pause(&mut self, state: State) -> State {
-        self.tripped |= self.gain > 0.0 && state != State::Silence;
+    fn pause(&mut self, state: AdaptationState) -> AdaptationState {
+        self.tripped |= self.gain > 0.0 && state != AdaptationState::Silence;
         self.calm = 0;
         self.gain = 0.0;
-        if self.tripped { State::LoopOpened } else { state }
+        if self.tripped { AdaptationState::LoopOpened } else { state }
     }
 
     /// The loop has to be shown stable again.
@@ -94,9 +96,14 @@ impl Method for Feedback {
         *self = Self::new(new);
     }
 
-    fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
+    fn step(
+        &mut self,
+        view: AlignedHistory,
+        expectation: &Expectation,
+        outbox: &mut Outbox,
+    ) -> AdaptationState {
         if self.taps.is_empty() {
-            return State::NoCertificate;
+            return AdaptationState::NoCertificate;
         }
         let predicted = view.predicted(&expectation.plant, HOP + TAPS - 1);
         let errors = less(&view.heard(HOP + TAPS - 1), &predicted);
@@ -106,12 +113,12 @@ impl Method for Feedback {
         let now = [total_energy(&predicted), total_energy(&errors)];
         self.energies = [0, 1].map(|index| 0.5 * self.energies[index] + now[index]);
         if self.energies[1] > HOWL * self.energies[0] || now[1] > 2.0 * HOWL * now[0] {
-            return self.pause(State::Disturbed);
+            return self.pause(AdaptationState::Disturbed);
         }
         self.calm += 1;
         let from = std::mem::replace(&mut self.gain, f64::from(u8::from(self.calm >= CALM_HOPS)));
         if self.gain == 0.0 {
-            return if self.tripped { State::LoopOpened } else { State::Searching };
+            return if self.tripped { AdaptationState::LoopOpened } else { AdaptationState::Searching };
         }
         let faded = |(time, sample): (usize, f64)| {
             (sample * (from + (self.gain - from) * time as f64 / HOP as f64)) as f32
@@ -120,6 +127,6 @@ impl Method for Feedback {
             queue.extend(error.iter().copied().enumerate().map(faded));
         }
         self.tripped = false;
-        State::LoopClosed
+        AdaptationState::LoopClosed
     }
 }

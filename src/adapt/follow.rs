@@ -4,11 +4,13 @@
 
 use super::delays::{Evidence, FRAME};
 use super::expectation::Expectation;
-use super::history::{View, less, summed, total_energy};
-use super::{Method, Outbox, State};
+use super::history::{AlignedHistory, less, summed, total_energy};
+use super::learner::{Learner, Outbox};
+use super::state::AdaptationState;
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::recordings::{Learned, Responses};
+use crate::acoustics::recordings::Learned;
+use crate::acoustics::responses::Responses;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
@@ -26,8 +28,10 @@ const WORTHWHILE: f64 = 0.7;
 /// The correlation between successive steps that noise does not reach.
 const TELLING_AGREEMENT: f64 = 0.3;
 
+/// Taps `[ear][loudspeaker]`.
 type Plant = Vec<Vec<Vec<f64>>>;
 
+/// Learns the plant from the programme. Owned by the listening thread.
 pub struct Follow {
     plant: Plant,
     /// The head's movement away from the loudspeakers, kept out of the taps.
@@ -41,6 +45,7 @@ pub struct Follow {
     last_step: Vec<f64>,
 }
 
+/// How well the plant is known at one frequency.
 struct Bin {
     /// The plant's mean power.
     power: f64,
@@ -189,12 +194,17 @@ impl Follow {
     }
 }
 
-impl Method for Follow {
+impl Learner for Follow {
     fn hop(&self) -> usize {
         HOP
     }
 
-    fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
+    fn step(
+        &mut self,
+        view: AlignedHistory,
+        expectation: &Expectation,
+        outbox: &mut Outbox,
+    ) -> AdaptationState {
         let heard = view.heard(HOP);
         let mut parts = view.earlier(self.extra_lag).parts(&self.plant, HOP);
         let before = (self.plant.clone(), self.extra_lag);
@@ -213,10 +223,10 @@ impl Method for Follow {
         let state = if lately_good < 0.5 * unexplained {
             (self.plant, self.extra_lag) = self.good.clone();
             self.doubt(DOUBT_AFTER_MOVE);
-            State::FellBack
+            AdaptationState::FellBack
         } else if unexplained > 0.4 + 2.0 * self.usual {
             (self.plant, self.extra_lag) = before;
-            return State::Disturbed;
+            return AdaptationState::Disturbed;
         } else {
             if unexplained <= self.usual && unexplained <= lately_good {
                 self.good = (self.plant.clone(), self.extra_lag);
@@ -237,7 +247,7 @@ impl Method for Follow {
                 crate::dsp::spectrum::multiply(frame, &lead);
             }
             self.learn(&feeds, &errors);
-            State::Adapting
+            AdaptationState::Adapting
         };
 
         let mut taps = Planar::zeros(2 * self.plant[0].len(), expectation.late[0][0].len());

@@ -1,6 +1,6 @@
 //! The last seconds of what was played and heard, and the view of them that the methods work on.
 
-use super::lock::Lock;
+use super::round_trip::RoundTrip;
 use crate::dsp::fir;
 
 pub const KEPT: usize = 1 << 17;
@@ -44,13 +44,13 @@ impl History {
 /// The history up to `end`, with the round trip and the microphones' colouring taken out: here the
 /// microphones hear the feeds through the model's plant, as far as the model is right.
 #[derive(Clone, Copy)]
-pub struct View<'a> {
+pub struct AlignedHistory<'a> {
     pub history: &'a History,
-    pub lock: &'a Lock,
+    pub round_trip: &'a RoundTrip,
     pub end: i64,
 }
 
-impl View<'_> {
+impl AlignedHistory<'_> {
     /// The same, ending this many samples sooner.
     pub fn earlier(self, samples: i64) -> Self {
         Self { end: self.end - samples, ..self }
@@ -58,17 +58,17 @@ impl View<'_> {
 
     pub fn heard(&self, count: usize) -> [Vec<f64>; 2] {
         [0, 1].map(|ear| {
-            let taps = &self.lock.equalisers[ear];
+            let taps = &self.round_trip.equalisers[ear];
             fir::filtered(&self.history.span(ear, self.end, count + taps.len() - 1), taps)
         })
     }
 
     pub fn programme(&self, count: usize) -> [Vec<f64>; 2] {
-        [2, 3].map(|channel| self.history.span(channel, self.end - self.lock.lag, count))
+        [2, 3].map(|channel| self.history.span(channel, self.end - self.round_trip.lag, count))
     }
 
     pub fn feed(&self, speaker: usize, count: usize) -> Vec<f64> {
-        self.history.span(4 + speaker, self.end - self.lock.lag, count)
+        self.history.span(4 + speaker, self.end - self.round_trip.lag, count)
     }
 
     /// What each loudspeaker gives each ear through `plant`, `[ear][loudspeaker]`.

@@ -3,9 +3,10 @@
 
 use super::equations::{Auxiliary, Lacks, Sizes, improved};
 use super::expectation::Expectation;
-use super::history::{View, emphasised, less, total_energy};
-use super::{Method, Outbox, State};
-use crate::acoustics::plant::{Matrix, difference};
+use super::history::{AlignedHistory, emphasised, less, total_energy};
+use super::learner::{Learner, Outbox};
+use super::state::AdaptationState;
+use crate::acoustics::matrix::{Matrix, difference};
 use crate::acoustics::recordings::Learned;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, smooth_step};
@@ -20,6 +21,7 @@ const PATH_LENGTH: usize = 64;
 const FIRST: Sizes = Sizes { delay: 256, taps: 704 };
 const MOST_TAPS: usize = 1472;
 
+/// Corrects the running filter by Fujii's equations. Owned by the listening thread.
 pub struct LiveEquations {
     sizes: Sizes,
     auxiliary: Auxiliary,
@@ -77,7 +79,7 @@ impl LiveEquations {
     }
 }
 
-impl Method for LiveEquations {
+impl Learner for LiveEquations {
     fn hop(&self) -> usize {
         HOP
     }
@@ -87,7 +89,12 @@ impl Method for LiveEquations {
         *self = Self { filter, ..Self::new(new) };
     }
 
-    fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
+    fn step(
+        &mut self,
+        view: AlignedHistory,
+        expectation: &Expectation,
+        outbox: &mut Outbox,
+    ) -> AdaptationState {
         self.hops += 1;
         if self.hops > HOPS.1 {
             let desired = emphasised(expectation.desired(view, HOP + WARM_UP));
@@ -108,13 +115,13 @@ impl Method for LiveEquations {
             self.energies =
                 [self.energies[0] + total_energy(&errors), self.energies[1] + fir::energy(&desired.concat())];
         }
-        let mut state = State::Adapting;
+        let mut state = AdaptationState::Adapting;
         if self.hops == HOPS.0 + HOPS.1 {
             let error = self.energies[0] / self.energies[1];
             match self.previous.take() {
                 Some((filter, before)) if error > 1.3 * before => {
                     self.filter = filter;
-                    state = State::FellBack;
+                    state = AdaptationState::FellBack;
                 }
                 previous => {
                     // Only a settled residue says what is lacking, and only one that is still large matters.
@@ -142,8 +149,8 @@ impl Method for LiveEquations {
             });
         }
         match (state, self.unmended) {
-            (State::Adapting, Lacks { delay: true, .. }) => State::LacksDelay,
-            (State::Adapting, Lacks { taps: true, .. }) => State::LacksTaps,
+            (AdaptationState::Adapting, Lacks { delay: true, .. }) => AdaptationState::LacksDelay,
+            (AdaptationState::Adapting, Lacks { taps: true, .. }) => AdaptationState::LacksTaps,
             _ => state,
         }
     }

@@ -3,9 +3,10 @@
 
 use super::delays::Evidence;
 use super::expectation::Expectation;
-use super::history::{View, emphasised, less, total_energy};
-use super::perturbation::{BAND_HZ, BLOCK, Filters, Perturber, Probe, Rule, reproduction_accuracy_db};
-use super::{Method, Outbox, State};
+use super::history::{AlignedHistory, emphasised, less, total_energy};
+use super::learner::{Learner, Outbox};
+use super::perturbation::{BAND_HZ, BLOCK, FilterTaps, Perturber, Probe, Rule, reproduction_accuracy_db};
+use super::state::AdaptationState;
 use crate::acoustics::metrics::mean;
 use crate::acoustics::recordings::Learned;
 use crate::dsp::fft;
@@ -27,6 +28,7 @@ pub fn main_tap(modelling_delay: usize) -> usize {
     (BLOCK / 2).min(modelling_delay)
 }
 
+/// Corrects the running filter by Tsukamoto's perturbations. Owned by the listening thread.
 pub struct LivePerturbation {
     perturber: Perturber,
     delay_control: bool,
@@ -36,7 +38,7 @@ pub struct LivePerturbation {
     /// The smoothed energies of the desired signal and of the error.
     energies: [f64; 2],
     hops_since_search: usize,
-    good: (Filters, Vec<f64>, f64),
+    good: (FilterTaps, Vec<f64>, f64),
     hops_worse: usize,
 }
 
@@ -63,7 +65,7 @@ impl LivePerturbation {
     }
 
     /// The paper perturbs its delay filters for seconds; correlating finds the same delays at once.
-    fn control_delays(&mut self, view: View, expectation: &Expectation) {
+    fn control_delays(&mut self, view: AlignedHistory, expectation: &Expectation) {
         let common = mean(self.delays.iter().copied()).round();
         let evidence = Evidence::new(
             &view.heard(EVIDENCE),
@@ -82,7 +84,12 @@ impl LivePerturbation {
     }
 
     /// Returns whether it fell back.
-    fn keep_or_fall_back(&mut self, accuracy_db: f64, expectation: &Expectation, view: View) -> bool {
+    fn keep_or_fall_back(
+        &mut self,
+        accuracy_db: f64,
+        expectation: &Expectation,
+        view: AlignedHistory,
+    ) -> bool {
         self.hops_worse = if accuracy_db < self.good.2 - FALL_BACK.0 { self.hops_worse + 1 } else { 0 };
         if accuracy_db > self.good.2 && self.hops_since_search > EVIDENCE / HOP {
             self.good = (self.perturber.filter.clone(), self.delays.clone(), accuracy_db);
@@ -109,7 +116,7 @@ fn energy_in_band(ears: &[Vec<f64>; 2], rate_hz: f64) -> f64 {
         .sum()
 }
 
-impl Method for LivePerturbation {
+impl Learner for LivePerturbation {
     fn hop(&self) -> usize {
         HOP
     }
@@ -119,12 +126,17 @@ impl Method for LivePerturbation {
         self.good.2 = f64::MIN;
     }
 
-    fn step(&mut self, view: View, expectation: &Expectation, outbox: &mut Outbox) -> State {
+    fn step(
+        &mut self,
+        view: AlignedHistory,
+        expectation: &Expectation,
+        outbox: &mut Outbox,
+    ) -> AdaptationState {
         let desired = emphasised(expectation.desired(view, HOP + BLOCK));
         let errors = less(&desired, &emphasised(view.heard(HOP + BLOCK)));
         let inputs = emphasised(view.earlier(expectation.arrival).programme(HOP + BLOCK));
         // A probe is switched after the convolver, so its effect reaches the ears by the plant's delay alone.
-        let offset = view.lock.lag + expectation.arrival - expectation.modelling_delay as i64
+        let offset = view.round_trip.lag + expectation.arrival - expectation.modelling_delay as i64
             + mean(self.delays.iter().copied()) as i64;
         let first = view.end - (HOP + BLOCK) as i64;
         while let Some((time, serial)) =
@@ -171,6 +183,6 @@ impl Method for LivePerturbation {
             delays_s: self.delays.iter().map(|delay| -delay / expectation.rate_hz).collect(),
             added,
         });
-        if fell_back { State::FellBack } else { State::Adapting }
+        if fell_back { AdaptationState::FellBack } else { AdaptationState::Adapting }
     }
 }

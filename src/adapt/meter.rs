@@ -1,9 +1,9 @@
 //! The separation that the microphones really hear, by regressing them on the programme.
 
 use super::expectation::Expectation;
-use super::history::View;
+use super::history::AlignedHistory;
+use crate::acoustics::matrix::{Matrix, inverted, product};
 use crate::acoustics::metrics::{bands, separation_db};
-use crate::acoustics::plant::{Matrix, inverted, product};
 use crate::dsp::fir;
 use crate::dsp::spectrum::{self, C64, Grid};
 
@@ -15,6 +15,7 @@ const LEAST_FRAMES: usize = 8;
 /// The programme's channels must differ by at least this share of their power.
 const LEAST_DIFFERENCE: f64 = 0.02;
 
+/// Estimates the separation that the microphones hear. Owned by the listening thread.
 pub struct Meter {
     grid: Grid,
     /// The sums of YXᴴ and XXᴴ.
@@ -23,6 +24,7 @@ pub struct Meter {
     frames: usize,
 }
 
+/// What a [`Meter`] has found, for display.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Reading {
     pub separation_db: f64,
@@ -36,7 +38,7 @@ impl Meter {
         Self { grid, cross: vec![vec![grid.zeros(); 2]; 2], auto: vec![vec![grid.zeros(); 2]; 2], frames: 0 }
     }
 
-    pub fn step(&mut self, view: View, expectation: &Expectation) {
+    pub fn step(&mut self, view: AlignedHistory, expectation: &Expectation) {
         let spectra =
             |channels: [Vec<f64>; 2]| channels.map(|channel| fir::frames(&channel, FRAME).remove(0));
         let heard = spectra(view.heard(FRAME));

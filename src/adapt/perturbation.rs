@@ -12,8 +12,9 @@ const SIZE: usize = 2 * BLOCK;
 pub const BAND_HZ: (f64, f64) = (350.0, 10_100.0);
 
 /// Taps `[loudspeaker][input]`.
-pub type Filters = Vec<Vec<Vec<f64>>>;
+pub type FilterTaps = Vec<Vec<Vec<f64>>>;
 
+/// How a perturbation's effect becomes a step of the filter.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Rule {
     /// Eq. 1 to 8: one size of perturbation for all frequencies. The step is relative to the signal's power.
@@ -31,14 +32,15 @@ const MOST_ERROR: f64 = 0.7;
 
 /// A perturbation, remembered until its effect has been heard.
 pub struct Probe {
-    pub taps: Filters,
+    pub taps: FilterTaps,
     signs: Vec<Vec<Spectrum>>,
     sizes: Vec<f64>,
 }
 
+/// Draws perturbations, and steps a filter by what they do to the error.
 pub struct Perturber {
     rule: Rule,
-    pub filter: Filters,
+    pub filter: FilterTaps,
     band: std::ops::Range<usize>,
     /// G²: the mean power of the paths, per bin.
     path_powers: Vec<f64>,
@@ -64,7 +66,7 @@ impl Perturber {
     /// `paths` are responses like those from the filters' outputs to the ears; only their mean power is used.
     pub fn new<'a>(
         rule: Rule,
-        filter: Filters,
+        filter: FilterTaps,
         paths: impl Iterator<Item = &'a Vec<f64>>,
         rate_hz: f64,
     ) -> Self {

@@ -1,8 +1,8 @@
 //! Plain advice, each sentence drawn from a predicted figure.
 
-use super::misplacement::{Kind, Misplacement};
+use super::misplacement::{Misplacement, Mistake};
 use super::{Prediction, USEFUL_DB};
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::design::notices::notices;
 use crate::scene::choices::{Compensation, HeadModel};
 use crate::scene::setup::Setup;
@@ -16,14 +16,14 @@ pub fn advice(prediction: &Prediction, misplacements: &[Misplacement]) -> Result
         change(&mut scene.setup);
         Ok(Prediction::new(&scene)?.separation_db)
     };
-    let of = |kind: Kind| misplacements.iter().find(|found| found.kind == kind);
+    let of = |kind: Mistake| misplacements.iter().find(|found| found.kind == kind);
     let mut advice = notices(&prediction.scene);
 
     if separation_db < USEFUL_DB {
         advice.push(format!(
             "{separation_db:.0} dB is less than the {USEFUL_DB} dB or so that a stable binaural image needs."
         ));
-    } else if let Some(sideways_cm) = of(Kind::Sideways).and_then(|sideways| sideways.tolerance) {
+    } else if let Some(sideways_cm) = of(Mistake::Sideways).and_then(|sideways| sideways.tolerance) {
         let remedy = if sideways_cm < 5.0 {
             " Track the head, or bring the loudspeakers closer together."
         } else {
@@ -31,8 +31,8 @@ pub fn advice(prediction: &Prediction, misplacements: &[Misplacement]) -> Result
         };
         advice.push(format!("Untracked, the head may move {sideways_cm:.1} cm to either side before the separation falls to {USEFUL_DB} dB.{remedy}"));
     }
-    if let Some((farther, span)) = of(Kind::OneFarther)
-        .zip(of(Kind::Span))
+    if let Some((farther, span)) = of(Mistake::OneFarther)
+        .zip(of(Mistake::Span))
         .filter(|(farther, span)| farther.loss_db[0].max(span.loss_db[0]) > 1.0)
     {
         advice.push(format!(
@@ -40,7 +40,7 @@ pub fn advice(prediction: &Prediction, misplacements: &[Misplacement]) -> Result
             farther.loss_db[0], span.loss_db[0]
         ));
     }
-    if let Some(balance) = of(Kind::Balance).filter(|balance| balance.loss_db[0] > 3.0) {
+    if let Some(balance) = of(Mistake::Balance).filter(|balance| balance.loss_db[0] > 3.0) {
         advice.push(format!(
             "Match the loudspeakers' levels, with trim_db if need be: 1 dB of difference costs {:.1} dB.",
             balance.loss_db[0]

@@ -10,8 +10,9 @@ use anyhow::Result;
 /// The sizes of error tried, in each misplacement's unit.
 const SIZES: [f64; 7] = [1.0, 2.0, 3.0, 5.0, 10.0, 20.0, 30.0];
 
+/// A way in which the room can differ from the setup.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum Mistake {
     Sideways,
     Forwards,
     Height,
@@ -25,8 +26,9 @@ pub enum Kind {
     ToeIn,
 }
 
+/// What one [`Mistake`] costs.
 pub struct Misplacement {
-    pub kind: Kind,
+    pub kind: Mistake,
     pub name: &'static str,
     pub unit: &'static str,
     /// Lost with an error of one unit, and of five; each the mean of both directions.
@@ -35,18 +37,18 @@ pub struct Misplacement {
     pub tolerance: Option<f64>,
 }
 
-const KINDS: [(Kind, &str, &str); 11] = [
-    (Kind::Sideways, "Head sideways", "cm"),
-    (Kind::Forwards, "Head forwards or back", "cm"),
-    (Kind::Height, "Head up or down", "cm"),
-    (Kind::Yaw, "Head turned", "°"),
-    (Kind::Roll, "Head tilted sideways", "°"),
-    (Kind::Span, "Loudspeaker span", "°"),
-    (Kind::OneFarther, "One loudspeaker's distance", "cm"),
-    (Kind::Balance, "One loudspeaker's level", "dB"),
-    (Kind::HeadSize, "Head radius", "mm"),
-    (Kind::Walls, "Wall distances", "cm"),
-    (Kind::ToeIn, "Toe-in", "°"),
+const KINDS: [(Mistake, &str, &str); 11] = [
+    (Mistake::Sideways, "Head sideways", "cm"),
+    (Mistake::Forwards, "Head forwards or back", "cm"),
+    (Mistake::Height, "Head up or down", "cm"),
+    (Mistake::Yaw, "Head turned", "°"),
+    (Mistake::Roll, "Head tilted sideways", "°"),
+    (Mistake::Span, "Loudspeaker span", "°"),
+    (Mistake::OneFarther, "One loudspeaker's distance", "cm"),
+    (Mistake::Balance, "One loudspeaker's level", "dB"),
+    (Mistake::HeadSize, "Head radius", "mm"),
+    (Mistake::Walls, "Wall distances", "cm"),
+    (Mistake::ToeIn, "Toe-in", "°"),
 ];
 
 fn move_speakers(setup: &mut Setup, moved: impl Fn(usize, Point) -> Point) {
@@ -58,39 +60,39 @@ fn move_speakers(setup: &mut Setup, moved: impl Fn(usize, Point) -> Point) {
 }
 
 /// The setup with this error in it, unless the error cannot arise there.
-fn misplaced(setup: &Setup, kind: Kind, size: f64) -> Option<Setup> {
+fn misplaced(setup: &Setup, kind: Mistake, size: f64) -> Option<Setup> {
     let mut actual = setup.clone();
     let size_m = size / 100.0;
     let widest_deg =
         setup.speakers.positions().iter().map(|at| at.y.atan2(at.x).to_degrees().abs()).fold(1.0, f64::max);
     match kind {
-        Kind::Sideways => actual.head.y_m += size_m,
-        Kind::Forwards => actual.head.x_m += size_m,
-        Kind::Height => actual.head.z_m += size_m,
-        Kind::Yaw => actual.head.yaw_deg += size,
-        Kind::Roll => actual.head.roll_deg += size,
-        Kind::Span => move_speakers(&mut actual, |_, at| {
+        Mistake::Sideways => actual.head.y_m += size_m,
+        Mistake::Forwards => actual.head.x_m += size_m,
+        Mistake::Height => actual.head.z_m += size_m,
+        Mistake::Yaw => actual.head.yaw_deg += size,
+        Mistake::Roll => actual.head.roll_deg += size,
+        Mistake::Span => move_speakers(&mut actual, |_, at| {
             Pose { yaw_deg: 0.5 * size * at.y.atan2(at.x).to_degrees() / widest_deg, ..Pose::default() }
                 .rotation()
                 * at
         }),
-        Kind::OneFarther => move_speakers(&mut actual, |index, at| {
+        Mistake::OneFarther => move_speakers(&mut actual, |index, at| {
             if index == 0 { at + size_m * at.try_normalize(1e-9).unwrap_or_default() } else { at }
         }),
-        Kind::Balance => {}
-        Kind::HeadSize if !matches!(setup.head.model, HeadModel::Sofa | HeadModel::Measured) => {
+        Mistake::Balance => {}
+        Mistake::HeadSize if !matches!(setup.head.model, HeadModel::Sofa | HeadModel::Measured) => {
             actual.head.radius_m += size / 1000.0
         }
-        Kind::Walls if !setup.reflecting_walls().is_empty() => {
+        Mistake::Walls if !setup.reflecting_walls().is_empty() => {
             for wall_m in [&mut actual.walls.left_m, &mut actual.walls.right_m].into_iter().flatten() {
                 *wall_m += size_m;
             }
         }
-        Kind::ToeIn if setup.speakers.model == SpeakerModel::Cap => {
+        Mistake::ToeIn if setup.speakers.model == SpeakerModel::Cap => {
             let facing = setup.speakers.sources()[setup.speakers.stereo_pair()[0]].facing;
             actual.speakers.toe_in_deg = Some((-facing.y).atan2(-facing.x).to_degrees() + size);
         }
-        Kind::HeadSize | Kind::Walls | Kind::ToeIn => return None,
+        Mistake::HeadSize | Mistake::Walls | Mistake::ToeIn => return None,
     }
     Some(actual)
 }
@@ -103,7 +105,7 @@ pub fn misplacements(prediction: &Prediction) -> Result<Vec<Misplacement>> {
         let one_way = |size: f64| {
             prediction.separation_in(
                 misplaced(setup, kind, size).as_ref().unwrap_or(setup),
-                if kind == Kind::Balance { gain_from_db(size) } else { 1.0 },
+                if kind == Mistake::Balance { gain_from_db(size) } else { 1.0 },
             )
         };
         let mut points = vec![(0.0, matched_db)];

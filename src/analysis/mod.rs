@@ -4,10 +4,11 @@ pub mod advice;
 pub mod misplacement;
 
 use crate::acoustics::harmonics::Translator;
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{centred, level_and_colouration_db, power_gain, separation_db};
-use crate::acoustics::plant::{Matrix, Model, emitters, product};
+use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::scene::Scene;
 use crate::acoustics::three_spheres::Spheres;
-use crate::design::Scene;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::power_db;
 use crate::dsp::smoother::smooth;
@@ -27,6 +28,7 @@ pub const USEFUL_DB: f64 = 15.0;
 /// Decibels against hertz.
 pub type Curve = Vec<[f64; 2]>;
 
+/// The figures and curves of one scene's filter.
 pub struct Prediction {
     pub scene: Scene,
     pub separation_db: f64,
@@ -44,7 +46,7 @@ pub struct Prediction {
     pub boost: Curve,
     /// On the coarse grid.
     filter: Matrix,
-    model: Model,
+    model: PlantModel,
 }
 
 /// Separation over the floor around the head, the filter staying as it is.
@@ -54,16 +56,6 @@ pub struct Map {
     pub steps_m: [f64; 2],
     /// Rows from front to back, each from left to right.
     pub rows: Vec<Vec<f64>>,
-}
-
-/// From dark at no separation to bright at 40 dB, with a step where it becomes useful.
-pub fn separation_colour(separation_db: f64) -> [u8; 3] {
-    let (from, to, share) = if separation_db < USEFUL_DB {
-        ([22.0, 27.0, 44.0], [46.0, 74.0, 120.0], separation_db / USEFUL_DB)
-    } else {
-        ([31.0, 138.0, 138.0], [248.0, 230.0, 90.0], (separation_db - USEFUL_DB) / (40.0 - USEFUL_DB))
-    };
-    std::array::from_fn(|part| (from[part] + share.clamp(0.0, 1.0) * (to[part] - from[part])) as u8)
 }
 
 /// A power ratio, smoothed and sampled evenly on a logarithmic axis.
@@ -81,8 +73,8 @@ fn curve(numerator: &[f64], denominator: Option<&[f64]>) -> Curve {
         .collect()
 }
 
-fn true_plant(model: &Model, setup: &Setup) -> Matrix {
-    model.plant(&emitters(setup, None), &setup.placement().pose(), &setup.reflecting_walls())
+fn true_plant(model: &PlantModel, setup: &Setup) -> Matrix {
+    model.plant(&emitters(setup, None), &setup.placement().pose, &setup.reflecting_walls())
 }
 
 impl Prediction {
@@ -105,7 +97,7 @@ impl Prediction {
             })
             .collect();
 
-        let plant = true_plant(&Model::new(setup, recordings, FINE)?, setup);
+        let plant = true_plant(&PlantModel::new(setup, recordings, FINE)?, setup);
         let plain: Matrix = plant
             .iter()
             .map(|ear| setup.speakers.stereo_pair().map(|speaker| ear[speaker].clone()).into())
@@ -134,15 +126,15 @@ impl Prediction {
                         .collect()
                 })
                 .collect(),
-            model: Model::new(setup, recordings, COARSE)?,
+            model: PlantModel::new(setup, recordings, COARSE)?,
             scene,
         })
     }
 
     /// The separation when things really are as in `actual`, with the first loudspeaker's level times `first_gain`.
     pub fn separation_in(&self, actual: &Setup, first_gain: f64) -> Result<f64> {
-        let other = (!Model::serves_both(actual, &self.scene.setup))
-            .then(|| Model::new(actual, &self.scene.recordings, COARSE))
+        let other = (!PlantModel::serves_both(actual, &self.scene.setup))
+            .then(|| PlantModel::new(actual, &self.scene.recordings, COARSE))
             .transpose()?;
         let mut plant = true_plant(other.as_ref().unwrap_or(&self.model), actual);
         for bin in plant.iter_mut().flat_map(|ear| &mut ear[0]) {
@@ -178,7 +170,7 @@ impl Prediction {
         let grid = COARSE.up_to(4000.0);
         let degree = 5 + (73.0 * setup.speakers.cabinet_radius_m.max(setup.head.radius_m)) as usize;
         let full = Spheres::new(setup).plant(&Translator::new(degree), grid).ok()?;
-        let shortcut = self.model.plant(&emitters(setup, None), &setup.placement().pose(), &[]);
+        let shortcut = self.model.plant(&emitters(setup, None), &setup.placement().pose, &[]);
         Some([shortcut, full].map(|plant| separation_db(&product(&plant, &self.filter), grid)))
     }
 }

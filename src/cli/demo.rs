@@ -2,7 +2,7 @@ use super::say;
 use crate::acoustics::head::Head;
 use crate::acoustics::listener::hear;
 use crate::acoustics::metrics::separation_db;
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, smooth_step};

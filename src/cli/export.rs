@@ -1,7 +1,7 @@
 use super::{SetupArgument, say};
 use crate::export::{Filters, Format};
 use anyhow::Result;
-use clap::Args;
+use clap::{Args, ValueEnum};
 use std::path::PathBuf;
 
 /// Write the filters for the setup's pose, for another convolver to play
@@ -15,7 +15,7 @@ pub struct Export {
     folder: PathBuf,
     /// The program that will play them
     #[arg(long, value_name = "NAME", ignore_case = true)]
-    format: Format,
+    format: FormatName,
     #[command(flatten)]
     setup: SetupArgument,
     /// The rate they will be played at
@@ -23,12 +23,47 @@ pub struct Export {
     rate: u32,
 }
 
+/// A [`Format`] as it is typed.
+#[derive(Clone, Copy, ValueEnum)]
+enum FormatName {
+    /// filters.wav alone; channel = input * loudspeakers + loudspeaker
+    Wav,
+    /// CamillaDSP 3
+    Camilladsp,
+    /// Equalizer APO
+    #[value(alias = "equalizerapo", alias = "apo")]
+    EqualizerApo,
+    /// BruteFIR
+    Brutefir,
+    /// jconvolver and fconvolver
+    Jconvolver,
+    /// A Convolver .cfg, and the same zipped for Roon
+    #[value(alias = "roon")]
+    Convolver,
+    /// A PipeWire filter chain
+    Pipewire,
+}
+
+impl From<FormatName> for Format {
+    fn from(name: FormatName) -> Self {
+        match name {
+            FormatName::Wav => Self::Wav,
+            FormatName::Camilladsp => Self::Camilladsp,
+            FormatName::EqualizerApo => Self::EqualizerApo,
+            FormatName::Brutefir => Self::Brutefir,
+            FormatName::Jconvolver => Self::Jconvolver,
+            FormatName::Convolver => Self::Convolver,
+            FormatName::Pipewire => Self::Pipewire,
+        }
+    }
+}
+
 impl Export {
     pub fn run(self) -> Result<()> {
         let scene = self.setup.load()?;
         let filters = Filters::new(&scene, self.rate)?;
         let written =
-            filters.write(self.format, &self.folder, &self.setup.files(&scene).collect::<Vec<_>>())?;
+            filters.write(self.format.into(), &self.folder, &self.setup.files(&scene).collect::<Vec<_>>())?;
         for path in written.iter() {
             say!("{}", path.display());
         }

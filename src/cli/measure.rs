@@ -1,9 +1,9 @@
 use super::SetupArgument;
-use crate::adapt::cleaning::{Measurement, Side, clean};
-use crate::adapt::extract::extract;
-use crate::adapt::sweep::Sweep;
 use crate::formats::scene_files::read_audio;
 use crate::formats::{about, output_file, rew, setup_file, wav_writer};
+use crate::measure::cleaning::{Measurement, Side, clean};
+use crate::measure::extract::extract;
+use crate::measure::sweep::Sweep;
 use crate::scene::limits::{RATE_HZ, within};
 use crate::scene::setup::Setup;
 use anyhow::{Result, ensure};

@@ -10,7 +10,7 @@ mod simulate;
 mod standalone;
 mod track;
 
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::design::notices::{loudness_warning, notices};
 use crate::design::target::flat_gain_db;
 use crate::formats::scene_files;
@@ -49,6 +49,7 @@ enum Command {
     },
 }
 
+/// The `--setup` option.
 #[derive(Args)]
 struct SetupArgument {
     /// Loudspeakers, head and filter settings (TOML). Without it: a pair at ±30°, 1.4 m away

@@ -11,7 +11,6 @@ use clap::{Args, ValueEnum};
 use indicatif::{ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 /// Turn an audio file into loudspeaker feeds
@@ -101,7 +100,7 @@ impl Render {
                 self.input.display()
             );
         }
-        let limited_db = -20.0 * renderer.shared().limiter_gain.load(Ordering::Relaxed).log10();
+        let limited_db = -20.0 * renderer.shared().take_limiter_gain().log10();
         if limited_db > 0.1 {
             eprintln!(
                 "note: the limiter took off up to {limited_db:.1} dB; a lower `gain_db` under [output] avoids that"
@@ -113,8 +112,7 @@ impl Render {
 
 fn progress_bar(frames: Option<u64>, shared: Arc<Shared>) -> ProgressBar {
     let synthesis = move |_: &ProgressState, line: &mut dyn std::fmt::Write| {
-        let done = shared.synthesis_progress.load(Ordering::Relaxed);
-        if done.is_finite() {
+        if let Some(done) = shared.synthesis_progress() {
             let _ = write!(line, ", synthesising a controller: {:.0}%", 100.0 * done);
         }
     };

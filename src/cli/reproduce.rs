@@ -1,5 +1,5 @@
 use super::say;
-use crate::papers::{Claim, PAPERS};
+use crate::papers::{Claim, Origin, PAPERS};
 use anyhow::Result;
 use clap::Args;
 use clap::builder::PossibleValuesParser;
@@ -10,9 +10,27 @@ use clap::builder::PossibleValuesParser;
 pub struct Reproduce {
     #[arg(value_parser = PossibleValuesParser::new(PAPERS.iter().map(|paper| paper.key).chain(["all"])))]
     paper: String,
-    /// A list of {paper, claim, published, measured, holds}
+    /// A list of {paper, claim, published, measured, holds, criterion, origin}
     #[arg(long)]
     json: bool,
+}
+
+fn print_table(claims: &[Claim], origin: Origin, [title, expectation]: [&str; 2]) {
+    let claims: Vec<&Claim> = claims.iter().filter(|claim| claim.origin == origin).collect();
+    if claims.is_empty() {
+        return;
+    }
+    let width = |column: fn(&Claim) -> &str| {
+        claims.iter().map(|claim| column(claim).chars().count()).max().unwrap_or(0).max(9)
+    };
+    let [first, second, third] =
+        [width(|claim| &claim.claim), width(|claim| &claim.published), width(|claim| &claim.criterion)];
+    say!("{title:first$}  {expectation:second$}  {:third$}  {:>9}  Holds", "Criterion", "Measured");
+    for Claim { claim, published, criterion, measured, holds, .. } in &claims {
+        let verdict = if *holds { "yes" } else { "NO" };
+        say!("{claim:first$}  {published:second$}  {criterion:third$}  {measured:>9}  {verdict}");
+    }
+    say!("{} of {} hold.\n", claims.iter().filter(|claim| claim.holds).count(), claims.len());
 }
 
 impl Reproduce {
@@ -22,24 +40,8 @@ impl Reproduce {
             eprintln!("Reproducing {}…", paper.title);
             let findings = paper.reproduce()?;
             if !self.json {
-                let width = |column: fn(&Claim) -> &str| {
-                    findings
-                        .claims
-                        .iter()
-                        .map(|claim| column(claim).chars().count())
-                        .max()
-                        .unwrap_or(0)
-                        .max(9)
-                };
-                let first = width(|claim| &claim.claim);
-                let second = width(|claim| &claim.published);
-                say!("{:first$}  {:second$}  {:>9}  Holds", "Claim", "Published", "Measured");
-                for Claim { claim, published, measured, holds, .. } in &findings.claims {
-                    say!(
-                        "{claim:first$}  {published:second$}  {measured:>9}  {}",
-                        if *holds { "yes" } else { "NO" }
-                    );
-                }
+                print_table(&findings.claims, Origin::Paper, ["The paper's claims", "Published"]);
+                print_table(&findings.claims, Origin::Crossnull, ["Our own claims", "Expected"]);
                 say!("{}", findings.figures);
             }
             all.extend(findings.claims);

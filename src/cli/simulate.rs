@@ -1,16 +1,16 @@
 use super::{SetupArgument, say};
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::engine::MeasuringState;
 use crate::formats::{motion_file, scene_files};
 use crate::scene::choices::{Adaptation, Choice, HeadModel};
 use crate::scene::limits::within;
 use crate::scene::motion::Motion;
-use crate::simulation::programme::{Kind, programme};
+use crate::simulation::programme::{ProgrammeKind, programme};
 use crate::simulation::{Simulation, World};
 use anyhow::{Result, bail, ensure};
-use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::{Args, ValueEnum};
 use std::path::PathBuf;
 
 /// Try measurement and adaptation on a simulated listener who wears microphones
@@ -35,7 +35,7 @@ pub struct Simulate {
     #[arg(long)]
     measure: bool,
     #[arg(long, default_value = "noise")]
-    programme: Kind,
+    programme: ProgrammeName,
     /// Loop this mono or binaural file instead
     #[arg(long, value_name = "FILE", conflicts_with = "programme")]
     input: Option<PathBuf>,
@@ -51,9 +51,32 @@ pub struct Simulate {
     reverberation_s: f64,
 }
 
+/// A [`ProgrammeKind`] as it is typed.
+#[derive(Clone, Copy, ValueEnum)]
+enum ProgrammeName {
+    /// Independent pink noise for each ear
+    Noise,
+    /// The same pink noise for both
+    Mono,
+    /// A centred synthetic voice: vowels, hisses and pauses
+    Speech,
+}
+
+impl From<ProgrammeName> for ProgrammeKind {
+    fn from(name: ProgrammeName) -> Self {
+        match name {
+            ProgrammeName::Noise => Self::Noise,
+            ProgrammeName::Mono => Self::Mono,
+            ProgrammeName::Speech => Self::Speech,
+        }
+    }
+}
+
 impl Simulate {
     fn audio(&self) -> Result<(Planar, f64)> {
-        let Some(path) = &self.input else { return Ok((programme(self.programme, 48_000.0), 48_000.0)) };
+        let Some(path) = &self.input else {
+            return Ok((programme(self.programme.into(), 48_000.0), 48_000.0));
+        };
         let audio = scene_files::read_audio(path, 600.0)?;
         let channels = audio.taps.channels();
         ensure!(
@@ -77,7 +100,7 @@ impl Simulate {
         let listener = self.listener.as_deref().map_or(Ok(kemar), scene_files::read)?;
         let seat = listener.setup.placement();
         let mut aside = listener.setup.placement();
-        aside.0[1] += 0.05;
+        aside.pose.position_m.y += 0.05;
         let step = Motion::new(vec![(self.seconds / 2.0, seat), (self.seconds / 2.0 + 0.01, aside)])
             .unwrap_or(Motion::still(seat));
         let motion = self.motion.as_deref().map_or(Ok(step), |path| motion_file::read(path, seat))?;

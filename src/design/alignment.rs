@@ -1,7 +1,7 @@
 //! The delays after the convolver that bring every loudspeaker's sound to the head at once.
 
 use super::timing::Timing;
-use crate::acoustics::plant::range_m;
+use crate::acoustics::range::range_m;
 use crate::dsp::delay::LEAST_DELAY_SAMPLES;
 use crate::scene::limits::MOST_SPEAKERS;
 use crate::scene::pose::Point;
@@ -40,7 +40,7 @@ impl Alignment {
             softness_m: slack_m / (speakers.len() as f64).ln(),
             speakers,
             samples_per_m,
-            strength: if setup.filter.comparing { 0.0 } else { strength(setup.filter.amount) },
+            strength: strength(setup.filter.amount),
         }
     }
 

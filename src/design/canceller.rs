@@ -6,8 +6,9 @@ use super::target::{StereoTone, Target};
 use super::timing::Timing;
 use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
 use super::{alignment, race, spread, stage};
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::power_gain;
-use crate::acoustics::plant::{Emitter, Matrix, Model, emitters, product};
+use crate::acoustics::plant::{Emitter, PlantModel, emitters};
 use crate::acoustics::recordings::Recordings;
 use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::{gain_from_db, smooth_step};
@@ -20,6 +21,7 @@ const LEAST_BETA: f64 = 1e-5;
 /// With a constant `beta`, the boost is held under this all the same.
 const BOOST_CEILING_DB: f64 = 40.0;
 
+/// A designed filter, before it is turned into taps.
 pub struct Response {
     /// `[loudspeaker][input]`
     pub filter: Matrix,
@@ -44,7 +46,7 @@ impl Response {
 }
 
 /// The same problem, for a design made elsewhere.
-pub struct Ingredients {
+pub struct HinfInputs {
     /// Divided by the target, and scaled so that a centred source needs a gain of 1.
     pub plant: Matrix,
     /// `[ear][input]`, relative to the target.
@@ -58,9 +60,9 @@ pub struct Ingredients {
 pub struct Canceller {
     setup: Setup,
     recordings: Recordings,
-    model: Model,
+    model: PlantModel,
     /// For reflections; made when first needed.
-    low_model: Option<Model>,
+    low_model: Option<PlantModel>,
     tone: StereoTone,
     low_limits: Option<LowLimits>,
 }
@@ -74,10 +76,10 @@ impl Canceller {
         timing: &Timing,
     ) -> Result<Self> {
         let grid = timing.grid();
-        let (model, low_model) = match old.filter(|old| Model::serves_both(&old.setup, setup)) {
+        let (model, low_model) = match old.filter(|old| PlantModel::serves_both(&old.setup, setup)) {
             Some(old) if old.setup.speakers == setup.speakers => return Ok(old),
             Some(old) if setup.head.model != HeadModel::Measured => (old.model, old.low_model),
-            _ => (Model::new(setup, recordings, grid)?, None),
+            _ => (PlantModel::new(setup, recordings, grid)?, None),
         };
         Ok(Self {
             setup: setup.clone(),
@@ -90,22 +92,13 @@ impl Canceller {
     }
 
     pub fn respond(&mut self, setup: &Setup) -> Result<Response> {
-        let pose = setup.placement().pose();
+        let pose = setup.placement().pose;
         let emitters = emitters(setup, Some(pose.position_m));
         let direct = self.model.plant(&emitters, &pose, &[]);
         let target = self.tone.target(setup, &self.model, &direct);
         let boost_db = if setup.filter.beta.is_some() { BOOST_CEILING_DB } else { setup.filter.max_boost_db };
         let most_gain = target.centre_gain * gain_from_db(boost_db);
         let plain = plain_filter(setup);
-        if setup.filter.comparing {
-            let above: Vec<Vec<f64>> =
-                plain.iter().map(|row| row.iter().map(|gain| gain * target.centre_gain).collect()).collect();
-            return Ok(Response {
-                filter: constant(&above, self.model.grid),
-                above,
-                most_gain: 2.0 * target.centre_gain,
-            });
-        }
 
         let mut filter = if setup.filter.method == Method::Race {
             self.race(setup, &direct)
@@ -144,8 +137,20 @@ impl Canceller {
         Ok(Response { filter, above, most_gain: mixed(most_gain).max(least_limit) })
     }
 
-    pub fn ingredients(&self, setup: &Setup) -> Ingredients {
-        let pose = setup.placement().pose();
+    /// Plain stereo, with a centred source as loud as the filter makes it.
+    pub fn level_matched_stereo(&self, setup: &Setup) -> Response {
+        let pose = setup.placement().pose;
+        let direct = self.model.plant(&emitters(setup, Some(pose.position_m)), &pose, &[]);
+        let centre_gain = self.tone.target(setup, &self.model, &direct).centre_gain;
+        let mut above = plain_filter(setup);
+        for gain in above.iter_mut().flatten() {
+            *gain *= centre_gain;
+        }
+        Response { filter: constant(&above, self.model.grid), above, most_gain: 2.0 * centre_gain }
+    }
+
+    pub fn hinf_inputs(&self, setup: &Setup) -> HinfInputs {
+        let pose = setup.placement().pose;
         let grid = self.model.grid;
         let mut plant = self.model.plant(&emitters(setup, Some(pose.position_m)), &pose, &[]);
         let Target { response, centre_gain } = self.tone.target(setup, &self.model, &plant);
@@ -162,7 +167,7 @@ impl Canceller {
             divide(&mut wanted, 1.0);
             hold_within(&mut wanted, std::f64::consts::SQRT_2);
         }
-        Ingredients { plant, wanted, plain, centre_gain, boost: gain_from_db(setup.filter.max_boost_db) }
+        HinfInputs { plant, wanted, plain, centre_gain, boost: gain_from_db(setup.filter.max_boost_db) }
     }
 
     /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
@@ -177,10 +182,10 @@ impl Canceller {
         let plan = Plan::new(setup);
         let grid = self.model.grid;
         if plan.reflections_in_plant && !setup.reflecting_walls().is_empty() {
-            let low = self
-                .low_model
-                .take()
-                .map_or_else(|| Model::new(setup, &self.recordings, grid.up_to(REFLECTIONS_TOP_HZ)), Ok)?;
+            let low = self.low_model.take().map_or_else(
+                || PlantModel::new(setup, &self.recordings, grid.up_to(REFLECTIONS_TOP_HZ)),
+                Ok,
+            )?;
             walls::add_reflections(&mut plant, self.low_model.insert(low), emitters, setup);
         }
         let mut points = spread::ears(plant, emitters, setup, grid);

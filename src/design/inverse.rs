@@ -1,7 +1,7 @@
 //! The weighted, regularised inverse H = (CᴴC + βI)⁻¹CᴴT (Simón Gálvez eq. 4, with the weights
 //! folded into the rows), for eight bins at a time. β is raised per bin until the gain is within a limit.
 
-use crate::acoustics::plant::Matrix;
+use crate::acoustics::matrix::Matrix;
 use crate::dsp::lanes::{Complexes, LANES, Reals};
 use crate::dsp::simd::{Isa, dispatch, prefetch};
 use crate::dsp::spectrum::{C64, Spectrum};

@@ -1,7 +1,7 @@
 //! What the design must know of the high-passes that the output stage gives the loudspeakers.
 
 use super::inverse::ControlPoint;
-use crate::acoustics::plant::Matrix;
+use crate::acoustics::matrix::Matrix;
 use crate::dsp::high_pass::HighPass;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
 use crate::scene::speakers::Speakers;

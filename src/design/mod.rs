@@ -17,9 +17,8 @@ pub mod tests;
 pub mod timing;
 pub mod walls;
 
-use crate::acoustics::plant::Matrix;
+use crate::acoustics::matrix::Matrix;
 use crate::acoustics::recordings::{Learned, Recordings};
-use crate::scene::choices::{Content, HeadModel};
 use crate::scene::setup::Setup;
 use anyhow::Result;
 use canceller::{Canceller, Response};
@@ -27,44 +26,7 @@ use std::sync::Arc;
 use taps::{TapMaker, Taps};
 use timing::Timing;
 
-/// A setup with the data that its files hold.
-#[derive(Clone, Default)]
-pub struct Scene {
-    pub setup: Setup,
-    pub recordings: Recordings,
-}
-
-impl Scene {
-    /// The same settings and the very same recordings.
-    pub fn is_same(&self, other: &Self) -> bool {
-        let pointers = |Recordings { sofa, target, measured, .. }: &Recordings| {
-            (
-                sofa.as_ref().map(Arc::as_ptr),
-                target.as_ref().map(Arc::as_ptr),
-                measured.as_ref().map(Arc::as_ptr),
-            )
-        };
-        self.setup == other.setup && pointers(&self.recordings) == pointers(&other.recordings)
-    }
-
-    /// `setup` as the canceller sees it: a target response has made the input binaural by then, and
-    /// microphones know better than the settings.
-    pub fn as_heard(&self, setup: &Setup) -> Setup {
-        let mut setup = setup.clone();
-        if self.recordings.target.is_some() {
-            setup.input.content = Content::Binaural;
-        }
-        if let Some(Learned::Plant(_, pose)) = self.recordings.learned.as_deref() {
-            setup.head.model = HeadModel::Measured;
-            setup.head.measured_at = (*pose).into();
-        }
-        if let (HeadModel::Measured, Some(head)) = (setup.head.model, self.recordings.measured_head()) {
-            head.fit(&mut setup);
-        }
-        setup
-    }
-}
-
+/// Makes filters for one set of recordings, keeping what does not change between poses. Owned by the designer thread.
 pub struct Designer {
     timing: Timing,
     recordings: Recordings,
@@ -85,12 +47,14 @@ impl Designer {
         self.recordings.learned = learned;
     }
 
-    fn respond(&mut self, setup: &Setup) -> Result<Response> {
+    fn canceller(&mut self, setup: &Setup) -> Result<&mut Canceller> {
         let canceller = Canceller::for_setup(self.canceller.take(), setup, &self.recordings, &self.timing)?;
-        let mut response = self.canceller.insert(canceller).respond(setup)?;
-        if let Some(Learned::Filter { delays_s, added }) = self.recordings.learned.as_deref()
-            && !setup.filter.comparing
-        {
+        Ok(self.canceller.insert(canceller))
+    }
+
+    fn respond(&mut self, setup: &Setup) -> Result<Response> {
+        let mut response = self.canceller(setup)?.respond(setup)?;
+        if let Some(Learned::Filter { delays_s, added }) = self.recordings.learned.as_deref() {
             response.correct(delays_s, added, setup.filter.amount, self.timing.grid());
         }
         Ok(response)
@@ -103,7 +67,17 @@ impl Designer {
 
     /// The result is finite and within the boost limit.
     pub fn design(&mut self, setup: &Setup) -> Result<&Taps> {
-        let Response { filter, above, most_gain } = self.respond(setup)?;
+        let response = self.respond(setup)?;
+        self.realise(response)
+    }
+
+    /// What the filter is compared with.
+    pub fn level_matched_stereo(&mut self, setup: &Setup) -> Result<&Taps> {
+        let response = self.canceller(setup)?.level_matched_stereo(setup);
+        self.realise(response)
+    }
+
+    fn realise(&mut self, Response { filter, above, most_gain }: Response) -> Result<&Taps> {
         self.tap_maker.realise(filter, &above, most_gain, &mut self.taps)?;
         Ok(&self.taps)
     }

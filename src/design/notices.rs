@@ -1,7 +1,7 @@
 //! Settings that do less than they seem to, in words for the user.
 
-use super::Scene;
 use super::walls::FEWEST_FOR_NULLS;
+use crate::acoustics::scene::Scene;
 use crate::scene::choices::{Choice, Compensation, HeadModel, Method};
 
 /// Says so if the Flat tone, which adds `flat_gain_db`, leaves the output louder than plain stereo.

@@ -1,8 +1,8 @@
 //! Recursive ambiophonic crosstalk elimination: each loudspeaker plays its input less the other's
 //! output, attenuated and delayed. Both are read off the plant instead of being tuned by ear.
 
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{band_ratios_db, centred, mean};
-use crate::acoustics::plant::{Matrix, product};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{gain_from_db, smooth_step};
 

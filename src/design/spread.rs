@@ -1,7 +1,9 @@
 //! Robustness: the same ears at nearby poses, as further control points.
 
 use super::inverse::ControlPoint;
-use crate::acoustics::plant::{Emitter, Matrix, range_m};
+use crate::acoustics::matrix::Matrix;
+use crate::acoustics::plant::Emitter;
+use crate::acoustics::range::range_m;
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
 use crate::scene::pose::{Point, Pose};
@@ -13,7 +15,7 @@ const YAW_DEG: f64 = 8.0;
 
 /// The ears as control points, with weights that sum to one.
 pub fn ears(plant: Matrix, emitters: &[Emitter], setup: &Setup, grid: Grid) -> Vec<ControlPoint> {
-    let pose = setup.placement().pose();
+    let pose = setup.placement().pose;
     let reach = setup.filter.robustness;
     if reach == 0.0 {
         return ControlPoint::ears(plant);

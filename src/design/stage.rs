@@ -1,7 +1,9 @@
 //! Virtual loudspeakers for stereo and surround content. They stand still in the room as the head moves.
 
+use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::{Emitter, Matrix, Model, range_m};
+use crate::acoustics::plant::{Emitter, PlantModel};
+use crate::acoustics::range::range_m;
 use crate::scene::choices::{Content, Tone};
 use crate::scene::pose::at_azimuth;
 use crate::scene::setup::Setup;
@@ -28,9 +30,9 @@ pub fn plain_mix(setup: &Setup) -> [Vec<f64>; 2] {
 }
 
 /// `[ear][input]`: what the ears would get from loudspeakers like the real ones, at the same distance.
-pub fn virtual_plant(setup: &Setup, model: &Model) -> Matrix {
+pub fn virtual_plant(setup: &Setup, model: &PlantModel) -> Matrix {
     let positions = setup.speakers.positions();
-    let pose = setup.placement().pose();
+    let pose = setup.placement().pose;
     let distance_m =
         mean(setup.speakers.stereo_pair().map(|index| range_m(positions[index], Default::default())));
     let strength = if setup.filter.tone == Tone::Flat { distance_m } else { 1.0 };

@@ -2,8 +2,8 @@
 
 use super::canceller::plain_filter;
 use super::timing::Timing;
+use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::largest_power;
-use crate::acoustics::plant::Matrix;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, dispatch, peak};
 use crate::dsp::smooth_step;
@@ -39,6 +39,7 @@ impl Taps {
     }
 }
 
+/// Turns responses into taps, with its transforms and window made once. Owned by the designer thread.
 pub struct TapMaker {
     transform: TwinFft,
     /// The modelling delay and the transform's scale.

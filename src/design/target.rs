@@ -1,8 +1,9 @@
 //! What each ear should receive of its own input, and the gain against which boost is reckoned.
 
-use super::Scene;
 use crate::acoustics::metrics::{band_levels_db, centred, mean};
-use crate::acoustics::plant::{Model, emitters, range_m};
+use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::range::range_m;
+use crate::acoustics::scene::Scene;
 use crate::dsp::gain_from_db;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
@@ -20,6 +21,7 @@ pub struct StereoTone {
     delay_s: f64,
 }
 
+/// What each ear should receive of its own input, at one pose.
 pub struct Target {
     pub response: Spectrum,
     /// The filter's gain for a centred source.
@@ -27,7 +29,7 @@ pub struct Target {
 }
 
 impl StereoTone {
-    pub fn new(setup: &Setup, model: &Model) -> Self {
+    pub fn new(setup: &Setup, model: &PlantModel) -> Self {
         let all = emitters(setup, Some(Point::zeros()));
         let plant = model.plant(&setup.speakers.stereo_pair().map(|index| all[index]), &Pose::default(), &[]);
         let ears = [centred(&plant[0]), centred(&plant[1])];
@@ -44,10 +46,10 @@ impl StereoTone {
     }
 
     /// `aligned` is the plant at the setup's pose, with the flight times taken out.
-    pub fn target(&self, setup: &Setup, model: &Model, aligned: &[Vec<Spectrum>]) -> Target {
+    pub fn target(&self, setup: &Setup, model: &PlantModel, aligned: &[Vec<Spectrum>]) -> Target {
         let positions = setup.speakers.positions();
         let [left, right] = setup.speakers.stereo_pair();
-        let range_m = |index: usize| range_m(positions[index], setup.placement().pose().position_m);
+        let range_m = |index: usize| range_m(positions[index], setup.placement().pose.position_m);
         let lateness = model.grid.delay(1.0, (range_m(right) - range_m(left)) / model.sound_speed_m_s);
         let plain = aligned.iter().map(|ear| {
             let mut centred = ear[left].clone();
@@ -72,8 +74,8 @@ pub fn flat_gain_db(scene: &Scene) -> Result<f64> {
     if setup.filter.tone != Tone::Flat || setup.filter.method == Method::Race {
         return Ok(0.0);
     }
-    let model = Model::new(&setup, &scene.recordings, Grid { step_hz: 40.0, bins: 226 })?;
-    let pose = setup.placement().pose();
+    let model = PlantModel::new(&setup, &scene.recordings, Grid { step_hz: 40.0, bins: 226 })?;
+    let pose = setup.placement().pose;
     let aligned = model.plant(&emitters(&setup, Some(pose.position_m)), &pose, &[]);
     let gain = StereoTone::new(&setup, &model).target(&setup, &model, &aligned).centre_gain;
     Ok(20.0 * (setup.filter.amount * gain + 1.0 - setup.filter.amount).log10())

@@ -1,10 +1,11 @@
 //! What is heard: the engine's output played through a plant.
 
-use super::Scene;
 use crate::acoustics::kemar;
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{band_levels_db, level_and_colouration_db, power_gain, separation_db};
-use crate::acoustics::plant::{Matrix, Model, emitters, product};
-use crate::acoustics::recordings::Responses;
+use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::responses::Responses;
+use crate::acoustics::scene::Scene;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
 use crate::dsp::power_db;
@@ -17,9 +18,9 @@ use proptest::prelude::*;
 /// The true plant of the scene, with its flight times and its walls.
 pub fn plant(scene: &Scene, grid: Grid) -> Matrix {
     let Scene { setup, recordings } = scene;
-    Model::new(setup, recordings, grid).unwrap().plant(
+    PlantModel::new(setup, recordings, grid).unwrap().plant(
         &emitters(setup, None),
-        &setup.placement().pose(),
+        &setup.placement().pose,
         &setup.reflecting_walls(),
     )
 }

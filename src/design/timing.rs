@@ -1,6 +1,6 @@
 //! How the latency is spent, and how long the filters are.
 
-use crate::dsp::convolver::Layout;
+use crate::dsp::convolver::Partitioning;
 use crate::dsp::delay::LEAST_DELAY_SAMPLES;
 use crate::dsp::simd::Isa;
 use crate::dsp::spectrum::Grid;
@@ -73,7 +73,7 @@ impl Timing {
         Grid::of_fft(self.rate_hz, self.design_size).up_to(self.top_hz())
     }
 
-    pub fn layout(&self) -> Layout {
-        Layout::new(self.block, self.period, self.taps, Isa::best())
+    pub fn partitioning(&self) -> Partitioning {
+        Partitioning::new(self.block, self.period, self.taps, Isa::best())
     }
 }

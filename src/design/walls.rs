@@ -1,7 +1,9 @@
 //! Side-wall compensation: control points that keep sound off the walls, and reflections in the plant.
 
 use super::inverse::ControlPoint;
-use crate::acoustics::plant::{Emitter, Matrix, Model, range_m};
+use crate::acoustics::matrix::Matrix;
+use crate::acoustics::plant::{Emitter, PlantModel};
+use crate::acoustics::range::range_m;
 use crate::dsp::spectrum::{self, C64};
 use crate::scene::choices::Compensation;
 use crate::scene::pose::Point;
@@ -45,7 +47,7 @@ impl Plan {
 
 /// Adds the reflections to `plant` as far as they can be known. Their mean over the likely wall
 /// positions fades out as the wavelength shrinks. `low` is the model up to [`REFLECTIONS_TOP_HZ`].
-pub fn add_reflections(plant: &mut Matrix, low: &Model, emitters: &[Emitter], setup: &Setup) {
+pub fn add_reflections(plant: &mut Matrix, low: &PlantModel, emitters: &[Emitter], setup: &Setup) {
     let known: Vec<f64> = low
         .grid
         .frequencies()
@@ -56,7 +58,7 @@ pub fn add_reflections(plant: &mut Matrix, low: &Model, emitters: &[Emitter], se
             .iter()
             .map(|emitter| Emitter { source: wall.image(&emitter.source), ..*emitter })
             .collect();
-        let reflected = low.plant(&images, &setup.placement().pose(), &[]);
+        let reflected = low.plant(&images, &setup.placement().pose, &[]);
         for (path, reflected) in plant.iter_mut().flatten().zip(reflected.iter().flatten()) {
             for (bin, (reflected, known)) in path.iter_mut().zip(reflected.iter().zip(&known)) {
                 *bin += reflected * known;
@@ -66,8 +68,13 @@ pub fn add_reflections(plant: &mut Matrix, low: &Model, emitters: &[Emitter], se
 }
 
 /// Three points of silence per wall, with the square roots of their weights in their paths.
-pub fn nulls(kind: Compensation, model: &Model, emitters: &[Emitter], setup: &Setup) -> Vec<ControlPoint> {
-    let head_m = setup.placement().pose().position_m;
+pub fn nulls(
+    kind: Compensation,
+    model: &PlantModel,
+    emitters: &[Emitter],
+    setup: &Setup,
+) -> Vec<ControlPoint> {
+    let head_m = setup.placement().pose.position_m;
     let mut points = Vec::new();
     for wall in setup.reflecting_walls() {
         let strength = IMAGE_WEIGHT.sqrt() * wall.reflection;
@@ -95,7 +102,7 @@ pub fn nulls(kind: Compensation, model: &Model, emitters: &[Emitter], setup: &Se
 
 /// Where the reflection strikes the wall, moved half a wavelength `along` it (Simón Gálvez eq. 8).
 fn wall_point(
-    model: &Model,
+    model: &PlantModel,
     emitters: &[Emitter],
     wall: &Wall,
     head_m: Point,

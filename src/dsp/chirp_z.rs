@@ -8,6 +8,7 @@ use rustfft::{Fft, FftDirection};
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+/// Evaluates taps on a frequency grid that is not an FFT's.
 pub struct ChirpZ {
     grid: Grid,
     /// Bins at or above the taps' Nyquist frequency repeat the level of the last one below it.

@@ -57,6 +57,7 @@ fn past_needed(delay_samples: f64) -> usize {
     (delay_samples as u32 as usize + 1 + TAPS / 2).next_multiple_of(MOST_LANES)
 }
 
+/// A delay line whose length glides from block to block.
 pub struct FractionalDelay {
     isa: Isa,
     kernels: &'static [Kernel; PHASES + 1],

@@ -5,6 +5,7 @@ use realfft::RealFftPlanner;
 use rustfft::{Fft, FftDirection, FftPlanner};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
+/// The caches of FFT plans, behind one lock.
 struct Planners {
     complex32: FftPlanner<f32>,
     complex64: FftPlanner<f64>,

@@ -5,6 +5,7 @@ use super::delay::windowed_sinc;
 /// In samples of the lower rate. The images of everything up to 0.455 of that rate are 70 dB down.
 pub const HALF_LENGTH: usize = 24;
 
+/// Raises the sample rate of a stream by a whole factor.
 pub struct Interpolator {
     /// One per output phase, oldest sample first.
     kernels: Vec<[f32; 2 * HALF_LENGTH]>,

@@ -6,10 +6,12 @@ use std::ops::{Add, Div, Mul, Sub};
 
 pub const LANES: usize = 8;
 
+/// One number for each of several bins, worked on together.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 pub struct Reals(pub [f64; LANES]);
 
+/// One complex number for each of several bins, worked on together.
 #[derive(Clone, Copy, Default)]
 pub struct Complexes {
     pub re: Reals,

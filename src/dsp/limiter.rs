@@ -13,6 +13,7 @@ const LET_GO_S: f64 = 0.01;
 /// Samples move in pieces of this fixed size, which need no loop.
 const PIECE: usize = 32;
 
+/// Holds the peaks of all channels under the ceiling. Owned by the audio thread.
 pub struct Limiter {
     lookahead: usize,
     /// The last segment of input.

@@ -7,6 +7,7 @@ use super::spectrum::{C64, Grid, Spectrum};
 const WEIGHTS: [f64; REACH] = [1225.0 / 2048.0, -245.0 / 2048.0, 49.0 / 2048.0, -5.0 / 2048.0];
 const REACH: usize = 4;
 
+/// Interpolates a response from a coarse grid to a finer one.
 pub struct Refiner {
     /// Each has twice the step of the one before.
     grids: Vec<Grid>,

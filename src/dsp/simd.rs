@@ -84,6 +84,7 @@ pub fn once<R, F: FnOnce() -> R>(body: F) -> F {
     body
 }
 
+/// The unit that gives [`Aligned`] its alignment.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct CacheLine([f32; MOST_LANES]);

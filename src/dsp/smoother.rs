@@ -2,6 +2,7 @@
 
 use super::simd::{Isa, dispatch};
 
+/// Averages curves over a fraction of an octave.
 pub struct Smoother {
     /// Each window's ends as a whole bin and a fraction, and the reciprocal of its width.
     windows: Vec<([(usize, f64); 2], f64)>,

@@ -5,6 +5,7 @@ use super::simd::{Isa, dispatch};
 use rustfft::num_complex::Complex32;
 use std::f64::consts::TAU;
 
+/// A complex number in double precision.
 pub type C64 = rustfft::num_complex::Complex<f64>;
 /// A response per bin of some [`Grid`]. A delay has negative phase.
 pub type Spectrum = Vec<C64>;

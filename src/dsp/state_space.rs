@@ -6,6 +6,7 @@ use super::spectrum::{C64, Spectrum};
 use faer::{Mat, MatRef};
 use pulp::Simd;
 
+/// A discrete-time system: x′ = Ax + Bu, y = Cx + Du.
 #[derive(Clone)]
 pub struct StateSpace {
     pub a: Mat<f64>,

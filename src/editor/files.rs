@@ -3,11 +3,12 @@
 use super::host::Host;
 use super::look;
 use crate::acoustics::measured::MeasuredHead;
-use crate::acoustics::recordings::{OwnHead, Responses};
-use crate::adapt::cleaning::clean;
-use crate::design::Scene;
+use crate::acoustics::recordings::OwnHead;
+use crate::acoustics::responses::Responses;
+use crate::acoustics::scene::Scene;
 use crate::export::{Filters, Format};
 use crate::formats::{output_file, rew, scene_files, sofa};
+use crate::measure::cleaning::clean;
 use crate::scene::choices::HeadModel;
 use crate::threads::{abandon, guarded};
 use anyhow::{Result, anyhow};
@@ -18,6 +19,7 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+/// Something to open or save.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Job {
     LoadSofa,
@@ -30,6 +32,7 @@ pub enum Job {
     ExportFilters(Format, u32),
 }
 
+/// What a finished [`Job`] hands back.
 enum Outcome {
     Sofa(PathBuf, Arc<OwnHead>),
     Measured(Arc<MeasuredHead>),
@@ -41,6 +44,7 @@ enum Outcome {
 /// Ends with nothing if the dialog was cancelled.
 type Worker = JoinHandle<Result<Option<(PathBuf, Outcome)>>>;
 
+/// The path fields, and the one job that may be running. Owned by the editor's thread.
 #[derive(Default)]
 pub struct Files {
     /// What is typed in each path field.

@@ -1,10 +1,10 @@
 //! Every change goes through here, so that the host records it as a proper gesture.
 
-use super::watch::Live;
+use super::watch::Readings;
 use super::widgets::{choice, number};
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::engine::MeasuringState;
-use crate::plugin::knobs::{Knobs, MOST_EDITS};
+use crate::plugin::parameters::{MOST_EDITS, Parameters};
 use crate::plugin::session::Session;
 use crate::scene::choices::{Choice, HeadModel};
 use crate::scene::setup::Tracker;
@@ -15,6 +15,7 @@ use std::cell::RefCell;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+/// The editor's way to the session and the host. Owned by the editor's thread.
 pub struct Host {
     pub session: Arc<Session>,
     pub outputs: usize,
@@ -29,22 +30,22 @@ impl Host {
         Self { session, outputs, gui, held: RefCell::default(), was_measuring: false }
     }
 
-    pub fn knobs(&self) -> &Knobs {
-        &self.session.knobs
+    pub fn params(&self) -> &Parameters {
+        &self.session.params
     }
 
-    pub fn begin_frame(&mut self, ui: &Ui, live: &Live) {
+    pub fn begin_frame(&mut self, ui: &Ui, readings: &Readings) {
         if !ui.input(|input| input.pointer.any_down()) {
             self.release();
         }
         // Only the host may move a parameter, so a finished measurement is taken up here.
-        let measuring = &live.microphones.measuring;
+        let measuring = &readings.microphones.measuring;
         if std::mem::replace(&mut self.was_measuring, matches!(measuring, MeasuringState::Sweeping { .. }))
             && !self.was_measuring
         {
-            self.set(&self.knobs().measure, false);
+            self.set(&self.params().measure, false);
             if matches!(measuring, MeasuringState::Done { .. }) {
-                self.set(&self.knobs().head_model, HeadModel::Measured);
+                self.set(&self.params().head_model, HeadModel::Measured);
                 self.mark_edited();
             }
         }
@@ -82,7 +83,7 @@ impl Host {
 
     /// Tells the host that there is something to save. A whole drag is one gesture.
     pub fn mark_edited(&self) {
-        let count = &self.knobs().edit_count;
+        let count = &self.params().edit_count;
         if !self.held.borrow().contains(&count.as_ptr()) {
             self.hold_normalised(
                 count.as_ptr(),
@@ -104,10 +105,10 @@ impl Host {
 
     /// Makes the parameters and everything else as in `scene`. Those that a setup lacks stay as they are.
     pub fn adopt(&self, scene: Scene) {
-        let wanted = Knobs::new(&scene.setup);
-        let Knobs { bypass, pose_timing, host_delay, edit_count, .. } = self.knobs();
+        let wanted = Parameters::new(&scene.setup);
+        let Parameters { bypass, pose_timing, host_delay, edit_count, .. } = self.params();
         let kept = [bypass.as_ptr(), pose_timing.as_ptr(), host_delay.as_ptr(), edit_count.as_ptr()];
-        for ((_, param, _), (_, value, _)) in self.knobs().param_map().into_iter().zip(wanted.param_map()) {
+        for ((_, param, _), (_, value, _)) in self.params().param_map().into_iter().zip(wanted.param_map()) {
             // SAFETY: `wanted` and the session both outlive the loop.
             let [now, value] = [param, value].map(|param| unsafe { param.unmodulated_normalized_value() });
             if now != value && !kept.contains(&param) {

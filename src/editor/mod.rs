@@ -28,12 +28,13 @@ use nice_plug_egui::{
 };
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use views::View;
+use views::Page;
 use watch::Watch;
 
 const SIZE: [f32; 2] = [1180.0, 720.0];
 const SMALLEST: [f32; 2] = [880.0, 560.0];
 
+/// The editor as the framework holds it.
 pub type Editor = EguiEditor<Window>;
 
 pub fn editor(session: Arc<Session>, outputs: usize) -> Option<Editor> {
@@ -42,7 +43,7 @@ pub fn editor(session: Arc<Session>, outputs: usize) -> Option<Editor> {
     let settings = EguiNiceSettings::new().with_tile("Crossnull").with_resize_hint(hint);
     let window = Window {
         files: Files::default(),
-        view: View::Start,
+        page: Page::Start,
         session,
         outputs,
         repaint: repaint.clone(),
@@ -56,14 +57,15 @@ pub fn editor(session: Arc<Session>, outputs: usize) -> Option<Editor> {
     )
 }
 
+/// All that the editor remembers, open or closed. Owned by the editor's thread.
 pub struct Window {
     session: Arc<Session>,
     outputs: usize,
     repaint: RepaintNotifier,
-    view: View,
+    page: Page,
     files: Files,
     /// What exists only while the window is open.
-    open: Option<(Host, Watch, room::Room)>,
+    open: Option<(Host, Watch, room::RoomView)>,
 }
 
 impl Window {
@@ -77,38 +79,38 @@ impl Window {
         self.open = Some((
             Host::new(self.session.clone(), gui, self.outputs),
             Watch::start(&self.session, repaint)?,
-            room::Room::default(),
+            room::RoomView::default(),
         ));
         Ok(())
     }
 
     fn show(&mut self, ui: &mut Ui) {
         let Some((host, watch, room)) = &mut self.open else { return };
-        let live = watch.live();
+        let readings = watch.readings();
         let forecast = watch.forecast();
-        host.begin_frame(ui, &live);
+        host.begin_frame(ui, &readings);
         self.files.collect(ui, host);
         let scene = self.session.scene();
-        if self.view != View::Tune {
-            self.session.shared.tested_ear.store(0, Ordering::Relaxed);
+        if self.page != Page::Tune {
+            self.session.shared.test_ear(None);
         }
 
         self.session
             .stays_awake
-            .store(matches!(self.view, View::Tune | View::Microphones), Ordering::Relaxed);
+            .store(matches!(self.page, Page::Tune | Page::Microphones), Ordering::Relaxed);
 
         Panel::top("top").frame(look::bar()).show(ui, |ui| {
             ui.horizontal(|ui| {
                 ui.label(RichText::new("crossnull").size(19.0).color(look::ACCENT));
                 ui.add_space(8.0);
-                for (view, name) in View::ALL {
-                    ui.selectable_value(&mut self.view, view, name);
+                for (view, name) in Page::ALL {
+                    ui.selectable_value(&mut self.page, view, name);
                 }
                 ui.with_layout(Layout::right_to_left(Align::Center), |ui| views::comparison(ui, host));
             });
         });
         Panel::bottom("status").frame(look::bar()).show(ui, |ui| {
-            let problems = self.files.failure.iter().chain(&live.problems);
+            let problems = self.files.failure.iter().chain(&readings.problems);
             let lines: Vec<_> = problems.map(|problem| (look::sentence(problem), look::BAD)).chain(notices(&scene).into_iter().map(|notice| (notice, look::WARM))).collect();
             for (line, colour) in lines.iter().take(3) { ui.label(RichText::new(line).color(*colour));
 }
@@ -117,7 +119,7 @@ impl Window {
                 ui.horizontal(|ui| {
                     ui.label(RichText::new(warning).color(look::WARM));
                     if ui.button("Match the level").on_hover_text("Turns Output Gain down by as much").clicked() {
-                        host.set(&host.knobs().gain, -flat_gain_db as f32);
+                        host.set(&host.params().gain, -flat_gain_db as f32);
                     }
                 });
             } else if lines.is_empty() {
@@ -127,17 +129,17 @@ impl Window {
         let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
         Panel::left("controls").resizable(false).exact_size(side + 20.0).frame(look::side()).show(ui, |ui| {
             ScrollArea::vertical()
-                .id_salt(self.view as u8)
+                .id_salt(self.page as u8)
                 .auto_shrink(false)
-                .show(ui, |ui| self.view.show(ui, host, &scene, &live, &mut self.files));
+                .show(ui, |ui| self.page.show(ui, host, &scene, &readings, &mut self.files));
         });
         Panel::right("monitor")
             .resizable(false)
             .exact_size(side)
             .frame(look::side())
-            .show(ui, |ui| monitor::show(ui, forecast.as_deref(), &live));
+            .show(ui, |ui| monitor::show(ui, forecast.as_deref(), &readings));
         egui::CentralPanel::no_frame()
-            .show(ui, |ui| room.show(ui, host, &scene.setup, live.tracked, forecast.as_deref()));
+            .show(ui, |ui| room.show(ui, host, &scene.setup, readings.tracked, forecast.as_deref()));
     }
 }
 
@@ -169,7 +171,7 @@ impl NiceEguiApp for Window {
     fn editor_closed(&mut self) {
         self.open = None;
         self.session.stays_awake.store(false, Ordering::Relaxed);
-        self.session.shared.tested_ear.store(0, Ordering::Relaxed);
+        self.session.shared.test_ear(None);
         self.session.comparing.store(false, Ordering::Relaxed);
     }
 }

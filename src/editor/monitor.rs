@@ -2,12 +2,12 @@
 
 use super::look;
 use super::plots::{level_meter, meter, plot};
-use super::watch::{Forecast, Live};
+use super::watch::{Forecast, Readings};
 use egui::{RichText, Ui};
 
-pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, live: &Live) {
+pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
     let prediction = forecast.map(|forecast| &forecast.prediction);
-    let reading = live.microphones.reading.as_ref();
+    let reading = readings.microphones.reading.as_ref();
     let figure = |ui: &mut Ui, separation_db: Option<f64>, name: &str, colour| {
         ui.vertical(|ui| {
             ui.set_min_width(78.0);
@@ -67,14 +67,14 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, live: &Live) {
         &curves,
         "Each channel at its own ear. With Tone on Speakers it follows the tone of ordinary stereo.",
     );
-    level_meter(ui, "Input", live.peaks_db[0], "Peak of the loudest input");
-    level_meter(ui, "Output", live.peaks_db[1], "Peak of the loudest loudspeaker feed");
+    level_meter(ui, "Input", readings.peaks_db[0], "Peak of the loudest input");
+    level_meter(ui, "Output", readings.peaks_db[1], "Peak of the loudest loudspeaker feed");
     meter(
         ui,
         "Limiter",
-        live.reduction_db / 18.0,
+        readings.reduction_db / 18.0,
         look::BAD,
-        format!("{:.1} dB", live.reduction_db),
+        format!("{:.1} dB", readings.reduction_db),
         "How far the limiter turns everything down. If it is busy, lower Output or Max boost.",
     );
 }

@@ -3,6 +3,7 @@
 use crate::scene::setup::Setup;
 use crate::scene::speakers::Speakers;
 
+/// A typical pair of loudspeakers.
 pub struct Preset {
     pub name: &'static str,
     span_deg: f64,

@@ -3,7 +3,8 @@
 use super::host::Host;
 use super::look;
 use super::watch::Forecast;
-use crate::analysis::{Map, USEFUL_DB, separation_colour};
+use crate::analysis::{Map, USEFUL_DB};
+use crate::colours::separation_colour;
 use crate::scene::choices::Layout;
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
@@ -16,12 +17,14 @@ use egui::{
 
 const MARGIN_M: f64 = 0.42;
 
+/// The view of the room from above. Owned by the editor's thread.
 #[derive(Default)]
-pub struct Room {
+pub struct RoomView {
     /// Kept while something is dragged, or the floor would slide under the pointer.
     frozen: Option<Camera>,
 }
 
+/// Maps metres in the room to points on the screen.
 #[derive(Clone, Copy)]
 struct Camera {
     area: Rect,
@@ -93,7 +96,7 @@ fn caption(painter: &Painter, at: Pos2, anchor: Align2, text: String) {
     painter.text(at, anchor, text, FontId::proportional(12.0), look::QUIET);
 }
 
-impl Room {
+impl RoomView {
     pub fn show(
         &mut self,
         ui: &mut Ui,
@@ -103,8 +106,8 @@ impl Room {
         forecast: Option<&Forecast>,
     ) {
         let area = ui.max_rect();
-        let pose = setup.placement().offset(tracked).pose();
-        let framing = Camera::framing(area, setup, setup.placement().pose().position_m);
+        let pose = setup.placement().offset(tracked).pose;
+        let framing = Camera::framing(area, setup, setup.placement().pose.position_m);
         let camera = self
             .frozen
             .filter(|frozen| frozen.area == area && ui.input(|input| input.pointer.any_down()))
@@ -185,7 +188,8 @@ fn sweet_spot(painter: &Painter, camera: &Camera, map: &Map, head_m: Point) {
 }
 
 fn walls(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Setup) {
-    let sides = [(&host.knobs().left_wall, "Left wall", 1.0), (&host.knobs().right_wall, "Right wall", -1.0)];
+    let sides =
+        [(&host.params().left_wall, "Left wall", 1.0), (&host.params().right_wall, "Right wall", -1.0)];
     for (wall, (param, name, side)) in
         setup.side_walls().into_iter().zip(sides).filter_map(|(wall, side)| Some((wall?, side)))
     {
@@ -213,7 +217,7 @@ fn walls(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Setup
 
 fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Setup, head_m: Point) {
     let sources = setup.speakers.sources();
-    let knobs = host.knobs();
+    let params = host.params();
     let gap = sources
         .windows(2)
         .map(|pair| camera.length((pair[0].position_m - pair[1].position_m).norm()))
@@ -261,13 +265,13 @@ fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Se
         let Some(to) = dragged else { continue };
         match setup.speakers.layout {
             Layout::Pair => {
-                host.drag(&knobs.distance, to.norm());
-                host.drag(&knobs.span, 2.0 * to.y.abs().atan2(to.x).to_degrees());
+                host.drag(&params.distance, to.norm());
+                host.drag(&params.span, 2.0 * to.y.abs().atan2(to.x).to_degrees());
             }
             Layout::Line => {
-                host.drag(&knobs.distance, to.x);
+                host.drag(&params.distance, to.x);
                 if source.position_m.y.abs() > 1e-6 {
-                    host.drag(&knobs.spacing, setup.speakers.spacing_m * to.y / source.position_m.y);
+                    host.drag(&params.spacing, setup.speakers.spacing_m * to.y / source.position_m.y);
                 }
             }
             Layout::Custom => host.edit(|scene| {
@@ -279,7 +283,7 @@ fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Se
 }
 
 fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, radius_m: f64, tracked: Axes) {
-    let knobs = host.knobs();
+    let params = host.params();
     let centre = camera.place(pose.position_m);
     let radius = camera.length(radius_m).max(11.0);
     let forward = (camera.place(pose.position_m + crate::scene::pose::at_azimuth(pose.yaw_deg, 1.0))
@@ -309,12 +313,12 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
     if let Some(to) = moved {
         // Within a few pixels of the middle, it is meant to be in the middle.
         let snapped = |metres: f64| if camera.length(metres.abs()) < 3.0 { 0.0 } else { metres };
-        host.drag(&knobs.head_x, snapped(to.x - tracked[0]));
-        host.drag(&knobs.head_y, snapped(to.y - tracked[1]));
+        host.drag(&params.head_x, snapped(to.x - tracked[0]));
+        host.drag(&params.head_y, snapped(to.y - tracked[1]));
     }
     if let Some(offset) = turned.map(|to| to - pose.position_m) {
         host.drag(
-            &knobs.yaw,
+            &params.yaw,
             crate::scene::pose::wrap_deg(offset.y.atan2(offset.x).to_degrees() - tracked[3]).round(),
         );
     }

@@ -1,7 +1,7 @@
 use super::*;
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::scene::choices::HeadModel;
-use crate::simulation::programme::{Kind, programme};
+use crate::simulation::programme::{ProgrammeKind, programme};
 use crate::simulation::{Simulation, World};
 use crate::threads::lock;
 use egui::vec2;
@@ -55,7 +55,7 @@ impl Desk {
             session: session.clone(),
             outputs: 2,
             repaint: RepaintNotifier::new(),
-            view: View::Start,
+            page: Page::Start,
             files: Files::default(),
             open: None,
         };
@@ -91,8 +91,8 @@ impl Desk {
         panic!("`{text}` never showed");
     }
 
-    fn use_file(&mut self, view: &str, button: &str, path: &std::path::Path) {
-        self.click(view);
+    fn use_file(&mut self, page: &str, button: &str, path: &std::path::Path) {
+        self.click(page);
         self.harness.get_by_label(&format!("Path for: {button}")).focus();
         self.harness.step();
         self.harness.key_press_modifiers(egui::Modifiers::COMMAND, egui::Key::A);
@@ -123,10 +123,12 @@ fn dragging_the_head_a_loudspeaker_or_a_wall_is_one_gesture() {
     desk.drag("Head", vec2(-40.0, -20.0));
     desk.drag("Loudspeaker 2", vec2(-30.0, 0.0));
     desk.drag("Left wall", vec2(20.0, 0.0));
-    let knobs = &desk.session.knobs;
-    assert!(knobs.head_y.value() > 0.1 && (knobs.head_y.value() / knobs.head_x.value() - 2.0).abs() < 0.05);
-    assert!(knobs.span.value() < 55.0 && (1.0..1.15).contains(&knobs.left_wall.value()));
-    for gesture in [&knobs.head_y, &knobs.span, &knobs.left_wall].map(|param| desk.gestures(param)) {
+    let params = &desk.session.params;
+    assert!(
+        params.head_y.value() > 0.1 && (params.head_y.value() / params.head_x.value() - 2.0).abs() < 0.05
+    );
+    assert!(params.span.value() < 55.0 && (1.0..1.15).contains(&params.left_wall.value()));
+    for gesture in [&params.head_y, &params.span, &params.left_wall].map(|param| desk.gestures(param)) {
         assert!(gesture.len() > 3 && gesture.replace('s', "") == "be" && gesture.ends_with('e'), "{gesture}");
     }
 }
@@ -151,7 +153,7 @@ fn a_file_loads_and_a_failed_load_says_why_and_changes_nothing() {
 #[test]
 fn a_preset_leaves_bypass_and_pose_timing_alone() {
     let mut desk = Desk::new(Scene::default());
-    let kept = [desk.session.knobs.bypass.as_ptr(), desk.session.knobs.pose_timing.as_ptr()];
+    let kept = [desk.session.params.bypass.as_ptr(), desk.session.params.pose_timing.as_ptr()];
     for param in kept.iter() {
         let _ = unsafe { param._internal_set_normalized_value(1.0) };
     }
@@ -203,7 +205,8 @@ fn the_guided_measurement_ends_on_the_measured_head() {
         signal_to_noise_db: 40.0,
     };
     let mut simulation =
-        Simulation::sharing(desk.session.shared.clone(), world, programme(Kind::Noise, 48_000.0)).unwrap();
+        Simulation::sharing(desk.session.shared.clone(), world, programme(ProgrammeKind::Noise, 48_000.0))
+            .unwrap();
     let mut play = |desk: &Desk, seconds: f64, unplugged: bool| {
         let end_s = simulation.time_s() + seconds;
         simulation.controls = desk.session.controls();
@@ -225,8 +228,8 @@ fn the_guided_measurement_ends_on_the_measured_head() {
         desk.wait_for("Keep still");
         play(&desk, 4.0, unplugged);
         desk.wait_for(outcome);
-        assert!(!desk.session.knobs.measure.value());
-        assert_eq!(desk.session.knobs.head_model.value() == HeadModel::Measured, !unplugged);
+        assert!(!desk.session.params.measure.value());
+        assert_eq!(desk.session.params.head_model.value() == HeadModel::Measured, !unplugged);
     }
     assert!(play(&desk, 0.1, false) > 35.0);
 }
@@ -237,7 +240,7 @@ fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
         "walls.left_m = 1.2\nspeakers.model = 'cap'\nadapt.mode = 'perturbation'",
     ));
     let before = desk.session.scene();
-    for (_, name) in View::ALL {
+    for (_, name) in Page::ALL {
         desk.click(name);
     }
     assert!(lock(&desk.host.0).is_empty() && desk.session.scene().is_same(&before));
@@ -260,15 +263,9 @@ fn the_tuning_noise_and_the_comparison_end_with_the_window() {
     for label in ["Tune by ear", "Right ear", "B"] {
         desk.click(label);
     }
-    assert!(
-        desk.session.shared.tested_ear.load(Ordering::Relaxed) == 2
-            && desk.session.controls().shaping.comparing
-    );
+    assert!(desk.session.shared.tested_ear() == Some(1) && desk.session.controls().comparing);
     desk.harness.state_mut().editor_closed();
-    assert!(
-        desk.session.shared.tested_ear.load(Ordering::Relaxed) == 0
-            && !desk.session.controls().shaping.comparing
-    );
+    assert!(desk.session.shared.tested_ear().is_none() && !desk.session.controls().comparing);
 }
 
 #[test]
@@ -303,8 +300,8 @@ fn every_edit_that_is_not_a_parameter_is_a_gesture_for_the_host() {
         let before = desk.session.scene();
         edit(&mut desk);
         assert!(!desk.session.scene().is_same(&before));
-        assert_eq!(desk.gestures(&desk.session.knobs.edit_count), "bse".repeat(index + 1));
-        assert_eq!(desk.session.knobs.edit_count.value(), index as i32 + 1);
+        assert_eq!(desk.gestures(&desk.session.params.edit_count), "bse".repeat(index + 1));
+        assert_eq!(desk.session.params.edit_count.value(), index as i32 + 1);
     }
 }
 
@@ -318,7 +315,9 @@ fn a_loud_flat_tone_is_warned_of_and_can_be_matched() {
     let (grid, filter) = crate::testing::rendered_filter(&desk.session.scene(), 48_000.0);
     let levels_db =
         crate::acoustics::metrics::band_levels_db(&crate::acoustics::metrics::centred(&filter[0]), grid);
-    assert!(desk.session.knobs.gain.value() < -8.0 && crate::acoustics::metrics::mean(levels_db).abs() < 0.5);
+    assert!(
+        desk.session.params.gain.value() < -8.0 && crate::acoustics::metrics::mean(levels_db).abs() < 0.5
+    );
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! The editor's two threads: one notices when there is something new to show, and one predicts.
 
+use crate::acoustics::scene::Scene;
 use crate::analysis::{Map, Prediction};
-use crate::design::Scene;
 use crate::design::target::flat_gain_db;
 use crate::engine::Status;
 use crate::plugin::session::Session;
@@ -21,7 +21,7 @@ const METER_FALL_DB: f32 = 1.0;
 
 /// Rounded to what can be seen, so that it compares equal while nothing visible changes.
 #[derive(Clone, Default, PartialEq)]
-pub struct Live {
+pub struct Readings {
     pub problems: Vec<String>,
     /// Input and output, and the limiter's reduction.
     pub peaks_db: [f32; 2],
@@ -33,6 +33,7 @@ pub struct Live {
     pub tracked: Axes,
 }
 
+/// The predicted performance of what is playing. Made on the forecast thread.
 pub struct Forecast {
     pub prediction: Prediction,
     pub map: Map,
@@ -40,27 +41,26 @@ pub struct Forecast {
     pub flat_gain_db: f64,
 }
 
+/// The threads that feed an open editor, and their latest results.
 pub struct Watch {
-    live: Arc<Mutex<Live>>,
+    readings: Arc<Mutex<Readings>>,
     forecast: Arc<Mutex<Option<Arc<Forecast>>>>,
     _watcher: Background,
     analyst: Option<Background>,
 }
 
-impl Live {
+impl Readings {
     fn next(&self, session: &Session) -> Self {
         let shared = &session.shared;
         let decibels = |gain: f32| (40.0 * gain.max(1e-6).log10()).round() / 2.0;
-        let peak_db = |side: usize| {
-            decibels(shared.peaks[side].swap(0.0, Ordering::Relaxed))
-                .max(self.peaks_db[side] - METER_FALL_DB)
-                .max(METER_FLOOR_DB)
-        };
+        let peaks = shared.take_peaks();
+        let peak_db =
+            |side: usize| decibels(peaks[side]).max(self.peaks_db[side] - METER_FALL_DB).max(METER_FLOOR_DB);
         let traffic = session.tracking.traffic();
-        let mut microphones = lock(&shared.microphones).clone();
+        let mut microphones = shared.microphone_status();
         microphones.levels = microphones.levels.map(|level| decibels(level).max(METER_FLOOR_DB).round());
         let tracked = shared
-            .tracked
+            .tracker_mailbox()
             .news(0)
             .map_or(self.tracked, |(estimate, _)| estimate.axes.map(|state| (state[0] * 1e3).round() / 1e3));
         Self {
@@ -71,12 +71,11 @@ impl Live {
                 .chain(traffic.clone().and_then(Result::err))
                 .collect(),
             peaks_db: [0, 1].map(peak_db),
-            reduction_db: (-decibels(shared.limiter_gain.swap(1.0, Ordering::Relaxed)))
+            reduction_db: (-decibels(shared.take_limiter_gain()))
                 .max(self.reduction_db - METER_FALL_DB)
                 .max(0.0),
-            synthesis: Some(shared.synthesis_progress.load(Ordering::Relaxed))
-                .filter(|done| done.is_finite()),
-            hinf_playing: shared.hinf_playing.load(Ordering::Relaxed),
+            synthesis: shared.synthesis_progress(),
+            hinf_playing: shared.is_hinf_playing(),
             microphones,
             traffic: traffic.and_then(Result::ok),
             tracked,
@@ -85,16 +84,16 @@ impl Live {
 }
 
 /// What is playing, near enough that a tracker's jitter does not start a new prediction.
-fn subject(session: &Session, live: &Live) -> Scene {
+fn subject(session: &Session, readings: &Readings) -> Scene {
     let mut scene = session.scene();
     let steps = [0.02, 0.02, 0.02, 3.0, 3.0, 3.0];
     scene.setup.place(
         scene
             .setup
             .placement()
-            .offset(std::array::from_fn(|axis| (live.tracked[axis] / steps[axis]).round() * steps[axis])),
+            .offset(std::array::from_fn(|axis| (readings.tracked[axis] / steps[axis]).round() * steps[axis])),
     );
-    if scene.setup.filter.method == Method::Hinf && !live.hinf_playing {
+    if scene.setup.filter.method == Method::Hinf && !readings.hinf_playing {
         scene.setup.filter.method = Method::Inverse;
     }
     scene
@@ -114,11 +113,12 @@ fn forecast(scene: &Scene) -> Result<Forecast> {
 
 impl Watch {
     pub fn start(session: &Arc<Session>, repaint: impl Fn() + Clone + Send + 'static) -> Result<Self> {
-        let live =
-            Arc::new(Mutex::new(Live { peaks_db: [METER_FLOOR_DB; 2], ..Live::default() }.next(session)));
+        let readings = Arc::new(Mutex::new(
+            Readings { peaks_db: [METER_FLOOR_DB; 2], ..Readings::default() }.next(session),
+        ));
         let latest: Arc<Mutex<Option<Arc<Forecast>>>> = Arc::default();
         let watched = session.clone();
-        let seen = live.clone();
+        let seen = readings.clone();
         let notify = repaint.clone();
         let watcher = Background::spawn("meters", move |closing| {
             while !closing.load(Ordering::Acquire) {
@@ -132,13 +132,15 @@ impl Watch {
             }
         })?;
         let session = Arc::downgrade(session);
-        let seen = live.clone();
+        let seen = readings.clone();
         let result = latest.clone();
         let analyst = Background::spawn("forecast", move |closing| {
             let mut last: Option<Scene> = None;
             while !closing.load(Ordering::Acquire) {
-                let live = lock(&seen).clone();
-                let Some(scene) = session.upgrade().map(|session| subject(&session, &live)) else { return };
+                let readings = lock(&seen).clone();
+                let Some(scene) = session.upgrade().map(|session| subject(&session, &readings)) else {
+                    return;
+                };
                 if last.as_ref().is_none_or(|last| !last.is_same(&scene)) {
                     // The engine reports whatever stops a design, so here a failure only clears the plots.
                     let made = guarded("the prediction", || forecast(&scene)).ok().map(Arc::new);
@@ -151,11 +153,11 @@ impl Watch {
                 std::thread::park_timeout(THINK);
             }
         })?;
-        Ok(Self { live, forecast: latest, _watcher: watcher, analyst: Some(analyst) })
+        Ok(Self { readings, forecast: latest, _watcher: watcher, analyst: Some(analyst) })
     }
 
-    pub fn live(&self) -> Live {
-        lock(&self.live).clone()
+    pub fn readings(&self) -> Readings {
+        lock(&self.readings).clone()
     }
 
     pub fn forecast(&self) -> Option<Arc<Forecast>> {

@@ -7,7 +7,7 @@ use crate::dsp::simd::crossfade;
 
 const FADE_S: f64 = 0.01;
 
-/// Owned by the audio thread.
+/// Keeps the dry signal and fades it in. Owned by the audio thread.
 pub struct Bypass {
     delays: [WholeDelay; 2],
     /// Left, right, and silence for the other loudspeakers.

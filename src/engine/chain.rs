@@ -1,13 +1,13 @@
 //! The signal path for one block: gain, convolver, delay lines, bypass, output stage.
 
 use super::bypass::Bypass;
+use super::design_link::DesignLink;
+use super::designed_filter::{Channels, DesignedFilter};
 use super::ear_test::EarTest;
-use super::handover::Handover;
-use super::hinf::Pilot;
-use super::imitation::Imitation;
+use super::hinf::HinfScheduler;
 use super::microphones::Microphones;
 use super::output_stage::{OutputSettings, OutputStage};
-use super::program::{Channels, Program};
+use super::target_stage::TargetStage;
 use crate::design::alignment::LONGEST_DELAY_S;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::Convolver;
@@ -26,11 +26,12 @@ const QUIETEST_INPUT: f32 = 1e-18;
 /// The share of a gain change that is made in a millisecond.
 const GAIN_GLIDE_PER_MS: f64 = 0.15;
 
+/// The stages that a block passes through. Owned by the audio thread.
 pub struct Chain {
     isa: Isa,
-    pub imitation: Imitation,
-    pub convolver: Convolver<Box<Program>>,
-    pub pilot: Pilot,
+    pub target_stage: TargetStage,
+    pub convolver: Convolver<Box<DesignedFilter>>,
+    pub hinf_scheduler: HinfScheduler,
     pub microphones: Microphones,
     ear_test: EarTest,
     pub tested_ear: Option<usize>,
@@ -55,9 +56,9 @@ impl Chain {
     pub fn new(
         timing: &Timing,
         channels: Channels,
-        first: Box<Program>,
+        first: Box<DesignedFilter>,
         settings: &OutputSettings,
-        pilot: Pilot,
+        hinf_scheduler: HinfScheduler,
         microphones: Microphones,
     ) -> Self {
         let isa = Isa::best();
@@ -65,9 +66,9 @@ impl Chain {
         let Channels { inputs, outputs } = channels;
         Self {
             isa,
-            imitation: Imitation::new(timing, inputs),
-            convolver: Convolver::new(timing.layout(), inputs, outputs, first),
-            pilot,
+            target_stage: TargetStage::new(timing, inputs),
+            convolver: Convolver::new(timing.partitioning(), inputs, outputs, first),
+            hinf_scheduler,
             microphones,
             ear_test: EarTest::new(timing.rate_hz),
             tested_ear: None,
@@ -102,8 +103,8 @@ impl Chain {
 
     pub fn tail_samples(&self) -> usize {
         self.own_tail_samples
-            + self.imitation.tail_samples()
-            + self.pilot.tail_samples()
+            + self.target_stage.tail_samples()
+            + self.hinf_scheduler.tail_samples()
             + self.output_stage.tail_samples()
     }
 
@@ -114,7 +115,7 @@ impl Chain {
         }
         self.output_stage.clear();
         self.bypass.clear();
-        self.imitation.clear();
+        self.target_stage.clear();
         self.silent_samples = usize::MAX;
     }
 
@@ -142,15 +143,15 @@ impl Chain {
         input: &mut Planar,
         output: &mut Planar,
         controls: &Controls,
-        handover: &mut Handover,
+        design_link: &mut DesignLink,
     ) {
         dispatch!(self.isa, |_simd| self.condition(input, controls.bypass));
-        self.imitation.process(input);
+        self.target_stage.process(input);
         self.ear_test.process(input, self.tested_ear, self.gain);
         self.microphones.before_filter(input);
         self.convolver.process(input, output);
-        self.pilot.process(input, output, self.head_m);
-        self.microphones.after_filter(output, handover);
+        self.hinf_scheduler.process(input, output, self.head_m);
+        self.microphones.after_filter(output, design_link);
         for ((line, &delay_samples), channel) in
             self.lines.iter_mut().zip(&self.delays_samples).zip(output.iter_mut())
         {
@@ -174,7 +175,7 @@ impl Chain {
     fn condition(&mut self, input: &mut Planar, bypassed: bool) {
         let settings = self.output_stage.settings();
         let frames = input.frames();
-        let channels = self.convolver.inputs_in_use().max(self.imitation.inputs()).max(settings.inputs);
+        let channels = self.convolver.inputs_in_use().max(self.target_stage.inputs()).max(settings.inputs);
         let mut highest = 0f32;
         for channel in input.iter_mut().take(channels) {
             for sample in channel.iter_mut() {

@@ -10,6 +10,7 @@ const FADE_S: f64 = 0.02;
 /// The band where cancellation is both possible and easy to judge.
 const BAND_HZ: [f64; 2] = [500.0, 3000.0];
 
+/// Plays noise for one ear in the programme's place. Owned by the audio thread.
 pub struct EarTest {
     rate_hz: f64,
     random: fastrand::Rng,

@@ -3,35 +3,36 @@
 //! Time is counted in samples and work is done in blocks of the engine's own, so the output does not
 //! depend on how the host cuts the audio. Only `new` and `drop` allocate, free or lock.
 
+mod bounce_detector;
 mod bypass;
 mod chain;
+mod design_link;
+mod design_worker;
+pub mod designed_filter;
 mod ear_test;
-mod handover;
 mod hinf;
-mod imitation;
 mod microphones;
 pub mod offline;
 mod output_stage;
-mod pace;
-pub mod program;
 #[cfg(test)]
 mod safety_tests;
 pub mod shared;
 mod sparse_axis;
+mod target_stage;
 #[cfg(test)]
 mod tests;
 mod timeline;
 mod tracked;
 #[cfg(test)]
 mod tracking_tests;
-mod workshop;
 
+pub use bounce_detector::Pacing;
+pub use designed_filter::Channels;
 pub use microphones::{MeasuringState, Status};
-pub use pace::Pacing;
-pub use program::Channels;
 pub use shared::Shared;
 
 use crate::design::timing::Timing;
+use crate::dsp::convolver::Precision;
 use crate::dsp::planar::Planar;
 use crate::scene::choices::{Adaptation, Latency, Method, PoseTiming};
 use crate::scene::controls::Controls;
@@ -39,12 +40,12 @@ use crate::scene::limits::{HOST_RATE_HZ, RATE_HZ, within};
 use crate::scene::pose::Placement;
 use crate::tracking::clock_s;
 use anyhow::Result;
+use bounce_detector::BounceDetector;
 use chain::Chain;
-use handover::Handover;
-use hinf::Pilot;
+use design_link::{DesignLink, Wake};
+use designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
+use hinf::HinfScheduler;
 use microphones::Microphones;
-use pace::Pace;
-use program::{Brief, Program, Programmer};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
@@ -61,13 +62,14 @@ pub struct Activation {
     pub pacing: Pacing,
 }
 
+/// Turns input into loudspeaker feeds. Made and dropped on any thread; used by the audio thread.
 pub struct Engine {
     timing: Timing,
     /// From a request until its filter plays alone.
     design_lead: usize,
     shared: Arc<Shared>,
-    handover: Handover,
-    pace: Pace,
+    design_link: DesignLink,
+    bounce_detector: BounceDetector,
     timeline: Timeline,
     tracked: Tracked,
     /// From the audio's time to the tracker's. A bounce has none, and follows no live tracker.
@@ -102,16 +104,16 @@ impl Engine {
         // Starts the tracker's clock, which the audio thread must find running.
         clock_s(Instant::now());
         let timing = Timing::new(latency, rate_hz);
-        let brief = Brief::of(controls);
-        let (handover, first, settings) =
-            Handover::start(shared, || Programmer::new(timing, channels, shared.scene()), brief)?;
+        let design_inputs = DesignInputs::of(controls);
+        let (design_link, first, settings) =
+            DesignLink::start(shared, || FilterMaker::new(timing, channels, shared.scene()), design_inputs)?;
         shared.muted.store(false, Ordering::Relaxed);
         Ok(Self {
             timing,
-            design_lead: timing.period + timing.layout().change_samples(),
+            design_lead: timing.period + timing.partitioning().change_samples(),
             shared: shared.clone(),
-            handover,
-            pace: Pace::new(pacing, rate_hz),
+            design_link,
+            bounce_detector: BounceDetector::new(pacing, rate_hz),
             timeline: Timeline::new(controls.placement, rate_hz, timing.rate_multiple),
             tracked: Tracked::default(),
             tracker_clock: tracker_clock(pacing),
@@ -120,8 +122,8 @@ impl Engine {
                 channels,
                 first,
                 &settings,
-                Pilot::start(shared, timing, channels)?,
-                Microphones::start(shared, timing, channels, brief)?,
+                HinfScheduler::start(shared, timing, channels)?,
+                Microphones::start(shared, timing, channels, design_inputs)?,
             ),
             controls: *controls,
             generation: shared.generation.load(Ordering::Acquire),
@@ -151,15 +153,14 @@ impl Engine {
     }
 
     /// Whether the designer has dealt with every request.
-    #[cfg(feature = "bench")]
     pub fn is_settled(&self) -> bool {
-        self.handover.is_settled()
+        self.design_link.is_settled()
     }
 
     /// For a host that starts or ends a bounce without a new activation.
     pub fn set_pacing(&mut self, pacing: Pacing) {
-        if std::mem::replace(&mut self.pace.pacing, pacing) != pacing {
-            self.pace.restart();
+        if std::mem::replace(&mut self.bounce_detector.pacing, pacing) != pacing {
+            self.bounce_detector.restart();
             self.tracked = Tracked::default();
             self.tracker_clock = tracker_clock(pacing);
         }
@@ -178,7 +179,7 @@ impl Engine {
         self.unless_muted(|engine| {
             engine.chain.clear();
             engine.output.clear();
-            engine.pace.restart();
+            engine.bounce_detector.restart();
             engine.now = 0;
             engine.awaiting_controls = true;
             engine.restarting = true;
@@ -203,7 +204,7 @@ impl Engine {
         self.timeline.step(self.now, controls.placement);
         self.controls = *controls;
         if !RATE_HZ.contains(&self.timing.rate_hz) {
-            self.controls.shaping.method = Method::Inverse;
+            self.controls.settings.method = Method::Inverse;
             self.controls.adaptation = Adaptation::Off;
             self.controls.measure = false;
         }
@@ -255,19 +256,20 @@ impl Engine {
             let audio_s = self.now as f64 / self.timing.rate_hz;
             self.tracked.follow(&self.shared.tracked, audio_s, || clock(audio_s));
         }
-        self.chain.tested_ear = usize::from(self.shared.tested_ear.load(Ordering::Relaxed)).checked_sub(1);
+        self.chain.tested_ear = self.shared.tested_ear();
         let at_once = std::mem::take(&mut self.restarting) && self.chain.is_silent();
-        if let Some(retired) = self.chain.imitation.exchange(at_once, || self.handover.collect_room()) {
-            self.handover.retire(retired);
+        if let Some(retired) = self.chain.target_stage.exchange(at_once, || self.design_link.collect_target())
+        {
+            self.design_link.retire(retired);
         }
         if at_once || self.chain.convolver.at_period_start() {
-            self.pace.measure(self.now, Instant::now());
+            self.bounce_detector.measure(self.now, Instant::now());
         }
         if at_once {
             self.restart();
         }
         if self.chain.convolver.at_period_start() {
-            self.exchange_programs();
+            self.exchange_filters();
         }
         self.aim_delay_lines();
         let speakers = self.chain.output_stage.settings().speakers;
@@ -277,7 +279,7 @@ impl Engine {
             self.generation,
             speakers,
         );
-        self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.handover);
+        self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.design_link);
         let limiter = &self.chain.output_stage.limiter;
         for (highest, peak) in self.shared.peaks.iter().zip([self.chain.input_peak, limiter.peak]) {
             if peak > highest.load(Ordering::Relaxed) {
@@ -291,56 +293,62 @@ impl Engine {
 
     /// Nothing is sounding, so nothing needs a fade.
     fn restart(&mut self) {
-        self.handover.request(self.brief(0), self.generation, true, true);
+        self.design_link.request(self.design_inputs(0), self.generation, Precision::Full, Wake::Now);
         let next = self.collect_design();
         self.steer_controller(true);
-        self.chain.convolver.restart(next, |program| self.handover.retire(program));
+        self.chain.convolver.restart(next, |designed| self.design_link.retire(designed));
         self.aim_delay_lines();
         self.chain.jump(&self.controls);
     }
 
-    /// Starts fading to the program asked for a period ago, and asks for the next.
-    fn exchange_programs(&mut self) {
+    /// Starts fading to the filter asked for a period ago, and asks for the next.
+    fn exchange_filters(&mut self) {
         let next = self.collect_design();
-        self.chain.microphones.catch_up(&mut self.pace);
+        self.chain.microphones.catch_up(&mut self.bounce_detector);
         self.steer_controller(false);
         if let Some(retired) = self.chain.convolver.start_period(next) {
-            self.handover.retire(retired);
+            self.design_link.retire(retired);
         }
-        self.handover.request(
-            self.brief(self.design_lead + self.timing.alignment_delay),
-            self.generation,
-            false,
-            self.pace.may_wait(),
-        );
+        let design_inputs = self.design_inputs(self.design_lead + self.timing.alignment_delay);
+        let precision = self.design_link.precision_for(&design_inputs);
+        let wake = if self.bounce_detector.may_wait() { Wake::Now } else { Wake::IfAsleep };
+        self.design_link.request(design_inputs, self.generation, precision, wake);
     }
 
     /// Takes up new output settings too.
-    fn collect_design(&mut self) -> Option<Box<Program>> {
-        let next = self.handover.collect(&mut self.pace);
-        if let Some(settings) = self.handover.collect_output_settings() {
+    fn collect_design(&mut self) -> Option<Box<DesignedFilter>> {
+        let next = self.design_link.collect(&mut self.bounce_detector);
+        if let Some(settings) = self.design_link.collect_output_settings() {
             self.chain.output_stage.set(&settings);
-            self.handover.retire(settings);
+            self.design_link.retire(settings);
         }
         next
     }
 
     fn steer_controller(&mut self, fresh: bool) {
-        let mut brief = self.brief(0);
-        if self.controls.adaptation.learns() || brief.shaping.comparing {
-            brief.shaping.method = Method::Inverse;
+        let mut design_inputs = self.design_inputs(0);
+        if self.controls.adaptation.learns() || design_inputs.comparing {
+            design_inputs.settings.method = Method::Inverse;
         }
-        self.chain.pilot.steer(self.now, brief, self.generation, fresh, &mut self.pace, &mut self.handover);
+        self.chain.hinf_scheduler.steer(
+            self.now,
+            design_inputs,
+            self.generation,
+            fresh,
+            &mut self.bounce_detector,
+            &mut self.design_link,
+        );
     }
 
     fn aim_delay_lines(&mut self) {
-        self.chain.aim(self.placement_heard(self.timing.block).pose().position_m, &self.controls);
+        self.chain.aim(self.placement_heard(self.timing.block).pose.position_m, &self.controls);
     }
 
-    fn brief(&self, ahead: usize) -> Brief {
-        Brief {
+    fn design_inputs(&self, ahead: usize) -> DesignInputs {
+        DesignInputs {
             placement: self.placement_heard(ahead),
-            shaping: self.controls.shaping,
+            settings: self.controls.settings,
+            comparing: self.controls.comparing,
             revision: self.shared.revision.load(Ordering::Acquire),
         }
     }

@@ -1,7 +1,7 @@
 //! The engine driven by a file instead of a host: motion in, latency out.
 
 use super::{Activation, Channels, Engine, Pacing, Shared};
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::scene::choices::Adaptation;
 use crate::scene::controls::Controls;
@@ -10,6 +10,7 @@ use crate::scene::motion::Motion;
 use anyhow::{Result, bail};
 use std::sync::Arc;
 
+/// Drives an [`Engine`] from interleaved samples and a motion, on the caller's thread.
 pub struct Renderer {
     engine: Engine,
     shared: Arc<Shared>,

@@ -1,6 +1,6 @@
 //! The last stage, which every sound passes: each loudspeaker's trim, polarity and low limit, then the limiter.
 
-use super::program::Channels;
+use super::designed_filter::Channels;
 use crate::design::stage::plain_mix;
 use crate::design::timing::Timing;
 use crate::dsp::high_pass::HighPass;
@@ -79,7 +79,7 @@ struct Output {
     fading_in: Option<(Corrector, usize)>,
 }
 
-/// Owned by the audio thread.
+/// Corrects and limits the feeds. Owned by the audio thread.
 pub struct OutputStage {
     settings: OutputSettings,
     outputs: Vec<Output>,

@@ -2,10 +2,10 @@
 
 use super::tests::{Rig, roughness, tone};
 use super::*;
+use crate::acoustics::matrix::product;
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::separation_db;
-use crate::acoustics::plant::product;
-use crate::acoustics::recordings::Responses;
+use crate::acoustics::responses::Responses;
 use crate::design::tests::plant;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
@@ -19,19 +19,19 @@ type Source = fn(&mut Controls, &Shared);
 /// Each way in which sound can reach the outputs.
 const SOURCES: [(&str, Source); 7] = [
     ("programme", |_, _| {}),
-    ("half amount", |controls, _| controls.shaping.amount = 0.5),
-    ("fallback", |controls, _| controls.shaping.head_model = crate::scene::choices::HeadModel::Sofa),
+    ("half amount", |controls, _| controls.settings.amount = 0.5),
+    ("fallback", |controls, _| controls.settings.head_model = crate::scene::choices::HeadModel::Sofa),
     ("bypass", |controls, _| controls.bypass = true),
-    ("B", |controls, _| controls.shaping.comparing = true),
+    ("B", |controls, _| controls.comparing = true),
     ("sweep", |controls, _| controls.measure = true),
-    ("test noise", |_, shared| shared.tested_ear.store(1, Ordering::Relaxed)),
+    ("test noise", |_, shared| shared.test_ear(Some(0))),
 ];
 
 fn played_from(source: Source, toml: &str, input: &Planar) -> Planar {
     let mut scene = scene(toml);
     let mut controls = scene.setup.controls();
     source(&mut controls, &Shared::default());
-    scene.setup.head.model = controls.shaping.head_model;
+    scene.setup.head.model = controls.settings.head_model;
     let mut rig = Rig::new(scene, RATE_HZ, Pacing::Offline);
     let shared = rig.shared.clone();
     rig.play(input, |now, controls| {
@@ -187,15 +187,15 @@ fn play_bounce_play_waits_only_in_the_bounce_whether_or_not_it_is_announced() {
     for bounce in [Pacing::Offline, REAL_TIME] {
         let mut rig = Rig::new(scene("head.model = 'sphere'\nfilter.method = 'hinf'"), RATE_HZ, REAL_TIME);
         let mut waits_in = |pacing: Pacing, is_paced: bool, seconds: f64| {
-            let before = rig.engine.pace.waits;
+            let before = rig.engine.bounce_detector.waits;
             rig.engine.set_pacing(pacing);
             rig.play(&noise(2, 512 * (seconds * RATE_HZ / 512.0) as usize, 0.1, 1), |now, controls| {
                 if is_paced && now % 512 == 0 {
                     std::thread::sleep(Duration::from_secs_f64(512.0 / RATE_HZ));
                 }
-                controls.placement.0[1] += 1e-6;
+                controls.placement.pose.position_m.y += 1e-6;
             });
-            rig.engine.pace.waits - before
+            rig.engine.bounce_detector.waits - before
         };
         assert_eq!(waits_in(REAL_TIME, true, 1.5), 0);
         assert!(waits_in(bounce, false, 3.0) > 0);
@@ -207,9 +207,9 @@ fn play_bounce_play_waits_only_in_the_bounce_whether_or_not_it_is_announced() {
 fn an_edit_returns_while_the_designer_is_busy_and_is_heard_once_it_is_free() {
     let mut rig = Rig::offline("filter.amount = 0");
     let input = noise(2, 4096, 0.1, 1);
-    let workshop = crate::threads::lock(&rig.shared.workshop).upgrade().unwrap();
-    let busy = crate::threads::lock(&workshop.fault);
-    rig.shared.edit_scene_in_background(&Brief::of(&rig.controls), |scene| {
+    let worker = crate::threads::lock(&rig.shared.worker).upgrade().unwrap();
+    let busy = crate::threads::lock(&worker.fault);
+    rig.shared.edit_scene_in_background(&DesignInputs::of(&rig.controls), |scene| {
         scene.setup.speakers.trim_db = vec![-20.0; 2];
     });
     drop(busy);

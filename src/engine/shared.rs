@@ -1,10 +1,10 @@
 //! What an engine shares with the threads around it. It outlives any one activation.
 
-use super::microphones::Status;
-use super::program::Brief;
-use super::workshop::Workshop;
+use super::design_worker::DesignWorker;
+use super::designed_filter::DesignInputs;
+use super::microphones::{MeasuringState, Status};
 use crate::acoustics::recordings::Learned;
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::scene::controls::Controls;
 use crate::threads::lock;
 use crate::tracking::predictor::Mailbox;
@@ -16,36 +16,37 @@ use std::sync::{Arc, Mutex, Weak};
 const MUTED: &str =
     "the audio engine failed unexpectedly and is muted until it is started again; this is a bug in crossnull";
 
+/// The thread that a problem comes from.
 #[derive(Clone, Copy)]
-pub enum Trouble {
+pub enum ProblemSource {
     Design,
     Synthesis,
     Adaptation,
 }
 
-/// The audio thread touches only the atomics.
+/// The scene, problems and meters of an engine. The audio thread touches only the atomics.
 #[derive(Default)]
 pub struct Shared {
     scene: Mutex<Arc<Scene>>,
     /// Counts changes of scene.
     pub(super) generation: AtomicU64,
-    pub(super) workshop: Mutex<Weak<Workshop>>,
+    pub(super) worker: Mutex<Weak<DesignWorker>>,
     /// Padded, like `learned`, so that the designer does not take the atomics from the audio thread's cache.
     problems: CachePadded<Mutex<[Option<String>; 3]>>,
     pub(super) stalled: AtomicBool,
     /// The audio thread panicked, and is silent until the next activation.
     pub(super) muted: AtomicBool,
     /// The limiter's lowest gain since a reader last set this to 1.
-    pub limiter_gain: AtomicF32,
+    pub(super) limiter_gain: AtomicF32,
     /// From 0 to 1, or not a number when no H∞ synthesis is running.
-    pub synthesis_progress: AtomicF32,
+    pub(super) synthesis_progress: AtomicF32,
     /// The highest input and output since a reader last zeroed them.
-    pub peaks: [AtomicF32; 2],
-    pub tracked: Arc<Mailbox>,
+    pub(super) peaks: [AtomicF32; 2],
+    pub(super) tracked: Arc<Mailbox>,
     /// 1 or 2 plays the tuning noise for the left or the right ear.
-    pub tested_ear: AtomicU8,
-    pub hinf_playing: AtomicBool,
-    pub microphones: Mutex<Status>,
+    tested_ear: AtomicU8,
+    pub(super) hinf_playing: AtomicBool,
+    pub(super) microphones: Mutex<Status>,
     learned: CachePadded<Mutex<Option<Arc<Learned>>>>,
     pub(super) revision: AtomicU64,
 }
@@ -84,32 +85,73 @@ impl Shared {
     }
 
     pub fn replace_scene(&self, scene: Scene, controls: &Controls) {
-        self.edit_scene(&Brief::of(controls), |old| *old = scene);
+        self.edit_scene(&DesignInputs::of(controls), |old| *old = scene);
     }
 
     /// If an engine is running, returns with its filter for the new scene ready. Not for the audio thread.
-    pub fn edit_scene(&self, brief: &Brief, edit: impl FnOnce(&mut Scene)) {
+    pub fn edit_scene(&self, design_inputs: &DesignInputs, edit: impl FnOnce(&mut Scene)) {
         edit(Arc::make_mut(&mut lock(&self.scene)));
-        let workshop = lock(&self.workshop).upgrade();
-        match workshop {
-            Some(workshop) => workshop.change_scene(brief),
+        let worker = lock(&self.worker).upgrade();
+        match worker {
+            Some(worker) => worker.change_scene(design_inputs),
             None => drop(self.generation.fetch_add(1, Ordering::AcqRel)),
         }
     }
 
     /// Returns at once; the designer thread makes the filter.
-    pub fn edit_scene_in_background(&self, brief: &Brief, edit: impl FnOnce(&mut Scene)) {
+    pub fn edit_scene_in_background(&self, design_inputs: &DesignInputs, edit: impl FnOnce(&mut Scene)) {
         edit(Arc::make_mut(&mut lock(&self.scene)));
-        let workshop = lock(&self.workshop).upgrade();
-        match workshop {
-            Some(workshop) => workshop.change_scene_later(brief),
+        let worker = lock(&self.worker).upgrade();
+        match worker {
+            Some(worker) => worker.change_scene_later(design_inputs),
             None => drop(self.generation.fetch_add(1, Ordering::AcqRel)),
         }
     }
 
+    /// The highest input and output since the last call.
+    pub fn take_peaks(&self) -> [f32; 2] {
+        self.peaks.each_ref().map(|peak| peak.swap(0.0, Ordering::Relaxed))
+    }
+
+    /// The limiter's lowest gain since the last call.
+    pub fn take_limiter_gain(&self) -> f32 {
+        self.limiter_gain.swap(1.0, Ordering::Relaxed)
+    }
+
+    /// From 0 to 1, while an H∞ controller is being synthesised.
+    pub fn synthesis_progress(&self) -> Option<f32> {
+        Some(self.synthesis_progress.load(Ordering::Relaxed)).filter(|done| done.is_finite())
+    }
+
+    pub fn is_hinf_playing(&self) -> bool {
+        self.hinf_playing.load(Ordering::Relaxed)
+    }
+
+    /// The ear that the tuning noise is playing for: 0 is the left and 1 the right.
+    pub fn tested_ear(&self) -> Option<usize> {
+        usize::from(self.tested_ear.load(Ordering::Relaxed)).checked_sub(1)
+    }
+
+    pub fn test_ear(&self, ear: Option<usize>) {
+        self.tested_ear.store(ear.map_or(0, |ear| 1 + ear as u8), Ordering::Relaxed);
+    }
+
+    /// Where a tracker leaves its poses.
+    pub fn tracker_mailbox(&self) -> &Arc<Mailbox> {
+        &self.tracked
+    }
+
+    pub fn microphone_status(&self) -> Status {
+        lock(&self.microphones).clone()
+    }
+
+    pub fn forget_measuring_outcome(&self) {
+        lock(&self.microphones).measuring = MeasuringState::Idle;
+    }
+
     /// Says that an engine could not be started, until one is.
     pub fn report_failure_to_start(&self, error: &anyhow::Error) {
-        self.report(Trouble::Design, Some(format!("{error:#}")));
+        self.report(ProblemSource::Design, Some(format!("{error:#}")));
     }
 
     /// Why the filter that is playing is not the one asked for.
@@ -123,8 +165,8 @@ impl Shared {
     }
 
     /// Also goes to the host's log, once.
-    pub(super) fn report(&self, trouble: Trouble, problem: Option<String>) {
-        let known = &mut lock(&self.problems)[trouble as usize];
+    pub(super) fn report(&self, source: ProblemSource, problem: Option<String>) {
+        let known = &mut lock(&self.problems)[source as usize];
         if let Some(problem) = problem.as_ref().filter(|_| problem != *known) {
             tracing::error!("crossnull: {problem}");
         }

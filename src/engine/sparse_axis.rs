@@ -16,7 +16,7 @@ struct Curve {
     bend: f64,
 }
 
-/// Owned by the audio thread.
+/// Continues a run of points on one axis. Owned by the audio thread.
 #[derive(Clone, Copy, Default)]
 pub struct SparseAxis {
     /// The intervals between the last points, newest first, with the slope over each; 0 where there is none.

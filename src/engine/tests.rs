@@ -1,5 +1,5 @@
 use super::*;
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
 use crate::scene::choices::{Choice, HeadModel, Layout, Method};
@@ -122,10 +122,10 @@ fn a_tone_stays_smooth_through_every_kind_of_change() {
         Rig::offline("head.model = 'sphere'").play(&tone(300.0, 48_000), |now, controls| match now {
             6400 => controls.bypass = true,
             12_800 => controls.bypass = false,
-            19_200 => controls.shaping.head_model = HeadModel::Kemar,
+            19_200 => controls.settings.head_model = HeadModel::Kemar,
             25_600 => controls.gain_db = -12.0,
-            32_000 => controls.placement.0[1] = 0.5,
-            38_400 => controls.shaping.amount = 0.0,
+            32_000 => controls.placement.pose.position_m.y = 0.5,
+            38_400 => controls.settings.amount = 0.0,
             _ => {}
         });
     // A hard switch would be about 0.1.
@@ -138,8 +138,8 @@ fn a_head_that_comes_to_rest_gets_the_very_filter_of_one_that_never_moved() {
         let input = noise(2, 72_000, 0.1, 1);
         let moved = Rig::offline(toml).play(&input, |now, controls| {
             let left = 1.0 - crate::dsp::smooth_step(now as f64, 0.0, 30_000.0);
-            controls.placement.0[1] = 0.1 * left;
-            controls.placement.0[3] = 10.0 * left;
+            controls.placement.pose.position_m.y = 0.1 * left;
+            controls.placement.pose.yaw_deg = 10.0 * left;
         });
         let still = Rig::offline(toml).play(&input, |_, _| {});
         for (moved, still) in moved.iter().zip(still.iter()) {
@@ -158,7 +158,9 @@ fn real_time_swaps_use_no_heap() {
         );
         let input = noise(2, 4096, 0.1, 1);
         for step in 0..40 {
-            rig.play(&input, |now, controls| controls.placement.0[3] = (step * 4096 + now) as f64 * 1e-4);
+            rig.play(&input, |now, controls| {
+                controls.placement.pose.yaw_deg = (step * 4096 + now) as f64 * 1e-4
+            });
             match step % 10 {
                 3 => without_heap(|| rig.engine.reset()),
                 7 => rig.shared.replace_scene(scene("speakers.trim_db = [-1, 0]"), &rig.controls),
@@ -175,11 +177,11 @@ fn a_bad_setting_keeps_the_last_filter_and_says_why() {
     let wanted = Rig::offline("").play(&input, |_, _| {});
     let mut rig = Rig::offline("");
     let output = rig.play(&input, |now, controls| {
-        controls.shaping.layout = if now < 3000 { Layout::Pair } else { Layout::Line }
+        controls.settings.layout = if now < 3000 { Layout::Pair } else { Layout::Line }
     });
     assert_eq!(output[0], wanted[0]);
     assert!(rig.shared.problem().unwrap().contains("16 loudspeakers, but there are 2 outputs"));
-    rig.play(&input, |_, controls| controls.shaping.layout = Layout::Pair);
+    rig.play(&input, |_, controls| controls.settings.layout = Layout::Pair);
     assert_eq!(rig.shared.problem(), None);
 }
 
@@ -187,10 +189,10 @@ fn a_bad_setting_keeps_the_last_filter_and_says_why() {
 fn a_designer_that_panics_or_stalls_leaves_audio_playing_and_says_so() {
     use crate::threads::lock;
     let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::Unknown { largest_block: 1 << 30 });
-    let workshop = lock(&rig.shared.workshop).upgrade().unwrap();
+    let worker = lock(&rig.shared.worker).upgrade().unwrap();
     let input = noise(2, 4096, 0.1, 1);
     let mut play_until = |problem: Option<&str>| {
-        rig.controls.placement.0[3] += 5.0;
+        rig.controls.placement.pose.yaw_deg += 5.0;
         let reached = (0..6000).any(|_| {
             assert!(peak(&rig.play(&input, |_, _| {})[0]) > 0.03);
             std::thread::sleep(Duration::from_millis(10));
@@ -198,9 +200,9 @@ fn a_designer_that_panics_or_stalls_leaves_audio_playing_and_says_so() {
         });
         assert!(reached, "{problem:?}");
     };
-    *lock(&workshop.fault) = Some(|| panic!("on purpose"));
+    *lock(&worker.fault) = Some(|| panic!("on purpose"));
     play_until(Some("the filter designer failed unexpectedly; this is a bug in crossnull"));
-    let mut stalling = lock(&workshop.fault);
+    let mut stalling = lock(&worker.fault);
     *stalling = None;
     play_until(Some("the filter designer is not responding"));
     drop(stalling);
@@ -251,10 +253,10 @@ proptest! {
         let home = rig.controls;
         let output = rig.play(&input, |now, controls| match (now < 16_000, random.u8(..40)) {
             (false, _) => *controls = home,
-            (_, 0) => controls.placement.0[..3].copy_from_slice(at_azimuth(30.0, 1.4).as_slice()),
-            (_, 1) => controls.placement.0[random.usize(..8)] = f64::NAN,
-            (_, 2) => controls.placement.0[random.usize(..3)] = 4.0 * random.f64() - 2.0,
-            (_, 3) => controls.placement.0[random.usize(3..6)] = 360.0 * random.f64() - 180.0,
+            (_, 0) => controls.placement.pose.position_m = at_azimuth(30.0, 1.4),
+            (_, 1) => controls.placement[random.usize(..8)] = f64::NAN,
+            (_, 2) => controls.placement[random.usize(..3)] = 4.0 * random.f64() - 2.0,
+            (_, 3) => controls.placement[random.usize(3..6)] = 360.0 * random.f64() - 180.0,
             (_, 4) => controls.gain_db = [24.0, f64::NAN][random.usize(..2)],
             _ => {}
         });
@@ -274,10 +276,10 @@ fn controllers_come_and_go_without_a_click_or_the_heap() {
     let mut playing = Vec::new();
     let output = rig.play(&tone(300.0, 7 * 48_000), |now, controls| {
         let time_s = now as f64 / RATE_HZ;
-        controls.shaping.method = if (0.2..6.5).contains(&time_s) { Method::Hinf } else { Method::Inverse };
-        controls.placement.0[1] = 0.03 * crate::dsp::smooth_step(time_s, 2.2, 2.8);
-        controls.placement.0[3] = 20.0 * crate::dsp::smooth_step(time_s, 3.0, 3.5);
-        playing.push(shared.hinf_playing.load(Ordering::Relaxed));
+        controls.settings.method = if (0.2..6.5).contains(&time_s) { Method::Hinf } else { Method::Inverse };
+        controls.placement.pose.position_m.y = 0.03 * crate::dsp::smooth_step(time_s, 2.2, 2.8);
+        controls.placement.pose.yaw_deg = 20.0 * crate::dsp::smooth_step(time_s, 3.0, 3.5);
+        playing.push(shared.is_hinf_playing());
     });
     assert_eq!(
         [1.0, 2.1, 2.9, 3.6, 6.0, 6.9].map(|time_s: f64| playing[(time_s * RATE_HZ) as usize / 64]),

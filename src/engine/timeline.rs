@@ -21,6 +21,7 @@ const LENGTH: usize = 128;
 /// Per second. Anything faster is a jump, not a movement to be continued; walls are never continued.
 const FASTEST: [f64; 8] = [1.5, 1.5, 1.5, 300.0, 300.0, 300.0, 0.0, 0.0];
 
+/// The path that automation has given so far. Owned by the audio thread.
 pub struct Timeline {
     spacing: i64,
     rate_hz: f64,
@@ -59,8 +60,10 @@ impl Timeline {
 
     /// Starts again, as if it had always been here.
     pub fn jump(&mut self, now: i64, placement: Placement) {
-        for (held, value) in self.held.0.iter_mut().zip(placement.0) {
-            *held = if value.is_finite() { value } else { *held };
+        for (axis, value) in placement.axes().into_iter().enumerate() {
+            if value.is_finite() {
+                self.held[axis] = value;
+            }
         }
         self.points.fill(self.held);
         self.newest = now / self.spacing;
@@ -74,7 +77,7 @@ impl Timeline {
         self.advance(now);
         for axis in 0..8 {
             if self.sparse[axis].is_overdue(now) {
-                let before = self.at(self.heard_at).0[axis];
+                let before = self.at(self.heard_at)[axis];
                 self.sparse[axis] = SparseAxis::default();
                 self.continue_from(axis, before);
             }
@@ -85,7 +88,7 @@ impl Timeline {
     /// Keeps the path that is being heard whole, though it has just been redrawn.
     fn continue_from(&mut self, axis: usize, before: f64) {
         self.errors[axis] = (0.0, self.heard_at);
-        self.errors[axis].0 = Placement::change(axis, self.at(self.heard_at).0[axis], before);
+        self.errors[axis].0 = Placement::change(axis, self.at(self.heard_at)[axis], before);
     }
 
     fn advance(&mut self, now: i64) {
@@ -97,25 +100,24 @@ impl Timeline {
 
     pub fn step(&mut self, now: i64, placement: Placement) {
         self.advance(now);
-        for (axis, value) in placement.0.into_iter().enumerate() {
-            if value == self.held.0[axis] || !value.is_finite() {
+        for (axis, value) in placement.axes().into_iter().enumerate() {
+            if value == self.held[axis] || !value.is_finite() {
                 continue;
             }
-            let change = Placement::change(axis, self.held.0[axis], value);
+            let change = Placement::change(axis, self.held[axis], value);
             let interval = now - self.changed_at[axis];
             let joined = JOINED * self.spacing;
             let was_running = self.sparse[axis].is_running();
-            let before = (was_running || interval > joined).then(|| self.at(self.heard_at).0[axis]);
+            let before = (was_running || interval > joined).then(|| self.at(self.heard_at)[axis]);
             // Walls are never continued, so they make no runs.
             let bounds = (joined + 1..=SPARSEST * self.spacing, FASTEST[axis] / self.rate_hz);
-            let is_running =
-                self.sparse[axis].step(axis, (now, interval), [self.held.0[axis], value], bounds);
+            let is_running = self.sparse[axis].step(axis, (now, interval), [self.held[axis], value], bounds);
             let start = now - if is_running { interval } else { interval.clamp(1, joined) };
             for index in start.div_euclid(self.spacing) + 1..=self.newest {
                 let left = (now - index * self.spacing) as f64 / (now - start) as f64;
-                self.points[slot(index)].0[axis] = value - left * change;
+                self.points[slot(index)][axis] = value - left * change;
             }
-            self.held.0[axis] = value;
+            self.held[axis] = value;
             self.changed_at[axis] = now;
             if let Some(before) = before.filter(|_| was_running || is_running) {
                 self.continue_from(axis, before);
@@ -126,7 +128,8 @@ impl Timeline {
     /// The placement at `time`, in samples.
     pub fn at(&self, time: f64) -> Placement {
         let mut placement = self.joined_at(time);
-        for ((value, sparse), &(error, since)) in placement.0.iter_mut().zip(&self.sparse).zip(&self.errors) {
+        for (axis, (sparse, &(error, since))) in self.sparse.iter().zip(&self.errors).enumerate() {
+            let value = &mut placement[axis];
             *value = sparse.at(time).unwrap_or(*value);
             if error != 0.0 {
                 *value += error * smooth_step(time, since + MENDING * self.spacing as f64, since);
@@ -148,11 +151,10 @@ impl Timeline {
         let earlier = self.points[slot(settled - SPEED_WINDOW)];
         let last = self.points[slot(settled)];
         let spacing_s = self.spacing as f64 / self.rate_hz;
-        Placement(std::array::from_fn(|axis| {
+        Placement::from(std::array::from_fn(|axis| {
             let speed =
-                Placement::change(axis, earlier.0[axis], last.0[axis]) / (SPEED_WINDOW as f64 * spacing_s);
-            last.0[axis]
-                + speed.clamp(-FASTEST[axis], FASTEST[axis]) * (position - settled as f64) * spacing_s
+                Placement::change(axis, earlier[axis], last[axis]) / (SPEED_WINDOW as f64 * spacing_s);
+            last[axis] + speed.clamp(-FASTEST[axis], FASTEST[axis]) * (position - settled as f64) * spacing_s
         }))
     }
 }
@@ -168,12 +170,12 @@ mod tests {
     /// Head Y as the delay lines read it at normal latency, every 128 samples, with a point every `interval`.
     fn heard(interval: i64, path: impl Fn(f64) -> f64) -> Vec<(f64, f64)> {
         let placement =
-            |time: i64| Placement([0.0, path(time as f64 / 48_000.0), 0.0, 0.0, 0.0, 0.0, 2.0, 2.0]);
+            |time: i64| Placement::from([0.0, path(time as f64 / 48_000.0), 0.0, 0.0, 0.0, 0.0, 2.0, 2.0]);
         let mut timeline = Timeline::new(placement(0), 48_000.0, 1);
         let mut heard = Vec::new();
         for now in (0..96_000).step_by(128) {
             timeline.end_block(now, now as f64 - 800.0);
-            heard.push(((now - 800) as f64 / 48_000.0, timeline.at(now as f64 - 800.0).0[1]));
+            heard.push(((now - 800) as f64 / 48_000.0, timeline.at(now as f64 - 800.0).pose.position_m.y));
             if now % interval == 0 {
                 timeline.step(now, placement(now));
             }
@@ -205,7 +207,7 @@ mod tests {
     #[test]
     fn coarse_steps_give_the_line_they_sample_and_yaw_goes_the_short_way() {
         let path = |time: i64| {
-            Placement([
+            Placement::from([
                 0.0,
                 time as f64 * 1e-5,
                 0.0,
@@ -223,7 +225,7 @@ mod tests {
         for time in [100, 2500, 2600, 4000, 5500] {
             let found = timeline.at(time as f64);
             assert!(
-                (0..8).all(|axis| Placement::change(axis, found.0[axis], path(time).0[axis]).abs() < 1e-9),
+                (0..8).all(|axis| Placement::change(axis, found[axis], path(time)[axis]).abs() < 1e-9),
                 "{time}: {found:?}"
             );
         }

@@ -9,6 +9,7 @@ const GLIDE_S: f64 = 0.008;
 /// Hosts call at uneven times; the wall clock is followed this slowly, unless it is this far off.
 const CLOCK_S: (f64, f64) = (0.5, 0.25);
 
+/// A tracker's pose, smoothed and predicted. Owned by the audio thread.
 #[derive(Default)]
 pub struct Tracked {
     version: u64,

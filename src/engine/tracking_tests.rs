@@ -6,10 +6,10 @@ use crate::acoustics::listener::hear;
 use crate::acoustics::metrics::{band_ratios_db, mean};
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, gaussian, smooth_step};
-use crate::plugin::tracking::Tracking;
 use crate::scene::motion::Motion;
 use crate::scene::setup::Tracker;
 use crate::testing::{RATE_HZ, noise, scene};
+use crate::tracking::connection::TrackerConnection;
 use crate::tracking::follower::Follower;
 use crate::tracking::tests::{junk, opentrack, send};
 
@@ -72,7 +72,7 @@ fn a_flood_of_junk_changes_nothing_and_a_real_packet_moves_the_head() {
     let mut rig = Rig::offline(SPHERE);
     let input = noise(2, 24_000, 0.1, 1);
     rig.engine.tracker_clock = Some(|audio_s| 1e6 + audio_s);
-    let tracking = Tracking::new(rig.shared.tracked.clone());
+    let tracking = TrackerConnection::new(rig.shared.tracked.clone());
     assert!(tracking.traffic().is_none(), "listening is off until enabled");
     let port = std::net::UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
     tracking.configure(&Tracker { enabled: true, port, ..Tracker::default() });
@@ -97,7 +97,7 @@ fn a_flood_of_junk_changes_nothing_and_a_real_packet_moves_the_head() {
 fn the_tuning_noise_reaches_one_ear_and_b_is_level_matched() {
     let scene = scene(SPHERE);
     let mut rig = Rig::offline(SPHERE);
-    rig.shared.tested_ear.store(2, Ordering::Relaxed);
+    rig.shared.test_ear(Some(1));
     let feeds = rig.play(&Planar::zeros(2, 28_800), |_, _| {});
     let ears =
         hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, &Motion::still(scene.setup.placement()))
@@ -105,11 +105,13 @@ fn the_tuning_noise_reaches_one_ear_and_b_is_level_matched() {
     let energy = |signal: &[f32]| crate::dsp::fir::dot(signal, signal);
     assert!(energy(&ears[1]) > 1000.0 * energy(&ears[0]) && crate::dsp::simd::peak(&feeds[1]) < 0.4);
 
-    let mut flat = crate::testing::scene("filter.tone = 'flat'\nspeakers.distance_m = 3");
+    let mut click = Planar::zeros(2, 4096);
+    click[0][0] = 0.01;
+    click[1][0] = 0.01;
     let levels = [false, true].map(|comparing| {
-        flat.setup.filter.comparing = comparing;
-        let (grid, filter) = crate::testing::rendered_filter(&flat, RATE_HZ);
-        mean(crate::acoustics::metrics::band_levels_db(&crate::acoustics::metrics::centred(&filter[0]), grid))
+        let mut rig = Rig::offline("filter.tone = 'flat'\nspeakers.distance_m = 3");
+        let centred = fft::forward(&rig.play(&click, |_, controls| controls.comparing = comparing)[0], 4096);
+        40.0 + mean(crate::acoustics::metrics::band_levels_db(&centred, Grid::of_fft(RATE_HZ, 4096)))
     });
     assert!(levels[0] > 4.0 && (levels[0] - levels[1]).abs() < 0.5, "{levels:?}");
 }

@@ -2,7 +2,7 @@
 
 mod configs;
 
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::dsp::fir::last_significant;
 use crate::dsp::planar::Planar;
 use crate::engine::offline::impulse_responses;
@@ -10,14 +10,14 @@ use crate::formats::about;
 use crate::formats::output_file::{OutputFile, protect_inputs};
 use crate::formats::wav_writer::float_bytes;
 use anyhow::{Context, Result};
-use clap::ValueEnum;
 use std::io::{Cursor, Write};
 use std::path::{Path, PathBuf};
 
 /// The end of a response is cut where less than this share of the energy remains (-110 dB).
 const NEGLIGIBLE: f64 = 1e-11;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, ValueEnum)]
+/// A program that filters can be exported for.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Format {
     /// filters.wav alone; channel = input * loudspeakers + loudspeaker
     #[default]
@@ -25,26 +25,35 @@ pub enum Format {
     /// CamillaDSP 3
     Camilladsp,
     /// Equalizer APO
-    #[value(alias = "equalizerapo", alias = "apo")]
     EqualizerApo,
     /// BruteFIR
     Brutefir,
     /// jconvolver and fconvolver
     Jconvolver,
     /// A Convolver .cfg, and the same zipped for Roon
-    #[value(alias = "roon")]
     Convolver,
     /// A PipeWire filter chain
     Pipewire,
 }
 
 impl Format {
+    pub const ALL: [Self; 7] = [
+        Self::Wav,
+        Self::Camilladsp,
+        Self::EqualizerApo,
+        Self::Brutefir,
+        Self::Jconvolver,
+        Self::Convolver,
+        Self::Pipewire,
+    ];
+
     pub fn label(self) -> &'static str {
         ["WAV", "CamillaDSP", "Equalizer APO", "BruteFIR", "jconvolver", "Convolver, Roon", "PipeWire"]
             [self as usize]
     }
 }
 
+/// A scene's impulse responses, ready to be written in any [`Format`].
 pub struct Filters {
     /// Channel = input * speakers + speaker.
     responses: Planar,
@@ -61,6 +70,7 @@ struct Route {
     speaker: usize,
 }
 
+/// A file's name and content.
 type NamedBytes = (String, Vec<u8>);
 
 impl Filters {

@@ -12,11 +12,13 @@ use symphonia::core::errors::Error;
 use symphonia::core::formats::{FormatReader, TrackType};
 use symphonia::core::io::MediaSourceStream;
 
+/// The decoder behind an [`AudioReader`].
 enum Source {
     Wav(WavReader<BufReader<File>>),
     Coded { container: Box<dyn FormatReader>, decoder: Box<dyn AudioDecoder>, track: u32 },
 }
 
+/// Reads an audio file of any known kind, a packet at a time.
 pub struct AudioReader {
     path: PathBuf,
     source: Source,

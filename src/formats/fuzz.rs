@@ -1,12 +1,12 @@
 //! Damaged copies of good input give an error or a usable value, never a panic. CI runs a few hundred
 //! seeded cases of each; `PROPTEST_CASES` asks for more.
 
-use super::state::State;
+use super::state::StoredState;
 use super::wav_reader::WavReader;
 use super::{motion_file, rew, setup_file, sofa, text};
 use crate::design::timing::Timing;
 use crate::dsp::convolver::Precision;
-use crate::engine::program::{Brief, Channels, Program, Programmer};
+use crate::engine::designed_filter::{Channels, DesignInputs, DesignedFilter, FilterMaker};
 use crate::scene::setup::Setup;
 use crate::testing::{RATE_HZ, seeded};
 use proptest::prelude::*;
@@ -71,7 +71,7 @@ proptest! {
     fn motion(seed: u64) {
         let good = "time_s,y_m,yaw_deg,left_m\n0,0.1,170,1.2\n0.5,-0.1,-170,1.3\n2,0,0,1\n";
         if let Ok(motion) = motion_file::parse(&damaged_text(good, seed), Setup::default().placement()) {
-            prop_assert!([0.0, 0.3, 9.0].iter().all(|&time_s| motion.at(time_s).0.iter().all(|value| value.is_finite())));
+            prop_assert!([0.0, 0.3, 9.0].iter().all(|&time_s| motion.at(time_s).axes().iter().all(|value| value.is_finite())));
         }
     }
 
@@ -111,10 +111,10 @@ proptest! {
     #[test]
     fn plugin_state(seed: u64) {
         let project: serde_json::Value = serde_json::from_slice(&include_bytes!("../../tests/fixtures/format-1/plugin.state")[8..]).unwrap();
-        if let Ok(scene) = State::decode(&damaged_text(project["fields"]["crossnull"].as_str().unwrap(), seed)) {
-            prop_assert!(State::decode(&State::encode(&scene)).is_ok());
-            let (brief, timing) = (Brief::of(&scene.setup.controls()), Timing::new(scene.setup.filter.latency, RATE_HZ));
-            let _refusal = Programmer::new(timing, Channels { inputs: 2, outputs: 2 }, Arc::new(scene)).write(&brief, Precision::Compact, &mut Program::default());
+        if let Ok(scene) = StoredState::decode(&damaged_text(project["fields"]["crossnull"].as_str().unwrap(), seed)) {
+            prop_assert!(StoredState::decode(&StoredState::encode(&scene)).is_ok());
+            let (design_inputs, timing) = (DesignInputs::of(&scene.setup.controls()), Timing::new(scene.setup.filter.latency, RATE_HZ));
+            let _refusal = FilterMaker::new(timing, Channels { inputs: 2, outputs: 2 }, Arc::new(scene)).write(&design_inputs, Precision::Compact, &mut DesignedFilter::default());
         }
     }
 }

@@ -15,6 +15,7 @@ pub fn read(path: &Path, fixed: Placement) -> Result<Motion> {
     about(path, || parse(&decode(&read_limited(path, 512 * MEBIBYTE)?)?, fixed))
 }
 
+/// What a column of a motion file holds.
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
     Time,
@@ -125,8 +126,8 @@ fn parse_row(
         match *column {
             Column::Time => time_s = number(TIME)?,
             Column::Axis(axis) => {
-                placement.0[axis] = number(Placement::AXES[axis])?;
-                within(Placement::AXES[axis], placement.0[axis], axis_range(axis))?;
+                placement[axis] = number(Placement::AXES[axis])?;
+                within(Placement::AXES[axis], placement[axis], axis_range(axis))?;
             }
             Column::Ignored => {}
         }
@@ -138,22 +139,24 @@ fn parse_row(
 mod tests {
     use super::*;
 
-    const FIXED: Placement = Placement([0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 2.0, 10.0]);
+    fn fixed() -> Placement {
+        Placement::from([0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 2.0, 10.0])
+    }
 
     #[test]
     fn rows_are_joined_the_short_way_and_held_past_the_ends() {
-        let motion = parse("time_s,y_m,yaw_deg\n1,0.1,170\n3,0.3,-170\n", FIXED).unwrap();
-        assert_eq!(motion.at(2.0), Placement([0.5, 0.2, 0.0, 180.0, 0.0, 0.0, 2.0, 10.0]));
-        assert_eq!((motion.at(-5.0).0[1], motion.at(9.0).0[1]), (0.1, 0.3));
+        let motion = parse("time_s,y_m,yaw_deg\n1,0.1,170\n3,0.3,-170\n", fixed()).unwrap();
+        assert_eq!(motion.at(2.0), Placement::from([0.5, 0.2, 0.0, 180.0, 0.0, 0.0, 2.0, 10.0]));
+        assert_eq!((motion.at(-5.0).pose.position_m.y, motion.at(9.0).pose.position_m.y), (0.1, 0.3));
     }
 
     #[test]
     fn spreadsheet_habits_give_the_same_motion() {
-        let clean = parse("time_s,y_m\n0,0.1\n1.5,-0.2\n", FIXED).unwrap();
+        let clean = parse("time_s,y_m\n0,0.1\n1.5,-0.2\n", fixed()).unwrap();
         let messy = "My sway, take 2\r\n\r\nTime_S;Y_M;Notes;\r\n# Seated!\r\n0;0,1;start;\r\n;;\r\n\"1,5\";\u{2212}0,2;\r\n";
         let utf16: Vec<u8> =
             [0xfeff].into_iter().chain(messy.encode_utf16()).flat_map(u16::to_le_bytes).collect();
-        assert_eq!(parse(&decode(&utf16).unwrap(), FIXED).unwrap(), clean);
+        assert_eq!(parse(&decode(&utf16).unwrap(), fixed()).unwrap(), clean);
     }
 
     #[test]
@@ -170,7 +173,7 @@ mod tests {
             ("time_s,x_m\n", "line 1: the header has no rows"),
             ("0,1", "line 1: no header row"),
         ] {
-            let message = format!("{:#}", parse(text, FIXED).unwrap_err());
+            let message = format!("{:#}", parse(text, fixed()).unwrap_err());
             assert!(message.starts_with(expected), "{message}");
         }
     }

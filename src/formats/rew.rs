@@ -2,7 +2,7 @@
 
 use super::text::{decode, excerpt};
 use super::{MEBIBYTE, about, read_limited};
-use crate::acoustics::recordings::Responses;
+use crate::acoustics::responses::Responses;
 use crate::dsp::fir;
 use crate::dsp::planar::Planar;
 use crate::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
@@ -14,14 +14,15 @@ const KEPT_S: (f64, f64) = (0.02, 0.8);
 /// Peaks further apart than this were not timed against one reference.
 const MOST_SPREAD_S: f64 = 0.06;
 
-pub struct Export {
+/// One impulse response from REW.
+pub struct RewExport {
     rate_hz: f64,
     start_s: f64,
     /// At their level before normalisation.
     samples: Vec<f64>,
 }
 
-impl Export {
+impl RewExport {
     fn peak_s(&self) -> f64 {
         let peak = (0..self.samples.len())
             .max_by(|&a, &b| self.samples[a].abs().total_cmp(&self.samples[b].abs()))
@@ -30,7 +31,7 @@ impl Export {
     }
 }
 
-pub fn parse(text: &str) -> Result<Export> {
+pub fn parse(text: &str) -> Result<RewExport> {
     let mut header = Vec::new();
     let mut samples = Vec::new();
     let mut in_data = false;
@@ -68,7 +69,7 @@ pub fn parse(text: &str) -> Result<Export> {
     );
     ensure!(peak > 1e-20, "it has no samples after `* Data start`, or only zeros");
     let gain = field("peak value").map_or(1.0, |before| before.abs() / peak);
-    Ok(Export { rate_hz, start_s, samples: samples.iter().map(|sample| sample * gain).collect() })
+    Ok(RewExport { rate_hz, start_s, samples: samples.iter().map(|sample| sample * gain).collect() })
 }
 
 /// The folder's text files, in order of name.
@@ -100,7 +101,7 @@ pub fn read_all(paths: &[PathBuf]) -> Result<Responses> {
         .map(|path| about(path, || parse(&decode(&read_limited(path, 128 * MEBIBYTE)?)?)))
         .collect::<Result<Vec<_>>>()?;
     let rate_hz = exports[0].rate_hz;
-    let first_s = exports.iter().map(Export::peak_s).fold(f64::MAX, f64::min);
+    let first_s = exports.iter().map(RewExport::peak_s).fold(f64::MAX, f64::min);
     let same_moment = exports.iter().all(|export| (export.peak_s() - first_s) * rate_hz < 1.0);
     ensure!(
         !same_moment,

@@ -3,8 +3,9 @@
 use super::audio_reader::AudioReader;
 use super::{about, output_file, setup_file, sofa, wav_writer};
 use crate::acoustics::measured::MeasuredHead;
-use crate::acoustics::recordings::{OwnHead, Responses};
-use crate::design::Scene;
+use crate::acoustics::recordings::OwnHead;
+use crate::acoustics::responses::Responses;
+use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::scene::choices::{Choice, HeadModel};

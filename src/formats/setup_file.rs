@@ -3,7 +3,7 @@
 use super::text::{decode, excerpt, line_at, suggestion};
 use super::{MEBIBYTE, about, read_limited};
 use crate::scene::limits::Invalid;
-use crate::scene::setup::{Format, SETUP_FORMAT, Setup};
+use crate::scene::setup::{SETUP_FORMAT, Setup, SetupFormat};
 use anyhow::{Error, Result, anyhow, bail};
 use serde::Deserialize;
 use std::path::Path;
@@ -30,7 +30,7 @@ pub fn parse(text: &str) -> Result<Setup> {
     // A later format may have keys unknown here, so its number is the error to give.
     let format =
         table.get_ref().get("format").and_then(|format| format.get_ref().as_integer()?.as_str().parse().ok());
-    Setup { format: Format(format.unwrap_or(SETUP_FORMAT)), ..Setup::default() }
+    Setup { format: SetupFormat(format.unwrap_or(SETUP_FORMAT)), ..Setup::default() }
         .validate()
         .map_err(locate)?;
     let setup = Setup::deserialize(Deserializer::from(table.clone())).map_err(explain)?;

@@ -3,8 +3,9 @@
 
 use super::scene_files;
 use crate::acoustics::hrtf::Measurements;
-use crate::acoustics::recordings::{OwnHead, Recordings, Responses};
-use crate::design::Scene;
+use crate::acoustics::recordings::{OwnHead, Recordings};
+use crate::acoustics::responses::Responses;
+use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::scene::limits::{RATE_HZ, within};
@@ -17,8 +18,9 @@ use std::sync::Arc;
 
 const STATE_FORMAT: u32 = 1;
 
+/// A scene as it is saved in a project.
 #[derive(Serialize, Deserialize)]
-pub struct State {
+pub struct StoredState {
     format: u32,
     setup: Setup,
     sofa: Option<StoredHead>,
@@ -26,11 +28,13 @@ pub struct State {
     measured: Option<StoredResponses>,
 }
 
+/// The part of a state that every format has.
 #[derive(Deserialize)]
 struct Version {
     format: u32,
 }
 
+/// Impulse responses as they are saved.
 #[derive(Serialize, Deserialize)]
 struct StoredResponses {
     rate_hz: f64,
@@ -39,6 +43,7 @@ struct StoredResponses {
     samples: String,
 }
 
+/// A SOFA file's data as it is saved.
 #[derive(Serialize, Deserialize)]
 struct StoredHead {
     distance_m: f64,
@@ -99,7 +104,7 @@ impl StoredHead {
     }
 }
 
-impl State {
+impl StoredState {
     pub fn encode(Scene { setup, recordings }: &Scene) -> String {
         let mut setup = setup.clone();
         // JSON cannot hold a path that is not Unicode, and by now it is only a label.

@@ -6,6 +6,7 @@ use std::io::{BufRead, Read};
 
 const PACKET_FRAMES: usize = 4096;
 
+/// Reads the samples of a WAV or RF64 stream.
 pub struct WavReader<R> {
     source: R,
     pub channels: usize,

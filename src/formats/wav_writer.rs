@@ -9,6 +9,7 @@ use std::path::{Path, PathBuf};
 
 const FLUSH_BYTES: usize = 1 << 18;
 
+/// A WAV file's sample format.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Depth {
     Integer16,
@@ -16,6 +17,7 @@ pub enum Depth {
     Float32,
 }
 
+/// What a WAV file's header says.
 #[derive(Clone, Copy)]
 pub struct WavSpec {
     pub channels: usize,
@@ -75,6 +77,7 @@ impl WavSpec {
     }
 }
 
+/// Writes a WAV file that appears whole or not at all.
 pub struct WavWriter {
     path: PathBuf,
     output: OutputFile,

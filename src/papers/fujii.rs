@@ -3,7 +3,7 @@
 
 use super::Findings;
 use crate::acoustics::live_listener::{LiveListener, Paths};
-use crate::acoustics::plant::{Matrix, difference, product};
+use crate::acoustics::matrix::{Matrix, difference, product};
 use crate::adapt::equations::{Auxiliary, Lacks, Sizes, improved};
 use crate::dsp::spectrum::C64;
 use crate::dsp::{fft, gaussian, power_db};
@@ -40,6 +40,7 @@ fn programme(random: &mut fastrand::Rng) -> Vec<Vec<f64>> {
         .collect()
 }
 
+/// The paths, target and programme that every case shares.
 struct Experiment {
     paths: Paths,
     stored_target: Paths,
@@ -103,7 +104,6 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     let cases = [ample, Sizes { delay: 32, ..ample }, Sizes { taps: 128, ..ample }];
     let [good, early, short] = cases.map(|sizes| experiment.run(sizes));
     findings.add("Fig. 4: error with 224 taps and a delay of 64, dB", "about -40", good.0, ..-37.0);
-    findings.add("Fig. 5: error with a delay of 32, dB", "higher", early.0, good.0..);
     findings.add("Fig. 5: loss from the shorter delay, dB", "more than 10", early.0 - good.0, 10.0..);
     findings.add("Fig. 7: error with 128 taps, dB", "about -20", short.0, -23.0..-17.0);
     for (name, (_, lacks), wanted) in [

@@ -1,5 +1,5 @@
-//! The papers' own experiments, run on the product's code. `holds` is always judged against the
-//! published claim, with its wording turned into a bound beforehand.
+//! The papers' own experiments, run on the product's code. Each claim's wording is turned into a
+//! criterion, which is printed beside the verdict. Claims for our own variants are kept apart.
 
 mod fujii;
 mod qiu;
@@ -7,14 +7,16 @@ pub mod samejima;
 mod simon_galvez;
 mod tsukamoto;
 
+use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::Matrix;
 use crate::design::inverse::{ControlPoint, invert};
 use crate::dsp::power_db;
 use anyhow::Result;
 use serde::Serialize;
+use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::{Range, RangeBounds};
 
+/// A paper whose experiments can be run.
 pub struct Paper {
     pub key: &'static str,
     pub title: &'static str,
@@ -49,6 +51,15 @@ pub const PAPERS: &[Paper] = &[
     },
 ];
 
+/// Whose claim it is.
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Origin {
+    Paper,
+    Crossnull,
+}
+
+/// One comparison, and its verdict.
 #[derive(Serialize)]
 pub struct Claim {
     pub paper: &'static str,
@@ -56,8 +67,12 @@ pub struct Claim {
     pub published: String,
     pub measured: f64,
     pub holds: bool,
+    /// The values of `measured` for which it holds.
+    pub criterion: String,
+    pub origin: Origin,
 }
 
+/// All that came of one paper's experiments.
 pub struct Findings {
     paper: &'static str,
     pub claims: Vec<Claim>,
@@ -81,18 +96,44 @@ impl Findings {
         measured: f64,
         bound: impl RangeBounds<f64>,
     ) {
-        let scale = if measured.abs() < 1.0 { 1e4 } else { 1e2 };
-        let claim = claim.into();
-        let published = published.into();
-        let holds = bound.contains(&measured);
+        let criterion = match (bound.start_bound(), bound.end_bound()) {
+            (Included(low), Included(high)) if low == high => format!("exactly {}", rounded(*low)),
+            (Included(low) | Excluded(low), Unbounded) => format!("at least {}", rounded(*low)),
+            (Unbounded, Included(high) | Excluded(high)) => format!("under {}", rounded(*high)),
+            (Included(low) | Excluded(low), Included(high) | Excluded(high)) => {
+                format!("{} to {}", rounded(*low), rounded(*high))
+            }
+            (Unbounded, Unbounded) => "anything".into(),
+        };
         self.claims.push(Claim {
             paper: self.paper,
-            claim,
-            published,
-            measured: (measured * scale).round() / scale,
-            holds,
+            claim: claim.into(),
+            published: published.into(),
+            measured: rounded(measured),
+            holds: bound.contains(&measured),
+            criterion,
+            origin: Origin::Paper,
         });
     }
+
+    /// A claim for something that the paper does not have.
+    fn add_ours(
+        &mut self,
+        claim: impl Into<String>,
+        expected: &str,
+        measured: f64,
+        bound: impl RangeBounds<f64>,
+    ) {
+        self.add(claim, expected, measured, bound);
+        if let Some(claim) = self.claims.last_mut() {
+            claim.origin = Origin::Crossnull;
+        }
+    }
+}
+
+fn rounded(value: f64) -> f64 {
+    let scale = if value.abs() < 1.0 { 1e4 } else { 1e2 };
+    (value * scale).round() / scale
 }
 
 /// The plain regularised inverse that the papers use.

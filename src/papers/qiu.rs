@@ -2,8 +2,9 @@
 
 use super::{Findings, mean_separation_db, separations_db, tikhonov};
 use crate::acoustics::harmonics::Translator;
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::{Matrix, Model, emitters, product};
+use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::three_spheres::Spheres;
 use crate::design::inverse::ControlPoint;
 use crate::dsp::power_db;
@@ -27,9 +28,9 @@ fn pair(span_deg: f64, distance_m: f64) -> Setup {
 }
 
 fn point_sources(setup: &Setup) -> Result<Matrix> {
-    Ok(Model::new(setup, &Default::default(), GRID)?.plant(
+    Ok(PlantModel::new(setup, &Default::default(), GRID)?.plant(
         &emitters(setup, None),
-        &setup.placement().pose(),
+        &setup.placement().pose,
         &[],
     ))
 }
@@ -85,7 +86,7 @@ fn sources(findings: &mut Findings, translator: &Translator) -> Result<()> {
         "Fig. 3: one cap at 2 kHz, loss 30° off axis, dB",
         "nearly 2",
         level_db(60.0, 1, 2000.0, seat)? - level_db(60.0, 1, 2000.0, aside)?,
-        1.0..2.5,
+        1.5..2.1,
     );
 
     let spheres = Spheres::new(&pair(60.0, 1.0));
@@ -109,7 +110,7 @@ fn mismatches(findings: &mut Findings) -> Result<()> {
         "Fig. 4: matched, lowest separation, dB",
         "just over 40",
         separations_db(&product(&matched, &filter), 0, SCORED).fold(f64::MAX, f64::min),
-        39.5..42.0,
+        40.0..42.0,
     );
 
     let mut last_db = f64::MAX;

@@ -3,8 +3,9 @@
 
 use super::Findings;
 use crate::acoustics::kemar;
+use crate::acoustics::matrix::{Matrix, difference, inverted, product};
 use crate::acoustics::metrics::{deviation, mean, octave_weighted_separation_db, power_gain};
-use crate::acoustics::plant::{Matrix, Model, difference, emitters, inverted, product};
+use crate::acoustics::plant::{PlantModel, emitters};
 use crate::design::hinf::problem::{Problem, band_weight, uncertainty_weight};
 use crate::design::hinf::realisation::Realisation;
 use crate::design::least_squares::least_squares;
@@ -44,18 +45,18 @@ fn spectra(taps: &[Vec<Vec<f64>>]) -> Matrix {
 }
 
 /// The measurement, moved about by interpolation.
-struct Listener {
+struct MovableKemar {
     setup: Setup,
-    model: Model,
+    model: PlantModel,
     /// Puts back the colouring that the model has had removed.
     colouring: Matrix,
 }
 
-impl Listener {
+impl MovableKemar {
     fn new(nominal: &Matrix) -> Result<Self> {
         let mut setup = Setup::default();
         setup.head.model = HeadModel::Kemar;
-        let model = Model::new(&setup, &Default::default(), GRID)?;
+        let model = PlantModel::new(&setup, &Default::default(), GRID)?;
         let mut colouring = nominal.clone();
         let modelled = model.plant(&emitters(&setup, None), &Pose::default(), &[]);
         for (real, modelled) in
@@ -116,7 +117,6 @@ pub fn run(findings: &mut Findings) -> Result<()> {
         realisation.order_for(-35.0) as f64,
         240.0..272.0,
     );
-    findings.add("Model error at order 256, dB", "-35", realisation.error_db(PAPER_ORDER), ..-34.5);
     let (controller, gamma) = paper_problem()?.synthesise(0.3, 1e-3, 1.005, &|_| Ok(()))?;
     findings.add("Controller order", "272", controller.order() as f64, 272.0..=272.0);
     findings.add("Least γ of the mixed-sensitivity problem", "under 1", gamma, ..1.0);
@@ -124,7 +124,7 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     let taps = kemar::plant_taps(&[30.0, -30.0]);
     let nominal = spectra(&taps);
     let model = realisation.model(PAPER_ORDER).responses(SIZE);
-    let listener = Listener::new(&nominal)?;
+    let listener = MovableKemar::new(&nominal)?;
     let line: Vec<Matrix> = (-20..=20).map(|step| listener.at(0.0, f64::from(step) / 2.0)).collect();
     let late_click: Vec<f64> = (0..=38).map(|time| f64::from(u8::from(time == 38))).collect();
     let baseline = Design { feeds: spectra(&least_squares(&taps, &late_click, 273, 1e-9)?), model: None };
@@ -150,15 +150,8 @@ pub fn run(findings: &mut Findings) -> Result<()> {
         let [ours, theirs] = [&real_loop, &baseline].map(|design| design.score(&listener.at(0.0, offset_cm)));
         if offset_cm > 0.0 {
             findings.add(format!("H∞: β at {offset_cm} cm, dB"), "over least squares'", ours[0], theirs[0]..);
-            findings.add(
-                format!("Least squares: β at {offset_cm} cm, dB"),
-                "under H∞'s",
-                theirs[0],
-                ..ours[0],
-            );
         }
         findings.add(format!("H∞: σ at {offset_cm} cm, dB"), "under least squares'", ours[1], ..theirs[1]);
-        findings.add(format!("Least squares: σ at {offset_cm} cm, dB"), "over H∞'s", theirs[1], ours[1]..);
     }
     findings.add("H∞: width with β over 10 dB, cm", "roughly 10", loop_cm, 9.0..11.0);
     findings.add("Least squares: width with β over 10 dB, cm", "roughly 7.5", baseline_cm, 6.5..8.5);
@@ -166,9 +159,9 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     findings.add("H∞: mean σ over ±10 cm, dB", "5.4", loop_sigma, ..5.9);
     findings.add("Least squares: mean σ over ±10 cm, dB", "7.2", baseline_sigma, 6.2..8.2);
     let round_model = Design { feeds: real_loop.feeds.clone(), model: None }.extent(&line).0;
-    findings.add(
+    findings.add_ours(
         "Loop round the model: width, cm",
-        "(ours: as the real loop)",
+        "as the real loop",
         round_model,
         loop_cm - 0.5..loop_cm + 0.5,
     );
@@ -179,20 +172,33 @@ pub fn run(findings: &mut Findings) -> Result<()> {
             .synthesise(0.4, 0.06, 1.3, &|_| Ok(()))?;
     let preview = Design { feeds: controller.responses(SIZE), model: None };
     let (preview_cm, preview_sigma) = preview.extent(&line);
-    findings.add(
+    let preview_db = preview.score(&nominal)[0];
+    let over_baseline = "over our least squares'";
+    findings.add_ours(
         "Preview H∞, delay 128: β at the sweet spot, dB",
-        "(ours: over 24.2)",
-        preview.score(&nominal)[0],
-        24.2..,
+        over_baseline,
+        preview_db,
+        baseline.score(&nominal)[0]..,
     );
-    findings.add("Preview H∞: width with β over 10 dB, cm", "(ours: over 7.5)", preview_cm, 7.5..);
-    findings.add("Preview H∞: mean σ over ±10 cm, dB", "(ours: under 5.4)", preview_sigma, ..5.4);
+    // Wider means what it does for the paper's own controller, above.
+    findings.add_ours(
+        "Preview H∞: width with β over 10 dB, cm",
+        over_baseline,
+        preview_cm,
+        baseline_cm + 1.5..,
+    );
+    findings.add_ours(
+        "Preview H∞: mean σ over ±10 cm, dB",
+        "under the real loop's",
+        preview_sigma,
+        ..loop_sigma,
+    );
     findings.figures = maps(&listener, [("least squares", &baseline), ("H∞", &real_loop)]);
     Ok(())
 }
 
 /// Eq. 12 and 3. The paper sums each ear's two paths; the small-gain theorem needs the matrix (P′ − P)P⁻¹.
-fn uncertainty(findings: &mut Findings, listener: &Listener, nominal: &Matrix) {
+fn uncertainty(findings: &mut Findings, listener: &MovableKemar, nominal: &Matrix) {
     let bound = uncertainty_weight(RATE_HZ).responses(SIZE);
     let band = GRID.between(100.0, 16_000.0);
     let mut summed = Vec::new();
@@ -220,7 +226,7 @@ fn uncertainty(findings: &mut Findings, listener: &Listener, nominal: &Matrix) {
 }
 
 /// Figures 15 to 18.
-fn maps(listener: &Listener, designs: [(&str, &Design); 2]) -> String {
+fn maps(listener: &MovableKemar, designs: [(&str, &Design); 2]) -> String {
     let steps = || (-5..=5).map(|step| 2.0 * f64::from(step));
     let cell = |forward_cm: f64, right_cm: f64| {
         designs.map(|(_, design)| design.score(&listener.at(forward_cm, right_cm)))

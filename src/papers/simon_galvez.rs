@@ -2,8 +2,9 @@
 //! intended ear's level, from 500 Hz to 6 kHz.
 
 use super::{Findings, mean_separation_db, tikhonov};
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{deviation, mean};
-use crate::acoustics::plant::{Matrix, Model, emitters, product};
+use crate::acoustics::plant::{PlantModel, emitters};
 use crate::design::inverse::ControlPoint;
 use crate::design::walls::nulls;
 use crate::dsp::spectrum::Grid;
@@ -17,7 +18,7 @@ const GRID: Grid = Grid { step_hz: 20.0, bins: 301 };
 const BETA: f64 = 0.01;
 const RUNS: usize = 50;
 
-fn laboratory(head: HeadModel) -> Result<(Setup, Model)> {
+fn laboratory(head: HeadModel) -> Result<(Setup, PlantModel)> {
     let mut setup = Setup::default();
     setup.speakers.layout = Layout::Line;
     setup.speakers.distance_m = 1.5;
@@ -27,12 +28,12 @@ fn laboratory(head: HeadModel) -> Result<(Setup, Model)> {
     if head == HeadModel::FreeField {
         setup.head.radius_m = 0.09;
     }
-    let model = Model::new(&setup, &Default::default(), GRID)?;
+    let model = PlantModel::new(&setup, &Default::default(), GRID)?;
     Ok((setup, model))
 }
 
 /// Uncompensated, the paper's wall points, and image nulls.
-fn filters(setup: &Setup, model: &Model) -> [Matrix; 3] {
+fn filters(setup: &Setup, model: &PlantModel) -> [Matrix; 3] {
     let emitters = emitters(setup, None);
     [Compensation::Off, Compensation::WallPoints, Compensation::ImageNulls].map(|kind| {
         let mut points = ControlPoint::ears(model.plant(&emitters, &Pose::default(), &[]));
@@ -42,7 +43,7 @@ fn filters(setup: &Setup, model: &Model) -> [Matrix; 3] {
 }
 
 /// Eq. 10.
-fn in_room(setup: &Setup, model: &Model) -> Matrix {
+fn in_room(setup: &Setup, model: &PlantModel) -> Matrix {
     model.plant(&emitters(setup, None), &Pose::default(), &setup.reflecting_walls())
 }
 
@@ -58,11 +59,24 @@ fn score(ears: &Matrix) -> [f64; 2] {
 }
 
 fn compare(findings: &mut Findings, case: &str, [off, paper, images]: [[f64; 2]; 3]) {
-    findings.add(format!("{case}: uncompensated J, dB"), "the lowest", off[0], ..paper[0]);
-    findings.add(format!("{case}: compensated J, dB"), "higher", paper[0], off[0]..);
-    findings.add(format!("{case}: uncompensated ripple, dB"), "the largest", off[1], paper[1]..);
-    findings.add(format!("{case}: compensated ripple, dB"), "smoother", paper[1], ..off[1]);
-    findings.add(format!("{case}: image nulls J, dB"), "(ours: higher still)", images[0], paper[0]..);
+    findings.add(
+        format!("{case}: compensation raises J from {:.1} by, dB", off[0]),
+        "higher",
+        paper[0] - off[0],
+        1.0..,
+    );
+    findings.add(
+        format!("{case}: compensation cuts ripple from {:.2} by, dB", off[1]),
+        "smoother",
+        off[1] - paper[1],
+        0.1..,
+    );
+    findings.add_ours(
+        format!("{case}: image nulls raise J by a further, dB"),
+        "higher still",
+        images[0] - paper[0],
+        1.0..,
+    );
 }
 
 pub fn run(findings: &mut Findings) -> Result<()> {
@@ -112,14 +126,17 @@ pub fn run(findings: &mut Findings) -> Result<()> {
 
     // The paper measured a real KEMAR; here its responses listen to filters designed for bare points.
     let (setup, kemar) = laboratory(HeadModel::Kemar)?;
-    let [off, paper] = [0, 1].map(|method| {
-        mean_separation_db(&product(&in_room(&setup, &kemar), &designed[method]), GRID.between(300.0, 1600.0))
-    });
+    let [off, paper] = [0, 1].map(|method| product(&in_room(&setup, &kemar), &designed[method]));
+    let gain_db = |third: i32| {
+        let [low_hz, high_hz] = [third, third + 1].map(|edge| 300.0 * (f64::from(edge) / 3.0).exp2());
+        let bins = GRID.between(low_hz, high_hz);
+        mean_separation_db(&paper, bins.clone()) - mean_separation_db(&off, bins)
+    };
     findings.add(
-        "Fig. 6, simulated KEMAR: gain in J from 300 Hz to 1.6 kHz, dB",
+        "Fig. 6, simulated KEMAR: best third octave's gain in J, 300 Hz to 1.5 kHz, dB",
         "up to 5",
-        paper - off,
-        0.0..,
+        (0..7).map(gain_db).fold(f64::MIN, f64::max),
+        3.5..6.5,
     );
     Ok(())
 }
@@ -131,10 +148,7 @@ mod tests {
     #[test]
     fn wall_points_gain_7_db_and_survive_misplaced_walls() {
         let findings = findings_of("simon-galvez");
-        let gain = |case: &str| {
-            measured(&findings, &format!("{case}: compensated J"))
-                - measured(&findings, &format!("{case}: uncompensated J"))
-        };
+        let gain = |case: &str| measured(&findings, &format!("{case}: compensation raises J"));
         assert!(
             gain("Fig. 3") >= 7.0
                 && gain("Fig. 4, 50 runs, σ = 10 cm") >= 7.0

@@ -2,10 +2,10 @@
 //! at 44.1 kHz, and a listener (here KEMAR) who moves after ten seconds.
 
 use super::Findings;
-use crate::acoustics::live_listener::{LiveListener, Paths, Room};
+use crate::acoustics::live_listener::{LiveListener, Paths, SimulatedRoom};
 use crate::adapt::delays::Evidence;
 use crate::adapt::perturbation::{
-    BLOCK, Filters, PUBLISHED, Perturber, Probe, Rule, reproduction_accuracy_db,
+    BLOCK, FilterTaps, PUBLISHED, Perturber, Probe, Rule, reproduction_accuracy_db,
 };
 use crate::design::least_squares::least_squares;
 use crate::dsp::spectrum::{self, C64, Grid};
@@ -27,6 +27,7 @@ const HEARD_AFTER: usize = ARRIVAL + 24;
 /// Silence before the first block, so that there is always a history.
 const START: usize = 64 * BLOCK;
 
+/// How new delays are found after a move.
 #[derive(Clone, Copy, PartialEq)]
 enum DelayControl {
     None,
@@ -57,7 +58,7 @@ fn convolved(a: &[f64], b: &[f64]) -> Vec<f64> {
 }
 
 /// The least-norm solution, with the error weighted by the programme's band.
-fn least_norm(paths: &Paths) -> Result<Filters> {
+fn least_norm(paths: &Paths) -> Result<FilterTaps> {
     let band: Vec<C64> = Grid::of_fft(RATE_HZ, 512)
         .frequencies()
         .enumerate()
@@ -69,17 +70,19 @@ fn least_norm(paths: &Paths) -> Result<Filters> {
     least_squares(&weighted, &convolved(&click((CENTRE + ARRIVAL) as f64), &band), BLOCK, 0.03)
 }
 
+/// The paths, first filter and programme that every run shares.
 struct Laboratory {
     before: Paths,
-    start: Filters,
+    start: FilterTaps,
     programme: [Vec<f64>; 2],
 }
 
+/// One experiment in progress.
 struct Run<'a> {
     laboratory: &'a Laboratory,
     control: DelayControl,
     perturber: Perturber,
-    delay_filters: Filters,
+    delay_filters: FilterTaps,
     /// While delays are being found: the block at which that ends, and the delay filters' own perturber.
     searching: Option<(usize, Perturber)>,
     last_search: usize,
@@ -180,7 +183,7 @@ impl Run<'_> {
         }
     }
 
-    fn pick(&self, adapted: &Filters) -> Filters {
+    fn pick(&self, adapted: &FilterTaps) -> FilterTaps {
         let peak = |taps: &[f64], old: &[f64]| {
             (0..BLOCK)
                 .filter(|&tap| old[tap] < 0.5)
@@ -218,7 +221,7 @@ impl Run<'_> {
 
 impl Laboratory {
     /// RA 3, 10 and 30 s after the move, and the delay filters at the end.
-    fn run(&self, after: &Paths, rule: Rule, control: DelayControl) -> ([f64; 3], Filters) {
+    fn run(&self, after: &Paths, rule: Rule, control: DelayControl) -> ([f64; 3], FilterTaps) {
         let mut listener = LiveListener::new(&self.before, 0);
         let mut run = Run {
             laboratory: self,
@@ -272,7 +275,7 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     setup.speakers.layout = Layout::Custom;
     setup.speakers.positions_m =
         [30.0, 10.0, -10.0, -30.0].map(|azimuth_deg| at_azimuth(azimuth_deg, 1.4).into()).into();
-    let room = Room::new(&setup, &Default::default(), RATE_HZ, 0.0)?;
+    let room = SimulatedRoom::new(&setup, &Default::default(), RATE_HZ, 0.0)?;
     let per_m = RATE_HZ / setup.room.sound_speed_m_s;
     let [before, back, turned] = [(0.0, 0.0), (-0.3, 0.0), (0.0, -90.0)].map(|pose| {
         let mut setup = setup.clone();
@@ -328,17 +331,17 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     ] {
         let (accuracies_db, _) = laboratory.run(&back, Rule::PerBin, control);
         let (published, floor_db) = if control == DelayControl::None {
-            ("(ours: over the published rule)", plain[2])
+            ("over the published rule", plain[2])
         } else {
             ("higher than without", without_db)
         };
-        findings.add(
+        findings.add_ours(
             format!("Case 1, per bin, {name}: RA after 10 s, dB"),
-            "(ours: rising)",
+            "rising",
             accuracies_db[1],
             accuracies_db[0]..,
         );
-        findings.add(
+        findings.add_ours(
             format!("Case 1, per bin, {name}: RA after 30 s, dB"),
             published,
             accuracies_db[2],
@@ -352,18 +355,15 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     ] {
         let (alone, _) = laboratory.run(&turned, rule, DelayControl::None);
         let (helped, _) = laboratory.run(&turned, rule, control);
-        findings.add(
-            format!("Case 2 (90° turn), {name}: RA after 30 s, dB"),
-            "rising",
-            alone[2],
-            alone[0] + 1.0..,
-        );
-        findings.add(
-            format!("Case 2, {name}, with delay control: RA after 30 s, dB"),
-            "no better",
-            helped[2],
-            ..alone[2] + 1.0,
-        );
+        let recovers = format!("Case 2 (90° turn), {name}: RA after 30 s, dB");
+        let with_control = format!("Case 2, {name}, with delay control: RA after 30 s, dB");
+        if control == DelayControl::Published {
+            findings.add(recovers, "rising", alone[2], alone[0] + 1.0..);
+            findings.add(with_control, "no better", helped[2], ..alone[2] + 1.0);
+        } else {
+            findings.add_ours(recovers, "rising", alone[2], alone[0] + 1.0..);
+            findings.add_ours(with_control, "no better", helped[2], ..alone[2] + 1.0);
+        }
     }
     Ok(())
 }

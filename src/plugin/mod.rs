@@ -1,14 +1,13 @@
 //! The CLAP and VST3 front of the engine.
 
 pub mod hosts;
-pub mod knobs;
+pub mod parameters;
 pub mod session;
 #[cfg(feature = "standalone")]
 pub mod standalone;
-pub mod tracking;
 mod vst3;
 
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::engine::{Activation, Channels, Engine, Pacing};
 use crate::scene::choices::{Latency, Layout};
@@ -77,7 +76,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS,
         let session: Arc<Session> =
             remembered.into_iter().next().unwrap_or_else(|| Arc::new(Session::new(first_scene(CHANNELS))));
         Self {
-            latency: session.knobs.latency.value(),
+            latency: session.params.latency.value(),
             session,
             engine: None,
             is_offline: false,
@@ -130,7 +129,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
     ) -> bool {
         self.engine = None;
         self.microphones = Planar::zeros(2, config.max_buffer_size as usize);
-        self.latency = self.session.knobs.latency.value();
+        self.latency = self.session.params.latency.value();
         self.is_offline = config.process_mode == ProcessMode::Offline;
         let activation = Activation {
             rate_hz: f64::from(config.sample_rate),
@@ -167,7 +166,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
             }
             return ProcessStatus::Normal;
         };
-        let latency = self.session.knobs.latency.value();
+        let latency = self.session.params.latency.value();
         if std::mem::replace(&mut self.latency, latency) != latency {
             context.request_restart();
         }

@@ -1,15 +1,15 @@
 //! All that one instance remembers: its parameters, and the rest of the setup beside them.
 
 use super::hosts::HostFacts;
-use super::knobs::Knobs;
-use super::tracking::Tracking;
-use crate::design::Scene;
+use super::parameters::Parameters;
+use crate::acoustics::scene::Scene;
 use crate::engine::Shared;
-use crate::engine::program::Brief;
-use crate::formats::state::State;
+use crate::engine::designed_filter::DesignInputs;
+use crate::formats::state::StoredState;
 use crate::scene::choices::{Content, PoseTiming};
 use crate::scene::controls::Controls;
 use crate::threads::{guarded, lock};
+use crate::tracking::connection::TrackerConnection;
 use nice_plug::prelude::*;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -17,10 +17,11 @@ use std::sync::{Arc, Mutex};
 
 const STATE_FIELD: &str = "crossnull";
 
+/// One instance's state, shared by the host's threads and the editor's.
 pub struct Session {
-    pub knobs: Knobs,
+    pub params: Parameters,
     pub shared: Arc<Shared>,
-    pub tracking: Tracking,
+    pub tracking: TrackerConnection,
     pub host: Arc<HostFacts>,
     /// The editor shows a page that can start a sound, so the host must not suspend the plugin.
     pub stays_awake: AtomicBool,
@@ -32,13 +33,13 @@ pub struct Session {
 
 impl Session {
     pub fn new(scene: Scene) -> Self {
-        let knobs = Knobs::new(&scene.setup);
+        let params = Parameters::new(&scene.setup);
         let tracker = scene.setup.tracker.clone();
         let shared = Shared::new(scene);
-        let tracking = Tracking::new(shared.tracked.clone());
+        let tracking = TrackerConnection::new(shared.tracker_mailbox().clone());
         tracking.configure(&tracker);
         Self {
-            knobs,
+            params,
             shared,
             tracking,
             host: HostFacts::for_new_instance(),
@@ -50,13 +51,13 @@ impl Session {
 
     /// The parameters, and what the editor has put in their place for the moment. Safe on the audio thread.
     pub fn controls(&self) -> Controls {
-        let mut controls = self.knobs.controls();
-        controls.shaping.comparing = self.comparing.load(Ordering::Relaxed);
-        if self.host.delays_automation(self.knobs.host_delay.value()) {
+        let mut controls = self.params.controls();
+        controls.comparing = self.comparing.load(Ordering::Relaxed);
+        if self.host.delays_automation(self.params.host_delay.value()) {
             controls.pose_timing = PoseTiming::Live;
         }
-        if self.shared.tested_ear.load(Ordering::Relaxed) != 0 {
-            controls.shaping.content = Content::Binaural;
+        if self.shared.tested_ear().is_some() {
+            controls.settings.content = Content::Binaural;
         }
         controls
     }
@@ -64,8 +65,8 @@ impl Session {
     /// The scene as the parameters now have it.
     pub fn scene(&self) -> Scene {
         let scene = self.shared.scene();
-        let mut setup = scene.setup.with_controls(&self.knobs.controls());
-        setup.filter.latency = self.knobs.latency.value();
+        let mut setup = scene.setup.with_controls(&self.params.controls());
+        setup.filter.latency = self.params.latency.value();
         setup.tracker = self.tracking.settings();
         Scene { setup, recordings: scene.recordings.clone() }
     }
@@ -73,14 +74,14 @@ impl Session {
     /// For settings that are not parameters. The filter follows in the background.
     pub fn edit(&self, edit: impl FnOnce(&mut Scene)) {
         *lock(&self.unread) = None;
-        self.shared.edit_scene_in_background(&Brief::of(&self.controls()), edit);
+        self.shared.edit_scene_in_background(&DesignInputs::of(&self.controls()), edit);
     }
 
     /// `controls` are what the parameters are, or are about to be.
     pub fn adopt(&self, scene: Scene, controls: &Controls) {
         *lock(&self.unread) = None;
         self.tracking.configure(&scene.setup.tracker);
-        self.shared.edit_scene_in_background(&Brief::of(controls), |old| *old = scene);
+        self.shared.edit_scene_in_background(&DesignInputs::of(controls), |old| *old = scene);
     }
 
     pub fn state_problem(&self) -> Option<String> {
@@ -91,18 +92,18 @@ impl Session {
 // SAFETY: the pointers are to fields of `self`, which the wrapper keeps in an `Arc` while it uses them.
 unsafe impl Params for Session {
     fn param_map(&self) -> Vec<(String, ParamPtr, String)> {
-        self.knobs.param_map()
+        self.params.param_map()
     }
 
     fn serialize_fields(&self) -> BTreeMap<String, String> {
         let unread = lock(&self.unread).as_ref().map(|(text, _)| text.clone());
-        BTreeMap::from([(STATE_FIELD.into(), unread.unwrap_or_else(|| State::encode(&self.scene())))])
+        BTreeMap::from([(STATE_FIELD.into(), unread.unwrap_or_else(|| StoredState::encode(&self.scene())))])
     }
 
     /// The wrapper has set the parameters by now, and will call neither `activate` nor `reset`.
     fn deserialize_fields(&self, fields: &BTreeMap<String, String>) {
         let decoded = fields.get(STATE_FIELD).map(|text| {
-            guarded("reading the saved state", || State::decode(text))
+            guarded("reading the saved state", || StoredState::decode(text))
                 .map_err(|error| (text.clone(), format!("{error:#}")))
         });
         let (scene, unread) = match decoded {
@@ -115,7 +116,7 @@ unsafe impl Params for Session {
         }
         self.tracking.configure(&scene.setup.tracker);
         // A project must sound right from its first sample, so this design is waited for.
-        self.shared.replace_scene(scene, &self.knobs.controls());
+        self.shared.replace_scene(scene, &self.params.controls());
         *lock(&self.unread) = unread;
     }
 }

@@ -2,8 +2,8 @@
 
 use super::session::Session;
 use super::{Crossnull, first_scene};
-use crate::design::Scene;
-use crate::formats::state::State;
+use crate::acoustics::scene::Scene;
+use crate::formats::state::StoredState;
 use crate::formats::{about, output_file};
 use crate::threads::Background;
 use anyhow::{Context, Result, bail, ensure};
@@ -24,7 +24,7 @@ pub fn run(channels: u32, settings: Option<PathBuf>, audio_options: Vec<String>)
         if !path.exists() {
             return Ok(first_scene(channels));
         }
-        State::decode(&std::fs::read_to_string(&path)?).context("move this file away to start afresh")
+        StoredState::decode(&std::fs::read_to_string(&path)?).context("move this file away to start afresh")
     })?;
     let session = SESSION.get_or_init(|| Arc::new(Session::new(scene)));
 
@@ -35,7 +35,7 @@ pub fn run(channels: u32, settings: Option<PathBuf>, audio_options: Vec<String>)
             std::thread::park_timeout(Duration::from_secs(1));
             let scene = session.scene();
             if !Scene::is_same(&scene, &saved) {
-                let _ = output_file::write(&path, State::encode(&scene).as_bytes())
+                let _ = output_file::write(&path, StoredState::encode(&scene).as_bytes())
                     .inspect_err(|error| eprintln!("warning: {error:#}"));
                 saved = scene;
             }

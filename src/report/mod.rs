@@ -2,10 +2,10 @@
 
 mod svg;
 
+use crate::acoustics::scene::Scene;
 use crate::analysis::advice::advice;
 use crate::analysis::misplacement::{Misplacement, misplacements};
 use crate::analysis::{Prediction, USEFUL_DB};
-use crate::design::Scene;
 use crate::scene::choices::Choice;
 use anyhow::Result;
 

@@ -1,7 +1,8 @@
 //! The report's figures.
 
 use super::escape;
-use crate::analysis::{Curve, Map, USEFUL_DB, separation_colour};
+use crate::analysis::{Curve, Map, USEFUL_DB};
+use crate::colours::separation_colour;
 use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 
@@ -111,7 +112,7 @@ pub fn map(title: &str, map: &Map) -> String {
 
 /// The room from above.
 pub fn geometry(setup: &Setup) -> String {
-    let pose = setup.placement().pose();
+    let pose = setup.placement().pose;
     let sources = setup.speakers.sources();
     let walls = setup.side_walls();
     let points = sources

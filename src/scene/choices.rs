@@ -3,6 +3,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+/// A setting that is one of a fixed list.
 pub trait Choice: Copy + PartialEq + 'static {
     const ALL: &[Self];
     /// As written in a setup file.

@@ -7,32 +7,31 @@ use super::choices::{
 use super::pose::Placement;
 use super::setup::Setup;
 
-macro_rules! shaping {
+macro_rules! design_settings {
     ($($name:ident: $type:ty = $section:ident.$key:ident,)+) => {
         /// The settings besides placement that need a new design when they change.
         #[derive(Clone, Copy, Debug, PartialEq)]
-        pub struct Shaping { $(pub $name: $type),+ }
+        pub struct DesignSettings { $(pub $name: $type),+ }
 
         impl Setup {
-            fn shaping(&self) -> Shaping {
-                Shaping { $($name: self.$section.$key),+ }
+            fn settings(&self) -> DesignSettings {
+                DesignSettings { $($name: self.$section.$key),+ }
             }
 
-            pub fn shape(&mut self, shaping: &Shaping) {
-                $(self.$section.$key = shaping.$name;)+
+            pub fn apply_settings(&mut self, settings: &DesignSettings) {
+                $(self.$section.$key = settings.$name;)+
             }
         }
     };
 }
 
-shaping! {
+design_settings! {
     layout: Layout = speakers.layout,
     span_deg: f64 = speakers.span_deg,
     distance_m: f64 = speakers.distance_m,
     count: usize = speakers.count,
     spacing_m: f64 = speakers.spacing_m,
     balance_db: f64 = speakers.balance_db,
-    comparing: bool = filter.comparing,
     head_model: HeadModel = head.model,
     head_radius_m: f64 = head.radius_m,
     compensation: Compensation = walls.compensation,
@@ -46,14 +45,17 @@ shaping! {
     stage_width_deg: f64 = input.stage_width_deg,
 }
 
+/// Everything that a host can change while audio runs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Controls {
     pub placement: Placement,
-    pub shaping: Shaping,
+    pub settings: DesignSettings,
     pub pose_timing: PoseTiming,
     pub gain_db: f64,
     pub limiter: bool,
     pub bypass: bool,
+    /// B of an A/B comparison: plain stereo at the level that a centred source has with the filter.
+    pub comparing: bool,
     pub adaptation: Adaptation,
     /// Switching it on starts the sweeps, and switching it off stops them.
     pub measure: bool,
@@ -63,11 +65,12 @@ impl Setup {
     pub fn controls(&self) -> Controls {
         Controls {
             placement: self.placement(),
-            shaping: self.shaping(),
+            settings: self.settings(),
             pose_timing: PoseTiming::Timeline,
             gain_db: self.output.gain_db,
             limiter: self.output.limiter,
             bypass: false,
+            comparing: false,
             adaptation: self.adapt.mode,
             measure: false,
         }
@@ -76,7 +79,7 @@ impl Setup {
     pub fn with_controls(&self, controls: &Controls) -> Self {
         let mut setup = self.clone();
         setup.place(controls.placement);
-        setup.shape(&controls.shaping);
+        setup.apply_settings(&controls.settings);
         setup.adapt.mode = controls.adaptation;
         setup.output.gain_db = controls.gain_db;
         setup.output.limiter = controls.limiter;

@@ -6,6 +6,7 @@ use super::setup::{SETUP_FORMAT, Setup};
 use super::walls::NO_WALL_M;
 use std::ops::RangeInclusive;
 
+/// The values that a setting may have.
 pub type Range = RangeInclusive<f64>;
 
 pub const MOST_SPEAKERS: usize = 32;
@@ -83,7 +84,7 @@ impl Setup {
             .iter()
             .enumerate()
             .try_for_each(|(axis, &value)| within("tracker.centre", value, axis_range(axis)))?;
-        for (axis, value) in self.placement().0.into_iter().enumerate() {
+        for (axis, value) in self.placement().axes().into_iter().enumerate() {
             let section = if axis < 6 { "head" } else { "walls" };
             within(&format!("{section}.{}", Placement::AXES[axis]), value, axis_range(axis))?;
         }

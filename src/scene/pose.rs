@@ -1,7 +1,9 @@
 //! Positions on SOFA's axes: metres, x forward, y left, z up, from the head at the nominal seat.
 
 use nalgebra::{Rotation3, Vector3};
+use std::ops::{Index, IndexMut};
 
+/// A position or a direction.
 pub type Point = Vector3<f64>;
 
 /// Positive yaw turns the nose left, positive pitch lifts it, positive roll lowers the right ear.
@@ -68,9 +70,50 @@ pub fn wrap_deg(angle_deg: f64) -> f64 {
     if angle_deg.abs() < 180.0 { angle_deg } else { angle_deg - 360.0 * (angle_deg / 360.0).round() }
 }
 
-/// Everything that moves along a timeline, in the order of [`Placement::AXES`].
+/// Everything that moves along a timeline. It can also be indexed by axis, in the order of [`Placement::AXES`].
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Placement(pub [f64; 8]);
+pub struct Placement {
+    pub pose: Pose,
+    /// The walls' distances from the seat.
+    pub left_m: f64,
+    pub right_m: f64,
+}
+
+impl From<[f64; 8]> for Placement {
+    fn from([pose @ .., left_m, right_m]: [f64; 8]) -> Self {
+        Self { pose: pose.into(), left_m, right_m }
+    }
+}
+
+impl Index<usize> for Placement {
+    type Output = f64;
+
+    #[inline]
+    fn index(&self, axis: usize) -> &f64 {
+        match axis {
+            0..3 => &self.pose.position_m[axis],
+            3 => &self.pose.yaw_deg,
+            4 => &self.pose.pitch_deg,
+            5 => &self.pose.roll_deg,
+            6 => &self.left_m,
+            _ => &self.right_m,
+        }
+    }
+}
+
+impl IndexMut<usize> for Placement {
+    #[inline]
+    fn index_mut(&mut self, axis: usize) -> &mut f64 {
+        match axis {
+            0..3 => &mut self.pose.position_m[axis],
+            3 => &mut self.pose.yaw_deg,
+            4 => &mut self.pose.pitch_deg,
+            5 => &mut self.pose.roll_deg,
+            6 => &mut self.left_m,
+            _ => &mut self.right_m,
+        }
+    }
+}
 
 impl Placement {
     /// The names of the axes, as in setup and motion files.
@@ -81,16 +124,15 @@ impl Placement {
         (3..6).contains(&axis)
     }
 
-    pub fn pose(&self) -> Pose {
-        let [pose @ .., _, _] = self.0;
-        pose.into()
+    pub fn axes(&self) -> [f64; 8] {
+        std::array::from_fn(|axis| self[axis])
     }
 
     /// With each of the head's axes moved by this much, as far as the room's limits allow.
     pub fn offset(mut self, by: [f64; 6]) -> Self {
-        for (axis, (value, by)) in self.0.iter_mut().zip(by).enumerate() {
+        for (axis, by) in by.into_iter().enumerate() {
             let range = super::limits::axis_range(axis);
-            *value = (*value + by).clamp(*range.start(), *range.end());
+            self[axis] = (self[axis] + by).clamp(*range.start(), *range.end());
         }
         self
     }
@@ -101,8 +143,8 @@ impl Placement {
     }
 
     pub fn towards(&self, other: &Self, share: f64) -> Self {
-        Self(std::array::from_fn(|axis| {
-            self.0[axis] + share * Self::change(axis, self.0[axis], other.0[axis])
+        Self::from(std::array::from_fn(|axis| {
+            self[axis] + share * Self::change(axis, self[axis], other[axis])
         }))
     }
 }

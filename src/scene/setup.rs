@@ -13,6 +13,7 @@ pub const TYPICAL_HEAD_RADIUS_M: f64 = 0.0875;
 /// Declares a table whose keys are all optional, each beside its default.
 macro_rules! section {
     ($name:ident { $($(#[$attribute:meta])* $key:ident: $type:ty = $default:expr),+ $(,)? }) => {
+        /// A table of the setup file, whose keys are its fields.
         #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
         #[serde(default, deny_unknown_fields)]
         pub struct $name { $($(#[$attribute])* pub $key: $type),+ }
@@ -26,17 +27,18 @@ macro_rules! section {
 }
 pub(super) use section;
 
+/// The version of a setup file.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
-pub struct Format(pub u32);
+pub struct SetupFormat(pub u32);
 
 section!(Setup {
-    format: Format = Format(SETUP_FORMAT),
+    format: SetupFormat = SetupFormat(SETUP_FORMAT),
     speakers: Speakers = Speakers::default(),
-    head: Head = Head::default(),
+    head: HeadSettings = HeadSettings::default(),
     walls: Walls = Walls::default(),
     room: Room = Room::default(),
-    filter: Filter = Filter::default(),
+    filter: FilterSettings = FilterSettings::default(),
     hinf: Hinf = Hinf::default(),
     adapt: Adapt = Adapt::default(),
     tracker: Tracker = Tracker::default(),
@@ -44,7 +46,7 @@ section!(Setup {
     output: Output = Output::default(),
 });
 
-section!(Head {
+section!(HeadSettings {
     model: HeadModel = HeadModel::Average,
     radius_m: f64 = TYPICAL_HEAD_RADIUS_M,
     file: Option<PathBuf> = None,
@@ -71,7 +73,7 @@ section!(Walls {
 
 section!(Room { sound_speed_m_s: f64 = 343.0 });
 
-section!(Filter {
+section!(FilterSettings {
     method: Method = Method::Inverse,
     latency: Latency = Latency::Normal,
     max_boost_db: f64 = 10.0,
@@ -79,9 +81,6 @@ section!(Filter {
     amount: f64 = 1.0,
     robustness: f64 = 0.0,
     beta: Option<f64> = None,
-    /// The editor's B: plain stereo at the level that a centred source has with the filter.
-    #[serde(skip)]
-    comparing: bool = false,
 });
 
 section!(Hinf { design: HinfDesign = HinfDesign::Preview });
@@ -119,14 +118,14 @@ impl Setup {
     }
 
     pub fn placement(&self) -> Placement {
-        let Head { x_m, y_m, z_m, yaw_deg, pitch_deg, roll_deg, .. } = self.head;
+        let HeadSettings { x_m, y_m, z_m, yaw_deg, pitch_deg, roll_deg, .. } = self.head;
         let [left_m, right_m] = [self.walls.left_m, self.walls.right_m].map(|wall| wall.unwrap_or(NO_WALL_M));
-        Placement([x_m, y_m, z_m, yaw_deg, pitch_deg, roll_deg, left_m, right_m])
+        Placement::from([x_m, y_m, z_m, yaw_deg, pitch_deg, roll_deg, left_m, right_m])
     }
 
-    pub fn place(&mut self, Placement([pose @ .., left_m, right_m]): Placement) {
+    pub fn place(&mut self, Placement { pose, left_m, right_m }: Placement) {
         let head = &mut self.head;
-        [head.x_m, head.y_m, head.z_m, head.yaw_deg, head.pitch_deg, head.roll_deg] = pose;
+        [head.x_m, head.y_m, head.z_m, head.yaw_deg, head.pitch_deg, head.roll_deg] = pose.into();
         [self.walls.left_m, self.walls.right_m] =
             [left_m, right_m].map(|wall| (wall < NO_WALL_M).then_some(wall));
     }

@@ -7,6 +7,7 @@ use super::speakers::Source;
 /// A wall this far away does not exist. It is the top of the plugin's wall parameters.
 pub const NO_WALL_M: f64 = 10.0;
 
+/// A side wall, as a plane.
 #[derive(Clone, Copy, Debug)]
 pub struct Wall {
     /// Where the wall passes the nominal seat.
@@ -53,7 +54,7 @@ impl Setup {
     /// The walls that can reflect: automation may carry one past the head or a loudspeaker.
     pub fn reflecting_walls(&self) -> Vec<Wall> {
         let mut inside = self.speakers.positions();
-        inside.push(self.placement().pose().position_m);
+        inside.push(self.placement().pose.position_m);
         let encloses = |wall: &Wall| inside.iter().all(|&point| wall.clearance_m(point) > 0.0);
         self.side_walls()
             .into_iter()

@@ -4,10 +4,10 @@ pub mod programme;
 #[cfg(test)]
 mod tests;
 
-use crate::acoustics::live_listener::{BLOCK, LiveListener, Paths, Room};
+use crate::acoustics::live_listener::{BLOCK, LiveListener, Paths, SimulatedRoom};
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{mean, octave_weighted_separation_db, separation_db};
-use crate::acoustics::plant::{Matrix, product};
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, gain_from_db};
@@ -17,7 +17,6 @@ use crate::scene::choices::{HeadModel, Method};
 use crate::scene::controls::Controls;
 use crate::scene::motion::Motion;
 use crate::scene::setup::Setup;
-use crate::threads::lock;
 use anyhow::{Result, bail, ensure};
 use std::sync::Arc;
 
@@ -33,12 +32,13 @@ pub struct World {
     pub signal_to_noise_db: f64,
 }
 
+/// An engine and a simulated listener in a loop, on the caller's thread.
 pub struct Simulation {
     pub engine: Engine,
     pub shared: Arc<Shared>,
     pub controls: Controls,
     world: World,
-    room: Room,
+    room: SimulatedRoom,
     actual: Setup,
     paths: Paths,
     listener: LiveListener,
@@ -65,7 +65,8 @@ impl Simulation {
             "the listener's setup has {} loudspeakers, but the filter's has {speakers}",
             actual.speakers.channels()
         );
-        let room = Room::new(&actual, &world.listener.recordings, world.rate_hz, world.reverberation_s)?;
+        let room =
+            SimulatedRoom::new(&actual, &world.listener.recordings, world.rate_hz, world.reverberation_s)?;
         let paths = room.paths(&actual, 0.0);
         let mut listener =
             LiveListener::new(&paths, ((world.round_trip_s * world.rate_hz) as usize).saturating_sub(BLOCK));
@@ -104,7 +105,7 @@ impl Simulation {
     }
 
     pub fn status(&self) -> Status {
-        lock(&self.shared.microphones).clone()
+        self.shared.microphone_status()
     }
 
     /// Plays one block.
@@ -141,7 +142,7 @@ impl Simulation {
     /// Plays the sweeps, and on success switches to the measured head.
     pub fn measure(&mut self) -> Result<MeasuringState> {
         let start_s = self.time_s();
-        lock(&self.shared.microphones).measuring = MeasuringState::Idle;
+        self.shared.forget_measuring_outcome();
         for block in 0.. {
             self.controls.measure = block >= 8;
             self.step();
@@ -153,7 +154,7 @@ impl Simulation {
             }
         }
         self.controls.measure = false;
-        self.controls.shaping.head_model = HeadModel::Measured;
+        self.controls.settings.head_model = HeadModel::Measured;
         Ok(self.status().measuring)
     }
 

@@ -8,8 +8,9 @@ use std::f64::consts::TAU;
 /// -26 dBFS.
 pub const RMS: f64 = 0.05;
 
-#[derive(Clone, Copy, Debug, PartialEq, clap::ValueEnum)]
-pub enum Kind {
+/// A kind of synthetic programme.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum ProgrammeKind {
     /// Independent pink noise for each ear
     Noise,
     /// The same pink noise for both
@@ -18,15 +19,15 @@ pub enum Kind {
     Speech,
 }
 
-pub fn programme(kind: Kind, rate_hz: f64) -> Planar {
+pub fn programme(kind: ProgrammeKind, rate_hz: f64) -> Planar {
     let size = ((10.0 * rate_hz) as usize).next_power_of_two();
     let mut random = fastrand::Rng::with_seed(5);
-    let first = if kind == Kind::Speech {
+    let first = if kind == ProgrammeKind::Speech {
         speech(size, rate_hz, &mut random)
     } else {
         pink(size, rate_hz, &mut random)
     };
-    let second = if kind == Kind::Noise { pink(size, rate_hz, &mut random) } else { first.clone() };
+    let second = if kind == ProgrammeKind::Noise { pink(size, rate_hz, &mut random) } else { first.clone() };
     let gain = RMS / (fir::energy(&first) / size as f64).sqrt();
     Planar::from_channels(
         &[first, second]

@@ -1,6 +1,6 @@
-use super::programme::{Kind, RMS, programme};
+use super::programme::{ProgrammeKind, RMS, programme};
 use super::*;
-use crate::adapt::State;
+use crate::adapt::state::AdaptationState;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
 use crate::testing::{RATE_HZ, scene};
@@ -12,7 +12,7 @@ fn world(layout: &str, move_s: f64) -> World {
     let listener = scene(&format!("{KEMAR}\n{layout}"));
     let seat = listener.setup.placement();
     let mut aside = listener.setup.placement();
-    aside.0[1] = 0.05;
+    aside.pose.position_m.y = 0.05;
     let motion = Motion::new(vec![(move_s, seat), (move_s + 0.01, aside)]).unwrap();
     World {
         listener,
@@ -24,7 +24,7 @@ fn world(layout: &str, move_s: f64) -> World {
     }
 }
 
-fn start(setup: &str, mode: &str, world: World, kind: Kind) -> Simulation {
+fn start(setup: &str, mode: &str, world: World, kind: ProgrammeKind) -> Simulation {
     let audio = programme(kind, world.rate_hz);
     Simulation::new(scene(&format!("{setup}\nadapt.mode = '{mode}'")), world, audio).unwrap()
 }
@@ -54,11 +54,11 @@ fn swap(microphones: &mut Planar) {
 #[test]
 fn following_recovers_from_an_unannounced_move_within_a_second() {
     for (kind, signal_to_noise_db) in [
-        (Kind::Noise, 40.0),
-        (Kind::Mono, 40.0),
-        (Kind::Speech, 40.0),
-        (Kind::Noise, 20.0),
-        (Kind::Speech, 20.0),
+        (ProgrammeKind::Noise, 40.0),
+        (ProgrammeKind::Mono, 40.0),
+        (ProgrammeKind::Speech, 40.0),
+        (ProgrammeKind::Noise, 20.0),
+        (ProgrammeKind::Speech, 20.0),
     ] {
         let mut simulation = start(KEMAR, "follow", World { signal_to_noise_db, ..world("", 3.0) }, kind);
         let betas = [3.0, 3.04, 4.0].map(|time_s| simulation.beta_at(time_s));
@@ -81,7 +81,7 @@ fn following_works_at_other_rates_latencies_and_layouts() {
             &format!("{KEMAR}\n{layout}\nfilter.latency = '{latency}'"),
             "follow",
             World { rate_hz, round_trip_s: 0.1, ..world(layout, 3.0) },
-            Kind::Noise,
+            ProgrammeKind::Noise,
         );
         assert!(simulation.beta_at(4.5) > 20.0, "{rate_hz}, {latency}, {layout}");
     }
@@ -90,7 +90,7 @@ fn following_works_at_other_rates_latencies_and_layouts() {
 #[test]
 fn ten_still_minutes_of_mono_lose_under_2_db() {
     let mut simulation =
-        start(KEMAR, "follow", World { signal_to_noise_db: 20.0, ..world("", 1e6) }, Kind::Mono);
+        start(KEMAR, "follow", World { signal_to_noise_db: 20.0, ..world("", 1e6) }, ProgrammeKind::Mono);
     let early = simulation.beta_at(10.0);
     let late = simulation.beta_at(610.0);
     println!("β goes from {early:.1} to {late:.1} dB");
@@ -99,7 +99,7 @@ fn ten_still_minutes_of_mono_lose_under_2_db() {
 
 #[test]
 fn the_microphones_show_the_round_trip_and_the_true_separation() {
-    let mut simulation = start("", "monitor", world("", 1e6), Kind::Noise);
+    let mut simulation = start("", "monitor", world("", 1e6), ProgrammeKind::Noise);
     simulation.run_until(4.0);
     let status = simulation.status();
     assert!((status.round_trip_s.unwrap() - 0.0123 - 1.4 / 343.0).abs() < 2e-4, "{status:?}");
@@ -111,7 +111,7 @@ fn every_learning_mode_beats_the_average_head_and_recovers_from_a_move() {
     for (mode, least_db) in
         [("follow", 33.0), ("equations", 27.0), ("perturbation-per-bin", 21.0), ("perturbation", 17.0)]
     {
-        let mut simulation = start("", mode, world("", 8.0), Kind::Noise);
+        let mut simulation = start("", mode, world("", 8.0), ProgrammeKind::Noise);
         let betas = [0.0, 8.0, 8.02, 24.0].map(|time_s| simulation.beta_at(time_s));
         assert!(betas[1] > betas[0] && betas[2] < 12.0 && betas[3] > least_db, "{mode}: {betas:?}");
     }
@@ -120,9 +120,9 @@ fn every_learning_mode_beats_the_average_head_and_recovers_from_a_move() {
 #[test]
 fn adaptation_freezes_on_silence_talk_and_lost_microphones() {
     for mode in ["follow", "equations", "perturbation-per-bin"] {
-        let mut simulation = start(KEMAR, mode, world("", 1e6), Kind::Noise);
+        let mut simulation = start(KEMAR, mode, world("", 1e6), ProgrammeKind::Noise);
         let before = simulation.beta_at(3.0);
-        let voice = programme(Kind::Speech, RATE_HZ);
+        let voice = programme(ProgrammeKind::Speech, RATE_HZ);
         let mut talk = voice[0].chunks(BLOCK).cycle();
         simulation.run_spoilt(9.0, |microphones| {
             let words = talk.next().unwrap();
@@ -133,10 +133,10 @@ fn adaptation_freezes_on_silence_talk_and_lost_microphones() {
             }
         });
         simulation.run_spoilt(10.0, |microphones| microphones[1].fill(f32::NAN));
-        assert_eq!(simulation.status().state, State::MicrophonesLost);
+        assert_eq!(simulation.status().state, AdaptationState::MicrophonesLost);
         simulation.programme.clear();
         simulation.run_until(11.0);
-        assert_eq!(simulation.status().state, State::Silence);
+        assert_eq!(simulation.status().state, AdaptationState::Silence);
         let after = simulation.beta_at(12.0);
         assert!(after > 30.0, "{mode}: from {before} to {after}");
     }
@@ -144,9 +144,11 @@ fn adaptation_freezes_on_silence_talk_and_lost_microphones() {
 
 #[test]
 fn swapped_microphones_are_named_and_not_learned() {
-    let mut simulation = start(KEMAR, "follow", world("", 1e6), Kind::Noise);
+    let mut simulation = start(KEMAR, "follow", world("", 1e6), ProgrammeKind::Noise);
     simulation.run_spoilt(3.0, swap);
-    assert!(simulation.status().state == State::MicrophonesSwapped && simulation.beta_at(3.0) > 40.0);
+    assert!(
+        simulation.status().state == AdaptationState::MicrophonesSwapped && simulation.beta_at(3.0) > 40.0
+    );
 }
 
 #[test]
@@ -170,12 +172,12 @@ fn the_howl_guard_opens_the_loop_within_200_ms() {
             &format!("{KEMAR}\noutput = {{ limiter = false, gain_db = 15 }}"),
             "feedback",
             world("", 1e6),
-            Kind::Noise,
+            ProgrammeKind::Noise,
         );
         simulation.run_until(2.5);
-        assert_eq!(simulation.status().state, State::LoopClosed);
+        assert_eq!(simulation.status().state, AdaptationState::LoopClosed);
         let first_peak = simulation.run_spoilt(2.7, &mut *fault);
-        assert_eq!(simulation.status().state, State::LoopOpened);
+        assert_eq!(simulation.status().state, AdaptationState::LoopOpened);
         assert!(first_peak.max(simulation.run_spoilt(9.0, fault)) <= CEILING);
     }
 }
@@ -184,12 +186,12 @@ fn the_howl_guard_opens_the_loop_within_200_ms() {
 fn the_closed_loop_feeds_the_models_error_back() {
     let difference = |setup: &str| {
         let [mut closed, mut open] = ["feedback", "monitor"].map(|mode| {
-            start(setup, mode, World { signal_to_noise_db: 80.0, ..world("", 1e6) }, Kind::Noise)
+            start(setup, mode, World { signal_to_noise_db: 80.0, ..world("", 1e6) }, ProgrammeKind::Noise)
         });
         for simulation in [&mut closed, &mut open] {
             simulation.run_until(3.0);
         }
-        assert_eq!(closed.status().state, State::LoopClosed);
+        assert_eq!(closed.status().state, AdaptationState::LoopClosed);
         f64::from(closed.feeds[0].iter().zip(&open.feeds[0]).map(|(a, b)| (a - b).abs()).fold(0.0, f32::max))
             / RMS
     };
@@ -205,8 +207,12 @@ fn one_action_measures_a_head_that_the_design_has_never_seen() {
         // The loudspeakers are not quite where the setup says, either.
         world.listener.setup.speakers.span_deg = 54.0;
         world.listener.setup.speakers.distance_m = 1.5;
-        let mut simulation =
-            start(&format!("head.model = 'sphere'\nfilter.latency = '{latency}'"), "off", world, Kind::Noise);
+        let mut simulation = start(
+            &format!("head.model = 'sphere'\nfilter.latency = '{latency}'"),
+            "off",
+            world,
+            ProgrammeKind::Noise,
+        );
         let Ok(MeasuringState::Done { round_trip_s, .. }) = simulation.measure() else { panic!() };
         assert!((round_trip_s - 0.0123 - 1.5 / 343.0).abs() < 5e-4, "{round_trip_s}");
         assert!(simulation.separations_db().unwrap()[0] >= least_db, "{latency}");
@@ -215,33 +221,38 @@ fn one_action_measures_a_head_that_the_design_has_never_seen() {
 
 #[test]
 fn tracking_continues_from_the_measured_pose() {
-    let mut simulation = start("", "off", world("", 0.5), Kind::Noise);
+    let mut simulation = start("", "off", world("", 0.5), ProgrammeKind::Noise);
     simulation.measure().unwrap();
     assert!(simulation.beta_at(1.0) < 12.0);
-    simulation.controls.placement.0[1] = 0.05;
+    simulation.controls.placement.pose.position_m.y = 0.05;
     assert!(simulation.beta_at(1.0) > 28.0);
 }
 
 #[test]
 fn what_was_learned_outlives_a_comparison_and_a_filter_setting_but_not_other_loudspeakers() {
     for mode in ["follow", "equations", "perturbation-per-bin"] {
-        let mut simulation = start("head.model = 'sphere'", mode, world("", 1e6), Kind::Noise);
+        let mut simulation = start("head.model = 'sphere'", mode, world("", 1e6), ProgrammeKind::Noise);
         let unlearned = simulation.beta_at(0.0);
         let learned = simulation.beta_at(12.0);
-        simulation.controls.shaping.comparing = true;
-        assert!(simulation.beta_at(14.0) < 9.0, "B is plain stereo");
-        simulation.controls.shaping.comparing = false;
-        simulation.controls.shaping.amount = 0.0;
+        simulation.controls.comparing = true;
+        simulation.programme[1].fill(0.0);
+        simulation.run_until(14.0);
+        assert!(peak(&simulation.feeds[1]) < 1e-6, "B is plain stereo");
+        simulation.programme = programme(ProgrammeKind::Noise, RATE_HZ);
+        simulation.controls.comparing = false;
+        simulation.controls.settings.amount = 0.0;
         simulation.run_until(15.0);
-        simulation.controls.shaping.amount = 1.0;
-        simulation.controls.shaping.max_boost_db = 10.5;
-        simulation.shared.edit_scene(&crate::engine::program::Brief::of(&simulation.controls), |_| {});
+        simulation.controls.settings.amount = 1.0;
+        simulation.controls.settings.max_boost_db = 10.5;
+        simulation
+            .shared
+            .edit_scene(&crate::engine::designed_filter::DesignInputs::of(&simulation.controls), |_| {});
         let [kept, later] = [15.05, 18.0].map(|time_s| simulation.beta_at(time_s));
         assert!(
             learned > unlearned + 3.0 && kept.min(later) > learned - 1.0,
             "{mode}: {learned}, {kept}, {later}"
         );
-        simulation.controls.shaping.span_deg = 50.0;
+        simulation.controls.settings.span_deg = 50.0;
         simulation.run_until(18.05);
         assert!(simulation.shared.scene_as_learned().recordings.learned.is_none());
     }

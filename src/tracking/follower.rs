@@ -6,6 +6,7 @@ use crate::scene::pose::Pose;
 use crate::scene::setup::Tracker;
 use std::sync::Arc;
 
+/// Turns a tracker's raw poses into estimates. Called on the network thread.
 pub struct Follower {
     pub settings: Tracker,
     mailbox: Arc<Mailbox>,

@@ -13,16 +13,19 @@ use std::time::{Duration, Instant};
 /// How soon the thread notices that nobody listens any more.
 const TIMEOUT: Duration = Duration::from_millis(30);
 
+/// Takes a pose and its time, on the network thread.
 type Callback = Mutex<dyn FnMut(Axes, f64) + Send>;
 
 static HUBS: Mutex<Vec<Weak<Hub>>> = Mutex::new(Vec::new());
 
+/// What is arriving on a port, for display.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Traffic {
     pub packets_per_s: u32,
     pub unknown: Option<String>,
 }
 
+/// One open port and its network thread, shared by all that listen to it.
 struct Hub {
     port: u16,
     network: bool,

@@ -1,5 +1,6 @@
 //! Head trackers: their packets, and a pose that is smooth and on time. Knows nothing of the engine.
 
+pub mod connection;
 pub mod follower;
 pub mod hub;
 pub mod packets;

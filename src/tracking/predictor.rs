@@ -12,6 +12,7 @@ const STALE_S: (f64, f64) = (0.08, 0.25);
 /// More than any head does, in metres or degrees; a tracker's glitch is not carried forward.
 const FURTHEST_AHEAD: Axes = [0.1, 0.1, 0.1, 30.0, 30.0, 30.0];
 
+/// A pose with its rates of change, from which a later one is predicted.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Estimate {
     /// When the last packet came, and how old its pose was by then.

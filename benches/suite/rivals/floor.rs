@@ -48,5 +48,5 @@ pub(super) fn nanoseconds(case: &Case) -> f64 {
         let products = (4 * INPUTS * case.outputs * partitions * size) as f64 * multiply_add_s;
         (transforms + products) * BLOCK as f64 / size as f64
     };
-    1e9 * Ours::layout(case).stages().map(|stage| stage_s((stage.block, stage.count))).sum::<f64>()
+    1e9 * Ours::partitioning(case).stages().map(|stage| stage_s((stage.block, stage.count))).sum::<f64>()
 }

@@ -2,7 +2,7 @@
 
 use super::{Case, Contender, INPUTS};
 use crate::bench::measure::{BLOCK, cpu_s};
-use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout, Precision};
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
 use anyhow::Result;
@@ -35,14 +35,14 @@ fn play(case: &Case, mut process: impl FnMut(&Planar, &mut Planar)) -> (Planar, 
 pub struct Ours;
 
 impl Ours {
-    pub(super) fn layout(case: &Case) -> Layout {
-        Layout::new(BLOCK, 1024, case.taps.frames(), Isa::best())
+    pub(super) fn partitioning(case: &Case) -> Partitioning {
+        Partitioning::new(BLOCK, 1024, case.taps.frames(), Isa::best())
     }
 
     fn convolver(case: &Case) -> Convolver<Filter> {
         let mut filter = Filter::default();
-        FilterWriter::new(Self::layout(case)).write(&case.taps, INPUTS, Precision::Full, &mut filter);
-        Convolver::new(Self::layout(case), INPUTS, case.outputs, filter)
+        FilterWriter::new(Self::partitioning(case)).write(&case.taps, INPUTS, Precision::Full, &mut filter);
+        Convolver::new(Self::partitioning(case), INPUTS, case.outputs, filter)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The last few controllers, shared by all instances. A key covers all that a controller depends on,
 //! so a hit and a miss give the same sound.
 
-use super::listening::Controller;
+use super::controller::Controller;
 use anyhow::Result;
 use faer::Mat;
 use std::collections::VecDeque;

@@ -4,13 +4,14 @@
 //! 50 kHz it runs at a half or a quarter of the rate, since its order would otherwise grow with it.
 
 use super::cache;
+use super::controller::Controller;
 use super::problem::{Problem, scalar};
 use super::realisation::Realisation;
 use super::riccati::Progress;
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{centred, power_gain, separation_db};
-use crate::acoustics::plant::{Matrix, product};
-use crate::design::Scene;
-use crate::design::canceller::{Canceller, Ingredients, constant};
+use crate::acoustics::scene::Scene;
+use crate::design::canceller::{Canceller, HinfInputs, constant};
 use crate::design::taps::{TapMaker, Taps};
 use crate::design::timing::Timing;
 use crate::dsp::interpolator::HALF_LENGTH;
@@ -36,11 +37,7 @@ const MOST_STATES: usize = 290;
 const LEAST_SEPARATION_DB: f64 = 10.0;
 const RESPONSE_LENGTH: usize = 16_384;
 
-pub struct Controller {
-    pub system: StateSpace,
-    impulse_response: Vec<Mat<f64>>,
-}
-
+/// A controller with all else that is needed to play it.
 pub struct Synthesis {
     pub controller: Arc<Controller>,
     /// To the controller's two inputs, and then straight to the two loudspeakers.
@@ -60,8 +57,8 @@ pub fn synthesise(scene: &Scene, timing: &Timing, progress: Progress) -> Result<
     let preview = (timing.modelling_delay / multiple).saturating_sub(RESERVED).min(LONGEST_PREVIEW);
     ensure!(preview >= 32, "this sample rate leaves it no time at low latency");
 
-    let Ingredients { plant, wanted, plain, centre_gain, boost } =
-        Canceller::for_setup(None, setup, &scene.recordings, timing)?.ingredients(setup);
+    let HinfInputs { plant, wanted, plain, centre_gain, boost } =
+        Canceller::for_setup(None, setup, &scene.recordings, timing)?.hinf_inputs(setup);
     let markov = causal_taps(&plant, timing, size);
     let key = cache::key(&markov, (setup.hinf.design as u8, preview, boost.to_bits(), rate_hz.to_bits()));
     let controller =

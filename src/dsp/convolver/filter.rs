@@ -3,6 +3,7 @@
 use super::spectra::{Floats, Packed};
 use std::sync::Arc;
 
+/// Taps in the form that a convolver plays. Written on one thread, then handed to another.
 #[derive(Default)]
 pub struct Filter {
     pub(super) inputs: usize,
@@ -10,6 +11,7 @@ pub struct Filter {
     pub(super) stages: [Spectra; 2],
 }
 
+/// A filter's partitions of one size.
 #[derive(Default)]
 pub(super) struct Spectra {
     pub loud: Floats,

@@ -5,6 +5,7 @@
 //! the two have in common is multiplied once; see [`Precision::Compact`].
 
 mod filter;
+mod partitioning;
 mod spectra;
 mod stage;
 mod tail;
@@ -17,54 +18,16 @@ pub use filter::Filter;
 pub use writer::{FilterWriter, Precision};
 
 use super::planar::Planar;
-use super::simd::{Isa, dispatch};
+use super::simd::dispatch;
+pub use partitioning::Partitioning;
 use pulp::Simd;
-use stage::{Partitions, Stage};
+use stage::Stage;
 use std::ops::Range;
 use tail::Tail;
 
-/// Beyond this many partitions a second, longer size costs less than it saves.
-const MOST_UNIFORM_PARTITIONS: usize = 64;
-
-/// How filters of one length are partitioned.
-#[derive(Clone, Copy, Debug)]
-pub struct Layout {
-    isa: Isa,
-    head: Partitions,
-    tail: Option<Partitions>,
-    period: usize,
-}
-
-impl Layout {
-    /// `block` and `period` are powers of two, at least 16 and 64. A fade lasts one period.
-    pub fn new(block: usize, period: usize, taps: usize, isa: Isa) -> Self {
-        let split = taps > MOST_UNIFORM_PARTITIONS * block && taps > 2 * period;
-        let head_taps = if split { 2 * period } else { taps };
-        Self {
-            isa,
-            head: Partitions { block, count: head_taps.div_ceil(block), first_tap: 0 },
-            tail: split.then(|| Partitions {
-                block: period,
-                count: (taps - head_taps).div_ceil(period),
-                first_tap: head_taps,
-            }),
-            period,
-        }
-    }
-
-    pub fn stages(&self) -> impl Iterator<Item = Partitions> {
-        [Some(self.head), self.tail].into_iter().flatten()
-    }
-
-    /// Samples from [`Convolver::start_period`] until the filter given to it plays alone.
-    pub fn change_samples(&self) -> usize {
-        if self.tail.is_some() { 2 * self.period } else { self.period }
-    }
-}
-
 /// Plays filters held in `T`s. It never allocates or drops one: each comes back when it is done with.
 pub struct Convolver<T> {
-    layout: Layout,
+    partitioning: Partitioning,
     head: Stage,
     tail: Option<Tail>,
     previous_input: Planar,
@@ -78,12 +41,12 @@ pub struct Convolver<T> {
 
 impl<T: AsRef<Filter>> Convolver<T> {
     /// `inputs` and `outputs` are the most that any filter will have.
-    pub fn new(layout: Layout, inputs: usize, outputs: usize, first: T) -> Self {
+    pub fn new(partitioning: Partitioning, inputs: usize, outputs: usize, first: T) -> Self {
         Self {
-            layout,
-            head: Stage::new(layout.head, inputs, outputs),
-            tail: layout.tail.map(|partitions| Tail::new(partitions, inputs, outputs)),
-            previous_input: Planar::zeros(inputs, layout.head.block),
+            partitioning,
+            head: Stage::new(partitioning.head, inputs, outputs),
+            tail: partitioning.tail.map(|partitions| Tail::new(partitions, inputs, outputs)),
+            previous_input: Planar::zeros(inputs, partitioning.head.block),
             inputs_in_use: first.as_ref().inputs,
             position: 0,
             playing: first,
@@ -151,13 +114,13 @@ impl<T: AsRef<Filter>> Convolver<T> {
 
     /// Convolves one block, adding no delay. Outputs that the filter lacks are silent.
     pub fn process(&mut self, input: &Planar, output: &mut Planar) {
-        dispatch!(self.layout.isa, |simd| self.process_with(simd, input, output));
-        self.position = (self.position + self.layout.head.block) & (self.layout.period - 1);
+        dispatch!(self.partitioning.isa, |simd| self.process_with(simd, input, output));
+        self.position = (self.position + self.partitioning.head.block) & (self.partitioning.period - 1);
     }
 
     #[inline(always)]
     fn process_with<S: Simd>(&mut self, simd: S, input: &Planar, output: &mut Planar) {
-        let block = self.layout.head.block;
+        let block = self.partitioning.head.block;
         self.head.advance();
         for channel in 0..self.inputs_in_use {
             self.head.record(simd, channel, &self.previous_input[channel], &input[channel]);
@@ -166,7 +129,7 @@ impl<T: AsRef<Filter>> Convolver<T> {
 
         let latest = self.fading_in.as_ref().unwrap_or(&self.playing).as_ref();
         let filters = &[self.playing.as_ref(), latest][..1 + usize::from(self.fading_in.is_some())];
-        let step = 1.0 / self.layout.period as f32;
+        let step = 1.0 / self.partitioning.period as f32;
         self.head.accumulate(simd, filters, 0..block / S::F32_LANES);
         for (channel, output) in output.iter_mut().enumerate() {
             self.head.synthesise(filters, (channel, output), (self.position as f32 * step, step));

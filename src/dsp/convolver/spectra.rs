@@ -3,7 +3,7 @@
 //! Both kinds are stored in rows. A row holds one vector of bins for one pair of outputs, and the pairs
 //! of one vector lie together.
 
-use super::stage::Partitions;
+use super::partitioning::Partitions;
 use super::transform::low_bins;
 use crate::dsp::simd::{Aligned, map_lanes, mul_add};
 use pulp::Simd;

@@ -1,6 +1,7 @@
 //! Uniformly partitioned convolution: the spectra of past input, and their product with a filter.
 
 use super::filter::{Filter, Quiet, Spectra};
+use super::partitioning::Partitions;
 use super::spectra::{Packed, Past};
 use super::transform::{Transform, low_bins};
 use crate::dsp::planar::Planar;
@@ -8,26 +9,7 @@ use crate::dsp::simd::{Aligned, MOST_LANES};
 use pulp::Simd;
 use std::ops::Range;
 
-/// Equal partitions covering part of a filter.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Partitions {
-    pub block: usize,
-    pub count: usize,
-    pub first_tap: usize,
-}
-
-impl Partitions {
-    /// The taps in one partition of a filter of this length.
-    pub fn taps(self, index: usize, length: usize) -> Range<usize> {
-        let start = self.first_tap + index * self.block;
-        length.min(start)..length.min(start + self.block)
-    }
-
-    fn history_floats_per_input(self) -> usize {
-        4 * self.block * self.count
-    }
-}
-
+/// The input history and sums for partitions of one size.
 pub struct Stage {
     partitions: Partitions,
     transform: Transform,

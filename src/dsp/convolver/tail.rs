@@ -2,7 +2,8 @@
 //! next, an equal share of the work per block, and played during the one after.
 
 use super::filter::Filter;
-use super::stage::{Partitions, Stage};
+use super::partitioning::Partitions;
+use super::stage::Stage;
 use crate::dsp::planar::Planar;
 use pulp::Simd;
 use std::ops::Range;
@@ -10,6 +11,7 @@ use std::ops::Range;
 /// The multiply-adds are cut into this many tasks per output, each about as long as one FFT.
 const SLICES: usize = 2;
 
+/// The long partitions, whose work is spread over a period's blocks.
 pub struct Tail {
     stage: Stage,
     period: usize,

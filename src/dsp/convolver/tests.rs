@@ -1,4 +1,5 @@
 use super::*;
+use crate::dsp::simd::Isa;
 use crate::testing::{assert_close, noise, planar, seeded};
 use proptest::prelude::*;
 
@@ -17,8 +18,13 @@ fn direct(input: &Planar, taps: &Planar, outputs: usize, output: usize) -> Vec<f
     (0..input.frames()).map(sample).collect()
 }
 
-fn written(layout: Layout, series: &[Planar], inputs: usize, precision: Precision) -> Vec<Filter> {
-    let mut writer = FilterWriter::new(layout);
+fn written(
+    partitioning: Partitioning,
+    series: &[Planar],
+    inputs: usize,
+    precision: Precision,
+) -> Vec<Filter> {
+    let mut writer = FilterWriter::new(partitioning);
     let write = |taps| {
         let mut filter = Filter::default();
         writer.write(taps, inputs, precision, &mut filter);
@@ -55,14 +61,24 @@ fn error_db(played: &[Vec<f32>], wanted: &[Vec<f32>]) -> f64 {
     crate::dsp::power_db(error / pairs().map(|(_, &b)| f64::from(b).powi(2)).sum::<f64>())
 }
 
-fn play(layout: Layout, input: &Planar, series: &[Planar], outputs: usize) -> Vec<Vec<f32>> {
-    play_filters(layout, input, written(layout, series, input.channels(), Precision::Full), outputs)
+fn play(partitioning: Partitioning, input: &Planar, series: &[Planar], outputs: usize) -> Vec<Vec<f32>> {
+    play_filters(
+        partitioning,
+        input,
+        written(partitioning, series, input.channels(), Precision::Full),
+        outputs,
+    )
 }
 
 /// Plays the first filter, and offers each next one from period 20 on.
-fn play_filters(layout: Layout, input: &Planar, filters: Vec<Filter>, outputs: usize) -> Vec<Vec<f32>> {
+fn play_filters(
+    partitioning: Partitioning,
+    input: &Planar,
+    filters: Vec<Filter>,
+    outputs: usize,
+) -> Vec<Vec<f32>> {
     let mut filters = filters.into_iter();
-    let mut convolver = Convolver::new(layout, input.channels(), outputs, filters.next().unwrap());
+    let mut convolver = Convolver::new(partitioning, input.channels(), outputs, filters.next().unwrap());
     let mut played = vec![Vec::new(); outputs];
     let mut output = Planar::zeros(outputs, BLOCK);
     for start in (0..FRAMES).step_by(BLOCK) {
@@ -90,9 +106,9 @@ proptest! {
         let filters = [0, 1, 2].map(|n| noise(inputs * widths[n], taps, 0.02, seed + 1 + n as u64));
         let wanted: Vec<_> = (0..5).map(|output| [0, 1, 2].map(|n| direct(&input, &filters[n], widths[n], output))).collect();
         for isa in Isa::available() {
-            let layout = Layout::new(BLOCK, PERIOD, taps, isa);
-            let fade_start = 19 * PERIOD + layout.change_samples();
-            for (played, [a, b, c]) in play(layout, &input, &filters, 5).iter().zip(&wanted) {
+            let partitioning = Partitioning::new(BLOCK, PERIOD, taps, isa);
+            let fade_start = 19 * PERIOD + partitioning.change_samples();
+            for (played, [a, b, c]) in play(partitioning, &input, &filters, 5).iter().zip(&wanted) {
                 let faded = |n: usize| {
                     let progress = (n as f64 + 1.0 - fade_start as f64) / PERIOD as f64;
                     (a[n] + progress.clamp(0.0, 1.0) * (b[n] - a[n]) + (progress - 1.0).clamp(0.0, 1.0) * (c[n] - b[n])) as f32
@@ -110,9 +126,9 @@ proptest! {
         let input = noise(inputs, FRAMES, 1.0, seed);
         let series = widths.map(|width| peaked(inputs * width, taps, random.usize(..taps), random.u64(..)));
         for isa in Isa::available() {
-            let layout = Layout::new(BLOCK, PERIOD, taps, isa);
-            let compact = play_filters(layout, &input, written(layout, &series, inputs, Precision::Compact), 5);
-            let error_db = error_db(&compact, &play(layout, &input, &series, 5));
+            let partitioning = Partitioning::new(BLOCK, PERIOD, taps, isa);
+            let compact = play_filters(partitioning, &input, written(partitioning, &series, inputs, Precision::Compact), 5);
+            let error_db = error_db(&compact, &play(partitioning, &input, &series, 5));
             prop_assert!(error_db < -100.0, "{error_db} dB");
         }
     }
@@ -122,15 +138,15 @@ proptest! {
         outputs in 1usize..6, taps in 300usize..2000, skip in 1usize..3, seed: u32,
     ) {
         let (seed, centre) = (u64::from(seed), seed as usize % taps);
-        let (input, layout) = (noise(2, FRAMES, 1.0, seed), Layout::new(BLOCK, PERIOD, taps, Isa::best()));
+        let (input, partitioning) = (noise(2, FRAMES, 1.0, seed), Partitioning::new(BLOCK, PERIOD, taps, Isa::best()));
         let [from, step] = [1, 2].map(|n| peaked(2 * outputs, taps, centre, seed + n));
         let series = drifting(&from, &step, 0.01, 36);
         // A filter that comes late is skipped, so any two must fade.
         let [compact, full] = [Precision::Compact, Precision::Full]
-            .map(|precision| written(layout, &series, 2, precision).into_iter().step_by(skip).collect::<Vec<_>>());
+            .map(|precision| written(partitioning, &series, 2, precision).into_iter().step_by(skip).collect::<Vec<_>>());
         let renewed = compact.windows(2).filter(|two| !two[0].stages[0].shares_with(&two[1].stages[0])).count();
         prop_assert!((4..=12).contains(&renewed), "{renewed}");
-        let [compact, full] = [compact, full].map(|filters| play_filters(layout, &input, filters, outputs));
+        let [compact, full] = [compact, full].map(|filters| play_filters(partitioning, &input, filters, outputs));
         let late = |played: Vec<Vec<f32>>| played.iter().map(|output| output[22 * PERIOD..].to_vec()).collect::<Vec<_>>();
         let error_db = error_db(&late(compact), &late(full));
         prop_assert!(error_db < -55.0, "{error_db} dB");
@@ -139,10 +155,10 @@ proptest! {
 
 #[test]
 fn the_writer_reuses_quiet_partitions_only_when_no_filter_holds_them() {
-    let layout = Layout::new(BLOCK, PERIOD, 600, Isa::best());
+    let partitioning = Partitioning::new(BLOCK, PERIOD, 600, Isa::best());
     let input = noise(2, FRAMES, 1.0, 1);
     let first = peaked(4, 600, 200, 2);
-    let mut writer = FilterWriter::new(layout);
+    let mut writer = FilterWriter::new(partitioning);
     let mut held = Filter::default();
     let mut recycled = Filter::default();
     writer.write(&first, 2, Precision::Compact, &mut held);
@@ -153,7 +169,10 @@ fn the_writer_reuses_quiet_partitions_only_when_no_filter_holds_them() {
     }
     assert_eq!(addresses.len(), 2, "the one being written, and the one before to compare it with");
     assert!(
-        error_db(&play_filters(layout, &input, vec![held], 2), &play(layout, &input, &[first], 2)) < -100.0
+        error_db(
+            &play_filters(partitioning, &input, vec![held], 2),
+            &play(partitioning, &input, &[first], 2)
+        ) < -100.0
     );
 }
 
@@ -162,7 +181,10 @@ fn swapping_in_an_identical_filter_changes_nothing() {
     for taps in [300, 1500] {
         let input = noise(2, FRAMES, 1.0, 1);
         let filter = noise(4, taps, 0.1, 2);
-        let layout = Layout::new(BLOCK, PERIOD, taps, Isa::best());
-        assert_eq!(play(layout, &input, &vec![filter.clone(); 5], 2), play(layout, &input, &[filter], 2));
+        let partitioning = Partitioning::new(BLOCK, PERIOD, taps, Isa::best());
+        assert_eq!(
+            play(partitioning, &input, &vec![filter.clone(); 5], 2),
+            play(partitioning, &input, &[filter], 2)
+        );
     }
 }

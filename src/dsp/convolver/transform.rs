@@ -19,6 +19,7 @@ pub fn low_bins(block: usize) -> usize {
     (block / 4).max(16)
 }
 
+/// A real FFT of two blocks, in the order of bins that the kernels read.
 pub struct Transform {
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,

@@ -1,9 +1,9 @@
 //! Turns taps into filters, away from the audio thread.
 
-use super::Layout;
 use super::filter::{Filter, Quiet};
+use super::partitioning::Partitioning;
+use super::partitioning::Partitions;
 use super::spectra::{Floats, Packed, Run};
-use super::stage::Partitions;
 use super::transform::Transform;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Aligned, dispatch, mul_add};
@@ -18,6 +18,7 @@ const QUIET_SHARE: f32 = 0.0025;
 const STALE_SHARE: f32 = 1e-6;
 const MOST_USES: usize = 4;
 
+/// How exactly a filter's quiet partitions are stored.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Precision {
     Full,
@@ -26,21 +27,22 @@ pub enum Precision {
     Compact,
 }
 
+/// Writes taps into [`Filter`]s. It allocates, so never on the audio thread.
 pub struct FilterWriter {
-    layout: Layout,
+    partitioning: Partitioning,
     stages: Vec<StageWriter>,
 }
 
 impl FilterWriter {
-    pub fn new(layout: Layout) -> Self {
-        Self { layout, stages: layout.stages().map(StageWriter::new).collect() }
+    pub fn new(partitioning: Partitioning) -> Self {
+        Self { partitioning, stages: partitioning.stages().map(StageWriter::new).collect() }
     }
 
     /// Overwrites `filter`, reusing its memory. Channel `input * outputs + output` of `taps` is that path.
     pub fn write(&mut self, taps: &Planar, inputs: usize, precision: Precision, filter: &mut Filter) {
         filter.inputs = inputs;
         filter.outputs = taps.channels() / inputs;
-        dispatch!(self.layout.isa, |simd| {
+        dispatch!(self.partitioning.isa, |simd| {
             let total =
                 if precision == Precision::Compact { energy(simd, taps, 0..taps.frames()) } else { 0.0 };
             for (spectra, stage) in filter.stages.iter_mut().zip(&mut self.stages) {
@@ -63,6 +65,7 @@ impl FilterWriter {
     }
 }
 
+/// The part of a [`FilterWriter`] for partitions of one size.
 struct StageWriter {
     partitions: Partitions,
     transform: Transform,

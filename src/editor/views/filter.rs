@@ -1,50 +1,50 @@
 //! The method, its limits, and what is played through it.
 
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::editor::files::{Files, Job};
 use crate::editor::host::Host;
 use crate::editor::look;
-use crate::editor::watch::Live;
+use crate::editor::watch::Readings;
 use crate::editor::widgets::{named, row};
 use crate::scene::choices::Method;
 use egui::{DragValue, ProgressBar, Ui};
 
-pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Files) {
-    let knobs = host.knobs();
+pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
+    let params = host.params();
     look::heading(ui, "Cancellation");
-    host.menu(ui, &knobs.method, "Method", "Inverse separates best and follows the head. H-infinity is a state-space controller for a still head. RACE is the classic delay-and-subtract.");
-    if knobs.method.value() == Method::Hinf {
+    host.menu(ui, &params.method, "Method", "Inverse separates best and follows the head. H-infinity is a state-space controller for a still head. RACE is the classic delay-and-subtract.");
+    if params.method.value() == Method::Hinf {
         host.menu(
             ui,
-            &knobs.hinf_design,
+            &params.hinf_design,
             "Design",
             "Preview is the better one for listening; Mixed Sensitivity is the paper's",
         );
-        match live.synthesis {
+        match readings.synthesis {
             Some(done) => {
                 _ = ui.add(ProgressBar::new(done).text("Synthesising; the inverse filter plays meanwhile"))
             }
-            None if live.hinf_playing => look::note(ui, "The controller is playing."),
+            None if readings.hinf_playing => look::note(ui, "The controller is playing."),
             None => {
                 look::note(ui, "The inverse filter plays until the head is still and a controller is ready.")
             }
         }
     }
-    host.slider(ui, &knobs.amount, "Amount", "0 is plain stereo, 1 is full cancellation");
-    host.slider(ui, &knobs.max_boost, "Max boost", "The most that any sound may gain over a centred source");
+    host.slider(ui, &params.amount, "Amount", "0 is plain stereo, 1 is full cancellation");
+    host.slider(ui, &params.max_boost, "Max boost", "The most that any sound may gain over a centred source");
     host.slider(
         ui,
-        &knobs.robustness,
+        &params.robustness,
         "Robustness",
         "Gives up depth at the sweet spot for a little more width",
     );
     host.menu(
         ui,
-        &knobs.tone,
+        &params.tone,
         "Tone",
         "Speakers keeps the tone and level of plain stereo. Flat gives the ears the input itself, which is louder the farther you sit.",
     );
-    host.menu(ui, &knobs.latency, "Latency", "Low is 5 ms, Normal 24 ms, and Long 180 ms for measured rooms. It changes when the host restarts the plugin.");
+    host.menu(ui, &params.latency, "Latency", "Low is 5 ms, Normal 24 ms, and Long 180 ms for measured rooms. It changes when the host restarts the plugin.");
     let mut beta = scene.setup.filter.beta;
     row(ui, "Constant β", "A fixed regularisation as in the papers, in place of Max boost", |ui| {
         let mut is_set = beta.is_some();
@@ -60,8 +60,8 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Fi
     }
 
     look::heading(ui, "Content");
-    host.menu(ui, &knobs.content, "Input", "5.1 and 7.1 need the variant with 8 channels or more");
-    host.slider(ui, &knobs.stage_width, "Stage width", "The angle between the virtual front loudspeakers");
+    host.menu(ui, &params.content, "Input", "5.1 and 7.1 need the variant with 8 channels or more");
+    host.slider(ui, &params.stage_width, "Stage width", "The angle between the virtual front loudspeakers");
     match &scene.recordings.target {
         Some(target) => {
             look::note(
@@ -83,6 +83,6 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Fi
         ),
     }
     look::heading(ui, "Output");
-    host.slider(ui, &knobs.gain, "Gain", "Applied before the limiter");
-    host.switch(ui, &knobs.limiter, "Limiter", "One gain for all channels, so cancellation survives it");
+    host.slider(ui, &params.gain, "Gain", "Applied before the limiter");
+    host.switch(ui, &params.limiter, "Limiter", "One gain for all channels, so cancellation survives it");
 }

@@ -1,6 +1,6 @@
 //! Whose head, and where it is.
 
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::editor::files::{Files, Job};
 use crate::editor::host::Host;
 use crate::editor::look;
@@ -9,7 +9,7 @@ use crate::plugin::hosts::HostDelay;
 use egui::Ui;
 
 fn host_delay(ui: &mut Ui, host: &Host) {
-    let param = &host.knobs().host_delay;
+    let param = &host.params().host_delay;
     let mut setting = param.value();
     let options = [HostDelay::Detect, HostDelay::Yes, HostDelay::No];
     let tip = "Whether the host delays automation by the plugin's latency, as Ardour and Mixbus do. Timing is then Live.";
@@ -28,12 +28,12 @@ fn host_delay(ui: &mut Ui, host: &Host) {
 }
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
-    let knobs = host.knobs();
+    let params = host.params();
     look::heading(ui, "Head");
-    host.menu(ui, &knobs.head_model, "Model", "Average suits most people who have measured nothing. Your own SOFA file or a measurement is far better.");
+    host.menu(ui, &params.head_model, "Model", "Average suits most people who have measured nothing. Your own SOFA file or a measurement is far better.");
     host.slider(
         ui,
-        &knobs.head_radius,
+        &params.head_radius,
         "Radius",
         "Your hat circumference divided by 6.28. A SOFA file or a measurement has its own.",
     );
@@ -46,12 +46,12 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
         ("Pitch", "Positive lifts the nose"),
         ("Roll", "Positive lowers the right ear"),
     ];
-    for (param, (name, tip)) in knobs.axes().into_iter().zip(rows) {
+    for (param, (name, tip)) in params.axes().into_iter().zip(rows) {
         host.slider(ui, param, name, tip);
     }
     host.menu(
         ui,
-        &knobs.pose_timing,
+        &params.pose_timing,
         "Timing",
         "Timeline keeps automation in step with the audio. Live is for a controller that you move now.",
     );

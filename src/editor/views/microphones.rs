@@ -1,26 +1,26 @@
 //! The guided measurement, and adaptation.
 
-use crate::design::Scene;
+use crate::acoustics::scene::Scene;
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::plots::level_meter;
-use crate::editor::watch::Live;
+use crate::editor::watch::Readings;
 use crate::engine::MeasuringState;
 use crate::scene::choices::{Adaptation, Latency};
 use egui::{ProgressBar, RichText, Ui};
 
-pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
-    let knobs = host.knobs();
-    let status = &live.microphones;
+pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
+    let params = host.params();
+    let status = &readings.microphones;
     let outputs = host.outputs;
     look::heading(ui, "1. Connect ear microphones");
     look::note(ui, match outputs {
         2 => "Route them to the sidechain, left ear first. That exists in CLAP; in VST3 or the standalone, use inputs 3 and 4 of Crossnull 4.".into(),
         _ => format!("Route the left ear to input {} and the right to input {outputs}.", outputs - 1),
     });
-    if knobs.adaptation.value() == Adaptation::Off && !knobs.measure.value() {
+    if params.adaptation.value() == Adaptation::Off && !params.measure.value() {
         if ui.button("Check the levels").on_hover_text("Sets Mode to Monitor").clicked() {
-            host.set(&knobs.adaptation, Adaptation::Monitor);
+            host.set(&params.adaptation, Adaptation::Monitor);
         }
     } else {
         level_meter(ui, "Left ear", status.levels[0], "Tap each microphone to see that it is the right one");
@@ -28,7 +28,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
     }
 
     look::heading(ui, "2. Sit still and measure");
-    let sweeps = crate::adapt::sweep::Sweep::new(scene.setup.speakers.channels(), 1000.0);
+    let sweeps = crate::measure::sweep::Sweep::new(scene.setup.speakers.channels(), 1000.0);
     look::note(
         ui,
         format!(
@@ -36,9 +36,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
             sweeps.frames() as f64 / 1000.0
         ),
     );
-    let measuring = knobs.measure.value();
+    let measuring = params.measure.value();
     if ui.button(if measuring { "Cancel" } else { "Measure" }).clicked() {
-        host.set(&knobs.measure, !measuring);
+        host.set(&params.measure, !measuring);
     }
     match &status.measuring {
         MeasuringState::Idle => {}
@@ -52,7 +52,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
                 1e3 * round_trip_s
             );
             ui.label(RichText::new(summary).color(look::ACCENT));
-            if knobs.latency.value() != Latency::Long {
+            if params.latency.value() != Latency::Long {
                 look::note(
                     ui,
                     "To undo the room's reverberation too, choose Long latency on the Filter page.",
@@ -63,8 +63,8 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
 
     look::heading(ui, "3. Keep adapting, if you like");
     let tip = "Monitor only shows the separation. Follow tracks your head from the programme, and is the one to use. The others are the papers' own methods.";
-    host.menu(ui, &knobs.adaptation, "Mode", tip);
-    if matches!(knobs.adaptation.value(), Adaptation::Perturbation | Adaptation::PerturbationPerBin) {
+    host.menu(ui, &params.adaptation, "Mode", tip);
+    if matches!(params.adaptation.value(), Adaptation::Perturbation | Adaptation::PerturbationPerBin) {
         let mut delay_control = scene.setup.adapt.delay_control;
         if ui
             .checkbox(&mut delay_control, "Delay control")
@@ -74,7 +74,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, live: &Live) {
             host.edit(|scene| scene.setup.adapt.delay_control = delay_control);
         }
     }
-    if knobs.adaptation.value() != Adaptation::Off {
+    if params.adaptation.value() != Adaptation::Off {
         ui.label(look::sentence(status.state.describe()));
         if let Some(time_s) = status.round_trip_s {
             look::note(ui, format!("Round trip: {:.1} ms", 1e3 * time_s));

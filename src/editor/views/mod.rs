@@ -10,16 +10,16 @@ mod tracker;
 use super::files::{Files, Job};
 use super::host::Host;
 use super::look;
-use super::watch::Live;
-use crate::design::Scene;
+use super::watch::Readings;
+use crate::acoustics::scene::Scene;
 use crate::editor::widgets::menu;
 use crate::export::Format;
-use clap::ValueEnum;
 use egui::Ui;
 use std::sync::atomic::Ordering;
 
+/// A page of controls.
 #[derive(Clone, Copy, PartialEq)]
-pub enum View {
+pub enum Page {
     Start,
     Tune,
     Room,
@@ -30,7 +30,7 @@ pub enum View {
     Files,
 }
 
-impl View {
+impl Page {
     pub const ALL: [(Self, &str); 8] = [
         (Self::Start, "Start"),
         (Self::Tune, "Tune by ear"),
@@ -42,15 +42,15 @@ impl View {
         (Self::Files, "Files"),
     ];
 
-    pub fn show(self, ui: &mut Ui, host: &Host, scene: &Scene, live: &Live, files: &mut Files) {
+    pub fn show(self, ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
         match self {
             Self::Start => start::start(ui, host, &scene.setup),
             Self::Tune => start::tune(ui, host),
             Self::Room => speakers::show(ui, host, &scene.setup),
             Self::Head => head::show(ui, host, scene, files),
-            Self::Filter => filter::show(ui, host, scene, live, files),
-            Self::Tracker => tracker::show(ui, host, live),
-            Self::Microphones => microphones::show(ui, host, scene, live),
+            Self::Filter => filter::show(ui, host, scene, readings, files),
+            Self::Tracker => tracker::show(ui, host, readings),
+            Self::Microphones => microphones::show(ui, host, scene, readings),
             Self::Files => files_page(ui, host, files),
         }
     }
@@ -66,7 +66,7 @@ fn files_page(ui: &mut Ui, host: &Host, files: &mut Files) {
     files.field(ui, host, Job::WriteReport, "One self-contained HTML file");
     look::heading(ui, "Filters for another convolver");
     let rate_hz = files.export_rate_hz.get_or_insert(48_000);
-    let formats = Format::value_variants().iter().map(|&format| (format, format.label().into()));
+    let formats = Format::ALL.iter().map(|&format| (format, format.label().into()));
     menu(ui, "Format", "The program that will play them", &mut files.export_format, formats);
     let rates = [44_100, 48_000, 88_200, 96_000, 176_400, 192_000].map(|hz| (hz, format!("{hz} Hz")));
     menu(ui, "Rate", "The rate they will be played at", rate_hz, rates.into_iter());
@@ -76,7 +76,7 @@ fn files_page(ui: &mut Ui, host: &Host, files: &mut Files) {
 
 /// Laid out from the right.
 pub fn comparison(ui: &mut Ui, host: &Host) {
-    host.switch(ui, &host.knobs().bypass, "Bypass", "Plain stereo on the outermost front loudspeakers, at the same latency and without Output Gain. Trims, polarity and low limits still apply.");
+    host.switch(ui, &host.params().bypass, "Bypass", "Plain stereo on the outermost front loudspeakers, at the same latency and without Output Gain. Trims, polarity and low limits still apply.");
     let mut plain = host.session.comparing.load(Ordering::Relaxed);
     ui.selectable_value(&mut plain, true, "B")
         .on_hover_text("Plain stereo, with a centred source at the same level");

@@ -11,7 +11,7 @@ use crate::scene::walls::NO_WALL_M;
 use egui::{CollapsingHeader, DragValue, Grid, Slider, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
-    let knobs = host.knobs();
+    let params = host.params();
     let mut setup = before.clone();
     look::heading(ui, "Loudspeakers");
     let mut layout = setup.speakers.layout;
@@ -19,22 +19,24 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
         if layout == Layout::Custom && setup.speakers.positions_m.len() < 2 {
             setup.speakers.positions_m = before.speakers.positions().into_iter().map(Into::into).collect();
         }
-        host.set(&knobs.layout, layout);
+        host.set(&params.layout, layout);
     }
     match setup.speakers.layout {
-        Layout::Pair => host.slider(ui, &knobs.span, "Span", "The angle between the two, seen from the seat"),
+        Layout::Pair => {
+            host.slider(ui, &params.span, "Span", "The angle between the two, seen from the seat")
+        }
         Layout::Line => {
-            let mut count = knobs.count.value();
+            let mut count = params.count.value();
             if row(ui, "Count", "Leftmost first", |ui| {
                 ui.add(Slider::new(&mut count, 2..=host.outputs as i32).clamping(egui::SliderClamping::Edits))
             })
             .changed()
             {
-                host.set(&knobs.count, count);
+                host.set(&params.count, count);
             }
             host.slider_within(
                 ui,
-                &knobs.spacing,
+                &params.spacing,
                 "Spacing",
                 "From the middle of one to the middle of the next",
                 0.01..=0.3,
@@ -45,7 +47,7 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
     if setup.speakers.layout != Layout::Custom {
         host.slider(
             ui,
-            &knobs.distance,
+            &params.distance,
             "Distance",
             "From the seat to each of a pair, or to the middle of a line",
         );
@@ -57,8 +59,8 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
     look::heading(ui, "Side walls");
     let reach_m = setup.speakers.positions().iter().map(|at| at.y.abs()).fold(0.0, f64::max);
     for (name, param, angle_deg) in [
-        ("Left", &knobs.left_wall, &mut setup.walls.left_angle_deg),
-        ("Right", &knobs.right_wall, &mut setup.walls.right_angle_deg),
+        ("Left", &params.left_wall, &mut setup.walls.left_angle_deg),
+        ("Right", &params.right_wall, &mut setup.walls.right_angle_deg),
     ] {
         let mut exists = f64::from(param.value()) < NO_WALL_M;
         if ui.checkbox(&mut exists, format!("{name} wall is near and bare")).changed() {
@@ -93,7 +95,7 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
         );
         host.menu(
             ui,
-            &knobs.compensation,
+            &params.compensation,
             "Compensation",
             "Auto picks what helps the layout. Four or more loudspeakers can steer sound away from walls.",
         );

@@ -7,10 +7,9 @@ use crate::editor::widgets::number;
 use crate::scene::choices::{HeadModel, Layout};
 use crate::scene::setup::Setup;
 use egui::Ui;
-use std::sync::atomic::Ordering;
 
 pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
-    let knobs = host.knobs();
+    let params = host.params();
     let speakers = &setup.speakers;
     look::heading(ui, "1. Pick the nearest setup");
     ui.horizontal_wrapped(|ui| {
@@ -43,8 +42,8 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
             " m",
         );
         if changed {
-            host.drag(&knobs.distance, distance_m);
-            host.drag(&knobs.span, 2.0 * (apart_m / 2.0 / distance_m).min(1.0).asin().to_degrees());
+            host.drag(&params.distance, distance_m);
+            host.drag(&params.span, 2.0 * (apart_m / 2.0 / distance_m).min(1.0).asin().to_degrees());
         }
     } else {
         look::note(ui, "This layout is set on the Room page.");
@@ -53,16 +52,21 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
     look::heading(ui, "3. Sit midway and play");
     host.menu(
         ui,
-        &knobs.content,
+        &params.content,
         "I am playing",
         "Binaural is anything made for headphones. Stereo and surround are placed on virtual loudspeakers.",
     );
     if setup.input.content != crate::scene::choices::Content::Binaural {
-        host.slider(ui, &knobs.stage_width, "Stage width", "The angle between the virtual front loudspeakers. At your real span it is ordinary stereo, so go wider.");
+        host.slider(ui, &params.stage_width, "Stage width", "The angle between the virtual front loudspeakers. At your real span it is ordinary stereo, so go wider.");
     }
-    host.slider(ui, &knobs.amount, "Amount", "0 is plain stereo, 1 is full cancellation");
-    host.slider(ui, &knobs.max_boost, "Max boost", "More cancels lower in the bass, but needs more headroom");
-    host.slider(ui, &knobs.gain, "Output", "Turn it down if the limiter is busy");
+    host.slider(ui, &params.amount, "Amount", "0 is plain stereo, 1 is full cancellation");
+    host.slider(
+        ui,
+        &params.max_boost,
+        "Max boost",
+        "More cancels lower in the bass, but needs more headroom",
+    );
+    host.slider(ui, &params.gain, "Output", "Turn it down if the limiter is busy");
     look::note(
         ui,
         "Compare with A and B, top right. The effect holds within a few centimetres sideways: Tune by ear finds your spot, and a tracker moves it with you.",
@@ -70,43 +74,41 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
 }
 
 pub fn tune(ui: &mut Ui, host: &Host) {
-    let knobs = host.knobs();
-    let tested_ear = &host.session.shared.tested_ear;
+    let params = host.params();
     look::heading(ui, "1. Play noise for one ear");
     look::note(
         ui,
         "Sit as you normally do, and keep still. Stop the ear that it is meant for with a finger, and listen with the other.",
     );
-    let mut ear = tested_ear.load(Ordering::Relaxed);
+    let shared = &host.session.shared;
     ui.horizontal(|ui| {
-        for (name, value) in ["Off", "Left ear", "Right ear"].into_iter().zip(0..) {
-            if ui.add(egui::Button::new(name).selected(ear == value)).clicked() {
-                ear = value;
+        for (name, ear) in [("Off", None), ("Left ear", Some(0)), ("Right ear", Some(1))] {
+            if ui.add(egui::Button::new(name).selected(shared.tested_ear() == ear)).clicked() {
+                shared.test_ear(ear);
             }
         }
     });
-    tested_ear.store(ear, Ordering::Relaxed);
 
     look::heading(ui, "2. Make the open ear quietest");
     look::note(ui, "Take them in this order, and stop at the quietest point of each.");
     host.slider_within(
         ui,
-        &knobs.head_y,
+        &params.head_y,
         "Sideways",
         "Where your head is, left of the middle. It also makes up for unequal distances.",
         -0.1..=0.1,
     );
-    ui.add_enabled_ui(!matches!(knobs.head_model.value(), HeadModel::Sofa | HeadModel::Measured), |ui| {
+    ui.add_enabled_ui(!matches!(params.head_model.value(), HeadModel::Sofa | HeadModel::Measured), |ui| {
         host.slider(
             ui,
-            &knobs.head_radius,
+            &params.head_radius,
             "Head size",
             "The radius: your hat circumference divided by 6.28, about 0.09 m",
         );
     });
     host.slider(
         ui,
-        &knobs.balance,
+        &params.balance,
         "Balance",
         "Makes up for one loudspeaker being louder; positive favours the left",
     );

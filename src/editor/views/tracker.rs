@@ -2,11 +2,11 @@
 
 use crate::editor::host::Host;
 use crate::editor::look;
-use crate::editor::watch::Live;
+use crate::editor::watch::Readings;
 use crate::editor::widgets::{number, row};
 use egui::{Button, DragValue, RichText, Ui};
 
-pub fn show(ui: &mut Ui, host: &Host, live: &Live) {
+pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
     let tracking = &host.session.tracking;
     let before = tracking.settings();
     let mut settings = tracking.settings();
@@ -18,7 +18,7 @@ pub fn show(ui: &mut Ui, host: &Host, live: &Live) {
     });
     ui.checkbox(&mut settings.network, "Accept other computers")
         .on_hover_text("For a phone or a second machine. Anyone on your network can then move the head.");
-    if let Some(traffic) = &live.traffic {
+    if let Some(traffic) = &readings.traffic {
         let rate = traffic.packets_per_s;
         ui.label(if rate > 0 {
             RichText::new(format!("{rate} packets a second")).color(look::ACCENT)
@@ -28,7 +28,7 @@ pub fn show(ui: &mut Ui, host: &Host, live: &Live) {
         if let Some(what) = &traffic.unknown {
             look::note(ui, format!("Last not understood: {what}"));
         }
-        let [x, y, z, yaw, pitch, roll] = live.tracked;
+        let [x, y, z, yaw, pitch, roll] = readings.tracked;
         look::note(
             ui,
             format!(

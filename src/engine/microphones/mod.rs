@@ -1,30 +1,30 @@
 //! The audio thread's end of the microphone path. It copies samples into a queue, and plays what
 //! the listening thread sends back: perturbations, feedback, and the measuring sweeps.
 
-mod listener;
 mod prober;
+mod worker;
 
-pub use listener::{MeasuringState, Status};
+pub use worker::{MeasuringState, Status};
 
-use super::handover::Handover;
-use super::pace::Pace;
-use super::program::{Brief, Channels};
+use super::bounce_detector::BounceDetector;
+use super::design_link::DesignLink;
+use super::designed_filter::{Channels, DesignInputs};
 use super::shared::Shared;
-use crate::adapt::sweep::Sweep;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
+use crate::measure::sweep::Sweep;
 use crate::scene::choices::Adaptation;
 use crate::scene::controls::Controls;
 use crate::scene::pose::Placement;
 use crate::threads::Background;
 use anyhow::Result;
-use listener::Listener;
 use prober::Prober;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
+use worker::MicrophoneWorker;
 
 /// The queue holds this much, which outlasts any one step of the estimation.
 const QUEUE_S: f64 = 0.4;
@@ -38,8 +38,8 @@ const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Goes ahead of each block's samples: two microphones, the programme's two, then every output.
 #[derive(Clone, Copy)]
-struct Header {
-    brief: Brief,
+struct BlockHeader {
+    design_inputs: DesignInputs,
     generation: u64,
     mode: Adaptation,
     /// The sweeps, and how far into them the block starts.
@@ -50,10 +50,11 @@ struct Header {
     after_gap: bool,
 }
 
+/// Queues blocks for the [`MicrophoneWorker`], and plays what it asks for. Owned by the audio thread.
 pub struct Microphones {
     thread: Background,
     timing: Timing,
-    headers: Producer<Header>,
+    headers: Producer<BlockHeader>,
     samples: Producer<f32>,
     feedback: Consumer<[f32; 2]>,
     feeding_back: bool,
@@ -62,7 +63,7 @@ pub struct Microphones {
     pub heard: Planar,
     programme: Planar,
     silence: Vec<f32>,
-    header: Header,
+    header: BlockHeader,
     /// Whether the last block was sent, the count of those sent, and of those dealt with.
     active: bool,
     sent: u64,
@@ -73,14 +74,19 @@ pub struct Microphones {
 }
 
 impl Microphones {
-    pub fn start(shared: &Arc<Shared>, timing: Timing, channels: Channels, brief: Brief) -> Result<Self> {
+    pub fn start(
+        shared: &Arc<Shared>,
+        timing: Timing,
+        channels: Channels,
+        design_inputs: DesignInputs,
+    ) -> Result<Self> {
         let blocks = (QUEUE_S * timing.rate_hz) as usize / timing.block;
         let (headers, incoming) = RingBuffer::new(blocks);
         let (samples, audio) = RingBuffer::new(blocks * timing.block * (4 + channels.outputs));
         let (returning, feedback) = RingBuffer::new(blocks * timing.block);
         let (prober, probes) = Prober::new(&timing, channels.outputs);
         let consumed = Arc::new(AtomicU64::new(0));
-        let listener = Listener::new(
+        let worker = MicrophoneWorker::new(
             shared.clone(),
             timing,
             channels.outputs,
@@ -89,7 +95,7 @@ impl Microphones {
             consumed.clone(),
         );
         Ok(Self {
-            thread: Background::spawn("listening", move |closing| listener.serve(closing))?,
+            thread: Background::spawn("listening", move |closing| worker.serve(closing))?,
             timing,
             headers,
             samples,
@@ -99,8 +105,8 @@ impl Microphones {
             heard: Planar::zeros(2, timing.block),
             programme: Planar::zeros(2, timing.block),
             silence: vec![0.0; timing.block],
-            header: Header {
-                brief,
+            header: BlockHeader {
+                design_inputs,
                 generation: 0,
                 mode: Adaptation::Off,
                 sweep: None,
@@ -129,14 +135,14 @@ impl Microphones {
     /// Call before each block.
     pub fn steer(&mut self, controls: &Controls, placement: Placement, generation: u64, speakers: usize) {
         let header = &mut self.header;
-        header.brief.placement = placement;
-        header.brief.shaping = controls.shaping;
+        header.design_inputs.placement = placement;
+        header.design_inputs.settings = controls.settings;
         header.generation = generation;
         header.mode = controls.adaptation;
         // The microphones then hear too little of the filter to learn from.
-        self.is_held = controls.bypass || controls.shaping.comparing;
+        self.is_held = controls.bypass || controls.comparing;
         header.after_gap |=
-            self.is_held || (header.mode.corrects_filter() && controls.shaping.amount < LEAST_AMOUNT);
+            self.is_held || (header.mode.corrects_filter() && controls.settings.amount < LEAST_AMOUNT);
         if !controls.measure || controls.bypass {
             header.sweep = None;
         } else if !self.measure_was_on {
@@ -146,11 +152,11 @@ impl Microphones {
     }
 
     /// In a bounce the estimation is not outrun either.
-    pub fn catch_up(&self, pace: &mut Pace) {
+    pub fn catch_up(&self, bounce_detector: &mut BounceDetector) {
         let behind = || self.consumed.load(Ordering::Acquire) < self.sent;
-        if pace.may_wait() && behind() {
+        if bounce_detector.may_wait() && behind() {
             self.thread.wake();
-            pace.wait_while(PATIENCE, behind);
+            bounce_detector.wait_while(PATIENCE, behind);
         }
     }
 
@@ -175,9 +181,10 @@ impl Microphones {
         }
     }
 
-    pub fn after_filter(&mut self, output: &mut Planar, handover: &mut Handover) {
+    pub fn after_filter(&mut self, output: &mut Planar, design_link: &mut DesignLink) {
         let wanted = matches!(self.header.mode, Adaptation::Perturbation | Adaptation::PerturbationPerBin);
-        self.header.probe = self.prober.process(wanted && !self.is_held, &self.programme, output, handover);
+        self.header.probe =
+            self.prober.process(wanted && !self.is_held, &self.programme, output, design_link);
     }
 
     /// While measuring, the sweeps take the programme's place. Turning the output down turns them down too.

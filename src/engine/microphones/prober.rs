@@ -1,16 +1,17 @@
 //! Plays one small random filter per period on top of the designed one, for simultaneous perturbation.
 
 use crate::adapt::live_perturbation::main_tap;
-use crate::adapt::perturbation::{BLOCK, Filters};
+use crate::adapt::perturbation::{BLOCK, FilterTaps};
 use crate::design::timing::Timing;
-use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Layout, Precision};
+use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
 use crate::dsp::delay::WholeDelay;
 use crate::dsp::fft;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
-use crate::engine::handover::Handover;
+use crate::engine::design_link::DesignLink;
 use rtrb::{Consumer, Producer, RingBuffer};
 
+/// One perturbation as a filter. Made on the listening thread, then owned by the audio thread.
 #[derive(Default)]
 pub struct Probe {
     serial: u64,
@@ -23,6 +24,7 @@ impl AsRef<Filter> for Box<Probe> {
     }
 }
 
+/// Plays the [`Probe`]s. Owned by the audio thread.
 pub struct Prober {
     waiting: Consumer<Box<Probe>>,
     convolver: Convolver<Box<Probe>>,
@@ -44,17 +46,17 @@ impl Prober {
     pub fn new(timing: &Timing, outputs: usize) -> (Self, ProbeSender) {
         let multiple = timing.rate_multiple;
         let (queue, waiting) = RingBuffer::new(64);
-        let layout = Layout::new(timing.block, BLOCK * multiple, BLOCK * multiple, Isa::best());
+        let partitioning = Partitioning::new(timing.block, BLOCK * multiple, BLOCK * multiple, Isa::best());
         let delay = timing.modelling_delay - multiple * main_tap(timing.modelling_delay / multiple);
         let prober = Self {
             waiting,
-            convolver: Convolver::new(layout, 2, outputs, Box::default()),
+            convolver: Convolver::new(partitioning, 2, outputs, Box::default()),
             delays: [0; 2].map(|_| WholeDelay::new(delay)),
             input: Planar::zeros(2, timing.block),
             output: Planar::zeros(outputs, timing.block),
             is_playing: false,
         };
-        (prober, ProbeSender { queue, writer: FilterWriter::new(layout), multiple })
+        (prober, ProbeSender { queue, writer: FilterWriter::new(partitioning), multiple })
     }
 
     /// At the start of a period, returns the serial of its probe, or 0 if there is none.
@@ -63,15 +65,16 @@ impl Prober {
         wanted: bool,
         programme: &Planar,
         output: &mut Planar,
-        handover: &mut Handover,
+        design_link: &mut DesignLink,
     ) -> Option<u64> {
         let starting = self.convolver.at_period_start();
         if starting {
-            let next =
-                (!self.waiting.is_empty() && handover.has_room()).then(|| self.waiting.pop().ok()).flatten();
+            let next = (!self.waiting.is_empty() && design_link.has_room())
+                .then(|| self.waiting.pop().ok())
+                .flatten();
             self.is_playing = next.is_some() && wanted;
             if let Some(next) = next {
-                handover.retire(self.convolver.cut_to(next));
+                design_link.retire(self.convolver.cut_to(next));
             }
             if !wanted {
                 return None;
@@ -92,7 +95,7 @@ impl Prober {
 }
 
 impl ProbeSender {
-    pub fn send(&mut self, serial: u64, taps: &Filters) {
+    pub fn send(&mut self, serial: u64, taps: &FilterTaps) {
         let mut paths = Planar::zeros(2 * taps.len(), BLOCK * self.multiple);
         for (channel, path) in paths.iter_mut().enumerate() {
             let raised = fft::inverse(

@@ -1,22 +1,23 @@
 //! The listening thread: it takes the queued samples, measures or adapts, and publishes the result.
 
-use super::Header;
+use super::BlockHeader;
 use super::prober::ProbeSender;
+use crate::acoustics::scene::Scene;
 use crate::adapt::expectation::Expectation;
-use crate::adapt::extract::extract;
 use crate::adapt::history::History;
+use crate::adapt::learner::Outbox;
 use crate::adapt::meter::Reading;
+use crate::adapt::state::AdaptationState;
 use crate::adapt::supervisor::Supervisor;
-use crate::adapt::sweep::Sweep;
-use crate::adapt::{Outbox, State};
-use crate::design::Scene;
 use crate::design::timing::Timing;
 use crate::dsp::fir::Decimator;
 use crate::dsp::interpolator::Interpolator;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::engine::offline::impulse_responses;
-use crate::engine::shared::{Shared, Trouble};
+use crate::engine::shared::{ProblemSource, Shared};
+use crate::measure::extract::extract;
+use crate::measure::sweep::Sweep;
 use crate::scene::choices::{Adaptation, Content, Method};
 use crate::threads::guarded;
 use crate::threads::lock;
@@ -31,6 +32,7 @@ const POLL: Duration = Duration::from_millis(4);
 const SETTLE_S: f64 = 0.1;
 const FEEDBACK_PIECE: usize = 256;
 
+/// How a measurement with sweeps is going.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub enum MeasuringState {
     #[default]
@@ -45,9 +47,10 @@ pub enum MeasuringState {
     Failed(String),
 }
 
+/// What the listening thread has found, for display.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Status {
-    pub state: State,
+    pub state: AdaptationState,
     pub measuring: MeasuringState,
     /// From the plugin's output back to its microphone input.
     pub round_trip_s: Option<f64>,
@@ -58,23 +61,24 @@ pub struct Status {
     pub levels: [f32; 2],
 }
 
-pub struct Listener {
+/// Measures or adapts from the queued blocks. Owned by the listening thread.
+pub struct MicrophoneWorker {
     shared: Arc<Shared>,
     timing: Timing,
     outputs: usize,
-    headers: Consumer<Header>,
+    headers: Consumer<BlockHeader>,
     samples: Consumer<f32>,
     feedback: Producer<[f32; 2]>,
     probes: ProbeSender,
     consumed: Arc<AtomicU64>,
     /// Exists only while the microphones are in use.
-    session: Option<Session>,
+    run: Option<MicrophoneRun>,
 }
 
 /// Everything here is at the engine's rate divided by its rate multiple.
-struct Session {
+struct MicrophoneRun {
     /// The settings that it is for, at the pose where it began.
-    header: Header,
+    header: BlockHeader,
     scene: Scene,
     /// When the last gap ended.
     since: i64,
@@ -88,11 +92,10 @@ struct Session {
     recording: Option<[Vec<f32>; 2]>,
 }
 
-/// The scene with the header's settings, as it is on A.
-fn scene_of(header: &Header, shared: &Shared) -> Scene {
+/// The scene with the header's settings.
+fn scene_of(header: &BlockHeader, shared: &Shared) -> Scene {
     let stored = shared.scene();
-    let mut setup = header.brief.applied_to(&stored.setup);
-    setup.filter.comparing = false;
+    let setup = header.design_inputs.applied_to(&stored.setup);
     Scene { setup, recordings: stored.recordings.clone() }
 }
 
@@ -112,17 +115,18 @@ fn still_applies(mode: Adaptation, old: &Scene, new: &Scene) -> bool {
     plant(old) == plant(new) && (mode == Adaptation::Follow || filter(old) == filter(new))
 }
 
-impl Session {
+impl MicrophoneRun {
     /// Takes up the header's settings, unless they need a new session.
-    fn adopt(&mut self, header: &Header, shared: &Shared) -> bool {
+    fn adopt(&mut self, header: &BlockHeader, shared: &Shared) -> bool {
         let old = &mut self.header;
         if (old.mode, old.sweep.is_some()) != (header.mode, header.sweep.is_some()) {
             return false;
         }
-        if (old.brief.shaping, old.generation) == (header.brief.shaping, header.generation) {
+        if (old.design_inputs.settings, old.generation) == (header.design_inputs.settings, header.generation)
+        {
             return true;
         }
-        old.brief.shaping = header.brief.shaping;
+        old.design_inputs.settings = header.design_inputs.settings;
         old.generation = header.generation;
         let scene = scene_of(old, shared);
         let applies = still_applies(header.mode, &self.scene, &scene);
@@ -134,23 +138,23 @@ impl Session {
     }
 }
 
-impl Listener {
+impl MicrophoneWorker {
     pub(super) fn new(
         shared: Arc<Shared>,
         timing: Timing,
         outputs: usize,
-        (headers, samples): (Consumer<Header>, Consumer<f32>),
+        (headers, samples): (Consumer<BlockHeader>, Consumer<f32>),
         (feedback, probes): (Producer<[f32; 2]>, ProbeSender),
         consumed: Arc<AtomicU64>,
     ) -> Self {
-        Self { shared, timing, outputs, headers, samples, feedback, probes, consumed, session: None }
+        Self { shared, timing, outputs, headers, samples, feedback, probes, consumed, run: None }
     }
 
     pub fn serve(mut self, closing: &AtomicBool) {
         let mut block = Planar::zeros(4 + self.outputs, self.timing.block);
         while !closing.load(Ordering::Acquire) {
             let Ok(header) = self.headers.pop() else {
-                if self.session.is_some() {
+                if self.run.is_some() {
                     std::thread::park_timeout(POLL)
                 } else {
                     std::thread::park()
@@ -164,9 +168,9 @@ impl Listener {
                 *sample = if sample.abs() < 1e3 { *sample } else { 0.0 };
             }
             if let Err(error) = guarded("the adaptation", || self.take(header, &block)) {
-                self.shared.report(Trouble::Adaptation, Some(format!("cannot adapt: {error:#}")));
-                if let Some(session) = &mut self.session {
-                    session.supervisor = None;
+                self.shared.report(ProblemSource::Adaptation, Some(format!("cannot adapt: {error:#}")));
+                if let Some(run) = &mut self.run {
+                    run.supervisor = None;
                 }
             }
             self.consumed.fetch_add(1, Ordering::Release);
@@ -175,9 +179,9 @@ impl Listener {
     }
 
     fn stop(&mut self) {
-        self.session = None;
+        self.run = None;
         self.shared.learn(None);
-        self.shared.report(Trouble::Adaptation, None);
+        self.shared.report(ProblemSource::Adaptation, None);
         let status = &mut *lock(&self.shared.microphones);
         let measuring = std::mem::take(&mut status.measuring);
         *status = Status {
@@ -190,22 +194,22 @@ impl Listener {
         };
     }
 
-    fn take(&mut self, header: Header, block: &Planar) -> Result<()> {
-        if self.session.as_mut().is_some_and(|session| !session.adopt(&header, &self.shared)) {
+    fn take(&mut self, header: BlockHeader, block: &Planar) -> Result<()> {
+        if self.run.as_mut().is_some_and(|run| !run.adopt(&header, &self.shared)) {
             self.stop();
         }
         if header.mode == Adaptation::Off && header.sweep.is_none() {
             return Ok(());
         }
-        let mut session = self.session.take().unwrap_or_else(|| self.open(header));
-        let outcome = self.advance(&mut session, header, block);
-        self.session = Some(session);
+        let mut run = self.run.take().unwrap_or_else(|| self.open(header));
+        let outcome = self.advance(&mut run, header, block);
+        self.run = Some(run);
         outcome
     }
 
-    fn open(&self, header: Header) -> Session {
+    fn open(&self, header: BlockHeader) -> MicrophoneRun {
         let multiple = self.timing.rate_multiple;
-        Session {
+        MicrophoneRun {
             header,
             scene: scene_of(&header, &self.shared),
             since: 0,
@@ -219,11 +223,11 @@ impl Listener {
         }
     }
 
-    fn advance(&mut self, session: &mut Session, header: Header, block: &Planar) -> Result<()> {
-        let start = session.history.now();
-        let kept = session.history.channels[0].len();
+    fn advance(&mut self, run: &mut MicrophoneRun, header: BlockHeader, block: &Planar) -> Result<()> {
+        let start = run.history.now();
+        let kept = run.history.channels[0].len();
         for ((decimator, channel), samples) in
-            session.decimators.iter_mut().zip(&mut session.history.channels).zip(block.iter())
+            run.decimators.iter_mut().zip(&mut run.history.channels).zip(block.iter())
         {
             decimator.process(samples, channel);
         }
@@ -231,34 +235,40 @@ impl Listener {
             *level = peak(heard).max(0.99 * *level);
         }
         if let Some((sweep, position)) = header.sweep {
-            self.record(session, (sweep, position), header, kept);
+            self.record(run, (sweep, position), header, kept);
         } else {
             if header.after_gap {
-                session.since = start;
+                run.since = start;
             }
-            self.adapt(session, header, start)?;
+            self.adapt(run, header, start)?;
         }
-        session.history.forget_old();
+        run.history.forget_old();
         Ok(())
     }
 
-    fn record(&self, session: &mut Session, (sweep, position): (Sweep, usize), header: Header, kept: usize) {
+    fn record(
+        &self,
+        run: &mut MicrophoneRun,
+        (sweep, position): (Sweep, usize),
+        header: BlockHeader,
+        kept: usize,
+    ) {
         let show = |state: MeasuringState| lock(&self.shared.microphones).measuring = state;
         if position == 0 {
-            session.recording = Some(Default::default());
-        } else if header.after_gap && session.recording.take().is_some() {
+            run.recording = Some(Default::default());
+        } else if header.after_gap && run.recording.take().is_some() {
             show(MeasuringState::Failed(
                 "the computer fell behind and part of the recording was lost; try again".into(),
             ));
         }
-        let Some(recording) = &mut session.recording else { return };
-        for (all, channel) in recording.iter_mut().zip(&session.history.channels) {
+        let Some(recording) = &mut run.recording else { return };
+        for (all, channel) in recording.iter_mut().zip(&run.history.channels) {
             all.extend(&channel[kept..]);
         }
         show(MeasuringState::Sweeping { done: position as f64 / sweep.frames() as f64 });
         if position + self.timing.block >= sweep.frames() {
             let outcome = self.finish_measuring(recording, sweep, &header);
-            session.recording = None;
+            run.recording = None;
             show(outcome.unwrap_or_else(|error| MeasuringState::Failed(format!("{error:#}"))));
         }
     }
@@ -267,10 +277,10 @@ impl Listener {
         &self,
         recording: &[Vec<f32>; 2],
         sweep: Sweep,
-        header: &Header,
+        header: &BlockHeader,
     ) -> Result<MeasuringState> {
         let multiple = self.timing.rate_multiple;
-        let setup = header.brief.applied_to(&self.shared.scene().setup);
+        let setup = header.design_inputs.applied_to(&self.shared.scene().setup);
         let mut played = vec![Vec::new(); sweep.speakers];
         for (slow, fast) in played.iter_mut().zip(sweep.signal(&setup.speakers).iter()) {
             Decimator::new(multiple).process(&fast[..fast.len() / multiple * multiple], slow);
@@ -282,9 +292,9 @@ impl Listener {
             setup.speakers.left_and_right(),
         )?;
         let head = Arc::new(measurement.head);
-        self.shared.edit_scene(&header.brief, |scene| {
+        self.shared.edit_scene(&header.design_inputs, |scene| {
             scene.recordings.measured = Some(head);
-            scene.setup.head.measured_at = header.brief.placement.pose().into();
+            scene.setup.head.measured_at = header.design_inputs.placement.pose.into();
         });
         let round_trip_s = delay_s - (self.timing.block + self.timing.lookahead) as f64 / sweep.rate_hz;
         Ok(MeasuringState::Done { signal_to_noise_db: measurement.signal_to_noise_db, round_trip_s })
@@ -293,7 +303,7 @@ impl Listener {
     /// None if this mode cannot run in the scene.
     fn expect(&self, mut scene: Scene, mode: Adaptation) -> Result<Option<Expectation>> {
         if scene.as_heard(&scene.setup).input.content != Content::Binaural && mode != Adaptation::Follow {
-            lock(&self.shared.microphones).state = State::NeedsBinaural;
+            lock(&self.shared.microphones).state = AdaptationState::NeedsBinaural;
             return Ok(None);
         }
         // The programme is tapped after the gain and the target response.
@@ -310,22 +320,22 @@ impl Listener {
         Expectation::new(&scene, &self.timing, &impulse_responses(&scene, self.timing.rate_hz)?.0).map(Some)
     }
 
-    fn adapt(&mut self, session: &mut Session, header: Header, start: i64) -> Result<()> {
+    fn adapt(&mut self, run: &mut MicrophoneRun, header: BlockHeader, start: i64) -> Result<()> {
         let rate_hz = self.timing.rate_hz / self.timing.rate_multiple as f64;
-        if session.unplanned_since.take_if(|since| (start - *since) as f64 >= SETTLE_S * rate_hz).is_some() {
-            match (self.expect(session.scene.clone(), header.mode)?, &mut session.supervisor) {
+        if run.unplanned_since.take_if(|since| (start - *since) as f64 >= SETTLE_S * rate_hz).is_some() {
+            match (self.expect(run.scene.clone(), header.mode)?, &mut run.supervisor) {
                 (Some(expectation), Some(supervisor)) => supervisor.change_expectation(expectation),
                 (expectation, supervisor) => {
-                    let delay_control = session.scene.setup.adapt.delay_control;
+                    let delay_control = run.scene.setup.adapt.delay_control;
                     *supervisor =
                         expectation.map(|first| Supervisor::new(header.mode, delay_control, first, start));
                 }
             }
         }
-        let (Some(supervisor), outbox) = (&mut session.supervisor, &mut session.outbox) else {
+        let (Some(supervisor), outbox) = (&mut run.supervisor, &mut run.outbox) else {
             return Ok(());
         };
-        outbox.pose = header.brief.placement.pose();
+        outbox.pose = header.design_inputs.placement.pose;
         if let Some(serial) = header.probe {
             outbox.probes_taken = if serial == 0 { outbox.probes_made } else { serial };
             outbox.probes_played.push_back((start, serial));
@@ -334,20 +344,19 @@ impl Listener {
         // Across a gap, or in bypass, the microphones do not answer to the programme.
         // Nor do they answer as expected while a setting changes. A gap is heard up to a latency later.
         let settle_s = SETTLE_S + self.timing.latency() as f64 / self.timing.rate_hz;
-        let after_gap = session.since > 0 && ((start - session.since) as f64) < settle_s * rate_hz;
-        if after_gap || session.unplanned_since.is_some() {
-            supervisor.skip_to(session.history.now());
+        let after_gap = run.since > 0 && ((start - run.since) as f64) < settle_s * rate_hz;
+        if after_gap || run.unplanned_since.is_some() {
+            supervisor.skip_to(run.history.now());
         }
-        while supervisor.step(&session.history, outbox) {
+        while supervisor.step(&run.history, outbox) {
             if let Some(learned) = outbox.learned.take() {
                 self.shared.learn(Some(learned));
             }
             for (serial, taps) in outbox.probes.drain(..) {
                 self.probes.send(serial, &taps);
             }
-            let raised = [0, 1].map(|ear| {
-                session.interpolators[ear].process_all(&std::mem::take(&mut outbox.feedback[ear]))
-            });
+            let raised = [0, 1]
+                .map(|ear| run.interpolators[ear].process_all(&std::mem::take(&mut outbox.feedback[ear])));
             for (&left, &right) in raised[0].iter().zip(&raised[1]) {
                 let _ = self.feedback.push([left, right]);
             }

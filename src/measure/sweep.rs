@@ -15,6 +15,7 @@ pub const TURN_S: f64 = 2.75;
 /// -20 dBFS.
 const LEVEL: f64 = 0.1;
 
+/// The test signal for some loudspeakers. Plain data, so the audio thread can play it.
 #[derive(Clone, Copy)]
 pub struct Sweep {
     pub speakers: usize,

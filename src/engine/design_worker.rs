@@ -1,11 +1,11 @@
-//! The designer thread's side of the hand-over.
+//! The designer thread's end of the link to the audio thread.
 
-use super::imitation::Room;
+use super::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
 use super::output_stage::OutputSettings;
-use super::program::{Brief, Program, Programmer};
-use super::shared::{Shared, Trouble};
+use super::shared::{ProblemSource, Shared};
+use super::target_stage::TargetConvolver;
 use crate::dsp::convolver::Precision;
-use crate::scene::controls::Shaping;
+use crate::scene::controls::DesignSettings;
 use crate::threads::guarded;
 use crate::threads::lock;
 use anyhow::{Context, Result};
@@ -23,28 +23,31 @@ const POLLS_BEFORE_SLEEP: u32 = 10 * POLLS_PER_PERIOD;
 /// Bounds the delay if a wake-up crosses with falling asleep.
 const SLEEP: Duration = Duration::from_millis(250);
 
-const _: () = assert!(AtomicCell::<Option<Box<Program>>>::is_lock_free());
+const _: () = assert!(AtomicCell::<Option<Box<DesignedFilter>>>::is_lock_free());
 
+/// Anything that the audio thread is done with, on its way to be freed.
 pub type Retired = Box<dyn Any + Send>;
 
+/// One design that is asked for.
 #[derive(Clone, Copy)]
 pub struct Request {
     pub serial: u64,
     pub generation: u64,
-    pub brief: Brief,
+    pub design_inputs: DesignInputs,
 }
 
-pub struct Workshop {
+/// Designs filters on its own thread. The audio thread touches only its atomics.
+pub struct DesignWorker {
     shared: Arc<Shared>,
-    bench: Mutex<Bench>,
-    /// The newest program, until the audio thread takes it.
-    pub ready: AtomicCell<Option<Box<Program>>>,
+    state: Mutex<WorkerState>,
+    /// The newest filter, until the audio thread takes it.
+    pub ready: AtomicCell<Option<Box<DesignedFilter>>>,
     /// Likewise, after a change of scene.
-    pub room: AtomicCell<Option<Box<Room>>>,
+    pub target: AtomicCell<Option<Box<TargetConvolver>>>,
     /// Likewise, whether or not a filter could be designed.
     pub output_settings: AtomicCell<Option<Box<OutputSettings>>>,
     /// The controls that came with an edit of the scene, until the designer thread takes it up.
-    edit: Mutex<Option<Brief>>,
+    edit: Mutex<Option<DesignInputs>>,
     thread: OnceLock<Thread>,
     /// The serial of the last request dealt with, well or badly.
     pub answered: AtomicU64,
@@ -54,19 +57,20 @@ pub struct Workshop {
     pub fault: Mutex<Option<fn()>>,
 }
 
-struct Bench {
-    programmer: Programmer,
+/// What designing changes. Locked by the designer thread, or by one that loads a state.
+struct WorkerState {
+    maker: FilterMaker,
     retired: Consumer<Retired>,
-    spare: Option<Box<Program>>,
-    room_is_current: bool,
+    spare: Option<Box<DesignedFilter>>,
+    target_is_current: bool,
     /// What the last output settings were made for, unless the scene has changed since.
-    output_made_for: Option<Shaping>,
+    output_made_for: Option<DesignSettings>,
     /// Until there is one, plain stereo follows the settings.
     has_good_filter: bool,
 }
 
-impl Bench {
-    /// Frees what the audio thread is done with, but for one program to reuse.
+impl WorkerState {
+    /// Frees what the audio thread is done with, but for one filter to reuse.
     fn reclaim(&mut self) {
         let reusable =
             std::iter::from_fn(|| self.retired.pop().ok()).filter_map(|done| done.downcast().ok()).last();
@@ -74,36 +78,41 @@ impl Bench {
     }
 
     /// After a failed design. Returns whether it wrote plain stereo, for lack of a good filter to keep.
-    fn fall_back(&mut self, shared: &Shared, brief: &Brief, program: &mut Program) -> bool {
+    fn fall_back(
+        &mut self,
+        shared: &Shared,
+        design_inputs: &DesignInputs,
+        designed: &mut DesignedFilter,
+    ) -> bool {
         // A panic may have left its caches half made.
-        self.programmer.renew(shared.scene());
+        self.maker.renew(shared.scene());
         if !self.has_good_filter {
-            self.programmer.write_plain(brief, program);
+            self.maker.write_plain(design_inputs, designed);
         }
         !self.has_good_filter
     }
 }
 
-impl Workshop {
-    /// Also returns the first program: the one for `brief`, or else plain stereo.
+impl DesignWorker {
+    /// Also returns the first filter: the one for `design_inputs`, or else plain stereo.
     pub fn open(
         shared: Arc<Shared>,
-        programmer: Programmer,
+        maker: FilterMaker,
         retired: Consumer<Retired>,
-        brief: &Brief,
-    ) -> Result<(Arc<Self>, Box<Program>, Box<OutputSettings>)> {
-        let workshop = Arc::new(Self {
+        design_inputs: &DesignInputs,
+    ) -> Result<(Arc<Self>, Box<DesignedFilter>, Box<OutputSettings>)> {
+        let worker = Arc::new(Self {
             shared,
-            bench: Mutex::new(Bench {
-                programmer,
+            state: Mutex::new(WorkerState {
+                maker,
                 retired,
                 spare: None,
-                room_is_current: false,
+                target_is_current: false,
                 output_made_for: None,
                 has_good_filter: false,
             }),
             ready: AtomicCell::new(None),
-            room: AtomicCell::new(None),
+            target: AtomicCell::new(None),
             output_settings: AtomicCell::new(None),
             edit: Mutex::default(),
             thread: OnceLock::new(),
@@ -112,29 +121,29 @@ impl Workshop {
             #[cfg(test)]
             fault: Mutex::default(),
         });
-        workshop.design(&mut lock(&workshop.bench), brief, Precision::Full);
-        let (first, settings) = workshop
+        worker.design(&mut lock(&worker.state), design_inputs, Precision::Full);
+        let (first, settings) = worker
             .ready
             .take()
-            .zip(workshop.output_settings.take())
+            .zip(worker.output_settings.take())
             .context("not even plain stereo can be played")?;
-        Ok((workshop, first, settings))
+        Ok((worker, first, settings))
     }
 
     /// The designer thread's life.
     pub fn serve(&self, mut requests: Consumer<(Request, Precision)>, closing: &AtomicBool) {
-        let poll = lock(&self.bench).programmer.period() / POLLS_PER_PERIOD;
+        let poll = lock(&self.state).maker.period() / POLLS_PER_PERIOD;
         let mut polls = POLLS_BEFORE_SLEEP;
         self.thread.get_or_init(std::thread::current);
         while !closing.load(Ordering::Acquire) {
             let edit = lock(&self.edit).take();
-            if let Some(brief) = edit {
-                self.change_scene(&brief);
+            if let Some(design_inputs) = edit {
+                self.change_scene(&design_inputs);
             }
             if let Some((request, precision)) = std::iter::from_fn(|| requests.pop().ok()).last() {
-                let mut bench = lock(&self.bench);
+                let mut state = lock(&self.state);
                 if request.generation == self.shared.generation.load(Ordering::Acquire) {
-                    self.design(&mut bench, &request.brief, precision);
+                    self.design(&mut state, &request.design_inputs, precision);
                 }
                 self.answered.store(request.serial, Ordering::Release);
                 polls = 0;
@@ -142,7 +151,7 @@ impl Workshop {
                 std::thread::park_timeout(poll);
                 polls += 1;
             } else {
-                lock(&self.bench).reclaim();
+                lock(&self.state).reclaim();
                 self.asleep.store(true, Ordering::SeqCst);
                 if requests.is_empty() {
                     std::thread::park_timeout(SLEEP);
@@ -153,60 +162,60 @@ impl Workshop {
     }
 
     /// Leaves [`Self::change_scene`] to the designer thread. Edits that come faster than it works are merged.
-    pub fn change_scene_later(&self, brief: &Brief) {
-        *lock(&self.edit) = Some(*brief);
+    pub fn change_scene_later(&self, design_inputs: &DesignInputs) {
+        *lock(&self.edit) = Some(*design_inputs);
         if let Some(thread) = self.thread.get() {
             thread.unpark();
         }
     }
 
     /// Designs on the caller's thread, so the filter is there before the audio thread learns of the change.
-    pub fn change_scene(&self, brief: &Brief) {
-        let mut bench = lock(&self.bench);
-        bench.programmer.renew(self.shared.scene());
-        bench.room_is_current = false;
-        bench.output_made_for = None;
-        self.design(&mut bench, brief, Precision::Full);
+    pub fn change_scene(&self, design_inputs: &DesignInputs) {
+        let mut state = lock(&self.state);
+        state.maker.renew(self.shared.scene());
+        state.target_is_current = false;
+        state.output_made_for = None;
+        self.design(&mut state, design_inputs, Precision::Full);
         self.shared.generation.fetch_add(1, Ordering::AcqRel);
     }
 
     fn write(
         &self,
-        bench: &mut Bench,
-        brief: &Brief,
+        state: &mut WorkerState,
+        design_inputs: &DesignInputs,
         precision: Precision,
-        program: &mut Program,
+        designed: &mut DesignedFilter,
     ) -> Result<()> {
         #[cfg(test)]
         if let Some(fault) = *lock(&self.fault) {
             fault();
         }
-        bench.programmer.learn(self.shared.learned());
-        bench.programmer.write(brief, precision, program)?;
-        if !bench.room_is_current {
-            self.room.store(Some(bench.programmer.room()?));
-            bench.room_is_current = true;
+        state.maker.learn(self.shared.learned());
+        state.maker.write(design_inputs, precision, designed)?;
+        if !state.target_is_current {
+            self.target.store(Some(state.maker.target()?));
+            state.target_is_current = true;
         }
         Ok(())
     }
 
-    fn design(&self, bench: &mut Bench, brief: &Brief, precision: Precision) {
-        bench.reclaim();
-        let mut program = bench.spare.take().unwrap_or_default();
+    fn design(&self, state: &mut WorkerState, design_inputs: &DesignInputs, precision: Precision) {
+        state.reclaim();
+        let mut designed = state.spare.take().unwrap_or_default();
         let outcome = guarded("the filter designer", || {
-            if bench.output_made_for != Some(brief.shaping) {
-                self.output_settings.store(Some(Box::new(bench.programmer.output_settings(brief))));
-                bench.output_made_for = Some(brief.shaping);
+            if state.output_made_for != Some(design_inputs.settings) {
+                self.output_settings.store(Some(Box::new(state.maker.output_settings(design_inputs))));
+                state.output_made_for = Some(design_inputs.settings);
             }
-            self.write(bench, brief, precision, &mut program)
+            self.write(state, design_inputs, precision, &mut designed)
         });
-        bench.has_good_filter |= outcome.is_ok();
+        state.has_good_filter |= outcome.is_ok();
         let is_written = outcome.is_ok()
-            || guarded("plain stereo", || Ok(bench.fall_back(&self.shared, brief, &mut program)))
+            || guarded("plain stereo", || Ok(state.fall_back(&self.shared, design_inputs, &mut designed)))
                 .unwrap_or(false);
         if is_written {
-            bench.spare = self.ready.swap(Some(program));
+            state.spare = self.ready.swap(Some(designed));
         }
-        self.shared.report(Trouble::Design, outcome.err().map(|error| format!("{error:#}")));
+        self.shared.report(ProblemSource::Design, outcome.err().map(|error| format!("{error:#}")));
     }
 }

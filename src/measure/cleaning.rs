@@ -1,13 +1,13 @@
 //! Checks raw responses, and keeps of each frequency band only what stands above the noise.
 
-use super::extract::EARS;
 use crate::acoustics::measured::{MeasuredHead, arrival_samples};
-use crate::acoustics::recordings::Responses;
+use crate::acoustics::responses::Responses;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, power_db, smooth_step};
 use anyhow::{Result, bail, ensure};
 
+pub const EARS: [&str; 2] = ["left", "right"];
 /// Kept before the first arrival, and at most after it.
 const LEAD_S: f64 = 3e-3;
 const LONGEST_S: f64 = 0.5;
@@ -20,6 +20,7 @@ const OCTAVE_EDGES_HZ: [f64; 7] = [125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 
 /// The index of the leftmost or the rightmost loudspeaker.
 pub type Side = usize;
 
+/// A measured head, with what was found out in making it.
 pub struct Measurement {
     pub head: MeasuredHead,
     /// Of the weakest loudspeaker.

@@ -1,15 +1,16 @@
 //! What the designer hands to the audio thread, and how it is made.
 
-use super::imitation::Room;
 use super::output_stage::OutputSettings;
+use super::target_stage::TargetConvolver;
 use crate::acoustics::recordings::Learned;
+use crate::acoustics::scene::Scene;
+use crate::design::Designer;
 use crate::design::alignment::Alignment;
 use crate::design::taps::Taps;
 use crate::design::timing::Timing;
-use crate::design::{Designer, Scene};
 use crate::dsp::convolver::{Filter, FilterWriter, Precision};
 use crate::scene::choices::{Content, Layout};
-use crate::scene::controls::{Controls, Shaping};
+use crate::scene::controls::{Controls, DesignSettings};
 use crate::scene::limits::{self, RATE_HZ, Range, within};
 use crate::scene::pose::Placement;
 use crate::scene::setup::Setup;
@@ -18,13 +19,14 @@ use anyhow::{Context, Result, ensure};
 use std::sync::Arc;
 use std::time::Duration;
 
+/// A filter and its delays. Made on the designer thread, played on the audio thread, and sent back.
 #[derive(Default)]
-pub struct Program {
+pub struct DesignedFilter {
     pub filter: Filter,
     pub alignment: Alignment,
 }
 
-impl AsRef<Filter> for Box<Program> {
+impl AsRef<Filter> for Box<DesignedFilter> {
     fn as_ref(&self) -> &Filter {
         &self.filter
     }
@@ -32,22 +34,28 @@ impl AsRef<Filter> for Box<Program> {
 
 /// What a design depends on besides the scene.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Brief {
+pub struct DesignInputs {
     pub placement: Placement,
-    pub shaping: Shaping,
+    pub settings: DesignSettings,
+    pub comparing: bool,
     /// Counts what adaptation has learned.
     pub revision: u64,
 }
 
-impl Brief {
+impl DesignInputs {
     pub fn of(controls: &Controls) -> Self {
-        Self { placement: controls.placement, shaping: controls.shaping, revision: 0 }
+        Self {
+            placement: controls.placement,
+            settings: controls.settings,
+            comparing: controls.comparing,
+            revision: 0,
+        }
     }
 
     pub fn applied_to(&self, setup: &Setup) -> Setup {
         let mut setup = setup.clone();
         setup.place(self.placement);
-        setup.shape(&self.shaping);
+        setup.apply_settings(&self.settings);
         setup
     }
 }
@@ -84,7 +92,8 @@ impl Channels {
     }
 }
 
-pub struct Programmer {
+/// Makes [`DesignedFilter`]s for one scene. Owned by the designer thread.
+pub struct FilterMaker {
     timing: Timing,
     channels: Channels,
     scene: Arc<Scene>,
@@ -93,7 +102,7 @@ pub struct Programmer {
     writer: FilterWriter,
 }
 
-impl Programmer {
+impl FilterMaker {
     pub fn new(timing: Timing, channels: Channels, scene: Arc<Scene>) -> Self {
         Self {
             timing,
@@ -101,7 +110,7 @@ impl Programmer {
             designer: RATE_HZ
                 .contains(&timing.rate_hz)
                 .then(|| Designer::new(timing, scene.recordings.clone())),
-            writer: FilterWriter::new(timing.layout()),
+            writer: FilterWriter::new(timing.partitioning()),
             scene,
         }
     }
@@ -125,28 +134,14 @@ impl Programmer {
         }
     }
 
-    /// Overwrites `program`, or leaves it unusable and says why.
-    pub fn write(&mut self, brief: &Brief, precision: Precision, program: &mut Program) -> Result<()> {
-        self.write_setup(&self.scene.as_heard(&brief.applied_to(&self.scene.setup)), precision, program)
-    }
-
-    pub fn room(&self) -> Result<Box<Room>> {
-        Room::new(self.scene.recordings.target.as_deref(), &self.timing, self.channels)
-    }
-
-    pub fn output_settings(&self, brief: &Brief) -> OutputSettings {
-        OutputSettings::new(&self.channels.playable(&brief.applied_to(&self.scene.setup)))
-    }
-
-    /// Plain stereo at the same latency, for when there is no good filter yet.
-    pub fn write_plain(&mut self, brief: &Brief, program: &mut Program) {
-        let setup = self.channels.playable(&brief.applied_to(&self.scene.setup));
-        let taps = Taps::plain(&setup, &self.timing);
-        self.writer.write(&taps.paths, taps.inputs, Precision::Full, &mut program.filter);
-        program.alignment = Alignment::new(&setup, &self.timing);
-    }
-
-    fn write_setup(&mut self, setup: &Setup, precision: Precision, program: &mut Program) -> Result<()> {
+    /// Overwrites `designed`, or leaves it unusable and says why.
+    pub fn write(
+        &mut self,
+        design_inputs: &DesignInputs,
+        precision: Precision,
+        designed: &mut DesignedFilter,
+    ) -> Result<()> {
+        let mut setup = self.scene.as_heard(&design_inputs.applied_to(&self.scene.setup));
         within("the sample rate", self.timing.rate_hz, RATE_HZ).context("plain stereo is playing")?;
         setup.validate()?;
         let speakers = setup.speakers.channels();
@@ -155,14 +150,38 @@ impl Programmer {
             speakers <= outputs,
             "the layout has {speakers} loudspeakers, but there are {outputs} outputs: use a wider variant of the plugin"
         );
-        let taps = self.designer.as_mut().context("there is no designer")?.design(setup)?;
+        let designer = self.designer.as_mut().context("there is no designer")?;
+        let taps = if design_inputs.comparing {
+            designer.level_matched_stereo(&setup)?
+        } else {
+            designer.design(&setup)?
+        };
         ensure!(
             taps.inputs <= inputs,
             "the content has {} channels, but there are {inputs} inputs: use a wider variant of the plugin",
             taps.inputs
         );
-        self.writer.write(&taps.paths, taps.inputs, precision, &mut program.filter);
-        program.alignment = Alignment::new(setup, &self.timing);
+        self.writer.write(&taps.paths, taps.inputs, precision, &mut designed.filter);
+        if design_inputs.comparing {
+            setup.filter.amount = 0.0;
+        }
+        designed.alignment = Alignment::new(&setup, &self.timing);
         Ok(())
+    }
+
+    pub fn target(&self) -> Result<Box<TargetConvolver>> {
+        TargetConvolver::new(self.scene.recordings.target.as_deref(), &self.timing, self.channels)
+    }
+
+    pub fn output_settings(&self, design_inputs: &DesignInputs) -> OutputSettings {
+        OutputSettings::new(&self.channels.playable(&design_inputs.applied_to(&self.scene.setup)))
+    }
+
+    /// Plain stereo at the same latency, for when there is no good filter yet.
+    pub fn write_plain(&mut self, design_inputs: &DesignInputs, designed: &mut DesignedFilter) {
+        let setup = self.channels.playable(&design_inputs.applied_to(&self.scene.setup));
+        let taps = Taps::plain(&setup, &self.timing);
+        self.writer.write(&taps.paths, taps.inputs, Precision::Full, &mut designed.filter);
+        designed.alignment = Alignment::new(&setup, &self.timing);
     }
 }

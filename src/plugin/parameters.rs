@@ -5,7 +5,7 @@ use crate::scene::choices::{
     Adaptation, Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming,
     Tone,
 };
-use crate::scene::controls::{Controls, Shaping};
+use crate::scene::controls::{Controls, DesignSettings};
 use crate::scene::limits::{self, MOST_SPEAKERS, Range};
 use crate::scene::pose::{Placement, wrap_deg};
 use crate::scene::setup::Setup;
@@ -50,8 +50,9 @@ host_enums!(
     Tone
 );
 
+/// The parameters that the host sees. Any thread may read them.
 #[derive(Params)]
-pub struct Knobs {
+pub struct Parameters {
     #[id = "head_x"]
     pub head_x: FloatParam,
     #[id = "head_y"]
@@ -147,7 +148,7 @@ fn read(param: &FloatParam, range: Range) -> f64 {
     f64::from(param.value()).clamp(*range.start(), *range.end())
 }
 
-impl Knobs {
+impl Parameters {
     pub fn new(setup: &Setup) -> Self {
         let Setup { speakers, head, filter, input, output, .. } = setup;
         Self {
@@ -215,10 +216,10 @@ impl Knobs {
 
     pub fn controls(&self) -> Controls {
         Controls {
-            placement: Placement(std::array::from_fn(|axis| {
+            placement: Placement::from(std::array::from_fn(|axis| {
                 read(self.axes()[axis], limits::axis_range(axis))
             })),
-            shaping: Shaping {
+            settings: DesignSettings {
                 layout: self.layout.value(),
                 span_deg: read(&self.span, limits::SPAN_DEG),
                 distance_m: read(&self.distance, limits::DISTANCE_M),
@@ -231,7 +232,6 @@ impl Knobs {
                 max_boost_db: read(&self.max_boost, limits::BOOST_DB),
                 hinf_design: self.hinf_design.value(),
                 balance_db: read(&self.balance, limits::BALANCE_DB),
-                comparing: false,
                 tone: self.tone.value(),
                 amount: read(&self.amount, limits::SHARE),
                 robustness: read(&self.robustness, limits::SHARE),
@@ -242,6 +242,7 @@ impl Knobs {
             gain_db: read(&self.gain, limits::GAIN_DB),
             limiter: self.limiter.value(),
             bypass: self.bypass.value(),
+            comparing: false,
             adaptation: self.adaptation.value(),
             measure: self.measure.value(),
         }

@@ -1,13 +1,12 @@
 //! From a recording of the sweeps to the listener's responses.
 
-use super::cleaning::{Measurement, Side, clean};
-use crate::acoustics::recordings::Responses;
+use super::cleaning::{EARS, Measurement, Side, clean};
+use crate::acoustics::responses::Responses;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::dsp::{fft, fir, spectrum};
 use anyhow::{Context, Result, bail, ensure};
 
-pub const EARS: [&str; 2] = ["left", "right"];
 /// Each response is cut from this long before its loudspeaker's turn, and is this long.
 const BEFORE_S: f64 = 0.06;
 const LENGTH_S: f64 = 0.8;

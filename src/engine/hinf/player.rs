@@ -1,6 +1,6 @@
 //! One H∞ controller, ready for the audio thread. It plays beside the inverse filter and takes over from it.
 
-use crate::acoustics::plant::range_m;
+use crate::acoustics::range::range_m;
 use crate::design::hinf::listening::Synthesis;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Precision};
@@ -14,7 +14,8 @@ use crate::scene::setup::Setup;
 
 const FADE_S: f64 = 0.03;
 
-pub struct Voice {
+/// Plays one controller. Made on the synthesis thread, then owned by the audio thread.
+pub struct HinfPlayer {
     /// The request that it answers.
     pub serial: u64,
     prefilter: Convolver<Filter>,
@@ -36,11 +37,11 @@ pub struct Voice {
     faded: usize,
 }
 
-impl Voice {
+impl HinfPlayer {
     pub fn new(serial: u64, synthesis: &Synthesis, setup: &Setup, timing: &Timing) -> Box<Self> {
         let mut filter = Filter::default();
         let inputs = synthesis.prefilter.inputs;
-        FilterWriter::new(timing.layout()).write(
+        FilterWriter::new(timing.partitioning()).write(
             &synthesis.prefilter.paths,
             inputs,
             Precision::Full,
@@ -52,13 +53,13 @@ impl Voice {
         let [left_hz, right_hz] = [0, 1].map(|index| setup.speakers.low_limit_hz(index));
         Box::new(Self {
             serial,
-            prefilter: Convolver::new(timing.layout(), inputs, 4, filter),
+            prefilter: Convolver::new(timing.partitioning(), inputs, 4, filter),
             prefiltered: Planar::zeros(4, timing.block),
             runner: Runner::new(&synthesis.controller.system, slow_block.min(64), Isa::best()),
             slow: Planar::zeros(2, slow_block),
             interpolators: (multiple > 1).then(|| [0; 2].map(|_| Interpolator::new(multiple, slow_block))),
             speakers: [0, 1].map(|index| {
-                (positions[index], range_m(positions[index], setup.placement().pose().position_m))
+                (positions[index], range_m(positions[index], setup.placement().pose.position_m))
             }),
             gains: [1.0; 2],
             high_passes: [right_hz, left_hz]

@@ -1,12 +1,12 @@
 //! The synthesis thread. It is apart from the designer, which keeps the inverse filter up to date meanwhile.
 
-use super::voice::Voice;
-use crate::design::Scene;
+use super::player::HinfPlayer;
+use crate::acoustics::scene::Scene;
 use crate::design::hinf::listening::synthesise;
 use crate::design::timing::Timing;
-use crate::engine::program::Channels;
-use crate::engine::shared::{Shared, Trouble};
-use crate::engine::workshop::Request;
+use crate::engine::design_worker::Request;
+use crate::engine::designed_filter::Channels;
+use crate::engine::shared::{ProblemSource, Shared};
 use crate::threads::guarded;
 use anyhow::{Context, Result, ensure};
 use crossbeam::atomic::AtomicCell;
@@ -16,15 +16,16 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 /// Poses are rounded to these steps, so that a head which comes back finds its controller in the cache.
 const STEPS: [f64; 6] = [0.01, 0.01, 0.01, 0.5, 0.5, 0.5];
 
+/// Synthesises controllers on its own thread. The audio thread touches only its atomics.
 #[derive(Default)]
-pub struct Foundry {
-    pub ready: AtomicCell<Option<Box<Voice>>>,
+pub struct HinfWorker {
+    pub ready: AtomicCell<Option<Box<HinfPlayer>>>,
     /// The serial of the request that is still wanted. Any other is cancelled.
     pub wanted: AtomicU64,
     pub answered: AtomicU64,
 }
 
-impl Foundry {
+impl HinfWorker {
     pub fn serve(
         &self,
         mut requests: Consumer<Request>,
@@ -34,7 +35,7 @@ impl Foundry {
         closing: &AtomicBool,
     ) {
         while !closing.load(Ordering::Acquire) {
-            shared.report(Trouble::Synthesis, None);
+            shared.report(ProblemSource::Synthesis, None);
             if let Some(request) = std::iter::from_fn(|| requests.pop().ok()).last() {
                 let wanted = || {
                     self.wanted.load(Ordering::Acquire) == request.serial && !closing.load(Ordering::Acquire)
@@ -46,9 +47,9 @@ impl Foundry {
                 match guarded("the synthesis", || {
                     make(&request, &shared.scene(), timing, channels, &progress)
                 }) {
-                    Ok(voice) => self.ready.store(Some(voice)),
+                    Ok(player) => self.ready.store(Some(player)),
                     Err(error) if wanted() => shared.report(
-                        Trouble::Synthesis,
+                        ProblemSource::Synthesis,
                         Some(format!("the H-infinity controller is refused: {error:#}")),
                     ),
                     Err(_) => {}
@@ -72,13 +73,13 @@ fn make(
     timing: &Timing,
     channels: Channels,
     progress: &dyn Fn(f64) -> Result<()>,
-) -> Result<Box<Voice>> {
-    let mut brief = request.brief;
-    for (value, step) in brief.placement.0.iter_mut().zip(STEPS) {
-        *value = (*value / step).round() * step + 0.0;
+) -> Result<Box<HinfPlayer>> {
+    let mut design_inputs = request.design_inputs;
+    for (axis, step) in STEPS.into_iter().enumerate() {
+        design_inputs.placement[axis] = (design_inputs.placement[axis] / step).round() * step + 0.0;
     }
     let scene = Scene {
-        setup: scene.as_heard(&brief.applied_to(&scene.setup)),
+        setup: scene.as_heard(&design_inputs.applied_to(&scene.setup)),
         recordings: scene.recordings.clone(),
     };
     scene.setup.validate()?;
@@ -86,5 +87,5 @@ fn make(
         scene.setup.input.content.channels() <= channels.inputs,
         "the content has more channels than there are inputs"
     );
-    Ok(Voice::new(request.serial, &synthesise(&scene, timing, progress)?, &scene.setup, timing))
+    Ok(HinfPlayer::new(request.serial, &synthesise(&scene, timing, progress)?, &scene.setup, timing))
 }

@@ -1,9 +1,10 @@
 //! Finds the round-trip delay and the microphones' gain and colouring, from whatever is playing.
 
-use super::State;
 use super::delays::Evidence;
 use super::expectation::Expectation;
-use super::history::{History, View, less, summed, total_energy};
+use super::history::{AlignedHistory, History, less, summed, total_energy};
+use super::round_trip::RoundTrip;
+use super::state::AdaptationState;
 use crate::acoustics::metrics::mean;
 use crate::design::timing::top_hz;
 use crate::dsp::smoother::smooth;
@@ -20,13 +21,7 @@ const LEAST_PROMINENCE: f64 = 12.0;
 /// Mean power under -80 dBFS is silence.
 pub const SILENT_POWER: f64 = 1e-8;
 
-pub struct Lock {
-    pub lag: i64,
-    pub equalisers: [Vec<f64>; 2],
-    /// The microphones' energy beyond the prediction, relative to it: reverberation, noise and model error.
-    pub unexplained: f64,
-}
-
+/// The highest point of a correlation.
 struct Peak {
     lag: f64,
     height: f64,
@@ -71,28 +66,28 @@ fn has_dropout(heard: &[Vec<f64>; 2], expected: &[Vec<f64>; 2]) -> bool {
     (0..PARTS).any(|part| share(expected, part) > 0.02 && share(heard, part) < 0.05 * share(expected, part))
 }
 
-impl Lock {
+impl RoundTrip {
     /// The error is the state to show meanwhile.
-    pub fn find(history: &History, expectation: &Expectation) -> Result<Self, State> {
+    pub fn find(history: &History, expectation: &Expectation) -> Result<Self, AdaptationState> {
         let plant = &expectation.plant;
         let rate_hz = expectation.rate_hz;
-        let mut lock = Self { lag: 0, equalisers: [vec![1.0], vec![1.0]], unexplained: 0.0 };
-        let view = View { history, lock: &lock, end: history.now() };
+        let mut round_trip = Self { lag: 0, equalisers: [vec![1.0], vec![1.0]], unexplained: 0.0 };
+        let view = AlignedHistory { history, round_trip: &round_trip, end: history.now() };
         let heard = view.heard(WINDOW);
         let predicted = view.predicted(plant, WINDOW + LONGEST_LAG);
         if total_energy(&predicted) < SILENT_POWER * WINDOW as f64 {
-            return Err(State::Silence);
+            return Err(AdaptationState::Silence);
         }
         if heard.iter().any(|ear| fir::energy(ear) < 1e-4 * SILENT_POWER * WINDOW as f64) {
-            return Err(State::MicrophonesLost);
+            return Err(AdaptationState::MicrophonesLost);
         }
         let [straight, swapped] =
             [[0, 1], [1, 0]].map(|order| correlate(order.map(|ear| &heard[ear]), &predicted, rate_hz));
         if swapped.prominence > LEAST_PROMINENCE && swapped.height.abs() > 1.25 * straight.height.abs() {
-            return Err(State::MicrophonesSwapped);
+            return Err(AdaptationState::MicrophonesSwapped);
         }
         if straight.prominence.is_nan() || straight.prominence < LEAST_PROMINENCE {
-            return Err(State::Searching);
+            return Err(AdaptationState::Searching);
         }
 
         // The head is seldom just where it is said to be, and that must not be mistaken for colouring.
@@ -100,7 +95,7 @@ impl Lock {
         let parts = view.earlier(lag).parts(plant, WINDOW);
         let expected = summed(&parts);
         if has_dropout(&heard, &expected) {
-            return Err(State::Searching);
+            return Err(AdaptationState::Searching);
         }
         let gain = straight.height.signum() * (total_energy(&expected) / total_energy(&heard)).sqrt();
         let delays = Evidence::new(
@@ -115,24 +110,25 @@ impl Lock {
         };
         let plant: &Vec<_> = &plant.iter().map(moved).collect();
         let predicted = view.predicted(plant, WINDOW + LONGEST_LAG);
-        lock.equalisers =
+        round_trip.equalisers =
             equalisers(&heard, &view.earlier(lag + common.round() as i64).predicted(plant, WINDOW), rate_hz);
         // The equalisers' phase moves the peak, so the delay and the polarity are settled after them.
-        let equalised = View { history, lock: &lock, end: history.now() }.heard(WINDOW);
+        let equalised = AlignedHistory { history, round_trip: &round_trip, end: history.now() }.heard(WINDOW);
         let peak = correlate(equalised.each_ref(), &predicted, rate_hz);
-        lock.lag = peak.lag.round() as i64;
-        for taps in &mut lock.equalisers {
-            *taps = fir::shifted(taps, lock.lag as f64 - peak.lag)
+        round_trip.lag = peak.lag.round() as i64;
+        for taps in &mut round_trip.equalisers {
+            *taps = fir::shifted(taps, round_trip.lag as f64 - peak.lag)
                 .iter()
                 .map(|tap| tap * peak.height.signum())
                 .collect();
         }
-        let view = View { history, lock: &lock, end: history.now() };
+        let view = AlignedHistory { history, round_trip: &round_trip, end: history.now() };
         let predicted = view.predicted(plant, WINDOW);
-        lock.equalisers = refined(&lock.equalisers, &view.heard(WINDOW), &predicted);
-        let view = View { history, lock: &lock, end: history.now() };
-        lock.unexplained = total_energy(&less(&view.heard(WINDOW), &predicted)) / total_energy(&predicted);
-        Ok(lock)
+        round_trip.equalisers = refined(&round_trip.equalisers, &view.heard(WINDOW), &predicted);
+        let view = AlignedHistory { history, round_trip: &round_trip, end: history.now() };
+        round_trip.unexplained =
+            total_energy(&less(&view.heard(WINDOW), &predicted)) / total_energy(&predicted);
+        Ok(round_trip)
     }
 
     /// Whether both have the same delay, to within a head's movement, and about the same gains.

@@ -9,13 +9,14 @@ use crate::tracking::predictor::Mailbox;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-pub struct Tracking {
+/// Opens a port and feeds its poses to a mailbox. For any thread but the audio thread.
+pub struct TrackerConnection {
     follower: Arc<Mutex<Follower>>,
     /// None while switched off.
     connection: Mutex<Option<Result<Subscription, String>>>,
 }
 
-impl Tracking {
+impl TrackerConnection {
     pub fn new(mailbox: Arc<Mailbox>) -> Self {
         Self {
             follower: Arc::new(Mutex::new(Follower::new(mailbox, Tracker::default()))),

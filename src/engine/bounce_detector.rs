@@ -22,8 +22,8 @@ pub enum Pacing {
     Unknown { largest_block: usize },
 }
 
-/// Owned by the audio thread, whose every wait goes through it.
-pub struct Pace {
+/// Knows how far the audio is ahead of the clock. Owned by the audio thread, whose every wait goes through it.
+pub struct BounceDetector {
     pub pacing: Pacing,
     rate_hz: f64,
     /// The sample at which it last measured, and the time then.
@@ -36,7 +36,7 @@ pub struct Pace {
     pub waits: u64,
 }
 
-impl Pace {
+impl BounceDetector {
     pub fn new(pacing: Pacing, rate_hz: f64) -> Self {
         Self {
             pacing,
@@ -109,7 +109,8 @@ mod tests {
 
     /// The spare time at each period, for a host that takes `block_s` of the clock for the block at a sample.
     fn spare_times(block: i64, block_s: impl Fn(i64) -> f64) -> Vec<f64> {
-        let mut pace = Pace::new(Pacing::Unknown { largest_block: block as usize }, 48_000.0);
+        let mut bounce_detector =
+            BounceDetector::new(Pacing::Unknown { largest_block: block as usize }, 48_000.0);
         let mut clock = Instant::now();
         let mut spare_s = Vec::new();
         for now in 0..480_000 {
@@ -117,8 +118,8 @@ mod tests {
                 clock += Duration::from_secs_f64(block_s(now));
             }
             if now % PERIOD == 0 {
-                pace.measure(now, clock);
-                spare_s.push(pace.spare().as_secs_f64());
+                bounce_detector.measure(now, clock);
+                spare_s.push(bounce_detector.spare().as_secs_f64());
             }
         }
         spare_s
@@ -147,11 +148,11 @@ mod tests {
 
     #[test]
     fn a_wait_ends_with_the_spare_time() {
-        let mut pace = Pace::new(Pacing::Unknown { largest_block: 64 }, 48_000.0);
+        let mut bounce_detector = BounceDetector::new(Pacing::Unknown { largest_block: 64 }, 48_000.0);
         let start = Instant::now();
-        pace.measure(0, start);
-        pace.measure(2400, start);
-        pace.wait_while(Duration::MAX, || true);
-        assert_eq!(pace.waits, 1);
+        bounce_detector.measure(0, start);
+        bounce_detector.measure(2400, start);
+        bounce_detector.wait_while(Duration::MAX, || true);
+        assert_eq!(bounce_detector.waits, 1);
     }
 }
