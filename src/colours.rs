@@ -1,6 +1,6 @@
 //! The colours of a sweet-spot map, for the editor and the report alike.
 
-use crate::analysis::USEFUL_DB;
+use crossnull_core::analysis::USEFUL_DB;
 
 /// From dark at no separation to bright at 40 dB, with a step where it becomes useful.
 pub fn separation_colour(separation_db: f64) -> [u8; 3] {

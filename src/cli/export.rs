@@ -1,7 +1,7 @@
 use super::{SetupArgument, say};
-use crate::export::{Filters, Format};
 use anyhow::Result;
 use clap::{Args, ValueEnum};
+use crossnull_core::export::{Filters, Format};
 use std::path::PathBuf;
 
 /// Write the filters for the setup's pose, for another convolver to play

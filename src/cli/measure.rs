@@ -1,13 +1,13 @@
 use super::SetupArgument;
-use crate::formats::scene_files::read_audio;
-use crate::formats::{about, output_file, rew, setup_file, wav_writer};
-use crate::measure::cleaning::{Measurement, Side, clean};
-use crate::measure::extract::extract;
-use crate::measure::sweep::Sweep;
-use crate::scene::limits::{RATE_HZ, within};
-use crate::scene::setup::Setup;
 use anyhow::{Result, ensure};
 use clap::Subcommand;
+use crossnull_core::formats::scene_files::read_audio;
+use crossnull_core::formats::{about, output_file, rew, setup_file, wav_writer};
+use crossnull_core::measure::cleaning::{Measurement, Side, clean};
+use crossnull_core::measure::extract::extract;
+use crossnull_core::measure::sweep::Sweep;
+use crossnull_core::scene::limits::{RATE_HZ, within};
+use crossnull_core::scene::setup::Setup;
 use std::path::{Path, PathBuf};
 
 const LONGEST_RECORDING_S: f64 = 300.0;

@@ -10,13 +10,13 @@ mod simulate;
 mod standalone;
 mod track;
 
-use crate::acoustics::scene::Scene;
-use crate::design::notices::{loudness_warning, notices};
-use crate::design::target::flat_gain_db;
-use crate::formats::scene_files;
-use crate::threads::guarded;
 use anyhow::Result;
 use clap::{Args, CommandFactory, Parser, Subcommand};
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::design::notices::{loudness_warning, notices};
+use crossnull_core::design::target::flat_gain_db;
+use crossnull_core::formats::scene_files;
+use crossnull_core::threads::guarded;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 

@@ -1,13 +1,11 @@
 use super::SetupArgument;
-use crate::engine::Shared;
-use crate::engine::offline::Renderer;
-use crate::formats::audio_reader::AudioReader;
-use crate::formats::wav_writer::{Depth, WavSpec, WavWriter};
-use crate::formats::{motion_file, output_file};
-use crate::scene::choices::Choice;
-use crate::scene::motion::Motion;
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use clap::{Args, ValueEnum};
+use crossnull_core::engine::Shared;
+use crossnull_core::file_render::{FileRender, Outcome};
+use crossnull_core::formats::wav_writer::Depth;
+use crossnull_core::formats::{motion_file, output_file};
+use crossnull_core::scene::motion::Motion;
 use indicatif::{ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -51,56 +49,25 @@ impl Render {
         let inputs = self.setup.files(&scene).chain([self.input.as_path()]).chain(self.motion.as_deref());
         output_file::protect_inputs(&self.output, inputs)?;
         let fixed = scene.setup.placement();
-        let content = scene.setup.input.content;
         let motion =
             self.motion.as_deref().map_or(Ok(Motion::still(fixed)), |path| motion_file::read(path, fixed))?;
-        let mut reader = AudioReader::open(&self.input)?;
-        let mono = reader.channels == 1 && content.channels() == 2;
-        ensure!(
-            mono || reader.channels == content.channels(),
-            "{}: it has {} channels, but {} content has {}; set `content` under [input] in the setup",
-            self.input.display(),
-            reader.channels,
-            content.key(),
-            content.channels()
-        );
-
-        let mut renderer = Renderer::new(scene, motion, f64::from(reader.rate_hz))?;
+        let mut render = FileRender::new(FileRender::open(&self.input, &scene)?, scene, motion)?;
         let depth = match self.bits {
             Bits::Sixteen => Depth::Integer16,
             Bits::TwentyFour => Depth::Integer24,
             Bits::Float => Depth::Float32,
         };
-        let mut writer = WavWriter::create(
-            &self.output,
-            WavSpec { channels: renderer.channels().outputs, rate_hz: reader.rate_hz, depth },
-        )?;
-        let progress = progress_bar(reader.frames, renderer.shared().clone());
-        let mut input = Vec::new();
-        let mut output = Vec::new();
-        let mut unusable = 0;
-        while reader.read(&mut input)? {
-            progress.inc((input.len() / reader.channels) as u64);
-            unusable += input.iter().filter(|sample| !sample.is_finite()).count();
-            if mono {
-                input = input.iter().flat_map(|&sample| [sample; 2]).collect();
-            }
-            renderer.push(&input, &mut output)?;
-            writer.write(&output)?;
-            output.clear();
-        }
-        renderer.finish(&mut output)?;
-        writer.write(&output)?;
-        writer.finish()?;
+        let progress = progress_bar(render.frames(), render.shared().clone());
+        let Outcome { unusable_samples, limited_db } =
+            render.write(&self.output, depth, |frames| progress.inc(frames))?;
         drop(progress);
 
-        if unusable > 0 {
+        if unusable_samples > 0 {
             eprintln!(
-                "warning: {}: {unusable} samples were not finite and became silence",
+                "warning: {}: {unusable_samples} samples were not finite and became silence",
                 self.input.display()
             );
         }
-        let limited_db = -20.0 * renderer.shared().take_limiter_gain().log10();
         if limited_db > 0.1 {
             eprintln!(
                 "note: the limiter took off up to {limited_db:.1} dB; a lower `gain_db` under [output] avoids that"

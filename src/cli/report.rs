@@ -1,7 +1,7 @@
 use super::SetupArgument;
-use crate::formats::output_file;
 use anyhow::Result;
 use clap::Args;
+use crossnull_core::formats::output_file;
 use std::path::PathBuf;
 
 /// Write a page of predicted performance, with plots and advice

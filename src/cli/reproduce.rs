@@ -1,8 +1,8 @@
 use super::say;
-use crate::papers::{Claim, Origin, PAPERS};
 use anyhow::Result;
 use clap::Args;
 use clap::builder::PossibleValuesParser;
+use crossnull_papers::{Claim, Origin, PAPERS};
 
 /// Recompute a paper's results and set each beside the published claim
 #[derive(Args)]

@@ -1,16 +1,16 @@
 use super::{SetupArgument, say};
-use crate::acoustics::scene::Scene;
-use crate::dsp::planar::Planar;
-use crate::engine::MeasuringState;
-use crate::formats::{motion_file, scene_files};
-use crate::scene::choices::{Adaptation, Choice, HeadModel};
-use crate::scene::limits::within;
-use crate::scene::motion::Motion;
-use crate::simulation::programme::{ProgrammeKind, programme};
-use crate::simulation::{Simulation, World};
 use anyhow::{Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::dsp::planar::Planar;
+use crossnull_core::engine::MeasuringState;
+use crossnull_core::formats::{motion_file, scene_files};
+use crossnull_core::scene::choices::{Adaptation, Choice, HeadModel};
+use crossnull_core::scene::limits::within;
+use crossnull_core::scene::motion::Motion;
+use crossnull_core::simulation::programme::{ProgrammeKind, programme};
+use crossnull_core::simulation::{Simulation, World};
 use std::path::PathBuf;
 
 /// Try measurement and adaptation on a simulated listener who wears microphones

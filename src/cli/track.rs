@@ -1,8 +1,8 @@
-use crate::scene::limits::within;
-use crate::scene::pose::Placement;
-use crate::tracking::hub::Subscription;
 use anyhow::{Result, ensure};
 use clap::Args;
+use crossnull_core::scene::limits::within;
+use crossnull_core::scene::pose::Placement;
+use crossnull_core::tracking::hub::Subscription;
 use std::io::Write;
 use std::sync::mpsc::sync_channel;
 use std::time::{Duration, Instant};

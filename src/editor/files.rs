@@ -2,16 +2,16 @@
 
 use super::host::Host;
 use super::look;
-use crate::acoustics::measured::MeasuredHead;
-use crate::acoustics::recordings::OwnHead;
-use crate::acoustics::responses::Responses;
-use crate::acoustics::scene::Scene;
-use crate::export::{Filters, Format};
-use crate::formats::{output_file, rew, scene_files, sofa};
-use crate::measure::cleaning::clean;
-use crate::scene::choices::HeadModel;
-use crate::threads::{abandon, guarded};
 use anyhow::{Result, anyhow};
+use crossnull_core::acoustics::measured::MeasuredHead;
+use crossnull_core::acoustics::recordings::OwnHead;
+use crossnull_core::acoustics::responses::Responses;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::export::{Filters, Format};
+use crossnull_core::formats::{output_file, rew, scene_files, sofa};
+use crossnull_core::measure::cleaning::clean;
+use crossnull_core::scene::choices::HeadModel;
+use crossnull_core::threads::{abandon, guarded};
 use egui::{Button, TextEdit, Ui};
 use std::collections::HashMap;
 use std::path::PathBuf;

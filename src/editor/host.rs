@@ -2,15 +2,15 @@
 
 use super::watch::Readings;
 use super::widgets::{choice, number};
-use crate::acoustics::scene::Scene;
-use crate::engine::MeasuringState;
-use crate::plugin::parameters::{MOST_EDITS, Parameters};
+use crate::plugin::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Parameters};
 use crate::plugin::session::Session;
-use crate::scene::choices::{Choice, HeadModel};
-use crate::scene::setup::Tracker;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::engine::MeasuringState;
+use crossnull_core::scene::choices::{Choice, HeadModel};
+use crossnull_core::scene::setup::Tracker;
 use egui::Ui;
 use nice_plug::context::gui::GuiContext;
-use nice_plug::prelude::{BoolParam, Enum, EnumParam, FloatParam, Param, ParamPtr, Params};
+use nice_plug::prelude::{BoolParam, FloatParam, Param, ParamPtr, Params};
 use std::cell::RefCell;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -45,7 +45,7 @@ impl Host {
         {
             self.set(&self.params().measure, false);
             if matches!(measuring, MeasuringState::Done { .. }) {
-                self.set(&self.params().head_model, HeadModel::Measured);
+                self.choose(&self.params().head_model, HeadModel::Measured);
                 self.mark_edited();
             }
         }
@@ -145,10 +145,14 @@ impl Host {
         }
     }
 
-    pub fn menu<C: Choice + Enum>(&self, ui: &mut Ui, param: &EnumParam<C>, name: &str, tip: &str) {
-        let mut value = param.value();
+    pub fn choose<C: Choice>(&self, param: &ChoiceParam<C>, value: C) {
+        self.set(param, Listed(value));
+    }
+
+    pub fn menu<C: Choice>(&self, ui: &mut Ui, param: &ChoiceParam<C>, name: &str, tip: &str) {
+        let mut value = param.chosen();
         if choice(ui, name, tip, &mut value) {
-            self.set(param, value);
+            self.choose(param, value);
         }
     }
 

@@ -13,9 +13,9 @@ mod views;
 mod watch;
 mod widgets;
 
-use crate::design::notices::{loudness_warning, notices};
 use crate::plugin::session::Session;
-use crate::threads::guarded;
+use crossnull_core::design::notices::{loudness_warning, notices};
+use crossnull_core::threads::guarded;
 use egui::{Align, Layout, Panel, RichText, ScrollArea, Ui};
 use files::Files;
 use host::Host;

@@ -35,7 +35,7 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
             .map(|band| [band[0], band[column]])
             .collect::<Vec<_>>()
     };
-    let predicted = |curve: fn(&crate::analysis::Prediction) -> &crate::analysis::Curve| {
+    let predicted = |curve: fn(&crossnull_core::analysis::Prediction) -> &crossnull_core::analysis::Curve| {
         prediction.map_or(&[][..], |prediction| curve(prediction))
     };
     let height = ((ui.available_height() - 160.0) / 2.0).clamp(80.0, 260.0);

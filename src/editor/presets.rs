@@ -1,7 +1,7 @@
 //! Typical places to start from. Each sets the pair and the boost, and leaves the listener alone.
 
-use crate::scene::setup::Setup;
-use crate::scene::speakers::Speakers;
+use crossnull_core::scene::setup::Setup;
+use crossnull_core::scene::speakers::Speakers;
 
 /// A typical pair of loudspeakers.
 pub struct Preset {

@@ -3,13 +3,13 @@
 use super::host::Host;
 use super::look;
 use super::watch::Forecast;
-use crate::analysis::{Map, USEFUL_DB};
 use crate::colours::separation_colour;
-use crate::scene::choices::Layout;
-use crate::scene::pose::{Point, Pose};
-use crate::scene::setup::Setup;
-use crate::scene::walls::NO_WALL_M;
-use crate::tracking::Axes;
+use crossnull_core::analysis::{Map, USEFUL_DB};
+use crossnull_core::scene::choices::Layout;
+use crossnull_core::scene::pose::{Point, Pose};
+use crossnull_core::scene::setup::Setup;
+use crossnull_core::scene::walls::NO_WALL_M;
+use crossnull_core::tracking::Axes;
 use egui::{
     Align2, Color32, CursorIcon, FontId, Mesh, Painter, Pos2, Rect, Response, Role, Sense, Shape, Stroke, Ui,
     WidgetInfo, pos2, vec2,
@@ -286,9 +286,9 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
     let params = host.params();
     let centre = camera.place(pose.position_m);
     let radius = camera.length(radius_m).max(11.0);
-    let forward = (camera.place(pose.position_m + crate::scene::pose::at_azimuth(pose.yaw_deg, 1.0))
-        - centre)
-        .normalized();
+    let forward =
+        (camera.place(pose.position_m + crossnull_core::scene::pose::at_azimuth(pose.yaw_deg, 1.0)) - centre)
+            .normalized();
     let (body, moved) = handle(
         ui,
         camera,
@@ -319,7 +319,7 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
     if let Some(offset) = turned.map(|to| to - pose.position_m) {
         host.drag(
             &params.yaw,
-            crate::scene::pose::wrap_deg(offset.y.atan2(offset.x).to_degrees() - tracked[3]).round(),
+            crossnull_core::scene::pose::wrap_deg(offset.y.atan2(offset.x).to_degrees() - tracked[3]).round(),
         );
     }
 }

@@ -1,9 +1,10 @@
 use super::*;
-use crate::acoustics::scene::Scene;
-use crate::scene::choices::HeadModel;
-use crate::simulation::programme::{ProgrammeKind, programme};
-use crate::simulation::{Simulation, World};
-use crate::threads::lock;
+use crate::plugin::parameters::Chosen;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::scene::choices::HeadModel;
+use crossnull_core::simulation::programme::{ProgrammeKind, programme};
+use crossnull_core::simulation::{Simulation, World};
+use crossnull_core::threads::lock;
 use egui::vec2;
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
@@ -119,7 +120,7 @@ impl Desk {
 
 #[test]
 fn dragging_the_head_a_loudspeaker_or_a_wall_is_one_gesture() {
-    let mut desk = Desk::new(crate::testing::scene("walls.left_m = 1.2"));
+    let mut desk = Desk::new(crossnull_core::testing::scene("walls.left_m = 1.2"));
     desk.drag("Head", vec2(-40.0, -20.0));
     desk.drag("Loudspeaker 2", vec2(-30.0, 0.0));
     desk.drag("Left wall", vec2(20.0, 0.0));
@@ -170,7 +171,7 @@ fn a_preset_survives_export_and_import() {
     desk.click("Laptop");
     desk.use_file("Files", "Export setup", &path);
     desk.wait_for("Saved");
-    let exported = crate::formats::setup_file::read(&path).unwrap();
+    let exported = crossnull_core::formats::setup_file::read(&path).unwrap();
     assert_eq!(
         (exported.speakers.span_deg, exported.speakers.distance_m, exported.head.y_m),
         (28.0, 0.55, 0.0)
@@ -194,8 +195,8 @@ fn filters_are_exported_to_a_folder() {
 #[test]
 fn the_guided_measurement_ends_on_the_measured_head() {
     let mut desk = Desk::new(Scene::default());
-    let listener = crate::testing::scene("head.model = 'kemar'");
-    let motion = crate::scene::motion::Motion::still(listener.setup.placement());
+    let listener = crossnull_core::testing::scene("head.model = 'kemar'");
+    let motion = crossnull_core::scene::motion::Motion::still(listener.setup.placement());
     let world = World {
         listener,
         motion,
@@ -229,14 +230,14 @@ fn the_guided_measurement_ends_on_the_measured_head() {
         play(&desk, 4.0, unplugged);
         desk.wait_for(outcome);
         assert!(!desk.session.params.measure.value());
-        assert_eq!(desk.session.params.head_model.value() == HeadModel::Measured, !unplugged);
+        assert_eq!(desk.session.params.head_model.chosen() == HeadModel::Measured, !unplugged);
     }
     assert!(play(&desk, 0.1, false) > 35.0);
 }
 
 #[test]
 fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
-    let mut desk = Desk::new(crate::testing::scene(
+    let mut desk = Desk::new(crossnull_core::testing::scene(
         "walls.left_m = 1.2\nspeakers.model = 'cap'\nadapt.mode = 'perturbation'",
     ));
     let before = desk.session.scene();
@@ -270,7 +271,7 @@ fn the_tuning_noise_and_the_comparison_end_with_the_window() {
 
 #[test]
 fn every_edit_that_is_not_a_parameter_is_a_gesture_for_the_host() {
-    let mut desk = Desk::new(crate::testing::scene(
+    let mut desk = Desk::new(crossnull_core::testing::scene(
         "speakers = { layout = 'custom', positions_m = [[1.2, 0.7, 0], [1.2, -0.7, 0]] }\nadapt.mode = 'perturbation'",
     ));
     let edits: [fn(&mut Desk); 5] = [
@@ -308,15 +309,18 @@ fn every_edit_that_is_not_a_parameter_is_a_gesture_for_the_host() {
 /// Two loudspeakers 6 m away give the ears about a third of the input, and a head adds a little.
 #[test]
 fn a_loud_flat_tone_is_warned_of_and_can_be_matched() {
-    let mut desk = Desk::new(crate::testing::scene("filter.tone = 'flat'\nspeakers.distance_m = 6"));
+    let mut desk = Desk::new(crossnull_core::testing::scene("filter.tone = 'flat'\nspeakers.distance_m = 6"));
     desk.wait_for("louder than plain stereo");
     desk.click("Match the level");
     assert!(desk.harness.query_by_label_contains("louder than plain stereo").is_none());
-    let (grid, filter) = crate::testing::rendered_filter(&desk.session.scene(), 48_000.0);
-    let levels_db =
-        crate::acoustics::metrics::band_levels_db(&crate::acoustics::metrics::centred(&filter[0]), grid);
+    let (grid, filter) = crossnull_core::testing::rendered_filter(&desk.session.scene(), 48_000.0);
+    let levels_db = crossnull_core::acoustics::metrics::band_levels_db(
+        &crossnull_core::acoustics::metrics::centred(&filter[0]),
+        grid,
+    );
     assert!(
-        desk.session.params.gain.value() < -8.0 && crate::acoustics::metrics::mean(levels_db).abs() < 0.5
+        desk.session.params.gain.value() < -8.0
+            && crossnull_core::acoustics::metrics::mean(levels_db).abs() < 0.5
     );
 }
 
@@ -326,7 +330,7 @@ fn a_host_that_delays_automation_is_named() {
     desk.session.host.take_name("Mixbus32C");
     desk.click("Listener");
     desk.wait_for("The host is Mixbus32C");
-    assert_eq!(desk.session.controls().pose_timing, crate::scene::choices::PoseTiming::Live);
+    assert_eq!(desk.session.controls().pose_timing, crossnull_core::scene::choices::PoseTiming::Live);
 }
 
 #[test]

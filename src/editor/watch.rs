@@ -1,15 +1,15 @@
 //! The editor's two threads: one notices when there is something new to show, and one predicts.
 
-use crate::acoustics::scene::Scene;
-use crate::analysis::{Map, Prediction};
-use crate::design::target::flat_gain_db;
-use crate::engine::Status;
 use crate::plugin::session::Session;
-use crate::scene::choices::Method;
-use crate::threads::{Background, guarded, lock};
-use crate::tracking::Axes;
-use crate::tracking::hub::Traffic;
 use anyhow::Result;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::analysis::{Map, Prediction};
+use crossnull_core::design::target::flat_gain_db;
+use crossnull_core::engine::Status;
+use crossnull_core::scene::choices::Method;
+use crossnull_core::threads::{Background, guarded, lock};
+use crossnull_core::tracking::Axes;
+use crossnull_core::tracking::hub::Traffic;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;

@@ -1,6 +1,6 @@
 //! Labelled rows of controls.
 
-use crate::scene::choices::Choice;
+use crossnull_core::scene::choices::Choice;
 use egui::{ComboBox, DragValue, Label, Response, Slider, Ui, vec2};
 use std::ops::RangeInclusive;
 

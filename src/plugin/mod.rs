@@ -7,12 +7,13 @@ pub mod session;
 pub mod standalone;
 mod vst3;
 
-use crate::acoustics::scene::Scene;
-use crate::dsp::planar::Planar;
-use crate::engine::{Activation, Channels, Engine, Pacing};
-use crate::scene::choices::{Latency, Layout};
-use crate::scene::limits::MOST_INPUTS;
-use crate::threads::guarded;
+use crate::plugin::parameters::Chosen;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::dsp::planar::Planar;
+use crossnull_core::engine::{Activation, Channels, Engine, Pacing};
+use crossnull_core::scene::choices::{Latency, Layout};
+use crossnull_core::scene::limits::MOST_INPUTS;
+use crossnull_core::threads::guarded;
 use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
 use session::Session;
@@ -76,7 +77,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS,
         let session: Arc<Session> =
             remembered.into_iter().next().unwrap_or_else(|| Arc::new(Session::new(first_scene(CHANNELS))));
         Self {
-            latency: session.params.latency.value(),
+            latency: session.params.latency.chosen(),
             session,
             engine: None,
             is_offline: false,
@@ -129,7 +130,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
     ) -> bool {
         self.engine = None;
         self.microphones = Planar::zeros(2, config.max_buffer_size as usize);
-        self.latency = self.session.params.latency.value();
+        self.latency = self.session.params.latency.chosen();
         self.is_offline = config.process_mode == ProcessMode::Offline;
         let activation = Activation {
             rate_hz: f64::from(config.sample_rate),
@@ -166,7 +167,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
             }
             return ProcessStatus::Normal;
         };
-        let latency = self.session.params.latency.value();
+        let latency = self.session.params.latency.chosen();
         if std::mem::replace(&mut self.latency, latency) != latency {
             context.request_restart();
         }

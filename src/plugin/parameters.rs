@@ -1,54 +1,56 @@
 //! The host's parameters. Their IDs and ranges are stored in people's projects and never change.
 
 use super::hosts::HostDelay;
-use crate::scene::choices::{
+use crossnull_core::scene::choices::{
     Adaptation, Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming,
     Tone,
 };
-use crate::scene::controls::{Controls, DesignSettings};
-use crate::scene::limits::{self, MOST_SPEAKERS, Range};
-use crate::scene::pose::{Placement, wrap_deg};
-use crate::scene::setup::Setup;
-use crate::scene::walls::NO_WALL_M;
+use crossnull_core::scene::controls::{Controls, DesignSettings};
+use crossnull_core::scene::limits::{self, MOST_SPEAKERS, Range};
+use crossnull_core::scene::pose::{Placement, wrap_deg};
+use crossnull_core::scene::setup::Setup;
+use crossnull_core::scene::walls::NO_WALL_M;
 use nice_plug::prelude::*;
 use std::sync::Arc;
 
 /// The count of edits starts again after this.
 pub const MOST_EDITS: i32 = 999;
 
-macro_rules! host_enums {
-    ($($name:ident),+) => {$(
-        impl Enum for $name {
-            fn variants() -> &'static [&'static str] {
-                Self::LABELS
-            }
+/// A [`Choice`] as the framework lists it.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Listed<C>(pub C);
 
-            fn ids() -> Option<&'static [&'static str]> {
-                Some(Self::KEYS)
-            }
+impl<C: Choice> Enum for Listed<C> {
+    fn variants() -> &'static [&'static str] {
+        C::LABELS
+    }
 
-            fn to_index(self) -> usize {
-                self.index()
-            }
+    fn ids() -> Option<&'static [&'static str]> {
+        Some(C::KEYS)
+    }
 
-            fn from_index(index: usize) -> Self {
-                Self::ALL.get(index).copied().unwrap_or_default()
-            }
-        }
-    )+};
+    fn to_index(self) -> usize {
+        self.0.index()
+    }
+
+    fn from_index(index: usize) -> Self {
+        Self(C::ALL.get(index).copied().unwrap_or_default())
+    }
 }
-host_enums!(
-    Adaptation,
-    Compensation,
-    Content,
-    HeadModel,
-    HinfDesign,
-    Latency,
-    Layout,
-    Method,
-    PoseTiming,
-    Tone
-);
+
+/// A parameter whose value is a [`Choice`].
+pub type ChoiceParam<C> = EnumParam<Listed<C>>;
+
+/// Reads a [`ChoiceParam`].
+pub trait Chosen<C> {
+    fn chosen(&self) -> C;
+}
+
+impl<C: Choice> Chosen<C> for ChoiceParam<C> {
+    fn chosen(&self) -> C {
+        self.value().0
+    }
+}
 
 /// The parameters that the host sees. Any thread may read them.
 #[derive(Params)]
@@ -70,11 +72,11 @@ pub struct Parameters {
     #[id = "right_wall"]
     pub right_wall: FloatParam,
     #[id = "head_model"]
-    pub head_model: EnumParam<HeadModel>,
+    pub head_model: ChoiceParam<HeadModel>,
     #[id = "pose_timing"]
-    pub pose_timing: EnumParam<PoseTiming>,
+    pub pose_timing: ChoiceParam<PoseTiming>,
     #[id = "wall_compensation"]
-    pub compensation: EnumParam<Compensation>,
+    pub compensation: ChoiceParam<Compensation>,
     #[id = "speaker_span"]
     pub span: FloatParam,
     #[id = "speaker_distance"]
@@ -82,7 +84,7 @@ pub struct Parameters {
     #[id = "head_radius"]
     pub head_radius: FloatParam,
     #[id = "method"]
-    pub method: EnumParam<Method>,
+    pub method: ChoiceParam<Method>,
     #[id = "max_boost"]
     pub max_boost: FloatParam,
     #[id = "amount"]
@@ -92,27 +94,27 @@ pub struct Parameters {
     #[id = "bypass"]
     pub bypass: BoolParam,
     #[id = "tone"]
-    pub tone: EnumParam<Tone>,
+    pub tone: ChoiceParam<Tone>,
     #[id = "limiter"]
     pub limiter: BoolParam,
     #[id = "latency"]
-    pub latency: EnumParam<Latency>,
+    pub latency: ChoiceParam<Latency>,
     #[id = "robustness"]
     pub robustness: FloatParam,
     #[id = "speaker_layout"]
-    pub layout: EnumParam<Layout>,
+    pub layout: ChoiceParam<Layout>,
     #[id = "speaker_count"]
     pub count: IntParam,
     #[id = "speaker_spacing"]
     pub spacing: FloatParam,
     #[id = "content"]
-    pub content: EnumParam<Content>,
+    pub content: ChoiceParam<Content>,
     #[id = "stage_width"]
     pub stage_width: FloatParam,
     #[id = "hinf_design"]
-    pub hinf_design: EnumParam<HinfDesign>,
+    pub hinf_design: ChoiceParam<HinfDesign>,
     #[id = "adaptation"]
-    pub adaptation: EnumParam<Adaptation>,
+    pub adaptation: ChoiceParam<Adaptation>,
     #[id = "measure"]
     pub measure: BoolParam,
     #[id = "balance"]
@@ -166,36 +168,36 @@ impl Parameters {
                 " m",
                 2,
             ),
-            head_model: EnumParam::new("Head Model", head.model),
-            pose_timing: EnumParam::new("Pose Timing", PoseTiming::Timeline),
-            compensation: EnumParam::new("Wall Compensation", setup.walls.compensation),
+            head_model: EnumParam::new("Head Model", Listed(head.model)),
+            pose_timing: EnumParam::new("Pose Timing", Listed(PoseTiming::Timeline)),
+            compensation: EnumParam::new("Wall Compensation", Listed(setup.walls.compensation)),
             span: number("Speaker Span", speakers.span_deg, limits::SPAN_DEG, "°", 1),
             distance: number("Speaker Distance", speakers.distance_m, limits::DISTANCE_M, " m", 2),
             head_radius: number("Head Radius", head.radius_m, limits::HEAD_RADIUS_M, " m", 4),
-            method: EnumParam::new("Method", filter.method),
+            method: EnumParam::new("Method", Listed(filter.method)),
             max_boost: number("Max Boost", filter.max_boost_db, limits::BOOST_DB, " dB", 1),
             amount: number("Amount", filter.amount, limits::SHARE, "", 2),
             gain: number("Output Gain", output.gain_db, limits::GAIN_DB, " dB", 1),
             bypass: BoolParam::new("Bypass", false).make_bypass(),
-            tone: EnumParam::new("Tone", filter.tone),
+            tone: EnumParam::new("Tone", Listed(filter.tone)),
             limiter: BoolParam::new("Limiter", output.limiter),
-            latency: EnumParam::new("Latency", filter.latency).non_automatable(),
+            latency: EnumParam::new("Latency", Listed(filter.latency)).non_automatable(),
             robustness: number("Robustness", filter.robustness, limits::SHARE, "", 2),
-            layout: EnumParam::new("Speaker Layout", speakers.layout),
+            layout: EnumParam::new("Speaker Layout", Listed(speakers.layout)),
             count: IntParam::new(
                 "Speaker Count",
                 speakers.count as i32,
                 IntRange::Linear { min: 2, max: MOST_SPEAKERS as i32 },
             ),
             spacing: number("Speaker Spacing", speakers.spacing_m, limits::SPACING_M, " m", 4),
-            hinf_design: EnumParam::new("H-infinity Design", setup.hinf.design),
-            adaptation: EnumParam::new("Adaptation", setup.adapt.mode),
+            hinf_design: EnumParam::new("H-infinity Design", Listed(setup.hinf.design)),
+            adaptation: EnumParam::new("Adaptation", Listed(setup.adapt.mode)),
             measure: BoolParam::new("Measure", false).non_automatable(),
             balance: number("Balance", speakers.balance_db, limits::BALANCE_DB, " dB", 1),
             host_delay: EnumParam::new("Host Delays Automation", HostDelay::Detect).non_automatable(),
             edit_count: IntParam::new("Edit Count", 0, IntRange::Linear { min: 0, max: MOST_EDITS })
                 .non_automatable(),
-            content: EnumParam::new("Content", input.content),
+            content: EnumParam::new("Content", Listed(input.content)),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
         }
     }
@@ -220,30 +222,30 @@ impl Parameters {
                 read(self.axes()[axis], limits::axis_range(axis))
             })),
             settings: DesignSettings {
-                layout: self.layout.value(),
+                layout: self.layout.chosen(),
                 span_deg: read(&self.span, limits::SPAN_DEG),
                 distance_m: read(&self.distance, limits::DISTANCE_M),
                 count: self.count.value().clamp(2, MOST_SPEAKERS as i32) as usize,
                 spacing_m: read(&self.spacing, limits::SPACING_M),
-                head_model: self.head_model.value(),
+                head_model: self.head_model.chosen(),
                 head_radius_m: read(&self.head_radius, limits::HEAD_RADIUS_M),
-                compensation: self.compensation.value(),
-                method: self.method.value(),
+                compensation: self.compensation.chosen(),
+                method: self.method.chosen(),
                 max_boost_db: read(&self.max_boost, limits::BOOST_DB),
-                hinf_design: self.hinf_design.value(),
+                hinf_design: self.hinf_design.chosen(),
                 balance_db: read(&self.balance, limits::BALANCE_DB),
-                tone: self.tone.value(),
+                tone: self.tone.chosen(),
                 amount: read(&self.amount, limits::SHARE),
                 robustness: read(&self.robustness, limits::SHARE),
-                content: self.content.value(),
+                content: self.content.chosen(),
                 stage_width_deg: read(&self.stage_width, limits::STAGE_WIDTH_DEG),
             },
-            pose_timing: self.pose_timing.value(),
+            pose_timing: self.pose_timing.chosen(),
             gain_db: read(&self.gain, limits::GAIN_DB),
             limiter: self.limiter.value(),
             bypass: self.bypass.value(),
             comparing: false,
-            adaptation: self.adaptation.value(),
+            adaptation: self.adaptation.chosen(),
             measure: self.measure.value(),
         }
     }

@@ -2,14 +2,15 @@
 
 use super::hosts::HostFacts;
 use super::parameters::Parameters;
-use crate::acoustics::scene::Scene;
-use crate::engine::Shared;
-use crate::engine::designed_filter::DesignInputs;
-use crate::formats::state::StoredState;
-use crate::scene::choices::{Content, PoseTiming};
-use crate::scene::controls::Controls;
-use crate::threads::{guarded, lock};
-use crate::tracking::connection::TrackerConnection;
+use crate::plugin::parameters::Chosen;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::engine::Shared;
+use crossnull_core::engine::designed_filter::DesignInputs;
+use crossnull_core::formats::state::StoredState;
+use crossnull_core::scene::choices::{Content, PoseTiming};
+use crossnull_core::scene::controls::Controls;
+use crossnull_core::threads::{guarded, lock};
+use crossnull_core::tracking::connection::TrackerConnection;
 use nice_plug::prelude::*;
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -66,7 +67,7 @@ impl Session {
     pub fn scene(&self) -> Scene {
         let scene = self.shared.scene();
         let mut setup = scene.setup.with_controls(&self.params.controls());
-        setup.filter.latency = self.params.latency.value();
+        setup.filter.latency = self.params.latency.chosen();
         setup.tracker = self.tracking.settings();
         Scene { setup, recordings: scene.recordings.clone() }
     }

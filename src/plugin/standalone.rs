@@ -2,11 +2,11 @@
 
 use super::session::Session;
 use super::{Crossnull, first_scene};
-use crate::acoustics::scene::Scene;
-use crate::formats::state::StoredState;
-use crate::formats::{about, output_file};
-use crate::threads::Background;
 use anyhow::{Context, Result, bail, ensure};
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::formats::state::StoredState;
+use crossnull_core::formats::{about, output_file};
+use crossnull_core::threads::Background;
 use nice_plug::prelude::nice_export_standalone_with_args;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;

@@ -2,12 +2,12 @@
 
 mod svg;
 
-use crate::acoustics::scene::Scene;
-use crate::analysis::advice::advice;
-use crate::analysis::misplacement::{Misplacement, misplacements};
-use crate::analysis::{Prediction, USEFUL_DB};
-use crate::scene::choices::Choice;
 use anyhow::Result;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::analysis::advice::advice;
+use crossnull_core::analysis::misplacement::{Misplacement, misplacements};
+use crossnull_core::analysis::{Prediction, USEFUL_DB};
+use crossnull_core::scene::choices::Choice;
 
 /// Every piece of text goes through here on its way into the page.
 pub fn escape(text: &str) -> String {
@@ -96,7 +96,7 @@ pub fn page(scene: &Scene, name: &str) -> Result<String> {
         advice = advice.iter().map(|sentence| format!("<li>{}</li>\n", escape(sentence))).collect::<String>(),
         plots = plots.join("\n"),
         rows = misplacements.iter().map(table_row).collect::<String>(),
-        setup = escape(&crate::formats::setup_file::format(setup)?),
+        setup = escape(&crossnull_core::formats::setup_file::format(setup)?),
     );
     Ok(document(&format!("crossnull report: {name}"), &body))
 }

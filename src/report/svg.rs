@@ -1,10 +1,10 @@
 //! The report's figures.
 
 use super::escape;
-use crate::analysis::{Curve, Map, USEFUL_DB};
 use crate::colours::separation_colour;
-use crate::scene::pose::Point;
-use crate::scene::setup::Setup;
+use crossnull_core::analysis::{Curve, Map, USEFUL_DB};
+use crossnull_core::scene::pose::Point;
+use crossnull_core::scene::setup::Setup;
 
 const WIDTH: f64 = 560.0;
 const HEIGHT: f64 = 320.0;

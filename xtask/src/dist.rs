@@ -14,9 +14,13 @@ pub fn dist() -> Result<()> {
     let dist = target_dir().join("dist");
     let folder = dist.join(&name);
     remove(&folder)?;
-    std::fs::create_dir_all(folder.join("assets"))?;
+    let credits = ["crates/crossnull-core/assets", "crates/crossnull-papers/assets"];
+    for part in credits {
+        std::fs::create_dir_all(folder.join(part))?;
+        copy(&Path::new(part).join("README.md"), &folder.join(part).join("README.md"))?;
+    }
     std::fs::write(folder.join("THIRD-PARTY.txt"), notices)?;
-    for part in ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "docs", "assets/README.md"] {
+    for part in ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "docs", "crates/crossnull-core/README.md"] {
         copy(Path::new(part), &folder.join(part))?;
     }
     // The bundles are built apart from the command, so that they do not link to ALSA or JACK.

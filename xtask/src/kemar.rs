@@ -28,7 +28,7 @@ pub fn derive(source: Option<&str>) -> Result<()> {
             asset.extend(taps.iter().flat_map(|tap| ((tap * 32768.0).round() as i16).to_le_bytes()));
         }
     }
-    std::fs::write("assets/kemar.bin", &asset)?;
+    std::fs::write("crates/crossnull-core/assets/kemar.bin", &asset)?;
     eprintln!("Wrote assets/kemar.bin ({} bytes)", asset.len());
     Ok(())
 }

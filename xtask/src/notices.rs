@@ -35,14 +35,16 @@ pub fn notices() -> Result<(String, String)> {
         serde_json::from_str(&output(cargo(&["metadata", "--format-version", "1"]).args(options))?)?;
     let mut own_version = String::new();
     let mut users = BTreeMap::<String, Vec<&str>>::new();
-    let mut notices = std::fs::read_to_string("assets/README.md")?
+    let mut notices = std::fs::read_to_string("crates/crossnull-core/assets/README.md")?
         + "\n# Crates\n\nAll are unchanged; the source of each is at its address.\n\n";
     for package in metadata["packages"].as_array().context("cargo listed no packages")? {
         let [name, version, licence, manifest] = ["name", "version", "license", "manifest_path"]
             .map(|key| package[key].as_str().unwrap_or("see below"));
         if name == "crossnull" {
             own_version = version.into();
-        } else if linked.lines().any(|line| line.starts_with(&format!("{name} v{version} "))) {
+        } else if !package["source"].is_null()
+            && linked.lines().any(|line| line.starts_with(&format!("{name} v{version} ")))
+        {
             writeln!(notices, "{name} {version} ({licence}) https://crates.io/crates/{name}/{version}")?;
             for text in licence_texts(&Path::new(manifest).with_file_name("")) {
                 users.entry(text.trim().into()).or_default().push(name);

@@ -1,19 +1,20 @@
 //! The method, its limits, and what is played through it.
 
-use crate::acoustics::scene::Scene;
 use crate::editor::files::{Files, Job};
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::{named, row};
-use crate::scene::choices::Method;
+use crate::plugin::parameters::Chosen;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::scene::choices::Method;
 use egui::{DragValue, ProgressBar, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
     let params = host.params();
     look::heading(ui, "Cancellation");
     host.menu(ui, &params.method, "Method", "Inverse separates best and follows the head. H-infinity is a state-space controller for a still head. RACE is the classic delay-and-subtract.");
-    if params.method.value() == Method::Hinf {
+    if params.method.chosen() == Method::Hinf {
         host.menu(
             ui,
             &params.hinf_design,

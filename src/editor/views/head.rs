@@ -1,11 +1,11 @@
 //! Whose head, and where it is.
 
-use crate::acoustics::scene::Scene;
 use crate::editor::files::{Files, Job};
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::widgets::menu;
 use crate::plugin::hosts::HostDelay;
+use crossnull_core::acoustics::scene::Scene;
 use egui::Ui;
 
 fn host_delay(ui: &mut Ui, host: &Host) {

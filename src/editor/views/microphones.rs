@@ -1,12 +1,13 @@
 //! The guided measurement, and adaptation.
 
-use crate::acoustics::scene::Scene;
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::plots::level_meter;
 use crate::editor::watch::Readings;
-use crate::engine::MeasuringState;
-use crate::scene::choices::{Adaptation, Latency};
+use crate::plugin::parameters::Chosen;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::engine::MeasuringState;
+use crossnull_core::scene::choices::{Adaptation, Latency};
 use egui::{ProgressBar, RichText, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
@@ -18,9 +19,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
         2 => "Route them to the sidechain, left ear first. That exists in CLAP; in VST3 or the standalone, use inputs 3 and 4 of Crossnull 4.".into(),
         _ => format!("Route the left ear to input {} and the right to input {outputs}.", outputs - 1),
     });
-    if params.adaptation.value() == Adaptation::Off && !params.measure.value() {
+    if params.adaptation.chosen() == Adaptation::Off && !params.measure.value() {
         if ui.button("Check the levels").on_hover_text("Sets Mode to Monitor").clicked() {
-            host.set(&params.adaptation, Adaptation::Monitor);
+            host.choose(&params.adaptation, Adaptation::Monitor);
         }
     } else {
         level_meter(ui, "Left ear", status.levels[0], "Tap each microphone to see that it is the right one");
@@ -28,7 +29,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
     }
 
     look::heading(ui, "2. Sit still and measure");
-    let sweeps = crate::measure::sweep::Sweep::new(scene.setup.speakers.channels(), 1000.0);
+    let sweeps = crossnull_core::measure::sweep::Sweep::new(scene.setup.speakers.channels(), 1000.0);
     look::note(
         ui,
         format!(
@@ -52,7 +53,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
                 1e3 * round_trip_s
             );
             ui.label(RichText::new(summary).color(look::ACCENT));
-            if params.latency.value() != Latency::Long {
+            if params.latency.chosen() != Latency::Long {
                 look::note(
                     ui,
                     "To undo the room's reverberation too, choose Long latency on the Filter page.",
@@ -64,7 +65,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
     look::heading(ui, "3. Keep adapting, if you like");
     let tip = "Monitor only shows the separation. Follow tracks your head from the programme, and is the one to use. The others are the papers' own methods.";
     host.menu(ui, &params.adaptation, "Mode", tip);
-    if matches!(params.adaptation.value(), Adaptation::Perturbation | Adaptation::PerturbationPerBin) {
+    if matches!(params.adaptation.chosen(), Adaptation::Perturbation | Adaptation::PerturbationPerBin) {
         let mut delay_control = scene.setup.adapt.delay_control;
         if ui
             .checkbox(&mut delay_control, "Delay control")
@@ -74,7 +75,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
             host.edit(|scene| scene.setup.adapt.delay_control = delay_control);
         }
     }
-    if params.adaptation.value() != Adaptation::Off {
+    if params.adaptation.chosen() != Adaptation::Off {
         ui.label(look::sentence(status.state.describe()));
         if let Some(time_s) = status.round_trip_s {
             look::note(ui, format!("Round trip: {:.1} ms", 1e3 * time_s));

@@ -11,9 +11,9 @@ use super::files::{Files, Job};
 use super::host::Host;
 use super::look;
 use super::watch::Readings;
-use crate::acoustics::scene::Scene;
 use crate::editor::widgets::menu;
-use crate::export::Format;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::export::Format;
 use egui::Ui;
 use std::sync::atomic::Ordering;
 

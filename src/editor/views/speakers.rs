@@ -3,11 +3,11 @@
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::widgets::{choice, named, number, row};
-use crate::scene::choices::{Layout, SpeakerModel};
-use crate::scene::limits;
-use crate::scene::setup::Setup;
-use crate::scene::speakers::Speakers;
-use crate::scene::walls::NO_WALL_M;
+use crossnull_core::scene::choices::{Layout, SpeakerModel};
+use crossnull_core::scene::limits;
+use crossnull_core::scene::setup::Setup;
+use crossnull_core::scene::speakers::Speakers;
+use crossnull_core::scene::walls::NO_WALL_M;
 use egui::{CollapsingHeader, DragValue, Grid, Slider, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
@@ -19,7 +19,7 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
         if layout == Layout::Custom && setup.speakers.positions_m.len() < 2 {
             setup.speakers.positions_m = before.speakers.positions().into_iter().map(Into::into).collect();
         }
-        host.set(&params.layout, layout);
+        host.choose(&params.layout, layout);
     }
     match setup.speakers.layout {
         Layout::Pair => {

@@ -4,8 +4,9 @@ use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::presets::PRESETS;
 use crate::editor::widgets::number;
-use crate::scene::choices::{HeadModel, Layout};
-use crate::scene::setup::Setup;
+use crate::plugin::parameters::Chosen;
+use crossnull_core::scene::choices::{HeadModel, Layout};
+use crossnull_core::scene::setup::Setup;
 use egui::Ui;
 
 pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
@@ -56,7 +57,7 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
         "I am playing",
         "Binaural is anything made for headphones. Stereo and surround are placed on virtual loudspeakers.",
     );
-    if setup.input.content != crate::scene::choices::Content::Binaural {
+    if setup.input.content != crossnull_core::scene::choices::Content::Binaural {
         host.slider(ui, &params.stage_width, "Stage width", "The angle between the virtual front loudspeakers. At your real span it is ordinary stereo, so go wider.");
     }
     host.slider(ui, &params.amount, "Amount", "0 is plain stereo, 1 is full cancellation");
@@ -98,7 +99,7 @@ pub fn tune(ui: &mut Ui, host: &Host) {
         "Where your head is, left of the middle. It also makes up for unequal distances.",
         -0.1..=0.1,
     );
-    ui.add_enabled_ui(!matches!(params.head_model.value(), HeadModel::Sofa | HeadModel::Measured), |ui| {
+    ui.add_enabled_ui(!matches!(params.head_model.chosen(), HeadModel::Sofa | HeadModel::Measured), |ui| {
         host.slider(
             ui,
             &params.head_radius,

@@ -1,0 +1,122 @@
+//! The whole engine at 48 kHz, a block at a time, with its designer on another core.
+
+use super::measure::{BLOCK, RATE_HZ, noise, scene, seconds};
+use anyhow::Result;
+use crossnull_core::dsp::planar::Planar;
+use crossnull_core::engine::{Activation, Channels, Engine, Pacing, Shared};
+use crossnull_core::scene::controls::Controls;
+use std::sync::{Arc, LazyLock};
+
+pub struct Player {
+    engine: Engine,
+    pub shared: Arc<Shared>,
+    controls: Controls,
+    programme: Planar,
+    audio: Planar,
+    /// How far the sway has come, in blocks.
+    swayed: usize,
+}
+
+/// Up to 0.38 m and 47° a second.
+pub fn sway(controls: &mut Controls, time_s: f64) {
+    controls.placement.pose.position_m.y = 0.15 * (2.5 * time_s).sin();
+    controls.placement.pose.yaw_deg = 15.0 * (3.1 * time_s).sin();
+}
+
+impl Player {
+    pub fn new(toml: &str) -> Result<Self> {
+        let scene = scene(toml)?;
+        let controls = scene.setup.controls();
+        let outputs = scene.setup.speakers.channels();
+        let activation = Activation {
+            rate_hz: RATE_HZ,
+            channels: Channels { inputs: 2, outputs },
+            latency: scene.setup.filter.latency,
+            // However fast it is driven, the engine takes this for real time and never waits.
+            pacing: Pacing::Unknown { largest_block: 1 << 30 },
+        };
+        // The engine's threads start on the cores of the thread that makes them.
+        keep_to(Cores::Others);
+        let shared = Shared::new(scene);
+        let engine = Engine::new(activation, &shared, &controls);
+        keep_to(Cores::First);
+        Ok(Self {
+            engine: engine?,
+            shared,
+            controls,
+            programme: noise(2, BLOCK, 0.05),
+            audio: Planar::zeros(outputs, BLOCK),
+            swayed: 0,
+        })
+    }
+
+    /// The µs that the next block takes on the audio thread.
+    pub fn block_us(&mut self, moving: bool) -> f64 {
+        if moving {
+            self.swayed += 1;
+            sway(&mut self.controls, (self.swayed * BLOCK) as f64 / RATE_HZ);
+        }
+        for (to, from) in self.audio.iter_mut().zip(self.programme.iter()) {
+            to.copy_from_slice(from);
+        }
+        let mut channels: Vec<_> = self.audio.iter_mut().collect();
+        let (time_s, ()) = seconds(|| {
+            self.engine.set_controls(&self.controls);
+            self.engine.process(&mut channels, None);
+        });
+        1e6 * time_s
+    }
+
+    /// Waits for the designer, so that no filter is skipped.
+    pub fn settle(&self) {
+        while !self.engine.is_settled() {
+            if ALLOWED.len() == 1 {
+                std::thread::yield_now();
+            }
+        }
+    }
+
+    pub fn settled_block_us(&mut self, moving: bool) -> f64 {
+        self.settle();
+        self.block_us(moving)
+    }
+}
+
+impl Drop for Player {
+    fn drop(&mut self) {
+        keep_to(Cores::All);
+    }
+}
+
+/// A host gives its audio thread a priority that designers cannot interrupt. That takes privileges,
+/// so here it has a core of its own instead.
+enum Cores {
+    First,
+    Others,
+    All,
+}
+
+static ALLOWED: LazyLock<Vec<usize>> = LazyLock::new(|| {
+    // SAFETY: a `cpu_set_t` is plain integers, and the size and indices are its own.
+    unsafe {
+        let mut set: libc::cpu_set_t = std::mem::zeroed();
+        libc::sched_getaffinity(0, size_of_val(&set), &mut set);
+        (0..libc::CPU_SETSIZE as usize).filter(|&core| libc::CPU_ISSET(core, &set)).collect()
+    }
+});
+
+fn keep_to(cores: Cores) {
+    let chosen = match cores {
+        Cores::First if ALLOWED.len() > 1 => &ALLOWED[..1],
+        Cores::Others if ALLOWED.len() > 1 => &ALLOWED[1..],
+        _ => &ALLOWED[..],
+    };
+    // SAFETY: as for `ALLOWED`.
+    unsafe {
+        let mut set: libc::cpu_set_t = std::mem::zeroed();
+        for &core in chosen.iter() {
+            libc::CPU_SET(core, &mut set);
+        }
+        libc::sched_setaffinity(0, size_of_val(&set), &set);
+    }
+}

@@ -1,0 +1,6 @@
+//! The documented interface. Everything public here has to keep working.
+
+pub mod engine;
+pub mod error;
+pub mod render;
+pub mod setup;
