@@ -125,6 +125,7 @@ fn the_demo_shows_what_tracking_is_worth() {
         figure("plain stereo") < 10.0 && figure("head not tracked") < 15.0 && figure("head tracked") >= 35.0,
         "{printed}"
     );
+    assert!(printed.starts_with("Separation to expect") && figure("sitting still") < 15.0, "{printed}");
     folder.succeed("render shown/binaural.wav again.wav --setup shown/setup.toml --motion shown/motion.csv");
     assert_eq!(folder.read("again.wav"), folder.read("shown/speakers-moving.wav"));
 }
@@ -165,6 +166,15 @@ fn the_report_stands_alone_and_keeps_text_as_text() {
     );
     assert!(["<script", "src=", "href=", "NaN"].iter().all(|unwanted| !page.contains(unwanted)));
     assert_eq!(page.matches("<svg").count(), 6);
+}
+
+#[test]
+fn the_report_s_json_sets_the_expected_figure_apart_from_the_ideal() {
+    let figures: serde_json::Value =
+        serde_json::from_str(&Folder::new().succeed("report out.html --json")).unwrap();
+    let [stereo_db, expected_db, best_db] =
+        ["stereo_db", "expected_db", "best_db"].map(|key| figures[key].as_f64().unwrap());
+    assert!(stereo_db + 3.0 < expected_db && expected_db < 14.0 && best_db > 35.0, "{figures}");
 }
 
 #[test]

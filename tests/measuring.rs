@@ -68,7 +68,9 @@ fn each_fault_in_a_recording_is_named() {
             "the left microphone is silent",
         ),
         (
-            mapped(&|ear, time, sample| if time > 310_000 { 0.003 * hiss[ear][time] } else { sample }),
+            mapped(&|ear, time, sample| {
+                if time.saturating_sub(190_000) / 96_000 % 2 == 1 { 0.003 * hiss[ear][time] } else { sample }
+            }),
             "is silent; check its routing",
         ),
         (mapped(&|_, _, sample| (30.0 * sample).clamp(-1.0, 1.0)), "clipping"),
@@ -83,6 +85,61 @@ fn each_fault_in_a_recording_is_named() {
         folder.fail("measure extract sweep.wav ears.wav me.wav", expected);
         assert!(!folder.path("me.wav").exists());
     }
+}
+
+#[test]
+fn the_first_release_s_sweep_still_works_with_a_warning() {
+    let folder = Folder::new();
+    folder.write("sweep.wav", include_bytes!("fixtures/format-1/sweep.wav"));
+    folder.write_wav("ears.wav", &bare_ears(&folder.read_wav("sweep.wav")));
+    let output = folder.command("measure extract sweep.wav ears.wav me.wav").output().unwrap();
+    assert!(
+        output.status.success()
+            && String::from_utf8_lossy(&output.stderr).contains("cannot reveal clock drift")
+    );
+    assert!(separation_db(&folder) >= 30.0);
+}
+
+#[test]
+fn one_microphone_measures_adds_a_take_and_checks() {
+    let folder = Folder::new();
+    let in_turn = |heard: Audio| {
+        folder.write_wav("left.wav", &heard[..1]);
+        folder.write_wav("right.wav", &[[vec![0.0; 4321], heard[1].clone()].concat()]);
+    };
+    in_turn(record(&folder));
+    let extract = "measure extract sweep.wav left.wav me.wav --right-ear right.wav";
+    folder.succeed(extract);
+    assert!(separation_db(&folder) >= 30.0);
+
+    let one_take = folder.read("me.wav");
+    folder.fail(&format!("{extract} --add"), "the same pose as the first");
+    assert_eq!(folder.read("me.wav"), one_take);
+    folder.succeed(&format!("{extract} --add --at x_m=-0.1"));
+    assert!(folder.read("me.wav").len() > one_take.len() && folder.read_wav("me.wav").len() == 4);
+
+    folder.write("setup.toml", MEASURED);
+    folder.succeed("measure sweep check.wav --check --setup setup.toml");
+    in_turn(bare_ears(&folder.read_wav("check.wav")));
+    let printed = folder.succeed("measure check left.wav --right-ear right.wav --setup setup.toml --json");
+    let checked: serde_json::Value = serde_json::from_str(&printed).unwrap();
+    // 0.8 over 0.5, and 0.75 over 0.45.
+    assert!((checked["stereo_db"].as_f64().unwrap() - 4.26).abs() < 0.2, "{printed}");
+    assert!(checked["separation_db"].as_f64().unwrap() > 30.0, "{printed}");
+}
+
+#[test]
+fn rew_s_wav_exports_are_sorted_by_the_ear_in_their_names() {
+    let folder = Folder::new();
+    for (ear, name) in ["left", "right"].into_iter().enumerate() {
+        for speaker in 0..2 {
+            let mut click = vec![vec![0.0; 9000]; 2];
+            click[speaker][1000] = 1.0;
+            folder.write_wav(&format!("{name}-ear-{speaker}.wav"), &bare_ears(&click)[ear..=ear]);
+        }
+    }
+    folder.succeed("measure import me.wav left-ear-0.wav left-ear-1.wav right-ear-0.wav right-ear-1.wav");
+    assert!(separation_db(&folder) >= 30.0);
 }
 
 #[test]

@@ -5,6 +5,8 @@ use crossnull_core::acoustics::head::Head;
 use crossnull_core::acoustics::listener::hear;
 use crossnull_core::acoustics::metrics::separation_db;
 use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::analysis::Prediction;
+use crossnull_core::analysis::advice::steps;
 use crossnull_core::dsp::planar::Planar;
 use crossnull_core::dsp::spectrum::{self, Grid};
 use crossnull_core::dsp::{fft, smooth_step};
@@ -39,12 +41,14 @@ impl Demo {
         let binaural = circling_plucks(&scene)?;
         let feeds = render(&scene, &sway, &binaural, RATE_HZ)?;
 
+        let prediction = Prediction::new(&scene)?;
+
         about(&self.dir, || std::fs::create_dir_all(&self.dir).context("cannot create the folder"))?;
         output_file::write(&self.dir.join("setup.toml"), SETUP.as_bytes())?;
         output_file::write(&self.dir.join("motion.csv"), sway_csv.as_bytes())?;
         output_file::write(
             &self.dir.join("report.html"),
-            crate::report::page(&scene, "The demo's setup")?.as_bytes(),
+            crate::report::page(&scene, &prediction, "The demo's setup")?.as_bytes(),
         )?;
         wav_writer::write(&self.dir.join("binaural.wav"), &binaural, RATE_HZ)?;
         wav_writer::write(&self.dir.join("speakers-moving.wav"), &feeds, RATE_HZ)?;
@@ -59,9 +63,13 @@ impl Demo {
             RATE_HZ,
         )?;
 
-        say!(
-            "Separation at the simulated ears of a swaying KEMAR head, which the design also uses (250 Hz to 8 kHz):"
-        );
+        say!("Separation to expect, simulated for {}:", prediction.basis());
+        say!("  {:<28} {:>5.1} dB", "crossnull, sitting still", prediction.expected_db);
+        say!("  {:<28} {:>5.1} dB", "without it", prediction.stereo_db);
+        if let Some(step) = steps(&prediction)?.first() {
+            say!("{}", step.words);
+        }
+        say!("\nThe ideal, with no room, for a swaying KEMAR head that the design also uses:");
         for (name, followed) in [
             ("plain stereo", None),
             ("crossnull, head not tracked", Some(&still)),

@@ -1,6 +1,7 @@
-use super::SetupArgument;
+use super::{SetupArgument, say};
 use anyhow::Result;
 use clap::Args;
+use crossnull_core::analysis::Prediction;
 use crossnull_core::formats::output_file;
 use std::path::PathBuf;
 
@@ -12,6 +13,9 @@ pub struct Report {
     output: PathBuf,
     #[command(flatten)]
     setup: SetupArgument,
+    /// Also print {expected_db, best_db, stereo_db}
+    #[arg(long)]
+    json: bool,
 }
 
 impl Report {
@@ -24,6 +28,20 @@ impl Report {
             .as_ref()
             .and_then(|path| path.file_name())
             .map_or("the default setup".into(), |name| name.to_string_lossy());
-        output_file::write(&self.output, crate::report::page(&scene, &name)?.as_bytes())
+        let prediction = Prediction::new(&scene)?;
+        output_file::write(&self.output, crate::report::page(&scene, &prediction, &name)?.as_bytes())?;
+        let Prediction { expected_db, best_db, stereo_db, .. } = prediction;
+        if self.json {
+            say!(
+                "{}",
+                serde_json::json!({ "expected_db": expected_db, "best_db": best_db, "stereo_db": stereo_db })
+            );
+        } else {
+            eprintln!(
+                "Expect {expected_db:.0} dB of separation (plain stereo: {stereo_db:.0}), for {}.",
+                prediction.basis()
+            );
+        }
+        Ok(())
     }
 }

@@ -4,8 +4,8 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::dsp::planar::Planar;
-use crossnull_core::engine::MeasuringState;
-use crossnull_core::formats::{motion_file, scene_files};
+use crossnull_core::formats::{audio_reader, motion_file, scene_files};
+use crossnull_core::measure::procedure::Finding;
 use crossnull_core::scene::choices::{Adaptation, Choice, HeadModel};
 use crossnull_core::scene::limits::within;
 use crossnull_core::scene::motion::Motion;
@@ -77,7 +77,7 @@ impl Simulate {
         let Some(path) = &self.input else {
             return Ok((programme(self.programme.into(), 48_000.0), 48_000.0));
         };
-        let audio = scene_files::read_audio(path, 600.0)?;
+        let audio = audio_reader::read_audio(path, 600.0)?;
         let channels = audio.taps.channels();
         ensure!(
             channels <= 2,
@@ -115,7 +115,7 @@ impl Simulate {
         };
 
         let mut simulation = Simulation::new(scene, world, audio)?;
-        if let Some(MeasuringState::Done { signal_to_noise_db, round_trip_s }) =
+        if let Some(Finding::Measured { signal_to_noise_db, delay_s: round_trip_s, .. }) =
             self.measure.then(|| simulation.measure()).transpose()?
         {
             say!(

@@ -2,14 +2,20 @@
 
 use super::host::Host;
 use super::look;
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use crossnull_core::acoustics::measured::MeasuredHead;
 use crossnull_core::acoustics::recordings::OwnHead;
 use crossnull_core::acoustics::responses::Responses;
 use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::analysis::Prediction;
+use crossnull_core::engine::designed_filter::DesignInputs;
+use crossnull_core::engine::{MeasuringState, Shared};
 use crossnull_core::export::{Filters, Format};
-use crossnull_core::formats::{output_file, rew, scene_files, sofa};
-use crossnull_core::measure::cleaning::clean;
+use crossnull_core::formats::audio_reader::read_audio;
+use crossnull_core::formats::{head_file, output_file, rew, scene_files, sofa};
+use crossnull_core::measure::assemble::{Measurement, Place, assemble};
+use crossnull_core::measure::extract::Heard;
+use crossnull_core::measure::recording::LONGEST_RECORDING_S;
 use crossnull_core::scene::choices::HeadModel;
 use crossnull_core::threads::{abandon, guarded};
 use egui::{Button, TextEdit, Ui};
@@ -24,6 +30,8 @@ use std::time::Duration;
 pub enum Job {
     LoadSofa,
     LoadMeasured,
+    SaveMeasured,
+    LoadRecording,
     ImportRew,
     LoadTarget,
     ImportSetup,
@@ -35,7 +43,9 @@ pub enum Job {
 /// What a finished [`Job`] hands back.
 enum Outcome {
     Sofa(PathBuf, Arc<OwnHead>),
-    Measured(Arc<MeasuredHead>),
+    /// With the pose of its first take, and what was corrected in making it.
+    Measured(Arc<MeasuredHead>, [f64; 6], Vec<String>),
+    Recording(MeasuringState),
     Target(PathBuf, Arc<Responses>),
     Scene(Box<Scene>),
     Saved,
@@ -63,6 +73,8 @@ impl Job {
         match self {
             Self::LoadSofa => ("Load SOFA file", &["sofa"]),
             Self::LoadMeasured => ("Load measurement", &["wav"]),
+            Self::SaveMeasured => ("Save measurement", &["wav"]),
+            Self::LoadRecording => ("Load the recording", &["wav", "flac", "aiff", "mp3", "ogg"]),
             Self::ImportRew => ("Import REW folder", &[]),
             Self::LoadTarget => ("Load target", &["wav", "flac", "aiff"]),
             Self::ImportSetup => ("Import setup", &["toml"]),
@@ -77,24 +89,38 @@ impl Job {
         let dialog = rfd::FileDialog::new().set_title(title);
         match self {
             _ if kinds.is_empty() => dialog.pick_folder(),
-            Self::ExportSetup | Self::WriteReport => {
+            Self::ExportSetup | Self::WriteReport | Self::SaveMeasured => {
                 dialog.set_file_name(format!("crossnull.{}", kinds[0])).save_file()
             }
             _ => dialog.add_filter(kinds.join(", "), kinds).pick_file(),
         }
     }
 
-    fn run(self, path: PathBuf, scene: &Scene) -> Result<Outcome> {
+    fn run(self, path: PathBuf, scene: &Scene, shared: &Shared) -> Result<Outcome> {
         Ok(match self {
             Self::LoadSofa => Outcome::Sofa(path.clone(), OwnHead::new(sofa::read(&path)?)),
-            Self::LoadMeasured => Outcome::Measured(scene_files::read_measured(&path)?),
-            Self::ImportRew => Outcome::Measured(Arc::new(
-                clean(
-                    rew::read_folder(&path, scene.setup.speakers.channels())?,
-                    scene.setup.speakers.left_and_right(),
-                )?
-                .head,
-            )),
+            Self::LoadMeasured => {
+                let (head, measured_at) = head_file::read(&path)?;
+                Outcome::Measured(Arc::new(head), measured_at, Vec::new())
+            }
+            Self::SaveMeasured => {
+                let head = scene.recordings.measured.as_ref().context("there is no measurement yet")?;
+                head_file::write(&path, head, scene.setup.head.measured_at).map(|()| Outcome::Saved)?
+            }
+            Self::LoadRecording => {
+                let audio = read_audio(&path, LONGEST_RECORDING_S)?;
+                Outcome::Recording(shared.take_recording(
+                    &audio,
+                    None,
+                    &DesignInputs::of(&scene.setup.controls()),
+                ))
+            }
+            Self::ImportRew => {
+                let heard = Heard::imported(rew::read_folder(&path, scene.setup.speakers.channels())?);
+                let place = Place { setup: &scene.setup, pose: Default::default(), knows_layout: true };
+                let Measurement { responses, notes, .. } = assemble(heard, false, place)?;
+                Outcome::Measured(Arc::new(MeasuredHead::new(responses)), [0.0; 6], notes)
+            }
             Self::LoadTarget => Outcome::Target(path.clone(), scene_files::read_target(&path)?),
             Self::ImportSetup => Outcome::Scene(Box::new(scene_files::read(&path)?)),
             Self::ExportSetup => scene_files::write(&path, scene).map(|()| Outcome::Saved)?,
@@ -102,10 +128,11 @@ impl Job {
                 let inputs: Vec<_> = scene.setup.files().collect();
                 Filters::new(scene, rate_hz)?.write(format, &path, &inputs).map(|_| Outcome::Saved)?
             }
-            Self::WriteReport => {
-                output_file::write(&path, crate::report::page(scene, "from the plugin")?.as_bytes())
-                    .map(|()| Outcome::Saved)?
-            }
+            Self::WriteReport => output_file::write(
+                &path,
+                crate::report::page(scene, &Prediction::new(scene)?, "from the plugin")?.as_bytes(),
+            )
+            .map(|()| Outcome::Saved)?,
         })
     }
 }
@@ -129,11 +156,12 @@ impl Files {
         let typed = Some(text.trim().trim_matches('"')).filter(|text| !text.is_empty()).map(PathBuf::from);
         if ui.add_enabled(idle, Button::new(words)).on_hover_text(tip).clicked() {
             let scene = host.session.scene();
+            let shared = host.session.shared.clone();
             let work = move || {
                 guarded("the file", || {
                     typed
                         .or_else(|| job.ask())
-                        .map(|path| Ok((path.clone(), job.run(path, &scene)?)))
+                        .map(|path| Ok((path.clone(), job.run(path, &scene, &shared)?)))
                         .transpose()
                 })
             };
@@ -178,9 +206,16 @@ impl Files {
                 setup.head.file = Some(path);
                 recordings.sofa = Some(head);
             }
-            Outcome::Measured(head) => {
+            Outcome::Recording(state) => {
+                host.take_up(&state);
+                return host.session.shared.show_measuring(state);
+            }
+            Outcome::Measured(head, measured_at, notes) => {
+                if !notes.is_empty() {
+                    self.success = Some(notes.join(" "));
+                }
                 setup.head.model = HeadModel::Measured;
-                setup.head.measured_at = [0.0; 6];
+                setup.head.measured_at = measured_at;
                 recordings.measured = Some(head);
             }
             Outcome::Target(path, target) => {

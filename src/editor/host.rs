@@ -6,11 +6,12 @@ use crate::plugin::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Paramet
 use crate::plugin::session::Session;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::MeasuringState;
+use crossnull_core::measure::procedure::Finding;
 use crossnull_core::scene::choices::{Choice, HeadModel};
 use crossnull_core::scene::setup::Tracker;
 use egui::Ui;
 use nice_plug::context::gui::GuiContext;
-use nice_plug::prelude::{BoolParam, FloatParam, Param, ParamPtr, Params};
+use nice_plug::prelude::{BoolParam, FloatParam, Param, ParamPtr, Params, PluginApi};
 use std::cell::RefCell;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -44,11 +45,21 @@ impl Host {
             && !self.was_measuring
         {
             self.set(&self.params().measure, false);
-            if matches!(measuring, MeasuringState::Done { .. }) {
-                self.choose(&self.params().head_model, HeadModel::Measured);
-                self.mark_edited();
-            }
+            self.take_up(measuring);
         }
+    }
+
+    /// Plays the head that a recording has given, if it has given one.
+    pub fn take_up(&self, state: &MeasuringState) {
+        if let MeasuringState::Done(Finding::Measured { .. }) = state {
+            self.choose(&self.params().head_model, HeadModel::Measured);
+            self.mark_edited();
+        }
+    }
+
+    /// Only the stereo CLAP has one.
+    pub fn has_sidechain(&self) -> bool {
+        self.outputs == 2 && self.gui.plugin_api() == PluginApi::Clap
     }
 
     fn release(&self) {

@@ -15,6 +15,7 @@ mod widgets;
 
 use crate::plugin::session::Session;
 use crossnull_core::design::notices::{loudness_warning, notices};
+use crossnull_core::measure::procedure::Task;
 use crossnull_core::threads::guarded;
 use egui::{Align, Layout, Panel, RichText, ScrollArea, Ui};
 use files::Files;
@@ -76,11 +77,12 @@ impl Window {
         repaint: impl Fn() + Clone + Send + 'static,
     ) -> anyhow::Result<()> {
         look::apply(context);
-        self.open = Some((
-            Host::new(self.session.clone(), gui, self.outputs),
-            Watch::start(&self.session, repaint)?,
-            room::RoomView::default(),
-        ));
+        let host = Host::new(self.session.clone(), gui, self.outputs);
+        let shared = &self.session.shared;
+        if self.outputs == 2 && !host.has_sidechain() && shared.measuring_task() == Task::default() {
+            shared.set_measuring_task(Task { one_microphone: true, from_file: true, ..Task::default() });
+        }
+        self.open = Some((host, Watch::start(&self.session, repaint)?, room::RoomView::default()));
         Ok(())
     }
 
@@ -97,7 +99,7 @@ impl Window {
 
         self.session
             .stays_awake
-            .store(matches!(self.page, Page::Tune | Page::Microphones), Ordering::Relaxed);
+            .store(matches!(self.page, Page::Tune | Page::Measure | Page::Adapt), Ordering::Relaxed);
 
         Panel::top("top").frame(look::bar()).show(ui, |ui| {
             ui.horizontal(|ui| {

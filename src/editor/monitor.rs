@@ -20,13 +20,20 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
         });
     };
     ui.horizontal(|ui| {
-        figure(ui, prediction.map(|prediction| prediction.separation_db), "predicted", look::ACCENT);
-        figure(ui, prediction.map(|prediction| prediction.plain_separation_db), "plain stereo", look::QUIET);
+        figure(ui, prediction.map(|prediction| prediction.expected_db), "expected", look::ACCENT);
+        figure(ui, prediction.map(|prediction| prediction.stereo_db), "plain stereo", look::QUIET);
         if let Some(reading) = reading { figure(ui, Some(reading.separation_db), "measured", look::WARM);
 }
     })
     .response
-    .on_hover_text("How much louder each channel is at its own ear than at the other. About 15 dB gives a stable image. The prediction is for a listener who matches the head model; the measurement is from your ear microphones.");
+    .on_hover_text("How much louder each channel is at its own ear than at the other. The expected figure is simulated, for the first 5 ms of sound; the measured one is from your ear microphones.");
+    if let Some(prediction) = prediction {
+        look::note(ui, format!("For {}. Ideal: {:.0} dB.", prediction.basis(), prediction.best_db));
+    }
+    if let Some(step) = forecast.and_then(|forecast| forecast.best_step.get()) {
+        ui.label(RichText::new(step).size(12.0).color(look::TEXT))
+            .on_hover_text("The step that would gain most");
+    }
 
     let measured = |column: usize| {
         reading
@@ -38,13 +45,13 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
     let predicted = |curve: fn(&crossnull_core::analysis::Prediction) -> &crossnull_core::analysis::Curve| {
         prediction.map_or(&[][..], |prediction| curve(prediction))
     };
-    let height = ((ui.available_height() - 160.0) / 2.0).clamp(80.0, 260.0);
+    let height = ((ui.available_height() - 160.0) / 2.0).clamp(50.0, 260.0);
     let right = look::ACCENT.gamma_multiply(0.5);
     look::heading(ui, "Separation, dB");
     let curves = [
-        (predicted(|all| &all.plain_separation), look::QUIET),
-        (predicted(|all| &all.separation[1]), right),
-        (predicted(|all| &all.separation[0]), look::ACCENT),
+        (predicted(|all| &all.stereo), look::QUIET),
+        (predicted(|all| &all.best), right),
+        (predicted(|all| &all.expected), look::ACCENT),
         (&measured(1), look::WARM),
     ];
     plot(
@@ -52,9 +59,9 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
         height,
         [0, 50, 10],
         &curves,
-        "Left channel bright, right channel dim, plain stereo grey, measured amber. The bass is held back by Max boost.",
+        "Expected bright, ideal dim, plain stereo grey, measured amber. The bass is held back by Max boost.",
     );
-    look::heading(ui, "Response at the ears, dB");
+    look::heading(ui, "Ideal response at the ears, dB");
     let curves = [
         (predicted(|all| &all.response[1]), right),
         (predicted(|all| &all.response[0]), look::ACCENT),

@@ -4,7 +4,7 @@ use super::host::Host;
 use super::look;
 use super::watch::Forecast;
 use crate::colours::separation_colour;
-use crossnull_core::analysis::{Map, USEFUL_DB};
+use crossnull_core::analysis::Map;
 use crossnull_core::scene::choices::Layout;
 use crossnull_core::scene::pose::{Point, Pose};
 use crossnull_core::scene::setup::Setup;
@@ -22,6 +22,8 @@ const MARGIN_M: f64 = 0.42;
 pub struct RoomView {
     /// Kept while something is dragged, or the floor would slide under the pointer.
     frozen: Option<Camera>,
+    /// Kept until the next is ready.
+    map: Option<Map>,
 }
 
 /// Maps metres in the room to points on the screen.
@@ -115,8 +117,13 @@ impl RoomView {
         self.frozen = Some(camera);
         let painter = ui.painter_at(area);
         floor(&painter, &camera);
-        if let Some(forecast) = forecast {
-            sweet_spot(&painter, &camera, &forecast.map, pose.position_m);
+        match forecast.map(|forecast| forecast.map.get()) {
+            Some(Some(map)) => self.map = Some(map.clone()),
+            Some(None) => {}
+            None => self.map = None,
+        }
+        if let Some(map) = &self.map {
+            sweet_spot(&painter, &camera, map, pose.position_m);
         }
         walls(ui, &painter, &camera, host, setup);
         legend(&painter, &camera);
@@ -150,8 +157,8 @@ fn legend(painter: &Painter, camera: &Camera) {
             map_colour(f64::from(db), 1.0),
         );
     }
-    caption(painter, start - vec2(0.0, 3.0), Align2::LEFT_BOTTOM, "Separation if you move untracked".into());
-    for db in [0.0, USEFUL_DB, 40.0] {
+    caption(painter, start - vec2(0.0, 3.0), Align2::LEFT_BOTTOM, "Expected if you move untracked".into());
+    for db in [0.0, 20.0, 40.0] {
         caption(
             painter,
             start + vec2(3.5 * db as f32, 8.0),

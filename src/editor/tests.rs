@@ -221,18 +221,64 @@ fn the_guided_measurement_ends_on_the_measured_head() {
         }
         simulation.separations_db().unwrap()[0]
     };
-    desk.click("Microphones");
+    for label in ["Measure", "A pair", "The plugin's input"] {
+        desk.click(label);
+    }
     for (unplugged, outcome) in [(true, "The right microphone is silent"), (false, "Measured,")] {
         play(&desk, 0.1, unplugged);
-        desk.click("Measure");
+        desk.click("Record both ears");
         play(&desk, 3.0, unplugged);
-        desk.wait_for("Keep still");
-        play(&desk, 4.0, unplugged);
+        desk.wait_for("Keep still…");
+        play(&desk, 10.0, unplugged);
         desk.wait_for(outcome);
         assert!(!desk.session.params.measure.value());
         assert_eq!(desk.session.params.head_model.chosen() == HeadModel::Measured, !unplugged);
     }
     assert!(play(&desk, 0.1, false) > 35.0);
+}
+
+#[test]
+fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
+    use crossnull_core::formats::wav_writer;
+    use crossnull_core::measure::{check, sweep::Sweep};
+    use crossnull_core::simulation::household::{DESK, Household, SEAT};
+    let folder = tempfile::tempdir().unwrap();
+    let household = Household::new(DESK);
+    let mut desk = Desk::new(household.typed.clone());
+    let load_each_ear = |desk: &mut Desk, feeds, pose, outcome: &str| {
+        let recording = household.record(&feeds, pose);
+        for (ear, outcome) in ["The left ear is done", outcome].into_iter().enumerate() {
+            let path = folder.path().join("phone.wav");
+            wav_writer::write(&path, &crossnull_core::testing::planar([recording[ear].to_vec()]), 48_000.0)
+                .unwrap();
+            desk.use_file("Measure", "Load the recording", &path);
+            desk.wait_for(outcome);
+        }
+    };
+    for label in ["Measure", "One microphone", "Another recorder"] {
+        desk.click(label);
+    }
+    let sweeps = Sweep::measuring(2, 48_000.0).feeds(&household.typed.setup.speakers);
+    load_each_ear(&mut desk, sweeps.clone(), SEAT, "Measured,");
+    assert!(household.separations_db(&desk.session.scene(), SEAT)[0] > 28.0);
+
+    let leaning = [0.0, -0.1, 0.0, 0.0, 0.0, 0.0];
+    desk.click("More poses");
+    desk.click("Lean right");
+    load_each_ear(&mut desk, sweeps, leaning, "2 take(s)");
+    assert!(household.separations_db(&desk.session.scene(), leaning)[0] > 25.0);
+
+    desk.click("Check");
+    let signal = check::signal(&desk.session.scene(), 48_000.0).unwrap();
+    load_each_ear(&mut desk, signal, SEAT, "The microphone hears 3");
+
+    let path = folder.path().join("me.wav");
+    desk.use_file("Measure", "Save measurement", &path);
+    desk.wait_for("me.wav");
+    let mut other = Desk::new(household.typed.clone());
+    other.use_file("Listener", "Load measurement", &path);
+    other.wait_for("me.wav");
+    assert!(household.separations_db(&other.session.scene(), leaning)[0] > 25.0);
 }
 
 #[test]
@@ -246,15 +292,15 @@ fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
     }
     assert!(lock(&desk.host.0).is_empty() && desk.session.scene().is_same(&before));
 
-    while desk.repaints.load(Ordering::Relaxed) == 0 {
+    while desk.repaints.load(Ordering::Relaxed) < 2 {
         std::thread::sleep(Duration::from_millis(10));
     }
     desk.harness.run();
     std::thread::sleep(Duration::from_millis(400));
     assert_eq!(
         (desk.repaints.load(Ordering::Relaxed), desk.harness.run()),
-        (1, 1),
-        "only the first forecast asked for a repaint"
+        (2, 1),
+        "only the first forecast and its map asked for a repaint"
     );
 }
 
@@ -287,7 +333,7 @@ fn every_edit_that_is_not_a_parameter_is_a_gesture_for_the_host() {
             }
         },
         |desk| {
-            for label in ["Microphones", "Delay control"] {
+            for label in ["Adapt", "Delay control"] {
                 desk.click(label);
             }
         },

@@ -3,6 +3,7 @@
 use crate::plugin::session::Session;
 use anyhow::Result;
 use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::analysis::advice::steps;
 use crossnull_core::analysis::{Map, Prediction};
 use crossnull_core::design::target::flat_gain_db;
 use crossnull_core::engine::Status;
@@ -11,7 +12,7 @@ use crossnull_core::threads::{Background, guarded, lock};
 use crossnull_core::tracking::Axes;
 use crossnull_core::tracking::hub::Traffic;
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 const LOOK: Duration = Duration::from_millis(40);
@@ -36,7 +37,9 @@ pub struct Readings {
 /// The predicted performance of what is playing. Made on the forecast thread.
 pub struct Forecast {
     pub prediction: Prediction,
-    pub map: Map,
+    /// These two take longer, and come later.
+    pub map: OnceLock<Map>,
+    pub best_step: OnceLock<String>,
     /// What the Flat tone adds to the level.
     pub flat_gain_db: f64,
 }
@@ -99,16 +102,30 @@ fn subject(session: &Session, readings: &Readings) -> Scene {
     scene
 }
 
-fn forecast(scene: &Scene) -> Result<Forecast> {
-    let prediction = Prediction::new(scene)?;
-    // Across the room the sweet spot is narrow, so the cells are too; a large array gets fewer.
-    let sources = scene.setup.speakers.channels() * (1 + scene.setup.reflecting_walls().len());
-    let map = if sources > 8 {
-        prediction.map([0.15, 0.015], [2, 12])?
-    } else {
-        prediction.map([0.05, 0.01], [7, 24])?
-    };
-    Ok(Forecast { prediction, map, flat_gain_db: flat_gain_db(scene)? })
+impl Forecast {
+    fn new(scene: &Scene) -> Result<Self> {
+        let prediction = Prediction::new(scene)?;
+        Ok(Self {
+            prediction,
+            map: OnceLock::new(),
+            best_step: OnceLock::new(),
+            flat_gain_db: flat_gain_db(scene)?,
+        })
+    }
+
+    fn complete(&self) -> Result<()> {
+        // Across the room the sweet spot is narrow, so the cells are too; an array gets fewer.
+        let map = if self.prediction.scene.setup.speakers.channels() > 4 {
+            self.prediction.map([0.15, 0.015], [2, 12])?
+        } else {
+            self.prediction.map([0.08, 0.01], [3, 14])?
+        };
+        self.map.get_or_init(|| map);
+        if let Some(step) = steps(&self.prediction)?.into_iter().next() {
+            self.best_step.get_or_init(|| step.words);
+        }
+        Ok(())
+    }
 }
 
 impl Watch {
@@ -136,6 +153,12 @@ impl Watch {
         let result = latest.clone();
         let analyst = Background::spawn("forecast", move |closing| {
             let mut last: Option<Scene> = None;
+            let mut incomplete: Option<Arc<Forecast>> = None;
+            let repaint = || {
+                if !closing.load(Ordering::Acquire) {
+                    repaint();
+                }
+            };
             while !closing.load(Ordering::Acquire) {
                 let readings = lock(&seen).clone();
                 let Some(scene) = session.upgrade().map(|session| subject(&session, &readings)) else {
@@ -143,12 +166,14 @@ impl Watch {
                 };
                 if last.as_ref().is_none_or(|last| !last.is_same(&scene)) {
                     // The engine reports whatever stops a design, so here a failure only clears the plots.
-                    let made = guarded("the prediction", || forecast(&scene)).ok().map(Arc::new);
-                    *lock(&result) = made;
+                    incomplete = guarded("the prediction", || Forecast::new(&scene)).ok().map(Arc::new);
+                    lock(&result).clone_from(&incomplete);
                     last = Some(scene);
-                    if !closing.load(Ordering::Acquire) {
-                        repaint();
-                    }
+                    repaint();
+                } else if let Some(forecast) = incomplete.take() {
+                    // Only once the settings have stayed as they are.
+                    let _ = guarded("the prediction", || forecast.complete());
+                    repaint();
                 }
                 std::thread::park_timeout(THINK);
             }

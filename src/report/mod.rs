@@ -4,9 +4,9 @@ mod svg;
 
 use anyhow::Result;
 use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::analysis::Prediction;
 use crossnull_core::analysis::advice::advice;
 use crossnull_core::analysis::misplacement::{Misplacement, misplacements};
-use crossnull_core::analysis::{Prediction, USEFUL_DB};
 use crossnull_core::scene::choices::Choice;
 
 /// Every piece of text goes through here on its way into the page.
@@ -38,36 +38,38 @@ fn table_row(Misplacement { name, unit, loss_db: [one, five], tolerance, .. }: &
     )
 }
 
-pub fn page(scene: &Scene, name: &str) -> Result<String> {
-    let prediction = Prediction::new(scene)?;
+/// `prediction` is the scene's.
+pub fn page(scene: &Scene, prediction: &Prediction, name: &str) -> Result<String> {
     let setup = &scene.setup;
-    let misplacements = misplacements(&prediction)?;
-    let mut advice = advice(&prediction, &misplacements)?;
+    let misplacements = misplacements(prediction)?;
+    let mut advice = advice(prediction, &misplacements)?;
     if let Some([alone_db, scattered_db]) = prediction.scattering_db() {
         advice.push(format!("Sound scattered between the cabinets and the head takes the free-field separation below 4 kHz from {alone_db:.0} to {scattered_db:.0} dB (three-sphere model)."));
     }
-    let Prediction { separation, plain_separation, response, centre, boost, .. } = &prediction;
+    let Prediction { expected, stereo, best, response, centre, boost, .. } = prediction;
     let figures = [
-        ("Separation", prediction.separation_db, "dB"),
-        ("Plain stereo", prediction.plain_separation_db, "dB"),
+        ("Expected separation", prediction.expected_db, "dB"),
+        ("Plain stereo", prediction.stereo_db, "dB"),
+        ("Ideal, not to be expected", prediction.best_db, "dB"),
         ("Colouration", prediction.colouration_db, "dB"),
         ("Boost", prediction.boost_db, "dB"),
         ("Latency", 1e3 * prediction.latency_s, "ms"),
     ];
+    let map = if setup.speakers.channels() > 4 {
+        prediction.map([0.02; 2], [6, 10])?
+    } else {
+        prediction.map([0.01; 2], [8, 12])?
+    };
     let plots = [
         svg::geometry(setup),
-        svg::map("Sweet spot: separation if the head moves untracked", &prediction.map([0.01; 2], [12, 20])?),
+        svg::map("Sweet spot: expected separation if the head moves untracked", &map),
         svg::plot(
             "Separation (dB) against frequency (Hz)",
-            &[
-                ("Left input", &separation[0]),
-                ("Right input", &separation[1]),
-                ("Plain stereo", plain_separation),
-            ],
+            &[("Expected", expected), ("Ideal", best), ("Plain stereo", stereo)],
             [-10, 60],
         ),
         svg::plot(
-            "Response at the intended ear (dB)",
+            "Ideal response at the intended ear (dB)",
             &[("Left", &response[0]), ("Right", &response[1])],
             [-20, 15],
         ),
@@ -83,11 +85,14 @@ pub fn page(scene: &Scene, name: &str) -> Result<String> {
         ),
     ];
     let body = format!(
-        "<p class='quiet'>{speakers} loudspeakers, {head} head, {method} method. Simulated at 48 kHz, with the same head for design and test. \
+        "<p class='quiet'>{speakers} loudspeakers, {head} head, {method} method. Simulated at 48 kHz. \
+         The expected figures are of the first 5 ms of sound, for {basis}. \
+         The ideal, colouration and boost are for the very head and places that the design assumes. \
          Separation is the intended ear over the other, in third octaves from 250 Hz to 8 kHz, each capped at 40 dB.</p>\n\
          <div class='figures'>{figures}</div>\n<h2>Advice</h2><ul>{advice}</ul>\n<h2>Plots</h2><div class='plots'>{plots}</div>\n\
-         <h2>What each misplacement costs</h2><table><tr><th>Error</th><th>Loss, small error</th><th>Loss, larger error</th><th>Down to {USEFUL_DB} dB at</th></tr>\n{rows}</table>\n\
+         <h2>What each misplacement costs</h2><table><tr><th>Error</th><th>Loss, small error</th><th>Loss, larger error</th><th>Half the gain over plain stereo is lost at</th></tr>\n{rows}</table>\n\
          <details><summary>Setup</summary><pre>{setup}</pre></details>",
+        basis = prediction.basis(),
         speakers = setup.speakers.channels(),
         head = setup.head.model.label(),
         method = setup.filter.method.label(),

@@ -2,7 +2,7 @@
 
 use super::escape;
 use crate::colours::separation_colour;
-use crossnull_core::analysis::{Curve, Map, USEFUL_DB};
+use crossnull_core::analysis::{Curve, Map};
 use crossnull_core::scene::pose::Point;
 use crossnull_core::scene::setup::Setup;
 
@@ -104,7 +104,7 @@ pub fn map(title: &str, map: &Map) -> String {
             .map(|db| patch(scale_x, top + per_db * f64::from(39 - db), 10.0, per_db, f64::from(db) + 0.5)),
     );
     body.extend(
-        [0.0, USEFUL_DB, 30.0, 40.0]
+        [0.0, 10.0, 20.0, 30.0, 40.0]
             .map(|db| text(scale_x + 15.0, top + per_db * (40.0 - db) + 4.0, "start", &format!("{db} dB"))),
     );
     frame(title, &body)

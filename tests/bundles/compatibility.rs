@@ -42,6 +42,23 @@ fn a_format_1_project_opens_whole_and_sounds_like_its_setup_file() {
     assert!(left_over_right_db(&bare_ears(&wanted)) > 25.0);
 }
 
+/// The listener sits at the head's second take, which alone matches their ears.
+#[test]
+fn a_format_2_project_keeps_its_further_takes() {
+    let state = include_bytes!("../fixtures/format-2/plugin.state");
+    let folder = Folder::new();
+    let mut input = noise(2, 24_000, 1);
+    let mut plugin = Plugin::new(2);
+    input[1].fill(0.0);
+    plugin.load(state);
+    assert_holds(&json(&plugin.save()), &json(state), "");
+
+    folder.write("measured.wav", include_bytes!("../fixtures/format-2/measured.wav"));
+    let wanted = folder.render(&input, include_str!("../fixtures/format-2/setup.toml"), None);
+    assert!(null_db(&plugin.start(Offline).bounce(&input, &[], || 512), &wanted) < -80.0);
+    assert!(left_over_right_db(&bare_ears(&wanted)) > 25.0);
+}
+
 #[test]
 fn parameter_ids_stay() {
     let present: Vec<_> =

@@ -3,6 +3,12 @@
 use crate::clap_host::Plugin;
 use crate::support::{Audio, RATE_HZ, bare_ear, bare_ears, left_over_right_db, noise, null_db};
 use clack_extensions::render::RenderMode::Offline;
+use crossnull_core::acoustics::live_listener::{self, LiveListener};
+use crossnull_core::acoustics::metrics;
+use crossnull_core::dsp::fft;
+use crossnull_core::dsp::planar::Planar;
+use crossnull_core::dsp::spectrum::Grid;
+use crossnull_core::simulation::household::{DESK, Household, SEAT};
 
 const BLOCK: usize = 256;
 const ROUND_TRIP: usize = 700;
@@ -84,10 +90,48 @@ fn monitoring_changes_nothing_and_feedback_a_little() {
 #[test]
 fn a_measurement_is_kept_in_the_state_and_not_repeated_on_loading() {
     let mut measuring = plugin(2, "Off");
-    play_looped(&mut measuring, 7, true);
+    play_looped(&mut measuring, 13, true);
     let change = measuring.change(0, "Head Model", "Measured");
     measuring.play(&noise(2, BLOCK, 1), &[change], || BLOCK);
     let mut reopened = Plugin::new(2);
     reopened.load(&measuring.save());
     assert!(separation_db(&mut reopened.start(Offline)) >= 30.0);
+}
+
+#[test]
+fn a_stranger_at_a_desk_measures_and_then_leans() {
+    const SIZE: usize = 1 << 15;
+    let household = Household::new(DESK);
+    let early_db = |plugin: &mut Plugin, y_m: f64| {
+        let mut clicks = vec![vec![0.0; 3 * SIZE]; 2];
+        clicks[0][SIZE] = 0.01;
+        clicks[1][2 * SIZE] = 0.01;
+        let lean = plugin.change(0, "Head Y", y_m);
+        let feeds = plugin.play(&clicks, &[lean], || BLOCK);
+        let grid = Grid::of_fft(RATE_HZ.into(), SIZE);
+        let row = |feed: &Vec<f32>| feed.chunks(SIZE).skip(1).map(|taps| fft::forward(taps, SIZE)).collect();
+        let filter: Vec<_> = feeds.iter().map(row).collect();
+        let ears = household.hear(&filter, grid, [0.0, y_m, 0.0, 0.0, 0.0, 0.0]);
+        metrics::separation_db(&metrics::early_sound(&ears, grid), grid)
+    };
+    let mut plugin =
+        Plugin::new(2).with(&[("Speaker Span", "55"), ("Speaker Distance", "0.8")]).start(Offline);
+    assert!(early_db(&mut plugin, 0.0) < 16.0);
+
+    let mut listener = LiveListener::new(&household.paths(SEAT), ROUND_TRIP);
+    listener.noise_rms = 3e-4;
+    let mut input = vec![vec![0.0; live_listener::BLOCK]; 4];
+    for block in 0..13 * RATE_HZ as usize / live_listener::BLOCK {
+        let changes: Vec<_> = (block == 8).then(|| plugin.change(0, "Measure", "On")).into_iter().collect();
+        let feeds = Planar::from_channels(&plugin.play(&input, &changes, || live_listener::BLOCK));
+        for (input, heard) in input[2..].iter_mut().zip(listener.hear(&feeds).iter()) {
+            input.copy_from_slice(heard);
+        }
+    }
+    let changes = [plugin.change(0, "Measure", "Off"), plugin.change(0, "Head Model", "Measured")];
+    plugin.play(&noise(2, BLOCK, 1), &changes, || BLOCK);
+    for (y_m, least_db) in [(0.0, 28.0), (0.02, 18.0), (0.1, 13.5)] {
+        let found_db = early_db(&mut plugin, y_m);
+        assert!(found_db >= least_db, "{y_m} m: {found_db}");
+    }
 }

@@ -7,15 +7,16 @@ use std::time::Duration;
 
 const SETTINGS: &str = r#"{"format": 1, "setup": {"speakers": {"span_deg": 55, "distance_m": 0.8}, "head": {"y_m": 0.06, "yaw_deg": -8}}}"#;
 /// The middle of each page's tab, in pixels from the left.
-const TABS: [(&str, u32); 8] = [
+const TABS: [(&str, u32); 9] = [
     ("start", 130),
     ("tune", 195),
     ("room", 268),
     ("listener", 325),
     ("filter", 380),
     ("tracker", 435),
-    ("microphones", 512),
-    ("files", 582),
+    ("measure", 500),
+    ("adapt", 563),
+    ("files", 614),
 ];
 
 /// Writes `docs/editor.png`, and every page, small and large, to `target/screenshots`.

@@ -84,5 +84,9 @@ fn each_mistake_has_its_own_kind_of_error() {
 #[test]
 fn a_prediction_beats_plain_stereo_within_the_boost_limit() {
     let prediction = Setup::default().with_max_boost_db(6.0).unwrap().predict().unwrap();
-    assert!(prediction.best_db > prediction.stereo_db + 20.0 && (5.0..7.0).contains(&prediction.boost_db));
+    assert!(
+        prediction.expected_db > prediction.stereo_db + 2.0
+            && prediction.best_db > prediction.stereo_db + 20.0
+            && (5.0..7.0).contains(&prediction.boost_db)
+    );
 }

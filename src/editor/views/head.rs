@@ -30,7 +30,7 @@ fn host_delay(ui: &mut Ui, host: &Host) {
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
     let params = host.params();
     look::heading(ui, "Head");
-    host.menu(ui, &params.head_model, "Model", "Average suits most people who have measured nothing. Your own SOFA file or a measurement is far better.");
+    host.menu(ui, &params.head_model, "Model", "Average suits most people who have measured nothing. Your own SOFA file is a little better, and a measurement far better.");
     host.slider(
         ui,
         &params.head_radius,
@@ -75,11 +75,13 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
     }
     files.field(ui, host, Job::LoadSofa, "Your head-related responses, at any sample rate");
     if let Some(head) = &scene.recordings.measured {
-        look::note(
-            ui,
-            format!("Kept with the project: a measurement of {} loudspeakers.", head.arrivals_s.len()),
-        );
+        look::note(ui, format!("Kept with the project: a measurement of {} loudspeakers.", head.speakers()));
     }
-    files.field(ui, host, Job::LoadMeasured, "A WAV from `crossnull measure extract`");
-    files.field(ui, host, Job::ImportRew, "A folder of REW impulse responses as text. In order of name: loudspeaker 1 to the left ear, to the right ear, then loudspeaker 2.");
+    files.field(
+        ui,
+        host,
+        Job::LoadMeasured,
+        "A head saved on the Measure page, or by `crossnull measure extract`",
+    );
+    files.field(ui, host, Job::ImportRew, "A folder of REW impulse responses, as text or WAV. In order of name: loudspeaker 1 to the left ear, to the right ear, then loudspeaker 2.");
 }

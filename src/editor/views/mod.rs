@@ -1,8 +1,10 @@
 //! The pages of controls beside the room.
 
+mod adapt;
 mod filter;
 mod head;
-mod microphones;
+mod measure;
+mod microphone_drawing;
 mod speakers;
 mod start;
 mod tracker;
@@ -26,19 +28,21 @@ pub enum Page {
     Head,
     Filter,
     Tracker,
-    Microphones,
+    Measure,
+    Adapt,
     Files,
 }
 
 impl Page {
-    pub const ALL: [(Self, &str); 8] = [
+    pub const ALL: [(Self, &str); 9] = [
         (Self::Start, "Start"),
         (Self::Tune, "Tune by ear"),
         (Self::Room, "Room"),
         (Self::Head, "Listener"),
         (Self::Filter, "Filter"),
         (Self::Tracker, "Tracker"),
-        (Self::Microphones, "Microphones"),
+        (Self::Measure, "Measure"),
+        (Self::Adapt, "Adapt"),
         (Self::Files, "Files"),
     ];
 
@@ -50,7 +54,8 @@ impl Page {
             Self::Head => head::show(ui, host, scene, files),
             Self::Filter => filter::show(ui, host, scene, readings, files),
             Self::Tracker => tracker::show(ui, host, readings),
-            Self::Microphones => microphones::show(ui, host, scene, readings),
+            Self::Measure => measure::show(ui, host, scene, readings, files),
+            Self::Adapt => adapt::show(ui, host, scene, readings),
             Self::Files => files_page(ui, host, files),
         }
     }

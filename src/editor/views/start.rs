@@ -70,7 +70,7 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
     host.slider(ui, &params.gain, "Output", "Turn it down if the limiter is busy");
     look::note(
         ui,
-        "Compare with A and B, top right. The effect holds within a few centimetres sideways: Tune by ear finds your spot, and a tracker moves it with you.",
+        "Compare with A and B, top right. The effect holds within 2 cm sideways: Tune by ear finds your spot, a tracker moves it with you, and Measure gains the most.",
     );
 }
 

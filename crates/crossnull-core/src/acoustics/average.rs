@@ -8,7 +8,7 @@ use super::hrtf::HrtfHead;
 use super::sphere::arrival_radii;
 use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::smoother::Smoother;
-use crate::dsp::spectrum::{C64, Grid, Spectrum};
+use crate::dsp::spectrum::{C64, Grid, Spectrum, bell};
 use crate::scene::pose::Point;
 use std::f64::consts::TAU;
 
@@ -41,7 +41,7 @@ impl AverageHead {
         let lag = self.grid.delay(1.0, interaural_s);
 
         // Heads of other sizes turn the ratio's phase; its mean shrinks as a Gaussian in frequency.
-        let shrinks = gaussian(SIZE_SPREAD * TAU * self.grid.step_hz * interaural_s, self.grid.bins);
+        let shrinks = bell(SIZE_SPREAD * TAU * self.grid.step_hz * interaural_s, self.grid.bins);
 
         let bins = self.grid.bins;
         let [near, far] = &mut ears;
@@ -74,18 +74,4 @@ impl AverageHead {
         }
         ears
     }
-}
-
-/// exp(-(`scale`·n)²/2) for n from 0.
-fn gaussian(scale: f64, count: usize) -> Vec<f64> {
-    let decay = (-0.5 * scale * scale).exp();
-    let mut value = 1.0;
-    let mut step = decay;
-    let next = |_| {
-        let now = value;
-        value *= step;
-        step *= decay * decay;
-        now
-    };
-    (0..count).map(next).collect()
 }

@@ -2,6 +2,7 @@
 
 use super::plant::{PlantModel, emitters, farthest_m, response_size};
 use super::recordings::Recordings;
+use super::shoebox::Shoebox;
 use crate::acoustics::matrix::Matrix;
 use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
 use crate::dsp::delay::WholeDelay;
@@ -15,24 +16,27 @@ use anyhow::Result;
 pub const BLOCK: usize = 128;
 const PERIOD: usize = 512;
 const ROOM_VOLUME_M3: f64 = 60.0;
-/// Reverberation starts this long after the direct sound.
-const FIRST_REFLECTION_S: f64 = 4e-3;
+/// Reflections come from their own directions for this long after the direct sound, and are then diffuse.
+const DIFFUSE_AFTER_S: f64 = 0.02;
 
 /// Taps `[ear][loudspeaker]`.
 pub type Paths = Vec<Vec<Vec<f64>>>;
 
-/// A head in a room: direct sound and side walls from the model, and a diffuse tail of decaying noise.
+/// A head in a room: direct sound and early reflections from the model, and a diffuse tail of decaying noise.
+/// With no reverberation, only the setup's side walls reflect.
 pub struct SimulatedRoom {
     model: PlantModel,
     rate_hz: f64,
     size: usize,
+    has_room: bool,
     /// It does not change as the head moves.
     tail: Paths,
 }
 
 impl SimulatedRoom {
     pub fn new(setup: &Setup, recordings: &Recordings, rate_hz: f64, reverberation_s: f64) -> Result<Self> {
-        let size = response_size(setup, rate_hz);
+        let has_room = reverberation_s > 0.0;
+        let size = response_size(setup, rate_hz) << usize::from(has_room);
         let model = PlantModel::new(
             setup,
             recordings,
@@ -41,14 +45,15 @@ impl SimulatedRoom {
 
         // Sabine: the tail is as strong as the direct sound of an ordinary loudspeaker (directivity 4) at this distance.
         let critical_m = 0.057 * (4.0 * ROOM_VOLUME_M3 / reverberation_s).sqrt();
-        let start =
-            ((farthest_m(setup) / setup.room.sound_speed_m_s + FIRST_REFLECTION_S) * rate_hz) as usize;
+        let start = ((farthest_m(setup) / setup.room.sound_speed_m_s + DIFFUSE_AFTER_S) * rate_hz) as usize;
         let length = (reverberation_s * rate_hz) as usize;
         let mut random = fastrand::Rng::with_seed(7);
         let mut tail = || -> Vec<f64> {
             let decay = 6.91 / length as f64;
             let tap = |time: usize| {
-                (2.0 * decay).sqrt() / critical_m * (-decay * time as f64).exp() * gaussian(&mut random)
+                (2.0 * decay).sqrt() / critical_m
+                    * (-decay * (time as f64 + DIFFUSE_AFTER_S * rate_hz)).exp()
+                    * gaussian(&mut random)
             };
             std::iter::repeat_n(0.0, start).chain((0..length).map(tap)).collect()
         };
@@ -56,6 +61,7 @@ impl SimulatedRoom {
             model,
             rate_hz,
             size,
+            has_room,
             tail: (0..2).map(|_| (0..setup.speakers.channels()).map(|_| tail()).collect()).collect(),
         })
     }
@@ -69,8 +75,12 @@ impl SimulatedRoom {
         }
         let top_hz = grid.hz(grid.bins - 1);
         let edge: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect();
-        let mut plant: Matrix =
-            self.model.plant(&emitters, &setup.placement().pose, &setup.reflecting_walls());
+        let pose = setup.placement().pose;
+        let mut plant: Matrix = if self.has_room {
+            self.model.plant_in(&Shoebox::around(setup), &emitters, &pose, DIFFUSE_AFTER_S)
+        } else {
+            self.model.plant(&emitters, &pose, &setup.reflecting_walls())
+        };
         let mut paths = self.tail.clone();
         for (taps, direct) in paths.iter_mut().flatten().zip(plant.iter_mut().flatten()) {
             spectrum::scale(direct, &edge);

@@ -1,27 +1,21 @@
-//! A listener's own plant, measured with ear microphones. Away from the pose it was measured at, it
-//! changes as a sphere's plant would.
+//! A listener's own responses, measured with ear microphones at one pose or several.
 
 use super::hrtf::onset_samples;
 use super::metrics::mean;
+use super::range::range_m;
+use super::responses::Responses;
 use super::sphere::arrival_radii;
-use crate::acoustics::matrix::Matrix;
-use crate::acoustics::range::range_m;
-use crate::acoustics::responses::Responses;
-use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::simd::peak;
-use crate::dsp::smoother::smooth;
-use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::dsp::{fft, fir, power_db, smooth_step};
+use crate::dsp::{fft, power_db, smooth_step};
 use crate::scene::choices::Layout;
-use crate::scene::pose::Pose;
+use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
-use anyhow::{Result, ensure};
 
-/// A filter can only undo a response somewhat shorter than itself.
-const KEPT_OF_FILTER: f64 = 0.55;
-/// Where the measurement is this many decibels under its mean, or this low, it is mostly noise.
-const WEAK_DB: (f64, f64) = (-34.0, -24.0);
-const LOWEST_HZ: (f64, f64) = (30.0, 60.0);
+pub const MOST_TAKES: usize = 16;
+/// Reflections count as early until this long after the direct sound.
+pub const EARLY_S: f64 = 6.5e-3;
+/// With the late sound this far under the rest there is no room, and from the second figure on there is.
+const ROOM_DB: (f64, f64) = (-30.0, -20.0);
 
 /// When the direct sound arrives, in samples, however much reverberation follows.
 pub fn arrival_samples(taps: &[f32], rate_hz: f64) -> f64 {
@@ -35,35 +29,42 @@ pub fn arrival_samples(taps: &[f32], rate_hz: f64) -> f64 {
     start as f64 + onset_samples(&fft::inverse(&direct, FINER * size)) / FINER as f64
 }
 
-/// Channel = loudspeaker * 2 + ear.
-pub struct MeasuredHead {
+/// The responses at one pose, of the bare loudspeakers. Channel = loudspeaker * 2 + ear.
+#[derive(Clone)]
+pub struct Take {
+    /// From the first take's pose: x, y and z, then yaw, pitch and roll.
+    pub offset: [f64; 6],
     pub responses: Responses,
     /// Per loudspeaker, at the left ear and the right.
     pub arrivals_s: Vec<[f64; 2]>,
 }
 
-/// What turns a sphere's plant into the measured one.
-pub struct MeasuredPaths {
-    /// `[ear][loudspeaker]`
-    pub paths: Matrix,
-    /// Their common tone, for sources that were not measured.
-    pub colouring: Spectrum,
+/// One take or more, of the same loudspeakers. It never changes, so any thread may share it.
+#[derive(Clone)]
+pub struct MeasuredHead {
+    pub takes: Vec<Take>,
+    /// From 0 if the responses are of the head alone, to 1 if what follows the direct sound is a room's.
+    pub room_share: f64,
 }
 
-impl MeasuredHead {
-    pub fn new(responses: Responses) -> Self {
+impl Take {
+    pub fn new(responses: Responses, offset: [f64; 6]) -> Self {
         let arrival_s =
             |channel: usize| arrival_samples(&responses.taps[channel], responses.rate_hz) / responses.rate_hz;
-        Self {
-            arrivals_s: (0..responses.taps.channels() / 2)
-                .map(|speaker| [0, 1].map(|ear| arrival_s(2 * speaker + ear)))
-                .collect(),
-            responses,
-        }
+        let speakers = responses.taps.channels() / 2;
+        let arrivals_s =
+            (0..speakers).map(|speaker| [0, 1].map(|ear| arrival_s(2 * speaker + ear))).collect();
+        Self { offset, responses, arrivals_s }
+    }
+
+    /// Where the head was, given the setup's pose for the first take.
+    pub fn pose(&self, setup: &Setup) -> Pose {
+        Pose::from(std::array::from_fn(|axis| setup.head.measured_at[axis] + self.offset[axis]))
     }
 
     /// How much later each loudspeaker is heard than the geometry says, as a distance.
-    fn lateness_m(&self, setup: &Setup, pose: &Pose) -> Vec<f64> {
+    pub fn lateness_m(&self, setup: &Setup) -> Vec<f64> {
+        let pose = self.pose(setup);
         let late_m = |(at, [left, right]): (_, &[f64; 2])| {
             let range_m = range_m(at, pose.position_m);
             left.min(*right) * setup.room.sound_speed_m_s
@@ -73,16 +74,44 @@ impl MeasuredHead {
         setup.speakers.positions().into_iter().zip(&self.arrivals_s).map(late_m).collect()
     }
 
+    /// The late sound over the rest. Differences weigh the treble, where no loudspeaker rings for so long.
+    fn lateness_db(&self) -> f64 {
+        let mut energies = [0.0; 2];
+        for (taps, arrival_s) in self.responses.taps.iter().zip(self.arrivals_s.as_flattened()) {
+            let first_late = ((arrival_s + EARLY_S) * self.responses.rate_hz) as usize;
+            for (tap, pair) in taps.windows(2).enumerate() {
+                energies[usize::from(tap >= first_late)] += f64::from(pair[1] - pair[0]).powi(2);
+            }
+        }
+        power_db(energies[1]) - power_db(energies[0])
+    }
+}
+
+impl MeasuredHead {
+    pub fn new(responses: Responses) -> Self {
+        let first = Take::new(responses, [0.0; 6]);
+        Self { room_share: smooth_step(first.lateness_db(), ROOM_DB.0, ROOM_DB.1), takes: vec![first] }
+    }
+
+    /// For responses that follow the head by themselves, and so are trusted whole.
+    pub fn live(responses: Responses) -> Self {
+        Self { takes: vec![Take::new(responses, [0.0; 6])], room_share: 0.0 }
+    }
+
+    pub fn speakers(&self) -> usize {
+        self.takes[0].arrivals_s.len()
+    }
+
     /// Moves the loudspeakers to the distances heard, and drops what the measurement already covers.
     pub fn fit(&self, setup: &mut Setup) {
-        if self.arrivals_s.len() != setup.speakers.channels() {
+        if self.speakers() != setup.speakers.channels() {
             return;
         }
         let pose = Pose::from(setup.head.measured_at);
-        let lateness_m = self.lateness_m(setup, &pose);
+        let lateness_m = self.takes[0].lateness_m(setup);
         let common_m = mean(lateness_m.iter().copied());
         let speakers = &mut setup.speakers;
-        let moved = |(at, late_m): (crate::scene::pose::Point, &f64)| {
+        let moved = |(at, late_m): (Point, &f64)| {
             let offset = at - pose.position_m;
             (pose.position_m + offset * (1.0 + (late_m - common_m) / range_m(at, pose.position_m)).max(0.2))
                 .map(|part| part.clamp(-10.0, 10.0))
@@ -94,68 +123,5 @@ impl MeasuredHead {
         speakers.delay_ms.clear();
         setup.walls.left_m = None;
         setup.walls.right_m = None;
-    }
-
-    /// `sphere` is the plant at the measured pose, flight times included. The responses are of the bare
-    /// loudspeakers, so the result has their trims and polarity added.
-    pub fn against(&self, sphere: &Matrix, setup: &Setup, grid: Grid) -> Result<MeasuredPaths> {
-        let measured = self.arrivals_s.len();
-        let speakers = sphere[0].len();
-        ensure!(
-            measured == speakers,
-            "the measurement is of {measured} loudspeakers, but the layout has {speakers}"
-        );
-        let Responses { rate_hz, taps } = &self.responses;
-        let bulk_s =
-            mean(self.lateness_m(setup, &Pose::from(setup.head.measured_at))) / setup.room.sound_speed_m_s;
-        let kept_s = KEPT_OF_FILTER / grid.step_hz;
-        let transform = ChirpZ::new(taps.frames(), *rate_hz, grid);
-        let path = |ear: usize, speaker: usize| {
-            let after_s = |tap: usize| tap as f64 / rate_hz - self.arrivals_s[speaker][ear];
-            let window =
-                |(tap, value): (usize, f64)| (value * smooth_step(after_s(tap), kept_s, 0.7 * kept_s)) as f32;
-            let mut response = transform.response(
-                &fir::widened(&taps[2 * speaker + ear])
-                    .into_iter()
-                    .enumerate()
-                    .map(window)
-                    .collect::<Vec<_>>(),
-            );
-            spectrum::multiply(&mut response, &grid.delay(setup.speakers.correction(speaker), -bulk_s));
-            response
-        };
-        let mut paths: Matrix =
-            (0..2).map(|ear| (0..speakers).map(|speaker| path(ear, speaker)).collect()).collect();
-
-        let total = |plant: &Matrix| {
-            smooth(
-                &(0..grid.bins)
-                    .map(|bin| plant.iter().flatten().map(|path| path[bin].norm_sqr()).sum())
-                    .collect::<Vec<_>>(),
-                1.0 / 3.0,
-            )
-        };
-        let mut tone: Vec<f64> =
-            total(&paths).iter().zip(total(sphere)).map(|(measured, sphere)| measured / sphere).collect();
-        let level = mean(grid.between(250.0, 8000.0).map(|bin| tone[bin]));
-        ensure!(level > 1e-20, "the measurement is silent");
-        let trust = |bin: usize| {
-            smooth_step(power_db(tone[bin] / level), WEAK_DB.0, WEAK_DB.1)
-                * smooth_step(grid.hz(bin), LOWEST_HZ.0, LOWEST_HZ.1)
-                * smooth_step(grid.hz(bin), 0.5 * rate_hz, 0.45 * rate_hz)
-        };
-        let trust: Vec<f64> = (0..grid.bins).map(trust).collect();
-        // What stands in for noise is as faint as the noise, so the smoothed tone has no step.
-        for power in tone.iter_mut() {
-            *power = (*power / level).max(10f64.powf(WEAK_DB.0 / 10.0));
-        }
-        let colouring: Spectrum = spectrum::log_minimum_phase(&tone).iter().map(|log| log.exp()).collect();
-        for (path, sphere) in paths.iter_mut().flatten().zip(sphere.iter().flatten()) {
-            for (bin, value) in path.iter_mut().enumerate() {
-                *value =
-                    *value / sphere[bin] * (trust[bin] / level.sqrt()) + colouring[bin] * (1.0 - trust[bin]);
-            }
-        }
-        Ok(MeasuredPaths { paths, colouring })
     }
 }

@@ -1,7 +1,7 @@
 //! Figures of merit, from the responses `[ear][input]` at the ears.
 
-use crate::dsp::power_db;
 use crate::dsp::spectrum::{C64, Grid, Spectrum};
+use crate::dsp::{fft, power_db, smooth_step};
 
 /// No band counts for more: nobody sits still enough to hear it.
 pub const SEPARATION_CAP_DB: f64 = 40.0;
@@ -34,6 +34,27 @@ pub fn band_ratios_db(response: &[C64], reference: &[C64], grid: Grid) -> Vec<f6
 pub fn separation_db(ears: &[Vec<Spectrum>], grid: Grid) -> f64 {
     let ratios = [0, 1].map(|input| band_ratios_db(&ears[input][input], &ears[1 - input][input], grid));
     mean(ratios.concat().into_iter().map(|ratio| ratio.min(SEPARATION_CAP_DB)))
+}
+
+/// What arrives until 4 ms after each input's main sound, faded out by 6 ms, and all that comes before it.
+/// That part sets where an image is heard. `grid` is the start of an FFT's.
+pub fn early_sound(ears: &[Vec<Spectrum>], grid: Grid) -> Vec<Vec<Spectrum>> {
+    let size = (2 * grid.bins).next_power_of_two();
+    let mut early = vec![Vec::new(), Vec::new()];
+    for input in 0..2 {
+        let mut taps = [0, 1].map(|ear| fft::inverse(&ears[ear][input], size));
+        let own = &taps[input];
+        let main = (0..size).max_by(|&a, &b| own[a].abs().total_cmp(&own[b].abs())).unwrap_or(0);
+        for (early, taps) in early.iter_mut().zip(&mut taps) {
+            // The taps wrap round. Reverberation lasts longer than pre-echo, so it gets more of them.
+            for after in 0..size * 2 / 3 {
+                taps[(main + after) % size] *=
+                    smooth_step(after as f64 / (size as f64 * grid.step_hz), 6e-3, 4e-3);
+            }
+            early.push(fft::forward(taps, size)[..grid.bins].to_vec());
+        }
+    }
+    early
 }
 
 /// Samejima's β (eq. 14) for one input: the separation per bin from 100 Hz to 16 kHz, each octave counting alike.

@@ -1,5 +1,6 @@
 //! From a scene to its plant: what each loudspeaker does at each ear. Knows nothing of filters.
 
+mod arrivals;
 mod average;
 mod cabinet;
 pub mod harmonics;
@@ -10,6 +11,7 @@ pub mod listener;
 pub mod live_listener;
 pub mod matrix;
 pub mod measured;
+pub mod measured_plant;
 mod mesh;
 pub mod metrics;
 pub mod plant;
@@ -17,5 +19,7 @@ pub mod range;
 pub mod recordings;
 pub mod responses;
 pub mod scene;
+pub mod shoebox;
 pub mod sphere;
+pub mod takes;
 pub mod three_spheres;

@@ -3,9 +3,10 @@
 use super::cabinet::Cabinet;
 use super::head::Head;
 use super::matrix::Matrix;
-use super::measured::MeasuredPaths;
+use super::measured_plant::{Blend, MeasuredPlant, Unknowns};
 use super::range::range_m;
 use super::recordings::Recordings;
+use super::shoebox::{Shoebox, radiated};
 use crate::dsp::spectrum::{self, Grid, Spectrum};
 use crate::scene::choices::{HeadModel, SpeakerModel};
 use crate::scene::pose::{Point, Pose};
@@ -42,11 +43,21 @@ pub struct PlantModel {
     head: Arc<Head>,
     head_radius_m: f64,
     cabinet: Option<Cabinet>,
-    measured: Option<MeasuredPaths>,
+    measured: Option<MeasuredPlant>,
 }
 
 impl PlantModel {
+    /// What a listener hears.
     pub fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
+        Self::with(setup, recordings, grid, Unknowns::Guessed)
+    }
+
+    /// What a design can rely on, which for a measured head is less.
+    pub fn for_design(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
+        Self::with(setup, recordings, grid, Unknowns::LeftOut)
+    }
+
+    fn with(setup: &Setup, recordings: &Recordings, grid: Grid, unknowns: Unknowns) -> Result<Self> {
         let speakers = &setup.speakers;
         let sound_speed_m_s = setup.room.sound_speed_m_s;
         let cabinet = (speakers.model == SpeakerModel::Cap).then(|| {
@@ -64,13 +75,15 @@ impl PlantModel {
             let measured = recordings
                 .measured_head()
                 .context("the head model is Measured, but there is no measurement yet")?;
-            model.measured = Some(measured.against(
-                &model.plant(&emitters(setup, None), &Pose::from(setup.head.measured_at), &[]),
-                setup,
-                grid,
-            )?);
+            let sphere = |pose: &Pose| model.plant(&emitters(setup, None), pose, &[]);
+            model.measured = Some(MeasuredPlant::new(measured, setup, grid, unknowns, sphere)?);
         }
         Ok(model)
+    }
+
+    /// From 0 to 1: whether it holds a measured room.
+    pub fn room_share(&self) -> f64 {
+        self.measured.as_ref().map_or(0.0, |measured| measured.room_share)
     }
 
     /// Whether two setups need the same model.
@@ -108,7 +121,7 @@ impl PlantModel {
     }
 
     /// A cabinet's directivity is taken towards each ear; its scattering of other sound is left out.
-    fn at_ears(&self, emitter: &Emitter, pose: &Pose) -> [Spectrum; 2] {
+    fn at_ears(&self, emitter: &Emitter, pose: &Pose, blend: Option<&Blend>) -> [Spectrum; 2] {
         let source = &emitter.source;
         let direction = pose.sees(source.position_m).try_normalize(1e-9).unwrap_or(Point::x());
         let mut ears = self.head.ears(direction, range_m(source.position_m, pose.position_m));
@@ -117,9 +130,12 @@ impl PlantModel {
             spectrum::multiply(ear, &incident);
             self.direct(ear, source, ear_m);
         }
-        if let Some(MeasuredPaths { paths, colouring }) = &self.measured {
-            for (ear, paths) in ears.iter_mut().zip(paths) {
-                spectrum::multiply(ear, emitter.speaker.map_or(colouring, |speaker| &paths[speaker]));
+        if let Some(measured) = &self.measured {
+            for (ear, path) in ears.iter_mut().enumerate() {
+                match emitter.speaker.zip(blend) {
+                    Some((speaker, blend)) => measured.apply(path, blend, [ear, speaker], emitter.advance_m),
+                    None => spectrum::multiply(path, &measured.colouring),
+                }
             }
         }
         ears
@@ -128,13 +144,15 @@ impl PlantModel {
     /// `[ear][loudspeaker]`, with the first reflection from each of `walls`.
     pub fn plant(&self, emitters: &[Emitter], pose: &Pose, walls: &[Wall]) -> Matrix {
         let mut plant = vec![Vec::new(), Vec::new()];
+        let blend = self.measured.as_ref().map(|measured| measured.blend(pose));
         for emitter in emitters {
-            let mut ears = self.at_ears(emitter, pose);
+            let mut ears = self.at_ears(emitter, pose, blend.as_ref());
             for wall in walls {
-                for (ear, reflected) in ears
-                    .iter_mut()
-                    .zip(self.at_ears(&Emitter { source: wall.image(&emitter.source), ..*emitter }, pose))
-                {
+                for (ear, reflected) in ears.iter_mut().zip(self.at_ears(
+                    &Emitter { source: wall.image(&emitter.source), ..*emitter },
+                    pose,
+                    None,
+                )) {
                     for (bin, reflected) in ear.iter_mut().zip(reflected) {
                         *bin += reflected;
                     }
@@ -142,6 +160,25 @@ impl PlantModel {
             }
             for (row, ear) in plant.iter_mut().zip(ears) {
                 row.push(ear);
+            }
+        }
+        plant
+    }
+
+    /// `[ear][loudspeaker]` in a room, with the reflections that come within `reach_s` of the direct sound.
+    pub fn plant_in(&self, room: &Shoebox, emitters: &[Emitter], pose: &Pose, reach_s: f64) -> Matrix {
+        let mut plant = self.plant(emitters, pose, &[]);
+        for (speaker, emitter) in emitters.iter().enumerate() {
+            for source in room.images(&emitter.source, pose.position_m, reach_s * self.sound_speed_m_s) {
+                let gains = radiated(&source, pose.position_m, self.grid);
+                for (ear, reflected) in
+                    plant.iter_mut().zip(self.at_ears(&Emitter { source, ..*emitter }, pose, None))
+                {
+                    for (bin, (reflected, gain)) in ear[speaker].iter_mut().zip(reflected.iter().zip(&gains))
+                    {
+                        *bin += reflected * gain;
+                    }
+                }
             }
         }
         plant

@@ -259,7 +259,7 @@ impl Learner for Follow {
             }
         }
         outbox.learned = Some(Learned::Plant(
-            MeasuredHead::new(Responses { rate_hz: expectation.rate_hz, taps }),
+            MeasuredHead::live(Responses { rate_hz: expectation.rate_hz, taps }),
             outbox.pose,
         ));
         state

@@ -1,75 +1,162 @@
 //! Plain advice, each sentence drawn from a predicted figure.
 
+use super::Prediction;
+use super::audience::Listener;
 use super::misplacement::{Misplacement, Mistake};
-use super::{Prediction, USEFUL_DB};
+use crate::acoustics::measured::MeasuredHead;
+use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
 use crate::design::notices::notices;
-use crate::scene::choices::{Compensation, HeadModel};
-use crate::scene::setup::Setup;
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::Grid;
+use crate::dsp::{fft, smooth_step};
+use crate::scene::choices::{Compensation, HeadModel, Layout, Method};
 use anyhow::Result;
+use std::sync::Arc;
 
-pub fn advice(prediction: &Prediction, misplacements: &[Misplacement]) -> Result<Vec<String>> {
-    let setup = &prediction.scene.setup;
-    let separation_db = prediction.separation_db;
-    let redesigned = |change: &dyn Fn(&mut Setup)| -> Result<f64> {
-        let mut scene: Scene = prediction.scene.clone();
-        change(&mut scene.setup);
-        Ok(Prediction::new(&scene)?.separation_db)
+/// A listener who is not thinking about it sits this far to one side or the other.
+const SWAY_M: f64 = 0.03;
+/// A step that gains less is not worth naming.
+const LEAST_GAIN_DB: f64 = 1.0;
+
+/// Something that the listener could do, and what it would gain.
+pub struct Step {
+    pub words: String,
+    pub gain_db: f64,
+}
+
+impl Prediction {
+    fn changed(&self, change: impl FnOnce(&mut Scene)) -> Result<Self> {
+        let mut scene = self.given.clone();
+        change(&mut scene);
+        Self::new(&scene)
+    }
+
+    /// With the head aside by [`SWAY_M`]: the mean of both sides untracked, and one side tracked.
+    fn swayed_db(&self) -> Result<[f64; 2]> {
+        let mut untracked_db = 0.0;
+        for side in [-1.0, 1.0] {
+            let mut actual = self.scene.setup.clone();
+            actual.head.y_m += side * SWAY_M;
+            untracked_db += 0.5 * self.separation_in(&actual, 1.0)?;
+        }
+        Ok([untracked_db, self.changed(|scene| scene.setup.head.y_m += SWAY_M)?.expected_db])
+    }
+
+    /// One of the audience, measured in their room.
+    fn once_measured(&self) -> Result<Self> {
+        const SIZE: usize = 8192;
+        let grid = Grid::of_fft(super::RATE_HZ, SIZE).up_to(16_000.0);
+        let plant = Listener::new(0, &self.scene, grid)?.plant(&self.scene.setup, 0.025);
+        let mut taps = Planar::zeros(2 * plant[0].len(), SIZE);
+        for (channel, taps) in taps.iter_mut().enumerate() {
+            let mut path = grid.delay(1.0, 2e-3);
+            for ((bin, heard), hz) in
+                path.iter_mut().zip(&plant[channel % 2][channel / 2]).zip(grid.frequencies())
+            {
+                *bin *= heard * smooth_step(hz, 16_000.0, 12_000.0);
+            }
+            for (tap, value) in taps.iter_mut().zip(fft::inverse(&path, SIZE)) {
+                *tap = value as f32;
+            }
+        }
+        self.changed(|Scene { setup, recordings }| {
+            recordings.measured =
+                Some(Arc::new(MeasuredHead::new(Responses { rate_hz: super::RATE_HZ, taps })));
+            setup.head.model = HeadModel::Measured;
+            setup.head.measured_at = setup.placement().pose.into();
+        })
+    }
+}
+
+/// What would raise the expected separation, the most first. It takes several predictions.
+pub fn steps(prediction: &Prediction) -> Result<Vec<Step>> {
+    // Trying each step with a controller would take minutes, and the inverse filter gains alike.
+    if prediction.given.setup.filter.method == Method::Hinf {
+        return steps(&prediction.changed(|scene| scene.setup.filter.method = Method::Inverse)?);
+    }
+    let setup = &prediction.given.setup;
+    let mut steps = Vec::new();
+    let mut add = |words: String, from_db: f64, to_db: f64| {
+        steps.push(Step {
+            words: format!("{words}: from {from_db:.0} to {to_db:.0} dB."),
+            gain_db: to_db - from_db,
+        });
     };
-    let of = |kind: Mistake| misplacements.iter().find(|found| found.kind == kind);
-    let mut advice = notices(&prediction.scene);
-
-    if separation_db < USEFUL_DB {
-        advice.push(format!(
-            "{separation_db:.0} dB is less than the {USEFUL_DB} dB or so that a stable binaural image needs."
-        ));
-    } else if let Some(sideways_cm) = of(Mistake::Sideways).and_then(|sideways| sideways.tolerance) {
-        let remedy = if sideways_cm < 5.0 {
-            " Track the head, or bring the loudspeakers closer together."
+    let now_db = prediction.expected_db;
+    if setup.head.model != HeadModel::Measured {
+        let measured = prediction.once_measured()?;
+        // The figure at the very pose of a measurement is one that nobody holds for long.
+        let [_, tracked_db] = measured.swayed_db()?;
+        let words = "Measure your own ears and room; any microphone will do";
+        if setup.tracker.enabled {
+            add(format!("{words}. Tracked, 3 cm from the seat"), now_db, tracked_db);
         } else {
-            ""
-        };
-        advice.push(format!("Untracked, the head may move {sideways_cm:.1} cm to either side before the separation falls to {USEFUL_DB} dB.{remedy}"));
+            let mut aside = measured.scene.setup.clone();
+            aside.head.y_m += 0.003;
+            add(format!("{words}. Sitting still"), now_db, measured.separation_in(&aside, 1.0)?);
+        }
+        if setup.speakers.layout == Layout::Pair && setup.speakers.distance_m > 1.0 {
+            let closer = prediction.changed(|scene| scene.setup.speakers.distance_m *= 0.6)?;
+            add(
+                format!("Bring the loudspeakers to {:.1} m", 0.6 * setup.speakers.distance_m),
+                now_db,
+                closer.expected_db,
+            );
+        }
+        if !setup.reflecting_walls().is_empty() && setup.walls.compensation == Compensation::Off {
+            let compensated =
+                prediction.changed(|scene| scene.setup.walls.compensation = Compensation::Auto)?;
+            add("Set wall compensation to Auto".into(), now_db, compensated.expected_db);
+        }
     }
-    if let Some((farther, span)) = of(Mistake::OneFarther)
-        .zip(of(Mistake::Span))
-        .filter(|(farther, span)| farther.loss_db[0].max(span.loss_db[0]) > 1.0)
-    {
-        advice.push(format!(
-            "Use a tape measure: 1 cm in one loudspeaker's distance costs {:.1} dB, and 1° of span {:.1} dB.",
-            farther.loss_db[0], span.loss_db[0]
-        ));
-    }
-    if let Some(balance) = of(Mistake::Balance).filter(|balance| balance.loss_db[0] > 3.0) {
-        advice.push(format!(
-            "Match the loudspeakers' levels, with trim_db if need be: 1 dB of difference costs {:.1} dB.",
-            balance.loss_db[0]
-        ));
-    }
-    if !matches!(setup.head.model, HeadModel::Sofa | HeadModel::Measured) {
-        let mut other = setup.clone();
-        other.head.model =
-            if setup.head.model == HeadModel::Kemar { HeadModel::Sphere } else { HeadModel::Kemar };
-        let other_db = prediction.separation_in(&other, 1.0)?;
-        advice.push(format!("These figures are for a listener who matches the head model. A different head gets {other_db:.0} dB from this filter; your own SOFA file or a measurement closes that gap."));
-    }
-    if !setup.reflecting_walls().is_empty() {
-        let free_db = redesigned(&|setup| setup.walls.reflection = 0.0)?;
-        let off = setup.walls.compensation == Compensation::Off;
-        let other_db = redesigned(&|setup| {
-            setup.walls.compensation = if off { Compensation::Auto } else { Compensation::Off }
-        })?;
-        let (verb, gain_db) =
-            if off { ("would win", other_db - separation_db) } else { ("wins", separation_db - other_db) };
-        advice.push(format!("Without the walls the separation would be {free_db:.0} dB. Wall compensation {verb} back {gain_db:.1} dB."));
+    if !setup.tracker.enabled {
+        let [untracked_db, tracked_db] = prediction.swayed_db()?;
+        add("Track your head. Leaning 3 cm".into(), untracked_db, tracked_db);
     }
     if setup.filter.beta.is_none() && setup.filter.max_boost_db <= 24.0 {
-        let gain_db = redesigned(&|setup| setup.filter.max_boost_db += 6.0)? - separation_db;
-        if gain_db > 1.0 {
-            advice.push(format!(
-                "6 dB more boost would add {gain_db:.1} dB of separation, at the cost of as much headroom."
-            ));
-        }
+        let boosted = prediction.changed(|scene| scene.setup.filter.max_boost_db += 6.0)?;
+        add("Allow 6 dB more boost, at the cost of as much headroom".into(), now_db, boosted.expected_db);
+    }
+    if setup.filter.method == Method::Race || setup.filter.amount < 1.0 {
+        let full = prediction.changed(|scene| {
+            scene.setup.filter.method = Method::Inverse;
+            scene.setup.filter.amount = 1.0;
+        })?;
+        add("Use the inverse method at full amount".into(), now_db, full.expected_db);
+    }
+    steps.retain(|step| step.gain_db >= LEAST_GAIN_DB);
+    steps.sort_by(|a, b| b.gain_db.total_cmp(&a.gain_db));
+    Ok(steps)
+}
+
+pub fn advice(prediction: &Prediction, misplacements: &[Misplacement]) -> Result<Vec<String>> {
+    let Scene { setup, recordings } = &prediction.given;
+    let of = |kind: Mistake| misplacements.iter().find(|found| found.kind == kind);
+    let mut advice = Vec::new();
+    for Step { words, .. } in steps(prediction)? {
+        advice.push(if advice.is_empty() {
+            format!("The step that would gain most. {words}")
+        } else {
+            words
+        });
+    }
+    advice.extend(notices(&prediction.given));
+    if let Some(sideways_cm) = of(Mistake::Sideways).and_then(|sideways| sideways.tolerance) {
+        advice.push(format!(
+            "Untracked, half of the gain over plain stereo is gone {sideways_cm:.1} cm to either side."
+        ));
+    }
+    if setup.head.model == HeadModel::Measured {
+        let aside_db = prediction.changed(|scene| scene.setup.head.y_m += 0.07)?.expected_db;
+        let has_one_take = recordings.measured.as_ref().is_some_and(|head| head.takes.len() == 1);
+        let remedy = if has_one_take { " Further takes, leaning and turning, raise that." } else { "" };
+        advice.push(format!("Tracked, 7 cm to the side, expect {aside_db:.0} dB.{remedy}"));
+    } else if let Some(farther) = of(Mistake::OneFarther).filter(|farther| farther.loss_db[1] > 1.0) {
+        advice.push(format!(
+            "Use a tape measure: 5 cm in one loudspeaker's distance costs {:.1} dB.",
+            farther.loss_db[1]
+        ));
     }
     advice.push(format!("Sound meant for one ear can drive the loudspeakers {:.0} dB harder than a centred source. Leave that much headroom, or the limiter will take it.", prediction.boost_db.max(0.0)));
     Ok(advice)

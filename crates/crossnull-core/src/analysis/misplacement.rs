@@ -1,6 +1,6 @@
 //! What each kind of error in the setup costs.
 
-use super::{Prediction, USEFUL_DB};
+use super::Prediction;
 use crate::dsp::gain_from_db;
 use crate::scene::choices::{HeadModel, Layout, SpeakerModel};
 use crate::scene::pose::{Point, Pose};
@@ -33,7 +33,7 @@ pub struct Misplacement {
     pub unit: &'static str,
     /// Lost with an error of one unit, and of five; each the mean of both directions.
     pub loss_db: [f64; 2],
-    /// The error at which the separation falls to [`USEFUL_DB`], if it does within the sizes tried.
+    /// The error at which half of the gain over plain stereo is lost, if it does within the sizes tried.
     pub tolerance: Option<f64>,
 }
 
@@ -99,7 +99,8 @@ fn misplaced(setup: &Setup, kind: Mistake, size: f64) -> Option<Setup> {
 
 pub fn misplacements(prediction: &Prediction) -> Result<Vec<Misplacement>> {
     let setup = &prediction.scene.setup;
-    let matched_db = prediction.separation_in(setup, 1.0)?;
+    let matched_db = prediction.expected_db;
+    let halfway_db = prediction.halfway_db();
     let mut found = Vec::new();
     for (kind, name, unit) in KINDS.into_iter().filter(|entry| misplaced(setup, entry.0, 0.0).is_some()) {
         let one_way = |size: f64| {
@@ -112,12 +113,12 @@ pub fn misplacements(prediction: &Prediction) -> Result<Vec<Misplacement>> {
         for size in SIZES {
             points.push((size, 0.5 * (one_way(size)? + one_way(-size)?)));
         }
-        let crossing = points.windows(2).find(|pair| pair[1].1 < USEFUL_DB);
+        let crossing = points.windows(2).find(|pair| pair[1].1 < halfway_db);
         let tolerance = crossing.map(|pair| {
-            if pair[0].1 <= USEFUL_DB {
+            if pair[0].1 <= halfway_db {
                 0.0
             } else {
-                pair[0].0 + (pair[1].0 - pair[0].0) * (pair[0].1 - USEFUL_DB) / (pair[0].1 - pair[1].1)
+                pair[0].0 + (pair[1].0 - pair[0].0) * (pair[0].1 - halfway_db) / (pair[0].1 - pair[1].1)
             }
         });
         found.push(Misplacement {

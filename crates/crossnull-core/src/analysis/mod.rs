@@ -1,29 +1,32 @@
 //! Predicted performance: what the engine really outputs, played to a simulated listener.
 
 pub mod advice;
+mod audience;
 pub mod misplacement;
+#[cfg(test)]
+mod tests;
 
 use crate::acoustics::harmonics::Translator;
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::metrics::{centred, level_and_colouration_db, power_gain, separation_db};
+use crate::acoustics::metrics::{centred, level_and_colouration_db, mean, power_gain, separation_db};
 use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::scene::Scene;
 use crate::acoustics::three_spheres::Spheres;
+use crate::design::timing::Timing;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::power_db;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{C64, Grid, powers};
 use crate::engine::offline::impulse_responses;
-use crate::scene::choices::{Content, HeadModel, SpeakerModel};
+use crate::scene::choices::{Content, HeadModel, Latency, SpeakerModel};
 use crate::scene::setup::Setup;
 use anyhow::Result;
+use audience::Audience;
 
 const RATE_HZ: f64 = 48_000.0;
 const FINE: Grid = Grid { step_hz: 10.0, bins: 2001 };
-/// Every fourth fine bin, as far as the scored bands go.
-const COARSE: Grid = Grid { step_hz: 40.0, bins: 226 };
-/// Cancellation is usually taken to work above this separation.
-pub const USEFUL_DB: f64 = 15.0;
+/// The scored bands end below this.
+const SCORED_HZ: f64 = 9500.0;
 
 /// Decibels against hertz.
 pub type Curve = Vec<[f64; 2]>;
@@ -31,25 +34,31 @@ pub type Curve = Vec<[f64; 2]>;
 /// The figures and curves of one scene's filter.
 pub struct Prediction {
     pub scene: Scene,
-    pub separation_db: f64,
-    pub plain_separation_db: f64,
+    /// Of the early sound, for a listener in an ordinary room: with the filter, and with plain stereo.
+    pub expected_db: f64,
+    pub stereo_db: f64,
+    /// With the very head, places and walls that the design assumes.
+    pub best_db: f64,
     pub colouration_db: f64,
     pub boost_db: f64,
     pub latency_s: f64,
-    /// For the left input and the right.
-    pub separation: [Curve; 2],
-    pub plain_separation: Curve,
+    /// The same three separations against frequency.
+    pub expected: Curve,
+    pub stereo: Curve,
+    pub best: Curve,
     /// Each input at its own ear.
     pub response: [Curve; 2],
     /// A centred source at the left ear, relative to plain stereo.
     pub centre: Curve,
     pub boost: Curve,
-    /// On the coarse grid.
+    /// The scene as it was given, which `scene` is not for a measured head.
+    given: Scene,
+    audience: Audience,
+    /// On the audience's grid.
     filter: Matrix,
-    model: PlantModel,
 }
 
-/// Separation over the floor around the head, the filter staying as it is.
+/// The expected separation over the floor around the head, the filter staying as it is.
 #[derive(Clone)]
 pub struct Map {
     /// Between rows, and between columns.
@@ -58,23 +67,41 @@ pub struct Map {
     pub rows: Vec<Vec<f64>>,
 }
 
-/// A power ratio, smoothed and sampled evenly on a logarithmic axis.
-fn curve(numerator: &[f64], denominator: Option<&[f64]>) -> Curve {
+/// A power ratio, smoothed and sampled evenly on a logarithmic axis as far as the grid goes.
+fn curve(numerator: &[f64], denominator: Option<&[f64]>, grid: Grid) -> Curve {
     let level = |powers: &[f64]| smooth(powers, 1.0 / 12.0);
     let numerator = level(numerator);
     let denominator = denominator.map(level);
     let at = |hz: f64| {
-        FINE.interpolate(&numerator, hz)
-            / denominator.as_ref().map_or(1.0, |powers| FINE.interpolate(powers, hz).max(1e-20))
+        grid.interpolate(&numerator, hz)
+            / denominator.as_ref().map_or(1.0, |powers| grid.interpolate(powers, hz).max(1e-20))
     };
     (0..=260)
         .map(|step| 50.0 * 400f64.powf(f64::from(step) / 260.0))
+        .take_while(|&hz| hz <= grid.hz(grid.bins))
         .map(|hz| [hz, power_db(at(hz))])
         .collect()
 }
 
-fn true_plant(model: &PlantModel, setup: &Setup) -> Matrix {
-    model.plant(&emitters(setup, None), &setup.placement().pose, &setup.reflecting_walls())
+/// The separation against frequency: the mean over both inputs and every listener's `[ear][input]`.
+fn separation_curve(heard: &[Matrix], grid: Grid) -> Curve {
+    let of_input = |ears: &Matrix, input: usize| {
+        curve(&powers(&ears[input][input]), Some(&powers(&ears[1 - input][input])), grid)
+    };
+    let curves: Vec<Curve> =
+        heard.iter().flat_map(|ears| [0, 1].map(|input| of_input(ears, input))).collect();
+    let point = |index: usize| [curves[0][index][0], mean(curves.iter().map(|curve| curve[index][1]))];
+    (0..curves[0].len()).map(point).collect()
+}
+
+/// Its period has to hold the filter and the room's early sound; a measured room needs far more.
+fn audience_grid(setup: &Setup) -> Grid {
+    let size = match (setup.head.model, setup.filter.latency) {
+        (HeadModel::Measured, Latency::Long) => 32_768,
+        (HeadModel::Measured, _) => 8192,
+        _ => 2048,
+    };
+    Grid::of_fft(RATE_HZ, size).up_to(SCORED_HZ)
 }
 
 impl Prediction {
@@ -87,60 +114,87 @@ impl Prediction {
         recordings.target = None;
         setup.speakers.clear_corrections();
         let (responses, latency) = impulse_responses(&scene, RATE_HZ)?;
+        let given = scene.clone();
         scene.setup = scene.as_heard(&scene.setup);
         let Scene { setup, recordings } = &scene;
-        let transform = ChirpZ::new(responses.frames(), RATE_HZ, FINE);
         let speakers = setup.speakers.channels();
-        let filter: Matrix = (0..speakers)
-            .map(|speaker| {
-                [0, 1].map(|input| transform.response(&responses[input * speakers + speaker])).into()
-            })
-            .collect();
+        let filter_on = |grid: Grid| -> Matrix {
+            let transform = ChirpZ::new(responses.frames(), RATE_HZ, grid);
+            let row = |speaker: usize| {
+                [0, 1].map(|input| transform.response(&responses[input * speakers + speaker]))
+            };
+            (0..speakers).map(|speaker| row(speaker).into()).collect()
+        };
+        let grid = audience_grid(setup);
+        let audience = Audience::new(&scene, grid)?;
+        let heard = audience.hear(&filter_on(grid), setup);
+        let mut plain_filter = vec![vec![grid.zeros(); 2]; speakers];
+        for (input, speaker) in setup.speakers.stereo_pair().into_iter().enumerate() {
+            plain_filter[speaker][input].fill(C64::ONE);
+        }
+        let heard_plain = audience.hear(&plain_filter, setup);
 
-        let plant = true_plant(&PlantModel::new(setup, recordings, FINE)?, setup);
+        // A measured plant is cut to the filter's length, which the design's own grid gives.
+        let is_measured = setup.head.model == HeadModel::Measured;
+        let fine = if is_measured { Timing::new(setup.filter.latency, RATE_HZ).grid() } else { FINE };
+        let filter = filter_on(fine);
+        let model = PlantModel::for_design(setup, recordings, fine)?;
+        let plant = model.plant(&emitters(setup, None), &setup.placement().pose, &setup.reflecting_walls());
         let plain: Matrix = plant
             .iter()
             .map(|ear| setup.speakers.stereo_pair().map(|speaker| ear[speaker].clone()).into())
             .collect();
         let ears = product(&plant, &filter);
-        let (level_db, colouration_db) = level_and_colouration_db(&ears, &plain, FINE);
+        let (level_db, colouration_db) = level_and_colouration_db(&ears, &plain, fine);
         let gains: Vec<f64> =
-            (0..FINE.bins).map(|bin| power_gain(&filter, bin) / 10f64.powf(level_db / 10.0)).collect();
-        let ratio = |a: &[C64], b: &[C64]| curve(&powers(a), Some(&powers(b)));
+            (0..fine.bins).map(|bin| power_gain(&filter, bin) / 10f64.powf(level_db / 10.0)).collect();
         Ok(Self {
-            separation_db: separation_db(&ears, FINE),
-            plain_separation_db: separation_db(&plain, FINE),
+            expected_db: audience.separation_db(&heard),
+            stereo_db: audience.separation_db(&heard_plain),
+            best_db: separation_db(&ears, fine).max(audience.separation_db(&heard)),
             colouration_db,
-            boost_db: power_db(gains[2..].iter().copied().fold(0.0, f64::max)),
+            boost_db: power_db(gains[fine.between(20.0, 20_001.0)].iter().copied().fold(0.0, f64::max)),
             latency_s: latency as f64 / RATE_HZ,
-            separation: [0, 1].map(|input| ratio(&ears[input][input], &ears[1 - input][input])),
-            plain_separation: ratio(&plain[0][0], &plain[1][0]),
-            response: [0, 1].map(|input| curve(&powers(&ears[input][input]), None)),
-            centre: ratio(&centred(&ears[0]), &centred(&plain[0])),
-            boost: curve(&gains, None),
-            filter: filter
-                .iter()
-                .map(|row| {
-                    row.iter()
-                        .map(|fine| fine.iter().step_by(4).take(COARSE.bins).copied().collect())
-                        .collect()
-                })
-                .collect(),
-            model: PlantModel::new(setup, recordings, COARSE)?,
+            expected: separation_curve(&heard, grid),
+            stereo: separation_curve(&heard_plain, grid),
+            response: [0, 1].map(|input| curve(&powers(&ears[input][input]), None, fine)),
+            centre: curve(&powers(&centred(&ears[0])), Some(&powers(&centred(&plain[0]))), fine),
+            best: separation_curve(&[ears], fine),
+            boost: curve(&gains, None, fine),
+            filter: filter_on(grid),
+            audience,
+            given,
             scene,
         })
     }
 
-    /// The separation when things really are as in `actual`, with the first loudspeaker's level times `first_gain`.
+    /// What the expected figure assumes, to follow the words "for".
+    pub fn basis(&self) -> &'static str {
+        match self.scene.setup.head.model {
+            HeadModel::Measured => "you in your room as measured, with your head where the filter has it",
+            HeadModel::Sofa => "your own head in an ordinary room, with the loudspeakers placed to 1 cm",
+            _ => "an unknown head in an ordinary room, with the loudspeakers placed to 1 cm",
+        }
+    }
+
+    /// The separation at which half of the gain over plain stereo is lost.
+    pub fn halfway_db(&self) -> f64 {
+        0.5 * (self.expected_db + self.stereo_db)
+    }
+
+    /// The expected separation when things really are as in `actual`, with the first loudspeaker's level
+    /// times `first_gain`.
     pub fn separation_in(&self, actual: &Setup, first_gain: f64) -> Result<f64> {
-        let other = (!PlantModel::serves_both(actual, &self.scene.setup))
-            .then(|| PlantModel::new(actual, &self.scene.recordings, COARSE))
-            .transpose()?;
-        let mut plant = true_plant(other.as_ref().unwrap_or(&self.model), actual);
-        for bin in plant.iter_mut().flat_map(|ear| &mut ear[0]) {
+        let is_same_head = PlantModel::serves_both(actual, &self.scene.setup);
+        let other_audience =
+            || Audience::new(&Scene { setup: actual.clone(), ..self.scene.clone() }, self.audience.grid);
+        let other = (!is_same_head).then(other_audience).transpose()?;
+        let audience = other.as_ref().unwrap_or(&self.audience);
+        let mut filter = self.filter.clone();
+        for bin in filter[0].iter_mut().flatten() {
             *bin *= first_gain;
         }
-        Ok(separation_db(&product(&plant, &self.filter), COARSE))
+        Ok(audience.separation_db(&audience.hear(&filter, actual)))
     }
 
     /// `reach` is the number of steps to the front and to each side.
@@ -167,10 +221,11 @@ impl Prediction {
         {
             return None;
         }
-        let grid = COARSE.up_to(4000.0);
+        let grid = self.audience.grid.up_to(4000.0);
         let degree = 5 + (73.0 * setup.speakers.cabinet_radius_m.max(setup.head.radius_m)) as usize;
         let full = Spheres::new(setup).plant(&Translator::new(degree), grid).ok()?;
-        let shortcut = self.model.plant(&emitters(setup, None), &setup.placement().pose, &[]);
+        let model = PlantModel::new(setup, &self.scene.recordings, grid).ok()?;
+        let shortcut = model.plant(&emitters(setup, None), &setup.placement().pose, &[]);
         Some([shortcut, full].map(|plant| separation_db(&product(&plant, &self.filter), grid)))
     }
 }

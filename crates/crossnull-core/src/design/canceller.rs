@@ -18,6 +18,8 @@ use anyhow::Result;
 
 /// Keeps the solve well posed, relative to the target's power, where nothing else limits it.
 const LEAST_BETA: f64 = 1e-5;
+/// Added to that in a measured room, whose deepest notches would ring for longer than the filter.
+const ROOM_BETA: f64 = 3e-3;
 /// With a constant `beta`, the boost is held under this all the same.
 const BOOST_CEILING_DB: f64 = 40.0;
 
@@ -79,7 +81,7 @@ impl Canceller {
         let (model, low_model) = match old.filter(|old| PlantModel::serves_both(&old.setup, setup)) {
             Some(old) if old.setup.speakers == setup.speakers => return Ok(old),
             Some(old) if setup.head.model != HeadModel::Measured => (old.model, old.low_model),
-            _ => (PlantModel::new(setup, recordings, grid)?, None),
+            _ => (PlantModel::for_design(setup, recordings, grid)?, None),
         };
         Ok(Self {
             setup: setup.clone(),
@@ -183,7 +185,7 @@ impl Canceller {
         let grid = self.model.grid;
         if plan.reflections_in_plant && !setup.reflecting_walls().is_empty() {
             let low = self.low_model.take().map_or_else(
-                || PlantModel::new(setup, &self.recordings, grid.up_to(REFLECTIONS_TOP_HZ)),
+                || PlantModel::for_design(setup, &self.recordings, grid.up_to(REFLECTIONS_TOP_HZ)),
                 Ok,
             )?;
             walls::add_reflections(&mut plant, self.low_model.insert(low), emitters, setup);
@@ -194,7 +196,8 @@ impl Canceller {
             low_limits.weaken(&mut points);
         }
         let powers = spectrum::powers(&target.response);
-        let beta = setup.filter.beta.map_or(LEAST_BETA, |beta| beta.max(1e-9));
+        let room_beta = ROOM_BETA * self.model.room_share() / target.centre_gain.powi(2);
+        let beta = setup.filter.beta.map_or(LEAST_BETA + room_beta, |beta| beta.max(1e-9));
         let least_beta: Vec<f64> = powers.iter().map(|power| beta * power).collect();
         // A room makes narrow near-singular bands all over. Giving up a sliver of the wanted sound in
         // each is heard less than the crosstalk that regularising them would leave.

@@ -74,7 +74,7 @@ pub fn flat_gain_db(scene: &Scene) -> Result<f64> {
     if setup.filter.tone != Tone::Flat || setup.filter.method == Method::Race {
         return Ok(0.0);
     }
-    let model = PlantModel::new(&setup, &scene.recordings, Grid { step_hz: 40.0, bins: 226 })?;
+    let model = PlantModel::for_design(&setup, &scene.recordings, Grid { step_hz: 40.0, bins: 226 })?;
     let pose = setup.placement().pose;
     let aligned = model.plant(&emitters(&setup, Some(pose.position_m)), &pose, &[]);
     let gain = StereoTone::new(&setup, &model).target(&setup, &model, &aligned).centre_gain;

@@ -134,3 +134,17 @@ pub fn peak_delay_s(spectrum: &[C64], grid: Grid) -> f64 {
     let cycles = (peak as f64 + 0.5 * (before - after) / curvature) / size as f64;
     (cycles - cycles.round()) / grid.step_hz
 }
+
+/// exp(-(`scale`·n)²/2) for n from 0.
+pub fn bell(scale: f64, count: usize) -> Vec<f64> {
+    let decay = (-0.5 * scale * scale).exp();
+    let mut value = 1.0;
+    let mut step = decay;
+    let next = |_| {
+        let now = value;
+        value *= step;
+        step *= decay * decay;
+        now
+    };
+    (0..count).map(next).collect()
+}

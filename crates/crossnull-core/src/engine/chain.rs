@@ -148,7 +148,7 @@ impl Chain {
         dispatch!(self.isa, |_simd| self.condition(input, controls.bypass));
         self.target_stage.process(input);
         self.ear_test.process(input, self.tested_ear, self.gain);
-        self.microphones.before_filter(input);
+        self.microphones.before_filter(input, self.gain);
         self.convolver.process(input, output);
         self.hinf_scheduler.process(input, output, self.head_m);
         self.microphones.after_filter(output, design_link);

@@ -34,7 +34,7 @@ pub use shared::Shared;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::Precision;
 use crate::dsp::planar::Planar;
-use crate::scene::choices::{Adaptation, Latency, Method, PoseTiming};
+use crate::scene::choices::{Adaptation, Content, Latency, Method, PoseTiming};
 use crate::scene::controls::Controls;
 use crate::scene::limits::{HOST_RATE_HZ, RATE_HZ, within};
 use crate::scene::pose::Placement;
@@ -207,6 +207,10 @@ impl Engine {
         }
         self.timeline.step(self.now, controls.placement);
         self.controls = *controls;
+        if self.chain.microphones.is_checking() {
+            self.controls.settings.content = Content::Binaural;
+            self.controls.comparing = false;
+        }
         if !RATE_HZ.contains(&self.timing.rate_hz) {
             self.controls.settings.method = Method::Inverse;
             self.controls.adaptation = Adaptation::Off;
@@ -276,12 +280,11 @@ impl Engine {
             self.exchange_filters();
         }
         self.aim_delay_lines();
-        let speakers = self.chain.output_stage.settings().speakers;
         self.chain.microphones.steer(
             &self.controls,
             self.controls.placement.offset(self.tracked.at(0.0)),
             self.generation,
-            speakers,
+            self.chain.output_stage.settings(),
         );
         self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.design_link);
         let limiter = &self.chain.output_stage.limiter;

@@ -4,9 +4,14 @@ use super::design_worker::DesignWorker;
 use super::designed_filter::DesignInputs;
 use super::microphones::{MeasuringState, Status};
 use crate::acoustics::recordings::Learned;
+use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
+use crate::measure::procedure::{Goal, Procedure, Task};
+use crate::measure::recording::Ears;
+use crate::measure::sweep::Sweep;
 use crate::scene::controls::Controls;
-use crate::threads::lock;
+use crate::scene::pose::Pose;
+use crate::threads::{guarded, lock};
 use crate::tracking::predictor::Mailbox;
 use atomic_float::AtomicF32;
 use crossbeam::utils::CachePadded;
@@ -49,6 +54,9 @@ pub struct Shared {
     pub(super) microphones: Mutex<Status>,
     learned: CachePadded<Mutex<Option<Arc<Learned>>>>,
     pub(super) revision: AtomicU64,
+    procedure: Mutex<Procedure>,
+    /// Whether its goal is a check, for the audio thread.
+    pub(super) is_checking: AtomicBool,
 }
 
 impl Shared {
@@ -145,8 +153,59 @@ impl Shared {
         lock(&self.microphones).clone()
     }
 
-    pub fn forget_measuring_outcome(&self) {
-        lock(&self.microphones).measuring = MeasuringState::Idle;
+    pub fn show_measuring(&self, state: MeasuringState) {
+        lock(&self.microphones).measuring = state;
+    }
+
+    pub fn measuring_task(&self) -> Task {
+        lock(&self.procedure).task()
+    }
+
+    /// Says what the next sweeps are for.
+    pub fn set_measuring_task(&self, task: Task) {
+        lock(&self.procedure).set_task(task);
+        self.is_checking.store(task.goal == Goal::Check, Ordering::Relaxed);
+    }
+
+    /// The ears that the next recording is of.
+    pub fn next_ears(&self) -> Ears {
+        lock(&self.procedure).next_ears()
+    }
+
+    pub(super) fn note_sweeps_played_at(&self, pose: Pose) {
+        lock(&self.procedure).played_at = Some(pose);
+    }
+
+    /// Takes a recording of the task's sweeps, or of `sweep` if it is known, and keeps any head that
+    /// comes of it. That takes a second or so.
+    pub fn take_recording(
+        &self,
+        audio: &Responses,
+        sweep: Option<Sweep>,
+        design_inputs: &DesignInputs,
+    ) -> MeasuringState {
+        let mut scene = Scene::clone(&self.scene());
+        scene.setup = design_inputs.applied_to(&scene.setup);
+        // A copy, so that the editor need not wait for the lock meanwhile.
+        let mut procedure = lock(&self.procedure).clone();
+        let sweep = sweep.unwrap_or_else(|| procedure.task().sweep(&scene.setup, 48_000.0));
+        let outcome = guarded("the measurement", || procedure.take(audio, sweep, &scene));
+        let mut kept = lock(&self.procedure);
+        procedure.set_task(kept.task());
+        *kept = procedure;
+        drop(kept);
+        match outcome {
+            Ok((finding, head)) => {
+                if let Some((head, measured_at)) = head {
+                    self.edit_scene(design_inputs, |scene| {
+                        scene.recordings.measured = Some(head);
+                        scene.setup.head.measured_at = measured_at;
+                    });
+                }
+                MeasuringState::Done(finding)
+            }
+            Err(error) => MeasuringState::Failed(format!("{error:#}")),
+        }
     }
 
     /// Says that an engine could not be started, until one is.

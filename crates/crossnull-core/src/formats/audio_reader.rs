@@ -2,6 +2,9 @@
 
 use super::about;
 use super::wav_reader::{WavReader, is_wav};
+use crate::acoustics::responses::Responses;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::peak;
 use crate::scene::limits::{RATE_HZ, within};
 use anyhow::{Context, Result, anyhow, ensure};
 use std::fs::File;
@@ -115,4 +118,25 @@ fn open_coded(mut file: File) -> Result<(Source, usize, u32, Option<u64>)> {
         channels.zip(parameters.sample_rate).context("its header gives no channel count or sample rate")?;
     let (track, frames) = (track.id, track.num_frames);
     Ok((Source::Coded { container, decoder, track }, channels, rate_hz, frames))
+}
+
+/// A whole audio file with finite samples.
+pub fn read_audio(path: &Path, longest_s: f64) -> Result<Responses> {
+    let mut reader = AudioReader::open(path)?;
+    let rate_hz = f64::from(reader.rate_hz);
+    let mut all = Vec::new();
+    let mut packet = Vec::new();
+    while reader.read(&mut packet)? {
+        all.extend(&packet);
+        ensure!(
+            (all.len() / reader.channels) as f64 <= longest_s * rate_hz,
+            "{}: it is longer than the limit of {longest_s} s",
+            path.display()
+        );
+    }
+    about(path, || {
+        all.first().context("it has no samples")?;
+        ensure!(peak(&all).is_finite(), "it has samples that are not finite");
+        Ok(Responses { rate_hz, taps: Planar::from_interleaved(&all, reader.channels) })
+    })
 }

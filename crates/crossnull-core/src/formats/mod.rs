@@ -3,6 +3,7 @@
 pub mod audio_reader;
 #[cfg(test)]
 mod fuzz;
+pub mod head_file;
 pub mod motion_file;
 pub mod output_file;
 pub mod rew;
@@ -10,6 +11,7 @@ pub mod scene_files;
 pub mod setup_file;
 pub mod sofa;
 pub mod state;
+mod stored;
 pub mod text;
 mod wav_reader;
 pub mod wav_writer;

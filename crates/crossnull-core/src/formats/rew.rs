@@ -1,5 +1,6 @@
-//! Impulse responses that Room EQ Wizard exports as text.
+//! Impulse responses that Room EQ Wizard exports, as text or as WAV files.
 
+use super::audio_reader::read_audio;
 use super::text::{decode, excerpt};
 use super::{MEBIBYTE, about, read_limited};
 use crate::acoustics::responses::Responses;
@@ -72,16 +73,66 @@ pub fn parse(text: &str) -> Result<RewExport> {
     Ok(RewExport { rate_hz, start_s, samples: samples.iter().map(|sample| sample * gain).collect() })
 }
 
-/// The folder's text files, in order of name.
+/// A WAV has no start time, so all must have been exported with the same one.
+fn read_one(path: &Path) -> Result<RewExport> {
+    if !has_extension(path, "wav") {
+        return about(path, || parse(&decode(&read_limited(path, 128 * MEBIBYTE)?)?));
+    }
+    let Responses { rate_hz, taps } = read_audio(path, 60.0)?;
+    about(path, || {
+        ensure!(
+            taps.channels() == 1,
+            "it has {} channels, but REW's responses have one each",
+            taps.channels()
+        );
+        Ok(RewExport { rate_hz, start_s: 0.0, samples: fir::widened(&taps[0]) })
+    })
+}
+
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
+/// The ear that a file's name gives, as in `left ear`, `ear-R` or `LeftMic`.
+fn named_ear(path: &Path) -> Option<usize> {
+    let mut name = path.file_stem()?.to_string_lossy().to_lowercase();
+    for word in ["left", "right", "speaker"] {
+        name = name.replace(word, &format!(" {word} "));
+    }
+    let words: Vec<&str> =
+        name.split(|letter: char| !letter.is_alphabetic()).filter(|word| !word.is_empty()).collect();
+    let side = |at: usize| match *words.get(at)? {
+        "left" | "l" => Some(0),
+        "right" | "r" => Some(1),
+        _ => None,
+    };
+    let at = words.iter().position(|word| ["ear", "mic"].contains(word))?;
+    // In `speaker left ear right`, each side follows its word.
+    let is_before = side(0).is_some() || side(at + 1).is_none();
+    side(if is_before { at.checked_sub(1)? } else { at + 1 })
+}
+
+/// Each loudspeaker's left ear and then its right, if every name gives its ear; otherwise as they came.
+fn in_channel_order(paths: &[PathBuf]) -> Vec<&PathBuf> {
+    let [left, right] =
+        [0, 1].map(|ear| paths.iter().filter(|path| named_ear(path) == Some(ear)).collect::<Vec<_>>());
+    if [left.len(), right.len()] != [paths.len() / 2; 2] {
+        return paths.iter().collect();
+    }
+    left.into_iter().zip(right).flat_map(<[_; 2]>::from).collect()
+}
+
+/// The folder's text files, or else its WAV files, in order of name.
 pub fn read_folder(folder: &Path, speakers: usize) -> Result<Responses> {
     let mut paths: Vec<PathBuf> = about(folder, || {
         Ok(folder.read_dir().context("cannot open the folder")?.flatten().map(|entry| entry.path()).collect())
     })?;
-    paths.retain(|path| path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("txt")));
+    let kind = if paths.iter().any(|path| has_extension(path, "txt")) { "txt" } else { "wav" };
+    paths.retain(|path| has_extension(path, kind));
     paths.sort();
     ensure!(
         paths.len() == 2 * speakers,
-        "{}: it has {} text files, but {speakers} loudspeakers need {}",
+        "{}: it has {} {kind} files, but {speakers} loudspeakers need {}",
         folder.display(),
         paths.len(),
         2 * speakers
@@ -96,10 +147,14 @@ pub fn read_all(paths: &[PathBuf]) -> Result<Responses> {
         "there are {} files, but each of 2 to {MOST_SPEAKERS} loudspeakers needs two: left ear, then right",
         paths.len()
     );
-    let exports = paths
-        .iter()
-        .map(|path| about(path, || parse(&decode(&read_limited(path, 128 * MEBIBYTE)?)?)))
-        .collect::<Result<Vec<_>>>()?;
+    let paths = in_channel_order(paths);
+    let exports = paths.iter().map(|path| read_one(path)).collect::<Result<Vec<_>>>()?;
+    let peak =
+        |export: &RewExport| export.samples.iter().fold(0.0, |peak: f64, sample| peak.max(sample.abs()));
+    ensure!(
+        !exports.iter().all(|export| (peak(export) - 1.0).abs() < 1e-3),
+        "every response peaks at full scale, so the levels between the ears are lost; export them without normalising"
+    );
     let rate_hz = exports[0].rate_hz;
     let first_s = exports.iter().map(RewExport::peak_s).fold(f64::MAX, f64::min);
     let same_moment = exports.iter().all(|export| (export.peak_s() - first_s) * rate_hz < 1.0);

@@ -1,16 +1,14 @@
 //! The files that a setup names.
 
-use super::audio_reader::AudioReader;
-use super::{about, output_file, setup_file, sofa, wav_writer};
-use crate::acoustics::measured::MeasuredHead;
+use super::audio_reader::read_audio;
+use super::{about, head_file, output_file, setup_file, sofa, wav_writer};
 use crate::acoustics::recordings::OwnHead;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::scene::choices::{Choice, HeadModel};
-use crate::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
-use anyhow::{Context, Result, ensure};
+use crate::scene::limits::MOST_INPUTS;
+use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -41,7 +39,7 @@ pub fn read(path: &Path) -> Result<Scene> {
         );
     }
     if let Some((path, head)) = scene.setup.head.file.as_ref().zip(scene.recordings.measured.as_ref()) {
-        let found = head.arrivals_s.len();
+        let found = head.speakers();
         let wanted = scene.setup.speakers.channels();
         ensure!(
             found == wanted,
@@ -55,17 +53,22 @@ pub fn read(path: &Path) -> Result<Scene> {
 /// A setup file, with the measurement and the target that it uses written beside it.
 pub fn write(path: &Path, Scene { setup, recordings }: &Scene) -> Result<()> {
     let mut setup = setup.clone();
-    let beside = |suffix: &str, responses: &Responses| -> Result<Option<PathBuf>> {
-        let name = PathBuf::from(format!("{}-{suffix}.wav", path.file_stem().unwrap_or_default().display()));
-        wav_writer::write(&path.with_file_name(&name), &responses.taps, responses.rate_hz)
-            .map(|()| Some(name))
+    let name = |suffix: &str| {
+        PathBuf::from(format!("{}-{suffix}.wav", path.file_stem().unwrap_or_default().display()))
     };
     setup.head.file = match (setup.head.model, &recordings.measured) {
-        (HeadModel::Measured, Some(head)) => beside("head", &head.responses)?,
+        (HeadModel::Measured, Some(head)) => {
+            let name = name("head");
+            head_file::write(&path.with_file_name(&name), head, setup.head.measured_at)?;
+            Some(name)
+        }
         (HeadModel::Sofa, _) => setup.head.file.as_deref().map(std::path::absolute).transpose()?,
         _ => None,
     };
-    setup.input.target = recordings.target.as_ref().map_or(Ok(None), |target| beside("target", target))?;
+    setup.input.target = recordings.target.as_ref().map(|_| name("target"));
+    if let Some(target) = &recordings.target {
+        wav_writer::write(&path.with_file_name(name("target")), &target.taps, target.rate_hz)?;
+    }
     if setup.validate_layout().is_err() {
         setup.speakers.fill_lists();
     }
@@ -81,28 +84,16 @@ pub fn complete(Scene { setup, recordings }: &mut Scene) -> Result<()> {
         recordings.sofa = Some(OwnHead::new(sofa::read(path)?));
     }
     if let (HeadModel::Measured, Some(path)) = (setup.head.model, unread) {
-        recordings.measured = Some(read_measured(path)?);
+        let (head, measured_at) = head_file::read(path)?;
+        recordings.measured = Some(Arc::new(head));
+        if setup.head.measured_at == [0.0; 6] {
+            setup.head.measured_at = measured_at;
+        }
     }
     if let (Some(path), None) = (&setup.input.target, &recordings.target) {
         recordings.target = Some(read_target(path)?);
     }
     Ok(())
-}
-
-pub fn read_measured(path: &Path) -> Result<Arc<MeasuredHead>> {
-    let responses = read_audio(path, LONGEST_TARGET_S)?;
-    about(path, || measured_head(responses))
-}
-
-pub fn measured_head(responses: Responses) -> Result<Arc<MeasuredHead>> {
-    let channels = responses.taps.channels();
-    ensure!(
-        channels.is_multiple_of(2) && (4..=2 * MOST_SPEAKERS).contains(&channels),
-        "it has {channels} channel(s), but a measured head has two per loudspeaker: 4 for a pair"
-    );
-    let silent = responses.taps.iter().position(|taps| peak(taps) < 1e-9);
-    ensure!(silent.is_none(), "channel {} is silent", silent.unwrap_or(0) + 1);
-    Ok(Arc::new(MeasuredHead::new(responses)))
 }
 
 pub fn read_target(path: &Path) -> Result<Arc<Responses>> {
@@ -120,25 +111,4 @@ pub fn check_target(target: &Responses) -> Result<()> {
     let loudest = target.taps.iter().map(peak).fold(0.0, f32::max);
     ensure!((1e-9..1e3).contains(&loudest), "its peak is {loudest}, so it is not an impulse response");
     Ok(())
-}
-
-/// A whole audio file with finite samples.
-pub fn read_audio(path: &Path, longest_s: f64) -> Result<Responses> {
-    let mut reader = AudioReader::open(path)?;
-    let rate_hz = f64::from(reader.rate_hz);
-    let mut all = Vec::new();
-    let mut packet = Vec::new();
-    while reader.read(&mut packet)? {
-        all.extend(&packet);
-        ensure!(
-            (all.len() / reader.channels) as f64 <= longest_s * rate_hz,
-            "{}: it is longer than the limit of {longest_s} s",
-            path.display()
-        );
-    }
-    about(path, || {
-        all.first().context("it has no samples")?;
-        ensure!(peak(&all).is_finite(), "it has samples that are not finite");
-        Ok(Responses { rate_hz, taps: Planar::from_interleaved(&all, reader.channels) })
-    })
 }

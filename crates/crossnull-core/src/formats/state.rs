@@ -2,21 +2,19 @@
 //! embedded, so a project sounds the same when they have moved.
 
 use super::scene_files;
+use super::stored::{self, StoredResponses, StoredTake};
 use crate::acoustics::hrtf::Measurements;
 use crate::acoustics::recordings::{OwnHead, Recordings};
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
-use crate::dsp::planar::Planar;
-use crate::dsp::simd::peak;
-use crate::scene::limits::{RATE_HZ, within};
 use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 use anyhow::{Context, Result, ensure};
-use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
-const STATE_FORMAT: u32 = 1;
+/// Format 2 adds further takes of a measured head. A state without any is still written as format 1.
+const STATE_FORMAT: u32 = 2;
 
 /// A scene as it is saved in a project.
 #[derive(Serialize, Deserialize)]
@@ -26,21 +24,14 @@ pub struct StoredState {
     sofa: Option<StoredHead>,
     target: Option<StoredResponses>,
     measured: Option<StoredResponses>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    further_takes: Vec<StoredTake>,
 }
 
 /// The part of a state that every format has.
 #[derive(Deserialize)]
 struct Version {
     format: u32,
-}
-
-/// Impulse responses as they are saved.
-#[derive(Serialize, Deserialize)]
-struct StoredResponses {
-    rate_hz: f64,
-    channels: usize,
-    /// Interleaved little-endian `f32`s in base 64.
-    samples: String,
 }
 
 /// A SOFA file's data as it is saved.
@@ -50,30 +41,6 @@ struct StoredHead {
     directions: Vec<[f64; 3]>,
     delays_samples: Vec<f64>,
     responses: StoredResponses,
-}
-
-impl StoredResponses {
-    fn new(rate_hz: f64, taps: &Planar) -> Self {
-        let bytes: Vec<u8> = taps.interleaved().into_iter().flat_map(f32::to_le_bytes).collect();
-        Self { rate_hz, channels: taps.channels(), samples: BASE64_STANDARD.encode(bytes) }
-    }
-
-    fn open(self) -> Result<Responses> {
-        within("a sample rate", self.rate_hz, RATE_HZ)?;
-        let samples: Vec<f32> = BASE64_STANDARD
-            .decode(self.samples)?
-            .as_chunks()
-            .0
-            .iter()
-            .copied()
-            .map(f32::from_le_bytes)
-            .collect();
-        ensure!(
-            !samples.is_empty() && samples.len().is_multiple_of(self.channels) && peak(&samples).is_finite(),
-            "its responses are incomplete"
-        );
-        Ok(Responses { rate_hz: self.rate_hz, taps: Planar::from_interleaved(&samples, self.channels) })
-    }
 }
 
 impl StoredHead {
@@ -111,13 +78,14 @@ impl StoredState {
         for path in [&mut setup.head.file, &mut setup.input.target].into_iter().flatten() {
             *path = path.to_string_lossy().into_owned().into();
         }
+        let further_takes = recordings.measured.as_deref().map(stored::further_takes).unwrap_or_default();
         let state = Self {
-            format: STATE_FORMAT,
+            format: if further_takes.is_empty() { 1 } else { STATE_FORMAT },
+            further_takes,
             setup,
-            measured: recordings
-                .measured
-                .as_ref()
-                .map(|head| StoredResponses::new(head.responses.rate_hz, &head.responses.taps)),
+            measured: recordings.measured.as_ref().map(|head| {
+                StoredResponses::new(head.takes[0].responses.rate_hz, &head.takes[0].responses.taps)
+            }),
             sofa: recordings.sofa.as_ref().map(|head| StoredHead::new(&head.measurements)),
             target: recordings
                 .target
@@ -147,7 +115,11 @@ impl StoredState {
         let recordings = Recordings {
             sofa: self.sofa.map(StoredHead::open).transpose()?,
             target: target.map(Arc::new),
-            measured: self.measured.map(|stored| scene_files::measured_head(stored.open()?)).transpose()?,
+            measured: self
+                .measured
+                .map(|first| stored::measured_head(first.open()?, self.further_takes))
+                .transpose()?
+                .map(Arc::new),
             learned: None,
         };
         Ok(Scene { setup: self.setup, recordings })

@@ -61,9 +61,11 @@ impl std::fmt::Debug for Setup {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Prediction {
+    /// What a listener in an ordinary room can expect of the first 5 ms of sound, given what is known of their head.
+    pub expected_db: f64,
     /// With everything exactly as the setup says.
     pub best_db: f64,
-    /// With plain stereo.
+    /// What that listener gets from plain stereo.
     pub stereo_db: f64,
     /// How much harder than a centred source any sound can drive the loudspeakers.
     pub boost_db: f64,
@@ -149,8 +151,9 @@ impl Setup {
     pub fn predict(&self) -> Result<Prediction, Error> {
         let found = analysis::Prediction::new(&self.scene).map_err(Error::design)?;
         Ok(Prediction {
-            best_db: found.separation_db,
-            stereo_db: found.plain_separation_db,
+            expected_db: found.expected_db,
+            best_db: found.best_db,
+            stereo_db: found.stereo_db,
             boost_db: found.boost_db,
         })
     }

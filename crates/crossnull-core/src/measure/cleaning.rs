@@ -1,13 +1,11 @@
-//! Checks raw responses, and keeps of each frequency band only what stands above the noise.
+//! Checks raw responses against their noise, and keeps of each frequency band only what stands above it.
 
-use crate::acoustics::measured::{MeasuredHead, arrival_samples};
-use crate::acoustics::responses::Responses;
+use crate::acoustics::measured::arrival_samples;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, power_db, smooth_step};
 use anyhow::{Result, bail, ensure};
 
-pub const EARS: [&str; 2] = ["left", "right"];
 /// Kept before the first arrival, and at most after it.
 const LEAD_S: f64 = 3e-3;
 const LONGEST_S: f64 = 0.5;
@@ -15,95 +13,77 @@ const LONGEST_S: f64 = 0.5;
 const DIRECT_S: f64 = 0.015;
 const NOISE_S: f64 = 0.15;
 const LEAST_SIGNAL_TO_NOISE_DB: f64 = 20.0;
+/// Responses with no noise at all, as some programs export them, are said to have this.
+const MOST_SIGNAL_TO_NOISE_DB: f64 = 99.0;
 const OCTAVE_EDGES_HZ: [f64; 7] = [125.0, 250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0];
 
-/// The index of the leftmost or the rightmost loudspeaker.
-pub type Side = usize;
-
-/// A measured head, with what was found out in making it.
-pub struct Measurement {
-    pub head: MeasuredHead,
-    /// Of the weakest loudspeaker.
-    pub signal_to_noise_db: f64,
-    /// In the raw responses.
-    pub first_arrival_s: f64,
+/// When the direct sound arrives, in samples.
+pub fn arrival(taps: &[f64], rate_hz: f64) -> f64 {
+    arrival_samples(&taps.iter().map(|&tap| tap as f32).collect::<Vec<_>>(), rate_hz)
 }
 
-pub fn clean(Responses { rate_hz, taps }: Responses, [left, right]: [Side; 2]) -> Result<Measurement> {
-    let samples = |time_s: f64| (time_s * rate_hz) as usize;
-    let raw: Vec<Vec<f64>> = taps.iter().map(fir::widened).collect();
-    let arrivals: Vec<usize> = taps.iter().map(|taps| arrival_samples(taps, rate_hz) as usize).collect();
-    let noise_start = taps.frames().saturating_sub(samples(NOISE_S)).max(taps.frames() * 3 / 4);
-    let noise =
-        |response: &[f64]| fir::energy(&response[noise_start..]) / (response.len() - noise_start) as f64;
-    let direct = |channel: usize| {
-        raw[channel]
-            .windows(samples(DIRECT_S).min(noise_start))
-            .step_by(samples(2e-3))
-            .map(fir::energy)
-            .fold(0.0, f64::max)
-    };
-    let ratio_db = |channel: usize| {
-        power_db(direct(channel)) - power_db(noise(&raw[channel]) * samples(DIRECT_S) as f64)
-    };
-    let ratios_db: Vec<[f64; 2]> =
-        (0..taps.channels() / 2).map(|speaker| [0, 1].map(|ear| ratio_db(2 * speaker + ear))).collect();
-    let signal_to_noise_db = check_noise(&ratios_db, &(0..taps.channels()).map(direct).collect::<Vec<_>>())?;
+fn noise_start(frames: usize, rate_hz: f64) -> usize {
+    frames.saturating_sub((NOISE_S * rate_hz) as usize).max(frames * 3 / 4)
+}
 
+/// Of the weakest loudspeaker at its better ear, or else an error that says what is missing.
+/// `ears` is taps `[ear][loudspeaker]`, with these `names`.
+pub fn signal_to_noise_db(ears: &[Vec<Vec<f64>>], names: &[&str], rate_hz: f64) -> Result<f64> {
+    let noise_start = noise_start(ears[0][0].len(), rate_hz);
+    let stretch = ((DIRECT_S * rate_hz) as usize).min(noise_start);
+    // The direct sound's energy, and its ratio to the noise.
+    let score = |taps: &Vec<f64>| {
+        let direct =
+            taps.windows(stretch).step_by((2e-3 * rate_hz) as usize).map(fir::energy).fold(0.0, f64::max);
+        let noise = fir::energy(&taps[noise_start..]) * stretch as f64 / (taps.len() - noise_start) as f64;
+        [direct, (power_db(direct) - power_db(noise)).min(MOST_SIGNAL_TO_NOISE_DB)]
+    };
+    let scores: Vec<Vec<[f64; 2]>> = ears.iter().map(|ear| ear.iter().map(score).collect()).collect();
+    let best = |scores: &mut dyn Iterator<Item = &[f64; 2]>| {
+        scores.fold([f64::MIN; 2], |best, score| [best[0].max(score[0]), best[1].max(score[1])])
+    };
+    let per_ear: Vec<[f64; 2]> = scores.iter().map(|ear| best(&mut ear.iter())).collect();
+    let per_speaker: Vec<[f64; 2]> =
+        (0..scores[0].len()).map(|speaker| best(&mut scores.iter().map(|ear| &ear[speaker]))).collect();
+    let [loudest, best_db] = best(&mut per_ear.iter());
+    let is_missing = |&[_, ratio_db]: &[f64; 2]| ratio_db < 10.0 && best_db > ratio_db + 15.0;
+    if let Some(ear) = per_ear.iter().position(is_missing) {
+        bail!("the {} microphone is silent but for noise; check its power and routing", names[ear]);
+    }
+    if let Some(speaker) = per_speaker.iter().position(|score| is_missing(score) || score[0] < 1e-4 * loudest)
+    {
+        bail!("loudspeaker {} is silent; check its routing", speaker + 1);
+    }
+    let worst_db = per_speaker.iter().chain(&per_ear).map(|score| score[1]).fold(f64::MAX, f64::min);
+    ensure!(
+        worst_db >= LEAST_SIGNAL_TO_NOISE_DB,
+        "the signal-to-noise ratio is {worst_db:.0} dB, under the {LEAST_SIGNAL_TO_NOISE_DB} dB needed; play louder or quieten the room"
+    );
+    Ok(worst_db)
+}
+
+/// Taps `[ear][loudspeaker]` as a measured head's channels, without their noise and the silence before
+/// them. Also returns the first arrival in the raw taps, in seconds.
+pub fn cleaned(ears: &[Vec<Vec<f64>>], rate_hz: f64) -> (Planar, f64) {
+    let raw = |channel: usize| &ears[channel % 2][channel / 2];
+    let channels = 2 * ears[0].len();
+    let noise_start = noise_start(raw(0).len(), rate_hz);
+    let arrivals: Vec<usize> = (0..channels).map(|channel| arrival(raw(channel), rate_hz) as usize).collect();
     let first = arrivals.iter().copied().min().unwrap_or(0);
-    let kept: Vec<Vec<f64>> = raw
-        .iter()
-        .zip(&arrivals)
-        .map(|(response, &arrival)| above_noise(response, arrival, noise_start, rate_hz))
+    let kept: Vec<Vec<f64>> = (0..channels)
+        .map(|channel| above_noise(raw(channel), arrivals[channel], noise_start, rate_hz))
         .collect();
-    let end = kept.iter().map(Vec::len).max().unwrap_or(0).min(first + samples(LONGEST_S));
-    let lead = samples(LEAD_S);
+    let end = kept.iter().map(Vec::len).max().unwrap_or(0).min(first + (LONGEST_S * rate_hz) as usize);
+    let lead = (LEAD_S * rate_hz) as usize;
     let loudest = kept.iter().flatten().fold(0.0, |peak: f64, tap| peak.max(tap.abs()));
-    let mut cleaned = Planar::zeros(taps.channels(), end + lead - first);
+    let mut cleaned = Planar::zeros(channels, end + lead - first);
     for (to, from) in cleaned.iter_mut().zip(&kept) {
         for (tap, value) in to.iter_mut().enumerate() {
             let from = (first + tap).checked_sub(lead).and_then(|tap| from.get(tap)).unwrap_or(&0.0);
             *value = (from / loudest.max(1.0) * smooth_step(tap as f64, 0.0, 0.4 * lead as f64)) as f32;
         }
     }
-
-    let head = MeasuredHead::new(Responses { rate_hz, taps: cleaned });
-    let lead_s = |speaker: usize| head.arrivals_s[speaker][1] - head.arrivals_s[speaker][0];
-    ensure!(
-        lead_s(left) - lead_s(right) > -2e-5,
-        "the microphones are swapped (or the loudspeakers are): the left loudspeaker reaches the right channel first"
-    );
-    let differs = |speaker: usize| {
-        fir::energy(
-            &raw[2 * speaker].iter().zip(&raw[2 * speaker + 1]).map(|(a, b)| a - b).collect::<Vec<_>>(),
-        ) > 1e-3 * direct(2 * speaker)
-    };
-    ensure!(differs(left) || differs(right), "both channels carry the same microphone");
-    Ok(Measurement { head, signal_to_noise_db, first_arrival_s: first as f64 / rate_hz })
-}
-
-/// Returns the lowest ratio among the loudspeakers, each at its better ear.
-fn check_noise(ratios_db: &[[f64; 2]], energies: &[f64]) -> Result<f64> {
-    let per_speaker: Vec<f64> = ratios_db.iter().map(|[left, right]| left.max(*right)).collect();
-    let per_ear = [0, 1].map(|ear| ratios_db.iter().map(|ratios| ratios[ear]).fold(f64::MIN, f64::max));
-    let best_db = per_ear[0].max(per_ear[1]);
-    let loudest = energies.iter().copied().fold(0.0, f64::max);
-    let is_missing = |ratio_db: f64| ratio_db < 10.0 && best_db > ratio_db + 15.0;
-    if let Some(ear) = per_ear.into_iter().position(is_missing) {
-        bail!("the {} microphone is silent but for noise; check its power and routing", EARS[ear]);
-    }
-    let is_faint = |speaker: usize| energies[2 * speaker].max(energies[2 * speaker + 1]) < 1e-4 * loudest;
-    if let Some(speaker) =
-        (0..per_speaker.len()).find(|&speaker| is_missing(per_speaker[speaker]) || is_faint(speaker))
-    {
-        bail!("loudspeaker {} is silent; check its routing", speaker + 1);
-    }
-    let worst_db = per_speaker.into_iter().chain(per_ear).fold(f64::MAX, f64::min);
-    ensure!(
-        worst_db >= LEAST_SIGNAL_TO_NOISE_DB,
-        "the signal-to-noise ratio is {worst_db:.0} dB, under the {LEAST_SIGNAL_TO_NOISE_DB} dB needed; play louder or quieten the room"
-    );
-    Ok(worst_db)
+    (cleaned, first as f64 / rate_hz)
 }
 
 /// Each octave fades out where its decay meets the noise. The bands sum to the whole, so the direct sound is untouched.

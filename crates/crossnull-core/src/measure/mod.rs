@@ -1,5 +1,19 @@
 //! From a recording of sweeps to a measured head. Knows nothing of hosts or threads.
+//!
+//! `extract` turns a recording into each microphone's responses, and `assemble` checks and balances two
+//! ears' worth. `procedure` strings the steps together for the editor.
 
-pub mod cleaning;
+pub mod assemble;
+mod balance;
+pub mod check;
+mod cleaning;
+mod direct;
 pub mod extract;
+mod plausibility;
+pub mod played;
+pub mod procedure;
+pub mod recording;
+mod repeats;
 pub mod sweep;
+#[cfg(test)]
+mod tests;

@@ -1,6 +1,6 @@
 //! A head, and perhaps walls, moving over time.
 
-use super::pose::Placement;
+use super::pose::{Placement, Pose};
 
 /// Placements at strictly rising times; never empty.
 #[derive(Clone, Debug, PartialEq)]
@@ -15,6 +15,15 @@ impl Motion {
 
     pub fn still(placement: Placement) -> Self {
         Self { rows: vec![(0.0, placement)] }
+    }
+
+    /// Where the head mostly was: each axis's median over the rows.
+    pub fn median_pose(&self) -> Pose {
+        Pose::from(std::array::from_fn(|axis| {
+            let mut values: Vec<f64> = self.rows.iter().map(|row| row.1[axis]).collect();
+            values.sort_by(f64::total_cmp);
+            values[values.len() / 2]
+        }))
     }
 
     /// Linear between rows, and held past the ends.

@@ -36,6 +36,11 @@ impl Pose {
         }
     }
 
+    pub fn halfway_to(self, other: Self) -> Self {
+        let [from, to] = [self, other].map(|pose| Placement { pose, left_m: 0.0, right_m: 0.0 });
+        from.towards(&to, 0.5).pose
+    }
+
     /// The left and the right.
     pub fn ears_m(&self, radius_m: f64) -> [Point; 2] {
         [radius_m, -radius_m].map(|offset_m| self.position_m + self.rotation() * (offset_m * Point::y()))

@@ -1,5 +1,7 @@
 //! The engine with a simulated listener in the loop, for tests and for people without microphones.
 
+#[doc(hidden)]
+pub mod household;
 pub mod programme;
 #[cfg(test)]
 mod tests;
@@ -13,11 +15,12 @@ use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, gain_from_db};
 use crate::engine::offline::impulse_responses;
 use crate::engine::{Activation, Channels, Engine, MeasuringState, Pacing, Shared, Status};
+use crate::measure::procedure::Finding;
 use crate::scene::choices::{HeadModel, Method};
 use crate::scene::controls::Controls;
 use crate::scene::motion::Motion;
 use crate::scene::setup::Setup;
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, ensure};
 use std::sync::Arc;
 
 /// The world that the engine knows only through its microphones.
@@ -139,23 +142,28 @@ impl Simulation {
         }
     }
 
-    /// Plays the sweeps, and on success switches to the measured head.
-    pub fn measure(&mut self) -> Result<MeasuringState> {
+    /// Plays the sweeps of the measuring task, and switches to any head that comes of them.
+    pub fn measure(&mut self) -> Result<Finding> {
         let start_s = self.time_s();
-        self.shared.forget_measuring_outcome();
-        for block in 0.. {
+        self.shared.show_measuring(MeasuringState::Idle);
+        let mut block = 0;
+        let outcome = loop {
             self.controls.measure = block >= 8;
+            block += 1;
             self.step();
             self.frames_measuring = self.frames - (start_s * self.world.rate_hz).round() as usize;
             match self.status().measuring {
-                MeasuringState::Failed(reason) => bail!("the measurement failed: {reason}"),
-                MeasuringState::Done { .. } => break,
+                MeasuringState::Failed(reason) => break Err(anyhow!("the measurement failed: {reason}")),
+                MeasuringState::Played => break Err(anyhow!("the sweeps were played for another recorder")),
+                MeasuringState::Done(finding) => break Ok(finding),
                 MeasuringState::Idle | MeasuringState::Sweeping { .. } => {}
             }
-        }
+        };
         self.controls.measure = false;
-        self.controls.settings.head_model = HeadModel::Measured;
-        Ok(self.status().measuring)
+        if let Ok(Finding::Measured { .. }) = outcome {
+            self.controls.settings.head_model = HeadModel::Measured;
+        }
+        outcome
     }
 
     /// The filter that the engine has arrived at, through the true paths: the third-octave separation, and β.

@@ -213,7 +213,7 @@ fn one_action_measures_a_head_that_the_design_has_never_seen() {
             world,
             ProgrammeKind::Noise,
         );
-        let Ok(MeasuringState::Done { round_trip_s, .. }) = simulation.measure() else { panic!() };
+        let Ok(Finding::Measured { delay_s: round_trip_s, .. }) = simulation.measure() else { panic!() };
         assert!((round_trip_s - 0.0123 - 1.5 / 343.0).abs() < 5e-4, "{round_trip_s}");
         assert!(simulation.separations_db().unwrap()[0] >= least_db, "{latency}");
     }

@@ -1,19 +1,22 @@
 //! The audio thread's end of the microphone path. It copies samples into a queue, and plays what
 //! the listening thread sends back: perturbations, feedback, and the measuring sweeps.
 
+mod measuring;
 mod prober;
 mod worker;
 
-pub use worker::{MeasuringState, Status};
+pub use measuring::MeasuringState;
+pub use worker::Status;
 
 use super::bounce_detector::BounceDetector;
 use super::design_link::DesignLink;
 use super::designed_filter::{Channels, DesignInputs};
+use super::output_stage::OutputSettings;
 use super::shared::Shared;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
-use crate::measure::sweep::Sweep;
+use crate::measure::sweep::{Route, Sweep};
 use crate::scene::choices::Adaptation;
 use crate::scene::controls::Controls;
 use crate::scene::pose::Placement;
@@ -34,6 +37,7 @@ const FEEDBACK_RESERVE: usize = 1536;
 const LOUDEST_FEEDBACK: f32 = 0.25;
 /// Below this Amount, the methods that correct the filter keep what they have.
 const LEAST_AMOUNT: f64 = 0.5;
+const MUTING_S: f64 = 0.02;
 const PATIENCE: Duration = Duration::from_secs(60);
 
 /// Goes ahead of each block's samples: two microphones, the programme's two, then every output.
@@ -52,6 +56,7 @@ struct BlockHeader {
 
 /// Queues blocks for the [`MicrophoneWorker`], and plays what it asks for. Owned by the audio thread.
 pub struct Microphones {
+    shared: Arc<Shared>,
     thread: Background,
     timing: Timing,
     headers: Producer<BlockHeader>,
@@ -96,6 +101,7 @@ impl Microphones {
         );
         Ok(Self {
             thread: Background::spawn("listening", move |closing| worker.serve(closing))?,
+            shared: shared.clone(),
             timing,
             headers,
             samples,
@@ -132,8 +138,19 @@ impl Microphones {
         self.header.mode != Adaptation::Off || self.header.sweep.is_some()
     }
 
+    /// Whether sweeps are playing through the filter, which must then take its input as binaural.
+    pub fn is_checking(&self) -> bool {
+        self.header.sweep.is_some_and(|(sweep, _)| sweep.is_check())
+    }
+
     /// Call before each block.
-    pub fn steer(&mut self, controls: &Controls, placement: Placement, generation: u64, speakers: usize) {
+    pub fn steer(
+        &mut self,
+        controls: &Controls,
+        placement: Placement,
+        generation: u64,
+        output: &OutputSettings,
+    ) {
         let header = &mut self.header;
         header.design_inputs.placement = placement;
         header.design_inputs.settings = controls.settings;
@@ -146,7 +163,12 @@ impl Microphones {
         if !controls.measure || controls.bypass {
             header.sweep = None;
         } else if !self.measure_was_on {
-            header.sweep = Some((Sweep::new(speakers, self.timing.rate_hz), 0));
+            let sweep = if self.shared.is_checking.load(Ordering::Relaxed) {
+                Sweep::checking(output.stereo_pair, self.timing.rate_hz)
+            } else {
+                Sweep::measuring(output.speakers, self.timing.rate_hz)
+            };
+            header.sweep = Some((sweep, 0));
         }
         self.measure_was_on = controls.measure;
     }
@@ -161,7 +183,17 @@ impl Microphones {
     }
 
     /// Notes the binaural programme, and adds the feedback to it.
-    pub fn before_filter(&mut self, input: &mut Planar) {
+    pub fn before_filter(&mut self, input: &mut Planar, gain: f32) {
+        if let Some((sweep, start)) = self.header.sweep.filter(|(sweep, _)| sweep.is_check()) {
+            self.mute(input, sweep, start);
+            // They start early by the filter's delay, so that every turn is heard on time.
+            let early = self.timing.modelling_delay + self.timing.alignment_delay;
+            for frame in 0..input.frames() {
+                if let Some((Route::Input(channel), sample)) = sweep.at(start + early + frame) {
+                    input[channel][frame] += gain.min(1.0) * sample;
+                }
+            }
+        }
         if self.is_in_use() {
             for (copy, channel) in self.programme.iter_mut().zip(input.iter()) {
                 copy.copy_from_slice(channel);
@@ -190,20 +222,26 @@ impl Microphones {
     /// While measuring, the sweeps take the programme's place. Turning the output down turns them down too.
     pub fn play_sweeps(&mut self, output: &mut Planar, gain: f32) {
         let Some((sweep, start)) = self.header.sweep else { return };
-        let fade = (0.02 * sweep.rate_hz) as usize;
-        let frames = output.frames();
-        let muted =
-            |frame: usize| (frame.min(sweep.frames().saturating_sub(frame)) as f32 / fade as f32).min(1.0);
-        let from = muted(start);
-        let to = muted(start + frames);
-        for channel in output.iter_mut() {
-            crossfade(channel, &self.silence, from, (to - from) / frames as f32);
+        if !sweep.is_check() {
+            self.mute(output, sweep, start);
         }
-        for frame in 0..frames {
-            let (speaker, sample) = sweep.at(start + frame);
-            if let Some(channel) = output.iter_mut().nth(speaker) {
-                channel[frame] += gain.min(1.0) * sample;
+        for frame in 0..output.frames() {
+            if let Some((Route::Speaker(speaker), sample)) = sweep.at(start + frame) {
+                output[speaker][frame] += gain.min(1.0) * sample;
             }
+        }
+    }
+
+    /// Fades the programme out for as long as the sweeps last. The block is `start` frames into them.
+    fn mute(&self, block: &mut Planar, sweep: Sweep, start: usize) {
+        let muted = |frame: usize| {
+            (frame.min(sweep.frames().saturating_sub(frame)) as f32 / (MUTING_S * sweep.rate_hz) as f32)
+                .min(1.0)
+        };
+        let from = muted(start);
+        let step = (muted(start + block.frames()) - from) / block.frames() as f32;
+        for channel in block.iter_mut() {
+            crossfade(channel, &self.silence, from, step);
         }
     }
 

@@ -1,6 +1,7 @@
 //! The listening thread: it takes the queued samples, measures or adapts, and publishes the result.
 
 use super::BlockHeader;
+use super::measuring::{MeasuringState, SweepRecorder};
 use super::prober::ProbeSender;
 use crate::acoustics::scene::Scene;
 use crate::adapt::expectation::Expectation;
@@ -16,8 +17,6 @@ use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::engine::offline::impulse_responses;
 use crate::engine::shared::{ProblemSource, Shared};
-use crate::measure::extract::extract;
-use crate::measure::sweep::Sweep;
 use crate::scene::choices::{Adaptation, Content, Method};
 use crate::threads::guarded;
 use crate::threads::lock;
@@ -31,21 +30,6 @@ const POLL: Duration = Duration::from_millis(4);
 /// Settings must stay as they are for this long before adaptation goes on with them.
 const SETTLE_S: f64 = 0.1;
 const FEEDBACK_PIECE: usize = 256;
-
-/// How a measurement with sweeps is going.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub enum MeasuringState {
-    #[default]
-    Idle,
-    Sweeping {
-        done: f64,
-    },
-    Done {
-        signal_to_noise_db: f64,
-        round_trip_s: f64,
-    },
-    Failed(String),
-}
 
 /// What the listening thread has found, for display.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -89,7 +73,7 @@ struct MicrophoneRun {
     /// When the settings last changed, until the supervisor has been told.
     unplanned_since: Option<i64>,
     outbox: Outbox,
-    recording: Option<[Vec<f32>; 2]>,
+    recorder: SweepRecorder,
 }
 
 /// The scene with the header's settings.
@@ -219,7 +203,7 @@ impl MicrophoneWorker {
             supervisor: None,
             unplanned_since: Some(0),
             outbox: Outbox::default(),
-            recording: None,
+            recorder: SweepRecorder::default(),
         }
     }
 
@@ -234,8 +218,9 @@ impl MicrophoneWorker {
         for (level, heard) in lock(&self.shared.microphones).levels.iter_mut().zip(block.iter()) {
             *level = peak(heard).max(0.99 * *level);
         }
-        if let Some((sweep, position)) = header.sweep {
-            self.record(run, (sweep, position), header, kept);
+        if let Some(sweep) = header.sweep {
+            let heard = [0, 1].map(|ear| &run.history.channels[ear][kept..]);
+            run.recorder.record(heard, sweep, &header, &self.timing, &self.shared);
         } else {
             if header.after_gap {
                 run.since = start;
@@ -244,60 +229,6 @@ impl MicrophoneWorker {
         }
         run.history.forget_old();
         Ok(())
-    }
-
-    fn record(
-        &self,
-        run: &mut MicrophoneRun,
-        (sweep, position): (Sweep, usize),
-        header: BlockHeader,
-        kept: usize,
-    ) {
-        let show = |state: MeasuringState| lock(&self.shared.microphones).measuring = state;
-        if position == 0 {
-            run.recording = Some(Default::default());
-        } else if header.after_gap && run.recording.take().is_some() {
-            show(MeasuringState::Failed(
-                "the computer fell behind and part of the recording was lost; try again".into(),
-            ));
-        }
-        let Some(recording) = &mut run.recording else { return };
-        for (all, channel) in recording.iter_mut().zip(&run.history.channels) {
-            all.extend(&channel[kept..]);
-        }
-        show(MeasuringState::Sweeping { done: position as f64 / sweep.frames() as f64 });
-        if position + self.timing.block >= sweep.frames() {
-            let outcome = self.finish_measuring(recording, sweep, &header);
-            run.recording = None;
-            show(outcome.unwrap_or_else(|error| MeasuringState::Failed(format!("{error:#}"))));
-        }
-    }
-
-    fn finish_measuring(
-        &self,
-        recording: &[Vec<f32>; 2],
-        sweep: Sweep,
-        header: &BlockHeader,
-    ) -> Result<MeasuringState> {
-        let multiple = self.timing.rate_multiple;
-        let setup = header.design_inputs.applied_to(&self.shared.scene().setup);
-        let mut played = vec![Vec::new(); sweep.speakers];
-        for (slow, fast) in played.iter_mut().zip(sweep.signal(&setup.speakers).iter()) {
-            Decimator::new(multiple).process(&fast[..fast.len() / multiple * multiple], slow);
-        }
-        let (measurement, delay_s) = extract(
-            &Planar::from_channels(&played),
-            &Planar::from_channels(recording),
-            sweep.rate_hz / multiple as f64,
-            setup.speakers.left_and_right(),
-        )?;
-        let head = Arc::new(measurement.head);
-        self.shared.edit_scene(&header.design_inputs, |scene| {
-            scene.recordings.measured = Some(head);
-            scene.setup.head.measured_at = header.design_inputs.placement.pose.into();
-        });
-        let round_trip_s = delay_s - (self.timing.block + self.timing.lookahead) as f64 / sweep.rate_hz;
-        Ok(MeasuringState::Done { signal_to_noise_db: measurement.signal_to_noise_db, round_trip_s })
     }
 
     /// None if this mode cannot run in the scene.

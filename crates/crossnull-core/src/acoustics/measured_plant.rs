@@ -1,0 +1,269 @@
+//! A measured head at any pose. Its direct sound changes as a sphere's would. Its reflections come from
+//! directions that are not known, so they are known only near where they were measured.
+
+use super::arrivals::{Arrivals, split};
+use super::matrix::Matrix;
+use super::measured::{MeasuredHead, Take};
+use super::metrics::mean;
+use super::takes::{TakeWeights, Weighted};
+use crate::dsp::smoother::smooth;
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum, bell};
+use crate::dsp::{power_db, smooth_step};
+use crate::scene::pose::Pose;
+use crate::scene::setup::Setup;
+use anyhow::{Result, ensure};
+use std::f64::consts::TAU;
+
+/// A filter can only undo a response somewhat shorter than itself.
+const KEPT_OF_FILTER: f64 = 0.55;
+/// A filter that holds less than this cannot undo reverberation, and trying leaves pre-echo.
+const REVERBERATION_S: f64 = 0.1;
+/// Where the measurement is this many decibels under its mean, or this low, it is mostly noise.
+const WEAK_DB: (f64, f64) = (-34.0, -24.0);
+const LOWEST_HZ: (f64, f64) = (30.0, 60.0);
+/// How far a reflection's path changes, unforeseen, for each metre that the head moves: the early
+/// ones, which mostly come from the loudspeaker's own direction, and the late.
+const EARLY_SLIP: f64 = 0.5;
+const LATE_SLIP: f64 = 1.25;
+/// One draw of those changes for the four paths of a pair, to stand for the reflections as they really are.
+const LIKELY_SLIPS: [f64; 4] = [0.5, -0.3, -0.5, 0.3];
+
+/// What to make of reflections that cannot be known.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Unknowns {
+    /// For a design: they fade to their mean, which is silence.
+    LeftOut,
+    /// For a listener: they are as loud as they were measured, but arrive at other times.
+    Guessed,
+}
+
+/// One path of one take. The direct and early parts are divided by a sphere's path, and the late is not.
+struct Path {
+    parts: Arrivals,
+    /// Taken out of those two parts, so that takes can be averaged without comb filtering.
+    delay_s: f64,
+}
+
+/// A [`MeasuredHead`] on one frequency grid.
+pub struct MeasuredPlant {
+    grid: Grid,
+    sound_speed_m_s: f64,
+    unknowns: Unknowns,
+    pub room_share: f64,
+    /// The share of the late sound that is kept at all.
+    late_share: f64,
+    weights: TakeWeights,
+    /// `[take][ear][loudspeaker]`
+    paths: Vec<Vec<Vec<Path>>>,
+    /// Their common tone, for sources that were not measured.
+    pub colouring: Spectrum,
+}
+
+/// How much of each take's parts is used at one pose.
+pub struct Blend {
+    weighted: Weighted,
+    early: Vec<f64>,
+    /// Per take; empty where there is none to speak of.
+    late: Vec<Vec<f64>>,
+}
+
+fn total_powers<'a>(paths: impl Iterator<Item = &'a Spectrum>, grid: Grid) -> Vec<f64> {
+    let mut powers = vec![0.0; grid.bins];
+    for path in paths {
+        spectrum::combine(&mut powers, path, |sum, bin| sum + bin.norm_sqr());
+    }
+    powers
+}
+
+/// On the sphere's time axis, with the loudspeakers' trims and polarity added.
+fn timed(take: &Take, setup: &Setup, grid: Grid, has_room: bool) -> Vec<Vec<Arrivals>> {
+    let bulk_s = mean(take.lateness_m(setup)) / setup.room.sound_speed_m_s;
+    let mut paths = split(take, grid, KEPT_OF_FILTER / grid.step_hz, has_room);
+    for ear in &mut paths {
+        for (speaker, path) in ear.iter_mut().enumerate() {
+            path.multiply(&grid.delay(setup.speakers.correction(speaker), -bulk_s));
+        }
+    }
+    paths
+}
+
+/// A later take has a level and a delay of its own at each ear, which say nothing of the head.
+fn match_ear(paths: &mut [Path], first: &[Path], grid: Grid) {
+    let band = grid.between(250.0, 8000.0);
+    let energy = |paths: &[Path]| -> f64 {
+        paths.iter().flat_map(|path| &path.parts.direct[band.clone()]).map(C64::norm_sqr).sum()
+    };
+    let gain = (energy(first) / energy(paths).max(1e-30)).sqrt();
+    let delay_s = |(path, first): (&Path, &Path)| {
+        let mut cross = path.parts.direct[..band.end].to_vec();
+        spectrum::combine(&mut cross, &first.parts.direct, |bin, first| bin * first.conj());
+        spectrum::peak_delay_s(&cross, grid)
+    };
+    let delays_s: Vec<f64> = paths.iter().zip(first).map(delay_s).collect();
+    let common_s = mean(delays_s.iter().copied());
+    for (path, delay_s) in paths.iter_mut().zip(delays_s) {
+        path.parts.multiply(&grid.delay(gain, -delay_s));
+        path.delay_s = delay_s - common_s;
+        spectrum::multiply(&mut path.parts.late, &grid.delay(1.0, path.delay_s));
+    }
+}
+
+impl MeasuredPlant {
+    /// `sphere` gives a sphere's plant at a pose, flight times included.
+    pub fn new(
+        head: &MeasuredHead,
+        setup: &Setup,
+        grid: Grid,
+        unknowns: Unknowns,
+        sphere: impl Fn(&Pose) -> Matrix,
+    ) -> Result<Self> {
+        let [measured, speakers] = [head.speakers(), setup.speakers.channels()];
+        ensure!(
+            measured == speakers,
+            "the measurement is of {measured} loudspeakers, but the layout has {speakers}"
+        );
+        let poses: Vec<Pose> = head.takes.iter().map(|take| take.pose(setup)).collect();
+        let keeps_late = unknowns == Unknowns::Guessed || KEPT_OF_FILTER / grid.step_hz > REVERBERATION_S;
+        let mut plant = Self {
+            grid,
+            sound_speed_m_s: setup.room.sound_speed_m_s,
+            unknowns,
+            room_share: head.room_share,
+            late_share: if keeps_late { 1.0 } else { 1.0 - head.room_share },
+            weights: TakeWeights::new(&poses, setup.head.radius_m),
+            paths: Vec::new(),
+            colouring: Vec::new(),
+        };
+        let mut trust = Vec::new();
+        let mut gain = 0.0;
+        for (take, pose) in head.takes.iter().zip(&poses) {
+            let arrivals = timed(take, setup, grid, head.room_share > 0.0);
+            let sphere = sphere(pose);
+            if plant.paths.is_empty() {
+                (trust, gain) = plant.take_tone(&arrivals, &sphere, take.responses.rate_hz)?;
+            }
+            let relative = |(mut parts, sphere): (Arrivals, &Spectrum)| {
+                for (bin, (trust, sphere)) in trust.iter().zip(sphere).enumerate() {
+                    parts.direct[bin] *= gain * trust / sphere;
+                    parts.early[bin] *= gain * trust / sphere;
+                    parts.late[bin] *= gain * trust * plant.late_share;
+                }
+                Path { parts, delay_s: 0.0 }
+            };
+            let mut paths: Vec<Vec<Path>> = arrivals
+                .into_iter()
+                .zip(&sphere)
+                .map(|(ear, sphere)| ear.into_iter().zip(sphere).map(relative).collect())
+                .collect();
+            for (ear, first) in paths.iter_mut().zip(plant.paths.first().into_iter().flatten()) {
+                match_ear(ear, first, grid);
+            }
+            plant.paths.push(paths);
+        }
+        for path in plant.paths.iter_mut().flatten().flatten() {
+            for (bin, (colouring, trust)) in
+                path.parts.direct.iter_mut().zip(plant.colouring.iter().zip(&trust))
+            {
+                *bin += colouring * (1.0 - trust);
+            }
+        }
+        Ok(plant)
+    }
+
+    /// Sets the colouring. Returns how far each bin is above the noise, from 0 to 1, and the gain that
+    /// makes the measurement as loud as the sphere.
+    fn take_tone(
+        &mut self,
+        arrivals: &[Vec<Arrivals>],
+        sphere: &Matrix,
+        rate_hz: f64,
+    ) -> Result<(Vec<f64>, f64)> {
+        let grid = self.grid;
+        let kept = |path: &Arrivals| -> Spectrum {
+            (0..grid.bins)
+                .map(|bin| path.direct[bin] + path.early[bin] + path.late[bin] * self.late_share)
+                .collect()
+        };
+        let kept: Vec<Spectrum> = arrivals.iter().flatten().map(kept).collect();
+        let mut tone = smooth(&total_powers(kept.iter(), grid), 1.0 / 3.0);
+        let sphere = smooth(&total_powers(sphere.iter().flatten(), grid), 1.0 / 3.0);
+        spectrum::combine(&mut tone, &sphere, |measured, sphere| measured / sphere);
+        let level = mean(grid.between(250.0, 8000.0).map(|bin| tone[bin]));
+        ensure!(level > 1e-20, "the measurement is silent");
+        let trust = |bin: usize| {
+            smooth_step(power_db(tone[bin] / level), WEAK_DB.0, WEAK_DB.1)
+                * smooth_step(grid.hz(bin), LOWEST_HZ.0, LOWEST_HZ.1)
+                * smooth_step(grid.hz(bin), 0.5 * rate_hz, 0.45 * rate_hz)
+        };
+        let trust = (0..grid.bins).map(trust).collect();
+        // What stands in for noise is as faint as the noise, so the smoothed tone has no step.
+        for power in &mut tone {
+            *power = (*power / level).max(10f64.powf(WEAK_DB.0 / 10.0));
+        }
+        self.colouring = spectrum::log_minimum_phase(&tone).iter().map(|log| log.exp()).collect();
+        Ok((trust, level.sqrt().recip()))
+    }
+
+    /// The mean of a reflection whose path is off by `deviation_m`, in any direction: it fades with frequency.
+    fn known(&self, weight: f64, deviation_m: f64) -> Vec<f64> {
+        let mut shares = bell(TAU * self.grid.step_hz / self.sound_speed_m_s * deviation_m, self.grid.bins);
+        for share in &mut shares {
+            *share = weight * (1.0 - self.room_share * (1.0 - *share));
+        }
+        shares
+    }
+
+    pub fn blend(&self, pose: &Pose) -> Blend {
+        let weighted = self.weights.at(pose);
+        let is_guessed = self.unknowns == Unknowns::Guessed;
+        let nearest_m = weighted.distances_m.iter().copied().fold(f64::MAX, f64::min);
+        let late = |(&weight, &distance_m): (&f64, &f64)| match is_guessed {
+            _ if self.room_share == 0.0 || self.late_share == 0.0 => Vec::new(),
+            true if distance_m == nearest_m => vec![1.0; self.grid.bins],
+            true => Vec::new(),
+            false => self.known(weight, LATE_SLIP * distance_m),
+        };
+        let early_m = EARLY_SLIP * weighted.beyond_m;
+        Blend {
+            early: self.known(1.0, if is_guessed { 0.0 } else { early_m }),
+            late: weighted.weights.iter().zip(&weighted.distances_m).map(late).collect(),
+            weighted,
+        }
+    }
+
+    /// Turns a sphere's `path` into the listener's. It plays early by `advance_m`.
+    pub fn apply(&self, path: &mut Spectrum, blend: &Blend, [ear, speaker]: [usize; 2], advance_m: f64) {
+        let grid = self.grid;
+        let Weighted { weights, distances_m, beyond_m } = &blend.weighted;
+        let takes = || self.paths.iter().map(|take| &take[ear][speaker]);
+        let nearest_m = distances_m.iter().copied().fold(f64::MAX, f64::min);
+        let slip_s = |distance_m: f64| match self.unknowns {
+            Unknowns::LeftOut => 0.0,
+            Unknowns::Guessed => {
+                self.room_share * LIKELY_SLIPS[(2 * speaker + ear) % 4] * distance_m / self.sound_speed_m_s
+            }
+        };
+        let mut early = grid.delay(1.0, slip_s(EARLY_SLIP * beyond_m.max(0.5 * nearest_m)));
+        spectrum::scale(&mut early, &blend.early);
+        let mut ratio = grid.zeros();
+        for (take, weight) in takes().zip(weights) {
+            for ((sum, share), (direct, reflected)) in
+                ratio.iter_mut().zip(&early).zip(take.parts.direct.iter().zip(&take.parts.early))
+            {
+                *sum += (direct + reflected * share) * weight;
+            }
+        }
+        spectrum::multiply(path, &ratio);
+        if weights.len() > 1 {
+            spectrum::multiply(
+                path,
+                &grid.delay(1.0, takes().zip(weights).map(|(take, weight)| take.delay_s * weight).sum()),
+            );
+        }
+        for (take, shares) in takes().zip(&blend.late).filter(|(_, shares)| !shares.is_empty()) {
+            let mut turn = grid.delay(1.0, slip_s(2.0 * nearest_m) - advance_m / self.sound_speed_m_s);
+            spectrum::scale(&mut turn, shares);
+            spectrum::add_product(path, &take.parts.late, &turn);
+        }
+    }
+}

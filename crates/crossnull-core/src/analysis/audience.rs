@@ -1,0 +1,162 @@
+//! The listeners that a setup may really have. Nobody matches the head model, measures to the millimetre
+//! or lives without a room, so the figure to expect is their mean.
+
+use crate::acoustics::matrix::{Matrix, product};
+use crate::acoustics::metrics::{early_sound, mean, separation_db};
+use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::scene::Scene;
+use crate::acoustics::shoebox::Shoebox;
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
+use crate::dsp::{gain_from_db, gaussian};
+use crate::scene::choices::HeadModel;
+use crate::scene::pose::Point;
+use crate::scene::setup::Setup;
+use anyhow::Result;
+
+/// Standard deviations: of each loudspeaker's place along each axis, and of its level.
+const TAPE_ERROR_M: f64 = 0.01;
+const LEVEL_ERROR_DB: f64 = 0.3;
+/// How far a stranger's paths stray from KEMAR's, in nepers and radians, each octave from 125 Hz. It is
+/// set so that the average head scores on them as on real heads with no room; see `docs/results.md`.
+const STRANGENESS: [f64; 8] = [0.1, 0.1, 0.15, 0.33, 0.7, 0.88, 0.9, 0.9];
+const SIZE_SPREAD: f64 = 0.05;
+/// Someone's own HRTFs were measured elsewhere, with the microphones seated differently.
+const OWN_STRANGENESS: f64 = 0.25;
+/// How near a listener gets to the pose that they were measured at.
+const SEATING_M: f64 = 0.0007;
+/// Later reflections are outside the early sound.
+pub const EARLY_REACH_S: f64 = 6.5e-3;
+
+/// One listener's differences from the setup.
+pub struct Listener {
+    model: PlantModel,
+    seating_m: Point,
+    /// Per loudspeaker.
+    misplaced_m: Vec<Point>,
+    /// `[ear][loudspeaker]`; empty if the head is known.
+    strangeness: Matrix,
+    has_room: bool,
+}
+
+/// A seeded draw of listeners, on one frequency grid.
+pub struct Audience {
+    pub grid: Grid,
+    pub listeners: Vec<Listener>,
+}
+
+/// A response that wanders from one half octave to the next, more so in the treble.
+fn wander(random: &mut fastrand::Rng, size: f64, grid: Grid) -> Spectrum {
+    let knot = |index: usize| size * STRANGENESS[index / 2] * C64::new(gaussian(random), gaussian(random));
+    let knots: Vec<C64> = (0..=15).map(knot).collect();
+    let at = |hz: f64| {
+        let position = (2.0 * (hz / 125.0).log2()).clamp(0.0, 14.0);
+        let [below, above] = [0, 1].map(|next| knots[position as usize + next]);
+        (below + (above - below) * position.fract()).exp()
+    };
+    grid.frequencies().map(at).collect()
+}
+
+impl Listener {
+    /// Listeners come in pairs with opposite errors, so that a few of them favour no side.
+    pub fn new(index: usize, Scene { setup, recordings }: &Scene, grid: Grid) -> Result<Self> {
+        let mut random = fastrand::Rng::with_seed(index as u64 / 2);
+        let sign = if index.is_multiple_of(2) { 1.0 } else { -1.0 };
+        let speakers = setup.speakers.channels();
+        if setup.head.model == HeadModel::Measured {
+            // The measurement holds the room and every error but that of sitting down again.
+            return Ok(Self {
+                model: PlantModel::new(setup, recordings, grid)?,
+                seating_m: sign * SEATING_M * Point::y(),
+                misplaced_m: vec![Point::zeros(); speakers],
+                strangeness: Vec::new(),
+                has_room: false,
+            });
+        }
+        let mut own = setup.clone();
+        let is_own_head = setup.head.model == HeadModel::Sofa;
+        if !is_own_head {
+            own.head.model = HeadModel::Kemar;
+            own.head.radius_m *= 1.0 + sign * SIZE_SPREAD;
+        }
+        let mut error_m = || Point::from_fn(|_, _| sign * TAPE_ERROR_M * gaussian(&mut random));
+        // An array's drivers are fixed to one another, and only a pair's stand by themselves.
+        let common_m = error_m();
+        let misplaced_m = (0..speakers).map(|_| if speakers == 2 { error_m() } else { common_m }).collect();
+        let gains: Vec<f64> =
+            (0..speakers).map(|_| gain_from_db(sign * LEVEL_ERROR_DB * gaussian(&mut random))).collect();
+        let size = sign * if is_own_head { OWN_STRANGENESS } else { 1.0 };
+        let positions = setup.speakers.positions();
+        let mut strangeness = Vec::new();
+        for _ear in 0..2 {
+            // Neighbouring directions stray alike.
+            let [left, right] = [0; 2].map(|_| wander(&mut random, size, grid));
+            let path = |(at, gain): (&Point, &f64)| -> Spectrum {
+                let leftness = (0.5 + at.y / at.norm().max(1e-9)).clamp(0.0, 1.0);
+                left.iter()
+                    .zip(&right)
+                    .map(|(left, right)| (right + (left - right) * leftness) * gain)
+                    .collect()
+            };
+            strangeness.push(positions.iter().zip(&gains).map(path).collect());
+        }
+        Ok(Self {
+            model: PlantModel::new(&own, recordings, grid)?,
+            seating_m: Point::zeros(),
+            misplaced_m,
+            strangeness,
+            has_room: true,
+        })
+    }
+
+    /// The same head among loudspeakers that stand exactly as the setup says, with no room.
+    #[cfg(test)]
+    pub fn in_laboratory(self) -> Self {
+        Self { has_room: false, misplaced_m: vec![Point::zeros(); self.misplaced_m.len()], ..self }
+    }
+
+    /// `[ear][loudspeaker]` in the room that is about `setup`, with reflections up to `reach_s` late.
+    pub fn plant(&self, setup: &Setup, reach_s: f64) -> Matrix {
+        let mut emitters = emitters(setup, None);
+        for (emitter, misplaced_m) in emitters.iter_mut().zip(&self.misplaced_m) {
+            emitter.source.position_m += misplaced_m;
+        }
+        let mut pose = setup.placement().pose;
+        pose.position_m += self.seating_m;
+        let mut plant = if self.has_room {
+            self.model.plant_in(&Shoebox::around(setup), &emitters, &pose, reach_s)
+        } else {
+            self.model.plant(&emitters, &pose, &[])
+        };
+        for (path, strangeness) in plant.iter_mut().flatten().zip(self.strangeness.iter().flatten()) {
+            spectrum::multiply(path, strangeness);
+        }
+        plant
+    }
+}
+
+impl Audience {
+    /// `scene` is as the canceller hears it.
+    pub fn new(scene: &Scene, grid: Grid) -> Result<Self> {
+        let count = match scene.setup.head.model {
+            HeadModel::Measured => 2,
+            _ if scene.setup.speakers.channels() > 4 => 2,
+            _ => 6,
+        };
+        Ok(Self {
+            grid,
+            listeners: (0..count).map(|index| Listener::new(index, scene, grid)).collect::<Result<_>>()?,
+        })
+    }
+
+    /// Each listener's early sound `[ear][input]` through `filter`, when things are as in `actual`.
+    pub fn hear(&self, filter: &Matrix, actual: &Setup) -> Vec<Matrix> {
+        let hear = |listener: &Listener| {
+            early_sound(&product(&listener.plant(actual, EARLY_REACH_S), filter), self.grid)
+        };
+        self.listeners.iter().map(hear).collect()
+    }
+
+    pub fn separation_db(&self, heard: &[Matrix]) -> f64 {
+        mean(heard.iter().map(|ears| separation_db(ears, self.grid)))
+    }
+}

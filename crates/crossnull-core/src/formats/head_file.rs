@@ -1,0 +1,79 @@
+//! A measured head's file: a WAV of its first take, with channel = loudspeaker * 2 + ear.
+//!
+//! That alone is format 1. Format 2 adds a chunk of JSON with the take's pose and any further takes, which
+//! other programs pass over.
+
+use super::audio_reader::read_audio;
+use super::stored::{self, StoredTake};
+use super::wav_writer::float_bytes;
+use super::{MEBIBYTE, about, output_file, read_limited};
+use crate::acoustics::measured::MeasuredHead;
+use crate::scene::limits::{axis_range, within};
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+use std::path::Path;
+
+const CHUNK: &[u8; 4] = b"xnul";
+const HEAD_FORMAT: u64 = 2;
+const LONGEST_S: f64 = 10.0;
+
+/// The chunk's content.
+#[derive(Default, Serialize, Deserialize)]
+struct Extras {
+    format: u64,
+    measured_at: [f64; 6],
+    further_takes: Vec<StoredTake>,
+}
+
+fn extras(file: &[u8]) -> Result<Extras> {
+    let size_at = |at: usize| {
+        file.get(at..).and_then(<[u8]>::first_chunk).map(|&size| u32::from_le_bytes(size) as usize)
+    };
+    let mut at = 12;
+    while let Some(size) = size_at(at + 4).filter(|_| file.starts_with(b"RIFF")) {
+        if file[at..].starts_with(CHUNK) {
+            let damaged = "its further takes are damaged or cut short";
+            let json: serde_json::Value =
+                serde_json::from_slice(file[at + 8..].get(..size).context(damaged)?).context(damaged)?;
+            let format = json["format"].as_u64().context(damaged)?;
+            ensure!(
+                format <= HEAD_FORMAT,
+                "it has format {format}, from a later version of crossnull; this one reads {HEAD_FORMAT}"
+            );
+            return serde_json::from_value(json).context(damaged);
+        }
+        at += 8 + size.next_multiple_of(2);
+    }
+    Ok(Extras::default())
+}
+
+/// Also returns the pose of the first take, which is the nominal seat unless the file says.
+pub fn read(path: &Path) -> Result<(MeasuredHead, [f64; 6])> {
+    let first = read_audio(path, LONGEST_S)?;
+    about(path, || {
+        let Extras { measured_at, further_takes, .. } = extras(&read_limited(path, 1024 * MEBIBYTE)?)?;
+        for (axis, value) in measured_at.into_iter().enumerate() {
+            within("its pose", value, axis_range(axis))?;
+        }
+        Ok((stored::measured_head(first, further_takes)?, measured_at))
+    })
+}
+
+pub fn write(path: &Path, head: &MeasuredHead, measured_at: [f64; 6]) -> Result<()> {
+    let first = &head.takes[0].responses;
+    let mut file = float_bytes(&first.taps, first.rate_hz.round() as u32);
+    if head.takes.len() > 1 || measured_at != [0.0; 6] {
+        let mut json = serde_json::to_vec(&Extras {
+            format: HEAD_FORMAT,
+            measured_at,
+            further_takes: stored::further_takes(head),
+        })?;
+        json.resize(json.len().next_multiple_of(2), b' ');
+        file.extend(CHUNK);
+        file.extend(u32::try_from(json.len())?.to_le_bytes());
+        file.extend(json);
+        let size = u32::try_from(file.len() - 8)?;
+        file[4..8].copy_from_slice(&size.to_le_bytes());
+    }
+    output_file::write(path, &file)
+}

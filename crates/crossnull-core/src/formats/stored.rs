@@ -1,0 +1,91 @@
+//! Responses and takes as JSON, for plugin state and for the head file alike.
+
+use crate::acoustics::measured::{MOST_TAKES, MeasuredHead, Take};
+use crate::acoustics::responses::Responses;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::peak;
+use crate::scene::limits::{MOST_SPEAKERS, RATE_HZ, axis_range, within};
+use anyhow::{Context, Result, ensure};
+use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::{Deserialize, Serialize};
+
+/// Impulse responses as they are saved.
+#[derive(Serialize, Deserialize)]
+pub struct StoredResponses {
+    rate_hz: f64,
+    channels: usize,
+    /// Interleaved little-endian `f32`s in base 64.
+    samples: String,
+}
+
+impl StoredResponses {
+    pub fn new(rate_hz: f64, taps: &Planar) -> Self {
+        let bytes: Vec<u8> = taps.interleaved().into_iter().flat_map(f32::to_le_bytes).collect();
+        Self { rate_hz, channels: taps.channels(), samples: BASE64_STANDARD.encode(bytes) }
+    }
+
+    pub fn open(self) -> Result<Responses> {
+        within("a sample rate", self.rate_hz, RATE_HZ)?;
+        let samples: Vec<f32> = BASE64_STANDARD
+            .decode(self.samples)?
+            .as_chunks()
+            .0
+            .iter()
+            .copied()
+            .map(f32::from_le_bytes)
+            .collect();
+        ensure!(
+            !samples.is_empty() && samples.len().is_multiple_of(self.channels) && peak(&samples).is_finite(),
+            "its responses are incomplete"
+        );
+        Ok(Responses { rate_hz: self.rate_hz, taps: Planar::from_interleaved(&samples, self.channels) })
+    }
+}
+
+/// A take after a measured head's first, as it is saved.
+#[derive(Serialize, Deserialize)]
+pub struct StoredTake {
+    offset: [f64; 6],
+    responses: StoredResponses,
+}
+
+pub fn further_takes(head: &MeasuredHead) -> Vec<StoredTake> {
+    let stored = |Take { offset, responses, .. }: &Take| StoredTake {
+        offset: *offset,
+        responses: StoredResponses::new(responses.rate_hz, &responses.taps),
+    };
+    head.takes[1..].iter().map(stored).collect()
+}
+
+fn check_take(responses: &Responses) -> Result<()> {
+    let channels = responses.taps.channels();
+    ensure!(
+        channels.is_multiple_of(2) && (4..=2 * MOST_SPEAKERS).contains(&channels),
+        "it has {channels} channel(s), but a measured head has two per loudspeaker: 4 for a pair"
+    );
+    let silent = responses.taps.iter().position(|taps| peak(taps) < 1e-9);
+    ensure!(silent.is_none(), "channel {} is silent", silent.unwrap_or(0) + 1);
+    Ok(())
+}
+
+pub fn measured_head(first: Responses, further: Vec<StoredTake>) -> Result<MeasuredHead> {
+    check_take(&first)?;
+    ensure!(further.len() < MOST_TAKES, "it has more than {MOST_TAKES} takes");
+    let mut head = MeasuredHead::new(first);
+    for (index, StoredTake { offset, responses }) in further.into_iter().enumerate() {
+        let open = || {
+            let responses = responses.open()?;
+            check_take(&responses)?;
+            ensure!(
+                responses.taps.channels() == 2 * head.speakers(),
+                "it is of other loudspeakers than the first"
+            );
+            for (axis, value) in offset.into_iter().enumerate() {
+                within("its pose", value, axis_range(axis))?;
+            }
+            Ok(Take::new(responses, offset))
+        };
+        head.takes.push(open().with_context(|| format!("take {}", index + 2))?);
+    }
+    Ok(head)
+}

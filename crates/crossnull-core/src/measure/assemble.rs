@@ -1,0 +1,164 @@
+//! From both ears' raw responses to a take, and from takes to a measured head.
+
+use super::balance::Imbalance;
+use super::cleaning::{cleaned, signal_to_noise_db};
+use super::direct::DirectSound;
+use super::extract::Heard;
+use super::plausibility;
+use super::recording::Ears;
+use crate::acoustics::measured::{MOST_TAKES, MeasuredHead, Take};
+use crate::acoustics::responses::Responses;
+use crate::acoustics::takes::distance_m;
+use crate::dsp::spectrum::{C64, Grid};
+use crate::dsp::{fft, fir};
+use crate::scene::pose::{Placement, Pose};
+use crate::scene::setup::Setup;
+use anyhow::{Result, ensure};
+
+/// A take this near an earlier one replaces it.
+const SAME_POSE_M: f64 = 0.008;
+/// Microphones that differ by less are not worth a word.
+const NOTED_LEVEL_DB: f64 = 2.0;
+/// The late bass at two ears is always more alike than this. That of two close loudspeakers may be too.
+const LEAST_EAR_LIKENESS: f64 = 0.48;
+
+/// One pose's responses, with what was found out in making them.
+pub struct Measurement {
+    pub responses: Responses,
+    /// Of the weakest loudspeaker.
+    pub signal_to_noise_db: f64,
+    /// From the first sweep to its first sound at an ear; the round trip, if playing and recording began together.
+    pub delay_s: f64,
+    /// What was corrected, or may be wrong.
+    pub notes: Vec<String>,
+}
+
+/// Where a measurement was made.
+#[derive(Clone, Copy)]
+pub struct Place<'a> {
+    pub setup: &'a Setup,
+    pub pose: Pose,
+    /// False if the setup only stands in for one that was not given.
+    pub knows_layout: bool,
+}
+
+impl Heard {
+    /// One microphone's recordings of the left ear and of the right, as if they were a pair's.
+    pub fn joined(mut self, right: Self) -> Result<Self> {
+        ensure!(
+            (self.rate_hz, self.responses[0].len()) == (right.rate_hz, right.responses[0].len()),
+            "the two ears were measured with different rates or loudspeakers; start again with the left"
+        );
+        self.responses.extend(right.responses);
+        for note in right.notes {
+            if !self.notes.contains(&note) {
+                self.notes.push(note);
+            }
+        }
+        Ok(self)
+    }
+
+    /// Responses that another program measured; channel = loudspeaker * 2 + ear.
+    pub fn imported(Responses { rate_hz, taps }: Responses) -> Self {
+        let speakers = taps.channels() / 2;
+        let raw: Vec<Vec<f64>> = taps.iter().map(fir::widened).collect();
+        // In a room, the bass at two ears is alike, and the bass from two loudspeakers is not.
+        let likeness = |pairs: &dyn Fn(usize) -> [usize; 2]| {
+            (0..speakers)
+                .map(|speaker| late_bass_likeness(pairs(speaker).map(|channel| &raw[channel]), rate_hz))
+                .sum::<f64>()
+                / speakers as f64
+        };
+        let by_speaker = |speaker: usize| [2 * speaker, 2 * speaker + 1];
+        let by_ear = |speaker: usize| [speaker, speakers + speaker];
+        let as_given = likeness(&by_speaker);
+        let is_by_ear = as_given < LEAST_EAR_LIKENESS && likeness(&by_ear) > as_given + 0.2;
+        let channel = |ear: usize, speaker: usize| {
+            if is_by_ear { by_ear(speaker)[ear] } else { by_speaker(speaker)[ear] }
+        };
+        let note = "The files are in order of ear, not of loudspeaker, as their reverberation shows; that is corrected.";
+        Self {
+            rate_hz,
+            responses: (0..2)
+                .map(|ear| (0..speakers).map(|speaker| raw[channel(ear, speaker)].clone()).collect())
+                .collect(),
+            delay_s: 0.0,
+            notes: is_by_ear.then(|| note.into()).into_iter().collect(),
+        }
+    }
+}
+
+/// From 0 to 1; 0 if either has too little reverberation to tell.
+fn late_bass_likeness(pair: [&Vec<f64>; 2], rate_hz: f64) -> f64 {
+    let size = ((0.4 * rate_hz) as usize).next_power_of_two();
+    let grid = Grid::of_fft(rate_hz, size);
+    let band = grid.between(80.0, 300.0);
+    let [a, b] = pair.map(|taps| {
+        let start = super::cleaning::arrival(taps, rate_hz) as usize + (0.015 * rate_hz) as usize;
+        let late = &taps[start.min(taps.len())..];
+        let gain = f64::from(fir::energy(late) > 3e-3 * fir::energy(taps));
+        fft::forward(late, size)[band.clone()].iter().map(|bin| bin * gain).collect::<Vec<C64>>()
+    });
+    let energy = |bins: &[C64]| bins.iter().map(C64::norm_sqr).sum::<f64>();
+    a.iter().zip(&b).map(|(a, b)| a * b.conj()).sum::<C64>().norm()
+        / (energy(&a) * energy(&b)).sqrt().max(1e-30)
+}
+
+/// `one_clock` says that both ears were recorded at once.
+pub fn assemble(
+    heard: Heard,
+    one_clock: bool,
+    Place { setup, pose, knows_layout }: Place,
+) -> Result<Measurement> {
+    let Heard { rate_hz, responses: mut ears, delay_s, mut notes } = heard;
+    let [measured, speakers] = [ears[0].len(), setup.speakers.channels()];
+    ensure!(
+        measured == speakers,
+        "the measurement is of {measured} loudspeakers, but the setup has {speakers}"
+    );
+    let signal_to_noise_db = signal_to_noise_db(&ears, Ears::Both.names(), rate_hz)?;
+    let direct = DirectSound::new(&ears, rate_hz, setup, &pose)?;
+    plausibility::check(&direct, knows_layout)?;
+    let imbalance = Imbalance::new(&direct, one_clock);
+    imbalance.remove(&mut ears, rate_hz);
+    if imbalance.is_inverted {
+        notes.push("One microphone's polarity was inverted; that is corrected.".into());
+    }
+    if imbalance.level_db.abs() > NOTED_LEVEL_DB {
+        let louder = Ears::Both.names()[usize::from(imbalance.level_db > 0.0)];
+        notes.push(format!(
+            "The {louder} ear's microphone was {:.1} dB louder; that is corrected.",
+            imbalance.level_db.abs()
+        ));
+    }
+    let (taps, first_arrival_s) = cleaned(&ears, rate_hz);
+    Ok(Measurement {
+        responses: Responses { rate_hz, taps },
+        signal_to_noise_db,
+        delay_s: delay_s + first_arrival_s,
+        notes,
+    })
+}
+
+/// `head` with one more take, made at `place`. The setup has the pose of the head's first.
+pub fn with_take(
+    head: &MeasuredHead,
+    responses: Responses,
+    Place { setup, pose, .. }: Place,
+) -> Result<MeasuredHead> {
+    let [old, new] = [head.speakers(), responses.taps.channels() / 2];
+    ensure!(old == new, "this take is of {new} loudspeakers, but the head's first is of {old}");
+    let is_elsewhere = |take: &Take| distance_m(take.pose(setup), pose, setup.head.radius_m) > SAME_POSE_M;
+    ensure!(
+        is_elsewhere(&head.takes[0]),
+        "this take has the same pose as the first; say where the head was, or let a tracker say"
+    );
+    let mut head = head.clone();
+    head.takes.retain(is_elsewhere);
+    ensure!(head.takes.len() < MOST_TAKES, "a head holds at most {MOST_TAKES} takes");
+    let axes: [f64; 6] = pose.into();
+    let offset =
+        std::array::from_fn(|axis| Placement::change(axis, setup.head.measured_at[axis], axes[axis]));
+    head.takes.push(Take::new(responses, offset));
+    Ok(head)
+}

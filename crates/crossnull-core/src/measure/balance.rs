@@ -1,0 +1,112 @@
+//! Matches the two microphones, or one microphone's two recordings, so that a centred source stays centred.
+//!
+//! The null at an ear depends only on how the loudspeakers differ there, so this cannot harm the
+//! cancellation. A head is nearly symmetrical: what both loudspeakers show of one ear being later, louder
+//! or inverted, beyond what a sphere at that pose would, is put down to the microphones.
+
+use super::direct::DirectSound;
+use crate::acoustics::metrics::mean;
+use crate::dsp::fft;
+use crate::dsp::smoother::smooth;
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
+
+/// The band in which the ear judges a delay, and the part of it that shows polarity.
+const TIMING_HZ: (f64, f64) = (300.0, 1000.0);
+const POLARITY_HZ: (f64, f64) = (200.0, 800.0);
+/// The arrival times are off by less than this.
+const REACH_US: i32 = 150;
+/// The level is matched over this band, held beyond it, and follows its mean to within this.
+const LEVEL_HZ: (f64, f64) = (250.0, 8000.0);
+const MOST_TILT_DB: f64 = 6.0;
+
+/// How the right ear's responses differ from the left's.
+pub struct Imbalance {
+    pub delay_s: f64,
+    pub is_inverted: bool,
+    pub level_db: f64,
+    grid: Grid,
+    /// Per bin, with that mean.
+    levels_db: Vec<f64>,
+}
+
+impl Imbalance {
+    /// On `one_clock`, any delay between the ears is real and stays.
+    pub fn new(direct: &DirectSound, one_clock: bool) -> Self {
+        let DirectSound { grid, measured, sphere, .. } = direct;
+        let mut delay_s = if one_clock {
+            0.0
+        } else {
+            mean([0, 1].map(|side| direct.lags_s[side] - direct.sphere_lags_s[side]))
+        };
+        let crossed = [0, 1].map(|side| -> Spectrum {
+            let right_over_left =
+                |ears: &[Vec<Spectrum>], bin: usize| ears[1][side][bin] * ears[0][side][bin].conj();
+            let turn = grid.delay(1.0, -delay_s);
+            (0..grid.bins)
+                .map(|bin| right_over_left(measured, bin) * right_over_left(sphere, bin).conj() * turn[bin])
+                .collect()
+        });
+        let low = || crossed.iter().flat_map(|side| &side[grid.between(POLARITY_HZ.0, POLARITY_HZ.1)]);
+        let is_inverted =
+            low().map(|bin| bin.re).sum::<f64>() < -0.3 * low().map(|bin| bin.norm()).sum::<f64>();
+        if !one_clock {
+            // In the product of the two sides, a head that is larger than the sphere cancels out.
+            let both: Spectrum = crossed[0]
+                .iter()
+                .zip(&crossed[1])
+                .map(|(a, b)| (a * b).unscale((a * b).norm().sqrt().max(1e-30)))
+                .collect();
+            let fit = |&step_us: &i32| -> f64 {
+                let turn =
+                    |bin: usize| C64::cis(std::f64::consts::TAU * grid.hz(bin) * 2e-6 * f64::from(step_us));
+                grid.between(TIMING_HZ.0, TIMING_HZ.1).map(|bin| (both[bin] * turn(bin)).re).sum()
+            };
+            delay_s += 1e-6
+                * f64::from((-REACH_US..=REACH_US).max_by(|a, b| fit(a).total_cmp(&fit(b))).unwrap_or(0));
+        }
+
+        let levels =
+            |path: &Spectrum| smooth(&spectrum::powers(path), 1.0).into_iter().map(crate::dsp::power_db);
+        let mut levels_db = vec![0.0; grid.bins];
+        for (paths, sign) in
+            [(&measured[1], 0.5), (&measured[0], -0.5), (&sphere[1], -0.5), (&sphere[0], 0.5)]
+        {
+            for path in paths {
+                for (sum, level_db) in levels_db.iter_mut().zip(levels(path)) {
+                    *sum += sign * level_db;
+                }
+            }
+        }
+        let band = grid.between(LEVEL_HZ.0, LEVEL_HZ.1);
+        let level_db = mean(band.clone().map(|bin| levels_db[bin] / bin as f64))
+            / mean(band.clone().map(|bin| 1.0 / bin as f64));
+        let held = |bin: usize| {
+            levels_db[bin.clamp(band.start, band.end - 1)]
+                .clamp(level_db - MOST_TILT_DB, level_db + MOST_TILT_DB)
+        };
+        Self { delay_s, is_inverted, level_db, grid: *grid, levels_db: (0..grid.bins).map(held).collect() }
+    }
+
+    /// `ears` is taps `[ear][loudspeaker]`. The left ear keeps its timing.
+    pub fn remove(&self, ears: &mut [Vec<Vec<f64>>], rate_hz: f64) {
+        let frames = ears[0][0].len();
+        let size = (2 * frames).next_power_of_two();
+        let grid = Grid::of_fft(rate_hz, size);
+        for (ear, share) in ears.iter_mut().zip([0.5, -0.5]) {
+            let power = |hz: f64| 10f64.powf(share * self.grid.interpolate(&self.levels_db, hz) / 10.0);
+            let logarithm = spectrum::log_minimum_phase(&grid.frequencies().map(power).collect::<Vec<_>>());
+            let mut correction: Spectrum = logarithm.iter().map(|log| log.exp()).collect();
+            if share < 0.0 {
+                spectrum::multiply(
+                    &mut correction,
+                    &grid.delay(if self.is_inverted { -1.0 } else { 1.0 }, -self.delay_s),
+                );
+            }
+            for taps in ear {
+                let mut response = fft::forward(taps, size);
+                spectrum::multiply(&mut response, &correction);
+                *taps = fft::inverse(&response, size)[..frames].to_vec();
+            }
+        }
+    }
+}

@@ -1,0 +1,79 @@
+//! What a recording should hold: which sweep was played when.
+
+use super::sweep::{Route, Sweep};
+use crate::acoustics::responses::Responses;
+use crate::dsp::simd::peak;
+use crate::scene::speakers::Speakers;
+use anyhow::{Result, ensure};
+use std::ops::Range;
+
+/// Silence for this long parts two sweeps in a file.
+const GAP_S: f64 = 0.2;
+
+/// One sweep.
+pub struct Turn {
+    /// Turns with the same source are repeats. When measuring, it is the loudspeaker.
+    pub source: usize,
+    pub start: usize,
+    pub samples: Vec<f32>,
+}
+
+/// The turns in order of time, all equally long.
+pub struct Played {
+    pub rate_hz: f64,
+    pub turns: Vec<Turn>,
+}
+
+fn bursts(channel: &[f32], gap: usize) -> Vec<Range<usize>> {
+    let least = 1e-3 * peak(channel);
+    let mut bursts: Vec<Range<usize>> = Vec::new();
+    for frame in (0..channel.len()).filter(|&frame| channel[frame].abs() > least) {
+        match bursts.last_mut() {
+            Some(burst) if frame < burst.end + gap => burst.end = frame + 1,
+            _ => bursts.push(frame..frame + 1),
+        }
+    }
+    bursts
+}
+
+impl Played {
+    pub fn of(sweep: Sweep, speakers: &Speakers) -> Self {
+        let turn = |turn: usize| {
+            let source = match sweep.turn(turn).0 {
+                Route::Speaker(speaker) if !sweep.is_check() => speaker,
+                _ => turn,
+            };
+            Turn { source, start: sweep.start(turn), samples: sweep.samples(turn, speakers) }
+        };
+        Self { rate_hz: sweep.rate_hz, turns: (0..sweep.turns()).map(turn).collect() }
+    }
+
+    /// From a sweep file of any release. A low limit hides a sweep's start, so each is found by its end.
+    pub fn in_file(Responses { rate_hz, taps }: &Responses) -> Result<Self> {
+        let bursts: Vec<Vec<Range<usize>>> =
+            taps.iter().map(|channel| bursts(channel, (GAP_S * rate_hz) as usize)).collect();
+        let length = bursts.iter().flatten().map(Range::len).max().unwrap_or(0);
+        let mut turns = Vec::new();
+        for (source, bursts) in bursts.iter().enumerate() {
+            for burst in bursts.iter().take(4) {
+                let start = burst.end.saturating_sub(length);
+                turns.push(Turn { source, start, samples: taps[source][start..][..length].to_vec() });
+            }
+        }
+        turns.sort_by_key(|turn| turn.start);
+        let played = Self { rate_hz: *rate_hz, turns };
+        let sources: Vec<usize> = played.turns.iter().map(|turn| turn.source).collect();
+        let in_order: Vec<usize> = (0..taps.channels()).collect();
+        ensure!(
+            in_order.len() >= 2
+                && (sources == in_order || sources == [&in_order[..], &[0, in_order.len() - 1, 0]].concat())
+                && played.turns.windows(2).all(|pair| pair[1].start > pair[0].start + length),
+            "the sweep file is not one that `crossnull measure sweep` wrote"
+        );
+        Ok(played)
+    }
+
+    pub fn sources(&self) -> usize {
+        self.turns.iter().map(|turn| turn.source + 1).max().unwrap_or(0)
+    }
+}
