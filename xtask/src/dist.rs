@@ -1,4 +1,4 @@
-//! The release archive: both bundles, the command, the manual and the notices.
+//! The release archive: both bundles, the command, the camera tracker, the manual and the notices.
 
 use crate::install::{copy, remove};
 use crate::notices::notices;
@@ -31,6 +31,7 @@ pub fn dist() -> Result<()> {
     build_standalone()?;
     let command = format!("crossnull{EXE_SUFFIX}");
     std::fs::copy(target_dir().join("release").join(&command), folder.join(command))?;
+    crate::camera::build_into(&folder)?;
 
     let archive = format!("{name}.{}", if cfg!(windows) { "zip" } else { "tar.gz" });
     run(Command::new("tar").args(["-acf", &archive, &name]).current_dir(&dist))?;

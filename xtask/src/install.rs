@@ -20,6 +20,11 @@ pub fn install() -> Result<()> {
         fs::rename(&staged, &installed)?;
         eprintln!("Installed {}", installed.display());
     }
+    let folder = dirs::data_local_dir().context("there is no data folder")?.join("crossnull");
+    match crate::camera::build_into(&folder) {
+        Ok(()) => eprintln!("Installed the camera tracker in {}", folder.display()),
+        Err(error) => eprintln!("warning: the plugins are installed, but not the camera tracker: {error:#}"),
+    }
     Ok(())
 }
 

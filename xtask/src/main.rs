@@ -1,5 +1,6 @@
 //! The project's own build commands: `cargo xtask <task>`.
 
+mod camera;
 mod dist;
 mod install;
 mod kemar;
@@ -13,7 +14,8 @@ use anyhow::Result;
 const USAGE: &str = "Usage: cargo xtask <task>
 
   bundle crossnull --release   Build target/bundled/Crossnull.clap and Crossnull.vst3
-  install                      Build them and copy them to your plugin folders
+  camera                       Build the camera tracker, and fetch its face models (npm, Python)
+  install                      Build all three and copy them to your plugin and data folders
   test                         Build them and run every test
   dist                         Make the release archive in target/dist
   soak                         Play an hour of audio through the bundle under random abuse (Linux)
@@ -26,6 +28,8 @@ fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["bundle" | "bundle-universal", ..] => nice_plug_xtask::main(),
+        ["camera"] => camera::build(),
+        ["bench", "camera"] => camera::bench(),
         ["install"] => install::install(),
         ["test"] => test::test(),
         ["soak"] => test::soak(),

@@ -29,6 +29,7 @@ pub fn notices() -> Result<(String, String)> {
     let options = ["--locked", "--features", "standalone"];
     let linked = output(
         cargo(&["tree", "--edges", "normal,no-proc-macro", "--prefix", "none", "--format", "{p} "])
+            .args(["--package", "crossnull", "--package", "crossnull-camera"])
             .args(options),
     )?;
     let metadata: Value =

@@ -50,3 +50,20 @@ pub fn under_xvfb(program: impl AsRef<std::ffi::OsStr>) -> Command {
     command.args(["--auto-servernum", "--server-args=-screen 0 1400x900x24"]).arg(program);
     command
 }
+
+/// The interpreter of a private environment under the target folder, which has these requirements.
+pub fn python(name: &str, requirements: &str) -> Result<PathBuf> {
+    let venv = target_dir().join(name);
+    let python = venv.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
+    let installed = venv.join("installed.txt");
+    let wanted = std::fs::read(requirements)?;
+    if !python.exists() || std::fs::read(&installed).ok().as_ref() != Some(&wanted) {
+        run(Command::new(if cfg!(windows) { "python" } else { "python3" })
+            .args(["-m", "venv", "--clear"])
+            .arg(&venv))
+        .context("this needs Python 3.11 or later with its venv module")?;
+        run(Command::new(&python).args(["-m", "pip", "install", "--quiet", "--requirement", requirements]))?;
+        std::fs::write(installed, wanted)?;
+    }
+    Ok(python)
+}

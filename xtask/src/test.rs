@@ -1,7 +1,7 @@
 //! Builds the bundles and runs every test, those in Python hosts too.
 
 use crate::shell::{bundle, cargo, is_installed, run, target_dir, under_xvfb};
-use anyhow::{Context, Result};
+use anyhow::Result;
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -19,6 +19,13 @@ pub fn soak() -> Result<()> {
 pub fn test() -> Result<()> {
     bundle()?;
     run(&mut cargo(&["test", "--release", "--locked"]))?;
+    if is_installed("npm") {
+        crate::camera::build()?;
+        run(&mut cargo(&["test", "--release", "--locked", "--package", "crossnull-camera"]))?;
+        run(cargo(&IGNORED_HOST_TESTS).arg("camera").env("CROSSNULL_FILM", crate::camera::film(10)?))?;
+    } else {
+        eprintln!("Skipped: the camera tracker, whose face models need npm");
+    }
     if cfg!(target_os = "linux") && is_installed("xvfb-run") {
         run(under_xvfb(cargo(&[]).get_program()).args(IGNORED_HOST_TESTS).arg("window"))?;
     } else {
@@ -29,19 +36,6 @@ pub fn test() -> Result<()> {
         .env("CROSSNULL_TARGET", target_dir()))
 }
 
-/// The interpreter of a private environment that has the test requirements.
 pub fn python() -> Result<PathBuf> {
-    let venv = target_dir().join("venv");
-    let python = venv.join(if cfg!(windows) { "Scripts/python.exe" } else { "bin/python" });
-    let installed = venv.join("installed.txt");
-    let wanted = std::fs::read(REQUIREMENTS)?;
-    if !python.exists() || std::fs::read(&installed).ok().as_ref() != Some(&wanted) {
-        run(Command::new(if cfg!(windows) { "python" } else { "python3" })
-            .args(["-m", "venv", "--clear"])
-            .arg(&venv))
-        .context("the host tests need Python 3.11 or later with its venv module")?;
-        run(Command::new(&python).args(["-m", "pip", "install", "--quiet", "--requirement", REQUIREMENTS]))?;
-        std::fs::write(installed, wanted)?;
-    }
-    Ok(python)
+    crate::shell::python("venv", REQUIREMENTS)
 }

@@ -1,0 +1,98 @@
+//! Finds a face, and follows its landmarks from frame to frame.
+
+use crate::models::{LANDMARKS, Models, SIDE};
+use crate::picture::{Crop, Picture, Pixel};
+use anyhow::{Result, ensure};
+
+/// Each eye's outer corner, inner corner and lids, the eye on the picture's left first.
+const EYES: [[usize; 4]; 2] = [[33, 133, 159, 145], [263, 362, 386, 374]];
+const LEAST_DETECTION_LOGIT: f32 = 0.4;
+/// The detector has one anchor every so many pixels, with this many values.
+const ANCHOR: (usize, usize) = (4, 16);
+const CROP_OVER_FACE: f64 = 1.5;
+/// The next crop moves on by this share of the last step, or a quick head would leave it.
+const MOMENTUM: f64 = 0.8;
+
+/// Where the face was last.
+#[derive(Default)]
+pub struct Finder {
+    last: Option<(Crop, Pixel)>,
+}
+
+pub fn eye_spacing(landmarks: &[Pixel]) -> f64 {
+    let [left, right] = EYES.map(|eye| eye.iter().map(|&point| landmarks[point]).sum::<Pixel>() / 4.0);
+    (right - left).norm()
+}
+
+fn detect(models: &Models, picture: &Picture, share: f64) -> Result<Option<Crop>> {
+    let side = share * picture.width.max(picture.height) as f64;
+    let view = Crop { centre: picture.centre(), across: Pixel::new(side, 0.0) };
+    let [boxes, logits] = models.detector.run(picture, view, -1.0)?;
+    ensure!(boxes.len() == ANCHOR.1 * logits.len(), "detector.onnx is another network");
+    let best = logits.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1));
+    Ok(best.filter(|best| *best.1 > LEAST_DETECTION_LOGIT).map(|(anchor, _)| {
+        let value = |index: usize| f64::from(boxes[ANCHOR.1 * anchor + index]) / SIDE as f64;
+        let columns = SIDE / ANCHOR.0;
+        let [x, y] = [anchor % columns, anchor / columns].map(|cell| (cell as f64 + 0.5) / columns as f64);
+        let level =
+            Pixel::new(value(6) - value(4), value(7) - value(5)).try_normalize(1e-9).unwrap_or(Pixel::x());
+        Crop {
+            centre: view.pixel(x + value(0), y + value(1)),
+            across: level * CROP_OVER_FACE * side * value(2).max(value(3)),
+        }
+    }))
+}
+
+fn landmarks_in(models: &Models, picture: &Picture, crop: Crop) -> Result<Option<Vec<Pixel>>> {
+    let [points, logit] = models.landmarks.run(picture, crop, 0.0)?;
+    ensure!([points.len(), logit.len()] == [3 * LANDMARKS, 1], "landmarks.onnx is another network");
+    let pixel =
+        |point: &[f32]| crop.pixel(f64::from(point[0]) / SIDE as f64, f64::from(point[1]) / SIDE as f64);
+    Ok((logit[0] > 0.0).then(|| points.chunks(3).map(pixel).collect()))
+}
+
+fn crop_around(landmarks: &[Pixel]) -> Crop {
+    let low = landmarks.iter().fold(landmarks[0], |low, at| low.inf(at));
+    let high = landmarks.iter().fold(landmarks[0], |high, at| high.sup(at));
+    let level = (landmarks[EYES[1][0]] - landmarks[EYES[0][0]]).try_normalize(1e-9);
+    Crop {
+        centre: 0.5 * (low + high),
+        across: level.unwrap_or(Pixel::x()) * CROP_OVER_FACE * (high - low).max(),
+    }
+}
+
+impl Finder {
+    /// None if there is no face.
+    pub fn find(&mut self, models: &Models, picture: &Picture) -> Result<Option<Vec<Pixel>>> {
+        if let Some((last, step)) = self.last.take()
+            && let Some(found) =
+                landmarks_in(models, picture, Crop { centre: last.centre + MOMENTUM * step, ..last })?
+        {
+            self.last = Some((last, step));
+            self.follow(&found);
+            return Ok(Some(found));
+        }
+        // A far face is too small for the detector in the whole picture.
+        for share in [1.0, 0.5] {
+            if let Some(crop) = detect(models, picture, share)?
+                && let Some(rough) = landmarks_in(models, picture, crop)?
+                && let Some(found) = landmarks_in(models, picture, crop_around(&rough))?
+            {
+                self.follow(&found);
+                return Ok(Some(found));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Notes where the face is in this frame.
+    pub fn follow(&mut self, landmarks: &[Pixel]) {
+        let crop = crop_around(landmarks);
+        self.last = Some((crop, self.last.map_or(Pixel::zeros(), |last| crop.centre - last.0.centre)));
+    }
+
+    /// The next frame is searched afresh.
+    pub fn forget(&mut self) {
+        self.last = None;
+    }
+}

@@ -1,0 +1,37 @@
+//! A webcam head tracker. It is a program of its own because opening a camera can crash a plugin's host.
+//!
+//! `landmarks` finds the face roughly, `face` and `texture` fit the enrolled one to it, and `room` turns
+//! that into a pose on the room's axes.
+
+mod coasting;
+mod face;
+mod geometry;
+mod headless;
+mod landmarks;
+mod models;
+mod options;
+mod picture;
+mod room;
+mod sender;
+mod settings;
+mod source;
+mod texture;
+mod tracker;
+mod window;
+mod worker;
+
+use clap::Parser;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    let options = options::Options::parse();
+    let outcome =
+        if options.print || options.no_window { headless::run(&options) } else { window::run(options) };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! What the program remembers.
+
+use crate::face::Face;
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+
+const FORMAT: u64 = 1;
+pub const DISTANCE_M: RangeInclusive<f64> = 0.25..=5.0;
+pub const PUPILS_MM: RangeInclusive<f64> = 45.0..=80.0;
+pub const EARS_BACK_MM: RangeInclusive<f64> = -30.0..=30.0;
+
+/// What the listener measures with a tape.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Measures {
+    /// From the lens to the point between the ears, at the seat.
+    pub distance_m: f64,
+    pub pupils_mm: f64,
+    /// From that point too.
+    pub camera_above_m: f64,
+    pub camera_left_m: f64,
+    /// How much further behind the face the ears are than usual.
+    pub ears_back_mm: f64,
+}
+
+/// The settings file.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    format: u64,
+    /// A camera's name; without one, the first.
+    pub camera: Option<String>,
+    pub measures: Measures,
+    pub face: Option<Face>,
+}
+
+impl Default for Measures {
+    fn default() -> Self {
+        Self { distance_m: 0.7, pupils_mm: 63.0, camera_above_m: 0.0, camera_left_m: 0.0, ears_back_mm: 0.0 }
+    }
+}
+
+impl Measures {
+    pub fn check(&self) -> Result<()> {
+        for (name, value, range, unit) in [
+            ("the distance", self.distance_m, DISTANCE_M, "m"),
+            ("the pupils' spacing", self.pupils_mm, PUPILS_MM, "mm"),
+            ("the ears' offset", self.ears_back_mm, EARS_BACK_MM, "mm"),
+        ] {
+            ensure!(range.contains(&value), "{name} must be {} to {} {unit}", range.start(), range.end());
+        }
+        ensure!(
+            self.camera_above_m.hypot(self.camera_left_m) <= 0.8 * self.distance_m,
+            "the camera is too far above or beside the head for its distance; put it more nearly in front"
+        );
+        Ok(())
+    }
+}
+
+impl Settings {
+    /// A face holds the lens, which came from the distance and the pupils.
+    pub fn forget_face_unless_made_with(&mut self, before: &Measures) {
+        if (before.distance_m, before.pupils_mm) != (self.measures.distance_m, self.measures.pupils_mm) {
+            self.face = None;
+        }
+    }
+
+    pub fn usual_path() -> Result<PathBuf> {
+        let folder = dirs::config_dir().context("there is no configuration folder; pass --settings")?;
+        Ok(folder.join("crossnull/camera.json"))
+    }
+
+    /// A file that is not there gives the defaults.
+    pub fn read(path: &Path) -> Result<Self> {
+        let read = || -> Result<Self> {
+            let json: serde_json::Value = serde_json::from_slice(&std::fs::read(path)?)?;
+            ensure!(json["format"].as_u64() <= Some(FORMAT), "it is from a later version");
+            let settings: Self = serde_json::from_value(json)?;
+            ensure!(settings.face.as_ref().is_none_or(Face::is_whole), "its face is damaged");
+            Ok(settings)
+        };
+        if !path.exists() {
+            return Ok(Self::default());
+        }
+        read().with_context(|| format!("cannot read {}; move it away to start afresh", path.display()))
+    }
+
+    /// Whole or not at all.
+    pub fn write(&self, path: &Path) -> Result<()> {
+        let write = || -> Result<()> {
+            let path = std::path::absolute(path)?;
+            let folder = path.parent().context("it is not a file")?;
+            std::fs::create_dir_all(folder)?;
+            let file = tempfile::NamedTempFile::new_in(folder)?;
+            std::fs::write(&file, serde_json::to_vec(&Self { format: FORMAT, ..self.clone() })?)?;
+            file.persist(&path)?;
+            Ok(())
+        };
+        write().with_context(|| format!("cannot save {}", path.display()))
+    }
+}

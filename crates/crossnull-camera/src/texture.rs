@@ -1,0 +1,148 @@
+//! Refines a pose by aligning the face's own contrast with the picture. Landmarks jitter, and this does
+//! not; it always aligns with the enrolment, so it cannot drift.
+
+use crate::geometry::{Lens, Point, Pose, Step, placed};
+use crate::picture::{Crop, Picture, Pixel};
+use nalgebra::RowVector2;
+use serde::{Deserialize, Serialize};
+
+/// The patch has this many cells a side, is this wide, and is centred on this point of the head.
+const SIDE: usize = 128;
+const WIDTH_MM: f64 = 192.0;
+const MIDDLE_MM: Point = Point::new(0.0, -12.0, -75.0);
+/// Contrast is the difference of two blurs, in cells, over the wider one, which takes the lighting out.
+const BLURS: [f32; 2] = [1.0, 5.3];
+const DARK_LUMA: f32 = 4.0;
+const ROUNDS: usize = 16;
+
+/// The contrast about a face in one picture.
+pub struct Patch {
+    corner: Pixel,
+    cells_per_pixel: f64,
+    contrast: Vec<f32>,
+    /// At the middle of the face, from 0 to 255.
+    pub luma: f32,
+}
+
+/// A point of the skin.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Spot {
+    at_mm: Point,
+    normal: Point,
+    pub contrast: f64,
+}
+
+/// Blurs down the columns, and transposes.
+fn half_blurred(cells: &[f32], deviation: f32) -> Vec<f32> {
+    let reach = (2.5 * deviation).ceil() as isize;
+    let bell = |away: isize| (-0.5 * (away as f32 / deviation).powi(2)).exp();
+    let total: f32 = (-reach..=reach).map(bell).sum();
+    let taps: Vec<(isize, f32)> = (-reach..=reach).map(|away| (away, bell(away) / total)).collect();
+    let mut blurred = vec![0.0; SIDE * SIDE];
+    for row in 0..SIDE {
+        let mut sums = [0.0; SIDE];
+        for &(away, weight) in &taps {
+            let from = row.saturating_add_signed(away).min(SIDE - 1);
+            for (sum, cell) in sums.iter_mut().zip(&cells[from * SIDE..]) {
+                *sum += weight * cell;
+            }
+        }
+        for (column, sum) in sums.into_iter().enumerate() {
+            blurred[column * SIDE + row] = sum;
+        }
+    }
+    blurred
+}
+
+impl Patch {
+    pub fn new(picture: &Picture, lens: &Lens, pose: &Pose) -> Self {
+        let width = WIDTH_MM * lens.focal / placed(pose, &MIDDLE_MM).z;
+        let crop = Crop { centre: lens.project(pose, &MIDDLE_MM), across: Pixel::new(width, 0.0) };
+        let mut cells = vec![0.0; SIDE * SIDE];
+        crop.scan(picture, SIDE, |cell, _, luma| cells[cell] = luma);
+        let [fine, coarse] = BLURS.map(|deviation| half_blurred(&half_blurred(&cells, deviation), deviation));
+        Self {
+            corner: crop.pixel(0.0, 0.0),
+            cells_per_pixel: SIDE as f64 / width,
+            contrast: fine
+                .iter()
+                .zip(&coarse)
+                .map(|(fine, coarse)| (fine - coarse) / (coarse + DARK_LUMA))
+                .collect(),
+            luma: coarse[SIDE * SIDE / 2 + SIDE / 2],
+        }
+    }
+
+    fn at(&self, pixel: Pixel) -> f64 {
+        let cell = ((pixel - self.corner) * self.cells_per_pixel)
+            .map(|at| (at - 0.5).clamp(0.0, SIDE as f64 - 1.001));
+        let [upper, lower] = [0, 1].map(|down| {
+            let [left, right] = [0, 1].map(|across| {
+                f64::from(self.contrast[(cell.y as usize + down) * SIDE + cell.x as usize + across])
+            });
+            left + (right - left) * cell.x.fract()
+        });
+        upper + (lower - upper) * cell.y.fract()
+    }
+
+    pub fn contrast_of(&self, spot: &Spot, lens: &Lens, pose: &Pose) -> f64 {
+        self.at(lens.project(pose, &spot.at_mm))
+    }
+
+    fn gradient(&self, pixel: Pixel) -> RowVector2<f64> {
+        let half = 0.5 / self.cells_per_pixel;
+        let along =
+            |way: Pixel| (self.at(pixel + half * way) - self.at(pixel - half * way)) * self.cells_per_pixel;
+        RowVector2::new(along(Pixel::x()), along(Pixel::y()))
+    }
+
+    /// The refined pose, and how well the picture then matches the spots, up to 1.
+    pub fn align(&self, spots: &[Spot], lens: &Lens, mut pose: Pose) -> Option<(Pose, f64)> {
+        let facing = |spot: &Spot, pose: &Pose| {
+            (pose.rotation * spot.normal).dot(&-placed(pose, &spot.at_mm).normalize()).max(0.0).powi(2)
+        };
+        for _ in 0..ROUNDS {
+            let errors: Vec<f64> =
+                spots.iter().map(|spot| self.contrast_of(spot, lens, &pose) - spot.contrast).collect();
+            let mut sizes: Vec<f64> = errors.iter().map(|error| error.abs()).collect();
+            // Errors well over the median are a blink or a hand, and count for little.
+            let usual = 3.5 * *sizes.select_nth_unstable_by(spots.len() / 2, f64::total_cmp).1 + 0.002;
+            let mut step = Step::default();
+            for (spot, error) in spots.iter().zip(errors) {
+                let slope = self.gradient(lens.project(&pose, &spot.at_mm)) * lens.slope(&pose, &spot.at_mm);
+                step.add(slope, error, facing(spot, &pose) / (1.0 + (error / usual).powi(2)));
+            }
+            pose = step.applied_to(&pose)?;
+        }
+        let mut sums = Point::zeros();
+        for spot in spots {
+            let seen = self.contrast_of(spot, lens, &pose);
+            sums +=
+                facing(spot, &pose) * Point::new(seen * spot.contrast, seen * seen, spot.contrast.powi(2));
+        }
+        Some((pose, sums.x / (sums.y * sums.z).sqrt().max(1e-12)))
+    }
+}
+
+/// Blank spots 3 mm apart over the eyes, nose and cheeks. The brows and the mouth move, and are left out.
+pub fn spots(points_mm: &[Point], triangles: &[[usize; 3]]) -> Vec<Spot> {
+    let on_skin = |flat: Pixel| {
+        let in_triangle = |corners: &[usize; 3]| {
+            let [a, b, c] = corners.map(|corner| points_mm[corner]);
+            let normal = (b - a).cross(&(c - a));
+            let [towards_b, towards_c] =
+                [(flat - a.xy()).perp(&(c - a).xy()), (b - a).xy().perp(&(flat - a.xy()))]
+                    .map(|area| area / normal.z);
+            (towards_b >= 0.0 && towards_c >= 0.0 && towards_b + towards_c <= 1.0).then(|| Spot {
+                at_mm: a + (b - a) * towards_b + (c - a) * towards_c,
+                normal: -normal.z.signum() * normal.normalize(),
+                contrast: 0.0,
+            })
+        };
+        triangles.iter().filter_map(in_triangle).min_by(|a, b| a.at_mm.z.total_cmp(&b.at_mm.z))
+    };
+    let grid = (-27..=30)
+        .step_by(3)
+        .flat_map(|y| (-57..=57).step_by(3).map(move |x| Pixel::new(x.into(), y.into())));
+    grid.filter_map(on_skin).collect()
+}

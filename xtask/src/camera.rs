@@ -1,0 +1,48 @@
+//! The camera tracker and its face models.
+
+use crate::install::{copy, remove};
+use crate::shell::{cargo, python, run, target_dir};
+use anyhow::Result;
+use std::env::consts::EXE_SUFFIX;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const CONVERTER: &str = "crates/crossnull-camera/models/convert.py";
+const REQUIREMENTS: &str = "crates/crossnull-camera/models/requirements.txt";
+
+pub fn build() -> Result<()> {
+    let models = target_dir().join("models");
+    let modified = |path: &Path| path.metadata().and_then(|file| file.modified()).ok();
+    // The notice is written last.
+    if modified(&models.join("NOTICE")) < modified(Path::new(CONVERTER)) {
+        run(Command::new(python("venv-models", REQUIREMENTS)?).arg(CONVERTER).arg(models))?;
+    }
+    run(&mut cargo(&["build", "--release", "--locked", "--package", "crossnull-camera"]))
+}
+
+/// Builds both, and puts them in `folder`.
+pub fn build_into(folder: &Path) -> Result<()> {
+    build()?;
+    let name = format!("crossnull-camera{EXE_SUFFIX}");
+    copy(&target_dir().join("models"), &folder.join("models"))?;
+    // One that is running cannot be written over.
+    remove(&folder.join(&name))?;
+    copy(&target_dir().join("release").join(&name), &folder.join(name))
+}
+
+/// A head that sways for this many frames, and then leans.
+pub fn film(frames: u32) -> Result<PathBuf> {
+    let film = target_dir().join("film.y4m");
+    run(Command::new(crate::test::python()?).arg("tests/hosts/film.py").arg(&film).arg(frames.to_string()))?;
+    Ok(film)
+}
+
+/// Times the frames of a film.
+pub fn bench() -> Result<()> {
+    build()?;
+    let film = film(90)?;
+    let program = target_dir().join("release/crossnull-camera");
+    let outcome = crate::shell::output(Command::new(program).args(["--print", "--video"]).arg(&film));
+    remove(&film)?;
+    outcome.map(drop)
+}
