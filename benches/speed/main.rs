@@ -20,6 +20,7 @@ const PARTS: &[Part] = &[
     ("design", design::redesign),
     ("scaling", scaling::run),
     ("realtime", real_time::run),
+    ("tracked", real_time::tracked),
     ("adapt", adaptation::run),
     ("spheres", papers::three_spheres),
     ("hinf", papers::h_infinity),

@@ -5,6 +5,10 @@ use super::measure::{BLOCK, RATE_HZ, median, medians, seconds, thread_cpu_s};
 use super::player::Player;
 use anyhow::Result;
 use crossnull_core::acoustics::metrics::mean;
+use crossnull_core::dsp::gaussian;
+use crossnull_core::scene::setup::Tracker;
+use crossnull_core::tracking::connection::TrackerConnection;
+use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
 const TURNS: usize = 40;
@@ -70,6 +74,42 @@ pub fn run() -> Result<()> {
         let mut players = (0..count).map(|_| Player::new("")).collect::<Result<Vec<_>>>()?;
         let [still, moving] = [false, true].map(|moving| each(&mut players, moving));
         println!("{count:>6}{:>20.2}{:>8.2}{:>24.2}{:>8.2}", still[0], moving[0], still[1], moving[1]);
+    }
+    Ok(())
+}
+
+/// A 30 Hz tracker with noise of 0.5 mm and 0.1°, through a socket.
+pub fn tracked() -> Result<()> {
+    println!(
+        "\nWith a tracker, in real time, % of a core\n{:<16}{:>14}{:>14}{:>8}",
+        "", "audio thread", "the others", "sum"
+    );
+    let socket = UdpSocket::bind("127.0.0.1:0")?;
+    let port = UdpSocket::bind("127.0.0.1:0")?.local_addr()?.port();
+    let mut random = fastrand::Rng::with_seed(1);
+    for (name, size) in [("sitting still", 0.0), ("moving", 1.0)] {
+        let mut player = Player::new("")?;
+        let connection = TrackerConnection::new(player.shared.tracker_mailbox().clone());
+        connection.configure(&Tracker { enabled: true, port, ..Tracker::default() });
+        let start = Instant::now();
+        let mut sent = 0.0;
+        let mut block_us = || {
+            let time_s = start.elapsed().as_secs_f64();
+            if time_s >= sent / 30.0 {
+                sent += 1.0;
+                let sway = [15.0 * (2.5 * time_s).sin(), 0.0, 0.0, 15.0 * (3.1 * time_s).sin(), 0.0, 0.0];
+                let noisy = |axis: usize| size * sway[axis] + [0.05, 0.1][axis / 3] * gaussian(&mut random);
+                let packet: Vec<u8> = (0..6).map(noisy).flat_map(f64::to_le_bytes).collect();
+                let _ = socket.send_to(&packet, ("127.0.0.1", port));
+            }
+            player.block_us(false)
+        };
+        paced(400, &mut block_us);
+        let before_s = thread_cpu_s("crossnull ");
+        let (time_s, blocks_us) = seconds(|| paced(3000, &mut block_us));
+        let others = 100.0 * (thread_cpu_s("crossnull ") - before_s) / time_s;
+        let audio = 1e-4 * mean(blocks_us) * RATE_HZ / BLOCK as f64;
+        println!("{name:<16}{audio:>14.2}{others:>14.2}{:>8.2}", audio + others);
     }
     Ok(())
 }

@@ -1,5 +1,7 @@
+use super::SetupArgument;
 use anyhow::{Result, ensure};
 use clap::Args;
+use crossnull_core::formats::setup_file;
 use crossnull_core::scene::limits::within;
 use crossnull_core::scene::pose::Placement;
 use crossnull_core::tracking::hub::Subscription;
@@ -10,7 +12,7 @@ use std::time::{Duration, Instant};
 /// Print the poses that a head tracker sends, unsmoothed, as a motion file
 #[derive(Args)]
 #[command(
-    after_help = "opentrack and OSC are recognised by themselves.\n\nExample:\n  crossnull track --port 9000 --seconds 60 > head.csv"
+    after_help = "opentrack and OSC are recognised by themselves. A setup gives the profile and mappings under [tracker].\n\nExample:\n  crossnull track --port 9000 --seconds 60 > head.csv"
 )]
 pub struct Track {
     /// The UDP port; 0 picks a free one
@@ -22,16 +24,20 @@ pub struct Track {
     /// Also accept packets from other computers
     #[arg(long)]
     network: bool,
+    #[command(flatten)]
+    setup: SetupArgument,
 }
 
 impl Track {
     pub fn run(self) -> Result<()> {
         let seconds = self.seconds.unwrap_or(1e9);
         within("--seconds", seconds, 0.0..=1e9)?;
+        let setup = self.setup.setup.as_deref().map(setup_file::read).transpose()?.unwrap_or_default();
         let (sender, poses) = sync_channel(1 << 16);
-        let subscription = Subscription::new(self.port, self.network, move |pose, time_s| {
-            _ = sender.try_send((time_s, pose))
+        let subscription = Subscription::new(self.port, self.network, move |report, time_s| {
+            _ = sender.try_send((time_s - report.ages_s[0].unwrap_or(0.0), report.axes))
         })?;
+        subscription.read_as(&setup.tracker);
         eprintln!("Listening on UDP port {}", subscription.port());
         let start = Instant::now();
         let mut output = std::io::stdout();

@@ -1,5 +1,6 @@
 //! The window. It reads the session and sets parameters; all computing is on threads of its own.
 
+mod camera;
 mod files;
 mod host;
 mod look;

@@ -282,6 +282,26 @@ fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
 }
 
 #[test]
+fn an_unknown_address_is_mapped_from_the_tracker_page() {
+    let port = std::net::UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let mut desk =
+        Desk::new(crossnull_core::testing::scene(&format!("tracker = {{ enabled = true, port = {port} }}")));
+    let packet = [b"/me\0,f\0\0".as_slice(), &25f32.to_be_bytes()].concat();
+    let send =
+        || std::net::UdpSocket::bind("127.0.0.1:0").unwrap().send_to(&packet, ("127.0.0.1", port)).unwrap();
+    desk.click("Tracker");
+    send();
+    desk.wait_for("/me with 1 value");
+    desk.click("Say what it means");
+    desk.harness.get_by_role_and_label(egui::accesskit::Role::ComboBox, "Value 1").click_accesskit();
+    desk.harness.run_steps(3);
+    desk.harness.get_by_role_and_label(egui::accesskit::Role::Button, "Yaw").click_accesskit();
+    desk.harness.run_steps(3);
+    send();
+    desk.wait_for("Yaw 25°");
+}
+
+#[test]
 fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
     let mut desk = Desk::new(crossnull_core::testing::scene(
         "walls.left_m = 1.2\nspeakers.model = 'cap'\nadapt.mode = 'perturbation'",

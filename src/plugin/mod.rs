@@ -46,6 +46,7 @@ pub struct Crossnull<const CHANNELS: u32, const SIDECHAIN: bool = false> {
     latency: Latency,
     /// A copy, since the engine overwrites the main channels.
     microphones: Planar,
+    was_recentring: bool,
 }
 
 impl<const CHANNELS: u32, const SIDECHAIN: bool> Crossnull<CHANNELS, SIDECHAIN> {
@@ -81,6 +82,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS,
             session,
             engine: None,
             is_offline: false,
+            was_recentring: false,
             microphones: Planar::default(),
         }
     }
@@ -120,6 +122,8 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
     /// A project from before a parameter existed gets its default, not whatever the instance had.
     fn filter_state(state: &mut PluginState) {
         state.params.entry("host_delay".into()).or_insert(ParamValue::String("detect".into()));
+        // Opening a project is no reason to recentre.
+        state.params.insert("recentre".into(), ParamValue::Bool(false));
     }
 
     fn activate(
@@ -170,6 +174,10 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         let latency = self.session.params.latency.chosen();
         if std::mem::replace(&mut self.latency, latency) != latency {
             context.request_restart();
+        }
+        let recentre = self.session.params.recentre.value();
+        if !std::mem::replace(&mut self.was_recentring, recentre) && recentre && pacing != Pacing::Offline {
+            self.session.shared.tracker_mailbox().ask_to_recentre();
         }
         engine.set_pacing(pacing);
         engine.set_controls(&self.session.controls());

@@ -124,6 +124,9 @@ pub struct Parameters {
     /// Moved by every edit that is not a parameter, which is how a host learns that it has something to save.
     #[id = "edit_count"]
     pub edit_count: IntParam,
+    /// Acts as it is switched on.
+    #[id = "recentre"]
+    pub recentre: BoolParam,
 }
 
 fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
@@ -197,6 +200,7 @@ impl Parameters {
             host_delay: EnumParam::new("Host Delays Automation", HostDelay::Detect).non_automatable(),
             edit_count: IntParam::new("Edit Count", 0, IntRange::Linear { min: 0, max: MOST_EDITS })
                 .non_automatable(),
+            recentre: BoolParam::new("Recentre", false),
             content: EnumParam::new("Content", Listed(input.content)),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
         }

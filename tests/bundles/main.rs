@@ -1,5 +1,6 @@
 //! The built bundles in hosts: CLAP in one written by others.
 
+mod camera;
 mod clap_host;
 mod compatibility;
 mod configurations;

@@ -53,7 +53,7 @@ impl Page {
             Self::Room => speakers::show(ui, host, &scene.setup),
             Self::Head => head::show(ui, host, scene, files),
             Self::Filter => filter::show(ui, host, scene, readings, files),
-            Self::Tracker => tracker::show(ui, host, readings),
+            Self::Tracker => tracker::show(ui, host, readings, files),
             Self::Measure => measure::show(ui, host, scene, readings, files),
             Self::Adapt => adapt::show(ui, host, scene, readings),
             Self::Files => files_page(ui, host, files),

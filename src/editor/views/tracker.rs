@@ -1,16 +1,45 @@
 //! The head tracker.
 
+use crate::editor::files::Files;
 use crate::editor::host::Host;
-use crate::editor::look;
 use crate::editor::watch::Readings;
-use crate::editor::widgets::{number, row};
+use crate::editor::widgets::{choice, number, row};
+use crate::editor::{camera, look};
+use crossnull_core::scene::choices::MappedValue;
+use crossnull_core::scene::limits::{MAPPED_FACTOR, MOST_MAPPED_VALUES};
+use crossnull_core::scene::setup::{Mapping, Tracker};
+use crossnull_core::tracking::packets::Unknown;
 use egui::{Button, DragValue, RichText, Ui};
 
-pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
+pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
     let tracking = &host.session.tracking;
     let before = tracking.settings();
     let mut settings = tracking.settings();
-    look::heading(ui, "Head tracker");
+    look::heading(ui, "Your webcam");
+    if ui
+        .button("Track with the camera")
+        .on_hover_text("Opens the camera tracker, and listens to it")
+        .clicked()
+    {
+        match camera::start(settings.port) {
+            // It sends the room's axes, from where you enrol.
+            Ok(()) => {
+                settings = Tracker {
+                    enabled: true,
+                    centre: [0.0; 6],
+                    invert: [false; 6],
+                    turn_axes: false,
+                    ..settings
+                }
+            }
+            Err(error) => files.failure = Some(format!("{error:#}")),
+        }
+    }
+    if camera::is_running() {
+        look::note(ui, "It runs in its own window. Close that to stop it.");
+    }
+
+    look::heading(ui, "Any other tracker");
     look::note(ui, "Have opentrack (UDP over network) or any OSC tracker send to 127.0.0.1 and this port.");
     ui.checkbox(&mut settings.enabled, "Listen for a tracker");
     row(ui, "UDP port", "opentrack uses 4242; OSC trackers often 8000 or 9000", |ui| {
@@ -27,6 +56,7 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
         });
         if let Some(what) = &traffic.unknown {
             look::note(ui, format!("Last not understood: {what}"));
+            offer_mapping(ui, what, &mut settings.mappings);
         }
         let [x, y, z, yaw, pitch, roll] = readings.tracked;
         look::note(
@@ -36,6 +66,16 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
             ),
         );
     }
+
+    choice(
+        ui,
+        "Sender",
+        "Senders mean different things by /quaternion, /xyz and /ypr",
+        &mut settings.profile,
+    );
+    settings
+        .mappings
+        .retain_mut(|mapping| ui.push_id(mapping.address.clone(), |ui| edit_mapping(ui, mapping)).inner);
 
     look::heading(ui, "Directions");
     let recentre = ui
@@ -66,7 +106,7 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
         number(
             ui,
             "Lag",
-            "The tracker's delay plus the sound card's. Raise it until moving stops disturbing the image.",
+            "The sound card's delay, plus any that the tracker does not report. Raise it until moving stops disturbing the image.",
             &mut settings.lag_ms,
             0.0..=150.0,
             " ms",
@@ -78,4 +118,35 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
         tracking.recentre();
         host.mark_edited();
     }
+}
+
+fn offer_mapping(ui: &mut Ui, unknown: &Unknown, mappings: &mut Vec<Mapping>) {
+    if let Unknown::Message { address, values: count @ 1..=MOST_MAPPED_VALUES } = unknown
+        && mappings.iter().all(|mapping| mapping.address != *address)
+        && ui.button("Say what it means").on_hover_text("Makes a mapping for this address").clicked()
+    {
+        mappings.push(Mapping {
+            address: address.clone(),
+            values: vec![MappedValue::Unused; *count],
+            factors: vec![1.0; *count],
+        });
+    }
+}
+
+/// Returns whether it is to be kept.
+fn edit_mapping(ui: &mut Ui, mapping: &mut Mapping) -> bool {
+    look::heading(ui, &mapping.address);
+    for (index, value) in mapping.values.iter_mut().enumerate() {
+        choice(ui, &format!("Value {}", index + 1), "What this value of the message is", value);
+        let mut factor = mapping.factors.get(index).copied().unwrap_or(1.0);
+        let tip = "To metres or degrees: 0.01 for centimetres, 57.3 for radians, negative to reverse";
+        let field = DragValue::new(&mut factor).range(MAPPED_FACTOR).speed(0.01).max_decimals(4);
+        if *value != MappedValue::Unused
+            && row(ui, &format!("Factor {}", index + 1), tip, |ui| ui.add(field)).changed()
+        {
+            mapping.factors.resize(mapping.factors.len().max(index + 1), 1.0);
+            mapping.factors[index] = factor;
+        }
+    }
+    !ui.button("Remove the mapping").clicked()
 }

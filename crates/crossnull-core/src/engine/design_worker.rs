@@ -15,9 +15,9 @@ use std::any::Any;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::thread::Thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-/// While requests keep coming the thread polls, which spares the audio thread a system call for each.
+/// While a request comes each period the thread polls, which spares the audio thread a system call for each.
 const POLLS_PER_PERIOD: u32 = 4;
 const POLLS_BEFORE_SLEEP: u32 = 10 * POLLS_PER_PERIOD;
 /// Bounds the delay if a wake-up crosses with falling asleep.
@@ -134,6 +134,7 @@ impl DesignWorker {
     pub fn serve(&self, mut requests: Consumer<(Request, Precision)>, closing: &AtomicBool) {
         let poll = lock(&self.state).maker.period() / POLLS_PER_PERIOD;
         let mut polls = POLLS_BEFORE_SLEEP;
+        let mut last_request = Instant::now();
         self.thread.get_or_init(std::thread::current);
         while !closing.load(Ordering::Acquire) {
             let edit = lock(&self.edit).take();
@@ -141,12 +142,13 @@ impl DesignWorker {
                 self.change_scene(&design_inputs);
             }
             if let Some((request, precision)) = std::iter::from_fn(|| requests.pop().ok()).last() {
+                let gap = std::mem::replace(&mut last_request, Instant::now()).elapsed();
                 let mut state = lock(&self.state);
                 if request.generation == self.shared.generation.load(Ordering::Acquire) {
                     self.design(&mut state, &request.design_inputs, precision);
                 }
                 self.answered.store(request.serial, Ordering::Release);
-                polls = 0;
+                polls = if gap < poll * POLLS_PER_PERIOD * 3 / 2 { 0 } else { POLLS_BEFORE_SLEEP };
             } else if polls < POLLS_BEFORE_SLEEP {
                 std::thread::park_timeout(poll);
                 polls += 1;

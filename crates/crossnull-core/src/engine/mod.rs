@@ -316,8 +316,17 @@ impl Engine {
         if let Some(retired) = self.chain.convolver.start_period(next) {
             self.design_link.retire(retired);
         }
-        let design_inputs = self.design_inputs(self.design_lead + self.timing.alignment_delay);
-        let precision = self.design_link.precision_for(&design_inputs);
+        let ahead = self.design_lead + self.timing.alignment_delay;
+        let period_s = self.timing.period as f64 / self.timing.rate_hz;
+        let tracked = self.tracked.worth_designing(self.heard_after_s(ahead), period_s);
+        let placement = self.timeline.at(self.time_heard(ahead)).offset(tracked);
+        let design_inputs = DesignInputs { placement, ..self.design_inputs(ahead) };
+        // A tracked head rests between redesigns, and designing each filter twice would undo the saving.
+        let precision = if self.tracked.is_live() {
+            Precision::Compact
+        } else {
+            self.design_link.precision_for(&design_inputs)
+        };
         let wake = if self.bounce_detector.may_wait() { Wake::Now } else { Wake::IfAsleep };
         self.design_link.request(design_inputs, self.generation, precision, wake);
     }
@@ -368,10 +377,13 @@ impl Engine {
         emitted as f64 + self.chain.flight_samples
     }
 
+    /// How long from now that is for a tracker.
+    fn heard_after_s(&self, ahead: usize) -> f64 {
+        ((ahead + self.timing.lookahead) as f64 + self.chain.flight_samples) / self.timing.rate_hz
+    }
+
     /// Where the head will be by then.
     fn placement_heard(&self, ahead: usize) -> Placement {
-        let ahead_s =
-            ((ahead + self.timing.lookahead) as f64 + self.chain.flight_samples) / self.timing.rate_hz;
-        self.timeline.at(self.time_heard(ahead)).offset(self.tracked.at(ahead_s))
+        self.timeline.at(self.time_heard(ahead)).offset(self.tracked.at(self.heard_after_s(ahead)))
     }
 }

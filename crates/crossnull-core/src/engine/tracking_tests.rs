@@ -65,6 +65,8 @@ fn prediction_is_worth_5_db_and_a_still_head_stays_over_30() {
         [(1.0, true), (1.0, false), (0.0, true)].map(|(size, predict)| tracked_separation_db(size, predict));
     println!("with prediction {with:.1} dB, without {without:.1} dB, still {still:.1} dB");
     assert!(with >= without + 5.0 && still > 30.0);
+    // Redesigning for every pose gives 23.9 and 36.5.
+    assert!(with > 23.4 && still > 36.0);
 }
 
 #[test]
@@ -114,4 +116,19 @@ fn the_tuning_noise_reaches_one_ear_and_b_is_level_matched() {
         40.0 + mean(crate::acoustics::metrics::band_levels_db(&centred, Grid::of_fft(RATE_HZ, 4096)))
     });
     assert!(levels[0] > 4.0 && (levels[0] - levels[1]).abs() < 0.5, "{levels:?}");
+}
+
+#[test]
+fn a_face_that_is_found_again_elsewhere_makes_no_jump() {
+    let mut rig = Rig::offline(SPHERE);
+    rig.engine.tracker_clock = Some(|audio_s| audio_s);
+    let mut follower = Follower::new(rig.shared.tracked.clone(), Tracker::default());
+    let feeds = rig.play(&super::tests::tone(1000.0, 96_000), |now, _| {
+        if now % 1600 < 64 && !(24_000..48_000).contains(&now) {
+            let away = f64::from(now >= 48_000);
+            follower.take([0.0, 0.2 * away, 0.0, 25.0 * away, 0.0, 0.0], now as f64 / RATE_HZ);
+        }
+    });
+    let roughness = super::tests::roughness(&feeds[0], 1000.0);
+    assert!(roughness < 1e-4, "{roughness}");
 }

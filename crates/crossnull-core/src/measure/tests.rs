@@ -279,10 +279,11 @@ fn imported_responses_are_centred_or_refused() {
 fn files_in_order_of_ear_are_put_right() {
     // Late bass reaches both ears alike, as it does in any room.
     let mut paths = AT_DESK.paths(SEAT);
-    let late = (0.022 * RATE_HZ) as usize;
+    let [late, diffuse] = [0.012, 0.024].map(|time_s| (time_s * RATE_HZ) as usize);
     let [left, right] = &mut paths[..] else { unreachable!() };
-    for (left, right) in left.iter().zip(right) {
-        right[late..].copy_from_slice(&left[late..]);
+    for (left, right) in left.iter_mut().zip(right) {
+        left.drain(late..diffuse);
+        right.splice(late.., left[late..].iter().copied());
     }
     let imported = |order: [usize; 4]| {
         let taps =

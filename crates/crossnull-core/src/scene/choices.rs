@@ -62,6 +62,27 @@ macro_rules! choices {
 }
 
 choices! {
+    /// How a tracker's message is read where senders disagree.
+    SenderProfile {
+        #[default] Standard = "standard" "Standard",
+        Supperware = "supperware" "Supperware",
+        Unity = "unity" "Unity",
+        Normalised = "normalised" "Angles from 0 to 1",
+    }
+    /// What one value of a mapped message is, on the room's axes.
+    MappedValue {
+        #[default] Unused = "unused" "Unused",
+        X = "x" "Forwards",
+        Y = "y" "Left",
+        Z = "z" "Up",
+        Yaw = "yaw" "Yaw",
+        Pitch = "pitch" "Pitch",
+        Roll = "roll" "Roll",
+        Qw = "qw" "Quaternion w",
+        Qx = "qx" "Quaternion x",
+        Qy = "qy" "Quaternion y",
+        Qz = "qz" "Quaternion z",
+    }
     Layout {
         #[default]
         Pair = "pair" "Pair",

@@ -11,6 +11,8 @@ pub type Range = RangeInclusive<f64>;
 
 pub const MOST_SPEAKERS: usize = 32;
 pub const MOST_INPUTS: usize = 8;
+pub const MOST_MAPPED_VALUES: usize = 16;
+pub const MAPPED_FACTOR: Range = -1000.0..=1000.0;
 pub const RATE_HZ: Range = 8_000.0..=384_000.0;
 /// A host may activate at these too, and gets plain stereo outside [`RATE_HZ`].
 pub const HOST_RATE_HZ: Range = 100.0..=3_072_000.0;
@@ -84,6 +86,19 @@ impl Setup {
             .iter()
             .enumerate()
             .try_for_each(|(axis, &value)| within("tracker.centre", value, axis_range(axis)))?;
+        for mapping in &self.tracker.mappings {
+            require(mapping.address.starts_with('/'), "tracker.mappings.address", || {
+                "must start with /".into()
+            })?;
+            let counts = mapping.factors.len().max(1)..=MOST_MAPPED_VALUES;
+            require(counts.contains(&mapping.values.len()), "tracker.mappings.values", || {
+                format!("must have 1 to {MOST_MAPPED_VALUES} entries, and no fewer than `factors`")
+            })?;
+            mapping
+                .factors
+                .iter()
+                .try_for_each(|&factor| within("tracker.mappings.factors", factor, MAPPED_FACTOR))?;
+        }
         for (axis, value) in self.placement().axes().into_iter().enumerate() {
             let section = if axis < 6 { "head" } else { "walls" };
             within(&format!("{section}.{}", Placement::AXES[axis]), value, axis_range(axis))?;

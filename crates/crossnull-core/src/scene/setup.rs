@@ -1,6 +1,9 @@
 //! Everything a setup file can say. Field names are its keys.
 
-use super::choices::{Adaptation, Compensation, Content, HeadModel, HinfDesign, Latency, Method, Tone};
+use super::choices::{
+    Adaptation, Compensation, Content, HeadModel, HinfDesign, Latency, MappedValue, Method, SenderProfile,
+    Tone,
+};
 use super::pose::Placement;
 use super::speakers::Speakers;
 use super::walls::NO_WALL_M;
@@ -97,9 +100,28 @@ section!(Tracker {
     centre: [f64; 6] = [0.0; 6],
     smoothing_ms: f64 = 50.0,
     predict: bool = true,
-    /// From the movement to its packet, plus the sound card's output delay.
+    /// From the movement to its packet, less any age that the packet gives, plus the sound card's output delay.
     lag_ms: f64 = 30.0,
+    /// Positions are along the axes of the head at `centre`, and not the tracker's own.
+    #[serde(skip_serializing_if = "is_default")]
+    turn_axes: bool = false,
+    #[serde(skip_serializing_if = "is_default")]
+    profile: SenderProfile = SenderProfile::Standard,
+    #[serde(skip_serializing_if = "is_default")]
+    mappings: Vec<Mapping> = Vec::new(),
 });
+
+section!(Mapping {
+    address: String = String::new(),
+    values: Vec<MappedValue> = Vec::new(),
+    /// Each value times its factor is in metres or degrees. A missing one is 1.
+    factors: Vec<f64> = Vec::new(),
+});
+
+/// Keys that the first release lacks are written only when used, so that it opens the rest.
+fn is_default<T: Default + PartialEq>(value: &T) -> bool {
+    *value == T::default()
+}
 
 section!(Input {
     content: Content = Content::Binaural,

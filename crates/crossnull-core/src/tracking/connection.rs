@@ -45,12 +45,14 @@ impl TrackerConnection {
             });
             *connection = Some(subscription.map_err(|error| format!("{error:#}")));
         }
+        if let Some(Ok(subscription)) = &*connection {
+            subscription.read_as(settings);
+        }
     }
 
     /// Makes the present pose the straight-ahead one at the seat.
     pub fn recentre(&self) {
-        let centre = lock(&self.follower).raw;
-        self.configure(&Tracker { centre, ..self.settings() });
+        lock(&self.follower).recentre(clock_s(Instant::now()));
     }
 
     pub fn traffic(&self) -> Option<Result<Traffic, String>> {

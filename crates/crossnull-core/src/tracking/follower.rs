@@ -1,6 +1,7 @@
 //! One instance's use of a tracker: its centre, its inversions, and its estimate.
 
 use super::Axes;
+use super::packets::Report;
 use super::predictor::{Estimate, Mailbox};
 use crate::scene::pose::Pose;
 use crate::scene::setup::Tracker;
@@ -10,18 +11,18 @@ use std::sync::Arc;
 pub struct Follower {
     pub settings: Tracker,
     mailbox: Arc<Mailbox>,
+    /// Its lags are the packets' own ages alone.
     estimate: Option<Estimate>,
-    /// The last pose as the tracker sent it.
-    pub raw: Axes,
+    /// As the tracker sent it.
+    last: Option<Report>,
 }
 
 impl Follower {
     pub fn new(mailbox: Arc<Mailbox>, settings: Tracker) -> Self {
-        Self { settings, mailbox, estimate: None, raw: [0.0; 6] }
+        Self { settings, mailbox, estimate: None, last: None }
     }
 
-    pub fn take(&mut self, raw: Axes, time_s: f64) {
-        self.raw = raw;
+    fn centred(&self, raw: Axes) -> Axes {
         let signed = |axes: Axes| {
             Pose::from(std::array::from_fn(
                 |axis| if self.settings.invert[axis] { -axes[axis] } else { axes[axis] },
@@ -29,29 +30,51 @@ impl Follower {
         };
         let pose = signed(raw);
         let centre = signed(self.settings.centre);
-        let relative = Pose {
-            position_m: pose.position_m - centre.position_m,
-            ..Pose::turned_by(centre.rotation().inverse() * pose.rotation())
+        let back = centre.rotation().inverse();
+        let moved_m = pose.position_m - centre.position_m;
+        let position_m = if self.settings.turn_axes { back * moved_m } else { moved_m };
+        Pose { position_m, ..Pose::turned_by(back * pose.rotation()) }.into()
+    }
+
+    pub fn take(&mut self, report: impl Into<Report>, time_s: f64) {
+        let report = *self.last.insert(report.into());
+        if self.mailbox.take_recentre_request() {
+            return self.recentre(time_s);
         }
-        .into();
-        let estimate = self.estimate.get_or_insert(Estimate::held(relative, time_s));
-        estimate.update(relative, time_s, 1e-3 * self.settings.smoothing_ms);
-        let unpredicted = Estimate::held(estimate.axes.map(|state| state[0]), time_s);
+        let pose = self.centred(report.axes);
+        let estimate = self.estimate.get_or_insert(Estimate::held(pose, time_s));
+        for (part, age_s) in report.ages_s.into_iter().enumerate() {
+            if let Some(age_s) = age_s {
+                estimate.update(part, pose, time_s, age_s, 1e-3 * self.settings.smoothing_ms);
+            }
+        }
         self.mailbox.post(&if self.settings.predict {
-            Estimate { lag_s: 1e-3 * self.settings.lag_ms, ..*estimate }
+            Estimate { lags_s: estimate.lags_s.map(|age_s| age_s + 1e-3 * self.settings.lag_ms), ..*estimate }
         } else {
-            unpredicted
+            Estimate::held(estimate.axes.map(|state| state[0]), time_s)
         });
+    }
+
+    /// Makes the last pose the straight-ahead one at the seat.
+    pub fn recentre(&mut self, time_s: f64) {
+        if let Some(Report { axes, has_own_axes, .. }) = self.last {
+            self.configure(
+                Tracker { centre: axes, turn_axes: has_own_axes, ..self.settings.clone() },
+                time_s,
+            );
+        }
     }
 
     /// A new centre or inversion is a jump, not a movement.
     pub fn configure(&mut self, settings: Tracker, time_s: f64) {
-        let was_following = self.estimate.take().is_some();
+        self.estimate = None;
         self.settings = settings;
         if !self.settings.enabled {
+            self.last = None;
+            self.mailbox.take_recentre_request();
             self.mailbox.post(&Estimate::default());
-        } else if was_following {
-            self.take(self.raw, time_s);
+        } else if let Some(last) = self.last {
+            self.take(last, time_s);
         }
     }
 }

@@ -1,7 +1,8 @@
 //! One socket and thread per port, shared by every instance in the process that listens there.
 
-use super::packets::{Decoder, LARGEST_PACKET};
-use super::{Axes, clock_s};
+use super::clock_s;
+use super::packets::{Decoder, LARGEST_PACKET, Report, Unknown};
+use crate::scene::setup::Tracker;
 use crate::threads::{Background, lock};
 use anyhow::{Result, anyhow, ensure};
 use std::io::ErrorKind;
@@ -13,36 +14,54 @@ use std::time::{Duration, Instant};
 /// How soon the thread notices that nobody listens any more.
 const TIMEOUT: Duration = Duration::from_millis(30);
 
-/// Takes a pose and its time, on the network thread.
-type Callback = Mutex<dyn FnMut(Axes, f64) + Send>;
-
 static HUBS: Mutex<Vec<Weak<Hub>>> = Mutex::new(Vec::new());
 
 /// What is arriving on a port, for display.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Traffic {
     pub packets_per_s: u32,
-    pub unknown: Option<String>,
+    pub unknown: Option<Unknown>,
+}
+
+/// One subscriber's reading of the packets. Used on the network thread.
+struct Listener {
+    decoder: Decoder,
+    callback: Box<dyn FnMut(Report, f64) + Send>,
+    /// When this second began, and its poses so far.
+    second: (f64, u32),
+    packets_per_s: u32,
 }
 
 /// One open port and its network thread, shared by all that listen to it.
 struct Hub {
     port: u16,
     network: bool,
-    callbacks: Arc<Mutex<Vec<Weak<Callback>>>>,
-    traffic: Arc<Mutex<Traffic>>,
+    listeners: Arc<Mutex<Vec<Weak<Mutex<Listener>>>>>,
     _thread: Background,
 }
 
 /// The callback is given each pose and its time for as long as this lives.
 pub struct Subscription {
     hub: Arc<Hub>,
-    _callback: Arc<Callback>,
+    listener: Arc<Mutex<Listener>>,
+}
+
+impl Listener {
+    fn take(&mut self, packet: Option<&[u8]>, time_s: f64) {
+        if let Some(report) = packet.and_then(|packet| self.decoder.decode(packet, time_s)) {
+            self.second.1 += 1;
+            (self.callback)(report, time_s);
+        }
+        if time_s >= self.second.0 + 1.0 {
+            self.packets_per_s = (f64::from(self.second.1) / (time_s - self.second.0)).round() as u32;
+            self.second = (time_s, 0);
+        }
+    }
 }
 
 impl Subscription {
     /// Only this computer can send to the port, unless `network`. Port 0 picks a free one.
-    pub fn new(port: u16, network: bool, callback: impl FnMut(Axes, f64) + Send + 'static) -> Result<Self> {
+    pub fn new(port: u16, network: bool, callback: impl FnMut(Report, f64) + Send + 'static) -> Result<Self> {
         let mut hubs = lock(&HUBS);
         hubs.retain(|hub| hub.strong_count() > 0);
         let hub = hubs.iter().filter_map(Weak::upgrade).find(|hub| hub.port == port);
@@ -52,9 +71,21 @@ impl Subscription {
             hub.network == network,
             "another instance listens on UDP port {port} with the other network setting; make them agree"
         );
-        let callback: Arc<Callback> = Arc::new(Mutex::new(callback));
-        lock(&hub.callbacks).push(Arc::downgrade(&callback));
-        Ok(Self { hub, _callback: callback })
+        let listener = Arc::new(Mutex::new(Listener {
+            decoder: Decoder::default(),
+            callback: Box::new(callback),
+            second: (clock_s(Instant::now()), 0),
+            packets_per_s: 0,
+        }));
+        lock(&hub.listeners).push(Arc::downgrade(&listener));
+        Ok(Self { hub, listener })
+    }
+
+    /// Takes up a profile and mappings. What was not understood before may be now.
+    pub fn read_as(&self, settings: &Tracker) {
+        let decoder = &mut lock(&self.listener).decoder;
+        decoder.settings = settings.clone();
+        decoder.unknown = None;
     }
 
     pub fn port(&self) -> u16 {
@@ -62,7 +93,8 @@ impl Subscription {
     }
 
     pub fn traffic(&self) -> Traffic {
-        lock(&self.hub.traffic).clone()
+        let listener = lock(&self.listener);
+        Traffic { packets_per_s: listener.packets_per_s, unknown: listener.decoder.unknown.clone() }
     }
 }
 
@@ -74,37 +106,20 @@ impl Hub {
         })?;
         socket.set_read_timeout(Some(TIMEOUT))?;
         let port = socket.local_addr()?.port();
-        let callbacks = Arc::<Mutex<Vec<Weak<Callback>>>>::default();
-        let traffic = Arc::<Mutex<Traffic>>::default();
-        let told = callbacks.clone();
-        let counted = traffic.clone();
+        let listeners = Arc::<Mutex<Vec<Weak<Mutex<Listener>>>>>::default();
+        let told = listeners.clone();
         let thread = Background::spawn("tracker", move |closing| {
-            let mut decoder = Decoder::default();
-            let mut packet = [0; LARGEST_PACKET + 1];
-            let mut second = (clock_s(Instant::now()), 0);
+            let mut buffer = [0; LARGEST_PACKET + 1];
             while !closing.load(Ordering::Acquire) {
-                let received = socket.recv(&mut packet);
+                let packet = socket.recv(&mut buffer).ok().map(|length| &buffer[..length]);
                 let time_s = clock_s(Instant::now());
-                if let Some(pose) = received.ok().and_then(|length| decoder.decode(&packet[..length], time_s))
-                {
-                    second.1 += 1;
-                    lock(&told).retain(|callback| {
-                        callback
-                            .upgrade()
-                            .map(|callback| {
-                                callback.lock().map(|mut callback| callback(pose, time_s)).is_ok()
-                            })
-                            .unwrap_or(false)
-                    });
-                }
-                let mut traffic = lock(&counted);
-                traffic.unknown = decoder.unknown.take().or(traffic.unknown.take());
-                if time_s >= second.0 + 1.0 {
-                    traffic.packets_per_s = (f64::from(second.1) / (time_s - second.0)).round() as u32;
-                    second = (time_s, 0);
+                let mut told = lock(&told);
+                told.retain(|listener| listener.strong_count() > 0);
+                for listener in told.iter().filter_map(Weak::upgrade) {
+                    lock(&listener).take(packet, time_s);
                 }
             }
         })?;
-        Ok(Arc::new(Self { port, network, callbacks, traffic, _thread: thread }))
+        Ok(Arc::new(Self { port, network, listeners, _thread: thread }))
     }
 }

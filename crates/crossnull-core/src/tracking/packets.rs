@@ -1,153 +1,168 @@
-//! opentrack's UDP packets and the common OSC dialects. `docs/tracking.md` lists their conventions.
+//! Builds a pose from opentrack's UDP packets and OSC messages, of one sender or two.
 
-use super::Axes;
-use crate::scene::pose::{Pose, wrap_deg};
-use nalgebra::{Quaternion, UnitQuaternion};
+use super::dialects::{CAMERA_ADDRESS, Update, angles, both, interpret, mapped, position, quaternion_part};
+use super::{Axes, PARTS};
+use crate::scene::pose::wrap_deg;
+use crate::scene::setup::Tracker;
 use rosc::{OscMessage, OscPacket, OscType};
 
 /// Larger than any tracker's packet; the limit also bounds how deeply bundles can nest.
 pub const LARGEST_PACKET: usize = 2048;
 const FARTHEST_M: f64 = 10.0;
-/// ADM-OSC's ±1 is the range of the head parameters.
-const ADM_SCALE_M: f64 = 2.0;
+const OLDEST_S: f64 = 0.6;
 /// Some bridges send each pose in several dialects that disagree. The first is kept until it has been silent this long.
 const LOYALTY_S: f64 = 1.0;
 
-/// Some of the axes.
-type Update = [Option<f64>; 6];
+/// The whole pose after a packet.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Report {
+    pub axes: Axes,
+    /// For each of [`PARTS`] that the packet gave, how old it already was.
+    pub ages_s: [Option<f64>; 2],
+    /// One tracker gives both parts on axes of its own, so its angles show how those axes lie.
+    pub has_own_axes: bool,
+}
 
-/// Builds up the pose from packets, which may each carry only part of it.
+/// A packet that was not understood.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Unknown {
+    Message { address: String, values: usize },
+    Bytes(usize),
+}
+
+/// Who a part of the pose is taken from.
+#[derive(Default)]
+struct Sender {
+    /// The start of its addresses.
+    dialect: String,
+    gives_both: bool,
+    until_s: f64,
+}
+
+/// Owned by a listener, and used on the network thread.
 #[derive(Default)]
 pub struct Decoder {
+    /// Its profile and mappings are used.
+    pub settings: Tracker,
+    /// The last one.
+    pub unknown: Option<Unknown>,
     pose: Axes,
-    /// The first part of the addresses that orientation is taken from, and when it last came.
-    dialect: (String, f64),
-    /// The last packet that was not understood.
-    pub unknown: Option<String>,
+    ages_s: [Option<f64>; 2],
+    senders: [Sender; 2],
+    /// The parts of one that have come so far.
+    quaternion: [f64; 4],
 }
 
-fn position([x, y, z]: [f64; 3]) -> Update {
-    [Some(x), Some(y), Some(z), None, None, None]
+impl From<Axes> for Report {
+    fn from(axes: Axes) -> Self {
+        Self { axes, ages_s: [Some(0.0); 2], has_own_axes: true }
+    }
 }
 
-fn angles([yaw, pitch, roll]: [f64; 3]) -> Update {
-    [None, None, None, Some(yaw), Some(pitch), Some(roll)]
-}
-
-fn single(axis: usize, value: f64) -> Update {
-    std::array::from_fn(|index| (index == axis).then_some(value))
-}
-
-fn both(position: Update, angles: Update) -> Update {
-    std::array::from_fn(|axis| position[axis].or(angles[axis]))
-}
-
-/// A quaternion on this project's axes.
-fn turned(w: f64, x: f64, y: f64, z: f64) -> Option<[f64; 3]> {
-    let pose =
-        Pose::turned_by(UnitQuaternion::try_new(Quaternion::new(w, x, y, z), 0.1)?.to_rotation_matrix());
-    Some([pose.yaw_deg, pose.pitch_deg, pose.roll_deg])
-}
-
-fn interpret(address: &str, values: &[f64]) -> Option<Update> {
-    Some(match (address, values) {
-        ("/ypr" | "/adm/lis/ypr", &[yaw, pitch, roll]) => angles([yaw, pitch, roll]),
-        ("/yaw", &[value]) => single(3, value),
-        ("/pitch", &[value]) => single(4, value),
-        ("/roll", &[value]) => single(5, value),
-        ("/quaternion" | "/quaternions", &[w, x, y, z]) => angles(turned(w, x, y, z)?),
-        ("/xyz", &[x, y, z]) => position([x, y, z]),
-        ("/xyzypr", &[x, y, z, yaw, pitch, roll]) => both(position([x, y, z]), angles([yaw, pitch, roll])),
-        ("/xyzquat", &[x, y, z, qw, qx, qy, qz]) => {
-            both(position([x, y, z]), angles(turned(qw, qx, qy, qz)?))
+impl std::fmt::Display for Unknown {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Message { address, values } => write!(formatter, "{address} with {values} value(s)"),
+            Self::Bytes(bytes) => {
+                write!(formatter, "a packet of {bytes} bytes that is neither opentrack's nor OSC")
+            }
         }
-        ("/adm/lis/xyz", &[right, front, up]) => position([front, -right, up].map(|part| ADM_SCALE_M * part)),
-        // The scene turns against the head, and its pitch is positive downwards.
-        ("/SceneRotator/ypr", &[yaw, pitch, roll]) => angles([-yaw, pitch, -roll]),
-        ("/SceneRotator/yaw", &[value]) => single(3, -value),
-        ("/SceneRotator/pitch", &[value]) => single(4, value),
-        ("/SceneRotator/roll", &[value]) => single(5, -value),
-        ("/SceneRotator/quaternions", &[w, x, y, z]) => angles(turned(w, -x, -y, -z)?),
-        // In both of these Y is up, and a turn about it is to the right.
-        ("/bridge/quat", &[w, x, y, z]) => angles(turned(w, z, -x, -y)?),
-        ("/nxosc/quaternion", &[x, y, z, w]) => {
-            angles(turned(w, z, -x, -y).map(|[yaw, pitch, roll]| [yaw, -pitch, roll])?)
-        }
-        ("/nxosc/xyz", &[x, y, z]) => angles([-y, -x, z]),
-        _ => return None,
-    })
+    }
+}
+
+fn dialect_of(address: &str) -> &str {
+    address.rsplit_once('/').map_or("", |parts| parts.0)
 }
 
 impl Decoder {
-    /// The whole pose, if the packet gave any of it.
-    pub fn decode(&mut self, packet: &[u8], time_s: f64) -> Option<Axes> {
+    /// None if the packet gave none of the pose.
+    pub fn decode(&mut self, packet: &[u8], time_s: f64) -> Option<Report> {
         let looks_like_osc = packet.starts_with(b"/") || packet.starts_with(b"#bundle\0");
         let osc = (looks_like_osc && packet.len() <= LARGEST_PACKET)
             .then(|| rosc::decoder::decode_udp(packet).ok())
             .flatten();
-        let taken = match (osc, packet.as_chunks::<8>()) {
+        match (osc, packet.as_chunks::<8>()) {
             (Some((_, osc)), _) => self.take_osc(&osc, time_s),
-            // opentrack sends zeros when it stops, which is no reason to move.
             (None, (&[x, y, z, yaw, pitch, roll], [])) if !packet.starts_with(b"#bundle") => {
                 let [x, y, z, yaw, pitch, roll] = [x, y, z, yaw, pitch, roll].map(f64::from_le_bytes);
-                let is_plausible = [x, y, z, yaw, pitch, roll].iter().any(|value| value.abs() > 1e-12);
-                is_plausible
-                    && self.take(
-                        "opentrack",
-                        both(position([-z, x, y].map(|cm| cm / 100.0)), angles([-yaw, pitch, -roll])),
-                        time_s,
-                    )
+                // opentrack sends zeros when it stops, which is no reason to move.
+                if [x, y, z, yaw, pitch, roll].iter().any(|value| value.abs() > 1e-12) {
+                    let update =
+                        both(position([-z, x, y].map(|cm| cm / 100.0)), angles([-yaw, pitch, -roll]));
+                    self.take("opentrack", update, 0.0, time_s);
+                }
             }
-            _ => {
-                self.unknown =
-                    Some(format!("a packet of {} bytes that is neither opentrack's nor OSC", packet.len()));
-                false
-            }
-        };
-        taken.then_some(self.pose)
+            _ => self.unknown = Some(Unknown::Bytes(packet.len())),
+        }
+        let ages_s = std::mem::take(&mut self.ages_s);
+        let [placed, turned] = &self.senders;
+        let is_one_sender = (&placed.dialect, placed.gives_both) == (&turned.dialect, turned.gives_both);
+        let has_own_axes = is_one_sender && placed.dialect != dialect_of(CAMERA_ADDRESS);
+        (ages_s != [None; 2]).then_some(Report { axes: self.pose, ages_s, has_own_axes })
     }
 
-    fn take_osc(&mut self, packet: &OscPacket, time_s: f64) -> bool {
+    fn take_osc(&mut self, packet: &OscPacket, time_s: f64) {
         let OscMessage { addr, args } = match packet {
             OscPacket::Bundle(bundle) => {
-                return bundle.content.iter().filter(|inner| self.take_osc(inner, time_s)).count() > 0;
+                for inner in &bundle.content {
+                    self.take_osc(inner, time_s);
+                }
+                return;
             }
             OscPacket::Message(message) => message,
         };
         let number = |argument: &OscType| match *argument {
-            OscType::Float(value) => Some(f64::from(value)),
-            OscType::Double(value) => Some(value),
-            OscType::Int(value) => Some(f64::from(value)),
-            _ => None,
+            OscType::Float(value) => f64::from(value),
+            OscType::Double(value) => value,
+            OscType::Int(value) => f64::from(value),
+            // A mapping may pass over it.
+            _ => f64::NAN,
         };
-        match args.iter().map(number).collect::<Option<Vec<_>>>().and_then(|values| interpret(addr, &values))
-        {
-            Some(update) => self.take(addr.rsplit_once('/').map_or("", |parts| parts.0), update, time_s),
-            None => {
-                let printable: String = addr.chars().filter(|c| !c.is_control()).take(80).collect();
-                self.unknown = Some(format!("{printable} with {} value(s)", args.len()));
-                false
+        let values: Vec<f64> = args.iter().map(number).collect();
+        let Tracker { profile, mappings, .. } = &self.settings;
+        let mapping = mappings.iter().find(|mapping| mapping.address == *addr);
+        let update = match (mapping, quaternion_part(addr), &values[..]) {
+            (Some(mapping), ..) => mapped(mapping, &values),
+            (None, Some((part, whole)), &[value]) => {
+                self.quaternion[part] = value;
+                if part < 3 {
+                    return;
+                }
+                interpret(whole, &self.quaternion, *profile)
             }
-        }
+            _ => interpret(addr, &values, *profile),
+        };
+        let Some(update) = update else {
+            let address = addr.chars().filter(|c| !c.is_control()).take(80).collect();
+            self.unknown = Some(Unknown::Message { address, values: args.len() });
+            return;
+        };
+        let age_s = values.get(6).filter(|_| addr == CAMERA_ADDRESS).unwrap_or(&0.0);
+        self.take(dialect_of(addr), update, *age_s, time_s);
     }
 
-    fn take(&mut self, dialect: &str, update: Update, time_s: f64) -> bool {
+    fn take(&mut self, dialect: &str, update: Update, age_s: f64, time_s: f64) {
         let is_sane = |(axis, value): (usize, &Option<f64>)| {
             value.is_none_or(|value| value.abs() <= if axis < 3 { FARTHEST_M } else { 720.0 })
         };
-        let turns = update[3..].iter().any(Option::is_some);
-        if !update.iter().enumerate().all(is_sane)
-            || (turns && dialect != self.dialect.0 && time_s < self.dialect.1)
-        {
-            return false;
+        if !update.iter().enumerate().all(is_sane) || !(0.0..=OLDEST_S).contains(&age_s) {
+            return;
         }
-        if turns {
-            self.dialect = (dialect.into(), time_s + LOYALTY_S);
+        let gives = PARTS.map(|axes| update[axes].iter().any(Option::is_some));
+        let gives_both = gives == [true; 2];
+        for (part, axes) in PARTS.into_iter().enumerate().filter(|&(part, _)| gives[part]) {
+            let sender = &mut self.senders[part];
+            let is_same = (sender.dialect.as_str(), sender.gives_both) == (dialect, gives_both);
+            // A sender of one part alone is there because it does that part better.
+            if is_same || time_s >= sender.until_s || (sender.gives_both && !gives_both) {
+                *sender = Sender { dialect: dialect.into(), gives_both, until_s: time_s + LOYALTY_S };
+                self.ages_s[part] = Some(age_s);
+                for axis in axes {
+                    let given = update[axis].map(|value| if axis < 3 { value } else { wrap_deg(value) });
+                    // Adding zero turns -0 into 0, which prints better.
+                    self.pose[axis] = given.unwrap_or(self.pose[axis]) + 0.0;
+                }
+            }
         }
-        for (axis, value) in update.into_iter().enumerate() {
-            self.pose[axis] =
-                value.map_or(self.pose[axis], |value| if axis < 3 { value } else { wrap_deg(value) }) + 0.0;
-        }
-        true
     }
 }
