@@ -51,7 +51,7 @@ pub fn run(options: &Options) -> Result<()> {
             Outcome::NotEnrolled => bail!("the enrolment was made at another picture size; enrol again"),
             Outcome::NoFace | Outcome::Unlike => {}
         }
-        if options.video.is_some() {
+        if options.video.is_some() && !is_enrolling {
             times_ms.push(1e3 * start.elapsed().as_secs_f64());
         }
         if settings.face.is_some() && std::mem::take(&mut is_enrolling) {
@@ -59,8 +59,12 @@ pub fn run(options: &Options) -> Result<()> {
         }
     }
     ensure!(!is_enrolling, "no face held still for {ENROLMENT_FRAMES} frames, so none was enrolled");
-    times_ms.sort_by(f64::total_cmp);
-    let median_ms = times_ms.get(times_ms.len() / 2).context("the film has no frames")?;
-    eprintln!("{} frames; the median one took {median_ms:.1} ms", times_ms.len());
+    ensure!(first.is_some(), "the film has no frames");
+    let slowest_ms = times_ms.iter().copied().fold(0.0, f64::max);
+    let mean_ms = times_ms.iter().sum::<f64>() / times_ms.len().max(1) as f64;
+    eprintln!(
+        "{} frames tracked, in {mean_ms:.1} ms on average and {slowest_ms:.0} ms at most",
+        times_ms.len()
+    );
     Ok(())
 }

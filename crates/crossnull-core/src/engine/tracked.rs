@@ -9,7 +9,7 @@ const GLIDE_S: f64 = 0.008;
 /// A larger step, as when a lost face is found again, is spread further: metres and degrees a second.
 const FASTEST: Axes = [1.0, 1.0, 1.0, 300.0, 300.0, 300.0];
 /// The delay lines follow every move, so the filter is redesigned only once the pose is this far from its own.
-const UNHEARD: Axes = [0.01, 0.005, 0.01, 0.4, 2.0, 2.0];
+const UNHEARD: Axes = [0.015, 0.0075, 0.015, 0.6, 3.0, 3.0];
 /// And then at most this often, for the pose at the middle of that time.
 const REDESIGN_S: f64 = 0.03;
 /// Hosts call at uneven times; the wall clock is followed this slowly, unless it is this far off.

@@ -7,6 +7,9 @@ use crate::scene::pose::Pose;
 use crate::scene::setup::Tracker;
 use std::sync::Arc;
 
+/// A pose that gives its age has no jitter of arrival to smooth out, and is predicted further.
+const DATED_SMOOTHING: f64 = 0.55;
+
 /// Turns a tracker's raw poses into estimates. Called on the network thread.
 pub struct Follower {
     pub settings: Tracker,
@@ -45,7 +48,8 @@ impl Follower {
         let estimate = self.estimate.get_or_insert(Estimate::held(pose, time_s));
         for (part, age_s) in report.ages_s.into_iter().enumerate() {
             if let Some(age_s) = age_s {
-                estimate.update(part, pose, time_s, age_s, 1e-3 * self.settings.smoothing_ms);
+                let share = if age_s > 0.0 { DATED_SMOOTHING } else { 1.0 };
+                estimate.update(part, pose, time_s, age_s, 1e-3 * share * self.settings.smoothing_ms);
             }
         }
         self.mailbox.post(&if self.settings.predict {
@@ -69,9 +73,10 @@ impl Follower {
     pub fn configure(&mut self, settings: Tracker, time_s: f64) {
         self.estimate = None;
         self.settings = settings;
+        // One made while switched off is stale.
+        self.mailbox.take_recentre_request();
         if !self.settings.enabled {
             self.last = None;
-            self.mailbox.take_recentre_request();
             self.mailbox.post(&Estimate::default());
         } else if let Some(last) = self.last {
             self.take(last, time_s);

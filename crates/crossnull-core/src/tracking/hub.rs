@@ -11,8 +11,8 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::{Duration, Instant};
 
-/// How soon the thread notices that nobody listens any more.
-const TIMEOUT: Duration = Duration::from_millis(30);
+/// How soon the thread notices that nobody listens any more. A camera's frames come sooner.
+const TIMEOUT: Duration = Duration::from_millis(50);
 
 static HUBS: Mutex<Vec<Weak<Hub>>> = Mutex::new(Vec::new());
 
