@@ -7,7 +7,7 @@ use crossnull_core::design::timing::Timing;
 use crossnull_core::dsp::convolver::Precision;
 use crossnull_core::engine::Channels;
 use crossnull_core::engine::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
-use crossnull_core::simulation::household::{DESK, Household, SEAT};
+use crossnull_core::simulation::household::{DESK, Household, SEAT, six_poses};
 use std::sync::Arc;
 
 const CASES: &[(&str, &str)] = &[
@@ -28,17 +28,8 @@ pub fn redesign() -> Result<()> {
     let mut scenes =
         CASES.iter().map(|&(name, toml)| Ok((name, scene(toml)?))).collect::<Result<Vec<_>>>()?;
     let household = Household::new(DESK);
-    let leaning = |x_m: f64, y_m: f64, yaw_deg: f64| [x_m, y_m, 0.0, yaw_deg, 0.0, 0.0];
-    let poses = [
-        SEAT,
-        leaning(0.0, 0.1, 0.0),
-        leaning(0.0, -0.1, 0.0),
-        leaning(-0.1, 0.0, 0.0),
-        leaning(0.0, 0.0, 15.0),
-        leaning(0.0, 0.0, -15.0),
-    ];
-    scenes.push(("pair, measured", household.measured(&poses[..1])));
-    scenes.push(("pair, six takes", household.measured(&poses)));
+    scenes.push(("pair, measured", household.measured(&[SEAT])));
+    scenes.push(("pair, six takes", household.measured(&six_poses())));
     for (name, scene) in scenes {
         let mut controls = scene.setup.controls();
         let timing = Timing::new(scene.setup.filter.latency, RATE_HZ);

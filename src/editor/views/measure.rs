@@ -11,20 +11,11 @@ use crate::plugin::parameters::Chosen;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::MeasuringState;
 use crossnull_core::measure::check::Checked;
-use crossnull_core::measure::procedure::{Finding, Goal, Task};
+use crossnull_core::measure::procedure::{FURTHER_TAKES, Finding, Goal, Task};
 use crossnull_core::measure::recording::Ears;
 use crossnull_core::scene::choices::Adaptation;
 use crossnull_core::scene::pose::{Placement, Pose};
 use egui::{Button, ProgressBar, RichText, Ui};
-
-/// Each further take's name, and its pose from the first: x, y and z, then yaw, pitch and roll.
-const FURTHER_TAKES: [(&str, [f64; 6]); 5] = [
-    ("Lean left", [0.0, 0.1, 0.0, 0.0, 0.0, 0.0]),
-    ("Lean right", [0.0, -0.1, 0.0, 0.0, 0.0, 0.0]),
-    ("Lean back", [-0.1, 0.0, 0.0, 0.0, 0.0, 0.0]),
-    ("Turn left", [0.0, 0.0, 0.0, 15.0, 0.0, 0.0]),
-    ("Turn right", [0.0, 0.0, 0.0, -15.0, 0.0, 0.0]),
-];
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
     let shared = &host.session.shared;

@@ -14,6 +14,15 @@ use crate::scene::setup::Setup;
 use anyhow::{Context, Result};
 use std::sync::Arc;
 
+/// Each further take's name, and its pose from the first: x, y and z, then yaw, pitch and roll.
+pub const FURTHER_TAKES: [(&str, [f64; 6]); 5] = [
+    ("Lean left", [0.0, 0.1, 0.0, 0.0, 0.0, 0.0]),
+    ("Lean right", [0.0, -0.1, 0.0, 0.0, 0.0, 0.0]),
+    ("Lean back", [-0.1, 0.0, 0.0, 0.0, 0.0, 0.0]),
+    ("Turn left", [0.0, 0.0, 0.0, 15.0, 0.0, 0.0]),
+    ("Turn right", [0.0, 0.0, 0.0, -15.0, 0.0, 0.0]),
+];
+
 /// What sweeps are played for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Goal {

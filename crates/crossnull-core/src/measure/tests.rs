@@ -15,7 +15,7 @@ use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir};
 use crate::scene::choices::Latency;
-use crate::simulation::household::{DESK, HEAD_START_S, Household, LIVING_ROOM, SEAT, with_head};
+use crate::simulation::household::{DESK, HEAD_START_S, Household, LIVING_ROOM, SEAT, six_poses, with_head};
 use crate::testing::{RATE_HZ, planar, rendered_filter};
 use anyhow::Result;
 use std::f64::consts::PI;
@@ -138,14 +138,7 @@ fn long_latency_cancels_the_reverberation_only_near_the_seat() {
 fn further_takes_raise_the_poses_between_them() {
     let at = |x_m: f64, y_m: f64, yaw_deg: f64| [x_m, y_m, 0.0, yaw_deg, 0.0, 0.0];
     let one = AT_DESK.measured(&[SEAT]);
-    let six = AT_DESK.measured(&[
-        SEAT,
-        at(0.0, 0.1, 0.0),
-        at(0.0, -0.1, 0.0),
-        at(-0.1, 0.0, 0.0),
-        at(0.0, 0.0, 15.0),
-        at(0.0, 0.0, -15.0),
-    ]);
+    let six = AT_DESK.measured(&six_poses());
     let between = [at(0.0, 0.05, 0.0), at(-0.05, -0.04, 0.0), at(0.0, 0.0, 8.0), at(-0.04, 0.05, -5.0)];
     let [one_db, six_db] =
         [&one, &six].map(|scene| mean(between.map(|pose| AT_DESK.separations_db(scene, pose)[0])));

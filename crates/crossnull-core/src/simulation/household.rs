@@ -9,7 +9,7 @@ use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, gaussian};
-use crate::measure::procedure::{Goal, Procedure, Task};
+use crate::measure::procedure::{FURTHER_TAKES, Goal, Procedure, Task};
 use crate::scene::choices::HeadModel;
 use crate::scene::pose::Placement;
 use crate::scene::setup::Setup;
@@ -104,6 +104,11 @@ impl Household {
         let ears = self.hear(&filter, grid, pose);
         [separation_db(&early_sound(&ears, grid), grid), separation_db(&ears, grid)]
     }
+}
+
+/// The seat, and the further takes that the editor suggests.
+pub fn six_poses() -> Vec<[f64; 6]> {
+    [SEAT].into_iter().chain(FURTHER_TAKES.map(|(_, offset)| offset)).collect()
 }
 
 pub fn with_head(scene: &Scene, head: Arc<MeasuredHead>) -> Scene {
