@@ -34,6 +34,24 @@ pub struct Measurements {
     pub delays_samples: Vec<f64>,
 }
 
+impl Measurements {
+    /// The unit that the distance must be in, and its size, if it is too far to be in metres.
+    pub fn likely_unit(&self) -> Option<(&'static str, f64)> {
+        match self.distance_m {
+            400.0.. => Some(("millimetres", 1e-3)),
+            15.0.. => Some(("centimetres", 1e-2)),
+            _ => None,
+        }
+    }
+
+    /// The angle from a direction to the nearest that was measured.
+    pub fn gap_deg(&self, direction: Point) -> f64 {
+        let nearness =
+            self.directions.iter().map(|measured| measured.dot(&direction)).fold(f64::MIN, f64::max);
+        (nearness / direction.norm()).clamp(-1.0, 1.0).acos().to_degrees()
+    }
+}
+
 /// A measured set made ready for interpolation, at no particular rate. Shared between threads.
 pub struct Hrtf {
     rate_hz: f64,
@@ -111,7 +129,7 @@ impl Hrtf {
         let equaliser = (grid, equaliser(&mean_power, &mean_response, grid));
         Self {
             rate_hz: set.rate_hz,
-            distance_m: set.distance_m,
+            distance_m: set.distance_m * set.likely_unit().map_or(1.0, |unit| unit.1),
             mesh: Mesh::new(&set.directions),
             aligned,
             lateness_s,

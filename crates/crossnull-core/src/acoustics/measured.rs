@@ -45,6 +45,8 @@ pub struct MeasuredHead {
     pub takes: Vec<Take>,
     /// From 0 if the responses are of the head alone, to 1 if what follows the direct sound is a room's.
     pub room_share: f64,
+    /// The file that it came from, if any.
+    pub name: Option<String>,
 }
 
 impl Take {
@@ -90,12 +92,16 @@ impl Take {
 impl MeasuredHead {
     pub fn new(responses: Responses) -> Self {
         let first = Take::new(responses, [0.0; 6]);
-        Self { room_share: smooth_step(first.lateness_db(), ROOM_DB.0, ROOM_DB.1), takes: vec![first] }
+        Self {
+            room_share: smooth_step(first.lateness_db(), ROOM_DB.0, ROOM_DB.1),
+            takes: vec![first],
+            name: None,
+        }
     }
 
     /// For responses that follow the head by themselves, and so are trusted whole.
     pub fn live(responses: Responses) -> Self {
-        Self { takes: vec![Take::new(responses, [0.0; 6])], room_share: 0.0 }
+        Self { takes: vec![Take::new(responses, [0.0; 6])], room_share: 0.0, name: None }
     }
 
     pub fn speakers(&self) -> usize {

@@ -15,6 +15,7 @@ pub mod measured_plant;
 mod mesh;
 pub mod metrics;
 pub mod plant;
+pub mod plucks;
 pub mod range;
 pub mod recordings;
 pub mod responses;

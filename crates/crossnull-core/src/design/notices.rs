@@ -4,20 +4,54 @@ use super::walls::FEWEST_FOR_NULLS;
 use crate::acoustics::scene::Scene;
 use crate::scene::choices::{Choice, Compensation, HeadModel, Method};
 
+/// Beyond these, a SOFA head is guessed more than interpolated.
+const MOST_GAP_DEG: f64 = 12.0;
+const FEWEST_DIRECTIONS: usize = 8;
+
 /// Says so if the Flat tone, which adds `flat_gain_db`, leaves the output louder than plain stereo.
 pub fn loudness_warning(flat_gain_db: f64, output_gain_db: f64) -> Option<String> {
     let louder_db = flat_gain_db + output_gain_db.min(0.0);
     (louder_db > 1.0).then(|| format!("The Flat tone plays {louder_db:.0} dB louder than plain stereo here."))
 }
 
-pub fn notices(Scene { setup, .. }: &Scene) -> Vec<String> {
+fn head_notices(Scene { setup, recordings }: &Scene) -> Vec<String> {
+    let mut notices = Vec::new();
+    let model = setup.head.model;
+    let is_unread = recordings.sofa.is_none() && recordings.measured.is_none();
+    if setup.head.file.is_some() && is_unread && !matches!(model, HeadModel::Sofa | HeadModel::Measured) {
+        notices.push(format!(
+            "The head's file is not used, since the model is \"{}\". Set it to \"sofa\" or \"measured\".",
+            model.key()
+        ));
+    }
+    if let (HeadModel::Sofa, Some(head)) = (model, &recordings.sofa) {
+        let set = &head.measurements;
+        let gap_deg = setup.speakers.positions().into_iter().map(|at| set.gap_deg(at)).fold(0.0, f64::max);
+        if gap_deg > MOST_GAP_DEG || set.directions.len() < FEWEST_DIRECTIONS {
+            notices.push(format!(
+                "The SOFA file has only {} directions, the nearest {gap_deg:.0}° from a loudspeaker. The Average head may separate better.",
+                set.directions.len()
+            ));
+        }
+        if let Some((unit, _)) = set.likely_unit() {
+            notices.push(format!(
+                "The SOFA file gives a distance of {:.0}, which is taken to be in {unit}.",
+                set.distance_m
+            ));
+        }
+    }
+    notices
+}
+
+pub fn notices(scene: &Scene) -> Vec<String> {
+    let setup = &scene.setup;
     let speakers = setup.speakers.channels();
     let method = setup.filter.method;
     let compensation = setup.walls.compensation;
     let given = setup.side_walls().iter().flatten().count();
     let reflecting = setup.reflecting_walls().len();
     let compensating = reflecting > 0 && compensation != Compensation::Off;
-    let mut notices = Vec::new();
+    let mut notices = head_notices(scene);
     if reflecting < given && setup.walls.reflection > 0.0 {
         notices.push("The head or a loudspeaker is behind a wall, so that wall is ignored.".into());
     }

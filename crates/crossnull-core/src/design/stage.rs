@@ -24,6 +24,11 @@ fn channels(setup: &Setup) -> Vec<(f64, [f64; 2])> {
     }
 }
 
+/// Where each input's virtual loudspeaker stands.
+pub fn azimuths_deg(setup: &Setup) -> impl Iterator<Item = f64> {
+    channels(setup).into_iter().map(|channel| channel.0)
+}
+
 /// `[left or right][input]`: the content on two loudspeakers, without cancellation.
 pub fn plain_mix(setup: &Setup) -> [Vec<f64>; 2] {
     [0, 1].map(|side| channels(setup).iter().map(|channel| channel.1[side]).collect())

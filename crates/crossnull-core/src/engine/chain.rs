@@ -7,7 +7,9 @@ use super::ear_test::EarTest;
 use super::hinf::HinfScheduler;
 use super::microphones::Microphones;
 use super::output_stage::{OutputSettings, OutputStage};
+use super::shared::TestSound;
 use super::target_stage::TargetStage;
+use super::tour::TourPlayer;
 use crate::design::alignment::LONGEST_DELAY_S;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::Convolver;
@@ -34,7 +36,8 @@ pub struct Chain {
     pub hinf_scheduler: HinfScheduler,
     pub microphones: Microphones,
     ear_test: EarTest,
-    pub tested_ear: Option<usize>,
+    pub tour: TourPlayer,
+    pub test_sound: Option<TestSound>,
     /// Of the last block.
     pub input_peak: f32,
     head_m: Point,
@@ -71,7 +74,8 @@ impl Chain {
             hinf_scheduler,
             microphones,
             ear_test: EarTest::new(timing.rate_hz),
-            tested_ear: None,
+            tour: TourPlayer::new(timing.rate_hz),
+            test_sound: None,
             input_peak: 0.0,
             head_m: Point::zeros(),
             lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
@@ -98,7 +102,7 @@ impl Chain {
 
     /// Whether it must keep running on silent input, since it plays or listens by itself.
     pub fn needs_no_input(&self) -> bool {
-        self.tested_ear.is_some() || self.microphones.is_in_use()
+        self.test_sound.is_some() || self.microphones.is_in_use()
     }
 
     pub fn tail_samples(&self) -> usize {
@@ -147,7 +151,8 @@ impl Chain {
     ) {
         dispatch!(self.isa, |_simd| self.condition(input, controls.bypass));
         self.target_stage.process(input);
-        self.ear_test.process(input, self.tested_ear, self.gain);
+        self.ear_test.process(input, self.test_sound.and_then(TestSound::ear), self.gain);
+        self.tour.process(input, self.test_sound.and_then(TestSound::stop), self.gain);
         self.microphones.before_filter(input, self.gain);
         self.convolver.process(input, output);
         self.hinf_scheduler.process(input, output, self.head_m);
@@ -185,7 +190,7 @@ impl Chain {
             highest = highest.max(peak(channel));
         }
         self.input_peak = highest;
-        self.silent_samples = if highest > 0.0 || self.tested_ear.is_some() {
+        self.silent_samples = if highest > 0.0 || self.test_sound.is_some() {
             0
         } else {
             self.silent_samples.saturating_add(frames)

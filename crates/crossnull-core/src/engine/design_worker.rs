@@ -19,7 +19,8 @@ use std::time::{Duration, Instant};
 
 /// While a request comes each period the thread polls, which spares the audio thread a system call for each.
 const POLLS_PER_PERIOD: u32 = 4;
-const POLLS_BEFORE_SLEEP: u32 = 10 * POLLS_PER_PERIOD;
+/// On Windows a timeout lasts at least 15.6 ms, which is over a period, so there it is always woken.
+const POLLS_BEFORE_SLEEP: u32 = if cfg!(windows) { 0 } else { 10 * POLLS_PER_PERIOD };
 /// Bounds the delay if a wake-up crosses with falling asleep.
 const SLEEP: Duration = Duration::from_millis(250);
 
@@ -149,7 +150,7 @@ impl DesignWorker {
                 }
                 self.answered.store(request.serial, Ordering::Release);
                 polls = if gap < poll * POLLS_PER_PERIOD * 3 / 2 { 0 } else { POLLS_BEFORE_SLEEP };
-            } else if polls < POLLS_BEFORE_SLEEP {
+            } else if polls != POLLS_BEFORE_SLEEP {
                 std::thread::park_timeout(poll);
                 polls += 1;
             } else {

@@ -22,6 +22,7 @@ mod target_stage;
 #[cfg(test)]
 mod tests;
 mod timeline;
+mod tour;
 mod tracked;
 #[cfg(test)]
 mod tracking_tests;
@@ -29,7 +30,7 @@ mod tracking_tests;
 pub use bounce_detector::Pacing;
 pub use designed_filter::Channels;
 pub use microphones::{MeasuringState, Status};
-pub use shared::Shared;
+pub use shared::{Shared, TestSound};
 
 use crate::design::timing::Timing;
 use crate::dsp::convolver::Precision;
@@ -38,6 +39,7 @@ use crate::scene::choices::{Adaptation, Content, Latency, Method, PoseTiming};
 use crate::scene::controls::Controls;
 use crate::scene::limits::{HOST_RATE_HZ, RATE_HZ, within};
 use crate::scene::pose::Placement;
+use crate::threads::lock;
 use crate::tracking::clock_s;
 use anyhow::Result;
 use bounce_detector::BounceDetector;
@@ -108,7 +110,7 @@ impl Engine {
         let (design_link, first, settings) =
             DesignLink::start(shared, || FilterMaker::new(timing, channels, shared.scene()), design_inputs)?;
         shared.muted.store(false, Ordering::Relaxed);
-        Ok(Self {
+        let engine = Self {
             timing,
             design_lead: timing.period + timing.partitioning().change_samples(),
             shared: shared.clone(),
@@ -135,7 +137,10 @@ impl Engine {
             is_muted: false,
             #[cfg(test)]
             fault: None,
-        })
+        };
+        *lock(&shared.tour_sounds) = Arc::downgrade(&engine.chain.tour.sounds);
+        shared.play_test_sound(shared.test_sound());
+        Ok(engine)
     }
 
     pub fn outputs(&self) -> usize {
@@ -264,7 +269,7 @@ impl Engine {
             let audio_s = self.now as f64 / self.timing.rate_hz;
             self.tracked.follow(&self.shared.tracked, audio_s, || clock(audio_s));
         }
-        self.chain.tested_ear = self.shared.tested_ear();
+        self.chain.test_sound = self.shared.test_sound();
         let at_once = std::mem::take(&mut self.restarting) && self.chain.is_silent();
         if let Some(retired) = self.chain.target_stage.exchange(at_once, || self.design_link.collect_target())
         {

@@ -17,14 +17,15 @@ const REAL_TIME: Pacing = Pacing::Unknown { largest_block: 512 };
 type Source = fn(&mut Controls, &Shared);
 
 /// Each way in which sound can reach the outputs.
-const SOURCES: [(&str, Source); 7] = [
+const SOURCES: [(&str, Source); 8] = [
     ("programme", |_, _| {}),
     ("half amount", |controls, _| controls.settings.amount = 0.5),
     ("fallback", |controls, _| controls.settings.head_model = crate::scene::choices::HeadModel::Sofa),
     ("bypass", |controls, _| controls.bypass = true),
     ("B", |controls, _| controls.comparing = true),
     ("sweep", |controls, _| controls.measure = true),
-    ("test noise", |_, shared| shared.test_ear(Some(0))),
+    ("test noise", |_, shared| shared.play_test_sound(Some(super::TestSound::Ear(0)))),
+    ("built-in sound", |_, shared| shared.play_test_sound(Some(super::TestSound::Stop(1)))),
 ];
 
 fn played_from(source: Source, toml: &str, input: &Planar) -> Planar {
@@ -59,7 +60,9 @@ fn every_sound_gets_the_trims_and_polarity() {
 /// 24 dB an octave puts 40 Hz 70 dB under a limit of 300 Hz. The sweep is at 40 Hz about 0.65 s in.
 #[test]
 fn every_sound_is_spared_the_bass() {
-    for (name, source) in SOURCES.into_iter().filter(|source| source.0 != "test noise") {
+    for (name, source) in
+        SOURCES.into_iter().filter(|source| !["test noise", "built-in sound"].contains(&source.0))
+    {
         let [full, limited] = ["", "speakers.low_limit_hz = [300, 300]"]
             .map(|toml| peak(&played_from(source, toml, &tone(40.0, 32_000))[0][28_000..]));
         assert!(full > 0.05 && limited < 4e-4 * full, "{name}: {limited} of {full}");
@@ -229,6 +232,10 @@ fn the_tail_has_no_end_while_it_plays_or_listens_by_itself() {
                 source(controls, &shared);
             }
         });
-        assert_eq!(rig.engine.tail_samples().is_none(), ["sweep", "test noise"].contains(&name), "{name}");
+        assert_eq!(
+            rig.engine.tail_samples().is_none(),
+            ["sweep", "test noise", "built-in sound"].contains(&name),
+            "{name}"
+        );
     }
 }

@@ -3,6 +3,8 @@
 use super::design_worker::DesignWorker;
 use super::designed_filter::DesignInputs;
 use super::microphones::{MeasuringState, Status};
+use super::tour::TourSounds;
+use crate::acoustics::plucks::TOUR;
 use crate::acoustics::recordings::Learned;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
@@ -29,6 +31,25 @@ pub enum ProblemSource {
     Adaptation,
 }
 
+/// A built-in sound that takes the input's place.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TestSound {
+    /// The tuning noise: 0 is for the left ear and 1 for the right.
+    Ear(usize),
+    /// One of [`TOUR`].
+    Stop(usize),
+}
+
+impl TestSound {
+    pub fn ear(self) -> Option<usize> {
+        if let Self::Ear(ear) = self { Some(ear) } else { None }
+    }
+
+    pub fn stop(self) -> Option<usize> {
+        if let Self::Stop(stop) = self { Some(stop) } else { None }
+    }
+}
+
 /// The scene, problems and meters of an engine. The audio thread touches only the atomics.
 #[derive(Default)]
 pub struct Shared {
@@ -48,8 +69,9 @@ pub struct Shared {
     /// The highest input and output since a reader last zeroed them.
     pub(super) peaks: [AtomicF32; 2],
     pub(super) tracked: Arc<Mailbox>,
-    /// 1 or 2 plays the tuning noise for the left or the right ear.
-    tested_ear: AtomicU8,
+    /// 0 is none, 1 and 2 are the ears, and the stops follow.
+    test_sound: AtomicU8,
+    pub(super) tour_sounds: Mutex<Weak<TourSounds>>,
     pub(super) hinf_playing: AtomicBool,
     pub(super) microphones: Mutex<Status>,
     learned: CachePadded<Mutex<Option<Arc<Learned>>>>,
@@ -135,13 +157,28 @@ impl Shared {
         self.hinf_playing.load(Ordering::Relaxed)
     }
 
-    /// The ear that the tuning noise is playing for: 0 is the left and 1 the right.
-    pub fn tested_ear(&self) -> Option<usize> {
-        usize::from(self.tested_ear.load(Ordering::Relaxed)).checked_sub(1)
+    pub fn test_sound(&self) -> Option<TestSound> {
+        match usize::from(self.test_sound.load(Ordering::Relaxed)) {
+            0 => None,
+            code @ 1..=2 => Some(TestSound::Ear(code - 1)),
+            code => Some(TestSound::Stop(code - 3)),
+        }
     }
 
-    pub fn test_ear(&self, ear: Option<usize>) {
-        self.tested_ear.store(ear.map_or(0, |ear| 1 + ear as u8), Ordering::Relaxed);
+    /// A stop's sound is made when it is first asked for, so this is not for the audio thread.
+    pub fn play_test_sound(&self, sound: Option<TestSound>) {
+        let code = match sound {
+            None => 0,
+            Some(TestSound::Ear(ear)) => 1 + ear,
+            Some(TestSound::Stop(stop)) => {
+                let sounds = lock(&self.tour_sounds).upgrade();
+                if let Some(Err(error)) = sounds.map(|sounds| guarded("the sound", || sounds.prepare(stop))) {
+                    tracing::error!("crossnull: {}: {error:#}", TOUR[stop].name);
+                }
+                3 + stop
+            }
+        };
+        self.test_sound.store(code as u8, Ordering::Relaxed);
     }
 
     /// Where a tracker leaves its poses.

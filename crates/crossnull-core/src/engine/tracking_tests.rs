@@ -99,7 +99,7 @@ fn a_flood_of_junk_changes_nothing_and_a_real_packet_moves_the_head() {
 fn the_tuning_noise_reaches_one_ear_and_b_is_level_matched() {
     let scene = scene(SPHERE);
     let mut rig = Rig::offline(SPHERE);
-    rig.shared.test_ear(Some(1));
+    rig.shared.play_test_sound(Some(super::TestSound::Ear(1)));
     let feeds = rig.play(&Planar::zeros(2, 28_800), |_, _| {});
     let ears =
         hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, &Motion::still(scene.setup.placement()))
@@ -131,4 +131,24 @@ fn a_face_that_is_found_again_elsewhere_makes_no_jump() {
     });
     let roughness = super::tests::roughness(&feeds[0], 1000.0);
     assert!(roughness < 1e-4, "{roughness}");
+}
+
+/// Woodworth's formula gives a source at 80° a delay of 0.61 ms between the ears, and one at 30° 0.26 ms.
+#[test]
+fn a_built_in_sound_is_heard_beyond_the_loudspeakers_with_a_and_not_with_b() {
+    let scene = scene(SPHERE);
+    let lag_ms = |comparing: bool| {
+        let mut rig = Rig::offline(SPHERE);
+        rig.shared.play_test_sound(Some(super::TestSound::Stop(1)));
+        let feeds =
+            rig.play(&crate::testing::noise(2, 72_000, 0.5, 1), |_, controls| controls.comparing = comparing);
+        let still = Motion::still(scene.setup.placement());
+        let ears = hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, &still).unwrap();
+        assert!((0.03..0.5).contains(&crate::dsp::simd::peak(&feeds[0][8000..])));
+        let likeness =
+            |lag: &usize| crate::dsp::fir::dot(&ears[0][8000..70_000], &ears[1][8000 + lag..70_000 + lag]);
+        (0..48).max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap() as f64 / 48.0
+    };
+    let [a_ms, b_ms] = [false, true].map(lag_ms);
+    assert!((0.55..0.8).contains(&a_ms) && b_ms < 0.35, "{a_ms} and {b_ms} ms");
 }

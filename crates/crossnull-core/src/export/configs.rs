@@ -25,7 +25,8 @@ pub fn raw_name(Route { input, speaker, .. }: Route) -> String {
     format!("in{}-out{}.f32", input + 1, speaker + 1)
 }
 
-pub fn camilladsp(filters: &Filters) -> String {
+/// Versions 3 and 4 differ only in their names for the `sample_format`.
+pub fn camilladsp(filters: &Filters, sample_format: &str) -> String {
     let inputs = filters.inputs();
     let speakers = filters.speakers;
     let paths = filters.responses.channels();
@@ -52,8 +53,8 @@ pub fn camilladsp(filters: &Filters) -> String {
 devices:
   samplerate: {}
   chunksize: 1024
-  capture: {{ type: Stdin, channels: {inputs}, format: FLOAT32LE }}
-  playback: {{ type: Stdout, channels: {speakers}, format: FLOAT32LE }}
+  capture: {{ type: Stdin, channels: {inputs}, format: {sample_format} }}
+  playback: {{ type: Stdout, channels: {speakers}, format: {sample_format} }}
 filters:
 {convolutions}mixers:
   fan_out:
@@ -196,7 +197,7 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
         outputs = [ {} ]
       }}
       capture.props = {{ node.name = crossnull media.class = Audio/Sink audio.channels = {inputs} audio.position = [ {} ] }}
-      playback.props = {{ node.name = crossnull.feeds node.passive = true audio.channels = {speakers} audio.position = [ {} ] }}
+      playback.props = {{ node.name = crossnull.feeds node.passive = true stream.dont-remix = true audio.channels = {speakers} audio.position = [ {} ] }}
     }}
   }}
 ]

@@ -22,7 +22,7 @@ pub enum Format {
     /// filters.wav alone; channel = input * loudspeakers + loudspeaker
     #[default]
     Wav,
-    /// CamillaDSP 3
+    /// CamillaDSP 3 and 4
     Camilladsp,
     /// Equalizer APO
     EqualizerApo,
@@ -112,7 +112,8 @@ impl Filters {
             Format::Wav => vec![wav(configs::WAV)],
             Format::Camilladsp => vec![
                 wav(&format!("filters-{}.wav", self.rate_hz)),
-                text("camilladsp.yml", configs::camilladsp(self)),
+                text("camilladsp.yml", configs::camilladsp(self, "FLOAT32LE")),
+                text("camilladsp-4.yml", configs::camilladsp(self, "F32_LE")),
             ],
             Format::Jconvolver => vec![wav(configs::WAV), text("jconvolver.conf", configs::jconvolver(self))],
             Format::Pipewire => {

@@ -94,7 +94,7 @@ proptest! {
 
     #[test]
     fn sofa_file(seed: u64) {
-        if let Ok(set) = sofa::parse(damaged(include_bytes!("../../../../tests/fixtures/two-points.sofa"), seed)) {
+        if let Ok(set) = sofa::SofaFile::parse(damaged(include_bytes!("../../../../tests/fixtures/two-points.sofa"), seed)).and_then(|file| file.measurements()) {
             prop_assert_eq!(set.responses.channels(), 2 * set.directions.len());
             prop_assert!(set.responses.iter().flatten().all(|tap| tap.is_finite()));
         }

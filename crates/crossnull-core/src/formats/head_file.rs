@@ -4,6 +4,7 @@
 //! other programs pass over.
 
 use super::audio_reader::read_audio;
+use super::ear_responses::LONGEST_S;
 use super::stored::{self, StoredTake};
 use super::wav_writer::float_bytes;
 use super::{MEBIBYTE, about, output_file, read_limited};
@@ -15,7 +16,6 @@ use std::path::Path;
 
 const CHUNK: &[u8; 4] = b"xnul";
 const HEAD_FORMAT: u64 = 2;
-const LONGEST_S: f64 = 10.0;
 
 /// The chunk's content.
 #[derive(Default, Serialize, Deserialize)]

@@ -1,10 +1,14 @@
 //! Files. Every error names the file and, where there is one, the place in it.
 
 pub mod audio_reader;
+mod coded_reader;
+pub mod content_reader;
+pub mod ear_responses;
 #[cfg(test)]
 mod fuzz;
 pub mod head_file;
 pub mod motion_file;
+mod mp4_edit;
 pub mod output_file;
 pub mod rew;
 pub mod scene_files;
@@ -13,6 +17,7 @@ pub mod sofa;
 pub mod state;
 mod stored;
 pub mod text;
+mod untagged;
 mod wav_reader;
 pub mod wav_writer;
 
@@ -35,4 +40,17 @@ pub fn read_limited(path: &Path, limit: u64) -> Result<Vec<u8>> {
         && file.take(limit + 1).read_to_end(&mut bytes).context("cannot read it")? as u64 <= limit;
     ensure!(fits, "it is larger than the limit of {} MiB for this kind of file", limit / MEBIBYTE);
     Ok(bytes)
+}
+
+/// Enough of a file to tell its kind.
+pub fn first_bytes(path: &Path) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let file = std::fs::File::open(path).context("cannot open it")?;
+    file.take(4096).read_to_end(&mut bytes).context("cannot read it")?;
+    Ok(bytes)
+}
+
+/// A file's name without its folder, to show to the user.
+pub fn name_of(path: &Path) -> String {
+    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
 }

@@ -1,18 +1,20 @@
 //! The files that a setup names.
 
-use super::audio_reader::read_audio;
-use super::{about, head_file, output_file, setup_file, sofa, wav_writer};
+use super::ear_responses::EarResponses;
+use super::{about, head_file, name_of, output_file, setup_file, sofa, wav_writer};
+use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::recordings::OwnHead;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
 use crate::dsp::simd::peak;
+use crate::measure::assemble::{Place, assemble};
+use crate::measure::extract::Heard;
 use crate::scene::choices::{Choice, HeadModel};
 use crate::scene::limits::MOST_INPUTS;
+use crate::scene::setup::Setup;
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-pub const LONGEST_TARGET_S: f64 = 10.0;
 
 /// A setup file and all that it names.
 pub fn read(path: &Path) -> Result<Scene> {
@@ -84,22 +86,39 @@ pub fn complete(Scene { setup, recordings }: &mut Scene) -> Result<()> {
         recordings.sofa = Some(OwnHead::new(sofa::read(path)?));
     }
     if let (HeadModel::Measured, Some(path)) = (setup.head.model, unread) {
-        let (head, measured_at) = head_file::read(path)?;
+        let (head, measured_at) = read_head(path, setup)?;
         recordings.measured = Some(Arc::new(head));
         if setup.head.measured_at == [0.0; 6] {
             setup.head.measured_at = measured_at;
         }
     }
     if let (Some(path), None) = (&setup.input.target, &recordings.target) {
-        recordings.target = Some(read_target(path)?);
+        recordings.target = Some(read_target(path, setup)?);
     }
     Ok(())
 }
 
-pub fn read_target(path: &Path) -> Result<Arc<Responses>> {
-    let target = read_audio(path, LONGEST_TARGET_S)?;
-    about(path, || check_target(&target))?;
-    Ok(Arc::new(target))
+/// A measured head of ours, or another program's responses as the setup's loudspeakers. Also returns the
+/// pose of its first take.
+pub fn read_head(path: &Path, setup: &Setup) -> Result<(MeasuredHead, [f64; 6])> {
+    let file = EarResponses::read(path)?;
+    let (head, measured_at) = if file.is_foreign(setup.speakers.channels()) {
+        let place = Place { setup, pose: setup.head.measured_at.into(), knows_layout: true };
+        let import = || assemble(Heard::in_order(file.of_loudspeakers(setup)?), true, place);
+        (MeasuredHead::new(about(path, import)?.responses), setup.head.measured_at)
+    } else {
+        head_file::read(path)?
+    };
+    Ok((MeasuredHead { name: Some(name_of(path)), ..head }, measured_at))
+}
+
+pub fn read_target(path: &Path, setup: &Setup) -> Result<Arc<Responses>> {
+    let file = EarResponses::read(path)?;
+    about(path, || {
+        let target = file.of_content(setup)?;
+        check_target(&target)?;
+        Ok(Arc::new(target))
+    })
 }
 
 pub fn check_target(target: &Responses) -> Result<()> {

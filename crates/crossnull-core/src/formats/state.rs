@@ -4,6 +4,7 @@
 use super::scene_files;
 use super::stored::{self, StoredResponses, StoredTake};
 use crate::acoustics::hrtf::Measurements;
+use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::recordings::{OwnHead, Recordings};
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
@@ -26,6 +27,9 @@ pub struct StoredState {
     measured: Option<StoredResponses>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     further_takes: Vec<StoredTake>,
+    /// Only a label, which earlier releases pass over.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    measured_name: Option<String>,
 }
 
 /// The part of a state that every format has.
@@ -83,6 +87,7 @@ impl StoredState {
             format: if further_takes.is_empty() { 1 } else { STATE_FORMAT },
             further_takes,
             setup,
+            measured_name: recordings.measured.as_ref().and_then(|head| head.name.clone()),
             measured: recordings.measured.as_ref().map(|head| {
                 StoredResponses::new(head.takes[0].responses.rate_hz, &head.takes[0].responses.taps)
             }),
@@ -119,7 +124,7 @@ impl StoredState {
                 .measured
                 .map(|first| stored::measured_head(first.open()?, self.further_takes))
                 .transpose()?
-                .map(Arc::new),
+                .map(|head| Arc::new(MeasuredHead { name: self.measured_name, ..head })),
             learned: None,
         };
         Ok(Scene { setup: self.setup, recordings })

@@ -1,18 +1,23 @@
-//! Uncompressed WAV in the forms that decoders refuse: RF64, a streamed header with no length, and
+//! Uncompressed WAV in the forms that decoders refuse: RF64, Wave64, a streamed header with no length, and
 //! more channels than there are surround positions.
 
+use super::audio_reader::AudioHeader;
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{BufRead, Read};
 
 const PACKET_FRAMES: usize = 4096;
+/// Some writers count the header into the size of the data, which is then over by at most this.
+const MISCOUNTED_BYTES: u64 = 64;
+
+/// The refusal of a WAV that needs a decoder.
+#[derive(Debug, thiserror::Error)]
+#[error("it is a compressed WAV (format {0:#x})")]
+pub struct Compressed(u64);
 
 /// Reads the samples of a WAV or RF64 stream.
 pub struct WavReader<R> {
     source: R,
-    pub channels: usize,
-    pub rate_hz: u32,
-    /// As the header states it.
-    pub frames: Option<u64>,
+    pub header: AudioHeader,
     sample_bytes: usize,
     convert: fn(&[u8]) -> f32,
     frames_read: u64,
@@ -20,8 +25,17 @@ pub struct WavReader<R> {
 }
 
 pub fn is_wav(start: &[u8]) -> bool {
-    matches!(start.get(..4), Some(b"RIFF" | b"RF64" | b"BW64"))
-        && start.get(8..12).is_none_or(|kind| kind == b"WAVE")
+    let is_riff = matches!(start.get(..4), Some(b"RIFF" | b"RF64" | b"BW64"));
+    is_wave64(start) || (is_riff && start.get(8..12).is_none_or(|kind| kind == b"WAVE"))
+}
+
+fn is_wave64(start: &[u8]) -> bool {
+    start.starts_with(b"riff\x2e\x91\xcf\x11")
+}
+
+/// Whether a chunk follows, or nothing. Samples are seldom letters.
+fn is_chunk_or_end(next: &[u8]) -> bool {
+    next.iter().take(4).all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte))
 }
 
 fn little_endian(bytes: &[u8]) -> u64 {
@@ -37,7 +51,7 @@ fn converter(tag: u64, sample_bytes: usize) -> Result<fn(&[u8]) -> f32> {
         (3, 4) => |bytes| f32::from_bits(little_endian(bytes) as u32),
         (3, 8) => |bytes| f64::from_bits(little_endian(bytes)) as f32,
         (1 | 3, _) => bail!("its header gives samples of {} bits", 8 * sample_bytes),
-        _ => bail!("it is a compressed WAV (format {tag:#x}); save it as PCM or float"),
+        _ => bail!(Compressed(tag)),
     })
 }
 
@@ -50,19 +64,27 @@ impl<R: BufRead> WavReader<R> {
             ensure!(read + skipped == count, "the file ends inside its header, before any audio");
             Ok(kept)
         };
-        let riff_size = little_endian(&take(12, 12)?[4..8]);
+        let start = take(12, 12)?;
+        // Wave64 has longer names and sizes, and each size includes its own head.
+        let is_wave64 = is_wave64(&start);
+        let (head_bytes, alignment) = if is_wave64 { (24, 8) } else { (8, 2) };
+        let size_in = |head: &[u8]| match is_wave64 {
+            true => little_endian(&head[16..]).saturating_sub(24).min(1 << 62),
+            false => little_endian(&head[4..8]),
+        };
+        let riff_size = if is_wave64 { take(28, 0).map(|_| 0)? } else { size_in(&start) };
         let mut format = Vec::new();
         let mut large_size = None;
         let mut header_bytes = 4;
         let size = loop {
-            let head = take(8, 8)?;
-            let size = little_endian(&head[4..]);
-            header_bytes += 8;
+            let head = take(head_bytes, head_bytes)?;
+            let size = size_in(&head);
+            header_bytes += head_bytes;
             if &head[..4] == b"data" {
                 break size;
             }
-            let body = take(size.next_multiple_of(2), 40)?;
-            header_bytes += size.next_multiple_of(2);
+            let body = take(size.next_multiple_of(alignment), 40)?;
+            header_bytes += size.next_multiple_of(alignment);
             match &head[..4] {
                 b"fmt " => format = body,
                 b"ds64" => large_size = body.get(8..16).map(little_endian),
@@ -70,15 +92,21 @@ impl<R: BufRead> WavReader<R> {
             }
         };
         // Writers that cannot seek back leave zero, or a number near the largest.
-        let unstated = (size == 0 && (riff_size <= header_bytes || riff_size >= 0x7fff_0000))
-            || matches!(size, 0x7fff_e000..=0x8000_0000 | 0xffff_ff00..);
+        let unstated = match size {
+            0 => {
+                riff_size <= header_bytes || riff_size >= 0x7fff_0000 || !is_chunk_or_end(source.fill_buf()?)
+            }
+            _ if is_wave64 => size == 1 << 62,
+            _ => matches!(size, 0x7fff_e000..=0x8000_0000 | 0xffff_ff00..),
+        };
         let data_bytes =
             if unstated { large_size.filter(|&size| size > 0 && size < 1 << 62) } else { Some(size) };
 
         let field = |at: usize, bytes: usize| {
             format.get(at..at + bytes).map(little_endian).context("its header has no complete format chunk")
         };
-        let tag = if field(0, 2)? == 0xfffe { field(24, 2)? } else { field(0, 2)? };
+        let is_extensible = field(0, 2)? == 0xfffe;
+        let tag = field(if is_extensible { 24 } else { 0 }, 2)?;
         let channels = field(2, 2)? as usize;
         let frame_bytes = field(12, 2)? as usize;
         ensure!(channels > 0, "its header gives no channels");
@@ -88,24 +116,21 @@ impl<R: BufRead> WavReader<R> {
             frame_bytes == channels * sample_bytes,
             "its header gives frames of {frame_bytes} bytes for {channels} channels"
         );
-        let frames = data_bytes.map(|bytes| bytes / frame_bytes as u64);
-        Ok(Self {
-            source,
+        let header = AudioHeader {
             channels,
             rate_hz: field(4, 4)? as u32,
-            frames,
-            sample_bytes,
-            convert,
-            frames_read: 0,
-            bytes: Vec::new(),
-        })
+            channel_mask: if is_extensible { field(20, 4)? } else { 0 },
+            frames: data_bytes.map(|bytes| bytes / frame_bytes as u64),
+            promised_frames: data_bytes.unwrap_or(0).saturating_sub(MISCOUNTED_BYTES) / frame_bytes as u64,
+        };
+        Ok(Self { source, header, sample_bytes, convert, frames_read: 0, bytes: Vec::new() })
     }
 
     /// Appends the next interleaved samples; none at the end of the file.
     pub fn read(&mut self, samples: &mut Vec<f32>) -> Result<()> {
-        let frame_bytes = self.channels * self.sample_bytes;
+        let frame_bytes = self.header.channels * self.sample_bytes;
         let wanted =
-            self.frames.map_or(u64::MAX, |frames| frames - self.frames_read).min(PACKET_FRAMES as u64);
+            self.header.frames.map_or(u64::MAX, |frames| frames - self.frames_read).min(PACKET_FRAMES as u64);
         self.bytes.clear();
         self.source.by_ref().take(wanted * frame_bytes as u64).read_to_end(&mut self.bytes)?;
         let frames = self.bytes.len() / frame_bytes;

@@ -1,6 +1,7 @@
 use super::error::Error;
 use super::setup::Setup;
 use crate::file_render::FileRender;
+use crate::formats::content_reader::ContentReader;
 use crate::formats::wav_writer::Depth;
 use crate::formats::{motion_file, output_file};
 use crate::scene::motion::Motion;
@@ -34,7 +35,7 @@ pub fn render_file(
         Some(path) => motion_file::read(path, fixed).map_err(Error::file)?,
         None => Motion::still(fixed),
     };
-    let reader = FileRender::open(input, &scene).map_err(Error::file)?;
+    let reader = ContentReader::open(input, scene.setup.input.content).map_err(Error::file)?;
     let mut render = FileRender::new(reader, scene, motion).map_err(Error::design)?;
     match render.write(output, Depth::Float32, |_| {}) {
         Ok(outcome) => {

@@ -21,6 +21,8 @@ const SAME_POSE_M: f64 = 0.008;
 const NOTED_LEVEL_DB: f64 = 2.0;
 /// The late bass at two ears is always more alike than this. That of two close loudspeakers may be too.
 const LEAST_EAR_LIKENESS: f64 = 0.48;
+/// The silence before an imported response, and its length in all.
+const PADDED_S: (f64, f64) = (0.02, 0.8);
 
 /// One pose's responses, with what was found out in making them.
 pub struct Measurement {
@@ -56,6 +58,19 @@ impl Heard {
             }
         }
         Ok(self)
+    }
+
+    /// Responses from a file whose order is known; channel = loudspeaker * 2 + ear. Such files are cut close,
+    /// so silence is put round them, or the end of a short one would pass for its noise.
+    pub fn in_order(Responses { rate_hz, taps }: Responses) -> Self {
+        let padded = |channel: usize| {
+            let mut padded = vec![0.0; (PADDED_S.0 * rate_hz) as usize];
+            padded.extend(fir::widened(&taps[channel]));
+            padded.resize((PADDED_S.1 * rate_hz) as usize, 0.0);
+            padded
+        };
+        let responses = (0..2).map(|ear| (ear..taps.channels()).step_by(2).map(padded).collect()).collect();
+        Self { rate_hz, responses, delay_s: 0.0, notes: Vec::new() }
     }
 
     /// Responses that another program measured; channel = loudspeaker * 2 + ear.
