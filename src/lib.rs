@@ -3,14 +3,21 @@
 //! This library is the CLAP and VST3 plugin and the body of the `crossnull` command. To put the engine in
 //! a program of your own, use `crossnull-core`.
 
-// Without the editor, some of what only it reads goes unused.
-#![cfg_attr(not(feature = "editor"), allow(dead_code))]
+// Without the editor or the standalone, some of what only they read goes unused.
+#![cfg_attr(not(feature = "standalone"), allow(dead_code))]
 
+mod audio;
 mod cli;
 mod colours;
 #[cfg(feature = "editor")]
 mod editor;
 mod plugin;
 mod report;
+#[cfg(feature = "standalone")]
+mod standalone;
+mod user_folder;
 
 pub use cli::run as run_command_line;
+#[cfg(feature = "standalone")]
+#[doc(hidden)]
+pub use cli::run_application;

@@ -1,55 +1,225 @@
-//! The plugin as an application of its own, which remembers its settings.
+//! The editor and the engine as an application of their own, which remembers its settings.
 
-use super::session::Session;
-use super::{Crossnull, first_scene};
-use anyhow::{Context, Result, bail, ensure};
+use crate::audio::connection::Purpose;
+use crate::audio::control::AudioControl;
+use crate::audio::route::Route;
+use crate::audio::service::Service;
+use crate::editor::{Editor, editor};
+use crate::plugin::session::Session;
+use crate::user_folder::{self, UserFolder};
+use anyhow::{Context, Result, anyhow, ensure};
 use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::engine::Channels;
+use crossnull_core::formats::about;
 use crossnull_core::formats::state::StoredState;
-use crossnull_core::formats::{about, output_file};
-use crossnull_core::threads::Background;
-use nice_plug::prelude::nice_export_standalone_with_args;
+use crossnull_core::scene::limits::MOST_INPUTS;
+use crossnull_core::threads::{Background, lock};
+use nice_plug::context::gui::{GuiContext, GuiContextInner};
+use nice_plug::editor::{Editor as _, EditorHandle};
+use nice_plug::prelude::{ParamPtr, PluginApi, PluginState};
+use serde::Deserialize;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-/// The wrapper makes the plugin itself, so this is how it gets the remembered session.
-pub(super) static SESSION: OnceLock<Arc<Session>> = OnceLock::new();
+/// Of the `audio` key that the settings file has beside a plugin state's. Earlier releases pass over it.
+const AUDIO_FORMAT: u32 = 1;
 
-pub fn run(channels: u32, settings: Option<PathBuf>, audio_options: Vec<String>) -> Result<()> {
-    let usual = || Some(dirs::config_dir()?.join("crossnull").join(format!("standalone-{channels}.json")));
-    let path = settings.or_else(usual).context("there is no folder for settings; give --settings")?;
-    let scene = about(&path, || {
-        std::fs::create_dir_all(path.parent().unwrap_or(Path::new("")))?;
-        if !path.exists() {
-            return Ok(first_scene(channels));
-        }
-        StoredState::decode(&std::fs::read_to_string(&path)?).context("move this file away to start afresh")
-    })?;
-    let session = SESSION.get_or_init(|| Arc::new(Session::new(scene)));
+/// How the application is started.
+pub struct Options {
+    pub channels: usize,
+    pub settings: Option<PathBuf>,
+    pub has_window: bool,
+    pub scale: Option<f64>,
+}
 
-    // Saving as it goes means that settings also survive a crash or a log-out.
-    let _saver = Background::spawn("settings", move |closing| {
-        let mut saved = session.scene();
-        while !closing.load(Ordering::Acquire) {
+/// The standalone's part of the settings file.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct StoredAudio {
+    format: u32,
+    route: Route,
+}
+
+/// Takes the host's place for the editor.
+struct OwnHost;
+
+impl GuiContextInner for OwnHost {
+    fn plugin_api(&self) -> PluginApi {
+        PluginApi::Standalone
+    }
+
+    unsafe fn raw_begin_set_parameter(&self, _: ParamPtr) {}
+
+    unsafe fn raw_set_parameter_normalized(&self, param: ParamPtr, normalized: f32) {
+        // SAFETY: the caller vouches for the pointer, and the value is an atomic.
+        let _ = unsafe { param._internal_set_normalized_value(normalized) };
+    }
+
+    unsafe fn raw_end_set_parameter(&self, _: ParamPtr) {}
+
+    fn get_state(&self) -> PluginState {
+        PluginState { version: String::new(), params: Default::default(), fields: Default::default() }
+    }
+
+    fn set_state(&self, _: PluginState) {}
+
+    /// The audio service notices by itself.
+    fn request_restart(&self) {}
+}
+
+fn usual_settings(channels: usize) -> Result<PathBuf> {
+    UserFolder::usual().path(&format!("standalone-{channels}.json"))
+}
+
+fn route_in(text: &str) -> Result<Route> {
+    #[derive(Deserialize)]
+    struct File {
+        #[serde(default)]
+        audio: StoredAudio,
+    }
+    let File { audio } = serde_json::from_str(text).context("its audio settings are damaged")?;
+    ensure!(audio.format <= AUDIO_FORMAT, "its audio settings are from a later version of crossnull");
+    Ok(audio.route)
+}
+
+/// None before the first run.
+fn read_settings<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) -> Result<Option<T>> {
+    let read = || parse(&std::fs::read_to_string(path)?).context("move this file away to start afresh");
+    path.exists().then(|| about(path, read)).transpose()
+}
+
+/// The devices that were chosen in the stereo standalone's window.
+pub fn remembered_route() -> Result<Route> {
+    let Ok(path) = usual_settings(2) else { return Ok(Route::default()) };
+    Ok(read_settings(&path, route_in)?.unwrap_or_default())
+}
+
+fn settings_text(scene: &Scene, route: &Route) -> Result<String> {
+    let mut settings: serde_json::Value = serde_json::from_str(&StoredState::encode(scene))?;
+    settings["audio"] = serde_json::json!({ "format": AUDIO_FORMAT, "route": route });
+    Ok(settings.to_string())
+}
+
+/// Saves as it goes, so that settings also survive a crash. Devices that flags gave are for this run alone.
+fn keep_saving(
+    path: PathBuf,
+    session: Arc<Session>,
+    control: Arc<AudioControl>,
+    mut stored: Route,
+) -> Result<Background> {
+    let mut scene = session.scene();
+    let mut route = lock(&control.route).clone();
+    Background::spawn("settings", move |closing| {
+        let mut is_closing = false;
+        while !is_closing {
             std::thread::park_timeout(Duration::from_secs(1));
-            let scene = session.scene();
-            if !Scene::is_same(&scene, &saved) {
-                let _ = output_file::write(&path, StoredState::encode(&scene).as_bytes())
-                    .inspect_err(|error| eprintln!("warning: {error:#}"));
-                saved = scene;
+            is_closing = closing.load(Ordering::Acquire);
+            let is_same_scene = std::mem::replace(&mut scene, session.scene()).is_same(&scene);
+            let is_same_route = std::mem::replace(&mut route, lock(&control.route).clone()) == route;
+            if !is_same_route {
+                stored = route.clone();
+            }
+            if !(is_same_scene && is_same_route) {
+                let saved = settings_text(&scene, &stored).and_then(|text| user_folder::write(&path, &text));
+                lock(&control.state).settings_problem = saved.err().map(|error| format!("{error:#}"));
             }
         }
+    })
+}
+
+/// Also says on standard error whatever changes.
+fn keep_playing(session: Arc<Session>, control: Arc<AudioControl>, channels: usize) -> Result<Background> {
+    Background::spawn("audio", move |closing| {
+        let channels = Channels { inputs: channels.min(MOST_INPUTS), outputs: channels };
+        let mut service =
+            Service::new(session.clone(), control.clone(), Purpose { channels, has_input: true });
+        let mut said = Vec::new();
+        while !closing.load(Ordering::Acquire) {
+            service.step();
+            let state = lock(&control.state).clone();
+            let running =
+                state.running.iter().map(|running| format!("Playing through {}", running.describe()));
+            let problems =
+                state.problems().cloned().chain(session.state_problem()).chain(session.shared.problem());
+            let lines: Vec<String> =
+                running.chain(problems.map(|problem| format!("warning: {problem}"))).collect();
+            for line in lines.iter().filter(|line| !said.contains(*line)) {
+                crate::cli::tell(line);
+            }
+            said = lines;
+        }
+    })
+}
+
+/// `flags` changes the remembered route.
+pub fn run(options: Options, flags: impl FnOnce(&mut Route)) -> Result<()> {
+    let Options { channels, settings, has_window, scale } = options;
+    ensure!([2, 4, 8, 16, 32].contains(&channels), "--channels is {channels}, but must be 2, 4, 8, 16 or 32");
+    let path = settings.map_or_else(|| usual_settings(channels), Ok)?;
+    let (session, stored) =
+        match read_settings(&path, |text| Ok((StoredState::decode(text)?, route_in(text)?)))? {
+            Some((scene, route)) => (Session::new(scene), route),
+            None => (Session::fresh(channels, &UserFolder::usual()), Route::default()),
+        };
+    let session = Arc::new(session);
+    let control = Arc::new(AudioControl { route: stored.clone().into(), ..AudioControl::default() });
+    flags(&mut lock(&control.route));
+
+    let threads = [
+        keep_playing(session.clone(), control.clone(), channels)?,
+        keep_saving(path, session.clone(), control.clone(), stored)?,
+    ];
+    let threads = Arc::new(Mutex::new(Some(threads)));
+    // Ending them gives the system's sound back, and saves.
+    let stop = move || drop(lock(&threads).take());
+    let on_signal = stop.clone();
+    ctrlc::set_handler(move || {
+        on_signal();
+        std::process::exit(0)
     })?;
-    let arguments = ["crossnull standalone --".to_string()].into_iter().chain(audio_options);
-    let ran = match channels {
-        2 => nice_export_standalone_with_args::<Crossnull<2>, _>(arguments),
-        4 => nice_export_standalone_with_args::<Crossnull<4>, _>(arguments),
-        8 => nice_export_standalone_with_args::<Crossnull<8>, _>(arguments),
-        16 => nice_export_standalone_with_args::<Crossnull<16>, _>(arguments),
-        32 => nice_export_standalone_with_args::<Crossnull<32>, _>(arguments),
-        _ => bail!("--channels is {channels}, but must be 2, 4, 8, 16 or 32"),
+    if !has_window {
+        loop {
+            std::thread::park();
+        }
+    }
+    let outcome = show_window(editor(session, channels, Some(control)), scale);
+    stop();
+    outcome
+}
+
+fn show_window(editor: Option<Editor>, scale: Option<f64>) -> Result<()> {
+    let editor = editor.context("the window could not be made")?;
+    let failure = |error: &dyn std::fmt::Display| {
+        anyhow!("the window could not be opened ({error}); --no-window runs without one")
     };
-    ensure!(ran, "the audio device or the window could not be opened; the lines above say why");
-    Ok(())
+    let spawned = editor.spawn(None, false, scale, GuiContext::new(Arc::new(OwnHost)), None);
+    let spawned = spawned.map_err(|error| failure(&error))?;
+    <Editor as nice_plug::editor::Editor>::Handle::run_until_closed(spawned.window)
+        .map_err(|error| failure(&error))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::audio::route::Backend;
+
+    #[test]
+    fn settings_open_with_and_without_their_devices() {
+        let before = include_str!("../tests/fixtures/format-1/standalone.json");
+        assert_eq!(route_in(before).unwrap(), Route::default());
+        let after = include_str!("../tests/fixtures/format-1/standalone-with-audio.json");
+        let route = route_in(after).unwrap();
+        assert!(route.backend == Backend::Pipewire && route.system_sound && route.output() == "speakers");
+        for text in [before, after] {
+            let scene = StoredState::decode(text).unwrap();
+            let again = settings_text(&scene, &route).unwrap();
+            assert_eq!(scene.setup.speakers.span_deg, 55.0);
+            assert!(
+                StoredState::decode(&again).unwrap().setup == scene.setup
+                    && route_in(&again).unwrap() == route
+            );
+        }
+    }
 }

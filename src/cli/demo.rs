@@ -1,19 +1,18 @@
 use super::say;
 use anyhow::{Context, Result};
 use clap::Args;
-use crossnull_core::acoustics::head::Head;
 use crossnull_core::acoustics::listener::hear;
 use crossnull_core::acoustics::metrics::separation_db;
+use crossnull_core::acoustics::plucks::plucks;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::analysis::Prediction;
 use crossnull_core::analysis::advice::steps;
 use crossnull_core::dsp::planar::Planar;
-use crossnull_core::dsp::spectrum::{self, Grid};
+use crossnull_core::dsp::spectrum::Grid;
 use crossnull_core::dsp::{fft, smooth_step};
 use crossnull_core::engine::offline::render;
 use crossnull_core::formats::{about, motion_file, output_file, setup_file, wav_writer};
 use crossnull_core::scene::motion::Motion;
-use crossnull_core::scene::pose::at_azimuth;
 use std::f64::consts::{PI, TAU};
 use std::fmt::Write;
 use std::path::PathBuf;
@@ -38,7 +37,7 @@ impl Demo {
         let sway_csv = sway_csv()?;
         let sway = motion_file::parse(&sway_csv, scene.setup.placement())?;
         let still = Motion::still(scene.setup.placement());
-        let binaural = circling_plucks(&scene)?;
+        let binaural = plucks(RATE_HZ, FRAMES, |note| (30.0 * note as f64, 0.6))?;
         let feeds = render(&scene, &sway, &binaural, RATE_HZ)?;
 
         let prediction = Prediction::new(&scene)?;
@@ -102,35 +101,6 @@ fn sway_csv() -> Result<String> {
         )?;
     }
     Ok(csv)
-}
-
-/// Karplus-Strong notes, each a twelfth of a turn further round the head.
-fn circling_plucks(scene: &Scene) -> Result<Planar> {
-    const NOTE_FRAMES: usize = 1 << 15;
-    const SEMITONES: [f64; 6] = [0.0, 3.0, 7.0, 12.0, 10.0, 5.0];
-    let grid = Grid::of_fft(RATE_HZ, NOTE_FRAMES).up_to(20_000.0);
-    let head = Head::shared(&scene.setup, &scene.recordings, grid)?;
-    let mut random = fastrand::Rng::with_seed(1);
-    let mut mix = Planar::zeros(2, FRAMES);
-    for (index, start) in (0..FRAMES - NOTE_FRAMES).step_by(RATE_HZ as usize / 5).enumerate() {
-        let period = (RATE_HZ / 330.0 / (SEMITONES[index % SEMITONES.len()] / 12.0).exp2()) as usize;
-        let mut string: Vec<f64> = (0..=period).map(|_| 0.25 * (random.f64() - 0.5)).collect();
-        for n in period + 1..NOTE_FRAMES {
-            string.push(0.495 * (string[n - period] + string[n - period - 1]));
-        }
-        for (n, sample) in string.iter_mut().enumerate() {
-            *sample *= smooth_step(n as f64, 0.9 * NOTE_FRAMES as f64, 0.0);
-        }
-        let mut note = fft::forward(&string, NOTE_FRAMES);
-        spectrum::multiply(&mut note, &grid.delay(1.0, 0.005));
-        for (ear, mut response) in mix.iter_mut().zip(head.ears(at_azimuth(30.0 * index as f64, 1.0), 0.6)) {
-            spectrum::multiply(&mut response, &note);
-            for (mix, sample) in ear[start..].iter_mut().zip(fft::inverse(&response, NOTE_FRAMES)) {
-                *mix += sample as f32;
-            }
-        }
-    }
-    Ok(mix)
 }
 
 /// Plays noise for one ear at a time to a head that moves as `actual`. With nothing `followed`, it is plain stereo.

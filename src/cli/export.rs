@@ -28,7 +28,7 @@ pub struct Export {
 enum FormatName {
     /// filters.wav alone; channel = input * loudspeakers + loudspeaker
     Wav,
-    /// CamillaDSP 3
+    /// CamillaDSP 3 and 4
     Camilladsp,
     /// Equalizer APO
     #[value(alias = "equalizerapo", alias = "apo")]

@@ -1,8 +1,10 @@
 //! The command line.
 
 mod demo;
+mod devices;
 mod export;
 mod measure;
+mod play;
 mod render;
 mod report;
 mod reproduce;
@@ -10,12 +12,14 @@ mod simulate;
 mod standalone;
 mod track;
 
+use crate::user_folder::UserFolder;
 use anyhow::Result;
 use clap::{Args, CommandFactory, Parser, Subcommand};
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::design::notices::{loudness_warning, notices};
 use crossnull_core::design::target::flat_gain_db;
-use crossnull_core::formats::scene_files;
+use crossnull_core::formats::{scene_files, setup_file};
+use crossnull_core::scene::setup::Setup;
 use crossnull_core::threads::guarded;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -31,13 +35,14 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Demo(demo::Demo),
+    Play(play::Play),
     Render(render::Render),
     Export(export::Export),
     Report(report::Report),
-    #[command(subcommand)]
-    Measure(measure::Measure),
+    Measure(Box<measure::Measure>),
     Track(track::Track),
     Standalone(standalone::Standalone),
+    Devices(devices::ListDevices),
     Simulate(simulate::Simulate),
     Reproduce(reproduce::Reproduce),
     /// Print a completion script for your shell
@@ -49,17 +54,36 @@ enum Command {
     },
 }
 
-/// The `--setup` option.
+/// The `--setup` and `--profile` options.
 #[derive(Args)]
 struct SetupArgument {
     /// Loudspeakers, head and filter settings (TOML). Without it: a pair at ±30°, 1.4 m away
     #[arg(long, value_name = "FILE")]
     setup: Option<PathBuf>,
+    /// One of your profiles, as saved in the editor, in place of a setup file
+    #[arg(long, value_name = "NAME", conflicts_with = "setup")]
+    profile: Option<String>,
 }
 
 impl SetupArgument {
+    fn is_given(&self) -> bool {
+        self.setup.is_some() || self.profile.is_some()
+    }
+
+    /// The setup alone: the head file that it names may be the one about to be made.
+    fn bare(&self) -> Result<Setup> {
+        match &self.setup {
+            Some(path) => setup_file::read(path),
+            None => Ok(self.profile()?.setup),
+        }
+    }
+
+    fn profile(&self) -> Result<Scene> {
+        self.profile.as_ref().map_or(Ok(Scene::default()), |name| UserFolder::usual().profile(name))
+    }
+
     fn load(&self) -> Result<Scene> {
-        let scene = self.setup.as_deref().map(scene_files::read).transpose()?.unwrap_or_default();
+        let scene = self.setup.as_deref().map_or_else(|| self.profile(), scene_files::read)?;
         for notice in notices(&scene).iter() {
             eprintln!("note: {notice}");
         }
@@ -85,10 +109,36 @@ macro_rules! say {
 }
 use say;
 
+/// Like `eprintln!`, for a program that may have lost its terminal.
+pub fn tell(line: &str) {
+    let _ = std::io::Write::write_fmt(&mut std::io::stderr(), format_args!("{line}\n"));
+}
+
 /// Runs the command line on this process's arguments: 0 on success, 1 on failure, 2 for a wrong call.
 pub fn run() -> ExitCode {
-    let command = Arguments::parse().command;
-    let outcome = guarded("the command", || match command {
+    match execute(Arguments::parse().command) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+/// Runs `crossnull standalone` on this process's arguments. There may be no terminal, so an error gets a dialog.
+#[cfg(feature = "standalone")]
+pub fn run_application() -> ExitCode {
+    let words = ["crossnull".into(), "standalone".into()].into_iter().chain(std::env::args_os().skip(1));
+    let Err(error) = execute(Arguments::parse_from(words).command) else { return ExitCode::SUCCESS };
+    tell(&format!("error: {error:#}"));
+    rfd::MessageDialog::new().set_title("Crossnull").set_description(format!("{error:#}")).show();
+    ExitCode::FAILURE
+}
+
+fn execute(command: Command) -> Result<()> {
+    guarded("the command", || match command {
+        Command::Play(play) => play.run(),
+        Command::Devices(devices) => devices.run(),
         Command::Demo(demo) => demo.run(),
         Command::Render(render) => render.run(),
         Command::Export(export) => export.run(),
@@ -104,12 +154,5 @@ pub fn run() -> ExitCode {
             say!("{}", String::from_utf8_lossy(&script));
             Ok(())
         }
-    });
-    match outcome {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::FAILURE
-        }
-    }
+    })
 }

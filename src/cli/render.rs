@@ -3,6 +3,7 @@ use anyhow::Result;
 use clap::{Args, ValueEnum};
 use crossnull_core::engine::Shared;
 use crossnull_core::file_render::{FileRender, Outcome};
+use crossnull_core::formats::content_reader::ContentReader;
 use crossnull_core::formats::wav_writer::Depth;
 use crossnull_core::formats::{motion_file, output_file};
 use crossnull_core::scene::motion::Motion;
@@ -17,7 +18,7 @@ use std::time::Duration;
   crossnull render binaural.flac feeds.wav
   crossnull render binaural.wav feeds.wav --setup desk.toml --motion head.csv")]
 pub struct Render {
-    /// WAV, AIFF, FLAC, MP3 or Ogg Vorbis. Mono plays as a centred source
+    /// WAV, AIFF, CAF, FLAC, MP3, M4A, Matroska or Ogg Vorbis. Mono plays as a centred source
     #[arg(value_name = "IN")]
     input: PathBuf,
     /// One channel per loudspeaker, at the input's rate and length
@@ -51,7 +52,11 @@ impl Render {
         let fixed = scene.setup.placement();
         let motion =
             self.motion.as_deref().map_or(Ok(Motion::still(fixed)), |path| motion_file::read(path, fixed))?;
-        let mut render = FileRender::new(FileRender::open(&self.input, &scene)?, scene, motion)?;
+        let reader = ContentReader::open(&self.input, scene.setup.input.content)?;
+        if let Some(note) = &reader.note {
+            eprintln!("note: {note}");
+        }
+        let mut render = FileRender::new(reader, scene, motion)?;
         let depth = match self.bits {
             Bits::Sixteen => Depth::Integer16,
             Bits::TwentyFour => Depth::Integer24,

@@ -1,7 +1,6 @@
 use super::SetupArgument;
 use anyhow::{Result, ensure};
 use clap::Args;
-use crossnull_core::formats::setup_file;
 use crossnull_core::scene::limits::within;
 use crossnull_core::scene::pose::Placement;
 use crossnull_core::tracking::hub::Subscription;
@@ -32,7 +31,7 @@ impl Track {
     pub fn run(self) -> Result<()> {
         let seconds = self.seconds.unwrap_or(1e9);
         within("--seconds", seconds, 0.0..=1e9)?;
-        let setup = self.setup.setup.as_deref().map(setup_file::read).transpose()?.unwrap_or_default();
+        let setup = self.setup.bare()?;
         let (sender, poses) = sync_channel(1 << 16);
         let subscription = Subscription::new(self.port, self.network, move |report, time_s| {
             _ = sender.try_send((time_s - report.ages_s[0].unwrap_or(0.0), report.axes))

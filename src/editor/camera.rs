@@ -7,6 +7,10 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::Mutex;
 
+/// No console opens beside its window.
+#[cfg(windows)]
+const CREATE_NO_WINDOW: u32 = 0x0800_0000;
+
 /// There is one camera for all instances. It has its own window, and outlives the editor.
 static STARTED: Mutex<Option<Child>> = Mutex::new(None);
 
@@ -26,7 +30,10 @@ pub fn is_running() -> bool {
 /// Unless it is running already.
 pub fn start(port: u16) -> Result<()> {
     if !is_running() {
-        let child = Command::new(program()).args(["--port", &port.to_string()]).stdin(Stdio::null()).spawn();
+        let mut command = Command::new(program());
+        #[cfg(windows)]
+        std::os::windows::process::CommandExt::creation_flags(&mut command, CREATE_NO_WINDOW);
+        let child = command.args(["--port", &port.to_string()]).stdin(Stdio::null()).spawn();
         let folder = dirs::data_local_dir().unwrap_or_default().join("crossnull");
         *lock(&STARTED) = Some(child.ok().with_context(|| {
             format!(

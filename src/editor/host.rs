@@ -1,34 +1,61 @@
-//! Every change goes through here, so that the host records it as a proper gesture.
+//! Every change goes through here, so that the host records it as a proper gesture and it can be undone.
 
+use super::history::{History, Way};
 use super::watch::Readings;
 use super::widgets::{choice, number};
+use crate::audio::control::AudioControl;
+use crate::audio::route::Route;
 use crate::plugin::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Parameters};
 use crate::plugin::session::Session;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::MeasuringState;
 use crossnull_core::measure::procedure::Finding;
 use crossnull_core::scene::choices::{Choice, HeadModel};
+use crossnull_core::scene::limits::HEAD_RADIUS_M;
 use crossnull_core::scene::setup::Tracker;
+use crossnull_core::threads::lock;
 use egui::Ui;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::prelude::{BoolParam, FloatParam, Param, ParamPtr, Params, PluginApi};
 use std::cell::RefCell;
+use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
 
 /// The editor's way to the session and the host. Owned by the editor's thread.
 pub struct Host {
     pub session: Arc<Session>,
     pub outputs: usize,
+    /// Only the standalone has one.
+    pub audio: Option<Arc<AudioControl>>,
     gui: GuiContext,
+    history: Arc<Mutex<History>>,
+    /// A measurement changes the scene by itself, so this is kept for undoing it.
+    before_measuring: RefCell<Option<Scene>>,
     /// Parameters whose gesture lasts until the pointer is released.
     held: RefCell<Vec<ParamPtr>>,
     was_measuring: bool,
 }
 
 impl Host {
-    pub fn new(session: Arc<Session>, gui: GuiContext, outputs: usize) -> Self {
-        Self { session, outputs, gui, held: RefCell::default(), was_measuring: false }
+    pub fn new(
+        session: Arc<Session>,
+        gui: GuiContext,
+        outputs: usize,
+        audio: Option<Arc<AudioControl>>,
+        history: Arc<Mutex<History>>,
+    ) -> Self {
+        Self {
+            session,
+            outputs,
+            audio,
+            gui,
+            history,
+            before_measuring: RefCell::default(),
+            held: RefCell::default(),
+            was_measuring: false,
+        }
     }
 
     pub fn params(&self) -> &Parameters {
@@ -39,21 +66,74 @@ impl Host {
         if !ui.input(|input| input.pointer.any_down()) {
             self.release();
         }
+        let loads = self.session.loads.load(Ordering::Relaxed);
+        if lock(&self.history).loads != loads {
+            let mut history = lock(&self.history);
+            *history = History::default();
+            history.loads = loads;
+        }
         // Only the host may move a parameter, so a finished measurement is taken up here.
         let measuring = &readings.microphones.measuring;
-        if std::mem::replace(&mut self.was_measuring, matches!(measuring, MeasuringState::Sweeping { .. }))
-            && !self.was_measuring
-        {
-            self.set(&self.params().measure, false);
-            self.take_up(measuring);
+        let is_measuring = matches!(measuring, MeasuringState::Sweeping { .. });
+        match (std::mem::replace(&mut self.was_measuring, is_measuring), is_measuring) {
+            (false, true) => self.expect_measurement(),
+            (true, false) => {
+                self.set(&self.params().measure, false);
+                self.take_up(measuring);
+            }
+            _ => {}
         }
+    }
+
+    pub fn end_frame(&self, ui: &Ui) {
+        if !ui.input(|input| input.pointer.any_down()) {
+            lock(&self.history).end_gesture();
+        }
+    }
+
+    pub fn can_go(&self, way: Way) -> bool {
+        lock(&self.history).can_go(way)
+    }
+
+    pub fn go(&self, way: Way) {
+        let Some(step) = lock(&self.history).go(way) else { return };
+        if let Some(scene) = step.scene {
+            self.note_edit();
+            let controls = scene.setup.controls();
+            self.session.adopt(scene, &controls);
+        }
+        for (param, value) in step.params {
+            self.hold_normalised(param, value);
+        }
+        if let Some(route) = step.route {
+            self.set_route(route);
+        }
+        self.release();
+        lock(&self.history).arrive(way);
+    }
+
+    pub fn route(&self) -> Option<Route> {
+        self.audio.as_ref().map(|audio| lock(&audio.route).clone())
+    }
+
+    pub fn set_route(&self, route: Route) {
+        if let Some(audio) = self.audio.as_ref().filter(|audio| *lock(&audio.route) != route) {
+            let before = std::mem::replace(&mut *lock(&audio.route), route);
+            lock(&self.history).open.route.get_or_insert(before);
+        }
+    }
+
+    /// Call before a recording is taken.
+    pub fn expect_measurement(&self) {
+        self.before_measuring.replace(Some(self.session.scene()));
     }
 
     /// Plays the head that a recording has given, if it has given one.
     pub fn take_up(&self, state: &MeasuringState) {
         if let MeasuringState::Done(Finding::Measured { .. }) = state {
+            lock(&self.history).open.scene = self.before_measuring.take();
             self.choose(&self.params().head_model, HeadModel::Measured);
-            self.mark_edited();
+            self.note_edit();
         }
     }
 
@@ -71,6 +151,15 @@ impl Host {
 
     /// Begins a gesture or continues one.
     fn hold_normalised(&self, param: ParamPtr, value: f32) {
+        let Parameters { edit_count, measure, recentre, .. } = self.params();
+        let is_setting = ![edit_count.as_ptr(), measure.as_ptr(), recentre.as_ptr()].contains(&param);
+        // SAFETY: as above.
+        let before = unsafe { param.unmodulated_normalized_value() };
+        let mut history = lock(&self.history);
+        if is_setting && before != value && history.open.params.iter().all(|noted| noted.0 != param) {
+            history.open.params.push((param, before));
+        }
+        drop(history);
         let mut held = self.held.borrow_mut();
         // SAFETY: as above.
         unsafe {
@@ -92,8 +181,10 @@ impl Host {
         self.release();
     }
 
-    /// Tells the host that there is something to save. A whole drag is one gesture.
-    pub fn mark_edited(&self) {
+    /// Call before a setting that is no parameter changes. It tells the host that there is something to save.
+    /// A whole drag is one gesture.
+    pub fn note_edit(&self) {
+        lock(&self.history).open.scene.get_or_insert_with(|| self.session.scene());
         let count = &self.params().edit_count;
         if !self.held.borrow().contains(&count.as_ptr()) {
             self.hold_normalised(
@@ -105,17 +196,18 @@ impl Host {
 
     /// For settings that are not parameters.
     pub fn edit(&self, edit: impl FnOnce(&mut Scene)) {
+        self.note_edit();
         self.session.edit(edit);
-        self.mark_edited();
     }
 
     pub fn configure_tracker(&self, settings: &Tracker) {
+        self.note_edit();
         self.session.tracking.configure(settings);
-        self.mark_edited();
     }
 
     /// Makes the parameters and everything else as in `scene`. Those that a setup lacks stay as they are.
     pub fn adopt(&self, scene: Scene) {
+        self.note_edit();
         let wanted = Parameters::new(&scene.setup);
         let Parameters { bypass, pose_timing, host_delay, edit_count, .. } = self.params();
         let kept = [bypass.as_ptr(), pose_timing.as_ptr(), host_delay.as_ptr(), edit_count.as_ptr()];
@@ -127,30 +219,40 @@ impl Host {
             }
         }
         self.session.adopt(scene, &wanted.controls());
-        self.mark_edited();
         self.release();
     }
 
-    pub fn slider(&self, ui: &mut Ui, param: &FloatParam, name: &str, tip: &str) {
+    /// A parameter's control has the parameter's name, so it is the same here and in the host.
+    pub fn slider(&self, ui: &mut Ui, param: &FloatParam, tip: &str) {
         self.slider_within(
             ui,
             param,
-            name,
             tip,
             f64::from(param.preview_plain(0.0))..=f64::from(param.preview_plain(1.0)),
         );
     }
 
-    pub fn slider_within(
-        &self,
-        ui: &mut Ui,
-        param: &FloatParam,
-        name: &str,
-        tip: &str,
-        range: RangeInclusive<f64>,
-    ) {
+    /// Head Radius, as it is measured.
+    pub fn head_circumference(&self, ui: &mut Ui) {
+        let param = &self.params().head_radius;
+        let mut round_m = TAU * f64::from(param.value());
+        let tip =
+            "A tape round your head, just above the ears, as for a hat. It sets the Head Radius parameter";
+        let range = TAU * HEAD_RADIUS_M.start()..=TAU * HEAD_RADIUS_M.end();
+        // A SOFA file or a measurement has its own.
+        ui.add_enabled_ui(
+            !matches!(self.params().head_model.chosen(), HeadModel::Sofa | HeadModel::Measured),
+            |ui| {
+                if number(ui, "Head Circumference", tip, &mut round_m, range, " m") {
+                    self.drag(param, round_m / TAU);
+                }
+            },
+        );
+    }
+
+    pub fn slider_within(&self, ui: &mut Ui, param: &FloatParam, tip: &str, range: RangeInclusive<f64>) {
         let mut value = f64::from(param.value());
-        if number(ui, name, tip, &mut value, range, param.unit()) {
+        if number(ui, param.name(), tip, &mut value, range, param.unit()) {
             self.drag(param, value);
             ui.request_repaint();
         }
@@ -160,16 +262,16 @@ impl Host {
         self.set(param, Listed(value));
     }
 
-    pub fn menu<C: Choice>(&self, ui: &mut Ui, param: &ChoiceParam<C>, name: &str, tip: &str) {
+    pub fn menu<C: Choice>(&self, ui: &mut Ui, param: &ChoiceParam<C>, tip: &str) {
         let mut value = param.chosen();
-        if choice(ui, name, tip, &mut value) {
+        if choice(ui, param.name(), tip, &mut value) {
             self.choose(param, value);
         }
     }
 
-    pub fn switch(&self, ui: &mut Ui, param: &BoolParam, name: &str, tip: &str) {
+    pub fn switch(&self, ui: &mut Ui, param: &BoolParam, tip: &str) {
         let mut value = param.value();
-        if ui.checkbox(&mut value, name).on_hover_text(tip).changed() {
+        if ui.checkbox(&mut value, param.name()).on_hover_text(tip).changed() {
             self.set(param, value);
         }
     }

@@ -1,8 +1,12 @@
 //! The window. It reads the session and sets parameters; all computing is on threads of its own.
 
+mod bars;
 mod camera;
+mod drop_target;
 mod files;
+mod history;
 mod host;
+mod lengths;
 mod look;
 mod monitor;
 mod plots;
@@ -14,12 +18,14 @@ mod views;
 mod watch;
 mod widgets;
 
+use crate::audio::control::AudioControl;
 use crate::plugin::session::Session;
-use crossnull_core::design::notices::{loudness_warning, notices};
+use crate::user_folder::UserFolder;
 use crossnull_core::measure::procedure::Task;
-use crossnull_core::threads::guarded;
-use egui::{Align, Layout, Panel, RichText, ScrollArea, Ui};
-use files::Files;
+use crossnull_core::threads::{Background, guarded, lock};
+use egui::{Panel, RichText, ScrollArea, Ui};
+use files::{Files, Job};
+use history::History;
 use host::Host;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::ResizeHint;
@@ -28,9 +34,12 @@ use nice_plug_egui::resizable_window::ResizableWindow;
 use nice_plug_egui::{
     EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, baseview,
 };
-use std::sync::Arc;
+use raw_window_handle::HasWindowHandle;
+use std::path::PathBuf;
 use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
 use views::Page;
+use views::profiles::Profiles;
 use watch::Watch;
 
 const SIZE: [f32; 2] = [1180.0, 720.0];
@@ -39,21 +48,13 @@ const SMALLEST: [f32; 2] = [880.0, 560.0];
 /// The editor as the framework holds it.
 pub type Editor = EguiEditor<Window>;
 
-pub fn editor(session: Arc<Session>, outputs: usize) -> Option<Editor> {
+pub fn editor(session: Arc<Session>, outputs: usize, audio: Option<Arc<AudioControl>>) -> Option<Editor> {
     let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(SMALLEST[0], SMALLEST[1]));
-    let repaint = RepaintNotifier::new();
     let settings = EguiNiceSettings::new().with_tile("Crossnull").with_resize_hint(hint);
-    let window = Window {
-        files: Files::default(),
-        page: Page::Start,
-        session,
-        outputs,
-        repaint: repaint.clone(),
-        open: None,
-    };
+    let window = Window::new(session, outputs, audio, Files::new(Job::ask), UserFolder::usual());
     nice_plug_egui::create_egui_editor(
         EguiEditorState::from_size(LogicalSize::new(SIZE[0], SIZE[1]), 1.0),
-        repaint,
+        window.repaint.clone(),
         settings,
         window,
     )
@@ -65,12 +66,51 @@ pub struct Window {
     outputs: usize,
     repaint: RepaintNotifier,
     page: Page,
+    audio: Option<Arc<AudioControl>>,
     files: Files,
+    profiles: Profiles,
+    history: Arc<Mutex<History>>,
+    /// Files that were dropped since the last frame.
+    dropped: Arc<Mutex<Vec<PathBuf>>>,
+    /// Some once the open window takes drops, with the thread that some systems need for that.
+    drop_target: Option<Option<Background>>,
     /// What exists only while the window is open.
     open: Option<(Host, Watch, room::RoomView)>,
 }
 
 impl Window {
+    fn new(
+        session: Arc<Session>,
+        outputs: usize,
+        audio: Option<Arc<AudioControl>>,
+        files: Files,
+        folder: UserFolder,
+    ) -> Self {
+        Self {
+            session,
+            outputs,
+            repaint: RepaintNotifier::new(),
+            page: Page::Start,
+            audio,
+            files,
+            profiles: Profiles::new(folder),
+            history: Arc::default(),
+            dropped: Arc::default(),
+            drop_target: None,
+            open: None,
+        }
+    }
+
+    fn take_drops(&self, frame: &Frame) -> anyhow::Result<Option<Background>> {
+        let window = frame.baseview_window().window_handle().map_err(|error| anyhow::anyhow!("{error}"))?;
+        let dropped = self.dropped.clone();
+        let repaint = self.repaint.clone();
+        drop_target::attach(window.as_raw(), move |paths| {
+            *lock(&dropped) = paths;
+            repaint.request_repaint();
+        })
+    }
+
     fn open(
         &mut self,
         context: &egui::Context,
@@ -78,12 +118,21 @@ impl Window {
         repaint: impl Fn() + Clone + Send + 'static,
     ) -> anyhow::Result<()> {
         look::apply(context);
-        let host = Host::new(self.session.clone(), gui, self.outputs);
+        let host =
+            Host::new(self.session.clone(), gui, self.outputs, self.audio.clone(), self.history.clone());
         let shared = &self.session.shared;
         if self.outputs == 2 && !host.has_sidechain() && shared.measuring_task() == Task::default() {
-            shared.set_measuring_task(Task { one_microphone: true, from_file: true, ..Task::default() });
+            shared.set_measuring_task(Task {
+                one_microphone: true,
+                from_file: self.audio.is_none(),
+                ..Task::default()
+            });
         }
-        self.open = Some((host, Watch::start(&self.session, repaint)?, room::RoomView::default()));
+        self.open = Some((
+            host,
+            Watch::start(&self.session, self.audio.clone(), repaint)?,
+            room::RoomView::default(),
+        ));
         Ok(())
     }
 
@@ -92,49 +141,35 @@ impl Window {
         let readings = watch.readings();
         let forecast = watch.forecast();
         host.begin_frame(ui, &readings);
-        self.files.collect(ui, host);
-        let scene = self.session.scene();
-        if self.page != Page::Tune {
-            self.session.shared.test_ear(None);
+        self.files.collect(ui, host, self.page);
+        let dropped = std::mem::take(&mut *lock(&self.dropped));
+        if !dropped.is_empty() {
+            self.files.start(host, Job::Open, dropped);
+            ui.request_repaint();
         }
+        self.profiles.refresh(&self.files);
+        lengths::use_inches(ui.ctx(), self.profiles.preferences.inches);
+        Panel::top("top")
+            .frame(look::bar())
+            .show(ui, |ui| bars::top(ui, host, &mut self.page, &mut self.files));
 
-        self.session
-            .stays_awake
-            .store(matches!(self.page, Page::Tune | Page::Measure | Page::Adapt), Ordering::Relaxed);
-
-        Panel::top("top").frame(look::bar()).show(ui, |ui| {
-            ui.horizontal(|ui| {
-                ui.label(RichText::new("crossnull").size(19.0).color(look::ACCENT));
-                ui.add_space(8.0);
-                for (view, name) in Page::ALL {
-                    ui.selectable_value(&mut self.page, view, name);
-                }
-                ui.with_layout(Layout::right_to_left(Align::Center), |ui| views::comparison(ui, host));
-            });
-        });
-        Panel::bottom("status").frame(look::bar()).show(ui, |ui| {
-            let problems = self.files.failure.iter().chain(&readings.problems);
-            let lines: Vec<_> = problems.map(|problem| (look::sentence(problem), look::BAD)).chain(notices(&scene).into_iter().map(|notice| (notice, look::WARM))).collect();
-            for (line, colour) in lines.iter().take(3) { ui.label(RichText::new(line).color(*colour));
-}
-            let flat_gain_db = forecast.as_ref().map_or(0.0, |forecast| forecast.flat_gain_db);
-            if let Some(warning) = loudness_warning(flat_gain_db, scene.setup.output.gain_db) {
-                ui.horizontal(|ui| {
-                    ui.label(RichText::new(warning).color(look::WARM));
-                    if ui.button("Match the level").on_hover_text("Turns Output Gain down by as much").clicked() {
-                        host.set(&host.params().gain, -flat_gain_db as f32);
-                    }
-                });
-            } else if lines.is_empty() {
-                ui.label(RichText::new(self.files.success.as_deref().unwrap_or("Drag the head, the loudspeakers or the walls. Hover over anything for an explanation.")).color(look::QUIET));
-            }
-        });
+        let scene = self.session.scene();
+        let shared = &self.session.shared;
+        if shared.test_sound().is_some_and(|sound| !self.page.owns(sound)) {
+            shared.play_test_sound(None);
+        }
+        self.session.stays_awake.store(self.page.can_start_a_sound(), Ordering::Relaxed);
+        if let Some(audio) = &self.audio {
+            audio.wants_devices.store(self.page.shows_devices(), Ordering::Relaxed);
+        }
+        Panel::bottom("status")
+            .frame(look::bar())
+            .show(ui, |ui| bars::status(ui, host, &scene, &readings, forecast.as_deref(), &mut self.files));
         let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
-        Panel::left("controls").resizable(false).exact_size(side + 20.0).frame(look::side()).show(ui, |ui| {
-            ScrollArea::vertical()
-                .id_salt(self.page as u8)
-                .auto_shrink(false)
-                .show(ui, |ui| self.page.show(ui, host, &scene, &readings, &mut self.files));
+        Panel::left("controls").resizable(false).exact_size(side + 60.0).frame(look::side()).show(ui, |ui| {
+            ScrollArea::vertical().id_salt(self.page as u8).auto_shrink(false).show(ui, |ui| {
+                self.page.show(ui, host, &scene, &readings, &mut self.files, &mut self.profiles)
+            });
         });
         Panel::right("monitor")
             .resizable(false)
@@ -143,6 +178,7 @@ impl Window {
             .show(ui, |ui| monitor::show(ui, forecast.as_deref(), &readings));
         egui::CentralPanel::no_frame()
             .show(ui, |ui| room.show(ui, host, &scene.setup, readings.tracked, forecast.as_deref()));
+        host.end_frame(ui);
     }
 }
 
@@ -158,7 +194,11 @@ impl NiceEguiApp for Window {
             .map_err(|error| baseview::HandlerError::from_boxed(error.into()))
     }
 
-    fn ui(&mut self, ui: &mut Ui, _: &mut Frame) {
+    fn ui(&mut self, ui: &mut Ui, frame: &mut Frame) {
+        if self.drop_target.is_none() {
+            // Without it there is still the Open button.
+            self.drop_target = Some(guarded("taking drops", || self.take_drops(frame)).unwrap_or(None));
+        }
         ResizableWindow::new("window").min_size(SMALLEST.into()).show(ui, |ui| {
             // A panic must not reach the host's event loop.
             if let Err(error) = guarded("drawing the window", || {
@@ -170,11 +210,12 @@ impl NiceEguiApp for Window {
         });
     }
 
-    /// Neither the test noise nor the comparison may outlive the only place that can end them.
+    /// Neither a test sound nor the comparison may outlive the only place that can end them.
     fn editor_closed(&mut self) {
         self.open = None;
+        self.drop_target = None;
         self.session.stays_awake.store(false, Ordering::Relaxed);
-        self.session.shared.test_ear(None);
+        self.session.shared.play_test_sound(None);
         self.session.comparing.store(false, Ordering::Relaxed);
     }
 }

@@ -59,7 +59,7 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
         height,
         [0, 50, 10],
         &curves,
-        "Expected bright, ideal dim, plain stereo grey, measured amber. The bass is held back by Max boost.",
+        "Expected bright, ideal dim, plain stereo grey, measured amber. The bass is held back by Max Boost.",
     );
     look::heading(ui, "Ideal response at the ears, dB");
     let curves = [
@@ -82,6 +82,6 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
         readings.reduction_db / 18.0,
         look::BAD,
         format!("{:.1} dB", readings.reduction_db),
-        "How far the limiter turns everything down. If it is busy, lower Output or Max boost.",
+        "How far the limiter turns everything down. If it is busy, lower Output Gain or Max Boost.",
     );
 }

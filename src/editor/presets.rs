@@ -1,7 +1,7 @@
-//! Typical places to start from. Each sets the pair and the boost, and leaves the listener alone.
+//! Typical places to start from. Each sets the pair and the boost, and keeps all that the user has entered besides.
 
+use crossnull_core::scene::choices::Layout;
 use crossnull_core::scene::setup::Setup;
-use crossnull_core::scene::speakers::Speakers;
 
 /// A typical pair of loudspeakers.
 pub struct Preset {
@@ -21,20 +21,26 @@ pub const PRESETS: [Preset; 5] = [
 ];
 
 impl Preset {
+    fn low_limits_hz(&self) -> Vec<f64> {
+        if self.low_limit_hz > 0.0 { vec![self.low_limit_hz; 2] } else { Vec::new() }
+    }
+
     pub fn apply(&self, setup: &mut Setup) {
-        let low_limit_hz = if self.low_limit_hz > 0.0 { vec![self.low_limit_hz; 2] } else { Vec::new() };
-        setup.speakers = Speakers {
-            span_deg: self.span_deg,
-            distance_m: self.distance_m,
-            low_limit_hz,
-            count: setup.speakers.count,
-            ..Speakers::default()
-        };
+        // A limit that the user set protects a loudspeaker, so only one that came with a preset is replaced.
+        let limits_hz = &setup.speakers.low_limit_hz;
+        let is_a_presets =
+            PRESETS.iter().any(|preset| preset.matches(setup) && preset.low_limits_hz() == *limits_hz);
+        if is_a_presets || limits_hz.iter().all(|&limit_hz| limit_hz == 0.0) {
+            setup.speakers.low_limit_hz = self.low_limits_hz();
+        }
+        setup.speakers.layout = Layout::Pair;
+        setup.speakers.span_deg = self.span_deg;
+        setup.speakers.distance_m = self.distance_m;
         setup.filter.max_boost_db = self.max_boost_db;
     }
 
     pub fn matches(&self, setup: &Setup) -> bool {
-        setup.speakers.channels() == 2
+        setup.speakers.layout == Layout::Pair
             && (setup.speakers.span_deg - self.span_deg).abs() < 0.05
             && (setup.speakers.distance_m - self.distance_m).abs() < 0.005
     }

@@ -1,6 +1,7 @@
 //! The room from above, where the head, the loudspeakers and the walls are dragged.
 
 use super::host::Host;
+use super::lengths::distance_text;
 use super::look;
 use super::watch::Forecast;
 use crate::colours::separation_colour;
@@ -147,9 +148,14 @@ fn floor(painter: &Painter, camera: &Camera) {
 fn legend(painter: &Painter, camera: &Camera) {
     let top = camera.area.left_top();
     let start = camera.area.left_bottom() + vec2(14.0, -26.0);
-    painter.rect_filled(Rect::from_min_size(top + vec2(4.0, 4.0), vec2(72.0, 22.0)), 4.0, look::FLOOR);
+    painter.rect_filled(Rect::from_min_size(top + vec2(4.0, 4.0), vec2(86.0, 22.0)), 4.0, look::FLOOR);
     painter.rect_filled(Rect::from_min_size(start - vec2(6.0, 21.0), vec2(192.0, 45.0)), 4.0, look::FLOOR);
-    caption(painter, top + vec2(10.0, 8.0), Align2::LEFT_TOP, format!("Grid: {} m", camera.grid_step_m()));
+    caption(
+        painter,
+        top + vec2(10.0, 8.0),
+        Align2::LEFT_TOP,
+        format!("Grid: {}", distance_text(painter.ctx(), camera.grid_step_m())),
+    );
     for db in 0..40 {
         painter.rect_filled(
             Rect::from_min_size(start + vec2(3.5 * db as f32, 0.0), vec2(4.0, 6.0)),
@@ -214,7 +220,7 @@ fn walls(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Setup
             painter,
             anchor + vec2(8.0 * side as f32, 0.0),
             if side > 0.0 { Align2::LEFT_CENTER } else { Align2::RIGHT_CENTER },
-            format!("{:.2} m", param.value()),
+            distance_text(painter.ctx(), param.value().into()),
         );
         if let Some(to) = dragged {
             host.drag(param, (side * to.y).min(NO_WALL_M - 0.1));
@@ -266,7 +272,7 @@ fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Se
                 centre.lerp(camera.place(head_m), 0.4)
                     + vec2(-6.0 * (source.position_m.y - head_m.y).signum() as f32, 0.0),
                 anchor,
-                format!("{:.2} m", (source.position_m - head_m).norm()),
+                distance_text(painter.ctx(), (source.position_m - head_m).norm()),
             );
         }
         let Some(to) = dragged else { continue };

@@ -1,5 +1,6 @@
 //! The editor's two threads: one notices when there is something new to show, and one predicts.
 
+use crate::audio::control::{AudioControl, AudioState};
 use crate::plugin::session::Session;
 use anyhow::Result;
 use crossnull_core::acoustics::scene::Scene;
@@ -32,6 +33,7 @@ pub struct Readings {
     pub microphones: Status,
     pub traffic: Option<Traffic>,
     pub tracked: Axes,
+    pub audio: AudioState,
 }
 
 /// The predicted performance of what is playing. Made on the forecast thread.
@@ -53,7 +55,7 @@ pub struct Watch {
 }
 
 impl Readings {
-    fn next(&self, session: &Session) -> Self {
+    fn next(&self, session: &Session, audio: Option<&AudioControl>) -> Self {
         let shared = &session.shared;
         let decibels = |gain: f32| (40.0 * gain.max(1e-6).log10()).round() / 2.0;
         let peaks = shared.take_peaks();
@@ -82,6 +84,7 @@ impl Readings {
             microphones,
             traffic: traffic.and_then(Result::ok),
             tracked,
+            audio: audio.map(|audio| lock(&audio.state).clone()).unwrap_or_default(),
         }
     }
 }
@@ -129,9 +132,13 @@ impl Forecast {
 }
 
 impl Watch {
-    pub fn start(session: &Arc<Session>, repaint: impl Fn() + Clone + Send + 'static) -> Result<Self> {
+    pub fn start(
+        session: &Arc<Session>,
+        audio: Option<Arc<AudioControl>>,
+        repaint: impl Fn() + Clone + Send + 'static,
+    ) -> Result<Self> {
         let readings = Arc::new(Mutex::new(
-            Readings { peaks_db: [METER_FLOOR_DB; 2], ..Readings::default() }.next(session),
+            Readings { peaks_db: [METER_FLOOR_DB; 2], ..Readings::default() }.next(session, audio.as_deref()),
         ));
         let latest: Arc<Mutex<Option<Arc<Forecast>>>> = Arc::default();
         let watched = session.clone();
@@ -140,7 +147,7 @@ impl Watch {
         let watcher = Background::spawn("meters", move |closing| {
             while !closing.load(Ordering::Acquire) {
                 let before = lock(&seen).clone();
-                let now = before.next(&watched);
+                let now = before.next(&watched, audio.as_deref());
                 if now != before {
                     *lock(&seen) = now;
                     notify();

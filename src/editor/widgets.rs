@@ -1,10 +1,11 @@
 //! Labelled rows of controls.
 
+use super::lengths::LengthUnit;
 use crossnull_core::scene::choices::Choice;
 use egui::{ComboBox, DragValue, Label, Response, Slider, Ui, vec2};
 use std::ops::RangeInclusive;
 
-const LABEL_WIDTH: f32 = 104.0;
+const LABEL_WIDTH: f32 = 138.0;
 const VALUE_WIDTH: f32 = 68.0;
 
 /// A name, then the widget, with one tooltip for both.
@@ -30,7 +31,7 @@ pub fn named(response: Response, name: String) -> Response {
     response
 }
 
-/// Returns whether the value changed.
+/// Returns whether the value changed. One in " m" is shown in the user's units.
 pub fn number(
     ui: &mut Ui,
     name: &str,
@@ -53,12 +54,15 @@ pub fn number(
     row(ui, name, tip, |ui| {
         let slider =
             ui.add(Slider::new(value, range.clone()).show_value(false).clamping(egui::SliderClamping::Edits));
-        let field = DragValue::new(value)
-            .range(range)
-            .clamp_existing_to_range(false)
-            .speed(width / 600.0)
-            .custom_formatter(move |value, _| format!("{value:.decimals$}"))
-            .suffix(unit);
+        let field = if unit == " m" {
+            LengthUnit::up_to(ui.ctx(), *range.end()).field(value, range)
+        } else {
+            DragValue::new(value)
+                .range(range)
+                .custom_formatter(move |value, _| format!("{value:.decimals$}"))
+                .suffix(unit)
+        };
+        let field = field.clamp_existing_to_range(false).update_while_editing(false).speed(width / 600.0);
         slider | named(ui.add_sized([VALUE_WIDTH, 20.0], field), format!("{name}, as a number"))
     });
     *value != before
@@ -68,24 +72,25 @@ pub fn choice<C: Choice>(ui: &mut Ui, name: &str, tip: &str, value: &mut C) -> b
     menu(ui, name, tip, value, C::ALL.iter().map(|&option| (option, option.label().into())))
 }
 
-pub fn menu<T: Copy + PartialEq>(
+pub fn menu<T: Clone + PartialEq>(
     ui: &mut Ui,
     name: &str,
     tip: &str,
     value: &mut T,
     options: impl Iterator<Item = (T, String)>,
 ) -> bool {
-    let before = *value;
+    let before = value.clone();
     let options: Vec<_> = options.collect();
     let chosen = options.iter().find(|option| option.0 == before).map_or("", |option| &option.1);
     row(ui, name, tip, |ui| {
         let list = |ui: &mut Ui| {
             for (option, label) in options.iter() {
-                ui.selectable_value(value, *option, label);
+                ui.selectable_value(value, option.clone(), label);
             }
         };
         ComboBox::from_id_salt(name)
             .width(ui.available_width() - 6.0)
+            .truncate()
             .selected_text(chosen)
             .show_ui(ui, list)
             .response

@@ -3,15 +3,13 @@
 pub mod hosts;
 pub mod parameters;
 pub mod session;
-#[cfg(feature = "standalone")]
-pub mod standalone;
 mod vst3;
 
 use crate::plugin::parameters::Chosen;
-use crossnull_core::acoustics::scene::Scene;
+use crate::user_folder::UserFolder;
 use crossnull_core::dsp::planar::Planar;
 use crossnull_core::engine::{Activation, Channels, Engine, Pacing};
-use crossnull_core::scene::choices::{Latency, Layout};
+use crossnull_core::scene::choices::Latency;
 use crossnull_core::scene::limits::MOST_INPUTS;
 use crossnull_core::threads::guarded;
 use nice_plug::plugin::ParamValue;
@@ -21,16 +19,6 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 const STEREO: NonZeroU32 = new_nonzero_u32(2);
-
-/// A new instance has a loudspeaker on every output.
-fn first_scene(channels: u32) -> Scene {
-    let mut scene = Scene::default();
-    scene.setup.speakers.count = channels as usize;
-    if channels > 2 {
-        scene.setup.speakers.layout = Layout::Line;
-    }
-    scene
-}
 
 /// VST3 hosts keep to a plugin's default layout, so each width is a plugin of its own, with as many
 /// inputs as outputs.
@@ -71,12 +59,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Crossnull<CHANNELS, SIDECHAIN> 
 
 impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS, SIDECHAIN> {
     fn default() -> Self {
-        #[cfg(feature = "standalone")]
-        let remembered = standalone::SESSION.get().cloned();
-        #[cfg(not(feature = "standalone"))]
-        let remembered = None;
-        let session: Arc<Session> =
-            remembered.into_iter().next().unwrap_or_else(|| Arc::new(Session::new(first_scene(CHANNELS))));
+        let session = Arc::new(Session::fresh(CHANNELS as usize, &UserFolder::usual()));
         Self {
             latency: session.params.latency.chosen(),
             session,
@@ -116,7 +99,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
 
     #[cfg(feature = "editor")]
     fn editor(&mut self, _: AsyncExecutor<Self>) -> Option<Self::Editor> {
-        crate::editor::editor(self.session.clone(), CHANNELS as usize)
+        crate::editor::editor(self.session.clone(), CHANNELS as usize, None)
     }
 
     /// A project from before a parameter existed gets its default, not whatever the instance had.

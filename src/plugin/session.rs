@@ -3,17 +3,18 @@
 use super::hosts::HostFacts;
 use super::parameters::Parameters;
 use crate::plugin::parameters::Chosen;
+use crate::user_folder::UserFolder;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::Shared;
 use crossnull_core::engine::designed_filter::DesignInputs;
 use crossnull_core::formats::state::StoredState;
-use crossnull_core::scene::choices::{Content, PoseTiming};
+use crossnull_core::scene::choices::{Content, Layout, PoseTiming};
 use crossnull_core::scene::controls::Controls;
 use crossnull_core::threads::{guarded, lock};
 use crossnull_core::tracking::connection::TrackerConnection;
 use nice_plug::prelude::*;
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
 const STATE_FIELD: &str = "crossnull";
@@ -30,6 +31,10 @@ pub struct Session {
     pub comparing: AtomicBool,
     /// State that could not be read, and why. It is saved back as it came, so a later version can.
     unread: Mutex<Option<(String, String)>>,
+    /// Shown until a project or a profile is loaded.
+    profile_problem: Mutex<Option<String>>,
+    /// How many states the host has loaded. Each ends what can be undone.
+    pub loads: AtomicU64,
 }
 
 impl Session {
@@ -47,7 +52,23 @@ impl Session {
             stays_awake: AtomicBool::new(false),
             comparing: AtomicBool::new(false),
             unread: Mutex::default(),
+            profile_problem: Mutex::default(),
+            loads: AtomicU64::new(0),
         }
+    }
+
+    /// From the user's default profile if it fits, or else with a loudspeaker on every output.
+    pub fn fresh(outputs: usize, folder: &UserFolder) -> Self {
+        let mut plain = Scene::default();
+        plain.setup.speakers.count = outputs;
+        if outputs > 2 {
+            plain.setup.speakers.layout = Layout::Line;
+        }
+        let (profile, problem) = match guarded("reading the profile", || folder.default_profile()) {
+            Ok(profile) => (profile.filter(|profile| profile.setup.speakers.channels() <= outputs), None),
+            Err(error) => (None, Some(format!("the default profile was not used: {error:#}"))),
+        };
+        Self { profile_problem: Mutex::new(problem), ..Self::new(profile.unwrap_or(plain)) }
     }
 
     /// The parameters, and what the editor has put in their place for the moment. Safe on the audio thread.
@@ -57,7 +78,7 @@ impl Session {
         if self.host.delays_automation(self.params.host_delay.value()) {
             controls.pose_timing = PoseTiming::Live;
         }
-        if self.shared.tested_ear().is_some() {
+        if self.shared.test_sound().is_some() {
             controls.settings.content = Content::Binaural;
         }
         controls
@@ -81,12 +102,16 @@ impl Session {
     /// `controls` are what the parameters are, or are about to be.
     pub fn adopt(&self, scene: Scene, controls: &Controls) {
         *lock(&self.unread) = None;
+        *lock(&self.profile_problem) = None;
         self.tracking.configure(&scene.setup.tracker);
         self.shared.edit_scene_in_background(&DesignInputs::of(controls), |old| *old = scene);
     }
 
     pub fn state_problem(&self) -> Option<String> {
-        lock(&self.unread).as_ref().map(|(_, problem)| problem.clone())
+        lock(&self.unread)
+            .as_ref()
+            .map(|(_, problem)| problem.clone())
+            .or_else(|| lock(&self.profile_problem).clone())
     }
 }
 
@@ -119,5 +144,7 @@ unsafe impl Params for Session {
         // A project must sound right from its first sample, so this design is waited for.
         self.shared.replace_scene(scene, &self.params.controls());
         *lock(&self.unread) = unread;
+        *lock(&self.profile_problem) = None;
+        self.loads.fetch_add(1, Ordering::Relaxed);
     }
 }

@@ -14,12 +14,17 @@ Samples = NDArray[np.floating]
 
 TARGET = Path(os.environ.get("CROSSNULL_TARGET", Path(__file__).parents[2] / "target"))
 VST3 = str(TARGET / "bundled" / "Crossnull.vst3")
+COMMAND = TARGET / "release" / "crossnull"
 RATE = 48000
 PAIR = 1.4 * np.array([[np.cos(np.pi / 6), 0.5], [np.cos(np.pi / 6), -0.5]])
 
 
 def crossnull(*arguments: str | Path) -> None:
-    subprocess.run([TARGET / "release" / "crossnull", *arguments], check=True)
+    subprocess.run([COMMAND, *arguments], check=True)
+
+
+def attempt(*arguments: str | Path) -> subprocess.CompletedProcess[str]:
+    return subprocess.run([COMMAND, *arguments], capture_output=True, text=True, check=False)
 
 
 def installed(program: str) -> str:
@@ -29,9 +34,9 @@ def installed(program: str) -> str:
     return program
 
 
-def render(folder: Path, audio: Samples, setup: str, motion: str = "time_s\n0") -> Samples:
+def render(folder: Path, audio: Samples, setup: str, motion: str = "time_s\n0", rate: int = RATE) -> Samples:
     """The command line's feeds, as [channel, sample]."""
-    soundfile.write(folder / "in.wav", audio.T, RATE, subtype="FLOAT")
+    soundfile.write(folder / "in.wav", audio.T, rate, subtype="FLOAT")
     (folder / "setup.toml").write_text(setup)
     (folder / "motion.csv").write_text(motion)
     options = ["--setup", folder / "setup.toml", "--motion", folder / "motion.csv"]

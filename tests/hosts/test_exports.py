@@ -64,9 +64,11 @@ def test_jconvolver_plays_it(tmp_path, check):
     check(soundfile.read(tmp_path / "played.wav")[0].T)
 
 
-def test_the_camilladsp_pipeline(tmp_path, check):
+@pytest.mark.parametrize(("name", "samples"), [("camilladsp.yml", "FLOAT32LE"), ("camilladsp-4.yml", "F32_LE")])
+def test_the_camilladsp_pipeline(tmp_path, check, name, samples):
     folder = export(tmp_path, "camilladsp")
-    config, channels = yaml.safe_load((folder / "camilladsp.yml").read_text()), list(AUDIO)
+    config, channels = yaml.safe_load((folder / name).read_text()), list(AUDIO)
+    assert [config["devices"][side]["format"] for side in ("capture", "playback")] == [samples] * 2
     for step in config["pipeline"]:
         if step["type"] == "Mixer":
             mixer = config["mixers"][step["name"]]

@@ -1,9 +1,12 @@
+mod live;
+
 use super::{SetupArgument, say};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use crossnull_core::acoustics::measured::MeasuredHead;
 use crossnull_core::formats::audio_reader::read_audio;
-use crossnull_core::formats::{about, head_file, motion_file, output_file, rew, setup_file, wav_writer};
+use crossnull_core::formats::ear_responses::EarResponses;
+use crossnull_core::formats::{about, head_file, motion_file, output_file, rew, wav_writer};
 use crossnull_core::measure::assemble::{Measurement, Place, assemble, with_take};
 use crossnull_core::measure::check::{self, Checked};
 use crossnull_core::measure::extract::{Heard, extract};
@@ -17,12 +20,35 @@ use crossnull_core::scene::setup::Setup;
 use std::path::{Path, PathBuf};
 
 /// Measure your own head and room, with one microphone or a pair
-#[derive(Subcommand)]
-#[command(after_help = "Example:
+#[derive(Args)]
+#[command(
+    args_conflicts_with_subcommands = true,
+    subcommand_negates_reqs = true,
+    arg_required_else_help = true
+)]
+#[command(after_help = "With no command it plays the sweeps and records them by itself.
+
+Examples:
+  crossnull measure me.wav --one-microphone --setup desk.toml
+
   crossnull measure sweep sweep.wav --setup desk.toml
   (play sweep.wav twice, recording the left ear to left.wav and the right to right.wav)
   crossnull measure extract sweep.wav left.wav me.wav --right-ear right.wav --setup desk.toml")]
-pub enum Measure {
+pub struct Measure {
+    #[command(subcommand)]
+    step: Option<Step>,
+    /// The head file to write
+    #[arg(value_name = "OUT.wav", required_unless_present = "check", value_parser = parse_wav_name)]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    take: TakeArguments,
+    #[command(flatten)]
+    live: live::LiveArguments,
+}
+
+/// The steps of a measurement with another recorder.
+#[derive(Subcommand)]
+enum Step {
     /// Write the test signal, one channel per loudspeaker
     Sweep {
         #[arg(value_name = "OUT.wav")]
@@ -41,15 +67,19 @@ pub enum Measure {
         sweep: PathBuf,
         #[command(flatten)]
         recordings: Recordings,
+        #[arg(value_name = "OUT.wav")]
+        output: PathBuf,
         #[command(flatten)]
         take: TakeArguments,
     },
-    /// Make a `measured` head file from REW's impulse responses, measured with a timing reference
+    /// Make a `measured` head file from REW's impulse responses, or from one Impulcifer, HeSuVi or SOFA file
     Import {
+        #[arg(value_name = "OUT.wav")]
+        output: PathBuf,
         #[command(flatten)]
         take: TakeArguments,
-        /// Text or WAV: loudspeaker 1 to the left ear, then to the right ear, then loudspeaker 2 likewise, and so on
-        #[arg(value_name = "FILE", required = true, num_args = 4..)]
+        /// From REW, as text or WAV with a timing reference: loudspeaker 1 to the left ear, then to the right ear, then loudspeaker 2, and so on
+        #[arg(value_name = "FILE", required = true)]
         exports: Vec<PathBuf>,
     },
     /// Print the separation in a recording of `measure sweep --check`, beside plain stereo's
@@ -78,11 +108,9 @@ pub struct Recordings {
     tracks: Vec<usize>,
 }
 
-/// Where a take was made, and where it goes.
+/// Where a take was made.
 #[derive(Args)]
 pub struct TakeArguments {
-    #[arg(value_name = "OUT.wav")]
-    output: PathBuf,
     #[command(flatten)]
     setup: SetupArgument,
     /// Where the head was, such as y_m=0.1,yaw_deg=-15. Without it: the setup's `measured_at`
@@ -106,9 +134,14 @@ fn parse_axis(text: &str) -> Result<(usize, f64)> {
     Ok((axis, value))
 }
 
-/// The setup alone: the head file that it names may be the one about to be made.
-fn bare(argument: &SetupArgument) -> Result<Option<Setup>> {
-    argument.setup.as_deref().map(setup_file::read).transpose()
+/// So that a mistyped command plays no sweeps.
+fn parse_wav_name(text: &str) -> Result<PathBuf> {
+    ensure!(text.to_lowercase().ends_with(".wav"), "it is neither a command nor a name that ends in .wav");
+    Ok(text.into())
+}
+
+fn say_checked(Checked { separation_db, stereo_db }: Checked) {
+    say!("The microphone hears {separation_db:.1} dB of separation; plain stereo gives {stereo_db:.1} dB.");
 }
 
 impl Recordings {
@@ -129,9 +162,9 @@ impl Recordings {
 }
 
 impl TakeArguments {
-    fn protect<'a>(&'a self, inputs: impl Iterator<Item = &'a Path>) -> Result<()> {
+    fn protect<'a>(&'a self, output: &Path, inputs: impl Iterator<Item = &'a Path>) -> Result<()> {
         output_file::protect_inputs(
-            &self.output,
+            output,
             inputs.chain(self.setup.setup.as_deref()).chain(self.motion.as_deref()),
         )
     }
@@ -149,17 +182,16 @@ impl TakeArguments {
         Ok(axes.into())
     }
 
-    fn save(&self, heard: Heard, one_clock: bool) -> Result<()> {
-        let given = bare(&self.setup)?;
-        let knows_layout = given.is_some();
-        let mut setup = given.unwrap_or_default();
+    fn save(&self, output: &Path, heard: Heard, one_clock: bool) -> Result<()> {
+        let knows_layout = self.setup.is_given();
+        let mut setup = self.setup.bare()?;
         let speakers = heard.responses[0].len();
         if !knows_layout && speakers > 2 {
             // The loudspeakers are taken to run from left to right.
             setup.speakers.layout = Layout::Line;
             setup.speakers.count = speakers;
         }
-        let earlier = self.add.then(|| head_file::read(&self.output)).transpose()?;
+        let earlier = self.add.then(|| head_file::read(output)).transpose()?;
         if let Some(&(_, measured_at)) = earlier.as_ref().filter(|_| setup.head.measured_at == [0.0; 6]) {
             setup.head.measured_at = measured_at;
         }
@@ -169,14 +201,14 @@ impl TakeArguments {
             Some((head, _)) => (with_take(&head, responses, place)?, setup.head.measured_at),
             None => (MeasuredHead::new(responses), place.pose.into()),
         };
-        head_file::write(&self.output, &head, measured_at)?;
+        head_file::write(output, &head, measured_at)?;
         for note in notes {
             eprintln!("note: {note}");
         }
         eprintln!(
             "Measured {speakers} loudspeakers, {signal_to_noise_db:.0} dB over the noise; the head has {} take(s). To use it, set under [head]: model = \"measured\", file = {:?}",
             head.takes.len(),
-            self.output
+            output
         );
         Ok(())
     }
@@ -184,6 +216,15 @@ impl TakeArguments {
 
 impl Measure {
     pub fn run(self) -> Result<()> {
+        match self.step {
+            Some(step) => step.run(),
+            None => self.live.run(self.output.as_deref(), &self.take),
+        }
+    }
+}
+
+impl Step {
+    fn run(self) -> Result<()> {
         match &self {
             Self::Sweep { output, setup, rate, check } => {
                 let rate_hz = f64::from(*rate);
@@ -194,16 +235,16 @@ impl Measure {
                     check::signal(&scene, rate_hz)?
                 } else {
                     output_file::protect_inputs(output, setup.setup.as_deref())?;
-                    let speakers = bare(setup)?.unwrap_or_default().speakers;
+                    let speakers = setup.bare()?.speakers;
                     Sweep::measuring(speakers.channels(), rate_hz).feeds(&speakers)
                 };
                 wav_writer::write(output, &signal, rate_hz)
             }
-            Self::Extract { sweep, recordings, take } => {
-                take.protect(recordings.paths().chain([sweep.as_path()]))?;
+            Self::Extract { sweep, recordings, output, take } => {
+                take.protect(output, recordings.paths().chain([sweep.as_path()]))?;
                 let file = read_audio(sweep, LONGEST_RECORDING_S)?;
                 let played = about(sweep, || Played::in_file(&file))?;
-                take.save(recordings.heard(&played)?, recordings.right_ear.is_none())?;
+                take.save(output, recordings.heard(&played)?, recordings.right_ear.is_none())?;
                 if played.turns.len() == played.sources() {
                     eprintln!(
                         "warning: this sweep file is from an earlier version, and cannot reveal clock drift or dropouts. Unless one sound card played and recorded it, write a new one and measure again"
@@ -211,20 +252,26 @@ impl Measure {
                 }
                 Ok(())
             }
-            Self::Import { take, exports } => {
-                take.protect(exports.iter().map(PathBuf::as_path))?;
-                take.save(Heard::imported(rew::read_all(exports)?), false)
+            Self::Import { output, take, exports } => {
+                take.protect(output, exports.iter().map(PathBuf::as_path))?;
+                let [path] = &exports[..] else {
+                    return take.save(output, Heard::imported(rew::read_all(exports)?), false);
+                };
+                let file = EarResponses::read(path)?;
+                let setup = take.setup.bare()?;
+                take.save(output, Heard::in_order(about(path, || file.of_loudspeakers(&setup))?), true)
             }
             Self::Check { recordings, setup, json } => {
-                let speakers = bare(setup)?.unwrap_or_default().speakers;
+                let speakers = setup.bare()?.speakers;
                 let played = Played::of(Sweep::checking(speakers.stereo_pair(), 48_000.0), &speakers);
-                let Checked { separation_db, stereo_db } = check::check(&recordings.heard(&played)?)?;
+                let checked = check::check(&recordings.heard(&played)?)?;
                 if *json {
-                    say!("{}", serde_json::json!({ "separation_db": separation_db, "stereo_db": stereo_db }));
-                } else {
                     say!(
-                        "The microphone hears {separation_db:.1} dB of separation; plain stereo gives {stereo_db:.1} dB."
+                        "{}",
+                        serde_json::json!({ "separation_db": checked.separation_db, "stereo_db": checked.stereo_db })
                     );
+                } else {
+                    say_checked(checked);
                 }
                 Ok(())
             }

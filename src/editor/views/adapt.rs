@@ -15,8 +15,8 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
     super::measure::routing(ui, host, readings);
 
     look::heading(ui, "2. Keep adapting as you listen");
-    let tip = "Monitor only shows the separation. Follow tracks your head from the programme, and is the one to use. The others are the papers' own methods.";
-    host.menu(ui, &params.adaptation, "Mode", tip);
+    let tip = "Monitor only shows the separation. Follow tracks your head from the music, and is the one to use. The others are the papers' own methods.";
+    host.menu(ui, &params.adaptation, tip);
     if matches!(params.adaptation.chosen(), Adaptation::Perturbation | Adaptation::PerturbationPerBin) {
         let mut delay_control = scene.setup.adapt.delay_control;
         if ui

@@ -1,6 +1,6 @@
 //! The method, its limits, and what is played through it.
 
-use crate::editor::files::{Files, Job};
+use crate::editor::files::loaded;
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::watch::Readings;
@@ -10,15 +10,14 @@ use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::scene::choices::Method;
 use egui::{DragValue, ProgressBar, Ui};
 
-pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
+pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
     let params = host.params();
     look::heading(ui, "Cancellation");
-    host.menu(ui, &params.method, "Method", "Inverse separates best and follows the head. H-infinity is a state-space controller for a still head. RACE is the classic delay-and-subtract.");
+    host.menu(ui, &params.method, "Inverse separates best and follows the head. H-infinity is a state-space controller for a still head. RACE is the classic delay-and-subtract.");
     if params.method.chosen() == Method::Hinf {
         host.menu(
             ui,
             &params.hinf_design,
-            "Design",
             "Preview is the better one for listening; Mixed Sensitivity is the paper's",
         );
         match readings.synthesis {
@@ -31,23 +30,17 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
             }
         }
     }
-    host.slider(ui, &params.amount, "Amount", "0 is plain stereo, 1 is full cancellation");
-    host.slider(ui, &params.max_boost, "Max boost", "The most that any sound may gain over a centred source");
-    host.slider(
-        ui,
-        &params.robustness,
-        "Robustness",
-        "Gives up depth at the sweet spot for a little more width",
-    );
+    host.slider(ui, &params.amount, "0 is plain stereo, 1 is full cancellation");
+    host.slider(ui, &params.max_boost, "The most that any sound may gain over a centred source");
+    host.slider(ui, &params.robustness, "Gives up depth at the sweet spot for a little more width");
     host.menu(
         ui,
         &params.tone,
-        "Tone",
         "Speakers keeps the tone and level of plain stereo. Flat gives the ears the input itself, which is louder the farther you sit.",
     );
-    host.menu(ui, &params.latency, "Latency", "Low is 5 ms, Normal 24 ms, and Long 180 ms for measured rooms. It changes when the host restarts the plugin.");
+    host.menu(ui, &params.latency, "Low is 5 ms, Normal 24 ms, and Long 180 ms for measured rooms. In a DAW it changes when the host restarts the plugin.");
     let mut beta = scene.setup.filter.beta;
-    row(ui, "Constant β", "A fixed regularisation as in the papers, in place of Max boost", |ui| {
+    row(ui, "Constant β", "A fixed regularisation as in the papers, in place of Max Boost", |ui| {
         let mut is_set = beta.is_some();
         let response = ui.checkbox(&mut is_set, "");
         beta = is_set.then(|| beta.unwrap_or(0.012));
@@ -61,29 +54,13 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
     }
 
     look::heading(ui, "Content");
-    host.menu(ui, &params.content, "Input", "5.1 and 7.1 need the variant with 8 channels or more");
-    host.slider(ui, &params.stage_width, "Stage width", "The angle between the virtual front loudspeakers");
-    match &scene.recordings.target {
-        Some(target) => {
-            look::note(
-                ui,
-                format!(
-                    "Imitating a room of {:.2} s, in place of the virtual loudspeakers.",
-                    target.taps.frames() as f64 / target.rate_hz
-                ),
-            );
-            if ui.button("Remove the target").clicked() {
-                host.edit(|scene| (scene.setup.input.target, scene.recordings.target) = (None, None));
-            }
-        }
-        None => files.field(
-            ui,
-            host,
-            Job::LoadTarget,
-            "Ear responses of a room to imitate: each input's left ear, then its right",
-        ),
+    host.menu(ui, &params.content, "5.1 and 7.1 need the variant with 8 channels or more");
+    host.slider(ui, &params.stage_width, "The angle between the virtual front loudspeakers");
+    loaded::target(ui, host, scene);
+    if scene.recordings.target.is_none() {
+        look::note(ui, "To imitate another room instead, open its HeSuVi, Impulcifer or SOFA file.");
     }
     look::heading(ui, "Output");
-    host.slider(ui, &params.gain, "Gain", "Applied before the limiter");
-    host.switch(ui, &params.limiter, "Limiter", "One gain for all channels, so cancellation survives it");
+    host.slider(ui, &params.gain, "Applied before the limiter");
+    host.switch(ui, &params.limiter, "One gain for all channels, so cancellation survives it");
 }

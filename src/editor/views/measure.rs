@@ -1,7 +1,7 @@
 //! The guided measurement.
 
 use super::microphone_drawing;
-use crate::editor::files::{Files, Job};
+use crate::editor::files::{Files, Job, Kind, loaded};
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::plots::level_meter;
@@ -22,7 +22,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
     let is_playing = host.params().measure.value();
     let mut task = shared.measuring_task();
     ui.add_enabled_ui(!is_playing, |ui| {
-        equipment(ui, &mut task);
+        equipment(ui, host, &mut task);
         goal(ui, &mut task.goal, scene, readings);
     });
     if task != shared.measuring_task() {
@@ -55,21 +55,19 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         host.set(&host.params().measure, !is_playing);
     }
     if task.from_file {
-        files.field(ui, host, Job::LoadRecording, "From any recorder, at any rate");
+        files.button(ui, host, Job::OpenAs(Kind::Recording), "From any recorder, at any rate");
     }
     outcome(ui, &readings.microphones.measuring, task);
 
-    if let Some(head) = &scene.recordings.measured {
+    if scene.recordings.measured.is_some() {
         look::heading(ui, "Your head");
-        look::note(
-            ui,
-            format!("{} take(s), kept with the project. Save it to open it elsewhere.", head.takes.len()),
-        );
-        files.field(ui, host, Job::SaveMeasured, "For other projects, the standalone and the command line");
+        loaded::measured(ui, host, scene);
+        look::note(ui, "It is kept with the project. Save it as a profile to use it everywhere.");
+        files.button(ui, host, Job::SaveMeasured, "As a file, for a setup or another computer");
     }
 }
 
-fn equipment(ui: &mut Ui, task: &mut Task) {
+fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
     look::heading(ui, "1. What you have");
     ui.horizontal(|ui| {
         ui.selectable_value(&mut task.one_microphone, true, "One microphone")
@@ -79,8 +77,8 @@ fn equipment(ui: &mut Ui, task: &mut Task) {
     ui.horizontal(|ui| {
         ui.selectable_value(&mut task.from_file, true, "Another recorder")
             .on_hover_text("A phone, or a track in this host. No routing is needed");
-        ui.selectable_value(&mut task.from_file, false, "The plugin's input")
-            .on_hover_text("The microphones are routed to this plugin");
+        let here = if host.audio.is_some() { "This computer" } else { "The plugin's input" };
+        ui.selectable_value(&mut task.from_file, false, here).on_hover_text("Crossnull records by itself");
     });
 }
 
@@ -121,22 +119,29 @@ fn goal(ui: &mut Ui, goal: &mut Goal, scene: &Scene, readings: &Readings) {
 
 fn typed_pose(ui: &mut Ui, pose: &mut Pose) {
     let tip = "Where your head is for this take. Be right to a centimetre or so";
-    number(ui, "Take, forwards", tip, &mut pose.position_m.x, -0.5..=0.5, " m");
-    number(ui, "Take, left", tip, &mut pose.position_m.y, -0.5..=0.5, " m");
-    number(ui, "Take, yaw", "Positive turns the nose left", &mut pose.yaw_deg, -60.0..=60.0, "°");
+    number(ui, "Take X", tip, &mut pose.position_m.x, -0.5..=0.5, " m");
+    number(ui, "Take Y", tip, &mut pose.position_m.y, -0.5..=0.5, " m");
+    number(ui, "Take Yaw", "Positive turns the nose left", &mut pose.yaw_deg, -60.0..=60.0, "°");
 }
 
 /// Where the plugin takes its microphones from, and their levels.
 pub fn routing(ui: &mut Ui, host: &Host, readings: &Readings) {
     let params = host.params();
     let outputs = host.outputs;
-    look::note(ui, match outputs {
-        2 if host.has_sidechain() => "Route them to the sidechain, left ear first.".into(),
-        2 => "This variant has no microphone input. Use inputs 3 and 4 of Crossnull 4, or measure with another recorder.".into(),
-        _ => format!("Route the left ear to input {} and the right to input {outputs}.", outputs - 1),
-    });
+    match outputs {
+        _ if host.audio.is_some() => super::audio::microphones(ui, host, &readings.audio),
+        2 if host.has_sidechain() => look::note(ui, "Route them to the sidechain, left ear first."),
+        2 => look::note(
+            ui,
+            "This variant has no microphone input. Use inputs 3 and 4 of Crossnull 4, or measure with another recorder.",
+        ),
+        _ => look::note(
+            ui,
+            format!("Route the left ear to input {} and the right to input {outputs}.", outputs - 1),
+        ),
+    }
     if params.adaptation.chosen() == Adaptation::Off && !params.measure.value() {
-        if ui.button("Check the levels").on_hover_text("Sets the Adapt page's Mode to Monitor").clicked() {
+        if ui.button("Check the levels").on_hover_text("Sets Adaptation to Monitor").clicked() {
             host.choose(&params.adaptation, Adaptation::Monitor);
         }
     } else {
@@ -152,7 +157,7 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task) {
     };
     match state {
         MeasuringState::Idle => {}
-        MeasuringState::Played => say("The sweeps have ended. Now load the recording.".into(), look::ACCENT),
+        MeasuringState::Played => say("The sweeps have ended. Now open the recording.".into(), look::ACCENT),
         MeasuringState::Failed(reason) => say(look::sentence(reason), look::BAD),
         MeasuringState::Done(Finding::LeftEar) => {
             say("The left ear is done. Keep your place, and do the right.".into(), look::ACCENT);

@@ -1,6 +1,7 @@
 //! Loudspeakers and walls.
 
 use crate::editor::host::Host;
+use crate::editor::lengths::LengthUnit;
 use crate::editor::look;
 use crate::editor::widgets::{choice, named, number, row};
 use crossnull_core::scene::choices::{Layout, SpeakerModel};
@@ -9,25 +10,24 @@ use crossnull_core::scene::setup::Setup;
 use crossnull_core::scene::speakers::Speakers;
 use crossnull_core::scene::walls::NO_WALL_M;
 use egui::{CollapsingHeader, DragValue, Grid, Slider, Ui};
+use nice_plug::prelude::Param;
 
 pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
     let params = host.params();
     let mut setup = before.clone();
     look::heading(ui, "Loudspeakers");
     let mut layout = setup.speakers.layout;
-    if choice(ui, "Layout", "More than two need a wider variant of the plugin", &mut layout) {
+    if choice(ui, params.layout.name(), "More than two need a wider variant of the plugin", &mut layout) {
         if layout == Layout::Custom && setup.speakers.positions_m.len() < 2 {
             setup.speakers.positions_m = before.speakers.positions().into_iter().map(Into::into).collect();
         }
         host.choose(&params.layout, layout);
     }
     match setup.speakers.layout {
-        Layout::Pair => {
-            host.slider(ui, &params.span, "Span", "The angle between the two, seen from the seat")
-        }
+        Layout::Pair => host.slider(ui, &params.span, "The angle between the two, seen from the seat"),
         Layout::Line => {
             let mut count = params.count.value();
-            if row(ui, "Count", "Leftmost first", |ui| {
+            if row(ui, params.count.name(), "Leftmost first", |ui| {
                 ui.add(Slider::new(&mut count, 2..=host.outputs as i32).clamping(egui::SliderClamping::Edits))
             })
             .changed()
@@ -37,7 +37,6 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
             host.slider_within(
                 ui,
                 &params.spacing,
-                "Spacing",
                 "From the middle of one to the middle of the next",
                 0.01..=0.3,
             );
@@ -45,12 +44,7 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
         Layout::Custom => positions(ui, &mut setup.speakers.positions_m, host.outputs),
     }
     if setup.speakers.layout != Layout::Custom {
-        host.slider(
-            ui,
-            &params.distance,
-            "Distance",
-            "From the seat to each of a pair, or to the middle of a line",
-        );
+        host.slider(ui, &params.distance, "From the seat to each of a pair, or to the middle of a line");
     }
     cabinets(ui, &mut setup.speakers);
     CollapsingHeader::new("Each loudspeaker's corrections")
@@ -67,16 +61,10 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
             host.set(param, if exists { reach_m + 0.8 } else { NO_WALL_M } as f32);
         }
         if exists {
-            host.slider_within(
-                ui,
-                param,
-                &format!("{name} distance"),
-                "From the seat, straight across",
-                0.2..=6.0,
-            );
+            host.slider_within(ui, param, "From the seat, straight across", 0.2..=6.0);
             number(
                 ui,
-                &format!("{name} angle"),
+                &format!("{name} Wall Angle"),
                 "Positive when the room widens towards the loudspeakers",
                 angle_deg,
                 limits::WALL_ANGLE_DEG,
@@ -96,13 +84,12 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
         host.menu(
             ui,
             &params.compensation,
-            "Compensation",
             "Auto picks what helps the layout. Four or more loudspeakers can steer sound away from walls.",
         );
     }
     number(
         ui,
-        "Sound speed",
+        "Sound Speed",
         "343 m/s at 20 °C, and 0.6 more for each degree warmer",
         &mut setup.room.sound_speed_m_s,
         300.0..=400.0,
@@ -122,8 +109,10 @@ fn positions(ui: &mut Ui, positions_m: &mut Vec<[f64; 3]>, outputs: usize) {
             ui.end_row();
             ui.label((index + 1).to_string());
             for (part, axis) in position.iter_mut().zip(["ahead", "left", "up"]) {
-                let field =
-                    DragValue::new(part).range(-10.0..=10.0).speed(0.005).max_decimals(3).suffix(" m");
+                let field = LengthUnit::up_to(ui.ctx(), 0.0)
+                    .field(part, -10.0..=10.0)
+                    .speed(0.005)
+                    .update_while_editing(false);
                 named(ui.add(field), format!("Position {} {axis}", index + 1));
             }
         }
@@ -141,14 +130,14 @@ fn positions(ui: &mut Ui, positions_m: &mut Vec<[f64; 3]>, outputs: usize) {
 fn cabinets(ui: &mut Ui, speakers: &mut Speakers) {
     choice(
         ui,
-        "Model",
+        "Speaker Model",
         "A cabinet beams its treble, which matters when it does not face you",
         &mut speakers.model,
     );
     if speakers.model == SpeakerModel::Cap {
         number(
             ui,
-            "Cabinet radius",
+            "Cabinet Radius",
             "Half the width of the front",
             &mut speakers.cabinet_radius_m,
             limits::CABINET_RADIUS_M,
@@ -156,8 +145,8 @@ fn cabinets(ui: &mut Ui, speakers: &mut Speakers) {
         );
         number(
             ui,
-            "Driver size",
-            "Half the angle that the driver covers on the cabinet; 30° is a 4-inch driver on a 0.1 m radius",
+            "Driver Size",
+            "Half the angle that the driver covers on the cabinet; 30° is a 4-inch driver on a 10 cm radius",
             &mut speakers.cap_half_angle_deg,
             limits::CAP_HALF_ANGLE_DEG,
             "°",
@@ -218,6 +207,7 @@ fn corrections(ui: &mut Ui, speakers: &mut Speakers) {
             ] {
                 let field = DragValue::new(value)
                     .range(range)
+                    .update_while_editing(false)
                     .speed(0.5 * 0.1f64.powi(decimals))
                     .max_decimals(decimals as usize);
                 named(ui.add(field.suffix(unit)), format!("{name} {}", index + 1)).on_hover_text(tip);

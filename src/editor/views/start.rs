@@ -1,15 +1,26 @@
 //! All that a newcomer needs, and tuning without microphones.
 
+use super::profiles::Profiles;
+use crate::editor::files::{Files, loaded};
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::presets::PRESETS;
+use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
-use crate::plugin::parameters::Chosen;
+use crossnull_core::engine::TestSound;
 use crossnull_core::scene::choices::{HeadModel, Layout};
 use crossnull_core::scene::setup::Setup;
 use egui::Ui;
+use nice_plug::prelude::Param;
 
-pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
+pub fn start(
+    ui: &mut Ui,
+    host: &Host,
+    setup: &Setup,
+    readings: &Readings,
+    files: &mut Files,
+    profiles: &mut Profiles,
+) {
     let params = host.params();
     let speakers = &setup.speakers;
     look::heading(ui, "1. Pick the nearest setup");
@@ -21,7 +32,9 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
                 host.adopt(scene);
             }
         }
+        profiles.buttons(ui, host, files);
     });
+    kept_settings(ui, host, setup);
 
     look::heading(ui, "2. Measure with a tape");
     if speakers.layout == Layout::Pair {
@@ -29,14 +42,14 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
         let mut apart_m = 2.0 * speakers.distance_m * (speakers.span_deg / 2.0).to_radians().sin();
         let changed = number(
             ui,
-            "Speaker gap",
+            "Speaker Gap",
             "From the middle of one tweeter to the middle of the other",
             &mut apart_m,
             0.05..=4.0,
             " m",
         ) | number(
             ui,
-            "To your head",
+            params.distance.name(),
             "From either tweeter to the middle of your head; make both the same",
             &mut distance_m,
             0.2..=5.0,
@@ -50,28 +63,52 @@ pub fn start(ui: &mut Ui, host: &Host, setup: &Setup) {
         look::note(ui, "This layout is set on the Room page.");
     }
 
-    look::heading(ui, "3. Sit midway and play");
+    host.head_circumference(ui);
+    profiles.units(ui, files);
+
+    look::heading(ui, "3. Sit midway and listen");
+    super::hear_it::show(ui, host);
+
+    look::heading(ui, "4. Play your own");
+    if host.audio.is_some() {
+        look::note(ui, "Open a sound file to play it.");
+        loaded::playing(ui, host);
+        super::audio::system_sound(ui, host, &readings.audio);
+    }
     host.menu(
         ui,
         &params.content,
-        "I am playing",
         "Binaural is anything made for headphones. Stereo and surround are placed on virtual loudspeakers.",
     );
     if setup.input.content != crossnull_core::scene::choices::Content::Binaural {
-        host.slider(ui, &params.stage_width, "Stage width", "The angle between the virtual front loudspeakers. At your real span it is ordinary stereo, so go wider.");
+        host.slider(ui, &params.stage_width, "The angle between the virtual front loudspeakers. At your real span it is ordinary stereo, so go wider.");
     }
-    host.slider(ui, &params.amount, "Amount", "0 is plain stereo, 1 is full cancellation");
-    host.slider(
-        ui,
-        &params.max_boost,
-        "Max boost",
-        "More cancels lower in the bass, but needs more headroom",
-    );
-    host.slider(ui, &params.gain, "Output", "Turn it down if the limiter is busy");
+    host.slider(ui, &params.amount, "0 is plain stereo, 1 is full cancellation");
+    host.slider(ui, &params.max_boost, "More cancels lower in the bass, but needs more headroom");
+    host.slider(ui, &params.gain, "Turn it down if the limiter is busy");
     look::note(
         ui,
-        "Compare with A and B, top right. The effect holds within 2 cm sideways: Tune by ear finds your spot, a tracker moves it with you, and Measure gains the most.",
+        "The effect holds within 2 cm sideways: Tune by ear finds your spot, a tracker moves it with you, and Measure gains the most.",
     );
+}
+
+/// Says what is in force that this page does not show.
+fn kept_settings(ui: &mut Ui, host: &Host, setup: &Setup) {
+    let speakers = &setup.speakers;
+    let has_numbers = speakers.trim_db.iter().chain(&speakers.delay_ms).any(|&value| value != 0.0);
+    if has_numbers || speakers.invert.contains(&true) {
+        ui.horizontal(|ui| {
+            look::note(ui, "Your trims, delays and flips stay.");
+            if ui.button("Clear them").clicked() {
+                let mut scene = host.session.scene();
+                scene.setup.speakers.clear_corrections();
+                host.adopt(scene);
+            }
+        });
+    }
+    if setup.head.model == HeadModel::Measured {
+        look::note(ui, "Your measured head is in use. If the loudspeakers move, measure again.");
+    }
 }
 
 pub fn tune(ui: &mut Ui, host: &Host) {
@@ -83,36 +120,28 @@ pub fn tune(ui: &mut Ui, host: &Host) {
     );
     let shared = &host.session.shared;
     ui.horizontal(|ui| {
-        for (name, ear) in [("Off", None), ("Left ear", Some(0)), ("Right ear", Some(1))] {
-            if ui.add(egui::Button::new(name).selected(shared.tested_ear() == ear)).clicked() {
-                shared.test_ear(ear);
+        for (name, sound) in
+            [("Off", None), ("Left ear", Some(TestSound::Ear(0))), ("Right ear", Some(TestSound::Ear(1)))]
+        {
+            if ui.add(egui::Button::new(name).selected(shared.test_sound() == sound)).clicked() {
+                shared.play_test_sound(sound);
             }
         }
     });
 
     look::heading(ui, "2. Make the open ear quietest");
-    look::note(ui, "Take them in this order, and stop at the quietest point of each.");
+    look::note(
+        ui,
+        "Head Y is how far left of the middle you sit. Take them in this order, and stop at the quietest point of each.",
+    );
     host.slider_within(
         ui,
         &params.head_y,
-        "Sideways",
         "Where your head is, left of the middle. It also makes up for unequal distances.",
         -0.1..=0.1,
     );
-    ui.add_enabled_ui(!matches!(params.head_model.chosen(), HeadModel::Sofa | HeadModel::Measured), |ui| {
-        host.slider(
-            ui,
-            &params.head_radius,
-            "Head size",
-            "The radius: your hat circumference divided by 6.28, about 0.09 m",
-        );
-    });
-    host.slider(
-        ui,
-        &params.balance,
-        "Balance",
-        "Makes up for one loudspeaker being louder; positive favours the left",
-    );
+    host.head_circumference(ui);
+    host.slider(ui, &params.balance, "Makes up for one loudspeaker being louder; positive favours the left");
 
     look::heading(ui, "3. Check the other ear");
     look::note(

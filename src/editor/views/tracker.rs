@@ -2,6 +2,7 @@
 
 use crate::editor::files::Files;
 use crate::editor::host::Host;
+use crate::editor::lengths::LengthUnit;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::{choice, number, row};
 use crate::editor::{camera, look};
@@ -10,6 +11,7 @@ use crossnull_core::scene::limits::{MAPPED_FACTOR, MOST_MAPPED_VALUES};
 use crossnull_core::scene::setup::{Mapping, Tracker};
 use crossnull_core::tracking::packets::Unknown;
 use egui::{Button, DragValue, RichText, Ui};
+use nice_plug::prelude::Param;
 
 pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
     let tracking = &host.session.tracking;
@@ -42,7 +44,7 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
     look::heading(ui, "Any other tracker");
     look::note(ui, "Have opentrack (UDP over network) or any OSC tracker send to 127.0.0.1 and this port.");
     ui.checkbox(&mut settings.enabled, "Listen for a tracker");
-    row(ui, "UDP port", "opentrack uses 4242; OSC trackers often 8000 or 9000", |ui| {
+    row(ui, "UDP Port", "opentrack uses 4242; OSC trackers often 8000 or 9000", |ui| {
         ui.add(DragValue::new(&mut settings.port).range(1..=65_535).speed(0.0).update_while_editing(false))
     });
     ui.checkbox(&mut settings.network, "Accept other computers")
@@ -59,12 +61,8 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
             offer_mapping(ui, what, &mut settings.mappings);
         }
         let [x, y, z, yaw, pitch, roll] = readings.tracked;
-        look::note(
-            ui,
-            format!(
-                "Forwards {x:.2}, left {y:.2}, up {z:.2} m\nYaw {yaw:.0}°, pitch {pitch:.0}°, roll {roll:.0}°"
-            ),
-        );
+        let [x, y, z] = [x, y, z].map(|length_m| LengthUnit::up_to(ui.ctx(), 0.0).text(length_m));
+        look::note(ui, format!("X {x}, Y {y}, Z {z}\nYaw {yaw:.0}°, pitch {pitch:.0}°, roll {roll:.0}°"));
     }
 
     choice(
@@ -84,8 +82,8 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
         .clicked();
     look::note(ui, "Move and watch the room. Tick any axis that goes the wrong way.");
     egui::Grid::new("invert").show(ui, |ui| {
-        for (axis, name) in ["Forwards", "Left", "Up", "Yaw", "Pitch", "Roll"].into_iter().enumerate() {
-            ui.checkbox(&mut settings.invert[axis], name);
+        for (axis, param) in host.params().axes().into_iter().take(6).enumerate() {
+            ui.checkbox(&mut settings.invert[axis], param.name());
             if axis == 2 {
                 ui.end_row();
             }
@@ -115,8 +113,8 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
     if settings != before {
         host.configure_tracker(&settings);
     } else if recentre {
+        host.note_edit();
         tracking.recentre();
-        host.mark_edited();
     }
 }
 

@@ -1,0 +1,114 @@
+//! What is known of PipeWire's nodes, links and defaults.
+
+use crate::audio::route::Device;
+use std::collections::{BTreeMap, BTreeSet};
+
+pub const SINK: &str = "Audio/Sink";
+pub const SOURCE: &str = "Audio/Source";
+/// The default output as the user chose it, and as the session manager has it now.
+pub const CHOSEN_SINK: &str = "default.configured.audio.sink";
+pub const DEFAULT_SINK: &str = "default.audio.sink";
+
+/// A device or a stream.
+#[derive(Default)]
+pub struct Node {
+    pub name: String,
+    pub description: String,
+    pub class: String,
+    pub client: String,
+}
+
+/// Kept up to date by the server's events.
+#[derive(Default)]
+pub struct Graph {
+    pub nodes: BTreeMap<u32, Node>,
+    /// From a node to a node.
+    pub links: BTreeMap<u32, (u32, u32)>,
+    /// The defaults and the clock's settings.
+    pub settings: BTreeMap<String, String>,
+    pub is_disconnected: bool,
+}
+
+/// The name of the output that a standalone of this width adds to the system.
+pub fn own_sink_name(channels: usize) -> String {
+    format!("crossnull.standalone-{channels}")
+}
+
+pub fn is_own(name: &str) -> bool {
+    name.starts_with("crossnull.standalone-")
+}
+
+impl Graph {
+    pub fn id_of(&self, name: &str) -> Option<u32> {
+        self.nodes.iter().find(|(_, node)| node.name == name).map(|(&id, _)| id)
+    }
+
+    pub fn devices(&self, class: &str) -> Vec<Device> {
+        let nodes = self.nodes.values().filter(|node| node.class.starts_with(class) && !is_own(&node.name));
+        nodes.map(|node| Device { id: node.name.clone(), name: node.description.clone() }).collect()
+    }
+
+    /// The node that a default names.
+    pub fn named_by(&self, key: &str) -> Option<String> {
+        let value: serde_json::Value = serde_json::from_str(self.settings.get(key)?).ok()?;
+        value["name"].as_str().map(String::from)
+    }
+
+    /// The default output, if it is there and is not a standalone.
+    pub fn default_output(&self) -> Option<String> {
+        let names = [CHOSEN_SINK, DEFAULT_SINK].into_iter().filter_map(|key| self.named_by(key));
+        names.into_iter().find(|name| !is_own(name) && self.id_of(name).is_some())
+    }
+
+    pub fn rate_hz(&self) -> u32 {
+        let rates = ["clock.force-rate", "clock.rate"]
+            .into_iter()
+            .filter_map(|key| self.settings.get(key)?.parse().ok());
+        rates.into_iter().find(|&rate_hz| rate_hz > 0).unwrap_or(48_000)
+    }
+
+    /// Whether sound can get from one node to another. What goes into a program may come out of any of its streams.
+    pub fn leads(&self, from: u32, to: u32) -> bool {
+        let mut reached = BTreeSet::new();
+        let mut next = vec![from];
+        while let Some(id) = next.pop() {
+            if !reached.insert(id) {
+                continue;
+            }
+            next.extend(self.links.values().filter(|link| link.0 == id).map(|link| link.1));
+            let client = self.nodes.get(&id).map(|node| &node.client).filter(|client| !client.is_empty());
+            let is_its_stream =
+                |node: &Node| Some(&node.client) == client && node.class == "Stream/Output/Audio";
+            let takes_sound = self.links.values().any(|link| link.1 == id);
+            next.extend(
+                self.nodes.iter().filter(|(_, node)| takes_sound && is_its_stream(node)).map(|(&id, _)| id),
+            );
+        }
+        reached.contains(&to)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_loop_is_found_through_another_program_and_not_through_a_sound_card() {
+        let mut graph = Graph::default();
+        let nodes = [
+            (SINK, "us"),
+            ("Stream/Output/Audio", "us"),
+            (SINK, "card"),
+            (SOURCE, "card"),
+            (SINK, "effect"),
+            ("Stream/Output/Audio", "effect"),
+        ];
+        for (id, (class, client)) in (0..).zip(nodes) {
+            graph.nodes.insert(id, Node { class: class.into(), client: client.into(), ..Node::default() });
+        }
+        graph.links = BTreeMap::from([(10, (1, 2)), (11, (3, 0)), (12, (5, 0))]);
+        assert!(!graph.leads(1, 0));
+        graph.links.insert(13, (1, 4));
+        assert!(graph.leads(1, 0));
+    }
+}

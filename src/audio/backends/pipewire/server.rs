@@ -1,0 +1,178 @@
+//! A connection to PipeWire, whose events are taken on the owner's thread.
+
+use super::graph::{Graph, Node};
+use anyhow::{Result, anyhow, ensure};
+use pipewire::core::{CoreRc, PW_ID_CORE};
+use pipewire::loop_::Timeout;
+use pipewire::main_loop::MainLoopRc;
+use pipewire::metadata::{Metadata, MetadataListener};
+use pipewire::registry::{GlobalObject, RegistryRc};
+use pipewire::spa::utils::dict::DictRef;
+use pipewire::types::ObjectType;
+use std::cell::{Cell, RefCell};
+use std::path::Path;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+const PATIENCE: Duration = Duration::from_secs(3);
+
+/// A table of settings that is being watched. The listener must go first.
+struct Table {
+    _listener: MetadataListener,
+    metadata: Metadata,
+    is_defaults: bool,
+}
+
+/// The fields are in the order in which they must be dropped.
+pub struct Server {
+    _registry_listener: pipewire::registry::Listener,
+    _core_listener: pipewire::core::Listener,
+    tables: Rc<RefCell<Vec<Table>>>,
+    _registry: RegistryRc,
+    pub core: CoreRc,
+    main_loop: MainLoopRc,
+    pub graph: Rc<RefCell<Graph>>,
+    /// The last round trip that the server has answered.
+    answered: Rc<Cell<i32>>,
+}
+
+fn watch(metadata: Metadata, is_defaults: bool, graph: Rc<RefCell<Graph>>) -> Table {
+    let note = move |subject, key: Option<&str>, _: Option<&str>, value: Option<&str>| {
+        if let (PW_ID_CORE, Some(key)) = (subject, key) {
+            let settings = &mut graph.borrow_mut().settings;
+            match value {
+                Some(value) => settings.insert(key.into(), value.into()),
+                None => settings.remove(key),
+            };
+        }
+        0
+    };
+    Table { _listener: metadata.add_listener_local().property(note).register(), metadata, is_defaults }
+}
+
+fn note_object(
+    object: &GlobalObject<&DictRef>,
+    registry: &RegistryRc,
+    graph: &Rc<RefCell<Graph>>,
+) -> Option<Table> {
+    let get = |key: &str| object.props.and_then(|props| props.get(key)).unwrap_or("");
+    match object.type_ {
+        ObjectType::Node => {
+            let description =
+                [get("node.description"), get("node.name")].into_iter().find(|text| !text.is_empty());
+            let node = Node {
+                name: get("node.name").into(),
+                description: description.unwrap_or("").into(),
+                class: get("media.class").into(),
+                client: get("client.id").into(),
+            };
+            graph.borrow_mut().nodes.insert(object.id, node);
+        }
+        ObjectType::Link => {
+            let ends = (get("link.output.node").parse().ok()?, get("link.input.node").parse().ok()?);
+            graph.borrow_mut().links.insert(object.id, ends);
+        }
+        ObjectType::Metadata if ["default", "settings"].contains(&get("metadata.name")) => {
+            return Some(watch(
+                registry.bind(object).ok()?,
+                get("metadata.name") == "default",
+                graph.clone(),
+            ));
+        }
+        _ => {}
+    }
+    None
+}
+
+impl Server {
+    /// Returns with the graph known.
+    pub fn connect() -> Result<Self> {
+        pipewire::init();
+        let main_loop = MainLoopRc::new(None)?;
+        // Before PipeWire 1.4, only this configuration gives the audio thread its priority.
+        let real_time = pipewire::properties::properties! { "config.name" => "client-rt.conf" };
+        let has_real_time = Path::new("/usr/share/pipewire/client-rt.conf").exists();
+        let core = pipewire::context::ContextRc::new(&main_loop, has_real_time.then_some(real_time))
+            .and_then(|context| context.connect_rc(None))
+            .map_err(|_| anyhow!("PipeWire is not running"))?;
+        let registry = core.get_registry_rc()?;
+        let graph = Rc::<RefCell<Graph>>::default();
+        let tables = Rc::<RefCell<Vec<Table>>>::default();
+        let answered = Rc::new(Cell::new(-1));
+
+        let [on_add, on_remove, on_error] = [(); 3].map(|()| graph.clone());
+        let binder = registry.clone();
+        let watched = tables.clone();
+        let registry_listener = registry
+            .add_listener_local()
+            .global(move |object| watched.borrow_mut().extend(note_object(object, &binder, &on_add)))
+            .global_remove(move |id| {
+                let mut graph = on_remove.borrow_mut();
+                graph.nodes.remove(&id);
+                graph.links.remove(&id);
+            })
+            .register();
+        let last = answered.clone();
+        let core_listener = core
+            .add_listener_local()
+            .done(move |_, sequence| last.set(sequence.seq()))
+            .error(move |id, _, code, _| {
+                let is_broken =
+                    std::io::Error::from_raw_os_error(-code).kind() == std::io::ErrorKind::BrokenPipe;
+                on_error.borrow_mut().is_disconnected |= id == PW_ID_CORE && is_broken;
+            })
+            .register();
+        let server = Self {
+            _registry_listener: registry_listener,
+            _core_listener: core_listener,
+            tables,
+            _registry: registry,
+            core,
+            main_loop,
+            graph,
+            answered,
+        };
+        // The first brings the objects, and the second the tables' contents.
+        server.round_trip()?;
+        server.round_trip()?;
+        Ok(server)
+    }
+
+    /// Takes events for at most `time`. Returns whether `is_done` came true.
+    pub fn run_until(&self, time: Duration, is_done: impl Fn(&Graph) -> bool) -> Result<bool> {
+        let end = Instant::now() + time;
+        loop {
+            ensure!(!self.graph.borrow().is_disconnected, "PipeWire has stopped");
+            let left = end.saturating_duration_since(Instant::now());
+            let is_done = is_done(&self.graph.borrow());
+            if is_done || left.is_zero() {
+                return Ok(is_done);
+            }
+            self.main_loop.loop_().iterate(Timeout::Finite(left.max(Duration::from_millis(1))));
+        }
+    }
+
+    pub fn round_trip(&self) -> Result<()> {
+        let sent = self.core.sync(0)?.seq();
+        ensure!(self.run_until(PATIENCE, |_| self.answered.get() == sent)?, "PipeWire does not answer");
+        Ok(())
+    }
+
+    /// Makes a default name a node, or none.
+    pub fn set_default(&self, key: &str, node: Option<&str>) -> Result<()> {
+        let value = node.map(|name| serde_json::json!({ "name": name }).to_string());
+        {
+            let tables = self.tables.borrow();
+            let table = tables.iter().rfind(|table| table.is_defaults);
+            let table =
+                table.ok_or_else(|| anyhow!("PipeWire has no session manager, such as WirePlumber"))?;
+            table.metadata.set_property(
+                PW_ID_CORE,
+                key,
+                value.as_ref().map(|_| "Spa:String:JSON"),
+                value.as_deref(),
+            );
+        }
+        self.round_trip()
+    }
+}

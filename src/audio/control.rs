@@ -1,0 +1,59 @@
+//! What the window and the audio service share. The audio thread touches none of it.
+
+use super::route::{Backend, Devices, Route};
+use std::path::PathBuf;
+use std::sync::Mutex;
+use std::sync::atomic::AtomicBool;
+
+/// The facts of an open stream.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Running {
+    pub backend: Backend,
+    pub rate_hz: u32,
+    pub block: u32,
+    /// The channels that reach the device.
+    pub outputs: usize,
+    /// From input to output, beyond the filter's latency.
+    pub added_ms: u32,
+    /// Something that the user should know, though sound plays.
+    pub notice: Option<String>,
+}
+
+/// What the audio service last found.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct AudioState {
+    pub running: Option<Running>,
+    /// Why nothing is running.
+    pub problem: Option<String>,
+    /// Why the last file stopped early.
+    pub file_problem: Option<String>,
+    /// Why the settings could not be saved.
+    pub settings_problem: Option<String>,
+    /// The latency of the engine that is playing.
+    pub filter_ms: u32,
+    pub devices: Devices,
+}
+
+/// The window sets what it wants, and the service follows.
+#[derive(Default)]
+pub struct AudioControl {
+    pub route: Mutex<Route>,
+    /// Plays in place of the input. The service clears it at the file's end.
+    pub file: Mutex<Option<PathBuf>>,
+    /// Listing devices is slow, so it is done only while they are shown.
+    pub wants_devices: AtomicBool,
+    pub state: Mutex<AudioState>,
+}
+
+impl Running {
+    pub fn describe(&self) -> String {
+        format!("{} at {} Hz, in blocks of {}", self.backend.label(), self.rate_hz, self.block)
+    }
+}
+
+impl AudioState {
+    pub fn problems(&self) -> impl Iterator<Item = &String> {
+        let notice = self.running.as_ref().and_then(|running| running.notice.as_ref());
+        self.problem.iter().chain(&self.file_problem).chain(&self.settings_problem).chain(notice)
+    }
+}

@@ -1,0 +1,191 @@
+//! Decodes a file ahead of the audio thread, at the device's rate.
+
+use super::converter::Converter;
+use anyhow::Result;
+use crossnull_core::formats::content_reader::ContentReader;
+use crossnull_core::scene::choices::Content;
+use crossnull_core::threads::{Background, guarded, lock};
+use rtrb::{Consumer, Producer, RingBuffer};
+use std::collections::VecDeque;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+const AHEAD_S: f64 = 2.0;
+/// Silence before the file, so that the engine has faded in.
+const LEAD_S: f64 = 0.05;
+
+/// What the decoding thread, the audio thread and the owner share.
+#[derive(Default)]
+struct Progress {
+    played: AtomicU64,
+    is_ready: AtomicBool,
+    /// The frames queued in all, or why it failed.
+    end: Mutex<Option<Result<u64>>>,
+}
+
+/// The decoding thread's owner.
+pub struct FileFeed {
+    progress: Arc<Progress>,
+    rate_hz: f64,
+    start_s: f64,
+    pub length_s: Option<f64>,
+    _thread: Background,
+}
+
+/// Owned by the audio thread.
+pub struct FileTap {
+    queue: Consumer<f32>,
+    inputs: usize,
+    progress: Arc<Progress>,
+}
+
+/// The decoding thread's end of the queue.
+struct Outlet<'a> {
+    queue: Producer<f32>,
+    samples: u64,
+    progress: &'a Progress,
+    closing: &'a AtomicBool,
+}
+
+impl Outlet<'_> {
+    fn push(&mut self, mut samples: &[f32]) {
+        self.samples += samples.len() as u64;
+        loop {
+            samples = self.queue.push_partial_slice(samples).1;
+            if samples.is_empty() || self.closing.load(Ordering::Acquire) {
+                return;
+            }
+            self.progress.is_ready.store(true, Ordering::Release);
+            std::thread::park_timeout(Duration::from_millis(50));
+        }
+    }
+}
+
+/// `skipped` samples are left out at the start.
+fn decode(
+    reader: &mut ContentReader,
+    mut converter: Option<Converter>,
+    mut skipped: usize,
+    outlet: &mut Outlet,
+) -> Result<()> {
+    let mut packet = Vec::new();
+    let mut waiting = VecDeque::<f32>::new();
+    let mut has_more = true;
+    while has_more && !outlet.closing.load(Ordering::Acquire) {
+        has_more = reader.read(&mut packet)?;
+        skipped -= packet.drain(..skipped.min(packet.len())).len();
+        let Some(converter) = &mut converter else {
+            outlet.push(&packet);
+            continue;
+        };
+        waiting.extend(&packet);
+        if !has_more {
+            // Silence pushes the end through.
+            waiting.resize(waiting.len() + converter.flushing_samples(), 0.0);
+        }
+        while waiting.len() >= converter.input().len() {
+            for sample in converter.input() {
+                *sample = waiting.pop_front().filter(|sample| sample.is_finite()).unwrap_or(0.0);
+            }
+            converter.step();
+            outlet.push(&converter.output);
+        }
+    }
+    Ok(())
+}
+
+impl FileFeed {
+    /// Returns once enough is decoded to play. `tail` frames of silence follow the file.
+    pub fn start(
+        path: &Path,
+        content: Content,
+        rate_hz: u32,
+        start_s: f64,
+        tail: usize,
+    ) -> Result<(Self, FileTap)> {
+        let mut reader = ContentReader::open(path, content)?;
+        let header = reader.header();
+        let inputs = content.channels();
+        let converter = (header.rate_hz != rate_hz)
+            .then(|| Converter::new(inputs, header.rate_hz, rate_hz))
+            .transpose()?;
+        let samples = |seconds: f64, rate_hz: u32| inputs * (seconds * f64::from(rate_hz)) as usize;
+        let skipped = samples(start_s, header.rate_hz);
+        let lead = vec![0.0; samples(LEAD_S, rate_hz)];
+        let (producer, queue) = RingBuffer::new(samples(AHEAD_S, rate_hz));
+        let progress = Arc::<Progress>::default();
+        let shared = progress.clone();
+        let thread = Background::spawn("file", move |closing| {
+            let mut outlet = Outlet { queue: producer, samples: 0, progress: &shared, closing };
+            outlet.push(&lead);
+            let outcome =
+                guarded("reading the file", || decode(&mut reader, converter, skipped, &mut outlet));
+            outlet.push(&vec![0.0; inputs * tail]);
+            *lock(&shared.end) = Some(outcome.map(|()| outlet.samples / inputs as u64));
+            shared.is_ready.store(true, Ordering::Release);
+        })?;
+        while !progress.is_ready.load(Ordering::Acquire) {
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        let length_s = header.frames.map(|frames| frames as f64 / f64::from(header.rate_hz));
+        let feed =
+            Self { progress: progress.clone(), rate_hz: rate_hz.into(), start_s, length_s, _thread: thread };
+        Ok((feed, FileTap { queue, inputs, progress }))
+    }
+
+    pub fn position_s(&self) -> f64 {
+        self.start_s + (self.progress.played.load(Ordering::Relaxed) as f64 / self.rate_hz - LEAD_S).max(0.0)
+    }
+
+    /// Some once it has all been played, or has failed.
+    pub fn take_end(&self) -> Option<Result<()>> {
+        let played = self.progress.played.load(Ordering::Relaxed);
+        let end =
+            lock(&self.progress.end).take_if(|end| end.as_ref().map_or(true, |&frames| played >= frames));
+        end.map(|end| end.map(drop))
+    }
+}
+
+impl FileTap {
+    /// Replaces the inputs.
+    pub fn play(&mut self, channels: &mut [&mut [f32]]) {
+        let frames = channels[0].len().min(self.queue.slots() / self.inputs);
+        for channel in channels.iter_mut() {
+            channel.fill(0.0);
+        }
+        for frame in 0..frames {
+            for input in 0..self.inputs {
+                if let (Ok(sample), Some(channel)) = (self.queue.pop(), channels.get_mut(input)) {
+                    channel[frame] = sample;
+                }
+            }
+        }
+        self.progress.played.fetch_add(frames as u64, Ordering::Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crossnull_core::formats::wav_writer;
+    use crossnull_core::testing::planar;
+    use std::f32::consts::TAU;
+
+    #[test]
+    fn a_file_at_another_rate_keeps_its_pitch_level_and_length() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("tone.wav");
+        let tone = (0..22_050).map(|frame| 0.5 * (TAU * (frame % 441) as f32 / 44.1).sin()).collect();
+        wav_writer::write(&path, &planar([tone]), 44_100.0).unwrap();
+        let (feed, mut tap) = FileFeed::start(&path, Content::Binaural, 96_000, 0.1, 0).unwrap();
+        let [mut left, mut right] = [vec![1.0; 96_000], vec![1.0; 96_000]];
+        assert!(feed.take_end().is_none());
+        tap.play(&mut [&mut left, &mut right]);
+        assert!(left == right && feed.take_end().unwrap().is_ok());
+        let energy: f32 = left.iter().map(|sample| sample * sample).sum();
+        assert!((energy / (0.4 * 96_000.0 * 0.125) - 1.0).abs() < 0.002, "{energy}");
+        assert_eq!(left.windows(2).filter(|pair| pair[0] < 0.25 && pair[1] >= 0.25).count(), 400);
+    }
+}

@@ -1,0 +1,22 @@
+//! Sound cards and sound servers, for the standalone, `play` and `measure`.
+
+#[cfg(feature = "standalone")]
+mod backends;
+#[cfg(feature = "standalone")]
+mod bridge;
+#[cfg(feature = "standalone")]
+mod callback;
+#[cfg(feature = "standalone")]
+pub mod connection;
+pub mod control;
+#[cfg(feature = "standalone")]
+mod converter;
+#[cfg(feature = "standalone")]
+mod file_feed;
+#[cfg(feature = "standalone")]
+mod player;
+#[cfg(feature = "standalone")]
+pub mod recorder;
+pub mod route;
+#[cfg(feature = "standalone")]
+pub mod service;

@@ -1,0 +1,82 @@
+//! Where sound comes from and goes to.
+
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+/// The ID of whichever device the system uses unless told otherwise.
+pub const DEFAULT_DEVICE: &str = "default";
+
+/// A way to the sound card.
+#[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize, ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Backend {
+    /// A JACK server if one runs, or else PipeWire, or else the system's own
+    #[default]
+    Auto,
+    Pipewire,
+    Jack,
+    /// ALSA, Core Audio or WASAPI
+    #[value(alias = "alsa", alias = "core-audio", alias = "wasapi")]
+    Native,
+    /// No sound
+    Dummy,
+}
+
+impl Backend {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Auto => "Automatic",
+            Self::Pipewire => "PipeWire",
+            Self::Jack => "JACK",
+            Self::Native if cfg!(windows) => "WASAPI",
+            Self::Native if cfg!(target_os = "macos") => "Core Audio",
+            Self::Native => "ALSA",
+            Self::Dummy => "No sound",
+        }
+    }
+
+    pub fn is_built(self) -> bool {
+        self != Self::Pipewire || cfg!(all(feature = "pipewire", target_os = "linux"))
+    }
+}
+
+/// The user's choice of devices, each by its [`Device::id`] or its name.
+#[derive(Clone, Debug, Default, Deserialize, PartialEq, Serialize)]
+#[serde(default)]
+pub struct Route {
+    pub backend: Backend,
+    /// Without one, PipeWire and JACK programs can still play into Crossnull.
+    pub input: Option<String>,
+    /// Without one, the system's default.
+    pub output: Option<String>,
+    pub microphones: Option<String>,
+    /// On PipeWire, Crossnull is the default output.
+    pub system_sound: bool,
+    /// Without these, the device's own rate and a block of about 5 ms. A JACK server sets both itself.
+    pub rate_hz: Option<u32>,
+    pub block: Option<u32>,
+}
+
+impl Route {
+    pub fn output(&self) -> &str {
+        self.output.as_deref().unwrap_or(DEFAULT_DEVICE)
+    }
+
+    pub fn block_at(&self, rate_hz: u32) -> u32 {
+        self.block.unwrap_or((rate_hz / 200).next_power_of_two())
+    }
+}
+
+/// A device that can be chosen.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Device {
+    pub id: String,
+    pub name: String,
+}
+
+/// All that one backend offers.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Devices {
+    pub inputs: Vec<Device>,
+    pub outputs: Vec<Device>,
+}

@@ -1,0 +1,34 @@
+#[cfg(feature = "standalone")]
+mod playback;
+
+use super::SetupArgument;
+use super::devices::AudioArguments;
+use clap::Args;
+use std::path::PathBuf;
+
+/// Play an audio file on the loudspeakers, following a head tracker
+#[derive(Args)]
+#[command(after_help = "Without --setup or --profile it uses your default profile, if you have one.
+
+Examples:
+  crossnull play
+  crossnull play binaural.flac --setup desk.toml --port 4242")]
+pub struct Play {
+    /// Any that `render` reads. Without it: built-in sounds from named directions
+    #[arg(value_name = "FILE")]
+    file: Option<PathBuf>,
+    #[command(flatten)]
+    setup: SetupArgument,
+    /// Follow the tracker that sends to this UDP port. Without it: as under [tracker] in the setup
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    port: Option<u16>,
+    #[command(flatten)]
+    audio: AudioArguments,
+}
+
+#[cfg(not(feature = "standalone"))]
+impl Play {
+    pub fn run(self) -> anyhow::Result<()> {
+        super::devices::not_built()
+    }
+}

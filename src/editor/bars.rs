@@ -1,0 +1,98 @@
+//! The bars at the top and the bottom of the window.
+
+use super::files::{Files, Job};
+use super::history::Way;
+use super::host::Host;
+use super::views::Page;
+use super::watch::{Forecast, Readings};
+use super::{drop_target, look};
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::design::notices::{loudness_warning, notices};
+use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
+use std::sync::atomic::Ordering;
+
+pub fn top(ui: &mut Ui, host: &Host, page: &mut Page, files: &mut Files) {
+    ui.horizontal(|ui| {
+        ui.label(RichText::new("crossnull").size(19.0).color(look::ACCENT));
+        ui.add_space(8.0);
+        files.button(
+            ui,
+            host,
+            Job::Open,
+            "A setup, a profile, a head, a room's responses or a sound. Crossnull sees which it is",
+        );
+        undo_and_redo(ui, host);
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| comparison(ui, host));
+    });
+    ui.horizontal(|ui| {
+        for (option, name) in Page::ALL {
+            if option != Page::Audio || host.audio.is_some() {
+                ui.selectable_value(page, option, name);
+            }
+        }
+    });
+}
+
+/// A host gets the keys too and would undo something else, so only the standalone has them.
+fn undo_and_redo(ui: &mut Ui, host: &Host) {
+    let has_keys = host.audio.is_some() && !ui.ctx().text_edit_focused();
+    let pressed = |modifiers, key| has_keys && ui.input_mut(|input| input.consume_key(modifiers, key));
+    let redo = pressed(Modifiers::COMMAND | Modifiers::SHIFT, Key::Z) || pressed(Modifiers::COMMAND, Key::Y);
+    let undo = pressed(Modifiers::COMMAND, Key::Z);
+    for (way, name, is_pressed) in [(Way::Undo, "Undo", undo), (Way::Redo, "Redo", redo)] {
+        if ui.add_enabled(host.can_go(way), Button::new(name)).clicked() || is_pressed {
+            host.go(way);
+            ui.request_repaint();
+        }
+    }
+}
+
+/// Laid out from the right.
+fn comparison(ui: &mut Ui, host: &Host) {
+    host.switch(ui, &host.params().bypass, "Plain stereo on the outermost front loudspeakers, at the same latency and without Output Gain. Trims, polarity and low limits still apply.");
+    let mut plain = host.session.comparing.load(Ordering::Relaxed);
+    ui.selectable_value(&mut plain, true, "B")
+        .on_hover_text("Plain stereo, with a centred source at the same level");
+    ui.selectable_value(&mut plain, false, "A").on_hover_text("With crosstalk cancelled");
+    host.session.comparing.store(plain, Ordering::Relaxed);
+}
+
+pub fn status(
+    ui: &mut Ui,
+    host: &Host,
+    scene: &Scene,
+    readings: &Readings,
+    forecast: Option<&Forecast>,
+    files: &mut Files,
+) {
+    files.show_question(ui, host);
+    let speakers = scene.setup.speakers.channels();
+    let too_few =
+        readings.audio.running.as_ref().filter(|running| running.outputs < speakers.min(host.outputs));
+    let too_few = too_few
+        .map(|running| format!("the output has {} channels for {speakers} loudspeakers", running.outputs));
+    let problems =
+        files.failure.iter().chain(readings.audio.problems()).chain(&too_few).chain(&readings.problems);
+    let mut lines: Vec<_> = problems.map(|problem| (look::sentence(problem), look::BAD)).collect();
+    lines.extend(notices(scene).into_iter().map(|notice| (notice, look::WARM)));
+    for (line, colour) in lines.iter().take(3) {
+        ui.label(RichText::new(line).color(*colour));
+    }
+    let flat_gain_db = forecast.map_or(0.0, |forecast| forecast.flat_gain_db);
+    if let Some(warning) = loudness_warning(flat_gain_db, scene.setup.output.gain_db) {
+        ui.horizontal(|ui| {
+            ui.label(RichText::new(warning).color(look::WARM));
+            if ui.button("Match the level").on_hover_text("Turns Output Gain down by as much").clicked() {
+                host.set(&host.params().gain, -flat_gain_db as f32);
+            }
+        });
+    } else if let Some(success) = &files.success {
+        ui.label(RichText::new(success).color(look::QUIET));
+    } else if lines.is_empty() {
+        let drop = if drop_target::IS_SUPPORTED { " Drop a file here to open it." } else { "" };
+        let hint = format!(
+            "Drag the head, the loudspeakers or the walls.{drop} Hover over anything for an explanation."
+        );
+        ui.label(RichText::new(hint).color(look::QUIET));
+    }
+}

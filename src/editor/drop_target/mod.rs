@@ -1,0 +1,33 @@
+//! Files dropped on the window. The window's crate takes drops but does not pass them on, so each system's
+//! are led past it. macOS has no such way yet.
+
+#[cfg(windows)]
+mod windows;
+#[cfg(target_os = "linux")]
+mod x11;
+
+use anyhow::Result;
+use crossnull_core::threads::Background;
+use raw_window_handle::RawWindowHandle;
+use std::path::PathBuf;
+
+pub const IS_SUPPORTED: bool = cfg!(any(windows, target_os = "linux"));
+
+/// Calls `deliver` with each drop, until the window closes or the thread that is returned is dropped.
+#[cfg_attr(target_os = "macos", allow(unused_variables))]
+pub fn attach(
+    window: RawWindowHandle,
+    deliver: impl Fn(Vec<PathBuf>) + Send + 'static,
+) -> Result<Option<Background>> {
+    match window {
+        #[cfg(target_os = "linux")]
+        RawWindowHandle::Xcb(handle) => x11::attach(handle.window.get(), deliver).map(Some),
+        #[cfg(target_os = "linux")]
+        RawWindowHandle::Xlib(handle) => x11::attach(handle.window as u32, deliver).map(Some),
+        #[cfg(windows)]
+        RawWindowHandle::Win32(handle) => {
+            windows::attach(handle.hwnd.get() as _, Box::new(deliver)).map(|()| None)
+        }
+        _ => Ok(None),
+    }
+}

@@ -1,0 +1,154 @@
+//! The work on files, which runs on a thread of its own.
+
+use super::recognise::{Kind, recognise};
+use crate::user_folder::{read_profile, write_profile};
+use anyhow::{Context, Result};
+use crossnull_core::acoustics::measured::MeasuredHead;
+use crossnull_core::acoustics::recordings::OwnHead;
+use crossnull_core::acoustics::responses::Responses;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::analysis::Prediction;
+use crossnull_core::engine::designed_filter::DesignInputs;
+use crossnull_core::engine::{MeasuringState, Shared};
+use crossnull_core::export::{Filters, Format};
+use crossnull_core::formats::audio_reader::read_audio;
+use crossnull_core::formats::sofa::SofaFile;
+use crossnull_core::formats::{about, head_file, name_of, output_file, rew, scene_files};
+use crossnull_core::measure::assemble::{Measurement, Place, assemble};
+use crossnull_core::measure::extract::Heard;
+use crossnull_core::measure::recording::LONGEST_RECORDING_S;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// Something to open or save.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Job {
+    /// Whatever it turns out to be.
+    Open,
+    OpenAs(Kind),
+    SaveMeasured,
+    SaveProfile,
+    ExportSetup,
+    WriteReport,
+    ExportFilters(Format, u32),
+}
+
+/// What a finished [`Job`] hands back.
+pub enum Outcome {
+    Sofa(Arc<OwnHead>),
+    /// With the pose of its first take, and what was corrected in making it.
+    Measured(Arc<MeasuredHead>, [f64; 6], Vec<String>),
+    Recording(MeasuringState),
+    Target(Arc<Responses>),
+    Setup(Box<Scene>),
+    Profile(Box<Scene>),
+    /// What it is for depends on the page, or on the user.
+    Undecided(Kind),
+    Saved,
+}
+
+impl Job {
+    /// The words on its button.
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::OpenAs(Kind::Recording) => "Open the recording…",
+            Self::Open | Self::OpenAs(_) => "Open…",
+            Self::SaveMeasured => "Save the measurement…",
+            Self::SaveProfile => "Save",
+            Self::ExportSetup => "Export the setup…",
+            Self::WriteReport => "Write a report…",
+            Self::ExportFilters(..) => "Export the filters…",
+        }
+    }
+
+    /// Empty if the dialog was cancelled, or the system has none.
+    pub fn ask(self) -> Vec<PathBuf> {
+        let dialog = || rfd::FileDialog::new().set_title(self.words().trim_end_matches('…'));
+        let save = |name: &str| dialog().set_file_name(name).save_file().into_iter().collect();
+        match self {
+            Self::Open | Self::OpenAs(_) => dialog().pick_files().unwrap_or_default(),
+            Self::ExportFilters(..) => dialog().pick_folder().into_iter().collect(),
+            Self::SaveMeasured => save("my-head.wav"),
+            Self::SaveProfile => save("profile.json"),
+            Self::ExportSetup => save("crossnull.toml"),
+            Self::WriteReport => save("crossnull.html"),
+        }
+    }
+
+    /// `paths` is not empty.
+    pub fn run(self, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result<Outcome> {
+        let path = &paths[0];
+        match self {
+            Self::Open => return open(recognise(paths)?, paths, scene, shared),
+            Self::OpenAs(kind) => return open(kind, paths, scene, shared),
+            Self::SaveMeasured => {
+                let head = scene.recordings.measured.as_ref().context("there is no measurement yet")?;
+                head_file::write(path, head, scene.setup.head.measured_at)?;
+            }
+            Self::SaveProfile => write_profile(path, scene)?,
+            Self::ExportSetup => scene_files::write(path, scene)?,
+            Self::ExportFilters(format, rate_hz) => {
+                Filters::new(scene, rate_hz)?.write(
+                    format,
+                    path,
+                    &scene.setup.files().collect::<Vec<_>>(),
+                )?;
+            }
+            Self::WriteReport => {
+                let page = crate::report::page(scene, &Prediction::new(scene)?, "from the plugin")?;
+                output_file::write(path, page.as_bytes())?;
+            }
+        }
+        Ok(Outcome::Saved)
+    }
+}
+
+fn open(kind: Kind, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result<Outcome> {
+    let path = &paths[0];
+    Ok(match kind {
+        Kind::Setup => Outcome::Setup(Box::new(scene_files::read(path)?)),
+        Kind::Profile => Outcome::Profile(Box::new(read_profile(path)?)),
+        Kind::Sofa => {
+            let file = SofaFile::read(path)?;
+            if file.is_of_a_room() {
+                Outcome::Undecided(Kind::EarResponses)
+            } else {
+                Outcome::Sofa(OwnHead::new(about(path, || file.measurements())?))
+            }
+        }
+        Kind::Rew => import_rew(paths, scene)?,
+        Kind::MeasuredHead => {
+            // The file says where it was measured, and not an earlier head.
+            let mut setup = scene.setup.clone();
+            setup.head.measured_at = [0.0; 6];
+            let (head, measured_at) = scene_files::read_head(path, &setup)?;
+            Outcome::Measured(Arc::new(head), measured_at, Vec::new())
+        }
+        Kind::Target => Outcome::Target(scene_files::read_target(path, &scene.setup)?),
+        Kind::Recording => {
+            let audio = read_audio(path, LONGEST_RECORDING_S)?;
+            Outcome::Recording(shared.take_recording(
+                &audio,
+                None,
+                &DesignInputs::of(&scene.setup.controls()),
+            ))
+        }
+        Kind::EarResponses | Kind::Sound => Outcome::Undecided(kind),
+    })
+}
+
+/// One file stands for its folder.
+fn import_rew(paths: &[PathBuf], scene: &Scene) -> Result<Outcome> {
+    let folder = if paths[0].is_dir() { &paths[0] } else { paths[0].parent().unwrap_or(Path::new(".")) };
+    let responses = if paths.len() > 1 {
+        let mut paths = paths.to_vec();
+        paths.sort();
+        rew::read_all(&paths).context("several files at once are taken for REW's responses")?
+    } else {
+        rew::read_folder(folder, scene.setup.speakers.channels())?
+    };
+    let place = Place { setup: &scene.setup, pose: Default::default(), knows_layout: true };
+    let Measurement { responses, notes, .. } = assemble(Heard::imported(responses), false, place)?;
+    let head = MeasuredHead { name: Some(name_of(folder)), ..MeasuredHead::new(responses) };
+    Ok(Outcome::Measured(Arc::new(head), [0.0; 6], notes))
+}

@@ -1,0 +1,82 @@
+//! What is loaded, by name, each with a button that removes it.
+
+use crate::editor::host::Host;
+use crate::editor::widgets::named;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::formats::name_of;
+use crossnull_core::scene::choices::HeadModel;
+use crossnull_core::threads::lock;
+use egui::{Label, Ui};
+
+/// Returns whether it is to be removed.
+fn entry(ui: &mut Ui, text: String, verb: &str, what: &str) -> bool {
+    let row = |ui: &mut Ui| {
+        let is_clicked = named(ui.button(verb), format!("{verb} {what}")).clicked();
+        ui.add(Label::new(text).wrap());
+        is_clicked
+    };
+    ui.horizontal(row).inner
+}
+
+/// The head that was in use gives way to the average one.
+fn remove_head(host: &Host, model: HeadModel) {
+    let mut scene = host.session.scene();
+    let Scene { setup, recordings } = &mut scene;
+    if model == HeadModel::Sofa {
+        recordings.sofa = None;
+    } else {
+        recordings.measured = None;
+        setup.head.measured_at = [0.0; 6];
+    }
+    if recordings.sofa.is_none() {
+        setup.head.file = None;
+    }
+    if setup.head.model == model {
+        setup.head.model = HeadModel::Average;
+    }
+    host.adopt(scene);
+}
+
+pub fn sofa(ui: &mut Ui, host: &Host, scene: &Scene) {
+    let Some(head) = &scene.recordings.sofa else { return };
+    let name = scene.setup.head.file.as_deref().map_or("a file".into(), name_of);
+    if entry(
+        ui,
+        format!("SOFA head: {name}, {} directions", head.measurements.directions.len()),
+        "Remove",
+        "the SOFA head",
+    ) {
+        remove_head(host, HeadModel::Sofa);
+    }
+}
+
+pub fn measured(ui: &mut Ui, host: &Host, scene: &Scene) {
+    let Some(head) = &scene.recordings.measured else { return };
+    let name = head.name.as_deref().unwrap_or("made here");
+    let text =
+        format!("Measured head: {name}, {} loudspeakers, {} take(s)", head.speakers(), head.takes.len());
+    if entry(ui, text, "Remove", "the measured head") {
+        remove_head(host, HeadModel::Measured);
+    }
+}
+
+pub fn target(ui: &mut Ui, host: &Host, scene: &Scene) {
+    let Some(target) = &scene.recordings.target else { return };
+    let name = scene.setup.input.target.as_deref().map_or("a file".into(), name_of);
+    let text = format!("Room to imitate: {name}, {:.2} s", target.taps.frames() as f64 / target.rate_hz);
+    if entry(ui, text, "Remove", "the room to imitate") {
+        host.edit(|scene| {
+            scene.setup.input.target = None;
+            scene.recordings.target = None;
+        });
+    }
+}
+
+/// Only the standalone plays files.
+pub fn playing(ui: &mut Ui, host: &Host) {
+    let Some(audio) = &host.audio else { return };
+    let name = lock(&audio.file).as_deref().map(name_of);
+    if name.is_some_and(|name| entry(ui, format!("Playing {name}"), "Stop", "the file")) {
+        *lock(&audio.file) = None;
+    }
+}

@@ -1,0 +1,135 @@
+//! The user's own profiles, which every project and the standalone can use.
+
+use crate::editor::files::{Files, Job, Kind};
+use crate::editor::host::Host;
+use crate::editor::look;
+use crate::editor::widgets::named;
+use crate::user_folder::{Preferences, UserFolder};
+use anyhow::Result;
+use egui::{Button, TextEdit, Ui};
+use std::time::{Duration, Instant};
+
+/// Other instances may save meanwhile, so the folder is read again after this long.
+const FRESH: Duration = Duration::from_secs(2);
+
+/// The user's folder as last read, and the page's own state. Owned by the editor's thread.
+pub struct Profiles {
+    folder: UserFolder,
+    read_at: Option<Instant>,
+    names: Vec<String>,
+    pub preferences: Preferences,
+    new_name: String,
+    /// Deleting a file cannot be undone, so it takes a second click.
+    deleting: Option<String>,
+}
+
+impl Profiles {
+    pub fn new(folder: UserFolder) -> Self {
+        Self {
+            folder,
+            read_at: None,
+            names: Vec::new(),
+            preferences: Preferences::default(),
+            new_name: String::new(),
+            deleting: None,
+        }
+    }
+
+    pub fn refresh(&mut self, files: &Files) {
+        if files.is_busy() {
+            // It may be saving one.
+            self.read_at = None;
+        } else if self.read_at.is_none_or(|time| time.elapsed() > FRESH) {
+            self.names = self.folder.profile_names();
+            self.preferences = self.folder.preferences().unwrap_or_default();
+            self.read_at = Some(Instant::now());
+        }
+    }
+
+    fn change(&mut self, files: &mut Files, change: impl FnOnce(&UserFolder) -> Result<()>) {
+        files.failure = change(&self.folder).err().map(|error| format!("{error:#}"));
+        self.read_at = None;
+    }
+
+    fn start(&self, host: &Host, files: &mut Files, job: Job, name: &str) {
+        match self.folder.profile_path(name) {
+            Ok(path) => files.start(host, job, vec![path]),
+            Err(error) => files.failure = Some(error.to_string()),
+        }
+    }
+
+    /// A button for each, which loads it.
+    pub fn buttons(&self, ui: &mut Ui, host: &Host, files: &mut Files) {
+        for name in &self.names {
+            if ui.button(name).on_hover_text("One of your profiles").clicked() {
+                self.start(host, files, Job::OpenAs(Kind::Profile), name);
+            }
+        }
+    }
+
+    pub fn units(&mut self, ui: &mut Ui, files: &mut Files) {
+        let mut inches = self.preferences.inches;
+        if ui.checkbox(&mut inches, "Inches").on_hover_text("For every length, in every project").changed() {
+            self.change(files, |folder| folder.edit_preferences(|preferences| preferences.inches = inches));
+        }
+    }
+
+    pub fn show(&mut self, ui: &mut Ui, host: &Host, files: &mut Files) {
+        look::heading(ui, "Save a profile");
+        look::note(
+            ui,
+            "It holds your loudspeakers, room, head, measurement, filter and tracker, for every project and the standalone.",
+        );
+        ui.horizontal(|ui| {
+            let field = TextEdit::singleline(&mut self.new_name)
+                .hint_text("A name, such as Study")
+                .desired_width(190.0);
+            named(ui.add(field), "Profile name".into());
+            let name = self.new_name.trim();
+            let known = self.names.iter().find(|known| known.to_lowercase() == name.to_lowercase());
+            if ui
+                .add_enabled(
+                    !name.is_empty(),
+                    Button::new(if known.is_some() { "Replace it" } else { "Save" }),
+                )
+                .clicked()
+            {
+                self.start(host, files, Job::SaveProfile, known.map_or(name, String::as_str));
+                self.new_name.clear();
+            }
+        });
+        if !self.names.is_empty() {
+            look::heading(ui, "Your profiles");
+        }
+        for name in self.names.clone() {
+            self.entry(ui, host, files, name);
+        }
+    }
+
+    fn entry(&mut self, ui: &mut Ui, host: &Host, files: &mut Files, name: String) {
+        ui.label(&name);
+        ui.horizontal(|ui| {
+            if named(ui.button("Use"), format!("Use {name}")).clicked() {
+                self.start(host, files, Job::OpenAs(Kind::Profile), &name);
+            }
+            let mut is_default = self.preferences.default_profile.as_ref() == Some(&name);
+            let tick = named(ui.checkbox(&mut is_default, "Default"), format!("{name} is the default"));
+            if tick.on_hover_text("New instances start from it").changed() {
+                let default = is_default.then(|| name.clone());
+                self.change(files, |folder| {
+                    folder.edit_preferences(|preferences| preferences.default_profile = default)
+                });
+            }
+            if self.deleting.as_ref() != Some(&name) {
+                if named(ui.button("Delete"), format!("Delete {name}")).clicked() {
+                    self.deleting = Some(name);
+                }
+            } else if ui.button("Delete for good").clicked() {
+                self.deleting = None;
+                self.change(files, |folder| folder.remove_profile(&name));
+            } else if ui.button("Keep").clicked() {
+                self.deleting = None;
+            }
+        });
+    }
+}

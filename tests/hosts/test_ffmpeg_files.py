@@ -1,0 +1,195 @@
+"""What ffmpeg plays whole is played whole, or refused by name."""
+
+import subprocess
+
+import numpy as np
+import pytest
+import soundfile
+from room import RATE, attempt, installed, null_db, render
+
+FRAMES = 30_011
+# With no cancellation the feeds are the decoded audio.
+PLAIN = "filter.amount = 0\noutput.limiter = false"
+TAGS = "-metadata title=Sofá -metadata artist=Zwei"
+ID3V1 = b"TAG" + b"A title".ljust(125, b"\0")
+APE_ITEM = b"\x02\0\0\0\0\0\0\0Title\0Hi"
+APE = APE_ITEM + b"APETAGEX" + np.array([2000, len(APE_ITEM) + 32, 1, 0, 0, 0], "<u4").tobytes()
+ID3V2 = b"ID3\x03\0\0\0\0\x02\0" + bytes(256)
+
+
+def tones(channels, seed=1):
+    random, time = np.random.default_rng(seed), np.arange(FRAMES) / RATE
+    swell = 0.05 * (0.3 + np.hanning(FRAMES))
+    return swell * np.sin(2 * np.pi * random.uniform(200, 3000, (channels, 4, 1)) * time).sum(1)
+
+
+def ffmpeg(*words):
+    return subprocess.run([installed("ffmpeg"), "-v", "error", "-y", *words], check=True, stdout=subprocess.PIPE).stdout
+
+
+def encode(folder, name, options, seed=1, channels=2, layout="stereo"):
+    """Options that end in a dash write to a pipe, where no header can be corrected."""
+    (folder / "source.raw").write_bytes(tones(channels, seed).T.astype("<f4").tobytes())
+    source = ["-f", "f32le", "-ar", str(RATE), "-ac", str(channels), "-channel_layout", layout, "-i"]
+    if options.endswith(" -"):
+        (folder / name).write_bytes(ffmpeg(*source, folder / "source.raw", *options.split()))
+    else:
+        ffmpeg(*source, folder / "source.raw", *options.split(), folder / name)
+    return folder / name
+
+
+def play(path, setup=PLAIN):
+    path.with_name("plain.toml").write_text(setup)
+    return attempt("render", path, path.with_name("found.wav"), "--setup", path.with_name("plain.toml"))
+
+
+def assert_plays_as_in_ffmpeg(path, frames=None):
+    """Without `frames`, the length is ffmpeg's."""
+    outcome = play(path)
+    assert outcome.returncode == 0, outcome.stderr
+    found = soundfile.read(path.with_name("found.wav"))[0].T
+    decoded = np.frombuffer(ffmpeg("-i", path, "-f", "f32le", "-"), "<f4").reshape(-1, 2).T
+    assert found.shape[1] == (frames or decoded.shape[1])
+    shared = min(found.shape[1], decoded.shape[1]) - 1024
+    assert null_db(found[:, :shared], render(path.parent, decoded, PLAIN)[:, :shared]) < -50
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *[("a.wav", f"-c:a pcm_{kind} {TAGS}") for kind in ["u8", "s16le", "s24le", "f32le", "alaw", "mulaw"]],
+        *[("a.wav", options) for options in ["-f wav -", "-rf64 always", "-write_bext 1 -write_peak on"]],
+        ("a.w64", "-c:a pcm_f32le"),
+        *[("a.aiff", options) for options in [f"-write_id3v2 1 {TAGS}", "-c:a pcm_f32be"]],
+        *[("a.caf", options) for options in ["-c:a pcm_s16le", "-c:a pcm_s24be", "-c:a alac"]],
+        *[("a.flac", options) for options in [TAGS, "-sample_fmt s32", "-f flac -"]],
+        *[("a.mp3", options) for options in [TAGS, "-q:a 4", f"-write_id3v1 1 -id3v2_version 3 {TAGS}"]],
+        *[("a.m4a", options) for options in [TAGS, "-movflags +faststart", "-c:a alac"]],
+        ("a.mp4", "-f lavfi -i color=s=16x16:d=1 -c:v mpeg4"),
+        ("a.mov", "-c:a pcm_s16le"),
+        *[("a.ogg", options) for options in [f"-c:a libvorbis {TAGS}", "-c:a flac"]],
+        *[("a.mka", options) for options in ["-c:a flac", "-c:a pcm_s16le"]],
+    ],
+)
+def test_a_file_that_states_its_length_has_the_sources(tmp_path, name, options):
+    assert_plays_as_in_ffmpeg(encode(tmp_path, name, options), FRAMES)
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("a.wav", "-c:a adpcm_ms"),
+        ("a.w64", "-c:a pcm_s24le"),
+        ("a.mp3", "-write_xing 0"),
+        ("a.mp3", "-q:a 4 -write_xing 0"),
+        ("a.mp3", "-f mp3 -"),
+        ("a.mp2", "-b:a 256k"),
+        ("a.aac", "-b:a 192k"),
+        ("a.m4a", "-movflags frag_keyframe+empty_moov -frag_duration 200000"),
+        ("a.mka", "-c:a aac"),
+    ],
+)
+def test_a_file_that_does_not_has_ffmpegs(tmp_path, name, options):
+    assert_plays_as_in_ffmpeg(encode(tmp_path, name, options))
+
+
+@pytest.mark.parametrize("name", ["a.flac", "a.mp3", "a.wav", "a.ogg", "a.m4a"])
+@pytest.mark.parametrize("tag", [ID3V1, APE, APE + ID3V1], ids=["id3v1", "ape", "both"])
+def test_tags_at_the_end_change_nothing(tmp_path, name, tag):
+    path = encode(tmp_path, name, TAGS)
+    play(path)
+    wanted = (tmp_path / "found.wav").read_bytes()
+    path.write_bytes((ID3V2 if name == "a.flac" else b"") + path.read_bytes() + tag)
+    assert play(path).returncode == 0 and (tmp_path / "found.wav").read_bytes() == wanted
+
+
+@pytest.mark.parametrize("name", ["a.mp3", "a.ogg", "a.aac"])
+def test_joined_files_play_to_the_end_of_the_last(tmp_path, name):
+    path = tmp_path / f"joined-{name}"
+    path.write_bytes(b"".join(encode(tmp_path, name, TAGS, seed).read_bytes() for seed in (1, 2)))
+    outcome = play(path)
+    assert outcome.returncode == 0, outcome.stderr
+    found, last = soundfile.read(tmp_path / "found.wav")[0].T, tones(2, 2)
+    assert 2 * FRAMES <= found.shape[1] < 2 * FRAMES + 5000
+    start = np.argmax(np.correlate(found[0, FRAMES:], last[0], "valid")) + FRAMES
+    assert null_db(found[:, start : start + FRAMES], last) < -15
+
+
+def test_headers_that_miscount(tmp_path):
+    mp3 = bytearray(encode(tmp_path, "a.mp3", "").read_bytes())
+    mp3[mp3.index(b"Info") + 8 : mp3.index(b"Info") + 12] = bytes(4)
+    files, wav = [mp3], encode(tmp_path, "a.wav", "").read_bytes()
+    for size in [0, 4 * FRAMES + 8, 4 * FRAMES + 44]:
+        at = wav.index(b"data") + 4
+        files.append(wav[:at] + size.to_bytes(4, "little") + wav[at + 4 :])
+    for content in files:
+        (tmp_path / "miscounted").write_bytes(content)
+        assert play(tmp_path / "miscounted").returncode == 0
+        found = soundfile.read(tmp_path / "found.wav")[0].T
+        assert found.shape[1] == FRAMES and null_db(found, tones(2)) < -15
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "words"),
+    [
+        ("a.opus", "", "Opus"),
+        ("a.webm", "-c:a libopus", "Opus"),
+        ("a.wv", "", "WavPack"),
+        ("a.wma", "", "Windows Media"),
+        ("a.ac3", "", "AC-3"),
+        ("a.mp4", "-c:a eac3", "E-AC-3"),
+        ("a.au", "", "Sun AU"),
+        ("a.ts", "-c:a mp3", "transport stream"),
+        ("a.avi", "-c:a mp3", "AVI"),
+        ("a.flv", "-c:a mp3", "Flash"),
+        ("a.wav", "-c:a adpcm_yamaha", "compressed WAV"),
+    ],
+)
+def test_other_kinds_are_refused_by_name(tmp_path, name, options, words):
+    outcome = play(encode(tmp_path, name, options))
+    assert outcome.returncode == 1 and words in outcome.stderr and not (tmp_path / "found.wav").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        *[(name, "") for name in ["a.wav", "a.w64", "a.aiff", "a.caf", "a.flac"]],
+        ("a.m4a", "-movflags +faststart"),
+    ],
+)
+def test_a_file_cut_short_of_its_stated_length_is_refused(tmp_path, name, options):
+    path = encode(tmp_path, name, options)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
+    assert play(path).returncode == 1 and not (tmp_path / "found.wav").exists()
+
+
+HALF = np.sqrt(0.5)
+
+
+@pytest.mark.parametrize(
+    ("name", "layout", "content", "places"),
+    [
+        *[(name, "5.1", "5.1", [{index: 1} for index in range(6)]) for name in ["a.wav", "a.flac"]],
+        ("a.wav", "5.1(side)", "5.1", [{index: 1} for index in range(6)]),
+        *[(name, "7.1", "7.1", [{index: 1} for index in range(8)]) for name in ["a.wav", "a.ogg"]],
+        ("a.wav", "6.0", "5.1", [{0: 1}, {1: 1}, {2: 1}, {4: HALF, 5: HALF}, {4: 1}, {5: 1}]),
+        ("a.wav", "7.1(wide)", "7.1", [*[{index: 1} for index in range(6)], {0: HALF, 2: HALF}, {1: HALF, 2: HALF}]),
+    ],
+)
+def test_surround_channels_go_where_the_mask_says(tmp_path, name, layout, content, places):
+    setup, count = f"input.content = '{content}'", len(places)
+    path = encode(tmp_path, name, "", channels=count, layout=layout)
+    decoded = np.frombuffer(ffmpeg("-i", path, "-f", "f32le", "-"), "<f4").reshape(-1, count).T[:, :FRAMES]
+    mix = np.array([[place.get(index, 0) for place in places] for index in range(count)])
+    assert play(path, setup).returncode == 0
+    found = soundfile.read(tmp_path / "found.wav")[0].T
+    assert null_db(found[:, :-2048], render(tmp_path, mix @ decoded, setup)[:, : FRAMES - 2048]) < -60
+
+
+def test_what_would_play_wrongly_is_refused(tmp_path):
+    path = encode(tmp_path, "a.flac", "")
+    path.write_bytes(2 * path.read_bytes())
+    assert "several FLAC files" in play(path).stderr
+    assert "5.1 Vorbis" in play(encode(tmp_path, "a.ogg", "", channels=6, layout="5.1"), "input.content = '5.1'").stderr
+    path = encode(tmp_path, "a.wav", "", channels=8, layout="FL+FR+FC+LFE+BL+BR+TFL+TFR")
+    assert "overhead channels" in play(path, "input.content = '7.1'").stderr

@@ -1,0 +1,113 @@
+"""The standalone and the exported filters on a private PipeWire."""
+
+import subprocess
+import time
+
+import numpy as np
+import pytest
+import soundfile
+from room import RATE, crossnull, noise, render
+from servers import (
+    aligned_null_db,
+    choose_sink,
+    default_sink,
+    pipewire_objects,
+    pipewire_server,
+    plug_in,
+    running,
+    standalone,
+    wait_for,
+    wait_to_be_told,
+)
+
+pytestmark = pytest.mark.usefixtures("private_sound")
+AUDIO = np.pad(noise(2, 0.15), ((0, 0), (8192, 8192)))
+OWN_SINK = "crossnull.standalone-2"
+
+
+def heard_at(folder, sink, rate=RATE, channels=2):
+    """What reaches a device while a program plays to the default output."""
+    soundfile.write(folder / "song.wav", AUDIO.T, rate, "FLOAT")
+    options = f"--target {sink} --rate {rate} --channels {channels} --format f32 -P".split()
+    properties = "{ stream.capture.sink = true }"
+    (folder / "heard.wav").unlink(missing_ok=True)
+    with running(folder / "record.log", "pw-record", *options, properties, folder / "heard.wav"):
+        wait_for(
+            "the recording", lambda: (folder / "heard.wav").exists() and (folder / "heard.wav").stat().st_size > 9000
+        )
+        subprocess.run(["pw-play", folder / "song.wav"], check=True, timeout=30)
+        time.sleep(0.2)
+    return soundfile.read(folder / "heard.wav")[0].T
+
+
+def assert_heard(folder, wanted, sink="speakers", rate=RATE):
+    """PipeWire does not wait for a busy machine, so a take with a dropped block is made again."""
+    residues_db = []
+    while len(residues_db) < 30 and min(residues_db, default=0) >= -60:
+        residues_db.append(aligned_null_db(heard_at(folder, sink, rate, len(wanted)), wanted)[0])
+    print(np.round(residues_db, 1))
+    assert residues_db[-1] < -60
+
+
+def node_id(name):
+    nodes = (found for found in pipewire_objects() if found["type"].endswith("Node"))
+    return next((node["id"] for node in nodes if node["info"]["props"]["node.name"] == name), None)
+
+
+@pytest.mark.parametrize("rate", [44100, 48000, 96000])
+@pytest.mark.parametrize("block", [256, 1024])
+def test_system_sound_is_what_render_writes(tmp_path, rate, block):
+    with pipewire_server(tmp_path, rate, block), standalone(tmp_path, "--system-sound"):
+        wait_to_be_told(tmp_path, f"PipeWire at {rate} Hz, in blocks of {block}")
+        assert_heard(tmp_path, render(tmp_path, AUDIO, "", rate=rate), rate=rate)
+
+
+@pytest.mark.parametrize("end", ["terminate", "kill"])
+def test_quitting_or_crashing_gives_the_sound_back(tmp_path, end):
+    with pipewire_server(tmp_path, RATE, 1024):
+        for _ in range(2):
+            with standalone(tmp_path, "--system-sound") as process:
+                wait_for("system sound", lambda: default_sink() == OWN_SINK)
+                if end == "kill":
+                    process.kill()
+            wait_for("the loudspeakers", lambda: default_sink() == "speakers")
+        assert_heard(tmp_path, AUDIO)
+
+
+def test_no_loop_forms_through_the_default_or_through_another_program(tmp_path):
+    with pipewire_server(tmp_path, RATE, 1024), standalone(tmp_path):
+        wait_to_be_told(tmp_path, "PipeWire at")
+        choose_sink(OWN_SINK)
+        assert_heard(tmp_path, render(tmp_path, AUDIO, ""))
+        monitor = "{ target.object = speakers stream.capture.sink = true }"
+        with running(tmp_path / "loop.log", "pw-loopback", "--capture-props", monitor):
+            subprocess.run(["pw-link", "speakers:monitor_FL", f"{OWN_SINK}:playback_FL"], check=True)
+            wait_to_be_told(tmp_path, "routed back to its input")
+            assert not heard_at(tmp_path, "speakers").any()
+
+
+def test_it_comes_back_with_its_device_its_server_and_a_new_rate(tmp_path):
+    with standalone(tmp_path, "--system-sound", "--output-device", "usb"):
+        wait_to_be_told(tmp_path, "PipeWire is not running")
+        for start in (1, 2):
+            with pipewire_server(tmp_path, RATE, 1024):
+                wait_to_be_told(tmp_path, '"usb" is not there', 2 * start - 1)
+                plug_in("usb")
+                wait_for("system sound", lambda: default_sink() == OWN_SINK)
+                subprocess.run(["pw-metadata", "-n", "settings", "0", "clock.force-rate", "96000"], check=True)
+                wait_to_be_told(tmp_path, "PipeWire at 96000 Hz", start)
+                assert_heard(tmp_path, render(tmp_path, AUDIO, "", rate=96000), "usb", 96000)
+                subprocess.run(["pw-cli", "destroy", str(node_id("usb"))], check=True)
+                wait_for("the loudspeakers", lambda: default_sink() == "speakers")
+                wait_to_be_told(tmp_path, '"usb" is not there', 2 * start)
+            wait_to_be_told(tmp_path, "PipeWire is not running", start + 1)
+
+
+def test_the_export_plays_on_the_fronts_alone(tmp_path):
+    wanted = render(tmp_path, AUDIO, "head = { model = 'kemar', y_m = 0.07, yaw_deg = 9 }")
+    crossnull("export", tmp_path / "my filters", "--format", "pipewire", "--setup", tmp_path / "setup.toml")
+    (tmp_path / "pipewire/pipewire.conf.d").mkdir(parents=True)
+    (tmp_path / "my filters/pipewire.conf").rename(tmp_path / "pipewire/pipewire.conf.d/crossnull.conf")
+    with pipewire_server(tmp_path, RATE, 1024):
+        choose_sink("crossnull")
+        assert_heard(tmp_path, np.pad(wanted, ((0, 4), (0, 0))), "television")
