@@ -91,6 +91,50 @@ fn a_full_disk_or_a_kill_leaves_the_old_output_whole() {
 }
 
 #[test]
+#[cfg(windows)]
+fn an_output_that_a_player_has_open_stays_whole_and_the_error_says_why() {
+    use std::os::windows::fs::OpenOptionsExt;
+    const SHARE_READ: u32 = 1;
+    let folder = Folder::new();
+    folder.write_wav("in.wav", &noise(2, 100, 1));
+    folder.write("out.wav", "precious");
+    let player = std::fs::File::options().read(true).share_mode(SHARE_READ).open(folder.path("out.wav"));
+    folder.fail("render in.wav out.wav", "another program has it open");
+    assert!(
+        folder.read("out.wav") == b"precious" && std::fs::read_dir(folder.path("")).unwrap().count() == 2
+    );
+    drop(player);
+    folder.succeed("render in.wav out.wav");
+}
+
+#[test]
+fn names_beyond_ascii_and_either_kind_of_slash_are_found() {
+    let folder = Folder::new();
+    let input = noise(2, 2000, 1);
+    std::fs::create_dir(folder.path("Köpfe")).unwrap();
+    folder.write("Köpfe/頭.sofa", include_bytes!("fixtures/two-points.sofa"));
+    let [forward, back] = ['/', '\\'].map(|slash| {
+        folder.render(&input, &format!("head = {{ model = 'sofa', file = 'Köpfe{slash}頭.sofa' }}"), None)
+    });
+    folder.succeed("render in.wav Köpfe/Ñandú-音.wav --setup setup.toml");
+    assert!(forward == back && folder.read_wav("Köpfe/Ñandú-音.wav") == back);
+    folder.write("setup.toml", r#"head = { model = "sofa", file = "C:\tmp\new.sofa" }"#);
+    folder.fail("render in.wav out.wav --setup setup.toml", "single quotes");
+}
+
+#[test]
+fn a_profile_stands_for_a_setup_file() {
+    let folder = Folder::new();
+    std::fs::create_dir_all(folder.path("config/profiles")).unwrap();
+    folder.write("config/profiles/Study.json", include_bytes!("fixtures/format-1/user/profiles/Study.json"));
+    folder.write("measured.wav", include_bytes!("fixtures/format-1/measured.wav"));
+    let wanted = folder.render(&noise(2, 6000, 1), include_str!("fixtures/format-1/setup.toml"), None);
+    folder.succeed("render in.wav found.wav --profile Study");
+    assert!(null_db(&folder.read_wav("found.wav"), &wanted) < -80.0);
+    folder.fail("render in.wav found.wav --profile Den", "there is no profile \"Den\"; you have Study");
+}
+
+#[test]
 fn export_spares_its_inputs_and_refuses_what_it_cannot_write() {
     let folder = Folder::new();
     folder.write("filters.wav", include_bytes!("fixtures/format-1/measured.wav"));

@@ -61,6 +61,7 @@ impl Connection {
                     backend: self.backend,
                     rate_hz: report.rate_hz,
                     block,
+                    output_name: report.output_name,
                     outputs: report.outputs,
                     added_ms: (1e3 * (report.added_s + blocks_s)).round() as u32,
                     notice: report.notice,

@@ -11,6 +11,7 @@ pub struct Running {
     pub backend: Backend,
     pub rate_hz: u32,
     pub block: u32,
+    pub output_name: String,
     /// The channels that reach the device.
     pub outputs: usize,
     /// From input to output, beyond the filter's latency.
@@ -42,12 +43,20 @@ pub struct AudioControl {
     pub file: Mutex<Option<PathBuf>>,
     /// Listing devices is slow, so it is done only while they are shown.
     pub wants_devices: AtomicBool,
+    /// Microphones are opened only while they are needed, since a headset's can spoil its sound.
+    pub wants_microphones: AtomicBool,
     pub state: Mutex<AudioState>,
 }
 
 impl Running {
     pub fn describe(&self) -> String {
-        format!("{} at {} Hz, in blocks of {}", self.backend.label(), self.rate_hz, self.block)
+        format!(
+            "{} at {} Hz, in blocks of {}, to \"{}\"",
+            self.backend.label(),
+            self.rate_hz,
+            self.block,
+            self.output_name
+        )
     }
 }
 

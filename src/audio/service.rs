@@ -8,7 +8,7 @@ use super::route::{Backend, Route};
 use crate::plugin::parameters::Chosen;
 use crate::plugin::session::Session;
 use anyhow::{Result, ensure};
-use crossnull_core::scene::choices::{Choice, Content, Latency};
+use crossnull_core::scene::choices::{Adaptation, Choice, Content, Latency};
 use crossnull_core::threads::{guarded, lock};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -35,6 +35,8 @@ pub struct Service {
     /// What Auto first chose. A server that restarts must not lose its sound card to another backend.
     settled: Option<Backend>,
     connection: Option<Connection>,
+    /// Why it plays without its microphones.
+    microphone_problem: Option<String>,
     made_for: Option<MadeFor>,
     pub file: Option<(PathBuf, FileFeed)>,
     retry_at: Instant,
@@ -52,6 +54,7 @@ impl Service {
             route,
             settled: None,
             connection: None,
+            microphone_problem: None,
             made_for: None,
             file: None,
             retry_at: now,
@@ -61,7 +64,7 @@ impl Service {
 
     /// Takes about a [`TICK`], and leaves what it found in the control's state.
     pub fn step(&mut self) {
-        let route = lock(&self.control.route).clone();
+        let route = self.wanted_route();
         if route != self.route {
             self.close();
             self.settled = self.settled.filter(|_| route.backend == self.route.backend);
@@ -82,12 +85,45 @@ impl Service {
             state.problem = outcome.as_ref().err().map(|error| format!("{error:#}"));
             state.running = outcome.ok().flatten();
         }
-        if self.control.wants_devices.load(Ordering::Relaxed) && Instant::now() >= self.list_at {
+        let is_looking =
+            self.control.wants_devices.load(Ordering::Relaxed) || self.microphone_problem.is_some();
+        if is_looking && Instant::now() >= self.list_at {
             let devices =
                 guarded("listing the devices", || devices(&self.settled_route())).unwrap_or_default();
-            lock(&self.control.state).devices = devices;
+            let before = std::mem::replace(&mut lock(&self.control.state).devices, devices.clone());
+            if self.microphone_problem.is_some()
+                && devices.inputs.iter().any(|input| !before.inputs.contains(input))
+            {
+                self.close();
+            }
             self.list_at = Instant::now() + LISTING;
         }
+    }
+
+    /// On JACK, unused microphones cost nothing, and opening again would undo the user's patching.
+    fn wanted_route(&self) -> Route {
+        let mut route = lock(&self.control.route).clone();
+        let params = &self.session.params;
+        let is_listening = params.measure.value() || params.adaptation.chosen() != Adaptation::Off;
+        let is_jack = self.settled.unwrap_or(route.backend) == Backend::Jack;
+        if !(is_listening || is_jack || self.control.wants_microphones.load(Ordering::Relaxed)) {
+            route.microphones = None;
+        }
+        route
+    }
+
+    /// A microphone that is unplugged must not stop the music.
+    fn open(&mut self) -> Result<Connection> {
+        let route = self.settled_route();
+        self.microphone_problem = None;
+        Connection::open(&route, self.purpose).or_else(|error| {
+            if route.microphones.is_none() {
+                return Err(error);
+            }
+            let connection = Connection::open(&Route { microphones: None, ..route }, self.purpose)?;
+            self.microphone_problem = Some(format!("{error:#}"));
+            Ok(connection)
+        })
     }
 
     fn settled_route(&self) -> Route {
@@ -105,10 +141,11 @@ impl Service {
     fn play(&mut self) -> Result<Option<Running>> {
         let mut connection = match self.connection.take() {
             Some(connection) => connection,
-            None => Connection::open(&self.settled_route(), self.purpose)?,
+            None => self.open()?,
         };
         self.settled = Some(connection.backend);
-        let Some(running) = connection.attend()? else { return Ok(None) };
+        let Some(mut running) = connection.attend()? else { return Ok(None) };
+        running.notice = running.notice.or(self.microphone_problem.clone());
         if let Some((path, end)) =
             self.file.as_ref().and_then(|(path, feed)| Some((path.clone(), feed.take_end()?)))
         {

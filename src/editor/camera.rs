@@ -14,13 +14,33 @@ const CREATE_NO_WINDOW: u32 = 0x0800_0000;
 /// There is one camera for all instances. It has its own window, and outlives the editor.
 static STARTED: Mutex<Option<Child>> = Mutex::new(None);
 
+const APPLICATION: &str = "Crossnull Camera.app";
+
 /// Where `CROSSNULL_CAMERA` says, beside the standalone, where it is installed, or else on the path.
 fn program() -> PathBuf {
     let name = format!("crossnull-camera{EXE_SUFFIX}");
-    let beside = std::env::current_exe().ok().map(|own| own.with_file_name(&name));
-    let installed = dirs::data_local_dir().map(|folder| folder.join("crossnull").join(&name));
-    let found = [beside, installed].into_iter().flatten().find(|path| path.is_file());
+    let own = std::env::current_exe().unwrap_or_default();
+    let installed = dirs::data_local_dir().map(|folder| folder.join("crossnull"));
+    let mut places = Vec::new();
+    if cfg!(target_os = "macos") {
+        // The standalone is three folders down in an application of its own.
+        let folders = own.ancestors().skip(1).take(4).map(PathBuf::from).chain(installed.clone());
+        places.extend(folders.chain(["/Applications".into()]).map(|folder| folder.join(APPLICATION)));
+    }
+    places.push(own.with_file_name(&name));
+    places.extend(installed.map(|folder| folder.join(&name)));
+    let found = places.into_iter().find(|path| path.exists());
     std::env::var_os("CROSSNULL_CAMERA").map(PathBuf::from).or(found).unwrap_or(name.into())
+}
+
+/// A macOS application that is started by `open` asks for the camera in its own name, and not the host's.
+fn command(program: PathBuf) -> Command {
+    if program.extension().is_none_or(|extension| extension != "app") {
+        return Command::new(program);
+    }
+    let mut command = Command::new("open");
+    command.args(["-W", "-a"]).arg(program).arg("--args");
+    command
 }
 
 pub fn is_running() -> bool {
@@ -30,14 +50,19 @@ pub fn is_running() -> bool {
 /// Unless it is running already.
 pub fn start(port: u16) -> Result<()> {
     if !is_running() {
-        let mut command = Command::new(program());
+        let mut command = command(program());
         #[cfg(windows)]
         std::os::windows::process::CommandExt::creation_flags(&mut command, CREATE_NO_WINDOW);
         let child = command.args(["--port", &port.to_string()]).stdin(Stdio::null()).spawn();
         let folder = dirs::data_local_dir().unwrap_or_default().join("crossnull");
         *lock(&STARTED) = Some(child.ok().with_context(|| {
             format!(
-                "the camera tracker could not be started. Copy crossnull-camera and its models folder to {}",
+                "the camera tracker could not be started. Copy {} to {}",
+                if cfg!(target_os = "macos") {
+                    APPLICATION
+                } else {
+                    "crossnull-camera and its models folder"
+                },
                 folder.display()
             )
         })?);

@@ -38,6 +38,7 @@ use raw_window_handle::HasWindowHandle;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 use views::Page;
 use views::profiles::Profiles;
 use watch::Watch;
@@ -141,11 +142,10 @@ impl Window {
         let readings = watch.readings();
         let forecast = watch.forecast();
         host.begin_frame(ui, &readings);
-        self.files.collect(ui, host, self.page);
+        self.files.collect(host, self.page);
         let dropped = std::mem::take(&mut *lock(&self.dropped));
         if !dropped.is_empty() {
             self.files.start(host, Job::Open, dropped);
-            ui.request_repaint();
         }
         self.profiles.refresh(&self.files);
         lengths::use_inches(ui.ctx(), self.profiles.preferences.inches);
@@ -160,13 +160,16 @@ impl Window {
         }
         self.session.stays_awake.store(self.page.can_start_a_sound(), Ordering::Relaxed);
         if let Some(audio) = &self.audio {
-            audio.wants_devices.store(self.page.shows_devices(), Ordering::Relaxed);
+            audio
+                .wants_devices
+                .store(self.page == Page::Audio || self.page.uses_microphones(), Ordering::Relaxed);
+            audio.wants_microphones.store(self.page.uses_microphones(), Ordering::Relaxed);
         }
         Panel::bottom("status")
             .frame(look::bar())
             .show(ui, |ui| bars::status(ui, host, &scene, &readings, forecast.as_deref(), &mut self.files));
         let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
-        Panel::left("controls").resizable(false).exact_size(side + 60.0).frame(look::side()).show(ui, |ui| {
+        Panel::left("controls").resizable(false).exact_size(side + 70.0).frame(look::side()).show(ui, |ui| {
             ScrollArea::vertical().id_salt(self.page as u8).auto_shrink(false).show(ui, |ui| {
                 self.page.show(ui, host, &scene, &readings, &mut self.files, &mut self.profiles)
             });
@@ -179,6 +182,9 @@ impl Window {
         egui::CentralPanel::no_frame()
             .show(ui, |ui| room.show(ui, host, &scene.setup, readings.tracked, forecast.as_deref()));
         host.end_frame(ui);
+        if self.files.is_busy() {
+            ui.request_repaint_after(Duration::from_millis(50));
+        }
     }
 }
 

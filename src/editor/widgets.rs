@@ -5,7 +5,7 @@ use crossnull_core::scene::choices::Choice;
 use egui::{ComboBox, DragValue, Label, Response, Slider, Ui, vec2};
 use std::ops::RangeInclusive;
 
-const LABEL_WIDTH: f32 = 138.0;
+const LABEL_WIDTH: f32 = 148.0;
 const VALUE_WIDTH: f32 = 68.0;
 
 /// A name, then the widget, with one tooltip for both.

@@ -5,6 +5,7 @@ mod clap_host;
 mod compatibility;
 mod configurations;
 mod microphones;
+mod other_systems;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod soak;
 #[path = "../support/mod.rs"]
@@ -170,16 +171,20 @@ fn sixteen_loudspeakers_follow_the_head_and_the_walls() {
 }
 
 /// The state with its setup naming a SOFA file, as a script might write it.
+/// A state's JSON follows its length.
+fn framed(state: &serde_json::Value) -> Vec<u8> {
+    let json = state.to_string().into_bytes();
+    [(json.len() as u64).to_le_bytes().to_vec(), json].concat()
+}
+
 fn naming_sofa(state: &[u8], path: &std::path::Path) -> Vec<u8> {
-    // The JSON follows its length.
     let mut outer: serde_json::Value = serde_json::from_slice(&state[8..]).unwrap();
     outer["params"]["head_model"] = serde_json::json!({ "string": "sofa" });
     outer["fields"]["crossnull"] =
         serde_json::json!({ "format": 1, "setup": { "head": { "model": "sofa", "file": path } } })
             .to_string()
             .into();
-    let json = outer.to_string().into_bytes();
-    [(json.len() as u64).to_le_bytes().to_vec(), json].concat()
+    framed(&outer)
 }
 
 #[test]

@@ -1,13 +1,29 @@
 //! The real editor inside a host's window.
 
-use crate::clap_host::Plugin;
+use crate::clap_host::{Host, Plugin};
 use crate::support::noise;
 use clack_extensions::gui::{GuiApiType, GuiConfiguration, PluginGui, Window};
 use clack_extensions::render::RenderMode::Realtime;
+use clack_host::prelude::PluginInstance;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 use x11rb::connection::Connection;
-use x11rb::protocol::xproto::{ConnectionExt, ImageFormat, WindowClass};
+use x11rb::protocol::Event;
+use x11rb::protocol::xproto::{
+    AtomEnum, ClientMessageEvent, ConnectionExt, EventMask, ImageFormat, PropMode, SELECTION_NOTIFY_EVENT,
+    SelectionNotifyEvent, SelectionRequestEvent, WindowClass,
+};
+use x11rb::wrapper::ConnectionExt as _;
+
+fn show_editor(instance: &mut PluginInstance<Host>, parent: u32) -> PluginGui {
+    let gui = instance.plugin_handle().get_extension::<PluginGui>().unwrap();
+    let handle = instance.plugin_handle();
+    gui.create(&handle, GuiConfiguration { api_type: GuiApiType::X11, is_floating: false }).unwrap();
+    // SAFETY: the parent outlives the editor.
+    unsafe { gui.set_parent(&handle, Window::from_x11_handle(parent.into())) }.unwrap();
+    gui.show(&handle).unwrap();
+    gui
+}
 
 #[test]
 #[ignore = "needs an X server; `cargo xtask test` starts one"]
@@ -38,12 +54,7 @@ fn the_editor_draws_and_survives_50_openings_while_audio_runs() {
             rounds
         });
         let drawn = (0..50).filter(|_| {
-            let gui = instance.plugin_handle().get_extension::<PluginGui>().unwrap();
-            let handle = instance.plugin_handle();
-            gui.create(&handle, GuiConfiguration { api_type: GuiApiType::X11, is_floating: false }).unwrap();
-            // SAFETY: the parent outlives the editor.
-            unsafe { gui.set_parent(&handle, Window::from_x11_handle(parent.into())) }.unwrap();
-            gui.show(&handle).unwrap();
+            let gui = show_editor(instance, parent);
             let drawn = (0..1000).any(|_| {
                 std::thread::sleep(Duration::from_millis(10));
                 instance.call_on_main_thread_callback();
@@ -64,4 +75,92 @@ fn the_editor_draws_and_survives_50_openings_while_audio_runs() {
                     .all(|round| *round == rounds[2] && round[0].iter().any(|&sample| sample != 0.0))
         );
     });
+}
+
+/// Speaks XDND as a file manager does, through the proxy that the window names.
+fn drop_on(x11: &impl Connection, root: u32, window: u32, address: &str) -> bool {
+    let atom = |name: &str| x11.intern_atom(false, name.as_bytes()).unwrap().reply().unwrap().atom;
+    let proxy =
+        x11.get_property(false, window, atom("XdndProxy"), AtomEnum::WINDOW, 0, 1).unwrap().reply().unwrap();
+    let Some(proxy) = proxy.value32().and_then(|mut windows| windows.next()) else { return false };
+    let source = x11.generate_id().unwrap();
+    x11.create_window(0, source, root, 0, 0, 1, 1, 0, WindowClass::INPUT_ONLY, 0, &Default::default())
+        .unwrap();
+    x11.set_selection_owner(source, atom("XdndSelection"), 0u32).unwrap();
+    let tell = |kind: &str, data: [u32; 5]| {
+        let message = ClientMessageEvent::new(32, window, atom(kind), data);
+        x11.send_event(false, proxy, EventMask::NO_EVENT, message).unwrap().check().unwrap();
+    };
+    tell("XdndEnter", [source, 5 << 24, atom("text/uri-list"), 0, 0]);
+    tell("XdndPosition", [source, 0, 100 << 16 | 100, 0, atom("XdndActionCopy")]);
+    loop {
+        match x11.wait_for_event().unwrap() {
+            Event::ClientMessage(message) if message.type_ == atom("XdndStatus") => {
+                tell("XdndDrop", [source, 0, 0, 0, 0])
+            }
+            Event::ClientMessage(message) => return message.data.as_data32()[..2] == [window, 1],
+            Event::SelectionRequest(SelectionRequestEvent {
+                time,
+                requestor,
+                selection,
+                target,
+                property,
+                ..
+            }) => {
+                x11.change_property8(PropMode::REPLACE, requestor, property, target, address.as_bytes())
+                    .unwrap();
+                let response_type = SELECTION_NOTIFY_EVENT;
+                let answer = SelectionNotifyEvent {
+                    response_type,
+                    sequence: 0,
+                    time,
+                    requestor,
+                    selection,
+                    target,
+                    property,
+                };
+                x11.send_event(false, requestor, EventMask::NO_EVENT, answer).unwrap().check().unwrap();
+            }
+            _ => {}
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs an X server; `cargo xtask test` starts one"]
+fn a_file_dropped_on_the_window_is_opened() {
+    let (x11, screen) = x11rb::connect(None).unwrap();
+    let parent = x11.generate_id().unwrap();
+    let root = x11.setup().roots[screen].root;
+    x11.create_window(
+        0,
+        parent,
+        root,
+        0,
+        750,
+        100,
+        100,
+        0,
+        WindowClass::INPUT_OUTPUT,
+        0,
+        &Default::default(),
+    )
+    .unwrap();
+    x11.map_window(parent).unwrap().check().unwrap();
+    let folder = crate::support::Folder::new();
+    folder.write("my head.sofa", include_bytes!("../fixtures/two-points.sofa"));
+    let address = format!("file://{}\r\n", folder.path("my head.sofa").display()).replace(' ', "%20");
+
+    let mut plugin = Plugin::new(2).start(Realtime);
+    let gui = show_editor(plugin.split().1, parent);
+    let mut is_dropped = false;
+    let is_opened = (0..3000).any(|_| {
+        std::thread::sleep(Duration::from_millis(10));
+        plugin.split().1.call_on_main_thread_callback();
+        let children = x11.query_tree(parent).unwrap().reply().unwrap().children;
+        is_dropped = is_dropped || children.iter().any(|&editor| drop_on(&x11, root, editor, &address));
+        String::from_utf8_lossy(&plugin.save()).contains("my head.sofa")
+    });
+    gui.destroy(&plugin.split().1.plugin_handle());
+    assert!(is_dropped && is_opened);
 }

@@ -1,5 +1,6 @@
 """Keeps every test away from the user's own profiles and devices."""
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +16,8 @@ def private_settings(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
 
 @pytest.fixture
 def private_sound(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[None]:
+    if sys.platform != "linux":
+        pytest.skip("the private sound servers are for Linux")
     needs_sound_card_support()
     # A socket's path must be short.
     with tempfile.TemporaryDirectory() as sockets:

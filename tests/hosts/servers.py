@@ -59,9 +59,9 @@ def jack_server(folder: Path, rate: int, block: int) -> Iterator[subprocess.Pope
         yield server
 
 
-def plug_in(name: str, priority: int = 1000, positions: str = "FL,FR") -> None:
-    """An output device that plays to nothing."""
-    properties = {"node.name": name, "media.class": "Audio/Sink", "priority.session": priority, "object.linger": True}
+def plug_in(name: str, priority: int = 1000, positions: str = "FL,FR", kind: str = "Audio/Sink") -> None:
+    """A device with no hardware."""
+    properties = {"node.name": name, "media.class": kind, "priority.session": priority, "object.linger": True}
     node = {"factory.name": "support.null-audio-sink", "audio.position": positions, **properties}
     subprocess.run(["pw-cli", "create-node", "adapter", json.dumps(node)], check=True)
 

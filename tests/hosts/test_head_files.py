@@ -8,8 +8,8 @@ from listener import click, early_separation_db, head_responses, room_responses
 from room import RATE, attempt, crossnull, null_db, render
 
 RING = np.arange(0, 360, 10.0)
-HESUVI = "FL0 FL1 SL0 SL1 BL0 BL1 FC0 FR1 FR0 SR1 SR0 BR1 BR0 FC1".split()
-IMPULCIFER = [f"{name}{ear}" for name in "FL FR FC LFE BL BR SL SR".split() for ear in (0, 1)]
+HESUVI = ["FL0", "FL1", "SL0", "SL1", "BL0", "BL1", "FC0", "FR1", "FR0", "SR1", "SR0", "BR1", "BR0", "FC1"]
+IMPULCIFER = [f"{name}{ear}" for name in ["FL", "FR", "FC", "LFE", "BL", "BR", "SL", "SR"] for ear in (0, 1)]
 AZIMUTHS = {"FL": 30, "FR": -30, "FC": 0, "BL": 145, "BR": -145, "SL": 100, "SR": -100}
 ROOM = dict(zip(AZIMUTHS, room_responses(list(AZIMUTHS.values())), strict=True))
 PAIR = np.array([ROOM["FL"], ROOM["FR"]])

@@ -103,6 +103,16 @@ def test_it_comes_back_with_its_device_its_server_and_a_new_rate(tmp_path):
             wait_to_be_told(tmp_path, "PipeWire is not running", start + 1)
 
 
+def test_a_missing_microphone_does_not_stop_the_music_and_is_taken_when_it_comes(tmp_path):
+    (tmp_path / "settings.json").write_text('{"format": 1, "setup": {"adapt": {"mode": "monitor"}}}')
+    flags = ["--system-sound", "--microphone-device", "usb", "--settings", str(tmp_path / "settings.json")]
+    with pipewire_server(tmp_path, RATE, 1024), standalone(tmp_path, *flags):
+        wait_to_be_told(tmp_path, 'the input "usb" is not there')
+        assert_heard(tmp_path, render(tmp_path, AUDIO, ""))
+        plug_in("usb", kind="Audio/Source/Virtual")
+        wait_for("the microphone", lambda: node_id("crossnull.microphones"))
+
+
 def test_the_export_plays_on_the_fronts_alone(tmp_path):
     wanted = render(tmp_path, AUDIO, "head = { model = 'kemar', y_m = 0.07, yaw_deg = 9 }")
     crossnull("export", tmp_path / "my filters", "--format", "pipewire", "--setup", tmp_path / "setup.toml")

@@ -8,11 +8,12 @@ pub const RATE_HZ: u32 = 48_000;
 /// Channels of samples.
 pub type Audio = Vec<Vec<f32>>;
 
+/// Its name has a space and letters beyond ASCII, as users' folders do.
 pub struct Folder(tempfile::TempDir);
 
 impl Folder {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(tempfile::Builder::new().prefix("Größe 音 ").tempdir().unwrap())
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -57,7 +58,11 @@ impl Folder {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_crossnull"));
+        // An emulator does not follow into the programs that a test starts.
+        let runner = std::env::var("CROSSNULL_RUNNER").unwrap_or_default();
+        let mut words = runner.split_whitespace().chain([env!("CARGO_BIN_EXE_crossnull")]);
+        let mut command = Command::new(words.next().unwrap());
+        command.args(words).env("CROSSNULL_CONFIG", self.path("config"));
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
         command
     }

@@ -1,9 +1,8 @@
 //! The camera tracker and its face models.
 
-use crate::install::{copy, remove};
+use crate::install::remove;
 use crate::shell::{cargo, python, run, target_dir};
 use anyhow::Result;
-use std::env::consts::EXE_SUFFIX;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -18,16 +17,6 @@ pub fn build() -> Result<()> {
         run(Command::new(python("venv-models", REQUIREMENTS)?).arg(CONVERTER).arg(models))?;
     }
     run(&mut cargo(&["build", "--release", "--locked", "--package", "crossnull-camera"]))
-}
-
-/// Builds both, and puts them in `folder`.
-pub fn build_into(folder: &Path) -> Result<()> {
-    build()?;
-    let name = format!("crossnull-camera{EXE_SUFFIX}");
-    copy(&target_dir().join("models"), &folder.join("models"))?;
-    // One that is running cannot be written over.
-    remove(&folder.join(&name))?;
-    copy(&target_dir().join("release").join(&name), &folder.join(name))
 }
 
 /// A head that sways for this many frames, and then leans.

@@ -1,6 +1,7 @@
-//! Copies the bundles to where hosts look for a user's plugins.
+//! Copies the bundles to where hosts look for a user's plugins, and the programs to the user's data folder.
 
-use crate::shell::{bundle, target_dir};
+use crate::programs::Build;
+use crate::shell::{build_standalone, bundle, target_dir};
 use anyhow::{Context, Result};
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -21,9 +22,34 @@ pub fn install() -> Result<()> {
         eprintln!("Installed {}", installed.display());
     }
     let folder = dirs::data_local_dir().context("there is no data folder")?.join("crossnull");
-    match crate::camera::build_into(&folder) {
-        Ok(()) => eprintln!("Installed the camera tracker in {}", folder.display()),
-        Err(error) => eprintln!("warning: the plugins are installed, but not the camera tracker: {error:#}"),
+    let build = Build::native();
+    let camera =
+        crate::camera::build().and_then(|()| build.copy_camera(&target_dir().join("models"), &folder));
+    for (name, outcome) in
+        [("the camera tracker", camera), ("the standalone", install_standalone(&build, &folder))]
+    {
+        match outcome {
+            Ok(()) => eprintln!("Installed {name} in {}", folder.display()),
+            Err(error) => eprintln!("warning: the plugins are installed, but not {name}: {error:#}"),
+        }
+    }
+    Ok(())
+}
+
+/// On Linux it also goes into the desktop's menu.
+fn install_standalone(build: &Build, folder: &Path) -> Result<()> {
+    build_standalone()?;
+    build.copy_program("crossnull", folder)?;
+    build.copy_standalone(folder)?;
+    if cfg!(target_os = "linux") {
+        let menu = folder.with_file_name("applications");
+        let program = folder.join("crossnull-app");
+        let entry = format!(
+            "[Desktop Entry]\nType=Application\nName=Crossnull\nComment=Binaural sound over loudspeakers\nExec=\"{}\"\nIcon=audio-speakers\nCategories=AudioVideo;Audio;\n",
+            program.display()
+        );
+        fs::create_dir_all(&menu)?;
+        fs::write(menu.join("crossnull.desktop"), entry)?;
     }
     Ok(())
 }

@@ -1,10 +1,12 @@
 //! The project's own build commands: `cargo xtask <task>`.
 
 mod camera;
+mod cross;
 mod dist;
 mod install;
 mod kemar;
 mod notices;
+mod programs;
 mod screenshot;
 mod shell;
 mod test;
@@ -15,9 +17,11 @@ const USAGE: &str = "Usage: cargo xtask <task>
 
   bundle crossnull --release   Build target/bundled/Crossnull.clap and Crossnull.vst3
   camera                       Build the camera tracker, and fetch its face models (npm, Python)
-  install                      Build all three and copy them to your plugin and data folders
+  install                      Build these and the standalone, and copy them to your plugin and data folders
   test                         Build them and run every test
   dist                         Make the release archive in target/dist
+  cross windows|arm            Build, test under Wine or QEMU, and make that system's archive
+  cross macos                  Type-check for Apple silicon
   soak                         Play an hour of audio through the bundle under random abuse (Linux)
   bench [--json] [PART...]     Measure speed and memory
   screenshot                   Picture every page of the editor (Xvfb, xdotool, ImageMagick)
@@ -33,6 +37,9 @@ fn main() -> Result<()> {
         ["install"] => install::install(),
         ["test"] => test::test(),
         ["soak"] => test::soak(),
+        ["cross", "windows"] => cross::WINDOWS.cross(),
+        ["cross", "arm"] => cross::ARM.cross(),
+        ["cross", "macos"] => cross::check_macos(),
         ["dist"] => dist::dist(),
         ["bench", ref options @ ..] => shell::run(
             shell::cargo(&["bench", "--quiet", "--locked", "--features", "bench", "--bench", "speed", "--"])

@@ -24,26 +24,24 @@ fn licence_texts(folder: &Path) -> Vec<String> {
         .collect()
 }
 
-/// Crossnull's version, and the notices.
-pub fn notices() -> Result<(String, String)> {
-    let options = ["--locked", "--features", "standalone"];
+/// For the target `triple`, or else this machine.
+pub fn notices(triple: Option<&str>) -> Result<String> {
+    let options = ["--locked", "--features", "pipewire"];
     let linked = output(
         cargo(&["tree", "--edges", "normal,no-proc-macro", "--prefix", "none", "--format", "{p} "])
             .args(["--package", "crossnull", "--package", "crossnull-camera"])
+            .args(triple.into_iter().flat_map(|triple| ["--target", triple]))
             .args(options),
     )?;
     let metadata: Value =
         serde_json::from_str(&output(cargo(&["metadata", "--format-version", "1"]).args(options))?)?;
-    let mut own_version = String::new();
     let mut users = BTreeMap::<String, Vec<&str>>::new();
     let mut notices = std::fs::read_to_string("crates/crossnull-core/assets/README.md")?
         + "\n# Crates\n\nAll are unchanged; the source of each is at its address.\n\n";
     for package in metadata["packages"].as_array().context("cargo listed no packages")? {
         let [name, version, licence, manifest] = ["name", "version", "license", "manifest_path"]
             .map(|key| package[key].as_str().unwrap_or("see below"));
-        if name == "crossnull" {
-            own_version = version.into();
-        } else if !package["source"].is_null()
+        if !package["source"].is_null()
             && linked.lines().any(|line| line.starts_with(&format!("{name} v{version} ")))
         {
             writeln!(notices, "{name} {version} ({licence}) https://crates.io/crates/{name}/{version}")?;
@@ -55,5 +53,5 @@ pub fn notices() -> Result<(String, String)> {
     for (text, users) in users {
         write!(notices, "\n# {}\n\n{text}\n", users.join(", "))?;
     }
-    Ok((own_version, notices))
+    Ok(notices)
 }

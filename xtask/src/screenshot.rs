@@ -7,16 +7,18 @@ use std::time::Duration;
 
 const SETTINGS: &str = r#"{"format": 1, "setup": {"speakers": {"span_deg": 55, "distance_m": 0.8}, "head": {"y_m": 0.06, "yaw_deg": -8}}}"#;
 /// The middle of each page's tab, in pixels from the left.
-const TABS: [(&str, u32); 9] = [
-    ("start", 130),
-    ("tune", 195),
-    ("room", 268),
-    ("listener", 325),
-    ("filter", 380),
-    ("tracker", 435),
-    ("measure", 500),
-    ("adapt", 563),
-    ("files", 614),
+const TABS: [(&str, u32); 11] = [
+    ("start", 32),
+    ("tune", 100),
+    ("room", 171),
+    ("listener", 232),
+    ("filter", 290),
+    ("tracker", 346),
+    ("measure", 412),
+    ("adapt", 475),
+    ("profiles", 535),
+    ("files", 590),
+    ("audio", 640),
 ];
 
 /// Writes `docs/editor.png`, and every page, small and large, to `target/screenshots`.
@@ -34,6 +36,7 @@ pub fn on_this_display() -> Result<()> {
         .args(["standalone", "--settings"])
         .arg(folder.join("settings.json"))
         .args(["--", "--backend", "dummy"])
+        .env("CROSSNULL_CONFIG", &folder)
         .spawn()?;
     let outcome = capture_pages();
     application.kill()?;
@@ -58,7 +61,7 @@ fn capture_pages() -> Result<()> {
                 "--window",
                 &window,
                 &x.to_string(),
-                "18",
+                "45",
                 "sleep",
                 "0.2",
                 "click",

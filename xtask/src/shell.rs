@@ -36,13 +36,35 @@ pub fn bundle() -> Result<()> {
     )
 }
 
+/// The fullest standalone that this machine has the development packages for.
+pub fn sound_features() -> Vec<&'static str> {
+    let has = |libraries: &[&str]| {
+        Command::new("pkg-config")
+            .arg("--exists")
+            .args(libraries)
+            .status()
+            .is_ok_and(|status| status.success())
+    };
+    let is_linux = cfg!(target_os = "linux");
+    if is_linux && !has(&["alsa", "jack"]) {
+        Vec::new()
+    } else if is_linux && has(&["libpipewire-0.3"]) {
+        vec!["--features", "pipewire"]
+    } else {
+        vec!["--features", "standalone"]
+    }
+}
+
 pub fn build_standalone() -> Result<()> {
-    run(&mut cargo(&["build", "--release", "--locked", "--features", "standalone"]))
+    let features = sound_features();
+    ensure!(!features.is_empty(), "the standalone needs libasound2-dev and libjack-jackd2-dev");
+    run(cargo(&["build", "--release", "--locked"]).args(features))
 }
 
 pub fn is_installed(program: &str) -> bool {
-    std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
-        .any(|folder| folder.join(program).is_file())
+    std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default()).any(|folder| {
+        ["", ".exe", ".cmd"].iter().any(|suffix| folder.join(format!("{program}{suffix}")).is_file())
+    })
 }
 
 pub fn under_xvfb(program: impl AsRef<std::ffi::OsStr>) -> Command {

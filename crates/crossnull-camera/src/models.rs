@@ -54,12 +54,11 @@ impl Network {
     }
 }
 
-/// Beside the program, as in a release, or one folder up, as in a build.
+/// Beside the program, as in a release; one folder up, as in a build; or in a macOS application's resources.
 fn usual_folder() -> Result<PathBuf> {
     let program = std::env::current_exe()?;
-    let beside = program.with_file_name("models");
-    let above = program.parent().map(|folder| folder.with_file_name("models"));
-    Ok(above.filter(|above| !beside.exists() && above.exists()).unwrap_or(beside))
+    let places = ["models", "../models", "../Resources/models"].map(|place| program.with_file_name(place));
+    Ok(places.iter().find(|place| place.exists()).unwrap_or(&places[0]).clone())
 }
 
 impl Models {

@@ -35,6 +35,11 @@ impl DummyStream {
 impl Stream for DummyStream {
     fn attend(&mut self, time: Duration) -> Result<Option<Report>> {
         std::thread::sleep(time);
-        Ok(Some(Report { rate_hz: self.rate_hz, outputs: self.outputs, ..Report::default() }))
+        Ok(Some(Report {
+            rate_hz: self.rate_hz,
+            output_name: "nothing".into(),
+            outputs: self.outputs,
+            ..Report::default()
+        }))
     }
 }

@@ -256,6 +256,7 @@ impl Stream for JackStream {
         self.flags.is_looped.store(is_looped, Ordering::Relaxed);
         Ok(Some(Report {
             rate_hz: self.flags.rate_hz.load(Ordering::Relaxed),
+            output_name: self.outputs.theirs.first().map_or("nothing", |port| client_of(port)).into(),
             outputs: self.outputs.ours.len(),
             notice: is_looped.then(|| LOOP.into()).or(missing),
             ..Report::default()

@@ -16,6 +16,7 @@ use std::time::Duration;
 #[derive(Default)]
 pub struct Report {
     pub rate_hz: u32,
+    pub output_name: String,
     pub outputs: usize,
     /// Together, the delay from input to output.
     pub added_s: f64,

@@ -53,8 +53,8 @@ pub fn sofa(ui: &mut Ui, host: &Host, scene: &Scene) {
 pub fn measured(ui: &mut Ui, host: &Host, scene: &Scene) {
     let Some(head) = &scene.recordings.measured else { return };
     let name = head.name.as_deref().unwrap_or("made here");
-    let text =
-        format!("Measured head: {name}, {} loudspeakers, {} take(s)", head.speakers(), head.takes.len());
+    let takes = if head.takes.len() == 1 { "1 take".into() } else { format!("{} takes", head.takes.len()) };
+    let text = format!("Measured head: {name}, {} loudspeakers, {takes}", head.speakers());
     if entry(ui, text, "Remove", "the measured head") {
         remove_head(host, HeadModel::Measured);
     }

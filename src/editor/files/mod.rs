@@ -22,7 +22,6 @@ use egui::{Button, Key, RichText, TextEdit, Ui};
 use jobs::Outcome;
 use std::path::PathBuf;
 use std::thread::JoinHandle;
-use std::time::Duration;
 
 /// Ends with nothing if no file was chosen.
 type Worker = JoinHandle<Result<Option<(PathBuf, Outcome)>>>;
@@ -166,10 +165,7 @@ impl Files {
     }
 
     /// Takes up a finished job.
-    pub fn collect(&mut self, ui: &Ui, host: &Host, page: Page) {
-        if self.is_busy() {
-            ui.request_repaint_after(Duration::from_millis(50));
-        }
+    pub fn collect(&mut self, host: &Host, page: Page) {
         let Some((job, thread)) = self.running.take_if(|running| running.1.is_finished()) else { return };
         match thread.join().unwrap_or_else(|_| Err(anyhow!("the file could not be handled"))) {
             Ok(Some((path, outcome))) => self.take_up(host, page, path, outcome),

@@ -79,7 +79,7 @@ fn each_kind_of_file_is_recognised_shown_by_name_and_removed() {
         (
             vec![fixture("format-2/measured.wav")],
             mine,
-            "measured.wav, 2 loudspeakers, 2 take(s)",
+            "measured.wav, 2 loudspeakers, 2 takes",
             "the measured head",
         ),
         (

@@ -84,11 +84,11 @@ fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
     let leaning = [0.0, -0.1, 0.0, 0.0, 0.0, 0.0];
     desk.click("More poses");
     desk.click("Lean right");
-    load_each_ear(&mut desk, sweeps, leaning, "2 take(s)");
+    load_each_ear(&mut desk, sweeps, leaning, "2 takes");
     assert!(household.separations_db(&desk.session.scene(), leaning)[0] > 25.0);
 
     desk.click("Undo");
-    desk.wait_for("1 take(s)");
+    desk.wait_for("1 take");
     desk.click("Redo");
 
     desk.click("Check");

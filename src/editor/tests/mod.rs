@@ -14,7 +14,6 @@ use desk::Desk;
 use egui::vec2;
 use egui_kittest::kittest::Queryable;
 use nice_plug::prelude::Param;
-use std::time::Duration;
 
 #[test]
 fn dragging_the_head_a_loudspeaker_or_a_wall_is_one_gesture() {

@@ -38,7 +38,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
     host.head_circumference(ui);
     loaded::sofa(ui, host, scene);
     loaded::measured(ui, host, scene);
-    look::note(ui, "For a head of your own, open a SOFA file or a measurement.");
+    if scene.recordings.sofa.is_none() && scene.recordings.measured.is_none() {
+        look::note(ui, "For a head of your own, measure it, or open a SOFA file or a measurement.");
+    }
     look::heading(ui, "Pose");
     let tips = [
         "From the seat towards the loudspeakers",

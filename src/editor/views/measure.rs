@@ -50,8 +50,13 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         (false, false, Ears::Right) => "Record the right ear",
     };
     let seconds = task.sweep(&scene.setup, 1000.0).frames() / 1000;
-    let tip = format!("Sweeps at -20 dBFS, for {seconds} s. The host's audio must be running");
-    if ui.button(words).on_hover_text(tip).clicked() {
+    let tip = format!("Sweeps at -20 dBFS, for {seconds} s. The sound must be running");
+    let is_deaf =
+        !task.from_file && host.outputs == 2 && host.route().is_some_and(|route| route.microphones.is_none());
+    if is_deaf {
+        ui.label(RichText::new("Choose the microphone first.").color(look::WARM));
+    }
+    if ui.add_enabled(is_playing || !is_deaf, Button::new(words)).on_hover_text(tip).clicked() {
         host.set(&host.params().measure, !is_playing);
     }
     if task.from_file {

@@ -64,8 +64,8 @@ impl Page {
         matches!(self, Self::Start | Self::Tune | Self::Measure | Self::Adapt)
     }
 
-    pub fn shows_devices(self) -> bool {
-        matches!(self, Self::Audio | Self::Measure | Self::Adapt)
+    pub fn uses_microphones(self) -> bool {
+        matches!(self, Self::Measure | Self::Adapt)
     }
 
     pub fn show(

@@ -50,7 +50,8 @@ pub fn first_bytes(path: &Path) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// A file's name without its folder, to show to the user.
+/// A file's name without its folder, to show to the user. The path may have been saved on another system.
 pub fn name_of(path: &Path) -> String {
-    path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned()
+    let path = path.to_string_lossy();
+    path.rsplit(['/', '\\']).find(|part| !part.is_empty()).unwrap_or(&path).into()
 }

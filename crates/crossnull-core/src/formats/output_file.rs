@@ -5,7 +5,16 @@ use anyhow::{Context, Result, ensure};
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 use tempfile::NamedTempFile;
+
+/// On Windows, a virus scanner or an indexer holds a new file for a moment.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Windows cannot replace a file that is open: access is denied, or sharing is violated.
+fn is_held_open(error: &std::io::Error) -> bool {
+    cfg!(windows) && matches!(error.raw_os_error(), Some(5 | 32))
+}
 
 /// Written beside its destination, and removed again unless committed.
 pub struct OutputFile {
@@ -26,7 +35,8 @@ impl OutputFile {
         let partial =
             builder.prefix(".crossnull-").suffix(".partial").make_in(folder, |path| File::create_new(path));
         let partial = partial.context("cannot write in its folder")?;
-        if let Some(existing) = existing {
+        // On Windows the only permission is read-only, and such a partial file could not be removed.
+        if let Some(existing) = existing.filter(|_| cfg!(unix)) {
             partial.as_file().set_permissions(existing.permissions())?;
         }
         Ok(Self { partial, destination })
@@ -45,11 +55,20 @@ impl OutputFile {
 
     pub fn commit(self) -> Result<()> {
         self.partial.as_file().sync_all().context("cannot write it")?;
-        self.partial
-            .persist(&self.destination)
-            .map_err(|failure| failure.error)
-            .context("cannot replace it")?;
-        Ok(())
+        let Self { mut partial, destination } = self;
+        let start = Instant::now();
+        loop {
+            let Err(failure) = partial.persist(&destination) else { return Ok(()) };
+            if !is_held_open(&failure.error) {
+                return Err(failure.error).context("cannot replace it");
+            }
+            ensure!(
+                start.elapsed() < PATIENCE,
+                "cannot replace it: another program has it open, or it is read-only"
+            );
+            partial = failure.file;
+            std::thread::sleep(PATIENCE / 20);
+        }
     }
 }
 

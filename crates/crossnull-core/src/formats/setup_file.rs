@@ -4,17 +4,31 @@ use super::text::{decode, excerpt, line_at, suggestion};
 use super::{MEBIBYTE, about, read_limited};
 use crate::scene::limits::Invalid;
 use crate::scene::setup::{SETUP_FORMAT, Setup, SetupFormat};
-use anyhow::{Error, Result, anyhow, bail};
+use anyhow::{Error, Result, anyhow, bail, ensure};
 use serde::Deserialize;
 use std::path::Path;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, Deserializer};
 
+const BACKSLASHES: &str = "write a path with backslashes in single quotes, or use forward slashes";
+
 /// Paths in the result start at the working folder, not the file's.
 pub fn read(path: &Path) -> Result<Setup> {
     let mut setup = about(path, || parse(&decode(&read_limited(path, MEBIBYTE)?)?))?;
     for named in [&mut setup.head.file, &mut setup.input.target].into_iter().flatten() {
-        *named = path.parent().unwrap_or(Path::new("")).join(&named);
+        let text = named.to_string_lossy();
+        // In double quotes, the `\t` of `C:\tmp` is a tab.
+        ensure!(
+            !text.contains(['\t', '\n', '\r', '\u{8}', '\u{c}', '\u{1b}']),
+            "{}: {BACKSLASHES}",
+            path.display()
+        );
+        let folder = path.parent().unwrap_or(Path::new(""));
+        // A setup that was written on Windows.
+        if cfg!(unix) && !folder.join(&named).exists() {
+            *named = text.replace('\\', "/").into();
+        }
+        *named = folder.join(&named);
     }
     Ok(setup)
 }
@@ -108,6 +122,9 @@ fn explain(text: &str, error: &toml::de::Error) -> Error {
         Some((wrong, known)) if message.starts_with("unknown variant") => {
             format!("unknown value `{}`; {}", excerpt(wrong), suggestion(wrong, known))
         }
+        _ if value.starts_with('"') && value.contains('\\') && message.contains("escape") => {
+            BACKSLASHES.into()
+        }
         _ if value.contains(',') && value.replace(',', ".").parse::<f64>().is_ok() => {
             format!("write {} with a decimal point", excerpt(value))
         }
@@ -144,6 +161,7 @@ mod tests {
             ("format = 2\n[novel]", "line 1: format is 2, but this version of crossnull reads format 1"),
             ("[speakers]\ntrim_db = [1]", "line 2: speakers.trim_db lists 1 values for 2 loudspeakers"),
             ("[walls]\nleft_m = 0.5", "line 2: walls.left_m puts loudspeaker 1 behind the wall"),
+            ("[head]\nfile = \"C:\\Me\\me.sofa\"", "line 2: write a path with backslashes in single quotes"),
             ("[speakers]\nlayout = \"custom\"", "speakers.positions_m lists 0 positions"),
         ] {
             let message = parse(text).unwrap_err().to_string();

@@ -193,6 +193,10 @@ impl Stream for PipewireStream {
         let notice = self.is_looped.load(Ordering::Relaxed).then(|| LOOP.into()).or(moved);
         Ok(Some(Report {
             rate_hz: self.rate_hz,
+            output_name: graph
+                .id_of(&self.devices[0])
+                .map(|id| graph.nodes[&id].description.clone())
+                .unwrap_or_default(),
             outputs: self.channels,
             added_blocks: 2,
             notice,
