@@ -41,7 +41,7 @@ pub struct Simulate {
     input: Option<PathBuf>,
     #[arg(long, default_value_t = 8.0)]
     seconds: f64,
-    /// The programme's level over the microphones' noise
+    /// The sound's level over the microphones' noise
     #[arg(long, default_value_t = 40.0, allow_negative_numbers = true)]
     signal_to_noise_db: f64,
     /// The sound card's delay from output to input
@@ -81,7 +81,7 @@ impl Simulate {
         let channels = audio.taps.channels();
         ensure!(
             channels <= 2,
-            "{}: it has {channels} channels, but the programme is mono or binaural",
+            "{}: it has {channels} channels, but it must be mono or binaural",
             path.display()
         );
         Ok((Planar::from_channels(&[&audio.taps[0], &audio.taps[channels - 1]]), audio.rate_hz))

@@ -25,11 +25,11 @@ impl AdaptationState {
     pub fn describe(self) -> &'static str {
         match self {
             Self::Off => "off",
-            Self::Searching => "looking for the programme in the microphones",
+            Self::Searching => "looking for the music in the microphones",
             Self::Silence => "paused: nothing is playing",
             Self::MicrophonesLost => "paused: a microphone is silent",
             Self::MicrophonesSwapped => "paused: the microphones are swapped",
-            Self::Disturbed => "paused: the microphones hear something besides the programme",
+            Self::Disturbed => "paused: the microphones hear something besides the music",
             Self::Listening => "listening",
             Self::Adapting => "adapting",
             Self::FellBack => "went back to the last good filter",

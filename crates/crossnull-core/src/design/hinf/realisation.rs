@@ -23,7 +23,7 @@ impl Realisation {
         });
         let eigen = (hankel.transpose() * &hankel)
             .self_adjoint_eigen(Side::Lower)
-            .map_err(|error| anyhow!("the plant cannot be modelled ({error:?})"))?;
+            .map_err(|error| anyhow!("the loudspeakers and the head cannot be modelled ({error:?})"))?;
         let basis = eigen.U().reverse_cols().subcols(0, most_states.min(size)).to_owned();
         // A is a shift seen through an orthonormal basis, so every truncation is stable.
         let full = StateSpace {

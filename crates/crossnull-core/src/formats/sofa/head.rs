@@ -13,6 +13,8 @@ use std::collections::{BTreeMap, HashSet};
 const KEPT_S: (f64, f64) = (1.5e-3, 16e-3);
 /// With more of the energy than this after what is kept, the responses are of a room.
 const ROOM_SHARE: f64 = 0.02;
+/// With fewer, they are one listener's loudspeakers.
+const FEWEST_SOURCES: usize = 4;
 const OTHER_USES: &str = "Use it as a measured head (model = \"measured\") or as a target";
 
 impl SofaFile {
@@ -28,7 +30,7 @@ impl SofaFile {
             let start = onset_samples(response) + KEPT_S.1 * self.rate_hz;
             late += fir::energy(response.get(start as usize..).unwrap_or_default());
         }
-        self.sources_m.len() < 4 || late > ROOM_SHARE * fir::energy(&self.responses)
+        self.sources_m.len() < FEWEST_SOURCES || late > ROOM_SHARE * fir::energy(&self.responses)
     }
 
     /// The distinct directions of one distance: among the well covered, the one most like a loudspeaker's.
@@ -63,6 +65,10 @@ impl SofaFile {
 
     pub fn measurements(&self) -> Result<Measurements> {
         let count = self.sources_m.len();
+        ensure!(
+            self.emitters == 1 || count >= FEWEST_SOURCES,
+            "it holds {count} loudspeakers, and not a head heard from all round. {OTHER_USES}"
+        );
         let silent = (0..count).filter(|&source| self.is_silent(source)).count();
         ensure!(4 * silent <= count, "{silent} of its {count} directions are silent at one ear or both");
         let shell = self.shell();
