@@ -11,6 +11,9 @@ mod cli;
 mod colours;
 #[cfg(feature = "editor")]
 mod editor;
+#[cfg(all(test, feature = "standalone"))]
+#[path = "../crates/crossnull-core/src/heap_guard.rs"]
+mod heap_guard;
 mod plugin;
 mod report;
 #[cfg(feature = "standalone")]

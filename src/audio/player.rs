@@ -61,3 +61,45 @@ impl Processor for Player {
         self.session.params.measure.value()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::audio::bridge::{SLACK_S, bridge};
+    use crate::audio::callback::{Callback, Part};
+    use crate::audio::file_feed::FileFeed;
+    use crate::heap_guard::without_heap;
+    use crossnull_core::dsp::simd::peak;
+    use crossnull_core::formats::wav_writer;
+    use crossnull_core::testing::{noise, scene};
+
+    #[test]
+    fn the_audio_threads_never_use_the_heap_through_a_file_a_bridge_and_a_swap() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("song.wav");
+        wav_writer::write(&path, &noise(2, 20_000, 0.1, 1), 44_100.0).unwrap();
+        let session = Arc::new(Session::new(scene("")));
+        let channels = Channels { inputs: 2, outputs: 2 };
+        let (mut callback, mut link) = Callback::new(channels);
+        let (mut sender, mut receiver) = bridge(2, 48_000, 48_000, SLACK_S.0).unwrap();
+        let (_feed, tap) = FileFeed::start(&path, Default::default(), 48_000, 0.0, 0).unwrap();
+        let mut player = Player::new(&session, channels, 48_000, Latency::Normal).unwrap();
+        player.file = Some(tap);
+        let mut block = 0;
+        for (next, is_heard) in [(Some(Box::new(player) as _), true), (None, false)] {
+            assert!(link.incoming.push(next).is_ok());
+            let mut loudest = 0.0;
+            without_heap(|| {
+                for _ in 0..40 {
+                    block += 1;
+                    let now_s = f64::from(block) * 300.0 / 48_000.0;
+                    sender.send(300, now_s, |_, _| 0.5);
+                    receiver.steer(300, now_s, false);
+                    let read = |part: Part| receiver.receive(part.microphones, part.frames.len());
+                    callback.run(48_000, 300, read, |part| loudest = peak(part.channels.samples()));
+                }
+            });
+            assert!(link.retired.pop().is_ok() && (loudest > 0.01) == is_heard);
+        }
+    }
+}

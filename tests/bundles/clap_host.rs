@@ -145,6 +145,7 @@ impl Plugin {
         }
     }
 
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
     pub fn any_change(&mut self, time: usize, random: &mut fastrand::Rng) -> Change {
         let handle = self.instance.plugin_handle();
         let mut buffer = ParamInfoBuffer::new();

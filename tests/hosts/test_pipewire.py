@@ -62,6 +62,14 @@ def test_system_sound_is_what_render_writes(tmp_path, rate, block):
         assert_heard(tmp_path, render(tmp_path, AUDIO, "", rate=rate), rate=rate)
 
 
+def test_an_array_plays_on_a_devices_first_channels_in_order(tmp_path):
+    wanted = render(tmp_path, AUDIO, "speakers = { layout = 'line', count = 4 }")
+    flags = ["--channels", "4", "--system-sound", "--output-device", "television"]
+    with pipewire_server(tmp_path, RATE, 1024), standalone(tmp_path, *flags):
+        wait_to_be_told(tmp_path, "PipeWire at")
+        assert_heard(tmp_path, np.pad(wanted, ((0, 2), (0, 0))), "television")
+
+
 @pytest.mark.parametrize("end", ["terminate", "kill"])
 def test_quitting_or_crashing_gives_the_sound_back(tmp_path, end):
     with pipewire_server(tmp_path, RATE, 1024):

@@ -2,7 +2,7 @@
 
 use crate::install::remove;
 use crate::programs::Build;
-use crate::shell::{cargo, is_installed, output, run, sound_features, target_dir};
+use crate::shell::{cargo, is_installed, output, run, sound_features, target_dir, under_xvfb};
 use crate::test::{isolate, pytest};
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
@@ -29,7 +29,7 @@ pub const WINDOWS: System = System {
     arch: "x86_64",
     linker: "x86_64-w64-mingw32-gcc",
     runner: "wine",
-    debian_packages: "gcc-mingw-w64-x86-64 wine wine64",
+    debian_packages: "gcc-mingw-w64-x86-64 wine wine64 xvfb",
     has_standalone: true,
     filters: &[],
 };
@@ -149,7 +149,7 @@ impl System {
 
     fn cargo(&self, verb: &str) -> Result<Command> {
         let mut command = cargo_for(self.triple, verb)?;
-        self.set_environment(&mut command).args(PACKAGES).args(["--lib", "--bins", "--tests"]);
+        self.set_environment(&mut command).args(PACKAGES).arg("--tests");
         if self.has_standalone {
             command.args(["--features", "standalone"]);
         }
@@ -159,10 +159,7 @@ impl System {
     fn prepare_wine(&self) -> Result<()> {
         let library = cross_dir().join("wine/drive_c/windows/system32/bcryptprimitives.dll");
         if !library.exists() {
-            run(self
-                .set_environment(&mut Command::new("wine"))
-                .args(["wineboot", "--init"])
-                .env_remove("DISPLAY"))?;
+            run(self.set_environment(&mut Command::new("wine")).args(["wineboot", "--init"]))?;
         }
         if !library.exists() {
             let source = cross_dir().join("random.c");
@@ -180,13 +177,17 @@ impl System {
             "this needs Debian's {}",
             self.debian_packages
         );
+        // A VST3 makes a hidden window, for which Wine needs a display.
+        if self.os == "windows" && std::env::var_os("DISPLAY").is_none() {
+            return run(under_xvfb(std::env::current_exe()?).args(["cross", "windows"]));
+        }
         let build = Build {
             os: self.os,
             arch: self.arch,
             triple: Some(self.triple),
             folder: cross_dir().join(self.triple),
         };
-        run(&mut self.cargo("build")?)?;
+        run(self.cargo("build")?.args(["--lib", "--bins"]))?;
         nice_plug_xtask::bundle(
             &cross_dir(),
             "crossnull",

@@ -223,6 +223,8 @@ fn is_one_cable(input: &str, output: &str) -> bool {
 
 impl NativeStream {
     pub fn open(route: &Route, Purpose { channels, has_input }: Purpose, callback: Callback) -> Result<Self> {
+        // Starts the clock, which the audio threads must find running.
+        clock_s(Instant::now());
         let output = Plan::new(Side::Output, route.output(), channels.outputs, route)?;
         let config = output.config;
         let mut streams = Vec::new();

@@ -68,7 +68,9 @@ impl IPluginFactoryTrait for Factory {
         let class = unsafe { class.cast::<[u8; 16]>().as_ref() };
         let variant = self.0.iter().find(|variant| Some(variant.info.cid) == class);
         let asked = variant.filter(|_| !interface.is_null() && !made.is_null());
-        let Some(instance) = asked.and_then(|variant| (variant.create)()) else { return kInvalidArgument };
+        let Some(variant) = asked else { return kInvalidArgument };
+        // On Windows the framework panics if it can make no window, and that must not reach the host.
+        let Ok(Some(instance)) = std::panic::catch_unwind(variant.create) else { return kInternalError };
         unsafe { ((*(*instance.as_ptr()).vtbl).queryInterface)(instance.as_ptr(), interface.cast(), made) }
     }
 }
