@@ -14,6 +14,8 @@ mod vst3_host;
 mod vst3_modes;
 #[cfg(all(target_os = "linux", feature = "editor"))]
 mod window;
+#[cfg(all(windows, feature = "editor"))]
+mod window_on_windows;
 
 use clack_extensions::render::RenderMode::{Offline, Realtime};
 use clap_host::{Change, LARGEST_BLOCK, Plugin};

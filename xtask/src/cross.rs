@@ -205,6 +205,10 @@ impl System {
         }
         run(tests.args(["--no-fail-fast", "--"]).args(self.filters))?;
 
+        if self.os == "windows" {
+            run(self.cargo("test")?.args(["--", "--ignored", "window_on_windows"]))?;
+        }
+
         // This machine's own programs are what the release is compared with.
         run(cargo(&["build", "--release", "--locked"]).args(sound_features()))?;
         crate::camera::build()?;

@@ -97,10 +97,14 @@ fn find(devices: &[Device], wanted: &str, role: &str) -> Result<usize> {
     let by_id = devices.iter().position(|device| device.id == wanted);
     by_id.or_else(|| devices.iter().position(|device| device.name == wanted)).with_context(|| {
         let names: Vec<String> = devices.iter().map(|device| format!("\"{}\"", device.name)).collect();
-        let list = if names.is_empty() { "none".into() } else { names.join(", ") };
+        let choices = if names.is_empty() {
+            format!("no {role} was found")
+        } else {
+            format!("the choices are {}", names.join(", "))
+        };
         match wanted {
-            DEFAULT_DEVICE => format!("the system has no default {role}; the choices are {list}"),
-            _ => format!("the {role} \"{wanted}\" is not there; the choices are {list}"),
+            DEFAULT_DEVICE => format!("the system has no default {role}; {choices}"),
+            _ => format!("the {role} \"{wanted}\" is not there; {choices}"),
         }
     })
 }

@@ -26,7 +26,7 @@ pub fn attach(
         RawWindowHandle::Xlib(handle) => x11::attach(handle.window as u32, deliver).map(Some),
         #[cfg(windows)]
         RawWindowHandle::Win32(handle) => {
-            windows::attach(handle.hwnd.get() as _, Box::new(deliver)).map(|()| None)
+            windows::attach(handle.hwnd.get(), Box::new(deliver)).map(|()| None)
         }
         _ => Ok(None),
     }
