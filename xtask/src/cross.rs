@@ -46,6 +46,7 @@ pub const ARM: System = System {
     has_standalone: false,
     filters: &[
         "dsp::",
+        "acoustics::",
         "instruction_set",
         "compatibility::",
         "other_systems::",

@@ -44,6 +44,10 @@ pub fn resolve(route: &Route) -> Backend {
     if route.backend != Backend::Auto {
         return route.backend;
     }
+    // At log-in it may not have started yet, and is worth waiting for.
+    if route.system_sound && Backend::Pipewire.is_built() {
+        return Backend::Pipewire;
+    }
     let server = jack::running_server();
     let running = [
         (Backend::Jack, server == Some(jack::Server::Jack)),

@@ -90,6 +90,9 @@ impl Files {
             return;
         }
         self.question = None;
+        if let Some(audio) = &host.audio {
+            lock(&audio.state).file_problem = None;
+        }
         if job == Job::OpenAs(Kind::Recording) {
             host.expect_measurement();
         }

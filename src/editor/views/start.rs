@@ -8,7 +8,7 @@ use crate::editor::presets::PRESETS;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
 use crossnull_core::engine::TestSound;
-use crossnull_core::scene::choices::{HeadModel, Layout};
+use crossnull_core::scene::choices::{Content, HeadModel, Layout};
 use crossnull_core::scene::setup::Setup;
 use egui::Ui;
 use nice_plug::prelude::Param;
@@ -80,7 +80,7 @@ pub fn start(
         &params.content,
         "Binaural is anything made for headphones. Stereo and surround are placed on virtual loudspeakers.",
     );
-    if setup.input.content != crossnull_core::scene::choices::Content::Binaural {
+    if setup.input.content != Content::Binaural {
         host.slider(ui, &params.stage_width, "The angle between the virtual front loudspeakers. At your real span it is ordinary stereo, so go wider.");
     }
     host.slider(ui, &params.amount, "0 is plain stereo, 1 is full cancellation");
