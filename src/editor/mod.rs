@@ -49,7 +49,20 @@ const SMALLEST: [f32; 2] = [880.0, 560.0];
 /// The editor as the framework holds it.
 pub type Editor = EguiEditor<Window>;
 
+/// EGL leaves a destructor on each thread that uses it. The window's crate unloads it before that thread
+/// ends, which can crash a host that has two editors open.
+#[cfg(target_os = "linux")]
+fn keep_egl_loaded() {
+    static ONCE: std::sync::Once = std::sync::Once::new();
+    // SAFETY: it only loads the library that the window would, if the system has it.
+    ONCE.call_once(|| {
+        _ = unsafe { libc::dlopen(c"libEGL.so.1".as_ptr(), libc::RTLD_LAZY | libc::RTLD_NODELETE) }
+    });
+}
+
 pub fn editor(session: Arc<Session>, outputs: usize, audio: Option<Arc<AudioControl>>) -> Option<Editor> {
+    #[cfg(target_os = "linux")]
+    keep_egl_loaded();
     let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(SMALLEST[0], SMALLEST[1]));
     let settings = EguiNiceSettings::new().with_tile("Crossnull").with_resize_hint(hint);
     let window = Window::new(session, outputs, audio, Files::new(Job::ask), UserFolder::usual());
