@@ -171,7 +171,7 @@ HALF = np.sqrt(0.5)
     [
         *[(name, "5.1", "5.1", [{index: 1} for index in range(6)]) for name in ["a.wav", "a.flac"]],
         ("a.wav", "5.1(side)", "5.1", [{index: 1} for index in range(6)]),
-        *[(name, "7.1", "7.1", [{index: 1} for index in range(8)]) for name in ["a.wav", "a.ogg"]],
+        *[(name, "7.1", "7.1", [{index: 1} for index in range(8)]) for name in ["a.wav", "a.flac"]],
         ("a.wav", "6.0", "5.1", [{0: 1}, {1: 1}, {2: 1}, {4: HALF, 5: HALF}, {4: 1}, {5: 1}]),
         ("a.wav", "7.1(wide)", "7.1", [*[{index: 1} for index in range(6)], {0: HALF, 2: HALF}, {1: HALF, 2: HALF}]),
     ],
@@ -190,6 +190,8 @@ def test_what_would_play_wrongly_is_refused(tmp_path):
     path = encode(tmp_path, "a.flac", "")
     path.write_bytes(2 * path.read_bytes())
     assert "several FLAC files" in play(path).stderr
-    assert "5.1 Vorbis" in play(encode(tmp_path, "a.ogg", "", channels=6, layout="5.1"), "input.content = '5.1'").stderr
+    for channels, layout in [(6, "5.1"), (8, "7.1")]:
+        path = encode(tmp_path, "a.ogg", "", channels=channels, layout=layout)
+        assert "Vorbis of more than two channels" in play(path, f"input.content = '{layout}'").stderr
     path = encode(tmp_path, "a.wav", "", channels=8, layout="FL+FR+FC+LFE+BL+BR+TFL+TFR")
     assert "overhead channels" in play(path, "input.content = '7.1'").stderr

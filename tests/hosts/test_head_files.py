@@ -76,7 +76,11 @@ def test_what_may_disappoint_is_warned_of_and_what_is_refused_has_its_true_cause
         ("FIR", ring(**{"Data.Delay": np.zeros(3)}), "Data.Delay has 3 values"),
         ("FIR", ring(**{"Data.SamplingRate": [0.0]}), "sample rate is 0"),
         ("TF", {**transfer_functions(RESPONSES, 0), "N": np.geomspace(20, 2e4, 129)}, "not at evenly spaced"),
-        ("FIR-E", {"Data.IR": PAIR.transpose(1, 2, 0)[None], **AS_EMITTERS, "EmitterPosition": places([30, -30])}, "2 loudspeakers"),
+        (
+            "FIR-E",
+            {"Data.IR": PAIR.transpose(1, 2, 0)[None], **AS_EMITTERS, "EmitterPosition": places([30, -30])},
+            "2 loudspeakers",
+        ),
         ("SOS", ring(), "it holds SOS data"),
     ]:
         write_sofa(tmp_path / "me.sofa", data_type, variables)

@@ -86,11 +86,11 @@ fn open_track(container: &dyn FormatReader) -> Result<(&Track, Box<dyn AudioDeco
         .with_context(|| format!("it has no audio track of a kind that is read; {CONVERT}"))?;
     let parameters = track.codec_params.as_ref().and_then(|codec| codec.audio());
     let parameters = parameters.with_context(|| format!("its audio coding is unknown; {CONVERT}"))?;
-    // Symphonia 0.6 undoes a chain of channel couplings in the wrong order, and libvorbis uses one for 5.1.
-    let is_six = parameters.channels.as_ref().is_some_and(|channels| channels.count() == 6);
+    // Symphonia 0.6 decodes these to noise, with no error.
+    let is_surround = parameters.channels.as_ref().is_some_and(|channels| channels.count() > 2);
     ensure!(
-        parameters.codec != well_known::CODEC_ID_VORBIS || !is_six,
-        "its audio is 5.1 Vorbis, which is not read; {CONVERT}"
+        parameters.codec != well_known::CODEC_ID_VORBIS || !is_surround,
+        "its audio is Vorbis of more than two channels, which is not read; {CONVERT}"
     );
     let decoder = symphonia::default::get_codecs().make_audio_decoder(parameters, &Default::default());
     let refusal = |error| match OTHER_CODINGS.iter().find(|coding| coding.0 == parameters.codec) {
