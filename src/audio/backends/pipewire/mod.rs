@@ -152,7 +152,12 @@ impl PipewireStream {
         // After a crash the choice is still ours, and the output is the best guess at the one before.
         self.given_back = Some(chosen.map(|name| if is_own(&name) { self.devices[0].clone() } else { name }));
         self.server.set_default(CHOSEN_SINK, Some(&sink))?;
-        self.server.run_until(SETTLING, |graph| graph.named_by(DEFAULT_SINK).as_ref() == Some(&sink))?;
+        let is_default = |graph: &Graph| graph.named_by(DEFAULT_SINK).as_ref() == Some(&sink);
+        // The session manager can miss the choice. After an error the service opens the stream again.
+        ensure!(
+            self.server.run_until(SETTLING, is_default)?,
+            "PipeWire did not make Crossnull the default output"
+        );
         Ok(())
     }
 
