@@ -7,6 +7,7 @@ use crossnull_core::design::timing::Timing;
 use crossnull_core::dsp::convolver::Precision;
 use crossnull_core::engine::Channels;
 use crossnull_core::engine::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
+use crossnull_core::measure::procedure::Goal;
 use crossnull_core::simulation::household::{DESK, Household, SEAT, six_poses};
 use std::sync::Arc;
 
@@ -30,6 +31,9 @@ pub fn redesign() -> Result<()> {
     let household = Household::new(DESK);
     scenes.push(("pair, measured", household.measured(&[SEAT])));
     scenes.push(("pair, six takes", household.measured(&six_poses())));
+    let take = household.guided_sway();
+    let (fit_s, swayed) = seconds(|| take.taken(Goal::Sway { keeps_takes: false }, &household.typed));
+    scenes.push(("pair, swayed", swayed?.1));
     for (name, scene) in scenes {
         let mut controls = scene.setup.controls();
         let timing = Timing::new(scene.setup.filter.latency, RATE_HZ);
@@ -44,6 +48,7 @@ pub fn redesign() -> Result<()> {
         }
         println!("{name:<26}{:>8.3}", 1e3 * median(&times_s));
     }
+    println!("Fitting both ears of a sway takes {fit_s:.1} s");
     Ok(())
 }
 

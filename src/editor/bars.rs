@@ -3,7 +3,6 @@
 use super::files::{Files, Job};
 use super::history::Way;
 use super::host::Host;
-use super::views::Page;
 use super::watch::{Forecast, Readings};
 use super::{drop_target, look};
 use crossnull_core::acoustics::scene::Scene;
@@ -11,7 +10,7 @@ use crossnull_core::design::notices::{loudness_warning, notices};
 use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
 use std::sync::atomic::Ordering;
 
-pub fn top(ui: &mut Ui, host: &Host, page: &mut Page, files: &mut Files) {
+pub fn top(ui: &mut Ui, host: &Host, files: &mut Files) {
     ui.horizontal(|ui| {
         ui.label(RichText::new("crossnull").size(19.0).color(look::ACCENT));
         ui.add_space(8.0);
@@ -23,13 +22,6 @@ pub fn top(ui: &mut Ui, host: &Host, page: &mut Page, files: &mut Files) {
         );
         undo_and_redo(ui, host);
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| comparison(ui, host));
-    });
-    ui.horizontal(|ui| {
-        for (option, name) in Page::ALL {
-            if option != Page::Audio || host.audio.is_some() {
-                ui.selectable_value(page, option, name);
-            }
-        }
     });
 }
 

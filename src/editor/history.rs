@@ -30,6 +30,10 @@ pub struct History {
     steps: [Vec<Step>; 2],
     /// The gesture under way.
     pub open: Step,
+    /// A measurement changes the scene by itself, so this is kept for undoing it.
+    pub before_measuring: Option<Scene>,
+    /// One was under way when the window last looked.
+    pub was_measuring: bool,
     /// The session's count of loads when this began.
     pub loads: u64,
 }

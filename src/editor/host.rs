@@ -9,7 +9,6 @@ use crate::plugin::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Paramet
 use crate::plugin::session::Session;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::MeasuringState;
-use crossnull_core::measure::procedure::Finding;
 use crossnull_core::scene::choices::{Choice, HeadModel};
 use crossnull_core::scene::limits::HEAD_RADIUS_M;
 use crossnull_core::scene::setup::Tracker;
@@ -31,11 +30,8 @@ pub struct Host {
     pub audio: Option<Arc<AudioControl>>,
     gui: GuiContext,
     history: Arc<Mutex<History>>,
-    /// A measurement changes the scene by itself, so this is kept for undoing it.
-    before_measuring: RefCell<Option<Scene>>,
     /// Parameters whose gesture lasts until the pointer is released.
     held: RefCell<Vec<ParamPtr>>,
-    was_measuring: bool,
 }
 
 impl Host {
@@ -46,16 +42,7 @@ impl Host {
         audio: Option<Arc<AudioControl>>,
         history: Arc<Mutex<History>>,
     ) -> Self {
-        Self {
-            session,
-            outputs,
-            audio,
-            gui,
-            history,
-            before_measuring: RefCell::default(),
-            held: RefCell::default(),
-            was_measuring: false,
-        }
+        Self { session, outputs, audio, gui, history, held: RefCell::default() }
     }
 
     pub fn params(&self) -> &Parameters {
@@ -74,9 +61,11 @@ impl Host {
         }
         // Only the host may move a parameter, so a finished measurement is taken up here.
         let measuring = &readings.microphones.measuring;
-        let is_measuring = matches!(measuring, MeasuringState::Sweeping { .. });
-        match (std::mem::replace(&mut self.was_measuring, is_measuring), is_measuring) {
-            (false, true) => self.expect_measurement(),
+        let was_measuring = std::mem::replace(&mut lock(&self.history).was_measuring, measuring.is_busy());
+        match (was_measuring, measuring.is_busy()) {
+            (false, true) if matches!(measuring, MeasuringState::Sweeping { .. }) => {
+                self.expect_measurement()
+            }
             (true, false) => {
                 self.set(&self.params().measure, false);
                 self.take_up(measuring);
@@ -125,13 +114,14 @@ impl Host {
 
     /// Call before a recording is taken.
     pub fn expect_measurement(&self) {
-        self.before_measuring.replace(Some(self.session.scene()));
+        lock(&self.history).before_measuring = Some(self.session.scene());
     }
 
     /// Plays the head that a recording has given, if it has given one.
     pub fn take_up(&self, state: &MeasuringState) {
-        if let MeasuringState::Done(Finding::Measured { .. }) = state {
-            lock(&self.history).open.scene = self.before_measuring.take();
+        let before = lock(&self.history).before_measuring.take();
+        if before.is_some() && matches!(state, MeasuringState::Done(finding) if finding.gives_a_head()) {
+            lock(&self.history).open.scene = before;
             self.choose(&self.params().head_model, HeadModel::Measured);
             self.note_edit();
         }

@@ -12,6 +12,7 @@ mod monitor;
 mod plots;
 mod presets;
 mod room;
+mod steps;
 #[cfg(test)]
 mod tests;
 mod views;
@@ -21,7 +22,7 @@ mod widgets;
 use crate::audio::control::AudioControl;
 use crate::plugin::session::Session;
 use crate::user_folder::UserFolder;
-use crossnull_core::measure::procedure::Task;
+use crossnull_core::measure::procedure::{Goal, Task};
 use crossnull_core::threads::{Background, guarded, lock};
 use egui::{Panel, RichText, ScrollArea, Ui};
 use files::{Files, Job};
@@ -39,6 +40,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
+use steps::Steps;
 use views::Page;
 use views::profiles::Profiles;
 use watch::Watch;
@@ -80,6 +82,7 @@ pub struct Window {
     outputs: usize,
     repaint: RepaintNotifier,
     page: Page,
+    steps: Steps,
     audio: Option<Arc<AudioControl>>,
     files: Files,
     profiles: Profiles,
@@ -104,7 +107,8 @@ impl Window {
             session,
             outputs,
             repaint: RepaintNotifier::new(),
-            page: Page::Start,
+            page: Page::Tape,
+            steps: Steps::default(),
             audio,
             files,
             profiles: Profiles::new(folder),
@@ -162,9 +166,11 @@ impl Window {
         }
         self.profiles.refresh(&self.files);
         lengths::use_inches(ui.ctx(), self.profiles.preferences.inches);
-        Panel::top("top")
-            .frame(look::bar())
-            .show(ui, |ui| bars::top(ui, host, &mut self.page, &mut self.files));
+        self.steps.update(host, &self.session.scene(), &readings, &self.files);
+        Panel::top("top").frame(look::bar()).show(ui, |ui| {
+            bars::top(ui, host, &mut self.files);
+            self.steps.tabs(ui, host, &mut self.page);
+        });
 
         let scene = self.session.scene();
         let shared = &self.session.shared;
@@ -184,7 +190,8 @@ impl Window {
         let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
         Panel::left("controls").resizable(false).exact_size(side + 70.0).frame(look::side()).show(ui, |ui| {
             ScrollArea::vertical().id_salt(self.page as u8).auto_shrink(false).show(ui, |ui| {
-                self.page.show(ui, host, &scene, &readings, &mut self.files, &mut self.profiles)
+                self.page.show(ui, host, &scene, &readings, &mut self.files, &mut self.profiles);
+                self.steps.button(ui, &mut self.page);
             });
         });
         Panel::right("monitor")
@@ -192,8 +199,15 @@ impl Window {
             .exact_size(side)
             .frame(look::side())
             .show(ui, |ui| monitor::show(ui, forecast.as_deref(), &readings));
-        egui::CentralPanel::no_frame()
-            .show(ui, |ui| room.show(ui, host, &scene.setup, readings.tracked, forecast.as_deref()));
+        let is_swaying =
+            self.page == Page::Measure && matches!(shared.measuring_task().goal, Goal::Sway { .. });
+        egui::CentralPanel::no_frame().show(ui, |ui| {
+            if is_swaying {
+                views::sway_guide::show(ui, &readings)
+            } else {
+                room.show(ui, host, &scene.setup, readings.tracked, forecast.as_deref())
+            }
+        });
         host.end_frame(ui);
         if self.files.is_busy() {
             ui.request_repaint_after(Duration::from_millis(50));

@@ -55,6 +55,11 @@ pub struct Watch {
 }
 
 impl Readings {
+    /// Whether poses are arriving.
+    pub fn is_tracked(&self) -> bool {
+        self.traffic.as_ref().is_some_and(|traffic| traffic.packets_per_s > 0)
+    }
+
     fn next(&self, session: &Session, audio: Option<&AudioControl>) -> Self {
         let shared = &session.shared;
         let decibels = |gain: f32| (40.0 * gain.max(1e-6).log10()).round() / 2.0;
@@ -89,16 +94,10 @@ impl Readings {
     }
 }
 
-/// What is playing, near enough that a tracker's jitter does not start a new prediction.
+/// What is playing, at the seat. Its tracker is on only if poses are arriving.
 fn subject(session: &Session, readings: &Readings) -> Scene {
     let mut scene = session.scene();
-    let steps = [0.02, 0.02, 0.02, 3.0, 3.0, 3.0];
-    scene.setup.place(
-        scene
-            .setup
-            .placement()
-            .offset(std::array::from_fn(|axis| (readings.tracked[axis] / steps[axis]).round() * steps[axis])),
-    );
+    scene.setup.tracker.enabled = readings.is_tracked();
     if scene.setup.filter.method == Method::Hinf && !readings.hinf_playing {
         scene.setup.filter.method = Method::Inverse;
     }
@@ -107,7 +106,7 @@ fn subject(session: &Session, readings: &Readings) -> Scene {
 
 impl Forecast {
     fn new(scene: &Scene) -> Result<Self> {
-        let prediction = Prediction::new(scene)?;
+        let prediction = Prediction::of(scene, scene.setup.tracker.enabled)?;
         Ok(Self {
             prediction,
             map: OnceLock::new(),

@@ -8,7 +8,7 @@ use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::Shared;
 use crossnull_core::engine::designed_filter::DesignInputs;
 use crossnull_core::formats::state::StoredState;
-use crossnull_core::scene::choices::{Content, Layout, PoseTiming};
+use crossnull_core::scene::choices::{Content, HeadModel, Layout, PoseTiming};
 use crossnull_core::scene::controls::Controls;
 use crossnull_core::threads::{guarded, lock};
 use crossnull_core::tracking::connection::TrackerConnection;
@@ -112,6 +112,15 @@ impl Session {
             .as_ref()
             .map(|(_, problem)| problem.clone())
             .or_else(|| lock(&self.profile_problem).clone())
+            .or_else(|| self.origin_problem().map(String::from))
+    }
+
+    pub fn origin_problem(&self) -> Option<&'static str> {
+        if self.tracking.has_refused_to_recentre() {
+            return Some("Recentre was ignored, since your measured head depends on the tracker's origin");
+        }
+        let is_in_use = self.params.head_model.chosen() == HeadModel::Measured;
+        self.shared.moved_origin().filter(|_| is_in_use)
     }
 }
 

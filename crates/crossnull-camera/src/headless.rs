@@ -44,7 +44,7 @@ pub fn run(options: &Options) -> Result<()> {
             Outcome::Enrolling(1) => unprinted = format!("{HEADER}{}", row(time_s, [0.0; 6])),
             Outcome::Enrolling(_) => unprinted += &row(time_s, [0.0; 6]),
             Outcome::Tracked { axes, .. } => match &sender {
-                Some(sender) => sender.send(axes, frame.taken),
+                Some(sender) => sender.send(axes, frame.taken, &settings),
                 None if print(&(std::mem::take(&mut unprinted) + &row(time_s, axes)))? => {}
                 None => return Ok(()),
             },

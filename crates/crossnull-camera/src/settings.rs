@@ -67,6 +67,16 @@ impl Settings {
         }
     }
 
+    /// Changes whenever the origin or the axes do. Measured heads store it, so it must never change otherwise.
+    pub fn origin_mark(&self) -> i32 {
+        let Measures { distance_m, camera_above_m, camera_left_m, ears_back_mm, .. } = self.measures;
+        let seat_mm = self.face.iter().flat_map(|face| <[f64; 3]>::from(face.seat.translation.vector));
+        let lengths_mm = [1e3 * distance_m, 1e3 * camera_above_m, 1e3 * camera_left_m, ears_back_mm];
+        let mix =
+            |hash: i32, length_mm: f64| (hash ^ (100.0 * length_mm).round() as i32).wrapping_mul(0x0100_0193);
+        seat_mm.chain(lengths_mm).fold(1, mix)
+    }
+
     pub fn usual_path() -> Result<PathBuf> {
         let folder = dirs::config_dir().context("there is no configuration folder; pass --settings")?;
         Ok(folder.join("crossnull/camera.json"))

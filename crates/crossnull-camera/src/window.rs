@@ -159,6 +159,9 @@ impl App for Window {
             );
             state.wants_enrolment |=
                 enrol.on_hover_text("Learns your face, and takes this pose as the seat").clicked();
+            if state.settings.face.is_some() {
+                ui.label("That moves the seat. If you have measured, use Find my seat afterwards.");
+            }
             ui.label(format!(
                 "Poses go to port {} on this computer. Pictures are never sent or stored.",
                 self.port
@@ -199,7 +202,7 @@ pub fn run(options: Options) -> Result<()> {
     };
     let looks = EguiWindowSettings::new()
         .with_title("Crossnull camera")
-        .with_size(LogicalSize { width: 440.0, height: 560.0 })
+        .with_size(LogicalSize { width: 440.0, height: 590.0 })
         .with_repaint_notifier(repaint.clone());
     // SAFETY: this is a program of its own, and no other window code runs in it.
     unsafe { baseview::assume_standalone_in_process() };

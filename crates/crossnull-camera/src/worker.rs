@@ -71,7 +71,7 @@ fn track(options: &Options, shared: &Shared, repaint: &dyn Fn()) -> Result<()> {
             Err(error) => Err(error.to_string()),
         };
         if let Ok(Outcome::Tracked { axes, .. }) = outcome {
-            sender.send(axes, frame.taken);
+            sender.send(axes, frame.taken, &state.settings);
         }
         state.outcome = Some(outcome);
         // A hidden window takes none, and then none is made.

@@ -15,6 +15,15 @@ pub struct LiveArguments {
     /// Write nothing, but play through the setup's filter and print the separation that is heard
     #[arg(long, conflicts_with_all = ["output", "add", "at", "motion"])]
     check: bool,
+    /// Sway for a minute while a tracker follows your head, so that the measurement holds as you move
+    #[arg(long, conflicts_with_all = ["check", "at", "motion"])]
+    sway: bool,
+    /// Find how far the tracker's origin has moved since the sway in OUT.wav, and correct that file
+    #[arg(long, conflicts_with_all = ["check", "sway", "add", "at", "motion"])]
+    seat: bool,
+    /// The tracker's UDP port, for --sway and --seat. Without it: the setup's
+    #[arg(long, value_name = "N")]
+    port: Option<u16>,
     /// The time that you have to get into place
     #[arg(long, value_name = "S", default_value_t = 3)]
     wait: u8,
@@ -36,8 +45,8 @@ impl LiveArguments {
 impl LiveArguments {
     /// Without an `output`, it is a check.
     pub fn run(self, output: Option<&Path>, take: &TakeArguments) -> Result<()> {
+        use super::live_sway::LiveTracker;
         use crate::audio::connection::{Connection, Purpose};
-        use crate::audio::recorder::play_and_record;
         use crate::audio::route::DEFAULT_DEVICE;
         use anyhow::{Context, bail, ensure};
         use crossnull_core::engine::Channels;
@@ -45,15 +54,18 @@ impl LiveArguments {
         use crossnull_core::formats::{about, head_file};
         use crossnull_core::measure::recording::{Ears, Recording};
         use crossnull_core::measure::{check, extract::extract, played::Played, sweep::Sweep};
-        use indicatif::{ProgressBar, ProgressFinish};
 
-        let speakers = take.setup.bare()?.speakers;
+        let setup = take.setup.bare()?;
+        let speakers = setup.speakers.clone();
         // What would fail afterwards fails now.
         if let Some(output) = output {
             take.protect(output, std::iter::empty())?;
             about(output, || OutputFile::create(output))?;
-            take.add.then(|| head_file::read(output)).transpose()?;
+            let earlier = (take.add || self.seat).then(|| head_file::read(output)).transpose()?;
+            let has_sway = earlier.is_some_and(|(head, _)| head.sway.is_some());
+            ensure!(has_sway || !self.seat, "{} has no sway, which finding the seat needs", output.display());
         }
+        let tracker = (self.sway || self.seat).then(|| LiveTracker::open(&setup, self.port)).transpose()?;
         let mut route = self.audio.route()?;
         route.microphones = self.input_device.clone().or(route.microphones).or(Some(DEFAULT_DEVICE.into()));
         let channels = Channels { inputs: 2, outputs: speakers.channels() };
@@ -71,6 +83,16 @@ impl LiveArguments {
         eprintln!("Measuring through {}", running.describe());
 
         let rate_hz = f64::from(running.rate_hz);
+        if let Some((tracker, output)) = tracker.zip(output) {
+            let record = |signal: &_, ears: Ears, manner: &str| {
+                self.record(&mut connection, signal, running.rate_hz, ears, manner)
+            };
+            return if self.seat {
+                tracker.find_seat(record, rate_hz, take, output)
+            } else {
+                tracker.sway(record, rate_hz, self.one_microphone, take, output)
+            };
+        }
         let (sweep, signal) = if self.check {
             (Sweep::checking(speakers.stereo_pair(), rate_hz), check::signal(&take.setup.load()?, rate_hz)?)
         } else {
@@ -78,11 +100,8 @@ impl LiveArguments {
             (sweep, sweep.feeds(&speakers))
         };
         let mut record = |ears: Ears| {
-            self.get_ready(&ears.names().join(" and "), &mut connection)?;
-            let bar = ProgressBar::new(100).with_finish(ProgressFinish::AndClear);
-            let audio = play_and_record(&mut connection, &signal, running.rate_hz, |done| {
-                bar.set_position((100.0 * done) as u64)
-            })?;
+            let audio =
+                self.record(&mut connection, &signal, running.rate_hz, ears, "Face ahead and keep still")?;
             extract(&Played::of(sweep, &speakers), &Recording::new(&audio, ears, &[])?)
         };
         let heard = if self.one_microphone {
@@ -96,16 +115,29 @@ impl LiveArguments {
         }
     }
 
-    fn get_ready(&self, sides: &str, connection: &mut crate::audio::connection::Connection) -> Result<()> {
+    /// `manner` tells the listener what to do meanwhile.
+    fn record(
+        &self,
+        connection: &mut crate::audio::connection::Connection,
+        signal: &crossnull_core::dsp::planar::Planar,
+        rate_hz: u32,
+        ears: crossnull_core::measure::recording::Ears,
+        manner: &str,
+    ) -> Result<crossnull_core::acoustics::responses::Responses> {
+        let which =
+            if self.seat { "one ear".into() } else { format!("the {} ear", ears.names().join(" and ")) };
         if self.one_microphone {
-            eprintln!("Press Enter, then rest the microphone at your {sides} ear, never in the canal.");
+            let verb = if self.sway { "fix" } else { "rest" };
+            eprintln!("Press Enter, then {verb} the microphone at {which}, never in the canal.");
             std::io::stdin().read_line(&mut String::new())?;
         }
-        eprintln!("Recording the {sides} ear in {} s. Face ahead and keep still.", self.wait);
+        eprintln!("Recording {which} in {} s. {manner}.", self.wait);
         let start = std::time::Instant::now();
         while start.elapsed().as_secs() < self.wait.into() {
             connection.attend()?;
         }
-        Ok(())
+        super::with_bar(|progress| {
+            crate::audio::recorder::play_and_record(connection, signal, rate_hz, |done| _ = progress(done))
+        })
     }
 }

@@ -1,4 +1,7 @@
 mod live;
+#[cfg(feature = "standalone")]
+mod live_sway;
+mod sway;
 
 use super::{SetupArgument, say};
 use anyhow::{Context, Result, ensure};
@@ -12,11 +15,15 @@ use crossnull_core::measure::check::{self, Checked};
 use crossnull_core::measure::extract::{Heard, extract};
 use crossnull_core::measure::played::Played;
 use crossnull_core::measure::recording::{Ears, LONGEST_RECORDING_S, Recording};
-use crossnull_core::measure::sweep::Sweep;
+use crossnull_core::measure::sway::check_layout;
+use crossnull_core::measure::sway::chirps::ChirpSignal;
+use crossnull_core::measure::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep};
 use crossnull_core::scene::choices::Layout;
 use crossnull_core::scene::limits::{RATE_HZ, axis_range, within};
+use crossnull_core::scene::motion::Motion;
 use crossnull_core::scene::pose::{Placement, Pose};
 use crossnull_core::scene::setup::Setup;
+use indicatif::{ProgressBar, ProgressFinish};
 use std::path::{Path, PathBuf};
 
 /// Measure your own head and room, with one microphone or a pair
@@ -29,7 +36,8 @@ use std::path::{Path, PathBuf};
 #[command(after_help = "With no command it plays the sweeps and records them by itself.
 
 Examples:
-  crossnull measure me.wav --one-microphone --setup desk.toml
+  crossnull measure me.wav --sway --one-microphone --setup desk.toml
+  crossnull measure me.wav --seat --setup desk.toml
 
   crossnull measure sweep sweep.wav --setup desk.toml
   (play sweep.wav twice, recording the left ear to left.wav and the right to right.wav)
@@ -60,6 +68,12 @@ enum Step {
         /// Write the signal for `measure check` instead, which plays through the setup's filter
         #[arg(long)]
         check: bool,
+        /// Write the chirps to sway to instead, while a tracker follows your head
+        #[arg(long, conflicts_with = "check")]
+        sway: bool,
+        /// Write the chirps for `measure seat` instead
+        #[arg(long, conflicts_with_all = ["check", "sway"])]
+        seat: bool,
     },
     /// Turn a recording of it into a `measured` head file
     Extract {
@@ -71,7 +85,12 @@ enum Step {
         output: PathBuf,
         #[command(flatten)]
         take: TakeArguments,
+        /// For a sway with --right-ear: that recording's motion file
+        #[arg(long, value_name = "RIGHT.csv", requires_all = ["right_ear", "motion"])]
+        right_motion: Option<PathBuf>,
     },
+    /// Find how far the tracker's origin has moved since a sway, and correct the head file
+    Seat(sway::FindSeat),
     /// Make a `measured` head file from REW's impulse responses, or from one Impulcifer, HeSuVi or SOFA file
     Import {
         #[arg(value_name = "OUT.wav")]
@@ -116,10 +135,10 @@ pub struct TakeArguments {
     /// Where the head was, such as y_m=0.1,yaw_deg=-15. Without it: the setup's `measured_at`
     #[arg(long, value_name = "AXIS=VALUE,...", value_delimiter = ',', value_parser = parse_axis)]
     at: Vec<(usize, f64)>,
-    /// Where the head was, from what `crossnull track` printed meanwhile
+    /// Where the head was or how it swayed, from what `crossnull track` printed meanwhile
     #[arg(long, value_name = "FILE", conflicts_with = "at")]
     motion: Option<PathBuf>,
-    /// Add it to the head in OUT.wav as a further take
+    /// Add it to the head in OUT.wav, as a further take or as its sway
     #[arg(long)]
     add: bool,
 }
@@ -138,6 +157,30 @@ fn parse_axis(text: &str) -> Result<(usize, f64)> {
 fn parse_wav_name(text: &str) -> Result<PathBuf> {
     ensure!(text.to_lowercase().ends_with(".wav"), "it is neither a command nor a name that ends in .wav");
     Ok(text.into())
+}
+
+/// A tracker's poses are added to the setup's, as in the plugin.
+fn read_tracked(path: &Path, setup: &Setup) -> Result<Motion> {
+    let still = Placement { pose: Pose::default(), ..setup.placement() };
+    Ok(motion_file::read(path, still)?.added_to(setup.placement()))
+}
+
+/// The head in a file. Its pose goes to `setup`, unless that has one.
+fn read_head(path: &Path, setup: &mut Setup) -> Result<MeasuredHead> {
+    let (head, measured_at) = head_file::read(path)?;
+    if setup.head.measured_at == [0.0; 6] {
+        setup.head.measured_at = measured_at;
+    }
+    Ok(head)
+}
+
+/// `work` is given a function that shows how far it has come, from 0 to 1.
+fn with_bar<T>(work: impl FnOnce(&dyn Fn(f64) -> Result<()>) -> T) -> T {
+    let bar = ProgressBar::new(100).with_finish(ProgressFinish::AndClear);
+    work(&|done| {
+        bar.set_position((100.0 * done) as u64);
+        Ok(())
+    })
 }
 
 fn say_checked(Checked { separation_db, stereo_db }: Checked) {
@@ -171,9 +214,7 @@ impl TakeArguments {
 
     fn pose(&self, setup: &Setup) -> Result<Pose> {
         if let Some(path) = &self.motion {
-            // A tracker's pose is added to the setup's, as in the plugin.
-            let still = Placement { pose: Pose::default(), ..setup.placement() };
-            return Ok(setup.placement().offset(motion_file::read(path, still)?.median_pose().into()).pose);
+            return Ok(read_tracked(path, setup)?.median_pose());
         }
         let mut axes = setup.head.measured_at;
         for &(axis, value) in &self.at {
@@ -191,16 +232,14 @@ impl TakeArguments {
             setup.speakers.layout = Layout::Line;
             setup.speakers.count = speakers;
         }
-        let earlier = self.add.then(|| head_file::read(output)).transpose()?;
-        if let Some(&(_, measured_at)) = earlier.as_ref().filter(|_| setup.head.measured_at == [0.0; 6]) {
-            setup.head.measured_at = measured_at;
-        }
+        let earlier = self.add.then(|| read_head(output, &mut setup)).transpose()?;
         let place = Place { setup: &setup, pose: self.pose(&setup)?, knows_layout };
         let Measurement { responses, signal_to_noise_db, notes, .. } = assemble(heard, one_clock, place)?;
-        let (head, measured_at) = match earlier {
-            Some((head, _)) => (with_take(&head, responses, place)?, setup.head.measured_at),
+        let (mut head, measured_at) = match earlier {
+            Some(head) => (with_take(&head, responses, place)?, setup.head.measured_at),
             None => (MeasuredHead::new(responses), place.pose.into()),
         };
+        head.tracker_origin = head.tracker_origin.or(self.motion.as_ref().map(|_| 0));
         head_file::write(output, &head, measured_at)?;
         for note in notes {
             eprintln!("note: {note}");
@@ -226,7 +265,7 @@ impl Measure {
 impl Step {
     fn run(self) -> Result<()> {
         match &self {
-            Self::Sweep { output, setup, rate, check } => {
+            Self::Sweep { output, setup, rate, check, sway, seat } => {
                 let rate_hz = f64::from(*rate);
                 within("--rate", rate_hz, RATE_HZ)?;
                 let signal = if *check {
@@ -235,14 +274,31 @@ impl Step {
                     check::signal(&scene, rate_hz)?
                 } else {
                     output_file::protect_inputs(output, setup.setup.as_deref())?;
-                    let speakers = setup.bare()?.speakers;
-                    Sweep::measuring(speakers.channels(), rate_hz).feeds(&speakers)
+                    let setup = setup.bare()?;
+                    let sweep = if *sway || *seat {
+                        check_layout(&setup)?;
+                        Sweep::swaying(if *sway { SWAY_CHIRPS } else { SEAT_CHIRPS }, rate_hz)
+                    } else {
+                        Sweep::measuring(setup.speakers.channels(), rate_hz)
+                    };
+                    sweep.feeds(&setup.speakers)
                 };
                 wav_writer::write(output, &signal, rate_hz)
             }
-            Self::Extract { sweep, recordings, output, take } => {
-                take.protect(output, recordings.paths().chain([sweep.as_path()]))?;
+            Self::Extract { sweep, recordings, output, take, right_motion } => {
+                take.protect(
+                    output,
+                    recordings.paths().chain([sweep.as_path()]).chain(right_motion.as_deref()),
+                )?;
                 let file = read_audio(sweep, LONGEST_RECORDING_S)?;
+                if let Some(signal) = ChirpSignal::in_file(&file) {
+                    return sway::extract(&signal, recordings, right_motion.as_deref(), take, output);
+                }
+                ensure!(
+                    right_motion.is_none(),
+                    "--right-motion is for a sway, but {} is not from `measure sweep --sway`",
+                    sweep.display()
+                );
                 let played = about(sweep, || Played::in_file(&file))?;
                 take.save(output, recordings.heard(&played)?, recordings.right_ear.is_none())?;
                 if played.turns.len() == played.sources() {
@@ -252,6 +308,7 @@ impl Step {
                 }
                 Ok(())
             }
+            Self::Seat(seat) => seat.run(),
             Self::Import { output, take, exports } => {
                 take.protect(output, exports.iter().map(PathBuf::as_path))?;
                 let [path] = &exports[..] else {

@@ -45,6 +45,7 @@ impl Playback {
         let lines = [
             Some(format!("Playing through {}", running.describe())),
             running.notice.map(|notice| format!("warning: {notice}")),
+            self.session.origin_problem().map(|problem| format!("warning: {problem}")),
         ];
         for line in lines.into_iter().flatten() {
             if !self.said.contains(&line) {

@@ -19,6 +19,7 @@ use crossnull_core::measure::extract::Heard;
 use crossnull_core::measure::recording::LONGEST_RECORDING_S;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// Something to open or save.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +46,7 @@ pub enum Outcome {
     /// What it is for depends on the page, or on the user.
     Undecided(Kind),
     Saved,
+    SavedProfile(Box<Scene>),
 }
 
 impl Job {
@@ -54,7 +56,7 @@ impl Job {
             Self::OpenAs(Kind::Recording) => "Open the recording…",
             Self::Open | Self::OpenAs(_) => "Open…",
             Self::SaveMeasured => "Save the measurement…",
-            Self::SaveProfile => "Save",
+            Self::SaveProfile => "Save the profile",
             Self::ExportSetup => "Export the setup…",
             Self::WriteReport => "Write a report…",
             Self::ExportFilters(..) => "Export the filters…",
@@ -85,7 +87,10 @@ impl Job {
                 let head = scene.recordings.measured.as_ref().context("there is no measurement yet")?;
                 head_file::write(path, head, scene.setup.head.measured_at)?;
             }
-            Self::SaveProfile => write_profile(path, scene)?,
+            Self::SaveProfile => {
+                write_profile(path, scene)?;
+                return Ok(Outcome::SavedProfile(Box::new(scene.clone())));
+            }
             Self::ExportSetup => scene_files::write(path, scene)?,
             Self::ExportFilters(format, rate_hz) => {
                 Filters::new(scene, rate_hz)?.write(
@@ -127,11 +132,10 @@ fn open(kind: Kind, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result
         Kind::Target => Outcome::Target(scene_files::read_target(path, &scene.setup)?),
         Kind::Recording => {
             let audio = read_audio(path, LONGEST_RECORDING_S)?;
-            Outcome::Recording(shared.take_recording(
-                &audio,
-                None,
-                &DesignInputs::of(&scene.setup.controls()),
-            ))
+            let design_inputs = DesignInputs::of(&scene.setup.controls());
+            let state = shared.take_recording(&audio, None, &design_inputs, &AtomicBool::new(false));
+            shared.show_measuring(state.clone());
+            Outcome::Recording(state)
         }
         Kind::EarResponses | Kind::Sound => Outcome::Undecided(kind),
     })

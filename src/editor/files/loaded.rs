@@ -53,8 +53,13 @@ pub fn sofa(ui: &mut Ui, host: &Host, scene: &Scene) {
 pub fn measured(ui: &mut Ui, host: &Host, scene: &Scene) {
     let Some(head) = &scene.recordings.measured else { return };
     let name = head.name.as_deref().unwrap_or("made here");
-    let takes = if head.takes.len() == 1 { "1 take".into() } else { format!("{} takes", head.takes.len()) };
-    let text = format!("Measured head: {name}, {} loudspeakers, {takes}", head.speakers());
+    let sway = if head.sway.is_some() { ", a sway" } else { "" };
+    let takes = match head.still_takes().len() {
+        0 => String::new(),
+        1 => ", 1 take".into(),
+        count => format!(", {count} takes"),
+    };
+    let text = format!("Measured head: {name}, {} loudspeakers{sway}{takes}", head.speakers());
     if entry(ui, text, "Remove", "the measured head") {
         remove_head(host, HeadModel::Measured);
     }

@@ -44,6 +44,8 @@ pub struct Files {
     pub export_rate_hz: u32,
     pub failure: Option<String>,
     pub success: Option<String>,
+    /// What was last saved as a profile.
+    pub saved_profile: Option<Scene>,
 }
 
 /// As a file manager or a shell copies it.
@@ -65,6 +67,7 @@ impl Files {
             export_rate_hz: 48_000,
             failure: None,
             success: None,
+            saved_profile: None,
         }
     }
 
@@ -186,9 +189,10 @@ impl Files {
             Outcome::Saved => return self.success = Some(format!("Saved {}", path.display())),
             Outcome::Undecided(Kind::EarResponses) => return self.question = Some(Question::Use(path)),
             Outcome::Undecided(_) => return self.take_up_sound(host, page, path),
-            Outcome::Recording(state) => {
-                host.take_up(&state);
-                return host.session.shared.show_measuring(state);
+            Outcome::Recording(state) => return host.take_up(&state),
+            Outcome::SavedProfile(scene) => {
+                self.saved_profile = Some(*scene);
+                return self.take_up(host, page, path, Outcome::Saved);
             }
             Outcome::Sofa(head) => {
                 setup.head.model = HeadModel::Sofa;

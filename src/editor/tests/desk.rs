@@ -68,7 +68,9 @@ impl Desk {
             })
             .unwrap();
         harness.run();
-        Self { harness, session, host, repaints }
+        let mut desk = Self { harness, session, host, repaints };
+        desk.click("Expert pages");
+        desk
     }
 
     pub fn click(&mut self, label: &str) {

@@ -31,7 +31,7 @@ fn the_guided_measurement_ends_on_the_measured_head() {
         }
         simulation.separations_db().unwrap()[0]
     };
-    for label in ["Measure", "A pair", "The plugin's input"] {
+    for label in ["Measure", "Sit still", "A pair", "The plugin's input"] {
         desk.click(label);
     }
     for (unplugged, outcome) in [(true, "The right microphone is silent"), (false, "Measured,")] {
@@ -74,7 +74,7 @@ fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
             desk.wait_for(outcome);
         }
     };
-    for label in ["Measure", "One microphone", "Another recorder"] {
+    for label in ["Measure", "Sit still", "One microphone", "Another recorder"] {
         desk.click(label);
     }
     let sweeps = Sweep::measuring(2, 48_000.0).feeds(&household.typed.setup.speakers);
@@ -82,7 +82,7 @@ fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
     assert!(household.separations_db(&desk.session.scene(), SEAT)[0] > 28.0);
 
     let leaning = [0.0, -0.1, 0.0, 0.0, 0.0, 0.0];
-    desk.click("More poses");
+    desk.click("Add a take");
     desk.click("Lean right");
     load_each_ear(&mut desk, sweeps, leaning, "2 takes");
     assert!(household.separations_db(&desk.session.scene(), leaning)[0] > 25.0);

@@ -64,8 +64,8 @@ fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
     let mut desk =
         Desk::new(scene("walls.left_m = 1.2\nspeakers.model = 'cap'\nadapt.mode = 'perturbation'"));
     let before = desk.session.scene();
-    for (_, name) in &Page::ALL[..10] {
-        desk.click(name);
+    for page in Page::STEPS.into_iter().chain(Page::FOR_EXPERTS) {
+        desk.click(page.name());
     }
     assert!(lock(&desk.host.0).is_empty() && desk.session.scene().is_same(&before));
 
@@ -115,7 +115,7 @@ fn every_edit_that_is_not_a_parameter_is_a_gesture_for_the_host() {
             }
         },
         |desk| {
-            for label in ["Start", "Laptop"] {
+            for label in ["Tape measure", "Laptop"] {
                 desk.click(label);
             }
         },
@@ -199,6 +199,7 @@ fn a_preset_keeps_what_the_user_has_entered_until_asked() {
 fn hear_it_goes_round_stays_where_asked_and_ends_with_its_page() {
     let mut desk = Desk::new(scene("input.content = 'stereo'"));
     let stop = |desk: &Desk| desk.session.shared.test_sound().and_then(TestSound::stop);
+    desk.click("Listen");
     desk.click("Hear it");
     assert_eq!(desk.session.controls().settings.content, crossnull_core::scene::choices::Content::Binaural);
     let mut heard = std::collections::BTreeSet::new();

@@ -7,9 +7,9 @@ fn a_profile_is_shared_starts_new_instances_and_leaves_the_projects_own_settings
     let measured =
         crossnull_core::formats::scene_files::read(&files::fixture("format-2/setup.toml")).unwrap();
     let mut desk = Desk::with(Session::new(measured), folder.clone(), None);
-    desk.click("Profiles");
-    desk.enter("Profile name", "Büro");
     desk.click("Save");
+    desk.enter("Profile name", "Büro");
+    desk.click("Save it");
     desk.wait_for("Use Büro");
     let saved = desk.session.scene();
 

@@ -11,72 +11,111 @@ use crate::plugin::parameters::Chosen;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::MeasuringState;
 use crossnull_core::measure::check::Checked;
-use crossnull_core::measure::procedure::{FURTHER_TAKES, Finding, Goal, Task};
+use crossnull_core::measure::procedure::{FURTHER_TAKES, Finding, Goal, Signal, Task};
 use crossnull_core::measure::recording::Ears;
-use crossnull_core::scene::choices::Adaptation;
+use crossnull_core::measure::sway::check_layout;
+use crossnull_core::scene::choices::{Adaptation, HeadModel};
 use crossnull_core::scene::pose::{Placement, Pose};
-use egui::{Button, ProgressBar, RichText, Ui};
+use egui::{Button, Id, ProgressBar, RichText, Ui};
+use std::mem::discriminant;
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
     let shared = &host.session.shared;
-    let is_playing = host.params().measure.value();
+    let state = &readings.microphones.measuring;
+    let is_busy = host.params().measure.value() || state.is_busy();
     let mut task = shared.measuring_task();
-    ui.add_enabled_ui(!is_playing, |ui| {
-        equipment(ui, host, &mut task);
+    // Not the task's default, since a host's Measure switch alone makes a still take.
+    let is_new =
+        ui.data_mut(|data| !std::mem::replace(data.get_temp_mut_or_default(Id::unique("goal")), true));
+    if is_new
+        && task.goal == Goal::FirstTake
+        && *state == MeasuringState::Idle
+        && check_layout(&scene.setup).is_ok()
+    {
+        task.goal = Goal::Sway { keeps_takes: false };
+    }
+    ui.add_enabled_ui(!is_busy, |ui| {
         goal(ui, &mut task.goal, scene, readings);
+        equipment(ui, host, &mut task);
     });
     if task != shared.measuring_task() {
         shared.set_measuring_task(task);
         shared.show_measuring(MeasuringState::Idle);
     }
 
-    look::heading(ui, "3. Keep still and record");
+    let is_sway = task.goal.signal() == Signal::Sway;
+    look::heading(ui, "Record");
     let ears = shared.next_ears();
     microphone_drawing::show(ui, ears);
-    look::note(
-        ui,
-        "Rest it there, never in the canal, with your hand behind it. Switch off automatic gain and monitoring.",
-    );
+    let fixing = if is_sway {
+        "Tape it at the ear's opening, never in the canal, and loop its cable over the ear so that it cannot slip."
+    } else {
+        "Rest it there, never in the canal, with your hand behind it."
+    };
+    look::note(ui, format!("{fixing} Switch off automatic gain and monitoring."));
     if task.from_file {
-        look::note(ui, "Start your recorder, play the sweeps, and stop it after they end.");
+        look::note(ui, "Start your recorder, play the signal, and stop it after that ends.");
     } else {
         routing(ui, host, readings);
     }
-    let words = match (is_playing, task.from_file, ears) {
+    let words = match (is_busy, task.from_file, ears) {
         (true, ..) => "Cancel",
-        (false, true, _) => "Play the sweeps",
+        (false, true, _) => "Play the signal",
         (false, false, Ears::Both) => "Record both ears",
         (false, false, Ears::Left) => "Record the left ear",
         (false, false, Ears::Right) => "Record the right ear",
+        (false, false, Ears::Either) => "Record one ear",
     };
     let seconds = task.sweep(&scene.setup, 1000.0).frames() / 1000;
     let tip = format!("Sweeps at -20 dBFS, for {seconds} s. The sound must be running");
-    let is_deaf =
-        !task.from_file && host.outputs == 2 && host.route().is_some_and(|route| route.microphones.is_none());
-    if is_deaf {
-        ui.label(RichText::new("Choose the microphone first.").color(look::WARM));
+    let hindrance = hindrance(host, task, scene, readings);
+    if let Some(hindrance) = &hindrance {
+        ui.label(RichText::new(look::sentence(hindrance)).color(look::WARM));
     }
-    if ui.add_enabled(is_playing || !is_deaf, Button::new(words)).on_hover_text(tip).clicked() {
-        host.set(&host.params().measure, !is_playing);
+    if ui.add_enabled(is_busy || hindrance.is_none(), Button::new(words)).on_hover_text(tip).clicked() {
+        host.set(&host.params().measure, !is_busy);
+        if is_busy {
+            shared.cancel_fit();
+        }
     }
     if task.from_file {
         files.button(ui, host, Job::OpenAs(Kind::Recording), "From any recorder, at any rate");
     }
-    outcome(ui, &readings.microphones.measuring, task);
+    outcome(ui, state, task);
 
     if scene.recordings.measured.is_some() {
         look::heading(ui, "Your head");
         loaded::measured(ui, host, scene);
-        look::note(ui, "It is kept with the project. Save it as a profile to use it everywhere.");
+        if scene.setup.head.model != HeadModel::Measured {
+            ui.label(RichText::new("It is not in use: another head is playing.").color(look::WARM));
+            if ui.button("Use it").clicked() {
+                host.choose(&host.params().head_model, HeadModel::Measured);
+            }
+        }
         files.button(ui, host, Job::SaveMeasured, "As a file, for a setup or another computer");
     }
 }
 
+/// Why nothing can be recorded yet.
+fn hindrance(host: &Host, task: Task, scene: &Scene, readings: &Readings) -> Option<String> {
+    if matches!(task.goal.signal(), Signal::Sway | Signal::Seat) {
+        if let Err(error) = check_layout(&scene.setup) {
+            return Some(error.to_string());
+        }
+        if !readings.is_tracked() {
+            return Some("this needs your head to be tracked; start the camera first".into());
+        }
+    }
+    let has_no_microphone =
+        host.outputs == 2 && host.route().is_some_and(|route| route.microphones.is_none());
+    (has_no_microphone && !task.from_file).then(|| "choose the microphone first".into())
+}
+
 fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
-    look::heading(ui, "1. What you have");
+    look::heading(ui, "What you have");
     ui.horizontal(|ui| {
         ui.selectable_value(&mut task.one_microphone, true, "One microphone")
-            .on_hover_text("Any small one, held at each ear in turn");
+            .on_hover_text("Any small one, at each ear in turn");
         ui.selectable_value(&mut task.one_microphone, false, "A pair").on_hover_text("They need not match");
     });
     ui.horizontal(|ui| {
@@ -88,22 +127,38 @@ fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
 }
 
 fn goal(ui: &mut Ui, goal: &mut Goal, scene: &Scene, readings: &Readings) {
-    look::heading(ui, "2. What to do");
-    let is_tracked = readings.traffic.as_ref().is_some_and(|traffic| traffic.packets_per_s > 0);
+    look::heading(ui, "What to do");
+    let is_tracked = readings.is_tracked();
+    let head = scene.recordings.measured.as_deref();
+    let has_sway = head.is_some_and(|head| head.sway.is_some());
     let first = Placement { pose: scene.setup.head.measured_at.into(), ..scene.setup.placement() };
     let further = |offset: [f64; 6]| Goal::FurtherTake((!is_tracked).then(|| first.offset(offset).pose));
-    ui.horizontal(|ui| {
-        ui.selectable_value(goal, Goal::FirstTake, "Where I sit").on_hover_text("Starts a new head");
-        let more = Button::selectable(matches!(goal, Goal::FurtherTake(_)), "More poses");
-        let tip = "Optional. With a tracker, they keep the separation up as you move";
-        if ui.add_enabled(scene.recordings.measured.is_some(), more).on_hover_text(tip).clicked() {
-            *goal = further(FURTHER_TAKES[0].1);
-        }
-        ui.selectable_value(goal, Goal::Check, "Check")
-            .on_hover_text("Plays through the filter, and shows what the microphone hears");
+    ui.horizontal_wrapped(|ui| {
+        let mut offer = |name: &str, tip: &str, option: Goal, is_enabled: bool| {
+            let button = Button::selectable(discriminant(goal) == discriminant(&option), name);
+            if ui.add_enabled(is_enabled, button).on_hover_text(tip).clicked() {
+                *goal = option;
+            }
+        };
+        offer("Sway", "A new head that holds as you move", Goal::Sway { keeps_takes: false }, true);
+        offer("Sit still", "A new head for one spot, with no tracker needed", Goal::FirstTake, true);
+        let take = further(FURTHER_TAKES[0].1);
+        offer("Add a take", "A still take, which is used near its own pose", take, head.is_some());
+        offer("Find my seat", "After the camera was moved, or you enrolled again", Goal::FindSeat, has_sway);
+        offer("Check", "Plays through the filter, and shows what the microphone hears", Goal::Check, true);
     });
     match goal {
+        Goal::Sway { keeps_takes } => {
+            look::note(ui, "For a minute an ear, follow a ring with your head while chirps play.");
+            if head.is_some_and(|head| !head.still_takes().is_empty()) {
+                ui.checkbox(keeps_takes, "Keep my still takes")
+                    .on_hover_text("Only if the loudspeakers and the camera have not moved since");
+            }
+        }
+        Goal::FindSeat => look::note(ui, "Sit as you listen for 10 s, with the microphone at either ear."),
+        Goal::FirstTake if has_sway => look::note(ui, "This replaces your sway. Add a take keeps it."),
         Goal::FirstTake => look::note(ui, "Sit as you listen, facing ahead."),
+        Goal::FurtherTake(None) if has_sway => look::note(ui, "Keep still where you mostly sit."),
         Goal::Check => look::note(ui, "Sit as you did for the measurement."),
         Goal::FurtherTake(None) => {
             look::note(
@@ -162,10 +217,10 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task) {
     };
     match state {
         MeasuringState::Idle => {}
-        MeasuringState::Played => say("The sweeps have ended. Now open the recording.".into(), look::ACCENT),
+        MeasuringState::Played => say("The signal has ended. Now open the recording.".into(), look::ACCENT),
         MeasuringState::Failed(reason) => say(look::sentence(reason), look::BAD),
         MeasuringState::Done(Finding::LeftEar) => {
-            say("The left ear is done. Keep your place, and do the right.".into(), look::ACCENT);
+            say("The left ear is done. Now do the right.".into(), look::ACCENT);
         }
         MeasuringState::Done(Finding::Checked(Checked { separation_db, stereo_db })) => {
             say(
@@ -183,8 +238,20 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task) {
                 say(note.clone(), look::WARM);
             }
         }
+        MeasuringState::Done(Finding::Swayed { gain, notes }) => {
+            say(gain.words(), look::ACCENT);
+            for note in notes {
+                say(note.clone(), look::WARM);
+            }
+        }
+        MeasuringState::Done(Finding::FoundSeat(seat)) => say(seat.words(), look::ACCENT),
         MeasuringState::Sweeping { done } => {
-            ui.add(ProgressBar::new(*done as f32).text("Keep still…"));
+            let words =
+                if task.goal.signal() == Signal::Sway { "Follow the ring…" } else { "Keep still…" };
+            ui.add(ProgressBar::new(*done as f32).text(words));
+        }
+        MeasuringState::Fitting { done } => {
+            ui.add(ProgressBar::new(*done as f32).text("Working it out…"));
         }
     }
 }

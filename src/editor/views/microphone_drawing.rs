@@ -10,6 +10,7 @@ pub fn show(ui: &mut Ui, ears: Ears) {
         Ears::Both => "A microphone at the opening of each ear",
         Ears::Left => "The microphone at the opening of the left ear",
         Ears::Right => "The microphone at the opening of the right ear",
+        Ears::Either => "The microphone at the opening of either ear",
     };
     response.widget_info(|| WidgetInfo::labeled(Role::Image, true, words));
     let painter = ui.painter_at(area);
@@ -17,7 +18,9 @@ pub fn show(ui: &mut Ui, ears: Ears) {
     let outline = Stroke::new(1.5, look::QUIET);
     painter.rect_filled(area, 4.0, look::FLOOR);
     painter.add(Shape::ellipse_stroke(centre, vec2(23.0, 29.0), outline));
-    for (side, name, is_used) in [(-1.0, "Left", ears != Ears::Right), (1.0, "Right", ears != Ears::Left)] {
+    for (side, name, is_used) in
+        [(-1.0, "Left", ears != Ears::Right), (1.0, "Right", matches!(ears, Ears::Right | Ears::Both))]
+    {
         let at = |across: f32, down: f32| centre + vec2(side * across, down);
         painter.add(Shape::ellipse_stroke(at(26.0, 0.0), vec2(4.0, 9.0), outline));
         painter.add(Shape::line(vec![at(11.0, 26.0), at(12.0, 33.0), at(46.0, 39.0)], outline));

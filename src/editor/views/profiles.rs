@@ -90,7 +90,7 @@ impl Profiles {
             if ui
                 .add_enabled(
                     !name.is_empty(),
-                    Button::new(if known.is_some() { "Replace it" } else { "Save" }),
+                    Button::new(if known.is_some() { "Replace it" } else { "Save it" }),
                 )
                 .clicked()
             {

@@ -1,29 +1,22 @@
-//! All that a newcomer needs, and tuning without microphones.
+//! A newcomer's first three steps: the tape measure, listening, and the camera.
 
 use super::profiles::Profiles;
 use crate::editor::files::{Files, loaded};
 use crate::editor::host::Host;
-use crate::editor::look;
 use crate::editor::presets::PRESETS;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
-use crossnull_core::engine::TestSound;
+use crate::editor::{camera, look};
 use crossnull_core::scene::choices::{Content, HeadModel, Layout};
-use crossnull_core::scene::setup::Setup;
+use crossnull_core::scene::setup::{Setup, Tracker};
 use egui::Ui;
 use nice_plug::prelude::Param;
+use std::sync::atomic::Ordering;
 
-pub fn start(
-    ui: &mut Ui,
-    host: &Host,
-    setup: &Setup,
-    readings: &Readings,
-    files: &mut Files,
-    profiles: &mut Profiles,
-) {
+pub fn tape(ui: &mut Ui, host: &Host, setup: &Setup, files: &mut Files, profiles: &mut Profiles) {
     let params = host.params();
     let speakers = &setup.speakers;
-    look::heading(ui, "1. Pick the nearest setup");
+    look::heading(ui, "Pick the nearest setup");
     ui.horizontal_wrapped(|ui| {
         for preset in &PRESETS {
             if ui.add(egui::Button::new(preset.name).selected(preset.matches(setup))).clicked() {
@@ -36,7 +29,7 @@ pub fn start(
     });
     kept_settings(ui, host, setup);
 
-    look::heading(ui, "2. Measure with a tape");
+    look::heading(ui, "Measure with a tape");
     if speakers.layout == Layout::Pair {
         let mut distance_m = speakers.distance_m;
         let mut apart_m = 2.0 * speakers.distance_m * (speakers.span_deg / 2.0).to_radians().sin();
@@ -65,11 +58,14 @@ pub fn start(
 
     host.head_circumference(ui);
     profiles.units(ui, files);
+}
 
-    look::heading(ui, "3. Sit midway and listen");
+pub fn listen(ui: &mut Ui, host: &Host, setup: &Setup, readings: &Readings) {
+    let params = host.params();
+    look::heading(ui, "Sit midway and listen");
     super::hear_it::show(ui, host);
 
-    look::heading(ui, "4. Play your own");
+    look::heading(ui, "Play your own");
     if host.audio.is_some() {
         look::note(ui, "Open a sound file to play it.");
         loaded::playing(ui, host);
@@ -86,10 +82,35 @@ pub fn start(
     host.slider(ui, &params.amount, "0 is plain stereo, 1 is full cancellation");
     host.slider(ui, &params.max_boost, "More cancels lower in the bass, but needs more headroom");
     host.slider(ui, &params.gain, "Turn it down if the limiter is busy");
+    look::note(ui, "So far the effect holds within 2 cm sideways. The camera moves it with you.");
+}
+
+pub fn camera(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
+    look::heading(ui, "Follow your head with a webcam");
     look::note(
         ui,
-        "The effect holds within 2 cm sideways: Tune by ear finds your spot, a tracker moves it with you, and Measure gains the most.",
+        "Fix the camera in front of you, where it will not be knocked. In its window, enter two measures, sit at your seat and press Enrol.",
     );
+    if ui
+        .button("Track with the camera")
+        .on_hover_text("Opens the camera tracker, and listens to it")
+        .clicked()
+    {
+        let mut settings = Tracker { enabled: true, ..host.session.tracking.settings() };
+        // It sends the room's axes, from where you enrol. But a measured head needs the centre that it had.
+        if !host.session.shared.tracker_mailbox().keeps_origin.load(Ordering::Relaxed) {
+            settings = Tracker { centre: [0.0; 6], invert: [false; 6], turn_axes: false, ..settings };
+        }
+        match camera::start(settings.port) {
+            Ok(()) => host.configure_tracker(&settings),
+            Err(error) => files.failure = Some(format!("{error:#}")),
+        }
+    }
+    if camera::is_running() {
+        look::note(ui, "It runs in its own window. Close that to stop it.");
+    }
+    super::tracker::traffic(ui, readings);
+    look::note(ui, "For opentrack, a phone or any other tracker, see Tracker, under Expert pages.");
 }
 
 /// Says what is in force that this page does not show.
@@ -109,43 +130,4 @@ fn kept_settings(ui: &mut Ui, host: &Host, setup: &Setup) {
     if setup.head.model == HeadModel::Measured {
         look::note(ui, "Your measured head is in use. If the loudspeakers move, measure again.");
     }
-}
-
-pub fn tune(ui: &mut Ui, host: &Host) {
-    let params = host.params();
-    look::heading(ui, "1. Play noise for one ear");
-    look::note(
-        ui,
-        "Sit as you normally do, and keep still. Stop the ear that it is meant for with a finger, and listen with the other.",
-    );
-    let shared = &host.session.shared;
-    ui.horizontal(|ui| {
-        for (name, sound) in
-            [("Off", None), ("Left ear", Some(TestSound::Ear(0))), ("Right ear", Some(TestSound::Ear(1)))]
-        {
-            if ui.add(egui::Button::new(name).selected(shared.test_sound() == sound)).clicked() {
-                shared.play_test_sound(sound);
-            }
-        }
-    });
-
-    look::heading(ui, "2. Make the open ear quietest");
-    look::note(
-        ui,
-        "Head Y is how far left of the middle you sit. Take them in this order, and stop at the quietest point of each.",
-    );
-    host.slider_within(
-        ui,
-        &params.head_y,
-        "Where your head is, left of the middle. It also makes up for unequal distances.",
-        -0.1..=0.1,
-    );
-    host.head_circumference(ui);
-    host.slider(ui, &params.balance, "Makes up for one loudspeaker being louder; positive favours the left");
-
-    look::heading(ui, "3. Check the other ear");
-    look::note(
-        ui,
-        "If its best settings differ, take the middle of the two. The noise stops when you leave this page.",
-    );
 }

@@ -1,47 +1,23 @@
 //! The head tracker.
 
-use crate::editor::files::Files;
 use crate::editor::host::Host;
 use crate::editor::lengths::LengthUnit;
+use crate::editor::look;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::{choice, number, row};
-use crate::editor::{camera, look};
 use crossnull_core::scene::choices::MappedValue;
 use crossnull_core::scene::limits::{MAPPED_FACTOR, MOST_MAPPED_VALUES};
-use crossnull_core::scene::setup::{Mapping, Tracker};
+use crossnull_core::scene::setup::Mapping;
 use crossnull_core::tracking::packets::Unknown;
 use egui::{Button, DragValue, RichText, Ui};
 use nice_plug::prelude::Param;
+use std::sync::atomic::Ordering;
 
-pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
+pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
     let tracking = &host.session.tracking;
     let before = tracking.settings();
     let mut settings = tracking.settings();
-    look::heading(ui, "Your webcam");
-    if ui
-        .button("Track with the camera")
-        .on_hover_text("Opens the camera tracker, and listens to it")
-        .clicked()
-    {
-        match camera::start(settings.port) {
-            // It sends the room's axes, from where you enrol.
-            Ok(()) => {
-                settings = Tracker {
-                    enabled: true,
-                    centre: [0.0; 6],
-                    invert: [false; 6],
-                    turn_axes: false,
-                    ..settings
-                }
-            }
-            Err(error) => files.failure = Some(format!("{error:#}")),
-        }
-    }
-    if camera::is_running() {
-        look::note(ui, "It runs in its own window. Close that to stop it.");
-    }
-
-    look::heading(ui, "Any other tracker");
+    look::heading(ui, "Any tracker");
     look::note(ui, "Have opentrack (UDP over network) or any OSC tracker send to 127.0.0.1 and this port.");
     ui.checkbox(&mut settings.enabled, "Listen for a tracker");
     row(ui, "UDP Port", "opentrack uses 4242; OSC trackers often 8000 or 9000", |ui| {
@@ -49,20 +25,10 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
     });
     ui.checkbox(&mut settings.network, "Accept other computers")
         .on_hover_text("For a phone or a second machine. Anyone on your network can then move the head.");
-    if let Some(traffic) = &readings.traffic {
-        let rate = traffic.packets_per_s;
-        ui.label(if rate > 0 {
-            RichText::new(format!("{rate} packets a second")).color(look::ACCENT)
-        } else {
-            RichText::new("Nothing is arriving; the pose is held.").color(look::WARM)
-        });
-        if let Some(what) = &traffic.unknown {
-            look::note(ui, format!("Last not understood: {what}"));
-            offer_mapping(ui, what, &mut settings.mappings);
-        }
-        let [x, y, z, yaw, pitch, roll] = readings.tracked;
-        let [x, y, z] = [x, y, z].map(|length_m| LengthUnit::up_to(ui.ctx(), 0.0).text(length_m));
-        look::note(ui, format!("X {x}, Y {y}, Z {z}\nYaw {yaw:.0}°, pitch {pitch:.0}°, roll {roll:.0}°"));
+    traffic(ui, readings);
+    if let Some(what) = readings.traffic.as_ref().and_then(|traffic| traffic.unknown.as_ref()) {
+        look::note(ui, format!("Last not understood: {what}"));
+        offer_mapping(ui, what, &mut settings.mappings);
     }
 
     choice(
@@ -76,8 +42,14 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
         .retain_mut(|mapping| ui.push_id(mapping.address.clone(), |ui| edit_mapping(ui, mapping)).inner);
 
     look::heading(ui, "Directions");
+    let mailbox = host.session.shared.tracker_mailbox();
+    let is_kept = mailbox.keeps_origin.load(Ordering::Relaxed) && mailbox.origin.load(Ordering::Relaxed) != 0;
+    if is_kept {
+        let words = "Your measured head depends on this origin. After changing it, use Find my seat.";
+        ui.label(RichText::new(words).color(look::WARM));
+    }
     let recentre = ui
-        .add_enabled(settings.enabled, Button::new("Recentre"))
+        .add_enabled(settings.enabled, Button::new(if is_kept { "Recentre anyway" } else { "Recentre" }))
         .on_hover_text("Sit at the seat, face ahead, and press")
         .clicked();
     look::note(ui, "Move and watch the room. Tick any axis that goes the wrong way.");
@@ -116,6 +88,19 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
         host.note_edit();
         tracking.recentre();
     }
+}
+
+/// What is arriving, if a tracker is listened for.
+pub fn traffic(ui: &mut Ui, readings: &Readings) {
+    let Some(traffic) = &readings.traffic else { return };
+    ui.label(if readings.is_tracked() {
+        RichText::new(format!("{} packets a second", traffic.packets_per_s)).color(look::ACCENT)
+    } else {
+        RichText::new("Nothing is arriving; the pose is held.").color(look::WARM)
+    });
+    let [x, y, z, yaw, pitch, roll] = readings.tracked;
+    let [x, y, z] = [x, y, z].map(|length_m| LengthUnit::up_to(ui.ctx(), 0.0).text(length_m));
+    look::note(ui, format!("X {x}, Y {y}, Z {z}\nYaw {yaw:.0}°, pitch {pitch:.0}°, roll {roll:.0}°"));
 }
 
 fn offer_mapping(ui: &mut Ui, unknown: &Unknown, mappings: &mut Vec<Mapping>) {

@@ -5,11 +5,13 @@ use super::metrics::mean;
 use super::range::range_m;
 use super::responses::Responses;
 use super::sphere::arrival_radii;
+use super::sway::Sway;
 use crate::dsp::simd::peak;
 use crate::dsp::{fft, power_db, smooth_step};
 use crate::scene::choices::Layout;
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
+use std::sync::Arc;
 
 pub const MOST_TAKES: usize = 16;
 /// Reflections count as early until this long after the direct sound.
@@ -45,6 +47,10 @@ pub struct MeasuredHead {
     pub takes: Vec<Take>,
     /// From 0 if the responses are of the head alone, to 1 if what follows the direct sound is a room's.
     pub room_share: f64,
+    pub sway: Option<Arc<Sway>>,
+    /// Some if a tracker gave its poses, which must then keep their origin. It is the mark for that
+    /// origin, or 0 if that is not known.
+    pub tracker_origin: Option<u32>,
     /// The file that it came from, if any.
     pub name: Option<String>,
 }
@@ -95,13 +101,31 @@ impl MeasuredHead {
         Self {
             room_share: smooth_step(first.lateness_db(), ROOM_DB.0, ROOM_DB.1),
             takes: vec![first],
+            sway: None,
+            tracker_origin: None,
             name: None,
         }
     }
 
     /// For responses that follow the head by themselves, and so are trusted whole.
     pub fn live(responses: Responses) -> Self {
-        Self { takes: vec![Take::new(responses, [0.0; 6])], room_share: 0.0, name: None }
+        let takes = vec![Take::new(responses, [0.0; 6])];
+        Self { takes, room_share: 0.0, sway: None, tracker_origin: None, name: None }
+    }
+
+    /// A sway is always of a room, though a take that is computed from it has no reverberation.
+    pub fn with_sway(self, sway: Arc<Sway>) -> Self {
+        Self { sway: Some(sway), room_share: 1.0, ..self }
+    }
+
+    /// The takes that were recorded, and not computed from the sway.
+    pub fn still_takes(&self) -> &[Take] {
+        &self.takes[usize::from(self.sway.as_ref().is_some_and(|sway| sway.gave_first_take))..]
+    }
+
+    /// `origin` is the mark for the tracker's, or 0 if that is not known.
+    pub fn is_from_another_origin(&self, origin: u32) -> bool {
+        origin != 0 && self.tracker_origin.is_some_and(|own| ![0, origin].contains(&own))
     }
 
     pub fn speakers(&self) -> usize {

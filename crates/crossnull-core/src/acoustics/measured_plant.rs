@@ -1,10 +1,11 @@
-//! A measured head at any pose. Its direct sound changes as a sphere's would. Its reflections come from
-//! directions that are not known, so they are known only near where they were measured.
+//! A measured head at any pose. From a still take, the direct sound changes as a sphere's would, and the
+//! reflections are known only near where they were measured. A sway knows both wherever the head went.
 
 use super::arrivals::{Arrivals, split};
 use super::matrix::Matrix;
 use super::measured::{MeasuredHead, Take};
 use super::metrics::mean;
+use super::sway::plant::SwayPlant;
 use super::takes::{TakeWeights, Weighted};
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum, bell};
@@ -27,6 +28,9 @@ const EARLY_SLIP: f64 = 0.5;
 const LATE_SLIP: f64 = 1.25;
 /// One draw of those changes for the four paths of a pair, to stand for the reflections as they really are.
 const LIKELY_SLIPS: [f64; 4] = [0.5, -0.3, -0.5, 0.3];
+/// A still take is better than a sway up to the first distance from it, and of no use from the second.
+const STILL_BEST_M: f64 = 0.002;
+const STILL_USELESS_M: f64 = 0.016;
 
 /// What to make of reflections that cannot be known.
 #[derive(Clone, Copy, PartialEq)]
@@ -55,8 +59,13 @@ pub struct MeasuredPlant {
     weights: TakeWeights,
     /// `[take][ear][loudspeaker]`
     paths: Vec<Vec<Vec<Path>>>,
+    sway: Option<SwayPlant>,
+    /// The takes before this one were computed from the sway.
+    first_still: usize,
     /// Their common tone, for sources that were not measured.
     pub colouring: Spectrum,
+    /// That tone where it stands in for noise, and silence elsewhere.
+    filling: Spectrum,
 }
 
 /// How much of each take's parts is used at one pose.
@@ -65,6 +74,10 @@ pub struct Blend {
     early: Vec<f64>,
     /// Per take; empty where there is none to speak of.
     late: Vec<Vec<f64>>,
+    pose: Pose,
+    /// Per ear, how much of the early sound is the sway's.
+    swayed: [f64; 2],
+    miss: Option<usize>,
 }
 
 fn total_powers<'a>(paths: impl Iterator<Item = &'a Spectrum>, grid: Grid) -> Vec<f64> {
@@ -123,7 +136,8 @@ impl MeasuredPlant {
             "the measurement is of {measured} loudspeakers, but the layout has {speakers}"
         );
         let poses: Vec<Pose> = head.takes.iter().map(|take| take.pose(setup)).collect();
-        let keeps_late = unknowns == Unknowns::Guessed || KEPT_OF_FILTER / grid.step_hz > REVERBERATION_S;
+        let is_long = KEPT_OF_FILTER / grid.step_hz > REVERBERATION_S && !head.still_takes().is_empty();
+        let keeps_late = unknowns == Unknowns::Guessed || is_long;
         let mut plant = Self {
             grid,
             sound_speed_m_s: setup.room.sound_speed_m_s,
@@ -132,7 +146,10 @@ impl MeasuredPlant {
             late_share: if keeps_late { 1.0 } else { 1.0 - head.room_share },
             weights: TakeWeights::new(&poses, setup.head.radius_m),
             paths: Vec::new(),
+            sway: None,
+            first_still: head.takes.len() - head.still_takes().len(),
             colouring: Vec::new(),
+            filling: Vec::new(),
         };
         let mut trust = Vec::new();
         let mut gain = 0.0;
@@ -141,6 +158,18 @@ impl MeasuredPlant {
             let sphere = sphere(pose);
             if plant.paths.is_empty() {
                 (trust, gain) = plant.take_tone(&arrivals, &sphere, take.responses.rate_hz)?;
+                if let Some(sway) = &head.sway {
+                    let early = |parts: &Arrivals| -> Spectrum {
+                        parts
+                            .direct
+                            .iter()
+                            .zip(&parts.early)
+                            .map(|(direct, early)| (direct + early) * gain)
+                            .collect()
+                    };
+                    let first: Matrix = arrivals.iter().map(|ear| ear.iter().map(early).collect()).collect();
+                    plant.sway = Some(SwayPlant::new(sway.clone(), setup, grid, &first, &trust));
+                }
             }
             let relative = |(mut parts, sphere): (Arrivals, &Spectrum)| {
                 for (bin, (trust, sphere)) in trust.iter().zip(sphere).enumerate() {
@@ -160,14 +189,17 @@ impl MeasuredPlant {
             }
             plant.paths.push(paths);
         }
+        plant.filling =
+            plant.colouring.iter().zip(&trust).map(|(tone, trust)| tone * (1.0 - trust)).collect();
         for path in plant.paths.iter_mut().flatten().flatten() {
-            for (bin, (colouring, trust)) in
-                path.parts.direct.iter_mut().zip(plant.colouring.iter().zip(&trust))
-            {
-                *bin += colouring * (1.0 - trust);
-            }
+            spectrum::combine(&mut path.parts.direct, &plant.filling, |bin, filling| bin + filling);
         }
         Ok(plant)
+    }
+
+    /// Whether it holds a room's early reflections, and none of its reverberation.
+    pub fn is_early_room(&self) -> bool {
+        self.room_share > 0.5 && self.late_share < 0.5
     }
 
     /// Sets the colouring. Returns how far each bin is above the noise, from 0 to 1, and the gain that
@@ -213,7 +245,8 @@ impl MeasuredPlant {
         shares
     }
 
-    pub fn blend(&self, pose: &Pose) -> Blend {
+    /// With a `miss`, a sway is off as it was for that one of the chirps left out of its fit.
+    pub fn blend(&self, pose: &Pose, miss: Option<usize>) -> Blend {
         let weighted = self.weights.at(pose);
         let is_guessed = self.unknowns == Unknowns::Guessed;
         let nearest_m = weighted.distances_m.iter().copied().fold(f64::MAX, f64::min);
@@ -224,7 +257,15 @@ impl MeasuredPlant {
             false => self.known(weight, LATE_SLIP * distance_m),
         };
         let early_m = EARLY_SLIP * weighted.beyond_m;
+        let still_m = weighted.distances_m[self.first_still..].iter().copied().fold(f64::MAX, f64::min);
+        let swayed = |ear: usize| {
+            let trust = self.sway.as_ref().map_or(0.0, |sway| sway.trust(ear, pose));
+            trust * smooth_step(still_m, STILL_BEST_M, STILL_USELESS_M)
+        };
         Blend {
+            pose: *pose,
+            miss,
+            swayed: [0, 1].map(swayed),
             early: self.known(1.0, if is_guessed { 0.0 } else { early_m }),
             late: weighted.weights.iter().zip(&weighted.distances_m).map(late).collect(),
             weighted,
@@ -243,22 +284,26 @@ impl MeasuredPlant {
                 self.room_share * LIKELY_SLIPS[(2 * speaker + ear) % 4] * distance_m / self.sound_speed_m_s
             }
         };
-        let mut early = grid.delay(1.0, slip_s(EARLY_SLIP * beyond_m.max(0.5 * nearest_m)));
-        spectrum::scale(&mut early, &blend.early);
-        let mut ratio = grid.zeros();
-        for (take, weight) in takes().zip(weights) {
-            for ((sum, share), (direct, reflected)) in
-                ratio.iter_mut().zip(&early).zip(take.parts.direct.iter().zip(&take.parts.early))
-            {
-                *sum += (direct + reflected * share) * weight;
+        let swayed = blend.swayed[ear];
+        let mut ratio: Spectrum = self.filling.iter().map(|bin| bin * swayed).collect();
+        if swayed < 1.0 {
+            let mut early = grid.delay(1.0, slip_s(EARLY_SLIP * beyond_m.max(0.5 * nearest_m)));
+            spectrum::scale(&mut early, &blend.early);
+            let mut still = grid.zeros();
+            for (take, weight) in takes().zip(weights) {
+                for ((sum, share), (direct, reflected)) in
+                    still.iter_mut().zip(&early).zip(take.parts.direct.iter().zip(&take.parts.early))
+                {
+                    *sum += (direct + reflected * share) * weight;
+                }
             }
+            let delay_s = takes().zip(weights).map(|(take, weight)| take.delay_s * weight).sum();
+            spectrum::add_product(&mut ratio, &still, &grid.delay(1.0 - swayed, delay_s));
         }
         spectrum::multiply(path, &ratio);
-        if weights.len() > 1 {
-            spectrum::multiply(
-                path,
-                &grid.delay(1.0, takes().zip(weights).map(|(take, weight)| take.delay_s * weight).sum()),
-            );
+        if let Some(sway) = self.sway.as_ref().filter(|_| swayed > 0.0) {
+            let advance = grid.delay(swayed, -advance_m / self.sound_speed_m_s);
+            spectrum::add_product(path, &sway.path([ear, speaker], &blend.pose, blend.miss), &advance);
         }
         for (take, shares) in takes().zip(&blend.late).filter(|(_, shares)| !shares.is_empty()) {
             let mut turn = grid.delay(1.0, slip_s(2.0 * nearest_m) - advance_m / self.sound_speed_m_s);

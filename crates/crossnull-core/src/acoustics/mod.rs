@@ -22,5 +22,6 @@ pub mod responses;
 pub mod scene;
 pub mod shoebox;
 pub mod sphere;
+pub mod sway;
 pub mod takes;
 pub mod three_spheres;

@@ -86,6 +86,11 @@ impl PlantModel {
         self.measured.as_ref().map_or(0.0, |measured| measured.room_share)
     }
 
+    /// Whether it holds a room's early reflections, and none of its reverberation.
+    pub fn is_early_room(&self) -> bool {
+        self.measured.as_ref().is_some_and(MeasuredPlant::is_early_room)
+    }
+
     /// Whether two setups need the same model.
     pub fn serves_both(a: &Setup, b: &Setup) -> bool {
         let parts = |setup: &Setup| {
@@ -143,8 +148,19 @@ impl PlantModel {
 
     /// `[ear][loudspeaker]`, with the first reflection from each of `walls`.
     pub fn plant(&self, emitters: &[Emitter], pose: &Pose, walls: &[Wall]) -> Matrix {
+        self.plant_with_miss(emitters, pose, walls, None)
+    }
+
+    /// The same, with a sway as far off as it was for one of the chirps that were left out of its fit.
+    pub fn plant_with_miss(
+        &self,
+        emitters: &[Emitter],
+        pose: &Pose,
+        walls: &[Wall],
+        miss: Option<usize>,
+    ) -> Matrix {
         let mut plant = vec![Vec::new(), Vec::new()];
-        let blend = self.measured.as_ref().map(|measured| measured.blend(pose));
+        let blend = self.measured.as_ref().map(|measured| measured.blend(pose, miss));
         for emitter in emitters {
             let mut ears = self.at_ears(emitter, pose, blend.as_ref());
             for wall in walls {

@@ -25,6 +25,12 @@ impl Scene {
         self.setup == other.setup && pointers(&self.recordings) == pointers(&other.recordings)
     }
 
+    /// Whether the head in use has a sway.
+    pub fn is_swayed(&self) -> bool {
+        self.setup.head.model == HeadModel::Measured
+            && self.recordings.measured_head().is_some_and(|head| head.sway.is_some())
+    }
+
     /// `setup` as the canceller sees it: a target response has made the input binaural by then, and
     /// microphones know better than the settings.
     pub fn as_heard(&self, setup: &Setup) -> Setup {

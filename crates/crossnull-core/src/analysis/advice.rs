@@ -11,11 +11,14 @@ use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, smooth_step};
 use crate::scene::choices::{Compensation, HeadModel, Layout, Method};
+use crate::scene::pose::Placement;
 use anyhow::Result;
 use std::sync::Arc;
 
 /// A listener who is not thinking about it sits this far to one side or the other.
-const SWAY_M: f64 = 0.03;
+const LEAN_M: f64 = 0.03;
+/// A sway in a furnished room does about as well as a still take would with the head this far aside.
+const SWAY_MISS_M: f64 = 0.006;
 /// A step that gains less is not worth naming.
 const LEAST_GAIN_DB: f64 = 1.0;
 
@@ -27,27 +30,36 @@ pub struct Step {
 
 impl Prediction {
     fn changed(&self, change: impl FnOnce(&mut Scene)) -> Result<Self> {
+        self.changed_to(self.is_moving, change)
+    }
+
+    /// At one pose, or over a tracked listener's moves.
+    fn changed_to(&self, is_moving: bool, change: impl FnOnce(&mut Scene)) -> Result<Self> {
         let mut scene = self.given.clone();
         change(&mut scene);
-        Self::new(&scene)
+        Self::of(&scene, is_moving)
     }
 
-    /// With the head aside by [`SWAY_M`]: the mean of both sides untracked, and one side tracked.
-    fn swayed_db(&self) -> Result<[f64; 2]> {
-        let mut untracked_db = 0.0;
-        for side in [-1.0, 1.0] {
+    /// With the head aside by this much, untracked: the mean of both sides.
+    fn aside_db(&self, aside_m: f64) -> Result<f64> {
+        let at = |aside_m: f64| {
             let mut actual = self.scene.setup.clone();
-            actual.head.y_m += side * SWAY_M;
-            untracked_db += 0.5 * self.separation_in(&actual, 1.0)?;
-        }
-        Ok([untracked_db, self.changed(|scene| scene.setup.head.y_m += SWAY_M)?.expected_db])
+            actual.head.y_m += aside_m;
+            self.separation_in(&actual, 1.0)
+        };
+        Ok(0.5 * (at(aside_m)? + at(-aside_m)?))
     }
 
-    /// One of the audience, measured in their room.
+    /// One of the audience, measured in their room, and keeping still.
     fn once_measured(&self) -> Result<Self> {
+        if self.scene.setup.head.model == HeadModel::Measured {
+            return self.changed_to(false, |Scene { setup, .. }| {
+                setup.place(Placement { pose: setup.head.measured_at.into(), ..setup.placement() })
+            });
+        }
         const SIZE: usize = 8192;
         let grid = Grid::of_fft(super::RATE_HZ, SIZE).up_to(16_000.0);
-        let plant = Listener::new(0, &self.scene, grid)?.plant(&self.scene.setup, 0.025);
+        let plant = Listener::new(0, &self.scene, grid)?.plant(&self.scene.setup, 0.025, 0);
         let mut taps = Planar::zeros(2 * plant[0].len(), SIZE);
         for (channel, taps) in taps.iter_mut().enumerate() {
             let mut path = grid.delay(1.0, 2e-3);
@@ -60,7 +72,7 @@ impl Prediction {
                 *tap = value as f32;
             }
         }
-        self.changed(|Scene { setup, recordings }| {
+        self.changed_to(false, |Scene { setup, recordings }| {
             recordings.measured =
                 Some(Arc::new(MeasuredHead::new(Responses { rate_hz: super::RATE_HZ, taps })));
             setup.head.model = HeadModel::Measured;
@@ -84,18 +96,34 @@ pub fn steps(prediction: &Prediction) -> Result<Vec<Step>> {
         });
     };
     let now_db = prediction.expected_db;
-    if setup.head.model != HeadModel::Measured {
-        let measured = prediction.once_measured()?;
-        // The figure at the very pose of a measurement is one that nobody holds for long.
-        let [_, tracked_db] = measured.swayed_db()?;
-        let words = "Measure your own ears and room; any microphone will do";
-        if setup.tracker.enabled {
-            add(format!("{words}. Tracked, 3 cm from the seat"), now_db, tracked_db);
+    let is_measured = setup.head.model == HeadModel::Measured;
+    if setup.speakers.channels() == 2 && !prediction.given.is_swayed() {
+        let swayed_db = prediction.once_measured()?.aside_db(SWAY_MISS_M)?;
+        let (first, moving_db) = if prediction.is_moving {
+            ("Measure", now_db)
         } else {
-            let mut aside = measured.scene.setup.clone();
-            aside.head.y_m += 0.003;
-            add(format!("{words}. Sitting still"), now_db, measured.separation_in(&aside, 1.0)?);
+            ("Track your head and measure", prediction.changed_to(true, |_| ())?.expected_db)
+        };
+        add(
+            format!("{first} while you sway; any microphone will do. Moving within 15 cm"),
+            moving_db,
+            swayed_db,
+        );
+    } else if !is_measured {
+        let measured = prediction.once_measured()?;
+        let words = "Measure your own ears and room; any microphone will do";
+        if prediction.is_moving {
+            add(
+                format!("{words}. Moving within 15 cm"),
+                now_db,
+                measured.changed_to(true, |_| ())?.expected_db,
+            );
+        } else {
+            // The figure at the very pose of a measurement is one that nobody holds for long.
+            add(format!("{words}. Sitting still"), now_db, measured.aside_db(0.003)?);
         }
+    }
+    if !is_measured {
         if setup.speakers.layout == Layout::Pair && setup.speakers.distance_m > 1.0 {
             let closer = prediction.changed(|scene| scene.setup.speakers.distance_m *= 0.6)?;
             add(
@@ -110,9 +138,9 @@ pub fn steps(prediction: &Prediction) -> Result<Vec<Step>> {
             add("Set wall compensation to Auto".into(), now_db, compensated.expected_db);
         }
     }
-    if !setup.tracker.enabled {
-        let [untracked_db, tracked_db] = prediction.swayed_db()?;
-        add("Track your head. Leaning 3 cm".into(), untracked_db, tracked_db);
+    if !prediction.is_moving {
+        let tracked = prediction.changed(|scene| scene.setup.head.y_m += LEAN_M)?;
+        add("Track your head. Leaning 3 cm".into(), prediction.aside_db(LEAN_M)?, tracked.expected_db);
     }
     if setup.filter.beta.is_none() && setup.filter.max_boost_db <= 24.0 {
         let boosted = prediction.changed(|scene| scene.setup.filter.max_boost_db += 6.0)?;
@@ -131,7 +159,7 @@ pub fn steps(prediction: &Prediction) -> Result<Vec<Step>> {
 }
 
 pub fn advice(prediction: &Prediction, misplacements: &[Misplacement]) -> Result<Vec<String>> {
-    let Scene { setup, recordings } = &prediction.given;
+    let setup = &prediction.given.setup;
     let of = |kind: Mistake| misplacements.iter().find(|found| found.kind == kind);
     let mut advice = Vec::new();
     for Step { words, .. } in steps(prediction)? {
@@ -147,11 +175,11 @@ pub fn advice(prediction: &Prediction, misplacements: &[Misplacement]) -> Result
             "Untracked, half of the gain over plain stereo is gone {sideways_cm:.1} cm to either side."
         ));
     }
-    if setup.head.model == HeadModel::Measured {
-        let aside_db = prediction.changed(|scene| scene.setup.head.y_m += 0.07)?.expected_db;
-        let has_one_take = recordings.measured.as_ref().is_some_and(|head| head.takes.len() == 1);
-        let remedy = if has_one_take { " Further takes, leaning and turning, raise that." } else { "" };
-        advice.push(format!("Tracked, 7 cm to the side, expect {aside_db:.0} dB.{remedy}"));
+    if prediction.given.is_swayed() {
+        advice.push("If the camera has been moved, find your seat again: 1 cm costs about 5 dB.".into());
+    } else if setup.head.model == HeadModel::Measured {
+        let aside_db = prediction.changed_to(false, |scene| scene.setup.head.y_m += 0.07)?.expected_db;
+        advice.push(format!("Tracked, 7 cm to the side, expect {aside_db:.0} dB."));
     } else if let Some(farther) = of(Mistake::OneFarther).filter(|farther| farther.loss_db[1] > 1.0) {
         advice.push(format!(
             "Use a tape measure: 5 cm in one loudspeaker's distance costs {:.1} dB.",

@@ -115,7 +115,8 @@ impl Listener {
     }
 
     /// `[ear][loudspeaker]` in the room that is about `setup`, with reflections up to `reach_s` late.
-    pub fn plant(&self, setup: &Setup, reach_s: f64) -> Matrix {
+    /// A sway is off as for its chirp number `miss`.
+    pub fn plant(&self, setup: &Setup, reach_s: f64, miss: usize) -> Matrix {
         let mut emitters = emitters(setup, None);
         for (emitter, misplaced_m) in emitters.iter_mut().zip(&self.misplaced_m) {
             emitter.source.position_m += misplaced_m;
@@ -125,7 +126,7 @@ impl Listener {
         let mut plant = if self.has_room {
             self.model.plant_in(&Shoebox::around(setup), &emitters, &pose, reach_s)
         } else {
-            self.model.plant(&emitters, &pose, &[])
+            self.model.plant_with_miss(&emitters, &pose, &[], Some(miss))
         };
         for (path, strangeness) in plant.iter_mut().flatten().zip(self.strangeness.iter().flatten()) {
             spectrum::multiply(path, strangeness);
@@ -138,6 +139,7 @@ impl Audience {
     /// `scene` is as the canceller hears it.
     pub fn new(scene: &Scene, grid: Grid) -> Result<Self> {
         let count = match scene.setup.head.model {
+            HeadModel::Measured if scene.is_swayed() => 4,
             HeadModel::Measured => 2,
             _ if scene.setup.speakers.channels() > 4 => 2,
             _ => 6,
@@ -150,10 +152,18 @@ impl Audience {
 
     /// Each listener's early sound `[ear][input]` through `filter`, when things are as in `actual`.
     pub fn hear(&self, filter: &Matrix, actual: &Setup) -> Vec<Matrix> {
-        let hear = |listener: &Listener| {
-            early_sound(&product(&listener.plant(actual, EARLY_REACH_S), filter), self.grid)
-        };
-        self.listeners.iter().map(hear).collect()
+        (0..self.listeners.len()).flat_map(|index| self.hear_one(index, [filter], actual)).collect()
+    }
+
+    /// The same for one draw, of which there are more than listeners, through each of `filters`.
+    pub fn hear_one<const N: usize>(
+        &self,
+        draw: usize,
+        filters: [&Matrix; N],
+        actual: &Setup,
+    ) -> [Matrix; N] {
+        let plant = self.listeners[draw % self.listeners.len()].plant(actual, EARLY_REACH_S, draw);
+        filters.map(|filter| early_sound(&product(&plant, filter), self.grid))
     }
 
     pub fn separation_db(&self, heard: &[Matrix]) -> f64 {

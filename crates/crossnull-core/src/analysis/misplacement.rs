@@ -99,7 +99,7 @@ fn misplaced(setup: &Setup, kind: Mistake, size: f64) -> Option<Setup> {
 
 pub fn misplacements(prediction: &Prediction) -> Result<Vec<Misplacement>> {
     let setup = &prediction.scene.setup;
-    let matched_db = prediction.expected_db;
+    let matched_db = prediction.still_db[0];
     let halfway_db = prediction.halfway_db();
     let mut found = Vec::new();
     for (kind, name, unit) in KINDS.into_iter().filter(|entry| misplaced(setup, entry.0, 0.0).is_some()) {

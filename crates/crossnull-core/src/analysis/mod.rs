@@ -2,7 +2,9 @@
 
 pub mod advice;
 mod audience;
+pub mod gain;
 pub mod misplacement;
+mod movement;
 #[cfg(test)]
 mod tests;
 
@@ -14,14 +16,16 @@ use crate::acoustics::scene::Scene;
 use crate::acoustics::three_spheres::Spheres;
 use crate::design::timing::Timing;
 use crate::dsp::chirp_z::ChirpZ;
+use crate::dsp::planar::Planar;
 use crate::dsp::power_db;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{C64, Grid, powers};
 use crate::engine::offline::impulse_responses;
-use crate::scene::choices::{Content, HeadModel, Latency, SpeakerModel};
+use crate::scene::choices::{Content, HeadModel, Latency, Method, SpeakerModel};
 use crate::scene::setup::Setup;
 use anyhow::Result;
 use audience::Audience;
+use movement::{MOVES, true_and_tracked};
 
 const RATE_HZ: f64 = 48_000.0;
 const FINE: Grid = Grid { step_hz: 10.0, bins: 2001 };
@@ -37,6 +41,10 @@ pub struct Prediction {
     /// Of the early sound, for a listener in an ordinary room: with the filter, and with plain stereo.
     pub expected_db: f64,
     pub stereo_db: f64,
+    /// Those two are means over a tracked listener's moves, and not for the scene's pose alone.
+    pub is_moving: bool,
+    /// The same two at the scene's pose.
+    still_db: [f64; 2],
     /// With the very head, places and walls that the design assumes.
     pub best_db: f64,
     pub colouration_db: f64,
@@ -104,9 +112,44 @@ fn audience_grid(setup: &Setup) -> Grid {
     Grid::of_fft(RATE_HZ, size).up_to(SCORED_HZ)
 }
 
+/// `[loudspeaker][input]`, from what [`impulse_responses`] gives.
+fn filter_on(responses: &Planar, grid: Grid) -> Matrix {
+    let transform = ChirpZ::new(responses.frames(), RATE_HZ, grid);
+    let speakers = responses.channels() / 2;
+    let row = |speaker: usize| [0, 1].map(|input| transform.response(&responses[input * speakers + speaker]));
+    (0..speakers).map(|speaker| row(speaker).into()).collect()
+}
+
+/// The early sound at each of a tracked listener's moves, with the filter and with `plain`.
+fn heard_moving(given: &Scene, audience: &Audience, plain: &Matrix) -> Result<[Vec<Matrix>; 2]> {
+    let mut actual = given.as_heard(&given.setup);
+    let mut scene = given.clone();
+    // A controller serves too few poses for a head that moves.
+    if scene.setup.filter.method == Method::Hinf {
+        scene.setup.filter.method = Method::Inverse;
+    }
+    let mut heard = [Vec::new(), Vec::new()];
+    for index in 0..MOVES {
+        let [placement, tracked] = true_and_tracked(given.setup.placement(), index);
+        // What a sway misses includes the tracker's errors.
+        scene.setup.place(if given.is_swayed() { placement } else { tracked });
+        actual.place(placement);
+        let filter = filter_on(&impulse_responses(&scene, RATE_HZ)?.0, audience.grid);
+        for (all, ears) in heard.iter_mut().zip(audience.hear_one(index, [&filter, plain], &actual)) {
+            all.push(ears);
+        }
+    }
+    Ok(heard)
+}
+
 impl Prediction {
-    /// Of the canceller alone: content, gain and corrections for the hardware are set aside.
+    /// Of the canceller alone: content, gain and corrections for the hardware are set aside. The listener
+    /// moves if there is a tracker or a sway.
     pub fn new(scene: &Scene) -> Result<Self> {
+        Self::of(scene, scene.setup.tracker.enabled || scene.is_swayed())
+    }
+
+    pub fn of(scene: &Scene, is_moving: bool) -> Result<Self> {
         let mut scene = scene.clone();
         let Scene { setup, recordings } = &mut scene;
         setup.input.content = Content::Binaural;
@@ -118,26 +161,22 @@ impl Prediction {
         scene.setup = scene.as_heard(&scene.setup);
         let Scene { setup, recordings } = &scene;
         let speakers = setup.speakers.channels();
-        let filter_on = |grid: Grid| -> Matrix {
-            let transform = ChirpZ::new(responses.frames(), RATE_HZ, grid);
-            let row = |speaker: usize| {
-                [0, 1].map(|input| transform.response(&responses[input * speakers + speaker]))
-            };
-            (0..speakers).map(|speaker| row(speaker).into()).collect()
-        };
         let grid = audience_grid(setup);
         let audience = Audience::new(&scene, grid)?;
-        let heard = audience.hear(&filter_on(grid), setup);
+        let heard = audience.hear(&filter_on(&responses, grid), setup);
         let mut plain_filter = vec![vec![grid.zeros(); 2]; speakers];
         for (input, speaker) in setup.speakers.stereo_pair().into_iter().enumerate() {
             plain_filter[speaker][input].fill(C64::ONE);
         }
-        let heard_plain = audience.hear(&plain_filter, setup);
+        let still = [heard, audience.hear(&plain_filter, setup)];
+        let still_db = still.each_ref().map(|heard| audience.separation_db(heard));
+        let [heard, heard_plain] =
+            if is_moving { heard_moving(&given, &audience, &plain_filter)? } else { still };
 
         // A measured plant is cut to the filter's length, which the design's own grid gives.
         let is_measured = setup.head.model == HeadModel::Measured;
         let fine = if is_measured { Timing::new(setup.filter.latency, RATE_HZ).grid() } else { FINE };
-        let filter = filter_on(fine);
+        let filter = filter_on(&responses, fine);
         let model = PlantModel::for_design(setup, recordings, fine)?;
         let plant = model.plant(&emitters(setup, None), &setup.placement().pose, &setup.reflecting_walls());
         let plain: Matrix = plant
@@ -151,6 +190,8 @@ impl Prediction {
         Ok(Self {
             expected_db: audience.separation_db(&heard),
             stereo_db: audience.separation_db(&heard_plain),
+            is_moving,
+            still_db,
             best_db: separation_db(&ears, fine).max(audience.separation_db(&heard)),
             colouration_db,
             boost_db: power_db(gains[fine.between(20.0, 20_001.0)].iter().copied().fold(0.0, f64::max)),
@@ -161,7 +202,7 @@ impl Prediction {
             centre: curve(&powers(&centred(&ears[0])), Some(&powers(&centred(&plain[0]))), fine),
             best: separation_curve(&[ears], fine),
             boost: curve(&gains, None, fine),
-            filter: filter_on(grid),
+            filter: filter_on(&responses, grid),
             audience,
             given,
             scene,
@@ -169,17 +210,19 @@ impl Prediction {
     }
 
     /// What the expected figure assumes, to follow the words "for".
-    pub fn basis(&self) -> &'static str {
-        match self.scene.setup.head.model {
-            HeadModel::Measured => "you in your room as measured, with your head where the filter has it",
+    pub fn basis(&self) -> String {
+        let listener = match self.scene.setup.head.model {
+            HeadModel::Measured => "you in your room as measured",
             HeadModel::Sofa => "your own head in an ordinary room, with the loudspeakers placed to 1 cm",
             _ => "an unknown head in an ordinary room, with the loudspeakers placed to 1 cm",
-        }
+        };
+        let manner = if self.is_moving { "tracked within 15 cm of the seat" } else { "sitting still" };
+        format!("{listener}, {manner}")
     }
 
-    /// The separation at which half of the gain over plain stereo is lost.
+    /// The separation at which half of a still listener's gain over plain stereo is lost.
     pub fn halfway_db(&self) -> f64 {
-        0.5 * (self.expected_db + self.stereo_db)
+        mean(self.still_db)
     }
 
     /// The expected separation when things really are as in `actual`, with the first loudspeaker's level

@@ -10,7 +10,7 @@ fn the_audience_is_as_strange_as_real_heads() {
     let prediction = Prediction::new(&scene("")).unwrap();
     let Prediction { scene, filter, audience, .. } = prediction;
     let found_db = mean(audience.listeners.into_iter().map(|listener| {
-        separation_db(&product(&listener.in_laboratory().plant(&scene.setup, 0.0), &filter), audience.grid)
+        separation_db(&product(&listener.in_laboratory().plant(&scene.setup, 0.0, 0), &filter), audience.grid)
     }));
     assert!((found_db - 14.3).abs() < 1.5, "{found_db}");
 }
@@ -51,9 +51,10 @@ fn the_map_has_the_expected_figure_at_its_centre_and_loses_the_gain_within_5_cm(
 #[test]
 fn the_advice_is_to_measure_and_then_to_track() {
     let household = Household::new(DESK);
-    for (scene, words) in
-        [(household.typed.clone(), "Measure your"), (household.measured(&[SEAT]), "Track your")]
-    {
+    for (scene, words) in [
+        (household.typed.clone(), "Track your head and measure"),
+        (household.measured(&[SEAT]), "Track your"),
+    ] {
         let best = steps(&Prediction::new(&scene).unwrap()).unwrap().remove(0);
         assert!(best.words.starts_with(words) && best.gain_db > 4.0, "{}", best.words);
     }

@@ -1,6 +1,7 @@
 //! The filter in the frequency domain, for every method that runs on the convolver.
 
-use super::inverse::invert;
+use super::causal::{CausalInverse, mean_plant};
+use super::inverse::{ControlPoint, invert};
 use super::low_limits::LowLimits;
 use super::target::{StereoTone, Target};
 use super::timing::Timing;
@@ -12,7 +13,8 @@ use crate::acoustics::plant::{Emitter, PlantModel, emitters};
 use crate::acoustics::recordings::Recordings;
 use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::{gain_from_db, smooth_step};
-use crate::scene::choices::{Content, HeadModel, Method};
+use crate::scene::choices::{Content, HeadModel, Method, Tone};
+use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
 use anyhow::Result;
 
@@ -67,6 +69,8 @@ pub struct Canceller {
     low_model: Option<PlantModel>,
     tone: StereoTone,
     low_limits: Option<LowLimits>,
+    /// For a pair in a measured room, unless the filter is long enough to undo its reverberation.
+    causal: Option<CausalInverse>,
 }
 
 impl Canceller {
@@ -83,7 +87,12 @@ impl Canceller {
             Some(old) if setup.head.model != HeadModel::Measured => (old.model, old.low_model),
             _ => (PlantModel::for_design(setup, recordings, grid)?, None),
         };
+        let causal = (model.is_early_room() && setup.speakers.channels() == 2).then(|| {
+            let plant = model.plant(&emitters(setup, Some(Point::zeros())), &Pose::default(), &[]);
+            CausalInverse::new(&plant, grid)
+        });
         Ok(Self {
+            causal,
             setup: setup.clone(),
             recordings: recordings.clone(),
             tone: StereoTone::new(setup, &model),
@@ -101,9 +110,14 @@ impl Canceller {
         let boost_db = if setup.filter.beta.is_some() { BOOST_CEILING_DB } else { setup.filter.max_boost_db };
         let most_gain = target.centre_gain * gain_from_db(boost_db);
         let plain = plain_filter(setup);
+        let is_exact = setup.filter.beta.is_some() || setup.filter.tone == Tone::Flat;
 
         let mut filter = if setup.filter.method == Method::Race {
             self.race(setup, &direct)
+        } else if let Some(causal) = self.causal.as_ref().filter(|_| !is_exact) {
+            let plant = mean_plant(self.control_points(setup, direct, &emitters));
+            let filter = causal.invert(&plant, &target.response, most_gain, gain_from_db(boost_db));
+            self.on_stage(setup, filter, &target)
         } else if setup.input.content == Content::Binaural {
             let mut filter = self.inverse(setup, direct, &emitters, &target, most_gain)?;
             for response in filter.iter_mut().flatten() {
@@ -190,11 +204,7 @@ impl Canceller {
             )?;
             walls::add_reflections(&mut plant, self.low_model.insert(low), emitters, setup);
         }
-        let mut points = spread::ears(plant, emitters, setup, grid);
-        points.extend(walls::nulls(plan.nulls, &self.model, emitters, setup));
-        if let Some(low_limits) = &self.low_limits {
-            low_limits.weaken(&mut points);
-        }
+        let points = self.control_points(setup, plant, emitters);
         let powers = spectrum::powers(&target.response);
         let room_beta = ROOM_BETA * self.model.room_share() / target.centre_gain.powi(2);
         let beta = setup.filter.beta.map_or(LEAST_BETA + room_beta, |beta| beta.max(1e-9));
@@ -221,6 +231,27 @@ impl Canceller {
             }
         }
         Ok(inverse)
+    }
+
+    fn control_points(&self, setup: &Setup, plant: Matrix, emitters: &[Emitter]) -> Vec<ControlPoint> {
+        let mut points = spread::ears(plant, emitters, setup, self.model.grid);
+        points.extend(walls::nulls(Plan::new(setup).nulls, &self.model, emitters, setup));
+        if let Some(low_limits) = &self.low_limits {
+            low_limits.weaken(&mut points);
+        }
+        points
+    }
+
+    /// `binaural` gives each ear its own input with the `target`'s tone.
+    fn on_stage(&self, setup: &Setup, binaural: Matrix, target: &Target) -> Matrix {
+        if setup.input.content == Content::Binaural {
+            return binaural;
+        }
+        let mut wanted = stage::virtual_plant(setup, &self.model);
+        for path in wanted.iter_mut().flatten() {
+            spectrum::combine(path, &target.response, |bin, target| bin / target);
+        }
+        product(&binaural, &wanted)
     }
 
     fn staged(&self, setup: &Setup, inverse: &Matrix, direct: &Matrix, plain: &[Vec<f64>]) -> Matrix {

@@ -2,6 +2,7 @@
 
 pub mod alignment;
 mod canceller;
+mod causal;
 pub mod hinf;
 pub mod inverse;
 pub mod least_squares;

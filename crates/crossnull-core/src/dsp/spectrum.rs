@@ -123,6 +123,19 @@ pub fn log_minimum_phase(powers: &[f64]) -> Spectrum {
     logarithm
 }
 
+/// The minimum-phase response with these powers.
+pub fn minimum_phase(powers: &[f64]) -> Spectrum {
+    let from_log = |log: C64| widen(narrow(log).exp());
+    log_minimum_phase(powers).into_iter().map(from_log).collect()
+}
+
+/// The sign and the time of the largest tap, of either sign, in the impulse response of `spectrum`.
+pub fn signed_peak(spectrum: &[C64], grid: Grid) -> (f64, f64) {
+    let taps = fft::inverse(spectrum, (8 * grid.bins).next_power_of_two());
+    let sign = taps.into_iter().max_by(|a, b| a.abs().total_cmp(&b.abs())).map_or(1.0, f64::signum);
+    (sign, peak_delay_s(&spectrum.iter().map(|bin| bin * sign).collect::<Vec<_>>(), grid))
+}
+
 /// The time, positive or negative, at which the impulse response of `spectrum` is highest.
 pub fn peak_delay_s(spectrum: &[C64], grid: Grid) -> f64 {
     let size = (8 * grid.bins).next_power_of_two();

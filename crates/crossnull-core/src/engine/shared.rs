@@ -8,11 +8,10 @@ use crate::acoustics::plucks::TOUR;
 use crate::acoustics::recordings::Learned;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
-use crate::measure::procedure::{Goal, Procedure, Task};
+use crate::measure::procedure::{Procedure, Task, Tracked};
 use crate::measure::recording::Ears;
 use crate::measure::sweep::Sweep;
 use crate::scene::controls::Controls;
-use crate::scene::pose::Pose;
 use crate::threads::{guarded, lock};
 use crate::tracking::predictor::Mailbox;
 use atomic_float::AtomicF32;
@@ -77,18 +76,39 @@ pub struct Shared {
     learned: CachePadded<Mutex<Option<Arc<Learned>>>>,
     pub(super) revision: AtomicU64,
     procedure: Mutex<Procedure>,
-    /// Whether its goal is a check, for the audio thread.
-    pub(super) is_checking: AtomicBool,
+    /// The number of its goal's signal, for the audio thread.
+    pub(super) signal: AtomicU8,
+    is_fit_cancelled: AtomicBool,
 }
 
 impl Shared {
     pub fn new(scene: Scene) -> Arc<Self> {
-        Arc::new(Self {
+        let shared = Self {
             learned: Mutex::new(scene.recordings.learned.clone()).into(),
             scene: Mutex::new(Arc::new(scene)),
             limiter_gain: AtomicF32::new(1.0),
             synthesis_progress: AtomicF32::new(f32::NAN),
             ..Self::default()
+        };
+        shared.change_scene(|_| ());
+        Arc::new(shared)
+    }
+
+    fn change_scene(&self, edit: impl FnOnce(&mut Scene)) {
+        let mut scene = lock(&self.scene);
+        edit(Arc::make_mut(&mut scene));
+        let was_tracked =
+            scene.recordings.measured.as_ref().is_some_and(|head| head.tracker_origin.is_some());
+        self.tracked.keeps_origin.store(was_tracked, Ordering::Relaxed);
+    }
+
+    /// Says what to do if the tracker's origin is no longer the one that the measured head was made with.
+    pub fn moved_origin(&self) -> Option<&'static str> {
+        let head = self.scene().recordings.measured.clone()?;
+        head.is_from_another_origin(self.tracked.origin.load(Ordering::Relaxed)).then_some(if head.sway.is_some() {
+            "the tracker's origin has changed since you were measured; use Find my seat, on the Measure page"
+        } else {
+            "the tracker's origin has changed since you were measured; measure again"
         })
     }
 
@@ -120,7 +140,7 @@ impl Shared {
 
     /// If an engine is running, returns with its filter for the new scene ready. Not for the audio thread.
     pub fn edit_scene(&self, design_inputs: &DesignInputs, edit: impl FnOnce(&mut Scene)) {
-        edit(Arc::make_mut(&mut lock(&self.scene)));
+        self.change_scene(edit);
         let worker = lock(&self.worker).upgrade();
         match worker {
             Some(worker) => worker.change_scene(design_inputs),
@@ -130,7 +150,7 @@ impl Shared {
 
     /// Returns at once; the designer thread makes the filter.
     pub fn edit_scene_in_background(&self, design_inputs: &DesignInputs, edit: impl FnOnce(&mut Scene)) {
-        edit(Arc::make_mut(&mut lock(&self.scene)));
+        self.change_scene(edit);
         let worker = lock(&self.worker).upgrade();
         match worker {
             Some(worker) => worker.change_scene_later(design_inputs),
@@ -201,7 +221,7 @@ impl Shared {
     /// Says what the next sweeps are for.
     pub fn set_measuring_task(&self, task: Task) {
         lock(&self.procedure).set_task(task);
-        self.is_checking.store(task.goal == Goal::Check, Ordering::Relaxed);
+        self.signal.store(task.goal.signal() as u8, Ordering::Relaxed);
     }
 
     /// The ears that the next recording is of.
@@ -209,24 +229,40 @@ impl Shared {
         lock(&self.procedure).next_ears()
     }
 
-    pub(super) fn note_sweeps_played_at(&self, pose: Pose) {
-        lock(&self.procedure).played_at = Some(pose);
+    pub fn note_tracked(&self, tracked: Option<Tracked>) {
+        lock(&self.procedure).tracked = tracked;
+    }
+
+    pub fn cancel_fit(&self) {
+        self.is_fit_cancelled.store(true, Ordering::Relaxed);
     }
 
     /// Takes a recording of the task's sweeps, or of `sweep` if it is known, and keeps any head that
-    /// comes of it. That takes a second or so.
+    /// comes of it. That takes seconds, unless `closing` is set or the fit is cancelled.
     pub fn take_recording(
         &self,
         audio: &Responses,
         sweep: Option<Sweep>,
         design_inputs: &DesignInputs,
+        closing: &AtomicBool,
     ) -> MeasuringState {
+        self.is_fit_cancelled.store(false, Ordering::Relaxed);
+        let is_cancelled =
+            || self.is_fit_cancelled.load(Ordering::Relaxed) || closing.load(Ordering::Acquire);
+        let progress = |done: f64| {
+            self.show_measuring(MeasuringState::Fitting { done });
+            anyhow::ensure!(!is_cancelled(), "it was cancelled");
+            Ok(())
+        };
         let mut scene = Scene::clone(&self.scene());
         scene.setup = design_inputs.applied_to(&scene.setup);
         // A copy, so that the editor need not wait for the lock meanwhile.
         let mut procedure = lock(&self.procedure).clone();
         let sweep = sweep.unwrap_or_else(|| procedure.task().sweep(&scene.setup, 48_000.0));
-        let outcome = guarded("the measurement", || procedure.take(audio, sweep, &scene));
+        let outcome = guarded("the measurement", || procedure.take(audio, sweep, &scene, &progress));
+        if is_cancelled() {
+            return MeasuringState::Idle;
+        }
         let mut kept = lock(&self.procedure);
         procedure.set_task(kept.task());
         *kept = procedure;

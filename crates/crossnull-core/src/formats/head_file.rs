@@ -1,11 +1,11 @@
 //! A measured head's file: a WAV of its first take, with channel = loudspeaker * 2 + ear.
 //!
 //! That alone is format 1. Format 2 adds a chunk of JSON with the take's pose and any further takes, which
-//! other programs pass over.
+//! other programs pass over. Format 3 adds a sway to that.
 
 use super::audio_reader::read_audio;
 use super::ear_responses::LONGEST_S;
-use super::stored::{self, StoredTake};
+use super::stored::StoredRest;
 use super::wav_writer::float_bytes;
 use super::{MEBIBYTE, about, output_file, read_limited};
 use crate::acoustics::measured::MeasuredHead;
@@ -15,14 +15,15 @@ use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 const CHUNK: &[u8; 4] = b"xnul";
-const HEAD_FORMAT: u64 = 2;
+const HEAD_FORMAT: u64 = 3;
 
 /// The chunk's content.
 #[derive(Default, Serialize, Deserialize)]
 struct Extras {
     format: u64,
     measured_at: [f64; 6],
-    further_takes: Vec<StoredTake>,
+    #[serde(flatten)]
+    rest: StoredRest,
 }
 
 fn extras(file: &[u8]) -> Result<Extras> {
@@ -32,7 +33,7 @@ fn extras(file: &[u8]) -> Result<Extras> {
     let mut at = 12;
     while let Some(size) = size_at(at + 4).filter(|_| file.starts_with(b"RIFF")) {
         if file[at..].starts_with(CHUNK) {
-            let damaged = "its further takes are damaged or cut short";
+            let damaged = "its further takes or its sway are damaged or cut short";
             let json: serde_json::Value =
                 serde_json::from_slice(file[at + 8..].get(..size).context(damaged)?).context(damaged)?;
             let format = json["format"].as_u64().context(damaged)?;
@@ -51,23 +52,21 @@ fn extras(file: &[u8]) -> Result<Extras> {
 pub fn read(path: &Path) -> Result<(MeasuredHead, [f64; 6])> {
     let first = read_audio(path, LONGEST_S)?;
     about(path, || {
-        let Extras { measured_at, further_takes, .. } = extras(&read_limited(path, 1024 * MEBIBYTE)?)?;
+        let Extras { measured_at, rest, .. } = extras(&read_limited(path, 1024 * MEBIBYTE)?)?;
         for (axis, value) in measured_at.into_iter().enumerate() {
             within("its pose", value, axis_range(axis))?;
         }
-        Ok((stored::measured_head(first, further_takes)?, measured_at))
+        Ok((rest.open(first)?, measured_at))
     })
 }
 
 pub fn write(path: &Path, head: &MeasuredHead, measured_at: [f64; 6]) -> Result<()> {
     let first = &head.takes[0].responses;
     let mut file = float_bytes(&first.taps, first.rate_hz.round() as u32);
-    if head.takes.len() > 1 || measured_at != [0.0; 6] {
-        let mut json = serde_json::to_vec(&Extras {
-            format: HEAD_FORMAT,
-            measured_at,
-            further_takes: stored::further_takes(head),
-        })?;
+    let rest = StoredRest::new(head);
+    if rest.format() > 1 || measured_at != [0.0; 6] || head.tracker_origin.is_some() {
+        let mut json =
+            serde_json::to_vec(&Extras { format: rest.format().max(2).into(), measured_at, rest })?;
         json.resize(json.len().next_multiple_of(2), b' ');
         file.extend(CHUNK);
         file.extend(u32::try_from(json.len())?.to_le_bytes());

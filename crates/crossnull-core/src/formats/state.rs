@@ -2,7 +2,7 @@
 //! embedded, so a project sounds the same when they have moved.
 
 use super::scene_files;
-use super::stored::{self, StoredResponses, StoredTake};
+use super::stored::{StoredResponses, StoredRest};
 use crate::acoustics::hrtf::Measurements;
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::recordings::{OwnHead, Recordings};
@@ -14,8 +14,8 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
-/// Format 2 adds further takes of a measured head. A state without any is still written as format 1.
-const STATE_FORMAT: u32 = 2;
+/// A state is written in the earliest format that holds its measured head.
+const STATE_FORMAT: u32 = 3;
 
 /// A scene as it is saved in a project.
 #[derive(Serialize, Deserialize)]
@@ -25,8 +25,8 @@ pub struct StoredState {
     sofa: Option<StoredHead>,
     target: Option<StoredResponses>,
     measured: Option<StoredResponses>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    further_takes: Vec<StoredTake>,
+    #[serde(flatten)]
+    rest_of_measured: StoredRest,
     /// Only a label, which earlier releases pass over.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     measured_name: Option<String>,
@@ -82,10 +82,10 @@ impl StoredState {
         for path in [&mut setup.head.file, &mut setup.input.target].into_iter().flatten() {
             *path = path.to_string_lossy().into_owned().into();
         }
-        let further_takes = recordings.measured.as_deref().map(stored::further_takes).unwrap_or_default();
+        let rest_of_measured = recordings.measured.as_deref().map(StoredRest::new).unwrap_or_default();
         let state = Self {
-            format: if further_takes.is_empty() { 1 } else { STATE_FORMAT },
-            further_takes,
+            format: rest_of_measured.format(),
+            rest_of_measured,
             setup,
             measured_name: recordings.measured.as_ref().and_then(|head| head.name.clone()),
             measured: recordings.measured.as_ref().map(|head| {
@@ -122,7 +122,7 @@ impl StoredState {
             target: target.map(Arc::new),
             measured: self
                 .measured
-                .map(|first| stored::measured_head(first.open()?, self.further_takes))
+                .map(|first| self.rest_of_measured.open(first.open()?))
                 .transpose()?
                 .map(|head| Arc::new(MeasuredHead { name: self.measured_name, ..head })),
             learned: None,

@@ -2,12 +2,14 @@
 
 use crate::acoustics::measured::{MOST_TAKES, MeasuredHead, Take};
 use crate::acoustics::responses::Responses;
+use crate::acoustics::sway::Sway;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::scene::limits::{MOST_SPEAKERS, RATE_HZ, axis_range, within};
 use anyhow::{Context, Result, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
 /// Impulse responses as they are saved.
 #[derive(Serialize, Deserialize)]
@@ -44,12 +46,47 @@ impl StoredResponses {
 
 /// A take after a measured head's first, as it is saved.
 #[derive(Serialize, Deserialize)]
-pub struct StoredTake {
+struct StoredTake {
     offset: [f64; 6],
     responses: StoredResponses,
 }
 
-pub fn further_takes(head: &MeasuredHead) -> Vec<StoredTake> {
+/// All of a measured head but its first take, as it is saved.
+#[derive(Default, Serialize, Deserialize)]
+pub struct StoredRest {
+    #[serde(default)]
+    further_takes: Vec<StoredTake>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    sway: Option<Arc<Sway>>,
+    /// Earlier releases pass over it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    tracker_origin: Option<u32>,
+}
+
+impl StoredRest {
+    pub fn new(head: &MeasuredHead) -> Self {
+        Self {
+            further_takes: further_takes(head),
+            sway: head.sway.clone(),
+            tracker_origin: head.tracker_origin,
+        }
+    }
+
+    /// The earliest format of a state or a head file that holds it: 2 added further takes, and 3 the sway.
+    pub fn format(&self) -> u32 {
+        if self.sway.is_some() { 3 } else { 1 + u32::from(!self.further_takes.is_empty()) }
+    }
+
+    pub fn open(self, first: Responses) -> Result<MeasuredHead> {
+        let head =
+            MeasuredHead { tracker_origin: self.tracker_origin, ..measured_head(first, self.further_takes)? };
+        let Some(sway) = self.sway else { return Ok(head) };
+        ensure!(sway.is_whole() && head.speakers() == 2, "its sway is damaged");
+        Ok(head.with_sway(sway))
+    }
+}
+
+fn further_takes(head: &MeasuredHead) -> Vec<StoredTake> {
     let stored = |Take { offset, responses, .. }: &Take| StoredTake {
         offset: *offset,
         responses: StoredResponses::new(responses.rate_hz, &responses.taps),
@@ -68,7 +105,7 @@ fn check_take(responses: &Responses) -> Result<()> {
     Ok(())
 }
 
-pub fn measured_head(first: Responses, further: Vec<StoredTake>) -> Result<MeasuredHead> {
+fn measured_head(first: Responses, further: Vec<StoredTake>) -> Result<MeasuredHead> {
     check_take(&first)?;
     ensure!(further.len() < MOST_TAKES, "it has more than {MOST_TAKES} takes");
     let mut head = MeasuredHead::new(first);

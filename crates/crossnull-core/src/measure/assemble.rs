@@ -165,11 +165,13 @@ pub fn with_take(
     ensure!(old == new, "this take is of {new} loudspeakers, but the head's first is of {old}");
     let is_elsewhere = |take: &Take| distance_m(take.pose(setup), pose, setup.head.radius_m) > SAME_POSE_M;
     ensure!(
-        is_elsewhere(&head.takes[0]),
+        is_elsewhere(&head.takes[0]) || head.sway.is_some(),
         "this take has the same pose as the first; say where the head was, or let a tracker say"
     );
     let mut head = head.clone();
+    let first = head.takes.remove(0);
     head.takes.retain(is_elsewhere);
+    head.takes.insert(0, first);
     ensure!(head.takes.len() < MOST_TAKES, "a head holds at most {MOST_TAKES} takes");
     let axes: [f64; 6] = pose.into();
     let offset =

@@ -14,6 +14,7 @@ pub mod played;
 pub mod procedure;
 pub mod recording;
 mod repeats;
+pub mod sway;
 pub mod sweep;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;

@@ -5,13 +5,17 @@ use super::check::{Checked, check};
 use super::extract::{Heard, extract};
 use super::played::Played;
 use super::recording::{Ears, Recording};
-use super::sweep::Sweep;
+use super::sway::chirps::ChirpSignal;
+use super::sway::{FittedEar, Progress, Swayed, Swaying, fit_ears, seat, swayed_head};
+use super::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep};
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
+use crate::analysis::gain::Gain;
+use crate::scene::motion::Motion;
 use crate::scene::pose::Pose;
 use crate::scene::setup::Setup;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use std::sync::Arc;
 
 /// Each further take's name, and its pose from the first: x, y and z, then yaw, pitch and roll.
@@ -32,6 +36,46 @@ pub enum Goal {
     /// One more take. Without a pose, it is where the tracker and the parameters have the head.
     FurtherTake(Option<Pose>),
     Check,
+    /// A new head, from a sway. It may keep the still takes of the old one.
+    Sway {
+        keeps_takes: bool,
+    },
+    FindSeat,
+}
+
+/// The kinds of test signal. Plain data, for the audio thread.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Signal {
+    #[default]
+    Sweeps,
+    Check,
+    Sway,
+    Seat,
+}
+
+impl Signal {
+    /// In the order of their numbers.
+    pub const ALL: [Self; 4] = [Self::Sweeps, Self::Check, Self::Sway, Self::Seat];
+
+    pub fn sweep(self, speakers: usize, stereo_pair: [usize; 2], rate_hz: f64) -> Sweep {
+        match self {
+            Self::Sweeps => Sweep::measuring(speakers, rate_hz),
+            Self::Check => Sweep::checking(stereo_pair, rate_hz),
+            Self::Sway => Sweep::swaying(SWAY_CHIRPS, rate_hz),
+            Self::Seat => Sweep::swaying(SEAT_CHIRPS, rate_hz),
+        }
+    }
+}
+
+impl Goal {
+    pub fn signal(self) -> Signal {
+        match self {
+            Self::FirstTake | Self::FurtherTake(_) => Signal::Sweeps,
+            Self::Check => Signal::Check,
+            Self::Sway { .. } => Signal::Sway,
+            Self::FindSeat => Signal::Seat,
+        }
+    }
 }
 
 /// What the next sweeps are for, and how they are recorded.
@@ -46,10 +90,7 @@ pub struct Task {
 
 impl Task {
     pub fn sweep(&self, setup: &Setup, rate_hz: f64) -> Sweep {
-        match self.goal {
-            Goal::Check => Sweep::checking(setup.speakers.stereo_pair(), rate_hz),
-            _ => Sweep::measuring(setup.speakers.channels(), rate_hz),
-        }
+        self.goal.signal().sweep(setup.speakers.channels(), setup.speakers.stereo_pair(), rate_hz)
     }
 }
 
@@ -65,19 +106,56 @@ pub enum Finding {
         notes: Vec<String>,
     },
     Checked(Checked),
+    Swayed {
+        gain: Gain,
+        notes: Vec<String>,
+    },
+    FoundSeat(seat::Seat),
+}
+
+impl Finding {
+    pub fn gives_a_head(&self) -> bool {
+        !matches!(self, Self::LeftEar | Self::Checked(_))
+    }
+}
+
+/// How the head moved while a signal played.
+#[derive(Clone)]
+pub struct Tracked {
+    /// From the signal's start.
+    pub motion: Motion,
+    /// The mark for the tracker's origin, if a tracker gave positions.
+    pub origin: Option<u32>,
+}
+
+/// A left ear that waits for the right.
+#[derive(Clone)]
+enum LeftEar {
+    /// With the pose that it was recorded at.
+    Still(Heard, Pose),
+    /// With the tracker's origin.
+    Swayed(Vec<FittedEar>, Option<u32>),
 }
 
 /// A head that a recording gave, and the pose of its first take.
 pub type NewHead = (Arc<MeasuredHead>, [f64; 6]);
 
+/// What is added to a head must have been tracked from the same origin.
+fn check_origin(head: Option<&MeasuredHead>, origin: Option<u32>) -> Result<()> {
+    ensure!(
+        !head.zip(origin).is_some_and(|(head, origin)| head.is_from_another_origin(origin)),
+        "the tracker's origin has changed since the earlier measurement, so this cannot be added to it"
+    );
+    Ok(())
+}
+
 /// Where a listener is in the steps. Kept behind a lock, and never touched by the audio thread.
 #[derive(Clone, Default)]
 pub struct Procedure {
     task: Task,
-    /// With the pose that it was recorded at.
-    left_ear: Option<(Heard, Pose)>,
-    /// Where the head was while the sweeps last played.
-    pub played_at: Option<Pose>,
+    left_ear: Option<LeftEar>,
+    /// While the signal last played.
+    pub tracked: Option<Tracked>,
 }
 
 impl Procedure {
@@ -95,6 +173,7 @@ impl Procedure {
     /// The ears that the next recording is of.
     pub fn next_ears(&self) -> Ears {
         match (self.task.one_microphone, &self.left_ear) {
+            _ if self.task.goal == Goal::FindSeat => Ears::Either,
             (false, _) => Ears::Both,
             (true, None) => Ears::Left,
             (true, Some(_)) => Ears::Right,
@@ -107,17 +186,74 @@ impl Procedure {
         audio: &Responses,
         sweep: Sweep,
         scene: &Scene,
+        progress: Progress,
+    ) -> Result<(Finding, Option<NewHead>)> {
+        let recording = Recording::new(audio, self.next_ears(), &[])?;
+        if !sweep.is_of_chirps() {
+            return self.take_still(&recording, sweep, scene);
+        }
+        let Tracked { motion, origin } = self
+            .tracked
+            .clone()
+            .context("play the chirps here first, so that your head is tracked meanwhile")?;
+        let signal = ChirpSignal::of(sweep, &scene.setup.speakers);
+        let swaying = Swaying { signal: &signal, recording: &recording, motion: &motion };
+        if self.task.goal != Goal::FindSeat {
+            return self.take_sway(swaying, origin, scene, progress);
+        }
+        let head = scene.recordings.measured.as_deref().context("sway first")?;
+        let seat = seat::find(swaying, head, &scene.setup, progress)?;
+        let head = MeasuredHead { tracker_origin: origin, ..head.clone() };
+        Ok((Finding::FoundSeat(seat), Some((Arc::new(head), seat.measured_at))))
+    }
+
+    fn take_sway(
+        &mut self,
+        swaying: Swaying,
+        origin: Option<u32>,
+        Scene { setup, recordings }: &Scene,
+        progress: Progress,
+    ) -> Result<(Finding, Option<NewHead>)> {
+        let mut ears = fit_ears(swaying, setup, progress)?;
+        if swaying.recording.ears == Ears::Left {
+            self.left_ear = Some(LeftEar::Swayed(ears, origin));
+            return Ok((Finding::LeftEar, None));
+        }
+        if let Some(LeftEar::Swayed(left, left_origin)) = self.left_ear.take() {
+            ensure!(
+                left_origin == origin,
+                "the tracker's origin changed between the two ears; do both again"
+            );
+            ears = [left, ears].concat();
+        }
+        let old = recordings.measured.as_deref();
+        let earlier = old.filter(|_| self.task.goal == Goal::Sway { keeps_takes: true });
+        check_origin(earlier, origin)?;
+        let Swayed { head, measured_at, notes, warning } = swayed_head(ears, setup, earlier, old.is_some())?;
+        let head = MeasuredHead { tracker_origin: origin, ..head };
+        let gain = Gain::of(&head, measured_at, setup)?;
+        let finding = Finding::Swayed { gain, notes: warning.into_iter().chain(notes).collect() };
+        Ok((finding, Some((Arc::new(head), measured_at))))
+    }
+
+    fn take_still(
+        &mut self,
+        recording: &Recording,
+        sweep: Sweep,
+        scene: &Scene,
     ) -> Result<(Finding, Option<NewHead>)> {
         let setup = &scene.setup;
-        let ears = self.next_ears();
-        let mut heard = extract(&Played::of(sweep, &setup.speakers), &Recording::new(audio, ears, &[])?)?;
-        let mut pose = self.played_at.unwrap_or(setup.placement().pose);
+        let ears = recording.ears;
+        let mut heard = extract(&Played::of(sweep, &setup.speakers), recording)?;
+        let origin = self.tracked.as_ref().and_then(|tracked| tracked.origin);
+        let mut pose =
+            self.tracked.as_ref().map_or(setup.placement().pose, |tracked| tracked.motion.median_pose());
         if ears == Ears::Left {
-            self.left_ear = Some((heard, pose));
+            self.left_ear = Some(LeftEar::Still(heard, pose));
             return Ok((Finding::LeftEar, None));
         }
         // A fault that shows only with both ears may lie with either, so both are then done again.
-        if let Some((left, left_pose)) = self.left_ear.take() {
+        if let Some(LeftEar::Still(left, left_pose)) = self.left_ear.take() {
             heard = left.joined(heard)?;
             pose = left_pose.halfway_to(pose);
         }
@@ -131,9 +267,10 @@ impl Procedure {
         let Measurement { responses, signal_to_noise_db, delay_s, notes } =
             assemble(heard, ears == Ears::Both, place)?;
         let head = if self.task.goal == Goal::FirstTake {
-            (Arc::new(MeasuredHead::new(responses)), pose.into())
+            (Arc::new(MeasuredHead { tracker_origin: origin, ..MeasuredHead::new(responses) }), pose.into())
         } else {
             let first = scene.recordings.measured.as_ref().context("measure where you sit first")?;
+            check_origin(Some(first), origin)?;
             (Arc::new(with_take(first, responses, place)?), setup.head.measured_at)
         };
         Ok((Finding::Measured { signal_to_noise_db, delay_s, notes }, Some(head)))

@@ -17,6 +17,8 @@ pub enum Ears {
     Both,
     Left,
     Right,
+    /// One of them, and it does not matter which.
+    Either,
 }
 
 impl Ears {
@@ -25,6 +27,7 @@ impl Ears {
             Self::Both => &["left", "right"],
             Self::Left => &["left"],
             Self::Right => &["right"],
+            Self::Either => &["one"],
         }
     }
 }

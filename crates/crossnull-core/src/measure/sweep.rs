@@ -14,6 +14,22 @@ const MARGINS_S: (f64, f64) = (0.5, 1.0);
 const TURN_S: f64 = 2.0;
 /// -20 dBFS.
 const LEVEL: f64 = 0.1;
+/// A chirp is a sweep so short that a swaying head barely moves during it.
+pub const CHIRP_S: f64 = 0.045;
+const CHIRP_LOWEST_HZ: f64 = 80.0;
+const CHIRP_HIGHEST_HZ: f64 = 20_000.0;
+/// From one chirp to the next, by when a living room has fallen by 25 dB.
+pub const CHIRP_TURN_S: f64 = 0.17;
+/// The chirps of a sway, and of finding the seat: under 60 s and under 10 s.
+pub const SWAY_CHIRPS: usize = 336;
+pub const SEAT_CHIRPS: usize = 52;
+
+/// The chirps' polarities are a fixed random code. It shows which chirp is which, and keeps one's
+/// reverberation from adding up under the next.
+pub fn polarity(chirp: usize) -> f64 {
+    let spread = (chirp as u32 + 1).wrapping_mul(0x9e37_79b1);
+    if (spread ^ (spread >> 15)).wrapping_mul(0x85eb_ca6b) >> 31 == 1 { -1.0 } else { 1.0 }
+}
 
 /// Where a sweep is played.
 #[derive(Clone, Copy, PartialEq)]
@@ -31,6 +47,8 @@ enum Purpose {
     Measuring { speakers: usize },
     /// Each input through the filter, then each of the stereo pair alone.
     Checking { stereo_pair: [usize; 2] },
+    /// Chirps from the two loudspeakers in turn.
+    Swaying { chirps: usize },
 }
 
 /// A test signal. Plain data, so the audio thread can play it.
@@ -49,6 +67,14 @@ impl Sweep {
         Self { purpose: Purpose::Checking { stereo_pair }, rate_hz }
     }
 
+    pub fn swaying(chirps: usize, rate_hz: f64) -> Self {
+        Self { purpose: Purpose::Swaying { chirps }, rate_hz }
+    }
+
+    pub fn is_of_chirps(&self) -> bool {
+        matches!(self.purpose, Purpose::Swaying { .. })
+    }
+
     pub fn at_rate(self, rate_hz: f64) -> Self {
         Self { rate_hz, ..self }
     }
@@ -61,6 +87,7 @@ impl Sweep {
         match self.purpose {
             Purpose::Measuring { speakers } => speakers + 3,
             Purpose::Checking { .. } => 4,
+            Purpose::Swaying { chirps } => chirps,
         }
     }
 
@@ -76,15 +103,39 @@ impl Sweep {
             // The filter adds up to its boost.
             Purpose::Checking { .. } if turn < 2 => (Route::Input(turn), LEVEL / 2.0),
             Purpose::Checking { stereo_pair } => (Route::Speaker(stereo_pair[turn % 2]), LEVEL / 2.0),
+            Purpose::Swaying { .. } => (Route::Speaker(turn % 2), LEVEL * polarity(turn)),
         }
     }
 
     pub fn start(&self, turn: usize) -> usize {
-        (MARGINS_S.0 * self.rate_hz) as usize + turn * (TURN_S * self.rate_hz) as usize
+        let turn_frames =
+            if self.is_of_chirps() { (CHIRP_TURN_S * self.rate_hz).round() } else { TURN_S * self.rate_hz };
+        (MARGINS_S.0 * self.rate_hz) as usize + turn * turn_frames as usize
     }
 
     pub fn frames(&self) -> usize {
-        self.start(self.turns()) + (MARGINS_S.1 * self.rate_hz) as usize
+        let after_s = if self.is_of_chirps() { MARGINS_S.0 } else { MARGINS_S.1 };
+        self.start(self.turns()) + (after_s * self.rate_hz) as usize
+    }
+
+    /// Of one turn's sound.
+    fn length_s(&self) -> f64 {
+        if self.is_of_chirps() { CHIRP_S } else { SWEEP_S }
+    }
+
+    /// A turn at full scale, `time_s` into it.
+    fn wave(&self, time_s: f64) -> f64 {
+        let length_s = self.length_s();
+        let (lowest_hz, highest_hz, rise_s, fall_s) = if self.is_of_chirps() {
+            (CHIRP_LOWEST_HZ, CHIRP_HIGHEST_HZ, 0.002, 0.001)
+        } else {
+            (LOWEST_HZ, (0.48 * self.rate_hz).min(21_000.0), 0.05, 0.005)
+        };
+        let growth = (highest_hz / lowest_hz).ln() / length_s;
+        let envelope = smooth_step(time_s, 0.0, rise_s) * smooth_step(time_s, length_s, length_s - fall_s);
+        // A chirp is the same at every rate, so at a low one it must end early.
+        let unaliased = smooth_step(lowest_hz * (growth * time_s).exp() / self.rate_hz, 0.5, 0.48);
+        envelope * unaliased * (TAU * lowest_hz / growth * (growth * time_s).exp_m1()).sin()
     }
 
     /// What plays at a frame, if anything does.
@@ -92,21 +143,16 @@ impl Sweep {
         let since = frame.checked_sub(self.start(0))?;
         let turn_frames = self.start(1) - self.start(0);
         let time_s = (since % turn_frames) as f64 / self.rate_hz;
-        if since / turn_frames >= self.turns() || time_s >= SWEEP_S {
+        if since / turn_frames >= self.turns() || time_s >= self.length_s() {
             return None;
         }
         let (route, level) = self.turn(since / turn_frames);
-        let growth = ((0.48 * self.rate_hz).min(21_000.0) / LOWEST_HZ).ln() / SWEEP_S;
-        let envelope = smooth_step(time_s, 0.0, 0.05) * smooth_step(time_s, SWEEP_S, SWEEP_S - 0.005);
-        Some((
-            route,
-            (level * envelope * (TAU * LOWEST_HZ / growth * (growth * time_s).exp_m1()).sin()) as f32,
-        ))
+        Some((route, (level * self.wave(time_s)) as f32))
     }
 
     /// One turn's samples. A loudspeaker's have its trim, polarity and low limit, as from the output stage.
     pub fn samples(&self, turn: usize, speakers: &Speakers) -> Vec<f32> {
-        let frames = self.start(turn)..self.start(turn) + ((SWEEP_S + 0.01) * self.rate_hz) as usize;
+        let frames = self.start(turn)..self.start(turn) + ((self.length_s() + 0.01) * self.rate_hz) as usize;
         let mut samples: Vec<f32> =
             frames.map(|frame| self.at(frame).map_or(0.0, |played| played.1)).collect();
         if let (Route::Speaker(speaker), _) = self.turn(turn) {

@@ -45,7 +45,7 @@ fn mapped(audio: &Planar, change: impl Fn(usize, usize) -> f32) -> Planar {
 }
 
 /// By windowed sincs, which the product does not use. `speed` is the recorder's clock over the player's.
-fn on_other_clock(audio: &Planar, speed: f64) -> Planar {
+pub fn on_other_clock(audio: &Planar, speed: f64) -> Planar {
     let at = |channel: &[f32], time: f64| -> f32 {
         let sine = (PI * time.fract()).sin();
         let tap = |tap: isize| {
@@ -100,8 +100,8 @@ fn assert_centred(scene: &Scene) {
 }
 
 #[track_caller]
-fn assert_refused<T>(outcome: Result<T>, cause: &str) {
-    let reason = outcome.err().map(|error| error.to_string()).unwrap_or_default();
+pub fn assert_refused<T>(outcome: Result<T>, cause: &str) {
+    let reason = outcome.err().map(|error| format!("{error:#}")).unwrap_or_default();
     assert!(reason.contains(cause), "`{reason}` lacks `{cause}`");
 }
 

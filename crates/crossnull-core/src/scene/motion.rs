@@ -17,6 +17,21 @@ impl Motion {
         Self { rows: vec![(0.0, placement)] }
     }
 
+    pub fn rows(&self) -> &[(f64, Placement)] {
+        &self.rows
+    }
+
+    /// With the poses of a tracker, which are added to the setup's as in the plugin.
+    pub fn added_to(&self, placement: Placement) -> Self {
+        Self {
+            rows: self
+                .rows
+                .iter()
+                .map(|(time_s, row)| (*time_s, placement.offset(row.pose.into())))
+                .collect(),
+        }
+    }
+
     /// Where the head mostly was: each axis's median over the rows.
     pub fn median_pose(&self) -> Pose {
         Pose::from(std::array::from_fn(|axis| {

@@ -3,6 +3,8 @@
 #[doc(hidden)]
 pub mod household;
 pub mod programme;
+#[doc(hidden)]
+pub mod swaying;
 #[cfg(test)]
 mod tests;
 
@@ -156,11 +158,11 @@ impl Simulation {
                 MeasuringState::Failed(reason) => break Err(anyhow!("the measurement failed: {reason}")),
                 MeasuringState::Played => break Err(anyhow!("the sweeps were played for another recorder")),
                 MeasuringState::Done(finding) => break Ok(finding),
-                MeasuringState::Idle | MeasuringState::Sweeping { .. } => {}
+                MeasuringState::Idle | MeasuringState::Sweeping { .. } | MeasuringState::Fitting { .. } => {}
             }
         };
         self.controls.measure = false;
-        if let Ok(Finding::Measured { .. }) = outcome {
+        if outcome.as_ref().is_ok_and(Finding::gives_a_head) {
             self.controls.settings.head_model = HeadModel::Measured;
         }
         outcome

@@ -55,6 +55,11 @@ impl TrackerConnection {
         lock(&self.follower).recentre(clock_s(Instant::now()));
     }
 
+    /// Whether the Recentre parameter was refused in the last few seconds.
+    pub fn has_refused_to_recentre(&self) -> bool {
+        lock(&self.follower).refused_at_s.is_some_and(|time_s| clock_s(Instant::now()) < time_s + 10.0)
+    }
+
     pub fn traffic(&self) -> Option<Result<Traffic, String>> {
         lock(&self.connection)
             .as_ref()

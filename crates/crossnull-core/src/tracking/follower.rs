@@ -6,6 +6,7 @@ use super::predictor::{Estimate, Mailbox};
 use crate::scene::pose::Pose;
 use crate::scene::setup::Tracker;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 /// A pose that gives its age has no jitter of arrival to smooth out, and is predicted further.
 const DATED_SMOOTHING: f64 = 0.55;
@@ -18,11 +19,13 @@ pub struct Follower {
     estimate: Option<Estimate>,
     /// As the tracker sent it.
     last: Option<Report>,
+    /// When a request to recentre was last refused.
+    pub refused_at_s: Option<f64>,
 }
 
 impl Follower {
     pub fn new(mailbox: Arc<Mailbox>, settings: Tracker) -> Self {
-        Self { settings, mailbox, estimate: None, last: None }
+        Self { settings, mailbox, estimate: None, last: None, refused_at_s: None }
     }
 
     fn centred(&self, raw: Axes) -> Axes {
@@ -39,10 +42,27 @@ impl Follower {
         Pose { position_m, ..Pose::turned_by(back * pose.rotation()) }.into()
     }
 
+    /// A hash of all that places the origin, and never 0. Heads store it, so it must never change.
+    fn origin(&self, report: &Report) -> u32 {
+        let Tracker { centre, invert, turn_axes, .. } = self.settings;
+        let centre = centre.map(|value| ((1e4 * value).round() as i32).cast_unsigned());
+        let words =
+            [report.enrolment, turn_axes.into()].into_iter().chain(centre).chain(invert.map(u32::from));
+        words.fold(0x811c_9dc5, |hash: u32, word| (hash ^ word).wrapping_mul(0x0100_0193)).max(1)
+    }
+
     pub fn take(&mut self, report: impl Into<Report>, time_s: f64) {
         let report = *self.last.insert(report.into());
+        let has_position = report.axes[..3] != [0.0; 3];
         if self.mailbox.take_recentre_request() {
-            return self.recentre(time_s);
+            // A tracker of angles alone drifts, and must be recentred.
+            if !(has_position && self.mailbox.keeps_origin.load(Ordering::Relaxed)) {
+                return self.recentre(time_s);
+            }
+            self.refused_at_s = Some(time_s);
+        }
+        if has_position {
+            self.mailbox.origin.store(self.origin(&report), Ordering::Relaxed);
         }
         let pose = self.centred(report.axes);
         let estimate = self.estimate.get_or_insert(Estimate::held(pose, time_s));
@@ -77,6 +97,7 @@ impl Follower {
         self.mailbox.take_recentre_request();
         if !self.settings.enabled {
             self.last = None;
+            self.mailbox.origin.store(0, Ordering::Relaxed);
             self.mailbox.post(&Estimate::default());
         } else if let Some(last) = self.last {
             self.take(last, time_s);

@@ -8,6 +8,8 @@ use rosc::{OscMessage, OscPacket, OscType};
 
 /// Larger than any tracker's packet; the limit also bounds how deeply bundles can nest.
 pub const LARGEST_PACKET: usize = 2048;
+/// The camera sends a number there that changes whenever its origin does.
+const ENROLMENT_ADDRESS: &str = "/crossnull/enrolment";
 const FARTHEST_M: f64 = 10.0;
 const OLDEST_S: f64 = 0.6;
 /// Some bridges send each pose in several dialects that disagree. The first is kept until it has been silent this long.
@@ -21,6 +23,8 @@ pub struct Report {
     pub ages_s: [Option<f64>; 2],
     /// One tracker gives both parts on axes of its own, so its angles show how those axes lie.
     pub has_own_axes: bool,
+    /// The camera's mark for its enrolment, or 0.
+    pub enrolment: u32,
 }
 
 /// A packet that was not understood.
@@ -51,11 +55,12 @@ pub struct Decoder {
     senders: [Sender; 2],
     /// The parts of one that have come so far.
     quaternion: [f64; 4],
+    enrolment: u32,
 }
 
 impl From<Axes> for Report {
     fn from(axes: Axes) -> Self {
-        Self { axes, ages_s: [Some(0.0); 2], has_own_axes: true }
+        Self { axes, ages_s: [Some(0.0); 2], has_own_axes: true, enrolment: 0 }
     }
 }
 
@@ -97,8 +102,10 @@ impl Decoder {
         let ages_s = std::mem::take(&mut self.ages_s);
         let [placed, turned] = &self.senders;
         let is_one_sender = (&placed.dialect, placed.gives_both) == (&turned.dialect, turned.gives_both);
-        let has_own_axes = is_one_sender && placed.dialect != dialect_of(CAMERA_ADDRESS);
-        (ages_s != [None; 2]).then_some(Report { axes: self.pose, ages_s, has_own_axes })
+        let is_camera = placed.dialect == dialect_of(CAMERA_ADDRESS);
+        let has_own_axes = is_one_sender && !is_camera;
+        let enrolment = if is_camera { self.enrolment } else { 0 };
+        (ages_s != [None; 2]).then_some(Report { axes: self.pose, ages_s, has_own_axes, enrolment })
     }
 
     fn take_osc(&mut self, packet: &OscPacket, time_s: f64) {
@@ -111,6 +118,10 @@ impl Decoder {
             }
             OscPacket::Message(message) => message,
         };
+        if let (ENROLMENT_ADDRESS, &[OscType::Int(mark)]) = (addr.as_str(), &args[..]) {
+            self.enrolment = mark.cast_unsigned();
+            return;
+        }
         let number = |argument: &OscType| match *argument {
             OscType::Float(value) => f64::from(value),
             OscType::Double(value) => value,

@@ -5,7 +5,7 @@ use super::{Axes, PARTS};
 use crate::dsp::smooth_step;
 use crate::scene::pose::Placement;
 use atomic_float::AtomicF64;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering, fence};
 
 /// With no packet for the first of these times the prediction starts to fade, and by the second the pose is held.
 const STALE_S: (f64, f64) = (0.08, 0.25);
@@ -80,6 +80,10 @@ pub struct Mailbox {
     version: AtomicU64,
     values: [AtomicF64; 22],
     wants_recentring: AtomicBool,
+    /// A measured head depends on the tracker's origin, so a request to recentre is refused.
+    pub keeps_origin: AtomicBool,
+    /// A mark that changes whenever that origin does. It is 0 until a tracker has given a position.
+    pub origin: AtomicU32,
 }
 
 impl Mailbox {

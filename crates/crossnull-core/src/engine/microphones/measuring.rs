@@ -5,9 +5,14 @@ use crate::acoustics::responses::Responses;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::engine::shared::Shared;
-use crate::measure::procedure::Finding;
+use crate::measure::procedure::{Finding, Tracked};
 use crate::measure::sweep::Sweep;
-use crate::scene::pose::Pose;
+use crate::scene::motion::Motion;
+use crate::scene::pose::Placement;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+/// A pose is noted this often.
+const POSE_S: f64 = 0.02;
 
 /// How a measurement with sweeps is going.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -17,18 +22,27 @@ pub enum MeasuringState {
     Sweeping {
         done: f64,
     },
+    /// A recording is being worked on.
+    Fitting {
+        done: f64,
+    },
     /// The sweeps have played for another recorder, whose file is awaited.
     Played,
     Done(Finding),
     Failed(String),
 }
 
+impl MeasuringState {
+    pub fn is_busy(&self) -> bool {
+        matches!(self, Self::Sweeping { .. } | Self::Fitting { .. })
+    }
+}
+
 /// The recording in progress, at the engine's rate divided by its rate multiple. Owned by the listening thread.
 #[derive(Default)]
 pub struct SweepRecorder {
     channels: Option<[Vec<f32>; 2]>,
-    /// Half-way through.
-    pose: Pose,
+    poses: Vec<(f64, Placement)>,
 }
 
 impl SweepRecorder {
@@ -40,9 +54,10 @@ impl SweepRecorder {
         header: &BlockHeader,
         timing: &Timing,
         shared: &Shared,
+        closing: &AtomicBool,
     ) {
         if position == 0 {
-            self.channels = Some(Default::default());
+            *self = Self { channels: Some(Default::default()), poses: Vec::new() };
         } else if header.after_gap && self.channels.take().is_some() {
             let reason = "the computer fell behind and part of the recording was lost; try again";
             shared.show_measuring(MeasuringState::Failed(reason.into()));
@@ -51,8 +66,9 @@ impl SweepRecorder {
         for (all, block) in channels.iter_mut().zip(heard) {
             all.extend(block);
         }
-        if 2 * position < sweep.frames() {
-            self.pose = header.design_inputs.placement.pose;
+        let time_s = position as f64 / timing.rate_hz;
+        if self.poses.last().is_none_or(|last| time_s >= last.0 + POSE_S) {
+            self.poses.push((time_s, header.design_inputs.placement));
         }
         shared.show_measuring(MeasuringState::Sweeping { done: position as f64 / sweep.frames() as f64 });
         if position + timing.block < sweep.frames() {
@@ -61,11 +77,15 @@ impl SweepRecorder {
         let rate_hz = timing.rate_hz / timing.rate_multiple as f64;
         let audio = Responses { rate_hz, taps: Planar::from_channels(channels) };
         self.channels = None;
-        shared.note_sweeps_played_at(self.pose);
+        let origin = Some(shared.tracked.origin.load(Ordering::Relaxed)).filter(|&origin| origin != 0);
+        shared.note_tracked(
+            Motion::new(std::mem::take(&mut self.poses)).map(|motion| Tracked { motion, origin }),
+        );
         if shared.measuring_task().from_file {
             return shared.show_measuring(MeasuringState::Played);
         }
-        let mut state = shared.take_recording(&audio, Some(sweep.at_rate(rate_hz)), &header.design_inputs);
+        let mut state =
+            shared.take_recording(&audio, Some(sweep.at_rate(rate_hz)), &header.design_inputs, closing);
         // The sweeps are played a block before the host gets them, and ahead of the limiter.
         if let MeasuringState::Done(Finding::Measured { delay_s, .. }) = &mut state {
             *delay_s -= (timing.block + timing.lookahead) as f64 / timing.rate_hz;

@@ -16,6 +16,7 @@ use super::shared::Shared;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
+use crate::measure::procedure::Signal;
 use crate::measure::sweep::{Route, Sweep};
 use crate::scene::choices::Adaptation;
 use crate::scene::controls::Controls;
@@ -163,11 +164,8 @@ impl Microphones {
         if !controls.measure || controls.bypass {
             header.sweep = None;
         } else if !self.measure_was_on {
-            let sweep = if self.shared.is_checking.load(Ordering::Relaxed) {
-                Sweep::checking(output.stereo_pair, self.timing.rate_hz)
-            } else {
-                Sweep::measuring(output.speakers, self.timing.rate_hz)
-            };
+            let signal = Signal::ALL[usize::from(self.shared.signal.load(Ordering::Relaxed))];
+            let sweep = signal.sweep(output.speakers, output.stereo_pair, self.timing.rate_hz);
             header.sweep = Some((sweep, 0));
         }
         self.measure_was_on = controls.measure;

@@ -151,7 +151,7 @@ impl MicrophoneWorker {
             for sample in block.iter_mut().take(2).flatten() {
                 *sample = if sample.abs() < 1e3 { *sample } else { 0.0 };
             }
-            if let Err(error) = guarded("the adaptation", || self.take(header, &block)) {
+            if let Err(error) = guarded("the adaptation", || self.take(header, &block, closing)) {
                 self.shared.report(ProblemSource::Adaptation, Some(format!("cannot adapt: {error:#}")));
                 if let Some(run) = &mut self.run {
                     run.supervisor = None;
@@ -178,7 +178,7 @@ impl MicrophoneWorker {
         };
     }
 
-    fn take(&mut self, header: BlockHeader, block: &Planar) -> Result<()> {
+    fn take(&mut self, header: BlockHeader, block: &Planar, closing: &AtomicBool) -> Result<()> {
         if self.run.as_mut().is_some_and(|run| !run.adopt(&header, &self.shared)) {
             self.stop();
         }
@@ -186,7 +186,7 @@ impl MicrophoneWorker {
             return Ok(());
         }
         let mut run = self.run.take().unwrap_or_else(|| self.open(header));
-        let outcome = self.advance(&mut run, header, block);
+        let outcome = self.advance(&mut run, header, block, closing);
         self.run = Some(run);
         outcome
     }
@@ -207,7 +207,13 @@ impl MicrophoneWorker {
         }
     }
 
-    fn advance(&mut self, run: &mut MicrophoneRun, header: BlockHeader, block: &Planar) -> Result<()> {
+    fn advance(
+        &mut self,
+        run: &mut MicrophoneRun,
+        header: BlockHeader,
+        block: &Planar,
+        closing: &AtomicBool,
+    ) -> Result<()> {
         let start = run.history.now();
         let kept = run.history.channels[0].len();
         for ((decimator, channel), samples) in
@@ -220,7 +226,7 @@ impl MicrophoneWorker {
         }
         if let Some(sweep) = header.sweep {
             let heard = [0, 1].map(|ear| &run.history.channels[ear][kept..]);
-            run.recorder.record(heard, sweep, &header, &self.timing, &self.shared);
+            run.recorder.record(heard, sweep, &header, &self.timing, &self.shared, closing);
         } else {
             if header.after_gap {
                 run.since = start;

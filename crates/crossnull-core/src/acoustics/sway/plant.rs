@@ -1,0 +1,85 @@
+//! A [`Sway`] on a design's grid, lined up with its head's first take.
+
+use super::{RATE_HZ, Sway, TAPS, taps};
+use crate::acoustics::matrix::Matrix;
+use crate::dsp::chirp_z::ChirpZ;
+use crate::dsp::smoother::smooth;
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
+use crate::scene::pose::Pose;
+use crate::scene::setup::Setup;
+use std::sync::Arc;
+
+/// The paths of a swayed head at any pose.
+pub struct SwayPlant {
+    sway: Arc<Sway>,
+    measured_at: [f64; 6],
+    transform: ChirpZ,
+    /// `[ear][loudspeaker]`: what turns the sway's microphone and clock into the first take's.
+    matching: Matrix,
+}
+
+impl SwayPlant {
+    /// `first` is the first take's plant, and `usable` the share of each bin that is not noise.
+    pub fn new(sway: Arc<Sway>, setup: &Setup, grid: Grid, first: &Matrix, usable: &[f64]) -> Self {
+        let start = |ear: usize, speaker: usize| {
+            let paths = &sway.ears[ear].paths;
+            grid.delay(setup.speakers.correction(speaker), paths[speaker].start_s - paths[0].start_s)
+        };
+        let mut plant = Self {
+            matching: (0..2).map(|ear| vec![start(ear, 0), start(ear, 1)]).collect(),
+            transform: ChirpZ::new(TAPS, RATE_HZ, grid),
+            measured_at: setup.head.measured_at,
+            sway,
+        };
+        let pose = Pose::from(setup.head.measured_at);
+        for (ear, first) in first.iter().enumerate() {
+            let own = [0, 1].map(|speaker| plant.path([ear, speaker], &pose, None));
+            let mut matching = matching(&own, first, grid);
+            spectrum::scale(&mut matching, usable);
+            for path in &mut plant.matching[ear] {
+                spectrum::multiply(path, &matching);
+            }
+        }
+        plant
+    }
+
+    /// From 1 where this ear was measured to 0 far from there.
+    pub fn trust(&self, ear: usize, pose: &Pose) -> f64 {
+        self.sway.ears[ear].region.trust(&self.sway.own_pose(pose, self.measured_at))
+    }
+
+    /// With the flight time. `miss` adds one draw of what the sway does not know.
+    pub fn path(&self, [ear, speaker]: [usize; 2], pose: &Pose, miss: Option<usize>) -> Spectrum {
+        let swayed = &self.sway.ears[ear];
+        let stance = swayed.frame.stance(&self.sway.own_pose(pose, self.measured_at));
+        let response = swayed.paths[speaker].response(&swayed.frame, &stance, miss);
+        let mut path = self.transform.response(&taps(&response));
+        spectrum::multiply(&mut path, &self.matching[ear][speaker]);
+        path
+    }
+}
+
+/// The smooth tone, the polarity and the delay that bring one ear's paths nearest to `wanted`.
+fn matching(own: &[Spectrum], wanted: &[Spectrum], grid: Grid) -> Spectrum {
+    // A sway's paths are too short to tell the tone of the bass.
+    let known = grid.between(300.0, 16_000.0);
+    let tone = |paths: &[Spectrum]| {
+        let power = |bin: usize| paths.iter().map(|path| path[bin].norm_sqr()).sum();
+        smooth(&(0..grid.bins).map(power).collect::<Vec<f64>>(), 1.0)
+    };
+    let [own_tone, wanted_tone] = [own, wanted].map(tone);
+    let ratio = |bin: usize| {
+        let bin = bin.max(known.start).min(known.end - 1);
+        wanted_tone[bin] / own_tone[bin].max(1e-30)
+    };
+    let ratios: Vec<f64> = (0..grid.bins).map(ratio).collect();
+    let mut matching = spectrum::minimum_phase(&ratios);
+    let crossed = |bin: usize| -> C64 {
+        let sum: C64 = own.iter().zip(wanted).map(|(own, wanted)| wanted[bin] * own[bin].conj()).sum();
+        sum * matching[bin].conj() / wanted_tone[bin].max(1e-30)
+    };
+    let cross: Spectrum = (0..grid.between(0.0, 6000.0).end).map(crossed).collect();
+    let (sign, delay_s) = spectrum::signed_peak(&cross, grid);
+    spectrum::multiply(&mut matching, &grid.delay(sign, delay_s));
+    matching
+}

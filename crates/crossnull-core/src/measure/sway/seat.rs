@@ -1,0 +1,165 @@
+//! Finds how far a tracker's origin has shifted since a sway, from a few seconds of chirps at one ear.
+
+use super::clocks::{Geometry, Placed};
+use super::path::{Observed, mean_powers, observe};
+use super::{Progress, Swaying, chirps, of_speaker};
+use crate::acoustics::measured::MeasuredHead;
+use crate::acoustics::metrics::mean;
+use crate::acoustics::sway::{GRID, SwayedEar};
+use crate::dsp::smooth_step;
+use crate::dsp::spectrum::{self, C64};
+use crate::scene::pose::Pose;
+use crate::scene::setup::Setup;
+use anyhow::{Context, Result, ensure};
+
+/// The first search is this many steps of this size each way, with sound below this frequency.
+const REACH_STEPS: [i32; 3] = [4, 4, 2];
+const COARSE_M: f64 = 0.025;
+const COARSE_TOP_HZ: f64 = 2500.0;
+const FINE_TOP_HZ: f64 = 8000.0;
+const FINEST_M: f64 = 1e-4;
+/// A camera that is knocked turns by about so much. It is turned further only on good evidence.
+const LIKELY_YAW_DEG: f64 = 2.0;
+/// If more of the sound than this is unexplained at the best shift, it is not the sway's room.
+const MOST_UNEXPLAINED: f64 = 0.3;
+
+/// How the seat was found.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Seat {
+    /// What the tracker now adds to each axis.
+    pub shift: [f64; 6],
+    /// The head's `measured_at` that allows for that.
+    pub measured_at: [f64; 6],
+}
+
+/// The shift along x, y and z, that in yaw, and the clock's drift. All are in metres: yaw is the way that an
+/// ear travels, and drift the path that it adds by either end of the chirps.
+type Trial = [f64; 5];
+
+/// The chirps, taken to be from one ear.
+struct Comparison<'a> {
+    ear: &'a SwayedEar,
+    /// Per loudspeaker, with the delay that puts its path on their time axis, and each one's pose.
+    chirps: [(Vec<Observed>, f64, Vec<Pose>); 2],
+    powers: Vec<f64>,
+    middle_s: f64,
+}
+
+impl Seat {
+    pub fn words(&self) -> String {
+        let distance_mm = 1e3 * Pose::from(self.shift).position_m.norm();
+        format!(
+            "The tracker's origin had moved by {distance_mm:.0} mm and {:.1}°; that is corrected.",
+            self.shift[3].abs()
+        )
+    }
+}
+
+impl<'a> Comparison<'a> {
+    fn new(ear: &'a SwayedEar, placed: &[Placed], drift: f64) -> Self {
+        let chirps = [0, 1].map(|speaker| {
+            let own = of_speaker(placed, speaker);
+            let path = &ear.paths[speaker];
+            let (observed, start_s) = observe(&own, &ear.frame, &path.arrivals[0], drift);
+            (observed, path.start_s - start_s, own.iter().map(|placed| placed.pose).collect())
+        });
+        let powers = mean_powers(chirps.iter().flat_map(|(observed, ..)| observed).map(|chirp| &chirp.heard));
+        Self { ear, chirps, powers, middle_s: mean(placed.iter().map(|placed| placed.chirp.time_s)) }
+    }
+
+    fn shift(&self, trial: Trial) -> [f64; 6] {
+        [trial[0], trial[1], trial[2], (trial[3] / self.ear.frame.radius_m).to_degrees(), 0.0, 0.0]
+    }
+
+    /// The share of the sound that the sway does not explain, from one chirp in `stride`. The microphone may
+    /// have any response and any delay.
+    fn unexplained(&self, trial: Trial, top_hz: f64, stride: usize) -> f64 {
+        let frame = &self.ear.frame;
+        let shift = self.shift(trial);
+        let bins = GRID.between(300.0, top_hz);
+        let mut sums = vec![(C64::ZERO, 1e-30, 0.0); bins.end];
+        for (path, (observed, delay_s, poses)) in self.ear.paths.iter().zip(&self.chirps) {
+            for (chirp, &pose) in observed.iter().zip(poses).step_by(stride) {
+                let axes: [f64; 6] = pose.into();
+                let stance = frame.stance(&std::array::from_fn(|axis| axes[axis] - shift[axis]).into());
+                let mut predicted = path.response(frame, &stance, None);
+                let drifted_s = trial[4] * (chirp.time_s / self.middle_s - 1.0) / frame.sound_speed_m_s;
+                spectrum::multiply(&mut predicted, &GRID.delay(1.0, delay_s + drifted_s));
+                for ((cross, own, total), (predicted, heard)) in
+                    sums.iter_mut().zip(predicted.iter().zip(&chirp.heard))
+                {
+                    *cross += heard * predicted.conj();
+                    *own += predicted.norm_sqr();
+                    *total += heard.norm_sqr();
+                }
+            }
+        }
+        let [mut explained, mut whole] = [0.0; 2];
+        for bin in bins {
+            let (cross, own, total) = sums[bin];
+            let weight = smooth_step(GRID.hz(bin), top_hz, 0.5 * top_hz) / self.powers[bin];
+            explained += weight * cross.norm_sqr() / own;
+            whole += weight * total;
+        }
+        1.0 - explained / whole
+    }
+
+    fn cost(&self, trial: Trial) -> f64 {
+        self.unexplained(trial, FINE_TOP_HZ, 1)
+            * (1.0 + 0.002 * (self.shift(trial)[3] / LIKELY_YAW_DEG).powi(2))
+    }
+
+    /// A grid, then steps along each axis in turn, which are halved when none helps.
+    fn search(&self) -> (Trial, f64) {
+        let steps =
+            |axis: usize| (-REACH_STEPS[axis]..=REACH_STEPS[axis]).map(|step| f64::from(step) * COARSE_M);
+        let grid =
+            steps(0).flat_map(|x| steps(1).flat_map(move |y| steps(2).map(move |z| [x, y, z, 0.0, 0.0])));
+        let coarse = grid.map(|trial| (trial, self.unexplained(trial, COARSE_TOP_HZ, 2)));
+        let start = coarse.min_by(|a, b| a.1.total_cmp(&b.1)).map_or([0.0; 5], |(trial, _)| trial);
+        let mut best = (start, self.cost(start));
+        let mut step_m = 0.25 * COARSE_M;
+        for _ in 0..200 {
+            let before = best.1;
+            for (axis, sign) in (0..5).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+                let mut trial = best.0;
+                trial[axis] += sign * step_m;
+                let cost = self.cost(trial);
+                if cost < best.1 {
+                    best = (trial, cost);
+                }
+            }
+            step_m *= if best.1 < before { 1.0 } else { 0.5 };
+            if step_m < FINEST_M {
+                break;
+            }
+        }
+        best
+    }
+}
+
+/// The microphone may be at either ear, and the head may move or keep still.
+pub fn find(swaying: Swaying, head: &MeasuredHead, setup: &Setup, progress: Progress) -> Result<Seat> {
+    let sway = head.sway.as_ref().context("finding the seat needs a head that was measured with a sway")?;
+    let mut chirps =
+        chirps::extract(swaying.signal, &swaying.recording.channels[0], swaying.recording.rate_hz)?;
+    chirps.truncate(crate::measure::sweep::SEAT_CHIRPS);
+    let mut found = Vec::new();
+    for (index, ear) in sway.ears.iter().enumerate() {
+        progress(0.2 + 0.4 * index as f64)?;
+        let (clocks, mut placed) = Geometry { setup, ear: index }.line_up(&chirps, swaying.motion)?;
+        for placed in &mut placed {
+            placed.pose = sway.own_pose(&placed.pose, setup.head.measured_at);
+        }
+        let comparison = Comparison::new(ear, &placed, clocks.drift);
+        let (trial, cost) = comparison.search();
+        super::debug(format!("seat {trial:.4?} {cost:.3} {:.3}", clocks.offset_s));
+        found.push((cost, comparison.shift(trial)));
+    }
+    let (unexplained, shift) = found[usize::from(found[1].0 < found[0].0)];
+    ensure!(
+        unexplained < MOST_UNEXPLAINED,
+        "the chirps do not sound as they did in the sway, from anywhere within 10 cm. Sit at your seat with the microphone at an ear; if the loudspeakers or the furniture have moved, sway again"
+    );
+    Ok(Seat { shift, measured_at: std::array::from_fn(|axis| setup.head.measured_at[axis] + shift[axis]) })
+}

@@ -1,0 +1,95 @@
+//! A newcomer's path: which steps are done, and which is next.
+
+use super::files::Files;
+use super::host::Host;
+use super::look;
+use super::views::Page;
+use super::watch::Readings;
+use super::widgets::named;
+use crossnull_core::acoustics::scene::Scene;
+use crossnull_core::scene::choices::HeadModel;
+use crossnull_core::scene::setup::Setup;
+use egui::{Button, RichText, Ui};
+
+/// What the scene does not show of the way that the user has come.
+#[derive(Default)]
+pub struct Steps {
+    has_listened: bool,
+    shows_expert_pages: bool,
+    /// By [`Page::STEPS`].
+    done: [bool; 5],
+}
+
+impl Steps {
+    /// Call each frame.
+    pub fn update(&mut self, host: &Host, scene: &Scene, readings: &Readings, files: &Files) {
+        self.has_listened |= host.session.shared.test_sound().is_some() || readings.peaks_db[0] > -50.0;
+        let is_measured =
+            scene.setup.head.model == HeadModel::Measured && scene.recordings.measured.is_some();
+        let [own, usual] = [&scene.setup, &Setup::default()].map(|setup| setup.speakers.positions());
+        let is_placed =
+            own.len() != usual.len() || own.iter().zip(usual).any(|(own, usual)| (own - usual).norm() > 1e-3);
+        let is_saved = files.saved_profile.as_ref().is_some_and(|saved| saved.is_same(scene));
+        self.done = [
+            is_placed || is_measured,
+            self.has_listened || is_measured,
+            readings.is_tracked(),
+            is_measured,
+            is_saved,
+        ];
+    }
+
+    /// The first step after `page` that is not done, or else the first of all.
+    fn next(&self, page: Page) -> Option<Page> {
+        let first = Page::STEPS.iter().position(|&step| step == page).map_or(0, |index| index + 1);
+        let order = (first..Page::STEPS.len()).chain(0..first.saturating_sub(1));
+        order.into_iter().find(|&index| !self.done[index]).map(|index| Page::STEPS[index])
+    }
+
+    pub fn tabs(&mut self, ui: &mut Ui, host: &Host, page: &mut Page) {
+        ui.horizontal(|ui| {
+            ui.label(RichText::new("Start").color(look::QUIET));
+            for ((number, step), is_done) in (1..).zip(Page::STEPS).zip(self.done) {
+                ui.add_space(6.0);
+                if is_done {
+                    named(
+                        ui.label(RichText::new("✔").color(look::ACCENT)),
+                        format!("{} is done", step.name()),
+                    );
+                } else {
+                    ui.label(RichText::new(number.to_string()).color(look::QUIET));
+                }
+                ui.selectable_value(page, step, RichText::new(step.name()).size(14.0));
+            }
+            ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
+                ui.toggle_value(
+                    &mut self.shows_expert_pages,
+                    RichText::new("Expert pages").color(look::QUIET),
+                );
+                if host.audio.is_some() {
+                    ui.selectable_value(page, Page::Audio, Page::Audio.name());
+                }
+            });
+        });
+        if self.shows_expert_pages {
+            ui.horizontal(|ui| {
+                for option in Page::FOR_EXPERTS {
+                    ui.selectable_value(page, option, option.name());
+                }
+            });
+        } else if Page::FOR_EXPERTS.contains(page) {
+            *page = self.next(*page).unwrap_or(Page::Listen);
+        }
+    }
+
+    /// For the foot of a step's page.
+    pub fn button(&self, ui: &mut Ui, page: &mut Page) {
+        if let Some(next) = self.next(*page).filter(|_| Page::STEPS.contains(page)) {
+            ui.add_space(10.0);
+            let words = RichText::new(format!("Next: {}", next.name())).color(look::ACCENT);
+            if ui.add(Button::new(words)).clicked() {
+                *page = next;
+            }
+        }
+    }
+}
