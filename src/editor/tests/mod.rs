@@ -2,6 +2,7 @@ mod desk;
 mod files;
 mod measuring;
 mod profiles;
+mod swaying;
 mod undo;
 
 use super::*;
@@ -256,4 +257,24 @@ fn devices_are_chosen_in_the_standalones_window() {
     desk.harness.key_press_modifiers(egui::Modifiers::COMMAND, egui::Key::Z);
     desk.harness.run_steps(2);
     assert_eq!(*lock(&audio.route), crate::audio::route::Route { microphones: None, ..route });
+}
+
+#[test]
+fn the_steps_are_ticked_as_they_are_done_and_name_the_next() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut desk = Desk::with(Session::new(Scene::default()), UserFolder(Some(folder.path().into())), None);
+    desk.click("Expert pages");
+    assert!(!desk.shows("is done") && !desk.shows("Adapt"));
+    for label in ["Desk", "Next: Listen", "Hear it", "Next: Camera", "Next: Measure"] {
+        desk.click(label);
+    }
+    assert!(
+        desk.shows("Tape measure is done") && desk.shows("Listen is done") && !desk.shows("Camera is done")
+    );
+    assert!(desk.shows("start the camera first"));
+    desk.click("Next: Save");
+    desk.enter("Profile name", "Mine");
+    desk.click("Save it");
+    desk.wait_for("Save is done");
+    assert!(desk.shows("Next: Camera"));
 }

@@ -19,6 +19,8 @@ const NO_EXCESS_HZ: f64 = 120.0;
 const FULL_EXCESS_HZ: f64 = 230.0;
 /// The boost that may then be asked for, as a multiple of the limit's decibels.
 const EXCESS: f64 = 1.8;
+/// The share of the boost that is used, since cutting the filter to length ripples its gain.
+const RIPPLE_ROOM: f64 = 0.95;
 /// A loudspeaker's own phase is undone for this long either side of its main sound.
 const PHASE_REACH_S: f64 = 0.9e-3;
 
@@ -96,7 +98,7 @@ impl CausalInverse {
         let gain_at = |bin: usize| {
             // The lesser of two gains, without the corner that would ring.
             let for_tone = centred[bin][0] / target[bin].norm_sqr();
-            let for_boost = power_gain(&filter, bin) / most_gain.powi(2);
+            let for_boost = power_gain(&filter, bin) / (RIPPLE_ROOM * most_gain).powi(2);
             1.0 / (for_tone.powi(4) + for_boost.powi(4)).sqrt().sqrt().max(1e-12)
         };
         let gain = spectrum::minimum_phase(&(0..self.grid.bins).map(gain_at).collect::<Vec<_>>());

@@ -105,10 +105,11 @@ impl TryFrom<StoredRow> for Row {
 }
 
 impl Knots {
-    pub fn spanning(angles_deg: impl Iterator<Item = f64> + Clone, step_deg: f64) -> Self {
+    pub fn spanning(angles_deg: impl Iterator<Item = f64> + Clone, least_step_deg: f64, most: usize) -> Self {
         let first_deg = angles_deg.clone().fold(f64::MAX, f64::min);
         let span_deg = angles_deg.fold(f64::MIN, f64::max) - first_deg;
-        Self { first_deg, step_deg, count: ((span_deg / step_deg).ceil() as usize + 1).max(2) }
+        let step_deg = least_step_deg.max(span_deg / (most - 1) as f64);
+        Self { first_deg, step_deg, count: ((span_deg / step_deg).ceil() as usize + 1).clamp(2, most) }
     }
 
     /// In steps from the first.

@@ -23,10 +23,12 @@ const LAG: usize = 6;
 const LOST_S: f64 = 0.35;
 /// At least this share of the chirps must have a pose.
 const LEAST_TRACKED: f64 = 0.75;
-/// Poses that leave more of a typical chirp's path unexplained are not those of the recording.
-const MOST_MISFIT_M: f64 = 0.009;
-/// A lasting change of path by this much is no error of the tracker's.
+/// Poses that leave more than this share of the paths' changes unexplained are not those of the recording.
+const MOST_UNEXPLAINED: f64 = 0.4;
+/// A lasting change of path by this much, and by twice a typical misfit, is no error of the tracker's.
 const MOST_STEP_M: f64 = 0.012;
+/// An ear's own delay, beyond a sphere's, is taken to be alike at angles this near.
+const ALIKE_DEG: f64 = 1.5;
 /// True over tracked distances.
 const SCALES: std::ops::RangeInclusive<f64> = 0.6..=1.6;
 /// An axis that barely moved keeps its scale of 1. This is the weight of that belief, in square metres.
@@ -41,14 +43,23 @@ pub struct Placed {
 
 /// What the chirps' times of arrival say.
 pub struct Clocks {
-    /// The tracker's time at the first chirp.
-    pub offset_s: f64,
     /// How much later each chirp arrives, for every second of the signal.
     pub drift: f64,
     /// True over tracked movement, along x and y and in turning.
     pub scales: [f64; 3],
     /// Each chirp's time and its unexplained path.
     misfits_m: Vec<[f64; 2]>,
+}
+
+/// The way from a loudspeaker to the ear at one chirp.
+#[derive(Clone, Copy)]
+struct Way {
+    /// The parts of its length that are due to x, to y and to turning.
+    parts_m: [f64; 3],
+    /// What is heard beyond the whole of what the pose explains.
+    unexplained_m: f64,
+    /// The loudspeaker's angle towards the left ear.
+    lateral_deg: f64,
 }
 
 /// One ear's place in the setup.
@@ -91,16 +102,36 @@ fn mean_size(misfits: &[f64]) -> f64 {
     mean(misfits.iter().map(|misfit| misfit.abs()))
 }
 
+/// No ear is a point on a sphere. Per chirp, this is the mean misfit of the others from the same angle.
+fn own_delays_m(chirps: &[Chirp], ways: &[Way], misfits_m: &[f64]) -> Vec<f64> {
+    let own_m = |(chirp, way): (&Chirp, &Way)| {
+        let [mut sum_m, mut weights] = [0.0, 1.0];
+        for ((other, other_way), misfit_m) in chirps.iter().zip(ways).zip(misfits_m) {
+            let apart = (other_way.lateral_deg - way.lateral_deg) / ALIKE_DEG;
+            if other.speaker() == chirp.speaker() && other.index != chirp.index && apart.abs() < 3.0 {
+                let weight = (-0.5 * apart * apart).exp();
+                sum_m += weight * misfit_m;
+                weights += weight;
+            }
+        }
+        sum_m / weights
+    };
+    chirps.iter().zip(ways).map(own_m).collect()
+}
+
+/// How much a typical value differs from the one [`LAG`] chirps later.
+fn typical_change(values: impl Iterator<Item = f64>) -> f64 {
+    median(values.collect::<Vec<_>>().windows(LAG + 1).map(|near| (near[LAG] - near[0]).abs()))
+}
+
 impl Geometry<'_> {
     pub fn side(&self) -> f64 {
         [1.0, -1.0][self.ear]
     }
 
-    /// Per chirp: the parts of its path that are due to x, to y and to turning, and the path that is heard
-    /// beyond the whole of what the pose explains.
-    fn paths_m(&self, chirps: &[Chirp], motion: &Motion, offset_s: f64) -> Vec<([f64; 3], f64)> {
+    fn ways(&self, chirps: &[Chirp], motion: &Motion, offset_s: f64) -> Vec<Way> {
         let sources = self.setup.speakers.positions();
-        let path_m = |chirp: &Chirp| {
+        let way = |chirp: &Chirp| {
             let pose = motion.at(offset_s + chirp.time_s).pose;
             let source = sources[chirp.speaker()];
             let seen = pose.sees(source);
@@ -111,39 +142,49 @@ impl Geometry<'_> {
                 - self.setup.head.radius_m
                     * arrival_radii(self.side() * (source - pose.position_m).y / range_m);
             let heard_m = chirp.onset_s * self.setup.room.sound_speed_m_s;
-            ([along_m.x, along_m.y, turned_m], heard_m - range_m - round_m)
+            Way {
+                parts_m: [along_m.x, along_m.y, turned_m],
+                unexplained_m: heard_m - range_m - round_m,
+                lateral_deg: (seen.y / range_m).asin().to_degrees(),
+            }
         };
-        chirps.iter().map(path_m).collect()
+        chirps.iter().map(way).collect()
     }
 
     fn coarse_misfit_m(&self, chirps: &[Chirp], motion: &Motion, offset_s: f64) -> f64 {
-        let paths_m = self.paths_m(chirps, motion, offset_s);
+        let ways = self.ways(chirps, motion, offset_s);
         let change = |first: usize| {
             let later = (first + 1..chirps.len())
                 .take(LAG)
                 .find(|&later| chirps[later].index == chirps[first].index + LAG)?;
-            let [(from, from_m), (to, to_m)] = [paths_m[first], paths_m[later]];
+            let [(from, from_m), (to, to_m)] =
+                [ways[first], ways[later]].map(|way| (way.parts_m, way.unexplained_m));
             Some((SVector::from([to[0] - from[0], to[1] - from[1], to[2] - from[2], 1.0]), to_m - from_m))
         };
         mean_size(&regress(&(0..chirps.len()).filter_map(change).collect::<Vec<_>>()).1)
     }
 
     fn clocks_at(&self, chirps: &[Chirp], motion: &Motion, offset_s: f64) -> Clocks {
-        let row = |(chirp, ([x, y, turned], unexplained_m)): (&Chirp, ([f64; 3], f64))| {
+        let ways = self.ways(chirps, motion, offset_s);
+        let row = |(chirp, way): (&Chirp, &Way)| {
+            let [x, y, turned] = way.parts_m;
             let second = chirp.speaker() as f64;
-            (SVector::from([x, y, turned, chirp.time_s, 1.0 - second, second]), unexplained_m)
+            (SVector::from([x, y, turned, chirp.time_s, 1.0 - second, second]), way.unexplained_m)
         };
-        let (solution, misfits) =
-            regress(&chirps.iter().zip(self.paths_m(chirps, motion, offset_s)).map(row).collect::<Vec<_>>());
+        let mut rows: Vec<_> = chirps.iter().zip(&ways).map(row).collect();
+        let own_m = own_delays_m(chirps, &ways, &regress(&rows).1);
+        for (row, own_m) in rows.iter_mut().zip(own_m) {
+            row.1 -= own_m;
+        }
+        let (solution, misfits) = regress(&rows);
         Clocks {
-            offset_s,
             drift: solution[3] / self.setup.room.sound_speed_m_s,
             scales: std::array::from_fn(|axis| 1.0 + solution[axis]),
             misfits_m: chirps.iter().zip(misfits).map(|(chirp, misfit)| [chirp.time_s, misfit]).collect(),
         }
     }
 
-    /// The offset and the drift, and the chirps that have a pose.
+    /// The drift and the scales at the best offset, and the chirps that have a pose.
     pub fn line_up(&self, chirps: &[Chirp], motion: &Motion) -> Result<(Clocks, Vec<Placed>)> {
         let rows = motion.rows();
         let [first_s, last_s] = [rows[0].0, rows[rows.len() - 1].0];
@@ -171,24 +212,20 @@ impl Geometry<'_> {
     pub fn check(&self, clocks: &Clocks, placed: &[Placed]) -> Result<()> {
         let (step_s, step_m) = largest_step(&clocks.misfits_m);
         let misfit_m = median(clocks.misfits_m.iter().map(|[_, misfit]| misfit.abs()));
-        let jitter_m =
-            median(clocks.misfits_m.windows(LAG + 1).map(|near| (near[LAG][1] - near[0][1]).abs()));
-        super::debug(format!(
-            "offset {:.3} scales {:.2?} misfit {:.1} jitter {:.1} step {:.1}",
-            clocks.offset_s,
-            clocks.scales,
-            1e3 * misfit_m,
-            1e3 * jitter_m,
-            1e3 * step_m
-        ));
-        let wrong_file = "the poses do not match the recording: it is the wrong motion file, or the tracker followed someone else";
-        ensure!(jitter_m < MOST_MISFIT_M, wrong_file);
+        let jitter_m = typical_change(clocks.misfits_m.iter().map(|[_, misfit]| *misfit));
+        let moved_m = self.setup.room.sound_speed_m_s
+            * typical_change(
+                placed.iter().map(|placed| placed.chirp.onset_s - clocks.drift * placed.chirp.time_s),
+            );
         ensure!(
-            step_m.abs() < MOST_STEP_M,
+            jitter_m < MOST_UNEXPLAINED * moved_m,
+            "the poses do not match the recording: it is the wrong motion file, or the tracker followed someone else"
+        );
+        ensure!(
+            step_m.abs() < MOST_STEP_M.max(2.0 * misfit_m),
             "about {step_s:.0} s into the chirps, the sound began to arrive {:.0} mm out of step with the tracker: samples were dropped, the microphone slipped or the camera moved",
             1e3 * step_m.abs()
         );
-        ensure!(misfit_m < MOST_MISFIT_M, wrong_file);
         let [x, y, turn] = clocks.scales;
         if self.shadow_db(placed) < 0.0 {
             let [this, other] = [self.ear, 1 - self.ear].map(|ear| ["left", "right"][ear]);

@@ -35,20 +35,6 @@ use clocks::{Geometry, Placed};
 use path::Observed;
 use std::sync::Arc;
 
-pub fn knob(name: &'static str, usual: f64) -> f64 {
-    static ALL: std::sync::LazyLock<Vec<(String, f64)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_string(), v.parse().ok()?)))
-            .collect()
-    });
-    ALL.iter().find(|k| k.0 == name).map_or(usual, |k| k.1)
-}
-fn debug(text: String) {
-    if knob("DEBUG", 0.0) > 0.0 {
-        eprintln!("{text}");
-    }
-}
-
 /// The bands in which a microphone that slips changes its level, and by how much it may.
 const SLIP_EDGES_HZ: [f64; 4] = [500.0, 2500.0, 6000.0, 12_000.0];
 const MOST_SLIP_DB: f64 = 2.0;
@@ -140,7 +126,7 @@ fn fit_ear(
         radius_m: setup.head.radius_m,
         sound_speed_m_s: setup.room.sound_speed_m_s,
         centre: coverage::mean_pose(&poses),
-        scale: if knob("SCALE", 1.0) > 0.0 { [x, y, y] } else { [1.0; 3] },
+        scale: [x, y, y],
     };
     let middle_s = 0.5 * SWAY_CHIRPS as f64 * swaying.signal.turn_s();
     let has_partner = |index: usize| placed.iter().any(|other| other.chirp.index == index ^ 1);
@@ -169,7 +155,6 @@ fn check_for_a_slip(path: &SwayedPath, frame: &Frame, chirps: &[Observed]) -> Re
         };
         let (time_s, step_db) =
             steps::largest_step(&chirps.iter().zip(&predicted).map(surprise).collect::<Vec<_>>());
-        debug(format!("slip {step_db:.2}"));
         ensure!(
             step_db.abs() < MOST_SLIP_DB,
             "about {time_s:.0} s into the chirps, the sound changed by {:.1} dB: the microphone slipped, or its gain changed. Fix it to the ear, and switch off automatic gain",

@@ -1,10 +1,10 @@
 //! Fits one loudspeaker at one ear: the direct sound, then the reflections one by one, then all in turn.
 
+use super::Progress;
 use super::beam::strongest_reflection;
 use super::clocks::Placed;
 use super::regression::Regression;
 use super::shrink::{Gate, Shrinker};
-use super::{Progress, knob};
 use crate::acoustics::metrics::{mean, median};
 use crate::acoustics::sway::arrival::{Arrival, Row, Stance};
 use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, SwayedPath, TAPS, WINDOW};
@@ -13,12 +13,13 @@ use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth_step};
 use crate::scene::pose::Point;
 use anyhow::Result;
-use nalgebra::{DMatrix, DVector, Matrix3};
+use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
 
-pub const REFLECTIONS: usize = 12;
+const REFLECTIONS: usize = 16;
 const FIRST_ROUNDS: usize = 3;
-const MIDDLE_ROUNDS: usize = 5;
+/// More of these fit the noise.
+const MIDDLE_ROUNDS: usize = 2;
 const LAST_ROUNDS: usize = 2;
 /// One pair of chirps in this many is left out until the last rounds, to show how good the fit is.
 const LEFT_OUT: usize = 10;
@@ -30,9 +31,7 @@ const MOST_STEP: f64 = 0.1;
 const MOST_SCALE_ERROR: f64 = 0.15;
 const MOST_M_PER_100_DEG: f64 = 0.1;
 const SLOPE_RIDGE: f64 = 3.0;
-const DAMPING: f64 = 2e-5;
-/// A tracker's likely error along each axis.
-const JITTER_M: f64 = 0.002;
+const DAMPING: f64 = 3e-4;
 
 /// One chirp on the sway's grid.
 #[derive(Clone)]
@@ -48,7 +47,7 @@ struct PathFit<'a> {
     frame: &'a Frame,
     shrinker: Shrinker,
     chirps: Vec<Observed>,
-    /// Each chirp's stance, as the sound itself has corrected it.
+    /// The chirps' own.
     stances: Vec<Stance>,
     arrivals: Vec<Regression>,
     residual: Vec<Spectrum>,
@@ -130,15 +129,14 @@ impl<'a> PathFit<'a> {
     fn better_slopes(&self, index: usize) -> [f64; 6] {
         let regression = &self.arrivals[index];
         let mut moves = self.moves();
-        regression.blind(&mut moves, knob("SRIDGE", SLOPE_RIDGE));
+        regression.blind(&mut moves, SLOPE_RIDGE);
         let mut normal = DMatrix::zeros(6, 6);
         let mut wanted = DVector::zeros(6);
         for (chirp, moved) in moves.row_iter().enumerate() {
             let mut predicted = GRID.zeros();
             regression.add_to(&mut predicted, chirp, 1.0);
             let [gradient, curvature] = self.slip(&predicted, chirp);
-            normal +=
-                (moved.transpose() * moved + DMatrix::identity(6, 6) * knob("DAMP", DAMPING)) * curvature;
+            normal += (moved.transpose() * moved + DMatrix::identity(6, 6) * DAMPING) * curvature;
             wanted += moved.transpose() * gradient;
         }
         let step = normal.cholesky().map_or(DVector::zeros(6), |factor| factor.solve(&wanted));
@@ -202,50 +200,6 @@ impl<'a> PathFit<'a> {
         self.recompute_residual();
     }
 
-    /// The sound tells where the ear was better than a tracker does. Each chirp's position is corrected, but
-    /// only by what does not depend on the pose: the rest is the tracker's habit, and is learned.
-    fn correct_stances(&mut self) {
-        if knob("NUDGE", 0.3) == 0.0 {
-            return;
-        }
-        let noise = mean_powers(self.residual.iter());
-        let top = GRID.between(0.0, knob("NTOP", 12_000.0)).end;
-        let trust = knob("NUDGE", 0.3);
-        let mut errors_m = DMatrix::zeros(self.chirps.len(), 3);
-        for (chirp, mut row) in errors_m.row_iter_mut().enumerate() {
-            let mut changes = [(); 3].map(|()| GRID.zeros());
-            for regression in &self.arrivals {
-                for (change, slope) in changes.iter_mut().zip(regression.arrival.slopes) {
-                    regression.add_to(change, chirp, slope);
-                }
-            }
-            let error_m = self.stances[chirp].position_m - self.chirps[chirp].stance.position_m;
-            let mut normal = Matrix3::identity() / JITTER_M.powi(2);
-            let mut wanted = -error_m / JITTER_M.powi(2);
-            for bin in 0..top {
-                let weight = trust * self.wavenumber(bin) / noise[bin];
-                normal += Matrix3::from_fn(|a, b| (changes[a][bin].conj() * changes[b][bin]).re)
-                    * (weight * self.wavenumber(bin));
-                wanted -=
-                    Point::from_fn(|axis, _| (changes[axis][bin].conj() * self.residual[chirp][bin]).im)
-                        * weight;
-            }
-            let step_m = normal.cholesky().map_or(Point::zeros(), |factor| factor.solve(&wanted));
-            row.copy_from(&(error_m + step_m).transpose());
-        }
-        let moves = self.moves().insert_column(6, 1.0);
-        if let Some(factor) = (moves.transpose() * &moves + DMatrix::identity(7, 7) * 1e-4).cholesky() {
-            errors_m -= &moves * factor.solve(&(moves.transpose() * &errors_m));
-        }
-        for ((stance, chirp), error_m) in self.stances.iter_mut().zip(&self.chirps).zip(errors_m.row_iter()) {
-            stance.position_m = chirp.stance.position_m + Point::from_fn(|axis, _| error_m[axis]);
-        }
-        for regression in &mut self.arrivals {
-            regression.travel_to(self.frame, &self.stances);
-        }
-        self.recompute_residual();
-    }
-
     fn add(&mut self, slopes: [f64; 6], range_m: f64, start_s: f64) {
         self.arrivals.push(Regression::silent(slopes, range_m, start_s, self.frame, &self.stances));
     }
@@ -256,25 +210,20 @@ impl<'a> PathFit<'a> {
         let range_m = self.arrivals[0].arrival.range_m + start_s * self.frame.sound_speed_m_s;
         let index = self.arrivals.len();
         self.add([-direction.x, -direction.y, -direction.z, 0.0, 0.0, 0.0], range_m, start_s);
-        let length_s = knob("LEN", ARRIVAL_S);
         for round in 0..=FIRST_ROUNDS {
-            self.refit(index, length_s, round > 0, false);
+            self.refit(index, ARRIVAL_S, round > 0, false);
         }
         // Its angles are reckoned afresh from the direction that it has settled on.
         let found = self.arrivals.remove(index);
         found.add_to_all(&mut self.residual, 1.0);
         self.add(found.arrival.slopes, range_m, start_s);
-        self.refit(index, length_s, false, false);
+        self.refit(index, ARRIVAL_S, false, false);
         // The others are refitted less often as there come to be more of them.
         if index <= 4 || index % 2 == 0 {
             for other in (0..index).rev() {
                 self.refit(
                     other,
-                    if other == 0 && index <= 2 {
-                        BARE_DIRECT_S
-                    } else {
-                        knob(if other == 0 { "DLEN" } else { "LEN" }, ARRIVAL_S)
-                    },
+                    if other == 0 && index <= 2 { BARE_DIRECT_S } else { ARRIVAL_S },
                     false,
                     false,
                 );
@@ -283,9 +232,8 @@ impl<'a> PathFit<'a> {
     }
 
     fn refine(&mut self) {
-        self.correct_stances();
         for index in 0..self.arrivals.len() {
-            self.refit(index, knob(if index == 0 { "DLEN" } else { "LEN" }, ARRIVAL_S), true, true);
+            self.refit(index, ARRIVAL_S, true, true);
         }
     }
 
@@ -296,7 +244,6 @@ impl<'a> PathFit<'a> {
     /// The same arrivals, to be fitted to further chirps too.
     fn extended(self, further: Vec<Observed>) -> Self {
         let mut all = Self::new(self.frame, [self.chirps, further].concat());
-        all.stances[..self.stances.len()].copy_from_slice(&self.stances);
         let again = |old: Regression| Regression::new(old.arrival, old.start_s, all.frame, &all.stances);
         all.arrivals = self.arrivals.into_iter().map(again).collect();
         all.recompute_residual();
@@ -337,17 +284,12 @@ pub fn fit(
         fit.remove_drift(&mut left_out, middle_s);
         fit.refit(0, BARE_DIRECT_S, true, false);
     }
-    let reflections = knob("REFL", REFLECTIONS as f64) as usize;
-    for count in 0..reflections {
-        progress(0.6 * count as f64 / reflections as f64)?;
+    for count in 0..REFLECTIONS {
+        progress(0.8 * count as f64 / REFLECTIONS as f64)?;
         fit.add_reflection();
-        if count % 3 == 1 {
-            fit.correct_stances();
-        }
     }
-    let rounds = knob("ROUNDS", MIDDLE_ROUNDS as f64) as usize;
-    for round in 0..rounds {
-        progress(0.6 + 0.3 * round as f64 / rounds as f64)?;
+    for _ in 0..MIDDLE_ROUNDS {
+        progress(0.8)?;
         fit.remove_drift(&mut left_out, middle_s);
         fit.refine();
     }
@@ -357,16 +299,6 @@ pub fn fit(
     for _ in 0..LAST_ROUNDS {
         progress(0.9)?;
         fit.refine();
-    }
-    for r in &fit.arrivals {
-        super::debug(format!("  {:.2} ms {:.2?} {:.1} dB", 1e3 * r.start_s, r.arrival.slopes, {
-            let mut p = GRID.zeros();
-            r.add_to(&mut p, 0, 1.0);
-            crate::dsp::power_db(
-                p[5..60].iter().map(C64::norm_sqr).sum::<f64>()
-                    / fit.chirps[0].heard[5..60].iter().map(C64::norm_sqr).sum::<f64>(),
-            )
-        }));
     }
     Ok(SwayedPath { arrivals: fit.arrivals(), ..path })
 }

@@ -1,6 +1,5 @@
 //! One arrival while it is being fitted.
 
-use super::knob;
 use super::shrink::{Bins, Gate, SILENCE, Shrinker};
 use crate::acoustics::sway::arrival::{Arrival, FEATURES, Knots, PLAIN_ROWS, Row, Stance};
 use crate::acoustics::sway::{Frame, GRID};
@@ -9,10 +8,16 @@ use nalgebra::DMatrix;
 
 const LATERAL_STEP_DEG: f64 = 2.0;
 const POLAR_STEP_DEG: f64 = 4.0;
+/// A wider sway gets wider steps, which keeps a project under 5 MB.
+const MOST_LATERAL_KNOTS: usize = 32;
+const MOST_POLAR_KNOTS: usize = 14;
+/// How much a spectrum is believed to change with these two, beside its change with the lateral angle.
+const POLAR_SIZE: f64 = 0.7;
+const RANGE_SIZE: f64 = 0.4;
 /// Spectra this far apart in angle are still somewhat alike.
 const MEMORY_DEG: f64 = 20.0;
 /// A change with angle that the sway saw less of is not fitted.
-const LEAST_COVERAGE: f64 = 0.02;
+const LEAST_COVERAGE: f64 = 0.2;
 /// The noise is judged from one chirp in this many.
 const NOISE_STRIDE: usize = 4;
 
@@ -35,17 +40,10 @@ pub struct Regression {
 /// A root of the covariance that the rows are believed to have: neighbouring knots are alike.
 fn prior_root(arrival: &Arrival) -> DMatrix<f64> {
     let mut root = DMatrix::identity(arrival.row_count(), arrival.row_count());
-    root[(1, 1)] = knob("PROD", 1.0);
-    root[(2, 2)] = knob("RANGE", 1.0);
+    root[(2, 2)] = RANGE_SIZE;
     let mut first = PLAIN_ROWS;
-    for (Knots { step_deg, count, .. }, size) in [(arrival.lateral, 1.0), (arrival.polar, knob("POLAR", 0.7))]
-    {
-        let memory = knob("MEM", MEMORY_DEG);
-        let smoothness = knob("SMOOTH", 0.0);
-        let likeness = |a: usize, b: usize| {
-            let d = a.abs_diff(b) as f64 * step_deg / memory;
-            (1.0 - smoothness) * (-d).exp() + smoothness * (1.0 + 2.0 * d) * (-2.0 * d).exp()
-        };
+    for (Knots { step_deg, count, .. }, size) in [(arrival.lateral, 1.0), (arrival.polar, POLAR_SIZE)] {
+        let likeness = |a: usize, b: usize| (-(a.abs_diff(b) as f64) * step_deg / MEMORY_DEG).exp();
         if let Some(factor) = DMatrix::from_fn(count, count, likeness).cholesky() {
             root.view_mut((first, first), (count, count)).copy_from(&(factor.unpack() * size));
         }
@@ -69,9 +67,9 @@ impl Regression {
         let mut arrival = Arrival::new(slopes, range_m);
         let incidences: Vec<_> = stances.iter().map(|stance| arrival.incidence(frame, stance)).collect();
         arrival.lateral =
-            Knots::spanning(incidences.iter().map(|at| at.lateral_deg), knob("LSTEP", LATERAL_STEP_DEG));
+            Knots::spanning(incidences.iter().map(|at| at.lateral_deg), LATERAL_STEP_DEG, MOST_LATERAL_KNOTS);
         arrival.polar =
-            Knots::spanning(incidences.iter().map(|at| at.polar_deg), knob("PSTEP", POLAR_STEP_DEG));
+            Knots::spanning(incidences.iter().map(|at| at.polar_deg), POLAR_STEP_DEG, MOST_POLAR_KNOTS);
         arrival.rows = vec![Row::new(&GRID.zeros()); arrival.row_count()];
         Self::new(arrival, start_s, frame, stances)
     }
@@ -90,9 +88,8 @@ impl Regression {
             DMatrix::from_fn(design.nrows(), design.ncols(), |chirp, row| design[(chirp, row)] - means[row])
                 * &root;
         let eigen = (whitened.transpose() * &whitened).symmetric_eigen();
-        let seen: Vec<usize> = (0..design.ncols())
-            .filter(|&axis| eigen.eigenvalues[axis] > knob("COV", LEAST_COVERAGE))
-            .collect();
+        let seen: Vec<usize> =
+            (0..design.ncols()).filter(|&axis| eigen.eigenvalues[axis] > LEAST_COVERAGE).collect();
         let mut to_rows = DMatrix::zeros(design.ncols(), 1 + seen.len());
         to_rows[(0, 0)] = (stances.len() as f64).sqrt().recip();
         for (component, &axis) in (1..).zip(&seen) {
@@ -113,7 +110,7 @@ impl Regression {
         regression
     }
 
-    /// Call when the slopes change, or the stances do by too little to change an angle.
+    /// Call when the slopes change.
     pub fn travel_to(&mut self, frame: &Frame, stances: &[Stance]) {
         let arrival = &self.arrival;
         self.travels =

@@ -153,7 +153,6 @@ pub fn find(swaying: Swaying, head: &MeasuredHead, setup: &Setup, progress: Prog
         }
         let comparison = Comparison::new(ear, &placed, clocks.drift);
         let (trial, cost) = comparison.search();
-        super::debug(format!("seat {trial:.4?} {cost:.3} {:.3}", clocks.offset_s));
         found.push((cost, comparison.shift(trial)));
     }
     let (unexplained, shift) = found[usize::from(found[1].0 < found[0].0)];

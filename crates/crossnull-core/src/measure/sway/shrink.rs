@@ -3,7 +3,6 @@
 //! An arrival is short, and what changes with its angle is shorter still. How much there is of each is not
 //! assumed, but found from the data as the likeliest of a few variances.
 
-use super::knob;
 use crate::acoustics::sway::{GRID, ONSET_TAP, RATE_HZ, TAPS};
 use crate::dsp::{fft, smooth_step};
 use rustfft::num_complex::Complex32;
@@ -14,6 +13,9 @@ use std::sync::Arc;
 const SIZE: usize = 256;
 /// Each band fades out by the centres of its neighbours.
 const CENTRES_HZ: [f64; 8] = [0.0, 900.0, 2000.0, 3500.0, 5500.0, 8000.0, 12_000.0, 18_000.0];
+const BASS_BANDS: usize = 3;
+/// What does not change with angle is dropped where its power is under this many times the noise's.
+const LEAST_OVER_NOISE: f32 = 2.0;
 /// The candidates for the noise's variance over that of a change with angle.
 const RIDGES: [f32; 14] = [1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 300.0, 1e3, 1e6];
 
@@ -39,10 +41,12 @@ pub struct Shrinker {
 
 impl Gate {
     fn share(&self, band: usize, sample: usize) -> f32 {
+        if self.is_open_to_bass && band < BASS_BANDS {
+            return 1.0;
+        }
         let after_s = ((sample * TAPS / SIZE) as f64 - ONSET_TAP as f64) / RATE_HZ - self.start_s;
-        let share = smooth_step(after_s, -0.8e-3, -0.4e-3)
-            * smooth_step(after_s, self.length_s, 0.42 * self.length_s);
-        if self.is_open_to_bass && band < knob("BASS", 2.0) as usize { 1.0 } else { share as f32 }
+        (smooth_step(after_s, -0.8e-3, -0.4e-3) * smooth_step(after_s, self.length_s, 0.42 * self.length_s))
+            as f32
     }
 }
 
@@ -79,26 +83,18 @@ impl Shrinker {
             RIDGES.map(|ridge| coverage.iter().map(|seen| ridge / (ridge + seen)).collect::<Vec<f32>>());
         let costs =
             precisions.each_ref().map(|precisions| -precisions.iter().map(|value| value.ln()).sum::<f32>());
-        let strict = knob("STRICT", 1.0) as f32;
-        let strict0 = knob("STRICT0", 1.0) as f32;
-        let soft = knob("SOFT", 1.0) as f32;
         for (band, shares) in self.bands.iter().enumerate() {
             let mut signals = self.in_time(components, shares);
             let noises = self.in_time(noises, shares);
             let mut over_noise = vec![0.0; components.len()];
-            let bass = gate.share(band, 0);
             for sample in 0..SIZE {
-                let share = if bass == 1.0 && gate.is_open_to_bass {
-                    1.0
-                } else {
-                    Gate { is_open_to_bass: false, ..gate }.share(band, sample)
-                } / SIZE as f32;
+                let share = gate.share(band, sample) / SIZE as f32;
                 if share == 0.0 {
                     signals.iter_mut().for_each(|signal| signal[sample] = Complex32::ZERO);
                     continue;
                 }
-                let noise = strict * noises.iter().map(|noise| noise[sample].norm_sqr()).sum::<f32>()
-                    / noises.len() as f32;
+                let noise =
+                    noises.iter().map(|noise| noise[sample].norm_sqr()).sum::<f32>() / noises.len() as f32;
                 for (ratio, signal) in over_noise.iter_mut().zip(&signals) {
                     *ratio = signal[sample].norm_sqr() / noise.max(1e-30);
                 }
@@ -108,9 +104,9 @@ impl Shrinker {
                 };
                 let costs: [f32; RIDGES.len()] = std::array::from_fn(cost);
                 let least = costs.into_iter().fold(f32::MAX, f32::min);
-                let odds = costs.map(|cost| (soft * (least - cost)).max(-30.0).exp());
+                let odds = costs.map(|cost| (least - cost).max(-30.0).exp());
                 let total: f32 = odds.iter().sum();
-                signals[0][sample] *= share * (1.0 - strict0 / over_noise[0].max(strict0));
+                signals[0][sample] *= share * (1.0 - LEAST_OVER_NOISE / over_noise[0].max(LEAST_OVER_NOISE));
                 for (index, signal) in signals[1..].iter_mut().enumerate() {
                     let lost: f32 =
                         precisions.iter().zip(odds).map(|(precisions, odds)| precisions[index] * odds).sum();

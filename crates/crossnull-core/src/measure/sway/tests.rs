@@ -33,7 +33,8 @@ fn fitted(take: &SwayTake, ears: Ears) -> Result<Vec<FittedEar>> {
 }
 
 fn scene_of(ears: Vec<FittedEar>, earlier: Option<&MeasuredHead>) -> (Scene, Option<String>) {
-    let Swayed { head, measured_at, warning, .. } = swayed_head(ears, &AT_DESK.typed.setup, earlier, false).unwrap();
+    let Swayed { head, measured_at, warning, .. } =
+        swayed_head(ears, &AT_DESK.typed.setup, earlier, false).unwrap();
     let mut scene = with_head(&AT_DESK.typed, Arc::new(head));
     scene.setup.head.measured_at = measured_at;
     (scene, warning)
@@ -58,7 +59,10 @@ fn retracked(take: &SwayTake, change: impl Fn(f64, [f64; 6]) -> Option<[f64; 6]>
     let row = |&(time_s, row): &(f64, Placement)| {
         Some((time_s, Placement { pose: change(time_s, row.pose.into())?.into(), ..row }))
     };
-    SwayTake { motion: Motion::new(take.motion.rows().iter().filter_map(row).collect()).unwrap(), ..take.clone() }
+    SwayTake {
+        motion: Motion::new(take.motion.rows().iter().filter_map(row).collect()).unwrap(),
+        ..take.clone()
+    }
 }
 
 fn frame(time_s: f64) -> usize {
@@ -73,7 +77,8 @@ fn heard_db(scene: &Scene, pose: [f64; 6]) -> f64 {
 #[test]
 fn a_sway_holds_as_the_head_moves_and_each_promise_is_kept() {
     let mut still = AT_DESK.measured(&[SEAT]);
-    let [unmeasured_db, still_db, swayed_db] = [&AT_DESK.typed, &still, &SWAYED].map(|scene| AT_DESK.moving_db(scene, SEAT));
+    let [unmeasured_db, still_db, swayed_db] =
+        [&AT_DESK.typed, &still, &SWAYED].map(|scene| AT_DESK.moving_db(scene, SEAT));
     assert!(swayed_db >= 21.5 && swayed_db > still_db + 6.0, "{swayed_db} against {still_db}");
 
     let head = SWAYED.recordings.measured.as_ref().unwrap();
@@ -89,10 +94,12 @@ fn a_sway_holds_as_the_head_moves_and_each_promise_is_kept() {
 
 #[test]
 fn one_microphone_at_another_rate_serves_though_the_face_is_lost_for_a_moment() {
-    let mut right = retracked(&one_ear(&TAKE, 1), |time_s, pose| (!(20.0..22.0).contains(&time_s)).then_some(pose));
+    let mut right =
+        retracked(&one_ear(&TAKE, 1), |time_s, pose| (!(20.0..22.0).contains(&time_s)).then_some(pose));
     let taps = on_other_clock(&right.audio.taps, 44_100.0 / RATE_HZ * (1.0 + 90e-6));
     right.audio = Responses { rate_hz: 44_100.0, taps };
-    let (scene, warning) = scene_of([EARS[..1].to_vec(), fitted(&right, Ears::Right).unwrap()].concat(), None);
+    let (scene, warning) =
+        scene_of([EARS[..1].to_vec(), fitted(&right, Ears::Right).unwrap()].concat(), None);
     let [found_db, wanted_db] = [&scene, &SWAYED].map(|scene| AT_DESK.moving_db(scene, SEAT));
     assert!(found_db > wanted_db - 1.0 && warning.is_none(), "{found_db} against {wanted_db}");
 }
@@ -112,7 +119,9 @@ fn a_still_take_is_used_at_its_seat_and_the_sway_elsewhere() {
 
 #[test]
 fn outside_the_sway_it_is_no_worse_than_not_measuring_and_the_boost_holds() {
-    for pose in [[0.0, 0.22, 0.0, 0.0, 0.0, 0.0], [-0.4, 0.0, 0.1, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 40.0, 0.0, 0.0]] {
+    for pose in
+        [[0.0, 0.22, 0.0, 0.0, 0.0, 0.0], [-0.4, 0.0, 0.1, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 40.0, 0.0, 0.0]]
+    {
         let [swayed_db, unmeasured_db] = [&SWAYED, &AT_DESK.typed].map(|scene| heard_db(scene, pose));
         assert!(swayed_db > unmeasured_db - 1.0, "{pose:?}: {swayed_db} against {unmeasured_db}");
     }
@@ -136,9 +145,13 @@ fn the_seat_is_found_again_from_either_ear() {
     for ear in 0..2 {
         let (finding, scene) = one_ear(&take, ear).taken(Goal::FindSeat, &SWAYED).unwrap();
         let found_db = AT_DESK.moving_db(&scene, shift);
-        assert!(matches!(finding, Finding::FoundSeat(_)) && found_db > wanted_db - 1.5, "{found_db}, {finding:?}");
+        assert!(
+            matches!(finding, Finding::FoundSeat(_)) && found_db > wanted_db - 1.5,
+            "{found_db}, {finding:?}"
+        );
     }
-    let elsewhere = Household::new("speakers = { span_deg = 90, distance_m = 1.6 }").sway(SEAT_CHIRPS, |_| SEAT);
+    let elsewhere =
+        Household::new("speakers = { span_deg = 90, distance_m = 1.6 }").sway(SEAT_CHIRPS, |_| SEAT);
     let elsewhere = one_ear(&elsewhere, 0).taken(Goal::FindSeat, &SWAYED);
     assert_refused(elsewhere, "do not sound as they did");
 }
@@ -149,7 +162,10 @@ fn each_bad_sway_is_refused_with_its_cause() {
     let cases = [
         (retracked(&left, |_, pose| Some(pose.map(|axis| 0.1 * axis))), "too little movement"),
         (retracked(&left, |_, pose| Some([0.0, 0.0, 0.0, pose[3], 0.0, 0.0])), "gave no position"),
-        (retracked(&left, |time_s, pose| (!(15.0..35.0).contains(&time_s)).then_some(pose)), "lost your face"),
+        (
+            retracked(&left, |time_s, pose| (!(15.0..35.0).contains(&time_s)).then_some(pose)),
+            "lost your face",
+        ),
         (retracked(&left, |time_s, pose| (time_s < 30.0).then_some(pose)), "wrong motion file"),
         (retracked(&left, |time_s, _| Some(guide(1.3 * time_s + 5.0))), "wrong motion file"),
         (one_ear(&TAKE, 1), "one ear was measured twice"),
@@ -184,7 +200,10 @@ fn a_missing_movement_is_named_and_replaces_no_head() {
     assert_eq!(missing, ["leaning forwards and back", "turning the head"]);
     let mut ears = EARS.clone();
     ears[1].missing = missing;
-    assert_refused(swayed_head(ears.clone(), &AT_DESK.typed.setup, None, true), "the earlier measurement is kept");
+    assert_refused(
+        swayed_head(ears.clone(), &AT_DESK.typed.setup, None, true),
+        "the earlier measurement is kept",
+    );
     assert!(scene_of(ears, None).1.unwrap().contains("lacks leaning forwards and back"));
 }
 

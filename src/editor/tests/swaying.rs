@@ -1,0 +1,60 @@
+use super::*;
+use crossnull_core::formats::wav_writer;
+use crossnull_core::measure::procedure::Tracked;
+use crossnull_core::simulation::household::{DESK, Household, SEAT};
+use std::net::UdpSocket;
+
+/// As the camera tracker sends them: which enrolment it has, and then a pose.
+fn send(port: u16, enrolment: u8) {
+    let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let mark =
+        [b"/crossnull/enrolment\0\0\0\0,f\0\0".as_slice(), &f32::from(enrolment).to_be_bytes()].concat();
+    let pose = [b"/crossnull/pose\0,fffffff\0\0\0\0".as_slice(), &0.01f32.to_be_bytes(), &[0; 24]].concat();
+    for packet in [mark, pose] {
+        socket.send_to(&packet, ("127.0.0.1", port)).unwrap();
+    }
+}
+
+#[test]
+fn a_sway_from_another_recorder_shows_its_gain_and_keeps_its_origin() {
+    let port = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let household = Household::new(&format!("{DESK}\ntracker = {{ enabled = true, port = {port} }}"));
+    let take = household.guided_sway();
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("phone.wav");
+    wav_writer::write(&path, &take.audio.taps, take.audio.rate_hz).unwrap();
+
+    let mut desk = Desk::new(household.typed.clone());
+    desk.click("Camera");
+    send(port, 1);
+    desk.wait_for("X 1");
+    for label in ["Measure", "A pair", "Another recorder"] {
+        desk.click(label);
+    }
+    desk.wait_for("follow the ring");
+    desk.use_file("Open the recording…", &path);
+    desk.wait_for("Play the chirps here first");
+
+    let shared = desk.session.shared.clone();
+    let origin = Some(shared.tracker_mailbox().origin.load(Ordering::Relaxed));
+    shared.note_tracked(Some(Tracked { motion: take.motion, origin }));
+    desk.drop_files(&[&path]);
+    desk.wait_for("Cancel");
+    desk.click("Cancel");
+    desk.wait_for("Play the signal");
+    assert!(desk.session.scene().recordings.measured.is_none());
+
+    desk.drop_files(&[&path]);
+    desk.wait_for("Tracked, within 15 cm of your seat, expect 2");
+    desk.wait_for("Measure is done");
+    assert!(household.moving_db(&desk.session.scene(), SEAT) > 21.5);
+
+    let centre = desk.session.scene().setup.tracker.centre;
+    shared.tracker_mailbox().ask_to_recentre();
+    send(port, 1);
+    desk.wait_for("Recentre was ignored");
+    assert_eq!(desk.session.scene().setup.tracker.centre, centre);
+    assert!(shared.moved_origin().is_none());
+    send(port, 2);
+    desk.wait_for("use Find my seat");
+}

@@ -1,0 +1,53 @@
+//! A sway and a search for the seat from files, by the library's simulated stranger.
+
+mod support;
+
+use crossnull_core::formats::scene_files;
+use crossnull_core::measure::sweep::SEAT_CHIRPS;
+use crossnull_core::simulation::household::{DESK, Household, SEAT};
+use crossnull_core::simulation::swaying::SwayTake;
+use support::Folder;
+
+/// Writes each ear's recording, and the poses with `shift` added.
+fn write(folder: &Folder, take: &SwayTake, shift: [f64; 6]) {
+    for (name, samples) in ["left.wav", "right.wav"].into_iter().zip(take.audio.taps.iter()) {
+        folder.write_wav(name, &[samples.to_vec()]);
+    }
+    let mut text = String::from("time_s,x_m,y_m,z_m,yaw_deg,pitch_deg,roll_deg\n");
+    for (time_s, placement) in take.motion.rows() {
+        let axes: [f64; 6] = placement.offset(shift).pose.into();
+        text += &format!("{time_s},{}\n", axes.map(|axis| axis.to_string()).join(","));
+    }
+    folder.write("poses.csv", text);
+}
+
+#[test]
+fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
+    let folder = Folder::new();
+    let household = Household::new(DESK);
+    let heard_db = |shift| household.moving_db(&scene_files::read(&folder.path("me.toml")).unwrap(), shift);
+    folder.write("desk.toml", DESK);
+    folder.write("me.toml", format!("{DESK}\nhead = {{ model = 'measured', file = 'me.wav' }}"));
+    folder.succeed("measure sweep sway.wav --sway --setup desk.toml");
+    assert!(folder.read_wav("sway.wav")[0].len() <= 60 * 48_000);
+    write(&folder, &household.guided_sway(), SEAT);
+    let extract = "measure extract sway.wav left.wav me.wav --setup desk.toml";
+    let poses = "--motion poses.csv --right-motion poses.csv";
+    folder.succeed(&format!("{extract} --right-ear right.wav {poses}"));
+    let swayed_db = heard_db(SEAT);
+    assert!(swayed_db > 21.5, "{swayed_db}");
+    let printed = folder.succeed("report out.html --setup me.toml --json");
+    let expected_db = serde_json::from_str::<serde_json::Value>(&printed).unwrap()["expected_db"].as_f64();
+    assert!((expected_db.unwrap() - swayed_db).abs() < 3.0, "{printed}, for {swayed_db}");
+
+    let head = folder.read("me.wav");
+    folder.fail(&format!("{extract} --right-ear right.wav"), "give --motion");
+    folder.fail(&format!("{extract} --right-ear left.wav {poses}"), "one ear was measured twice");
+    assert!(folder.read("me.wav") == head);
+
+    let shift = [-0.009, 0.012, 0.0, 0.0, 0.0, 0.0];
+    folder.succeed("measure sweep seat.wav --seat --setup desk.toml");
+    write(&folder, &household.sway(SEAT_CHIRPS, |_| [0.02, 0.01, 0.0, 3.0, 0.0, 0.0]), shift);
+    folder.succeed("measure seat seat.wav right.wav me.wav --motion poses.csv --setup desk.toml");
+    assert!(heard_db(shift) > swayed_db - 1.5);
+}
