@@ -169,7 +169,10 @@ fn the_demo_shows_what_tracking_is_worth() {
         figure("plain stereo") < 10.0 && figure("head not tracked") < 15.0 && figure("head tracked") >= 35.0,
         "{printed}"
     );
-    assert!(printed.starts_with("Separation to expect") && figure("sitting still") < 15.0, "{printed}");
+    assert!(
+        printed.starts_with("Separation to expect") && figure("crossnull, sitting still") < 15.0,
+        "{printed}"
+    );
     folder.succeed("render shown/binaural.wav again.wav --setup shown/setup.toml --motion shown/motion.csv");
     assert_eq!(folder.read("again.wav"), folder.read("shown/speakers-moving.wav"));
 }

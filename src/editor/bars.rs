@@ -78,6 +78,14 @@ pub fn status(
                 host.set(&host.params().gain, -flat_gain_db as f32);
             }
         });
+    } else if let Some(excess_db) = readings.excess_db {
+        ui.horizontal(|ui| {
+            ui.label(RichText::new("The limiter is working most of the time.").color(look::WARM));
+            let tip = "Lowers Output Gain. Turn the loudspeakers up to match";
+            if ui.button(format!("Turn down by {excess_db} dB")).on_hover_text(tip).clicked() {
+                host.set(&host.params().gain, host.params().gain.value() - excess_db);
+            }
+        });
     } else if let Some(success) = &files.success {
         ui.label(RichText::new(success).color(look::QUIET));
     } else if lines.is_empty() {

@@ -4,6 +4,7 @@ mod bars;
 mod camera;
 mod drop_target;
 mod files;
+mod headroom;
 mod history;
 mod host;
 mod lengths;
@@ -198,7 +199,7 @@ impl Window {
             .resizable(false)
             .exact_size(side)
             .frame(look::side())
-            .show(ui, |ui| monitor::show(ui, forecast.as_deref(), &readings));
+            .show(ui, |ui| monitor::show(ui, host, forecast.as_deref(), &readings));
         let is_swaying =
             self.page == Page::Measure && matches!(shared.measuring_task().goal, Goal::Sway { .. });
         egui::CentralPanel::no_frame().show(ui, |ui| {

@@ -1,11 +1,14 @@
-//! How well it is working: separation, response and levels.
+//! How well it is working: separation, tone and levels.
 
+use super::host::Host;
 use super::look;
 use super::plots::{level_meter, meter, plot};
 use super::watch::{Forecast, Readings};
+use crate::plugin::parameters::Chosen;
+use crossnull_core::scene::choices::Voicing;
 use egui::{RichText, Ui};
 
-pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
+pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Readings) {
     let prediction = forecast.map(|forecast| &forecast.prediction);
     let reading = readings.microphones.reading.as_ref();
     let figure = |ui: &mut Ui, separation_db: Option<f64>, name: &str, colour| {
@@ -45,35 +48,45 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
     let predicted = |curve: fn(&crossnull_core::analysis::Prediction) -> &crossnull_core::analysis::Curve| {
         prediction.map_or(&[][..], |prediction| curve(prediction))
     };
-    let height = ((ui.available_height() - 160.0) / 2.0).clamp(50.0, 260.0);
-    let right = look::ACCENT.gamma_multiply(0.5);
+    let voicing = &host.params().voicing;
+    let is_original = voicing.chosen() == Voicing::Original;
+    let plots = if reading.is_some() { 3.0 } else { 2.0 };
+    let height =
+        ((ui.available_height() - if is_original { 100.0 } else { 70.0 }) / plots - 62.0).clamp(40.0, 260.0);
+    let dim = look::ACCENT.gamma_multiply(0.5);
     look::heading(ui, "Separation, dB");
     let curves = [
-        (predicted(|all| &all.stereo), look::QUIET),
-        (predicted(|all| &all.best), right),
-        (predicted(|all| &all.expected), look::ACCENT),
-        (&measured(1), look::WARM),
+        ("Heard", &measured(1)[..], look::WARM),
+        ("Expected", predicted(|all| &all.expected), look::ACCENT),
+        ("Ideal", predicted(|all| &all.best), dim),
+        ("Stereo", predicted(|all| &all.stereo), look::QUIET),
     ];
-    plot(
-        ui,
-        height,
-        [0, 50, 10],
-        &curves,
-        "Expected bright, ideal dim, plain stereo grey, measured amber. The bass is held back by Max Boost.",
-    );
-    look::heading(ui, "Ideal response at the ears, dB");
+    plot(ui, height, [0, 50, 10], &curves, "The bass is held back by Max Boost and the voicing.");
+    look::heading(ui, "Tone against plain stereo, dB");
     let curves = [
-        (predicted(|all| &all.response[1]), right),
-        (predicted(|all| &all.response[0]), look::ACCENT),
-        (&measured(2), look::WARM),
+        ("Centre", predicted(|all| &all.tones[0]), look::ACCENT),
+        ("Sides", predicted(|all| &all.tones[1]), look::TEXT),
     ];
     plot(
         ui,
         height,
-        [-20, 10, 10],
+        [-10, 10, 5],
         &curves,
-        "Each channel at its own ear. With Tone on Speakers it follows the tone of ordinary stereo.",
+        "Expected in an ordinary room, for binaural content. Level at 0 is no colour.",
     );
+    let tip = "This was made with the original voicing, which colours the sides more and pumps on loud music";
+    if is_original && ui.button("Try the even voicing").on_hover_text(tip).clicked() {
+        host.choose(voicing, Voicing::Even);
+    }
+    if reading.is_some() {
+        look::heading(ui, "Response at the ears, dB");
+        let curves = [
+            ("Heard", &measured(2)[..], look::WARM),
+            ("Ideal left", predicted(|all| &all.response[0]), look::ACCENT),
+            ("Ideal right", predicted(|all| &all.response[1]), dim),
+        ];
+        plot(ui, height, [-20, 10, 10], &curves, "Each channel at its own ear");
+    }
     level_meter(ui, "Input", readings.peaks_db[0], "Peak of the loudest input");
     level_meter(ui, "Output", readings.peaks_db[1], "Peak of the loudest loudspeaker feed");
     meter(
@@ -82,6 +95,6 @@ pub fn show(ui: &mut Ui, forecast: Option<&Forecast>, readings: &Readings) {
         readings.reduction_db / 18.0,
         look::BAD,
         format!("{:.1} dB", readings.reduction_db),
-        "How far the limiter turns everything down. If it is busy, lower Output Gain or Max Boost.",
+        "How far the limiter turns everything down.",
     );
 }

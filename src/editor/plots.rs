@@ -1,15 +1,24 @@
 //! Level against frequency, and level bars.
 
 use super::look;
-use egui::{Align2, Color32, FontId, Rect, Sense, Shape, Stroke, Ui, lerp, pos2, vec2};
+use egui::{Align2, Color32, FontId, Rect, RichText, Sense, Shape, Stroke, Ui, lerp, pos2, vec2};
 
+/// Each of the `series` that has points gets its name in a legend.
 pub fn plot(
     ui: &mut Ui,
     height: f32,
     [low, high, step]: [i32; 3],
-    series: &[(&[[f64; 2]], Color32)],
+    series: &[(&str, &[[f64; 2]], Color32)],
     tip: &str,
 ) {
+    ui.horizontal_wrapped(|ui| {
+        ui.spacing_mut().interact_size.y = 12.0;
+        for (name, _, colour) in series.iter().filter(|(_, curve, _)| !curve.is_empty()) {
+            let (stroke, _) = ui.allocate_exact_size(vec2(10.0, 2.0), Sense::hover());
+            ui.painter().rect_filled(stroke, 1.0, *colour);
+            ui.label(RichText::new(*name).size(11.0).color(look::QUIET));
+        }
+    });
     let (outer, response) = ui.allocate_exact_size(vec2(ui.available_width(), height), Sense::hover());
     response.on_hover_text(tip);
     let painter = ui.painter();
@@ -39,7 +48,7 @@ pub fn plot(
             look::QUIET,
         );
     }
-    for (curve, colour) in series {
+    for (_, curve, colour) in series.iter().rev() {
         painter.add(Shape::line(
             curve.iter().map(|&[hz, db]| pos2(x(hz), y(db))).collect(),
             Stroke::new(1.6, *colour),

@@ -1,6 +1,6 @@
-//! Typical places to start from. Each sets the pair and the boost, and keeps all that the user has entered besides.
+//! Typical places to start from. Each sets the pair, the boost and the voicing, and keeps all that the user has entered besides.
 
-use crossnull_core::scene::choices::Layout;
+use crossnull_core::scene::choices::{Layout, Voicing};
 use crossnull_core::scene::setup::Setup;
 
 /// A typical pair of loudspeakers.
@@ -37,6 +37,7 @@ impl Preset {
         setup.speakers.span_deg = self.span_deg;
         setup.speakers.distance_m = self.distance_m;
         setup.filter.max_boost_db = self.max_boost_db;
+        setup.filter.voicing = Voicing::Even;
     }
 
     pub fn matches(&self, setup: &Setup) -> bool {

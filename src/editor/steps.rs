@@ -5,11 +5,10 @@ use super::host::Host;
 use super::look;
 use super::views::Page;
 use super::watch::Readings;
-use super::widgets::named;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::scene::choices::HeadModel;
 use crossnull_core::scene::setup::Setup;
-use egui::{Button, RichText, Ui};
+use egui::{Button, RichText, Role, Sense, Stroke, Ui, WidgetInfo, vec2};
 
 /// What the scene does not show of the way that the user has come.
 #[derive(Default)]
@@ -18,6 +17,14 @@ pub struct Steps {
     shows_expert_pages: bool,
     /// By [`Page::STEPS`].
     done: [bool; 5],
+}
+
+/// Drawn, since the font has none.
+fn tick(ui: &mut Ui, meaning: String) {
+    let (area, response) = ui.allocate_exact_size(vec2(10.0, 10.0), Sense::hover());
+    response.widget_info(|| WidgetInfo::labeled(Role::Image, true, &meaning));
+    let points = [[0.0, 0.55], [0.35, 0.9], [1.0, 0.1]].map(|at| area.lerp_inside(at));
+    ui.painter().line(points.into(), Stroke::new(1.8, look::ACCENT));
 }
 
 impl Steps {
@@ -52,10 +59,7 @@ impl Steps {
             for ((number, step), is_done) in (1..).zip(Page::STEPS).zip(self.done) {
                 ui.add_space(6.0);
                 if is_done {
-                    named(
-                        ui.label(RichText::new("✔").color(look::ACCENT)),
-                        format!("{} is done", step.name()),
-                    );
+                    tick(ui, format!("{} is done", step.name()));
                 } else {
                     ui.label(RichText::new(number.to_string()).color(look::QUIET));
                 }

@@ -1,5 +1,6 @@
 //! The editor's two threads: one notices when there is something new to show, and one predicts.
 
+use super::headroom::Headroom;
 use crate::audio::control::{AudioControl, AudioState};
 use crate::plugin::session::Session;
 use anyhow::Result;
@@ -28,6 +29,8 @@ pub struct Readings {
     /// Input and output, and the limiter's reduction.
     pub peaks_db: [f32; 2],
     pub reduction_db: f32,
+    /// How far to turn down, if the limiter works most of the time.
+    pub excess_db: Option<f32>,
     pub synthesis: Option<f32>,
     pub hinf_playing: bool,
     pub microphones: Status,
@@ -60,12 +63,13 @@ impl Readings {
         self.traffic.as_ref().is_some_and(|traffic| traffic.packets_per_s > 0)
     }
 
-    fn next(&self, session: &Session, audio: Option<&AudioControl>) -> Self {
+    fn next(&self, session: &Session, audio: Option<&AudioControl>, headroom: &mut Headroom) -> Self {
         let shared = &session.shared;
         let decibels = |gain: f32| (40.0 * gain.max(1e-6).log10()).round() / 2.0;
         let peaks = shared.take_peaks();
         let peak_db =
             |side: usize| decibels(peaks[side]).max(self.peaks_db[side] - METER_FALL_DB).max(METER_FLOOR_DB);
+        let reduction_db = -decibels(shared.take_limiter_gain());
         let traffic = session.tracking.traffic();
         let mut microphones = shared.microphone_status();
         microphones.levels = microphones.levels.map(|level| decibels(level).max(METER_FLOOR_DB).round());
@@ -81,9 +85,8 @@ impl Readings {
                 .chain(traffic.clone().and_then(Result::err))
                 .collect(),
             peaks_db: [0, 1].map(peak_db),
-            reduction_db: (-decibels(shared.take_limiter_gain()))
-                .max(self.reduction_db - METER_FALL_DB)
-                .max(0.0),
+            excess_db: headroom.advise(session.params.gain.value(), decibels(peaks[1]), reduction_db),
+            reduction_db: reduction_db.max(self.reduction_db - METER_FALL_DB).max(0.0),
             synthesis: shared.synthesis_progress(),
             hinf_playing: shared.is_hinf_playing(),
             microphones,
@@ -136,9 +139,13 @@ impl Watch {
         audio: Option<Arc<AudioControl>>,
         repaint: impl Fn() + Clone + Send + 'static,
     ) -> Result<Self> {
-        let readings = Arc::new(Mutex::new(
-            Readings { peaks_db: [METER_FLOOR_DB; 2], ..Readings::default() }.next(session, audio.as_deref()),
-        ));
+        let mut headroom = Headroom::default();
+        let readings =
+            Arc::new(Mutex::new(Readings { peaks_db: [METER_FLOOR_DB; 2], ..Readings::default() }.next(
+                session,
+                audio.as_deref(),
+                &mut headroom,
+            )));
         let latest: Arc<Mutex<Option<Arc<Forecast>>>> = Arc::default();
         let watched = session.clone();
         let seen = readings.clone();
@@ -146,7 +153,7 @@ impl Watch {
         let watcher = Background::spawn("meters", move |closing| {
             while !closing.load(Ordering::Acquire) {
                 let before = lock(&seen).clone();
-                let now = before.next(&watched, audio.as_deref());
+                let now = before.next(&watched, audio.as_deref(), &mut headroom);
                 if now != before {
                     *lock(&seen) = now;
                     notify();

@@ -9,12 +9,13 @@ use crate::plugin::parameters::Chosen;
 use crate::user_folder::UserFolder;
 use crossnull_core::dsp::planar::Planar;
 use crossnull_core::engine::{Activation, Channels, Engine, Pacing};
-use crossnull_core::scene::choices::Latency;
+use crossnull_core::formats::state::StoredState;
+use crossnull_core::scene::choices::{Choice, Latency, Voicing};
 use crossnull_core::scene::limits::MOST_INPUTS;
 use crossnull_core::threads::guarded;
 use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
-use session::Session;
+use session::{STATE_FIELD, Session};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -102,9 +103,13 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         crate::editor::editor(self.session.clone(), CHANNELS as usize, None)
     }
 
-    /// A project from before a parameter existed gets its default, not whatever the instance had.
+    /// A project from before a parameter existed gets the value that keeps its sound, not whatever the instance had.
     fn filter_state(state: &mut PluginState) {
         state.params.entry("host_delay".into()).or_insert(ParamValue::String("detect".into()));
+        state.params.entry("voicing".into()).or_insert_with(|| {
+            let stored = state.fields.get(STATE_FIELD).and_then(|text| StoredState::voicing(text));
+            ParamValue::String(stored.unwrap_or(Voicing::Original).key().into())
+        });
         // Opening a project is no reason to recentre.
         state.params.insert("recentre".into(), ParamValue::Bool(false));
     }

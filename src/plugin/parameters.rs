@@ -3,7 +3,7 @@
 use super::hosts::HostDelay;
 use crossnull_core::scene::choices::{
     Adaptation, Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming,
-    Tone,
+    Tone, Voicing,
 };
 use crossnull_core::scene::controls::{Controls, DesignSettings};
 use crossnull_core::scene::limits::{self, MOST_SPEAKERS, Range};
@@ -127,6 +127,8 @@ pub struct Parameters {
     /// Acts as it is switched on.
     #[id = "recentre"]
     pub recentre: BoolParam,
+    #[id = "voicing"]
+    pub voicing: ChoiceParam<Voicing>,
 }
 
 fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
@@ -183,6 +185,7 @@ impl Parameters {
             gain: number("Output Gain", output.gain_db, limits::GAIN_DB, " dB", 1),
             bypass: BoolParam::new("Bypass", false).make_bypass(),
             tone: EnumParam::new("Tone", Listed(filter.tone)),
+            voicing: EnumParam::new("Voicing", Listed(filter.voicing)),
             limiter: BoolParam::new("Limiter", output.limiter),
             latency: EnumParam::new("Latency", Listed(filter.latency)).non_automatable(),
             robustness: number("Robustness", filter.robustness, limits::SHARE, "", 2),
@@ -239,6 +242,7 @@ impl Parameters {
                 hinf_design: self.hinf_design.chosen(),
                 balance_db: read(&self.balance, limits::BALANCE_DB),
                 tone: self.tone.chosen(),
+                voicing: self.voicing.chosen(),
                 amount: read(&self.amount, limits::SHARE),
                 robustness: read(&self.robustness, limits::SHARE),
                 content: self.content.chosen(),

@@ -17,7 +17,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 
-const STATE_FIELD: &str = "crossnull";
+pub const STATE_FIELD: &str = "crossnull";
 
 /// One instance's state, shared by the host's threads and the editor's.
 pub struct Session {

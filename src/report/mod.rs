@@ -46,7 +46,7 @@ pub fn page(scene: &Scene, prediction: &Prediction, name: &str) -> Result<String
     if let Some([alone_db, scattered_db]) = prediction.scattering_db() {
         advice.push(format!("Sound scattered between the cabinets and the head takes the free-field separation below 4 kHz from {alone_db:.0} to {scattered_db:.0} dB (three-sphere model)."));
     }
-    let Prediction { expected, stereo, best, response, centre, boost, .. } = prediction;
+    let Prediction { expected, stereo, best, response, tones, boost, .. } = prediction;
     let figures = [
         ("Expected separation", prediction.expected_db, "dB"),
         ("Plain stereo", prediction.stereo_db, "dB"),
@@ -74,9 +74,9 @@ pub fn page(scene: &Scene, prediction: &Prediction, name: &str) -> Result<String
             [-20, 15],
         ),
         svg::plot(
-            "Tone of a centred source (dB)",
-            &[("Relative to plain stereo, left ear", centre)],
-            [-15, 15],
+            "Expected tone, relative to plain stereo (dB)",
+            &[("Centre", &tones[0]), ("Sides", &tones[1])],
+            [-10, 10],
         ),
         svg::plot(
             "Boost (dB)",

@@ -2,7 +2,7 @@
 //! a new format gets a new folder.
 
 use crate::clap_host::Plugin;
-use crate::support::{Folder, bare_ears, left_over_right_db, noise, null_db};
+use crate::support::{Audio, Folder, bare_ears, left_over_right_db, noise, null_db};
 use clack_extensions::render::RenderMode::Offline;
 use serde_json::Value;
 
@@ -57,6 +57,55 @@ fn a_format_2_project_keeps_its_further_takes() {
     let wanted = folder.render(&input, include_str!("../fixtures/format-2/setup.toml"), None);
     assert!(null_db(&plugin.start(Offline).bounce(&input, &[], || 512), &wanted) < -80.0);
     assert!(left_over_right_db(&bare_ears(&wanted)) > 25.0);
+}
+
+/// Loud enough for the limiter.
+fn loud_noise() -> Audio {
+    let bursts = |channel: Vec<f32>| {
+        (0..)
+            .zip(channel)
+            .map(|(frame, sample)| sample * if frame % 6000 < 600 { 19.0 } else { 4.0 })
+            .collect()
+    };
+    noise(2, 12_000, 7).into_iter().map(bursts).collect()
+}
+
+/// Each state was saved by that release's plugin, and its sound bounced by it.
+#[test]
+fn a_released_project_sounds_as_it_did() {
+    let fixtures = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/released-sound");
+    for name in ["0d80d35-binaural", "0d80d35-stereo", "10f0cac-binaural", "10f0cac-stereo"] {
+        let read = |kind: &str| std::fs::read(fixtures.join(format!("{name}.{kind}"))).unwrap();
+        let folder = Folder::new();
+        folder.write("then.wav", read("wav"));
+        let mut state = read("state");
+        for _saved_again in 0..2 {
+            let mut plugin = Plugin::new(2);
+            plugin.load(&state);
+            state = plugin.save();
+            let residue_db = null_db(
+                &plugin.start(Offline).bounce(&loud_noise(), &[], || 512),
+                &folder.read_wav("then.wav"),
+            );
+            assert!(residue_db < -80.0, "{name}: {residue_db}");
+        }
+    }
+}
+
+#[test]
+fn a_format_3_project_keeps_its_sway_and_its_voicing() {
+    let state = include_bytes!("../fixtures/format-3/plugin.state");
+    let mut plugin = Plugin::new(2);
+    plugin.load(state);
+    assert_holds(&json(&plugin.save()), &json(state), "");
+
+    let folder = Folder::new();
+    let input = noise(2, 24_000, 1);
+    folder.write("measured.wav", include_bytes!("../fixtures/format-3/measured.wav"));
+    let wanted = folder.render(&input, include_str!("../fixtures/format-3/setup.toml"), None);
+    assert!(null_db(&plugin.start(Offline).bounce(&input, &[], || 512), &wanted) < -80.0);
+    let scene = crossnull_core::formats::scene_files::read(&folder.path("setup.toml")).unwrap();
+    assert!(scene.is_swayed() && scene.setup.filter.is_even());
 }
 
 #[test]

@@ -5,20 +5,23 @@ use anyhow::{Context, Result, ensure};
 use std::process::Command;
 use std::time::Duration;
 
-const SETTINGS: &str = r#"{"format": 1, "setup": {"speakers": {"span_deg": 55, "distance_m": 0.8}, "head": {"y_m": 0.06, "yaw_deg": -8}}}"#;
-/// The middle of each page's tab, in pixels from the left.
-const TABS: [(&str, u32); 11] = [
-    ("start", 32),
-    ("tune", 100),
-    ("room", 171),
-    ("listener", 232),
-    ("filter", 290),
-    ("tracker", 346),
-    ("measure", 412),
-    ("adapt", 475),
-    ("profiles", 535),
-    ("files", 590),
-    ("audio", 640),
+const SETTINGS: &str = r#"{"format": 3, "setup": {"speakers": {"span_deg": 55, "distance_m": 0.8}, "head": {"y_m": 0.06, "yaw_deg": -8}}}"#;
+/// The middle of each page's tab, in pixels from the left, or if negative from the right, and from the top.
+const TABS: [(&str, i32, i32); 14] = [
+    ("tape", 116, 45),
+    ("listen", 218, 45),
+    ("camera", 300, 45),
+    ("measure", 390, 45),
+    ("save", 470, 45),
+    ("audio", -132, 45),
+    ("experts", -56, 45),
+    ("tune", 52, 72),
+    ("room", 122, 72),
+    ("listener", 184, 72),
+    ("filter", 242, 72),
+    ("tracker", 298, 72),
+    ("adapt", 356, 72),
+    ("files", 406, 72),
 ];
 
 /// Writes `docs/editor.png`, and every page, small and large, to `target/screenshots`.
@@ -42,7 +45,7 @@ pub fn on_this_display() -> Result<()> {
     application.kill()?;
     application.wait()?;
     outcome?;
-    std::fs::copy(folder.join("start-large.png"), "docs/editor.png")?;
+    std::fs::copy(folder.join("tape-large.png"), "docs/editor.png")?;
     Ok(())
 }
 
@@ -52,16 +55,17 @@ fn capture_pages() -> Result<()> {
         .output()?;
     ensure!(found.status.success(), "the window did not open, or xdotool is not installed");
     let window = String::from_utf8(found.stdout)?.lines().next().context("no window")?.to_string();
-    for (size, width, height) in [("large", "1180", "720"), ("small", "880", "560")] {
-        run(Command::new("xdotool").args(["windowsize", &window, width, height]))?;
+    for (size, width, height) in [("large", 1180, "720"), ("small", 880, "560")] {
+        run(Command::new("xdotool").args(["windowsize", &window, &width.to_string(), height]))?;
         std::thread::sleep(Duration::from_secs(2));
-        for (page, x) in TABS {
+        // The expert pages stay shown, and another click would hide them.
+        for (page, x, y) in TABS.into_iter().filter(|tab| (size, tab.0) != ("small", "experts")) {
             let click = [
                 "mousemove",
                 "--window",
                 &window,
-                &x.to_string(),
-                "45",
+                &x.rem_euclid(width).to_string(),
+                &y.to_string(),
                 "sleep",
                 "0.2",
                 "click",

@@ -86,7 +86,8 @@ impl Desk {
             }
             std::thread::sleep(Duration::from_millis(10));
         }
-        panic!("`{text}` never showed");
+        let shown = self.harness.query_all_by_label_contains("").filter_map(|node| node.value());
+        panic!("`{text}` never showed among {:?}", shown.collect::<Vec<_>>());
     }
 
     /// Replaces a field's text, and presses Enter.

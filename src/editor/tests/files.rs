@@ -130,6 +130,7 @@ fn a_sound_file_plays_in_the_standalone_and_other_files_say_what_they_are() {
     wav_writer::write(&song, &noise(2, 4800, 0.1, 1), 48_000.0).unwrap();
     let audio = Arc::<AudioControl>::default();
     let mut desk = Desk::standalone(&audio);
+    desk.click("Listen");
     desk.drop_files(&[&song]);
     desk.wait_for("Playing song.wav");
     desk.click("Stop the file");

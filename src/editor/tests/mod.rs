@@ -278,3 +278,50 @@ fn the_steps_are_ticked_as_they_are_done_and_name_the_next() {
     desk.wait_for("Save is done");
     assert!(desk.shows("Next: Camera"));
 }
+
+#[test]
+fn an_old_project_is_offered_the_even_voicing_and_the_plots_have_legends() {
+    let mut desk = Desk::new(scene("format = 1"));
+    desk.wait_for("Sides");
+    assert!(["Centre", "Expected", "Ideal"].iter().all(|name| desk.harness.query_by_label(name).is_some()));
+    desk.click("Try the even voicing");
+    assert!(desk.session.scene().setup.filter.is_even() && !desk.shows("Try the even voicing"));
+    desk.click("Undo");
+    assert!(!desk.session.scene().setup.filter.is_even());
+    desk.click("Desk");
+    assert!(desk.session.scene().setup.filter.is_even());
+}
+
+#[test]
+fn a_busy_limiter_is_relieved_with_one_click() {
+    use crossnull_core::engine::{Activation, Channels, Engine, Pacing};
+    let mut desk = Desk::new(Scene::default());
+    let activation = Activation {
+        rate_hz: 48_000.0,
+        channels: Channels { inputs: 2, outputs: 2 },
+        latency: Default::default(),
+        pacing: Pacing::Offline,
+    };
+    let mut engine = Engine::new(activation, &desk.session.shared, &desk.session.controls()).unwrap();
+    let music = crossnull_core::testing::noise(2, 4800, 0.95, 1);
+    let play = |engine: &mut Engine| engine.process(&mut music.clone().iter_mut().collect::<Vec<_>>(), None);
+    for _ in 0..3000 {
+        play(&mut engine);
+        desk.harness.step();
+        if desk.shows("Turn down by") {
+            break;
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    desk.harness.get_by_label_contains("Turn down by").click_accesskit();
+    desk.harness.run_steps(3);
+    desk.harness.state_mut().editor_closed();
+    engine.reset();
+    engine.set_controls(&desk.session.controls());
+    desk.session.shared.take_limiter_gain();
+    for _ in 0..5 {
+        play(&mut engine);
+    }
+    let output = desk.session.shared.take_peaks()[1];
+    assert!(desk.session.shared.take_limiter_gain() == 1.0 && output > 0.7, "{output}");
+}

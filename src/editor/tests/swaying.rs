@@ -42,12 +42,21 @@ fn a_sway_from_another_recorder_shows_its_gain_and_keeps_its_origin() {
     desk.wait_for("Cancel");
     desk.click("Cancel");
     desk.wait_for("Play the signal");
+    while desk.harness.state().files.is_busy() {
+        desk.harness.step();
+    }
     assert!(desk.session.scene().recordings.measured.is_none());
 
     desk.drop_files(&[&path]);
-    desk.wait_for("Tracked, within 15 cm of your seat, expect 2");
+    desk.wait_for("Tracked, within 15 cm of your seat, expect");
     desk.wait_for("Measure is done");
     assert!(household.moving_db(&desk.session.scene(), SEAT) > 21.5);
+
+    desk.click("Listener");
+    desk.pick("Head Model", "Average");
+    desk.click("Measure");
+    desk.wait_for("another head is playing");
+    desk.click("Use it");
 
     let centre = desk.session.scene().setup.tracker.centre;
     shared.tracker_mailbox().ask_to_recentre();

@@ -8,7 +8,10 @@ fn every_kind_of_edit_is_one_step_back_and_forth() {
         |desk| desk.drag("Head", vec2(-40.0, -20.0)),
         |desk| desk.drag("Loudspeaker 2", vec2(-30.0, 0.0)),
         |desk| desk.click("Laptop"),
-        |desk| desk.enter("Max Boost, as a number", "14"),
+        |desk| {
+            desk.click("Listen");
+            desk.enter("Max Boost, as a number", "14")
+        },
         |desk| desk.click("Bypass"),
         |desk| {
             for label in ["Room", "Each loudspeaker's corrections", "Flip 1"] {

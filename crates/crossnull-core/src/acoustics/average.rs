@@ -13,7 +13,10 @@ use crate::scene::pose::Point;
 use std::f64::consts::TAU;
 
 /// The standard deviation of head size, relative to the mean.
-const SIZE_SPREAD: f64 = 0.06;
+pub const SIZE_SPREAD: f64 = 0.06;
+/// The same, widened to stand for all else that is unknown of a stranger's treble, so that less of it is
+/// cancelled in vain. Fitted on 25 heads of the CIPIC database (Regents of the University of California).
+pub const STRANGERS_SPREAD: f64 = 0.25;
 
 /// The mean head of a population, on one frequency grid.
 pub struct AverageHead {
@@ -21,11 +24,12 @@ pub struct AverageHead {
     grid: Grid,
     smoother: Smoother,
     sound_speed_m_s: f64,
+    spread: f64,
 }
 
 impl AverageHead {
-    pub fn new(kemar: HrtfHead, grid: Grid, sound_speed_m_s: f64) -> Self {
-        Self { kemar, grid, smoother: Smoother::new(grid.bins, 1.0), sound_speed_m_s }
+    pub fn new(kemar: HrtfHead, grid: Grid, sound_speed_m_s: f64, spread: f64) -> Self {
+        Self { kemar, grid, smoother: Smoother::new(grid.bins, 1.0), sound_speed_m_s, spread }
     }
 
     pub fn ears(&self, direction: Point, distance_m: f64) -> [Spectrum; 2] {
@@ -41,7 +45,7 @@ impl AverageHead {
         let lag = self.grid.delay(1.0, interaural_s);
 
         // Heads of other sizes turn the ratio's phase; its mean shrinks as a Gaussian in frequency.
-        let shrinks = bell(SIZE_SPREAD * TAU * self.grid.step_hz * interaural_s, self.grid.bins);
+        let shrinks = bell(self.spread * TAU * self.grid.step_hz * interaural_s, self.grid.bins);
 
         let bins = self.grid.bins;
         let [near, far] = &mut ears;

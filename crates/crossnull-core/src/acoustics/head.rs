@@ -1,6 +1,6 @@
 //! What a head does to the sound from one direction.
 
-use super::average::AverageHead;
+use super::average::{AverageHead, SIZE_SPREAD, STRANGERS_SPREAD};
 use super::hrtf::HrtfHead;
 use super::kemar::kemar;
 use super::recordings::Recordings;
@@ -13,9 +13,9 @@ use crate::threads::lock;
 use anyhow::{Context, Result};
 use std::sync::{Arc, Mutex, Weak};
 
-/// All that a head depends on: model, radius, speed of sound, grid, and the address of a SOFA file's
+/// All that a head depends on: model, radius, speed of sound, spread, grid, and the address of a SOFA file's
 /// responses. A head made from those keeps them alive, so the address is not reused.
-type Key = (HeadModel, f64, f64, Grid, usize);
+type Key = (HeadModel, f64, f64, f64, Grid, usize);
 
 static IN_USE: Mutex<Vec<(Key, Weak<Head>)>> = Mutex::new(Vec::new());
 
@@ -27,11 +27,21 @@ pub enum Head {
     Average(AverageHead),
 }
 
+/// Of the heads that the average one stands for.
+pub fn spread(setup: &Setup) -> f64 {
+    if setup.head.model == HeadModel::Average && setup.filter.is_even() {
+        STRANGERS_SPREAD
+    } else {
+        SIZE_SPREAD
+    }
+}
+
 impl Head {
     /// Instances with the same head share its tables.
     pub fn shared(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Arc<Self>> {
         let own = recordings.sofa.as_ref().map_or(0, |own| Arc::as_ptr(&own.hrtf).addr());
-        let key = (setup.head.model, setup.head.radius_m, setup.room.sound_speed_m_s, grid, own);
+        let key =
+            (setup.head.model, setup.head.radius_m, setup.room.sound_speed_m_s, spread(setup), grid, own);
         let known = lock(&IN_USE).iter().filter(|entry| entry.0 == key).find_map(|entry| entry.1.upgrade());
         if let Some(head) = known {
             return Ok(head);
@@ -53,6 +63,7 @@ impl Head {
                 HrtfHead::new(kemar(), sphere(radius_m), grid),
                 grid,
                 sound_speed_m_s,
+                spread(setup),
             )),
             // A measurement is moved about by a sphere's changes; the plant applies it.
             HeadModel::Sphere | HeadModel::Measured => Self::Sphere(sphere(radius_m)),

@@ -51,7 +51,11 @@ pub fn early_sound(ears: &[Vec<Spectrum>], grid: Grid) -> Vec<Vec<Spectrum>> {
     for input in 0..2 {
         let mut taps = [0, 1].map(|ear| fft::inverse(&ears[ear][input], size));
         let own = &taps[input];
-        let main = (0..size).max_by(|&a, &b| own[a].abs().total_cmp(&own[b].abs())).unwrap_or(0);
+        let largest = (0..size).max_by(|&a, &b| own[a].abs().total_cmp(&own[b].abs())).unwrap_or(0);
+        // An echo can be as large as the sound before it, more so with the treble left out.
+        let reach = (6e-3 * size as f64 * grid.step_hz) as usize;
+        let mut before = (largest + size - reach..largest + size - reach / 6).map(|tap| tap % size);
+        let main = before.find(|&tap| own[tap].abs() > 0.7 * own[largest].abs()).unwrap_or(largest);
         for (early, taps) in early.iter_mut().zip(&mut taps) {
             // The taps wrap round. Reverberation lasts longer than pre-echo, so it gets more of them.
             for after in 0..size * 2 / 3 {

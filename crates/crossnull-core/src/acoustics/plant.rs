@@ -1,7 +1,7 @@
 //! The responses from loudspeakers to ears, scaled so that free field is e⁻ʲᵏʳ/r.
 
 use super::cabinet::Cabinet;
-use super::head::Head;
+use super::head::{Head, spread};
 use super::matrix::Matrix;
 use super::measured_plant::{Blend, MeasuredPlant, Unknowns};
 use super::range::range_m;
@@ -98,6 +98,7 @@ impl PlantModel {
             (
                 setup.head.model,
                 setup.head.radius_m,
+                spread(setup),
                 setup.room.sound_speed_m_s,
                 speakers.model,
                 speakers.cabinet_radius_m,

@@ -10,6 +10,9 @@ use crate::scene::speakers::Source;
 const DESK_WITHIN_M: f64 = 1.2;
 const DESK_BELOW_M: f64 = 0.4;
 const DESK_REFLECTION: f64 = 0.8;
+/// Those nearer than this are a laptop's, and only this far above it.
+const LAPTOP_WITHIN_M: f64 = 0.6;
+const LAPTOP_ABOVE_M: f64 = 0.1;
 const FLOOR_BELOW_M: f64 = 1.1;
 const CEILING_ABOVE_M: f64 = 1.45;
 /// From the outermost loudspeaker or the seat to the walls ahead, behind, on the left and on the right.
@@ -23,6 +26,8 @@ pub struct Shoebox {
     planes_m: [[f64; 2]; 3],
     reflections: [[f64; 2]; 3],
     desk_z_m: Option<f64>,
+    /// Of every reflection.
+    gain: f64,
 }
 
 impl Shoebox {
@@ -32,6 +37,8 @@ impl Shoebox {
         let low = positions.iter().fold(Point::zeros(), |low, at| low.inf(at));
         let high = positions.iter().fold(Point::zeros(), |high, at| high.sup(at));
         let [ahead_m, behind_m, left_m, right_m] = WALLS_M;
+        let are_within = |range_m: f64| positions.iter().all(|at| at.norm() < range_m);
+        let desk_m = if are_within(LAPTOP_WITHIN_M) { LAPTOP_ABOVE_M } else { DESK_BELOW_M };
         let mut room = Self {
             planes_m: [
                 [low.x - behind_m, high.x + ahead_m],
@@ -39,7 +46,8 @@ impl Shoebox {
                 [low.z - FLOOR_BELOW_M, high.z + CEILING_ABOVE_M],
             ],
             reflections: [[REFLECTION; 2]; 3],
-            desk_z_m: positions.iter().all(|at| at.norm() < DESK_WITHIN_M).then_some(low.z - DESK_BELOW_M),
+            gain: 1.0,
+            desk_z_m: are_within(DESK_WITHIN_M).then_some(low.z - desk_m),
         };
         for wall in setup.side_walls().into_iter().flatten() {
             let side = usize::from(wall.anchor_m.y > 0.0);
@@ -49,13 +57,17 @@ impl Shoebox {
         room
     }
 
+    pub fn stronger_by(self, gain: f64) -> Self {
+        Self { gain, ..self }
+    }
+
     /// The images of `source` whose way to the head is at most `detour_m` longer than its own.
     pub fn images(&self, source: &Source, head_m: Point, detour_m: f64) -> Vec<Source> {
         let longest_m = range_m(source.position_m, head_m) + detour_m;
         let bounces = || -MOST_BOUNCES..=MOST_BOUNCES;
         let mut images = Vec::new();
         for cell in bounces().flat_map(|x| bounces().flat_map(move |y| bounces().map(move |z| [x, y, z]))) {
-            let mut image = *source;
+            let mut image = Source { strength: source.strength * self.gain, ..*source };
             for (axis, count) in cell.into_iter().enumerate() {
                 // The last plane to reflect is the one on the cell's own side.
                 for bounce in (0..count.abs()).rev() {

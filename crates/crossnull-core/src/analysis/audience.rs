@@ -19,6 +19,8 @@ const LEVEL_ERROR_DB: f64 = 0.3;
 /// How far a stranger's paths stray from KEMAR's, in nepers and radians, each octave from 125 Hz. It is
 /// set so that the average head scores on them as on real heads with no room; see `docs/results.md`.
 const STRANGENESS: [f64; 8] = [0.1, 0.1, 0.15, 0.33, 0.7, 0.88, 0.9, 0.9];
+/// Shoulders and furniture make a room's early reflections this much stronger than its bare walls' at KEMAR.
+const FURNISHED: f64 = 1.35;
 const SIZE_SPREAD: f64 = 0.05;
 /// Someone's own HRTFs were measured elsewhere, with the microphones seated differently.
 const OWN_STRANGENESS: f64 = 0.25;
@@ -124,7 +126,7 @@ impl Listener {
         let mut pose = setup.placement().pose;
         pose.position_m += self.seating_m;
         let mut plant = if self.has_room {
-            self.model.plant_in(&Shoebox::around(setup), &emitters, &pose, reach_s)
+            self.model.plant_in(&Shoebox::around(setup).stronger_by(FURNISHED), &emitters, &pose, reach_s)
         } else {
             self.model.plant_with_miss(&emitters, &pose, &[], Some(miss))
         };

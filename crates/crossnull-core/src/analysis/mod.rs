@@ -7,10 +7,11 @@ pub mod misplacement;
 mod movement;
 #[cfg(test)]
 mod tests;
+mod tone;
 
 use crate::acoustics::harmonics::Translator;
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::metrics::{centred, level_and_colouration_db, mean, power_gain, separation_db};
+use crate::acoustics::metrics::{level_and_colouration_db, mean, power_gain, separation_db};
 use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::scene::Scene;
 use crate::acoustics::three_spheres::Spheres;
@@ -56,8 +57,8 @@ pub struct Prediction {
     pub best: Curve,
     /// Each input at its own ear.
     pub response: [Curve; 2],
-    /// A centred source at the left ear, relative to plain stereo.
-    pub centre: Curve,
+    /// The expected tone of a centred source and of sound from the sides, relative to plain stereo.
+    pub tones: [Curve; 2],
     pub boost: Curve,
     /// The scene as it was given, which `scene` is not for a measured head.
     given: Scene,
@@ -169,6 +170,7 @@ impl Prediction {
             plain_filter[speaker][input].fill(C64::ONE);
         }
         let still = [heard, audience.hear(&plain_filter, setup)];
+        let tones = tone::curves(&filter_on(&responses, grid), &still, grid);
         let still_db = still.each_ref().map(|heard| audience.separation_db(heard));
         let [heard, heard_plain] =
             if is_moving { heard_moving(&given, &audience, &plain_filter)? } else { still };
@@ -199,7 +201,7 @@ impl Prediction {
             expected: separation_curve(&heard, grid),
             stereo: separation_curve(&heard_plain, grid),
             response: [0, 1].map(|input| curve(&powers(&ears[input][input]), None, fine)),
-            centre: curve(&powers(&centred(&ears[0])), Some(&powers(&centred(&plain[0]))), fine),
+            tones,
             best: separation_curve(&[ears], fine),
             boost: curve(&gains, None, fine),
             filter: filter_on(&responses, grid),

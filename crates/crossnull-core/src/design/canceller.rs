@@ -5,6 +5,7 @@ use super::inverse::{ControlPoint, invert};
 use super::low_limits::LowLimits;
 use super::target::{StereoTone, Target};
 use super::timing::Timing;
+use super::voicing::Voice;
 use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
 use super::{alignment, race, spread, stage};
 use crate::acoustics::matrix::{Matrix, product};
@@ -13,7 +14,7 @@ use crate::acoustics::plant::{Emitter, PlantModel, emitters};
 use crate::acoustics::recordings::Recordings;
 use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::{gain_from_db, smooth_step};
-use crate::scene::choices::{Content, HeadModel, Method, Tone};
+use crate::scene::choices::{Content, HeadModel, Method};
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
 use anyhow::Result;
@@ -60,6 +61,23 @@ pub struct HinfInputs {
     pub boost: f64,
 }
 
+/// What is to be designed, at one pose.
+pub struct Problem<'a> {
+    pub setup: &'a Setup,
+    emitters: Vec<Emitter>,
+    /// `[ear][loudspeaker]`, without the walls or the flight times.
+    direct: Matrix,
+    pub target: Target,
+    /// The most gain that any sound may have over a centred one.
+    pub boost: f64,
+}
+
+impl Problem<'_> {
+    fn most_gain(&self) -> f64 {
+        self.target.centre_gain * self.boost
+    }
+}
+
 /// Holds what changes only with the head model and the loudspeakers.
 pub struct Canceller {
     setup: Setup,
@@ -68,6 +86,7 @@ pub struct Canceller {
     /// For reflections; made when first needed.
     low_model: Option<PlantModel>,
     tone: StereoTone,
+    voice: Voice,
     low_limits: Option<LowLimits>,
     /// For a pair in a measured room, unless the filter is long enough to undo its reverberation.
     causal: Option<CausalInverse>,
@@ -83,7 +102,10 @@ impl Canceller {
     ) -> Result<Self> {
         let grid = timing.grid();
         let (model, low_model) = match old.filter(|old| PlantModel::serves_both(&old.setup, setup)) {
-            Some(old) if old.setup.speakers == setup.speakers => return Ok(old),
+            Some(old) if old.setup.speakers == setup.speakers => {
+                let is_same_voice = old.voice.is_even == setup.filter.is_even();
+                return Ok(if is_same_voice { old } else { Self { voice: Voice::new(setup, grid), ..old } });
+            }
             Some(old) if setup.head.model != HeadModel::Measured => (old.model, old.low_model),
             _ => (PlantModel::for_design(setup, recordings, grid)?, None),
         };
@@ -96,42 +118,18 @@ impl Canceller {
             setup: setup.clone(),
             recordings: recordings.clone(),
             tone: StereoTone::new(setup, &model),
+            voice: Voice::new(setup, grid),
             low_limits: LowLimits::new(&setup.speakers, grid, timing.rate_hz),
             model,
             low_model,
         })
     }
 
+    /// The method's filter, mixed with plain stereo by the setup's amount.
     pub fn respond(&mut self, setup: &Setup) -> Result<Response> {
-        let pose = setup.placement().pose;
-        let emitters = emitters(setup, Some(pose.position_m));
-        let direct = self.model.plant(&emitters, &pose, &[]);
-        let target = self.tone.target(setup, &self.model, &direct);
-        let boost_db = if setup.filter.beta.is_some() { BOOST_CEILING_DB } else { setup.filter.max_boost_db };
-        let most_gain = target.centre_gain * gain_from_db(boost_db);
+        let problem = self.problem(setup);
+        let mut filter = self.cancelling(&problem)?;
         let plain = plain_filter(setup);
-        let is_exact = setup.filter.beta.is_some() || setup.filter.tone == Tone::Flat;
-
-        let mut filter = if setup.filter.method == Method::Race {
-            self.race(setup, &direct)
-        } else if let Some(causal) = self.causal.as_ref().filter(|_| !is_exact) {
-            let plant = mean_plant(self.control_points(setup, direct, &emitters));
-            let filter = causal.invert(&plant, &target.response, most_gain, gain_from_db(boost_db));
-            self.on_stage(setup, filter, &target)
-        } else if setup.input.content == Content::Binaural {
-            let mut filter = self.inverse(setup, direct, &emitters, &target, most_gain)?;
-            for response in filter.iter_mut().flatten() {
-                spectrum::multiply(response, &target.response);
-            }
-            filter
-        } else {
-            let inverse = self.inverse(setup, direct.clone(), &emitters, &target, most_gain)?;
-            self.staged(setup, &inverse, &direct, &plain)
-        };
-        if setup.filter.method == Method::Race || setup.input.content != Content::Binaural {
-            hold_within(&mut filter, most_gain);
-        }
-
         let amount = setup.filter.amount;
         if amount < 1.0 {
             for (response, plain) in filter.iter_mut().flatten().zip(plain.iter().flatten()) {
@@ -146,18 +144,59 @@ impl Canceller {
         let mixed = |gain: f64| amount * gain + 1.0 - amount;
         let above = plain
             .iter()
-            .map(|row| row.iter().map(|gain| gain * mixed(target.centre_gain)).collect())
+            .map(|row| row.iter().map(|gain| gain * mixed(problem.target.centre_gain)).collect())
             .collect();
         // Surround's centre and bass channels, taken as a pair, sum to more than 1 in a plain mix.
         let least_limit = if plain[0].len() > 2 { std::f64::consts::SQRT_2 } else { 0.0 };
-        Ok(Response { filter, above, most_gain: mixed(most_gain).max(least_limit) })
+        Ok(Response { filter, above, most_gain: mixed(problem.most_gain()).max(least_limit) })
+    }
+
+    fn problem<'a>(&self, setup: &'a Setup) -> Problem<'a> {
+        let pose = setup.placement().pose;
+        let emitters = emitters(setup, Some(pose.position_m));
+        let direct = self.model.plant(&emitters, &pose, &[]);
+        let target = self.tone.target(setup, &self.model, &direct);
+        let boost_db = if setup.filter.beta.is_some() { BOOST_CEILING_DB } else { setup.filter.max_boost_db };
+        Problem { setup, emitters, direct, target, boost: gain_from_db(boost_db) }
+    }
+
+    /// `[loudspeaker][input]`, at the full amount.
+    fn cancelling(&mut self, problem: &Problem) -> Result<Matrix> {
+        let Problem { setup, direct, target, .. } = problem;
+        let is_binaural = setup.input.content == Content::Binaural;
+        let mut filter = if setup.filter.method == Method::Race {
+            self.race(setup, direct)
+        } else if let Some(mut causal) = self.causal.take_if(|_| !setup.filter.is_exact()) {
+            let plant = mean_plant(self.control_points(problem, direct.clone()));
+            let filter = causal.invert(&plant, problem, &self.voice);
+            self.causal = Some(causal);
+            if is_binaural {
+                return Ok(filter);
+            }
+            self.on_stage(setup, filter, target)
+        } else if is_binaural {
+            let mut filter = self.inverse(problem)?;
+            self.voice.share_colour(&mut filter);
+            for response in filter.iter_mut().flatten() {
+                spectrum::multiply(response, &target.response);
+            }
+            return Ok(filter);
+        } else {
+            let inverse = self.inverse(problem)?;
+            self.staged(setup, &inverse, direct)
+        };
+        hold_within(&mut filter, problem.most_gain());
+        if self.voice.is_even {
+            // Afterwards, since holding the sides turns the centre down with them.
+            self.voice.level_the_centre(&mut filter, direct, setup.speakers.stereo_pair());
+            hold_within(&mut filter, problem.most_gain());
+        }
+        Ok(filter)
     }
 
     /// Plain stereo, with a centred source as loud as the filter makes it.
     pub fn level_matched_stereo(&self, setup: &Setup) -> Response {
-        let pose = setup.placement().pose;
-        let direct = self.model.plant(&emitters(setup, Some(pose.position_m)), &pose, &[]);
-        let centre_gain = self.tone.target(setup, &self.model, &direct).centre_gain;
+        let centre_gain = self.problem(setup).target.centre_gain;
         let mut above = plain_filter(setup);
         for gain in above.iter_mut().flatten() {
             *gain *= centre_gain;
@@ -166,10 +205,8 @@ impl Canceller {
     }
 
     pub fn hinf_inputs(&self, setup: &Setup) -> HinfInputs {
-        let pose = setup.placement().pose;
         let grid = self.model.grid;
-        let mut plant = self.model.plant(&emitters(setup, Some(pose.position_m)), &pose, &[]);
-        let Target { response, centre_gain } = self.tone.target(setup, &self.model, &plant);
+        let Problem { direct: mut plant, target: Target { response, centre_gain }, .. } = self.problem(setup);
         let divide = |matrix: &mut Matrix, gain: f64| {
             for (bin, target) in matrix.iter_mut().flatten().flat_map(|path| path.iter_mut().zip(&response)) {
                 *bin *= gain / target;
@@ -187,14 +224,9 @@ impl Canceller {
     }
 
     /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
-    fn inverse(
-        &mut self,
-        setup: &Setup,
-        mut plant: Matrix,
-        emitters: &[Emitter],
-        target: &Target,
-        most_gain: f64,
-    ) -> Result<Matrix> {
+    fn inverse(&mut self, problem: &Problem) -> Result<Matrix> {
+        let Problem { setup, emitters, target, .. } = problem;
+        let mut plant = problem.direct.clone();
         let plan = Plan::new(setup);
         let grid = self.model.grid;
         if plan.reflections_in_plant && !setup.reflecting_walls().is_empty() {
@@ -204,7 +236,7 @@ impl Canceller {
             )?;
             walls::add_reflections(&mut plant, self.low_model.insert(low), emitters, setup);
         }
-        let points = self.control_points(setup, plant, emitters);
+        let points = self.control_points(problem, plant);
         let powers = spectrum::powers(&target.response);
         let room_beta = ROOM_BETA * self.model.room_share() / target.centre_gain.powi(2);
         let beta = setup.filter.beta.map_or(LEAST_BETA + room_beta, |beta| beta.max(1e-9));
@@ -214,7 +246,8 @@ impl Canceller {
         let room = setup.head.model == HeadModel::Measured;
         let headroom =
             |bin: usize| if room { 1.0 + 3.0 * smooth_step(grid.hz(bin), 150.0, 400.0) } else { 1.0 };
-        let limits: Vec<f64> = powers.iter().map(|power| most_gain / power.sqrt()).collect();
+        let most_gains = self.voice.most_gains(problem.most_gain(), problem.boost);
+        let limits: Vec<f64> = most_gains.zip(&powers).map(|(gain, power)| gain / power.sqrt()).collect();
         let mut inverse = invert(
             &points,
             &least_beta,
@@ -230,10 +263,11 @@ impl Canceller {
                 spectrum::scale(response, &factors);
             }
         }
+        self.voice.fill_cuts(&mut inverse);
         Ok(inverse)
     }
 
-    fn control_points(&self, setup: &Setup, plant: Matrix, emitters: &[Emitter]) -> Vec<ControlPoint> {
+    fn control_points(&self, Problem { setup, emitters, .. }: &Problem, plant: Matrix) -> Vec<ControlPoint> {
         let mut points = spread::ears(plant, emitters, setup, self.model.grid);
         points.extend(walls::nulls(Plan::new(setup).nulls, &self.model, emitters, setup));
         if let Some(low_limits) = &self.low_limits {
@@ -244,9 +278,6 @@ impl Canceller {
 
     /// `binaural` gives each ear its own input with the `target`'s tone.
     fn on_stage(&self, setup: &Setup, binaural: Matrix, target: &Target) -> Matrix {
-        if setup.input.content == Content::Binaural {
-            return binaural;
-        }
         let mut wanted = stage::virtual_plant(setup, &self.model);
         for path in wanted.iter_mut().flatten() {
             spectrum::combine(path, &target.response, |bin, target| bin / target);
@@ -254,13 +285,14 @@ impl Canceller {
         product(&binaural, &wanted)
     }
 
-    fn staged(&self, setup: &Setup, inverse: &Matrix, direct: &Matrix, plain: &[Vec<f64>]) -> Matrix {
+    fn staged(&self, setup: &Setup, inverse: &Matrix, direct: &Matrix) -> Matrix {
+        let plain = plain_filter(setup);
         let mut wanted = stage::virtual_plant(setup, &self.model);
         if plain.len() > 2 {
             return product(inverse, &wanted);
         }
         // A pair corrects the plain mix, so where the boost runs out the result is ordinary stereo.
-        let plain = constant(plain, self.model.grid);
+        let plain = constant(&plain, self.model.grid);
         let bins = |matrix: Matrix| matrix.into_iter().flatten().flatten();
         for (wanted, heard) in wanted.iter_mut().flatten().flatten().zip(bins(product(direct, &plain))) {
             *wanted -= heard;

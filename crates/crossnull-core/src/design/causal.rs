@@ -4,19 +4,25 @@
 //! is causal, and cancels exactly: it leaves each ear the determinant times its own input. A minimum-phase
 //! gain, common to all four paths, then restores the tone and holds the boost.
 
+use super::canceller::Problem;
 use super::inverse::ControlPoint;
+use super::voicing::Voice;
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::{mean, power_gain};
+use crate::acoustics::takes::distance_m;
 use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth_step};
+use crate::scene::choices::Content;
+use crate::scene::pose::Pose;
+use crate::scene::setup::TYPICAL_HEAD_RADIUS_M;
 
 /// Keeps the gain finite in the plant's notches, relative to the square of its power.
 const FLOOR: f64 = 0.01;
 /// Cancelling may ask for more than the boost allows, which turns a centred source down. Below the first
 /// frequency that is never done, since no ear places a sound by such bass.
-const NO_EXCESS_HZ: f64 = 120.0;
-const FULL_EXCESS_HZ: f64 = 230.0;
+const NO_EXCESS_HZ: f64 = 150.0;
+const FULL_EXCESS_HZ: f64 = 250.0;
 /// The boost that may then be asked for, as a multiple of the limit's decibels.
 const EXCESS: f64 = 1.8;
 /// The share of the boost that is used, since cutting the filter to length ripples its gain.
@@ -24,13 +30,19 @@ const RIPPLE_ROOM: f64 = 0.95;
 /// A loudspeaker's own phase is undone for this long either side of its main sound.
 const PHASE_REACH_S: f64 = 0.9e-3;
 
-/// Holds what does not change with the pose.
+/// While the head moves, the tone is corrected for its mean over about this much of the way. Following every
+/// ripple would be heard as roughness.
+const TONE_REACH_M: f64 = 0.018;
+
+/// Holds what does not change with the pose, and the last tone.
 pub struct CausalInverse {
     grid: Grid,
     narrow: Smoother,
     wide: Smoother,
     /// Brings the direct paths into phase with plain stereo, so that the two can be mixed.
     turn: Spectrum,
+    /// The power of a centred source through the last adjugate, and the pose then.
+    last: Option<(Vec<[f64; 1]>, Pose)>,
 }
 
 /// The mean plant of points that stand for the same two ears at several poses.
@@ -71,13 +83,16 @@ impl CausalInverse {
             );
         }
         spectrum::combine(&mut turn, &fft::forward(&taps, size), |turn, rest| turn * rest.conj());
-        Self { grid, narrow: Smoother::new(grid.bins, 1.0 / 6.0), wide, turn }
+        Self { grid, narrow: Smoother::new(grid.bins, 1.0 / 4.0), wide, turn, last: None }
     }
 
-    /// `[loudspeaker][ear]`. A centred source reaches the ears with the power of `target`, as far as a gain
-    /// of `most_gain` allows, which is `boost` times that source's.
-    pub fn invert(&self, plant: &Matrix, target: &[C64], most_gain: f64, boost: f64) -> Matrix {
-        let shares = self.cancelled_shares(plant, boost);
+    /// `[loudspeaker][ear]`. A centred source reaches the ears with the target's power, as far as the boost
+    /// and the voice allow.
+    pub fn invert(&mut self, plant: &Matrix, problem: &Problem, voice: &Voice) -> Matrix {
+        let &Problem { setup, boost, .. } = problem;
+        let target = &problem.target.response;
+        let shares_colour = setup.input.content == Content::Binaural;
+        let shares = self.cancelled_shares(plant, boost, voice);
         let entry = |speaker: usize, ear: usize| {
             let mut response = plant[1 - ear][1 - speaker].clone();
             if speaker != ear {
@@ -95,10 +110,14 @@ impl CausalInverse {
         };
         let mut centred: Vec<[f64; 1]> = (0..self.grid.bins).map(powers_at).collect();
         self.narrow.apply(&mut centred);
+        if let Some(powers) = shares_colour.then(|| voice.sharing_powers(&filter)).flatten() {
+            spectrum::combine(&mut centred, &powers, |[centred], power| [centred / power]);
+        }
+        self.steady(&mut centred, setup.placement().pose);
         let gain_at = |bin: usize| {
             // The lesser of two gains, without the corner that would ring.
             let for_tone = centred[bin][0] / target[bin].norm_sqr();
-            let for_boost = power_gain(&filter, bin) / (RIPPLE_ROOM * most_gain).powi(2);
+            let for_boost = power_gain(&filter, bin) / (RIPPLE_ROOM * boost).powi(2);
             1.0 / (for_tone.powi(4) + for_boost.powi(4)).sqrt().sqrt().max(1e-12)
         };
         let gain = spectrum::minimum_phase(&(0..self.grid.bins).map(gain_at).collect::<Vec<_>>());
@@ -108,9 +127,18 @@ impl CausalInverse {
         filter
     }
 
+    /// A head that has come to rest is designed for again, and then gets its own tone.
+    fn steady(&mut self, centred: &mut [[f64; 1]], pose: Pose) {
+        if let Some((last, last_pose)) = self.last.take().filter(|last| last.1 != pose) {
+            let kept = (1.0 - distance_m(last_pose, pose, TYPICAL_HEAD_RADIUS_M) / TONE_REACH_M).max(0.0);
+            spectrum::combine(centred, &last, |[now], [last]| [now + (last - now) * kept]);
+        }
+        self.last = Some((centred.to_vec(), pose));
+    }
+
     /// Per bin, how much of the crosstalk can be cancelled within the boost. For near and far paths n and f,
     /// cancelling a share c gives the sides |n + cf| / |n − cf| times the gain of the centre.
-    fn cancelled_shares(&self, plant: &Matrix, boost: f64) -> Vec<f64> {
+    fn cancelled_shares(&self, plant: &Matrix, boost: f64, voice: &Voice) -> Vec<f64> {
         let moments = |bin: usize| {
             let near = [plant[0][0][bin], plant[1][1][bin]];
             let far = [plant[0][1][bin], plant[1][0][bin]];
@@ -120,14 +148,16 @@ impl CausalInverse {
         let mut curves: Vec<[f64; 3]> = (0..self.grid.bins).map(moments).collect();
         self.wide.apply(&mut curves);
         let most_power = boost.powf(2.0 * EXCESS);
-        let share = |(hz, [near, far, cross]): (f64, [f64; 3])| {
+        let share = |((hz, boosted), [near, far, cross]): ((f64, &f64), [f64; 3])| {
             let excess = 1.0 + (EXCESS - 1.0) * smooth_step(hz, NO_EXCESS_HZ, FULL_EXCESS_HZ);
-            let power = if hz < FULL_EXCESS_HZ { boost.powf(2.0 * excess) } else { most_power };
+            let power =
+                if excess * boosted < EXCESS { boost.powf(2.0 * excess * boosted) } else { most_power };
             let half = cross * (power + 1.0) / (power - 1.0).max(1e-6);
             let root = (half * half - near * far).max(0.0).sqrt();
             if half > 0.0 && root > 0.0 { (near / (half + root)).min(1.0) } else { 1.0 }
         };
-        let mut shares: Vec<f64> = self.grid.frequencies().zip(curves).map(share).collect();
+        let mut shares: Vec<f64> =
+            self.grid.frequencies().zip(&voice.boosted).zip(curves).map(share).collect();
         self.wide.apply::<1>(shares.as_chunks_mut().0);
         shares
     }

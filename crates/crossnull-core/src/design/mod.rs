@@ -16,6 +16,9 @@ pub mod target;
 #[cfg(test)]
 pub mod tests;
 pub mod timing;
+mod voicing;
+#[cfg(test)]
+mod voicing_tests;
 pub mod walls;
 
 use crate::acoustics::matrix::Matrix;

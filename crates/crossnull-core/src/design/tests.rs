@@ -31,6 +31,11 @@ pub fn separation_in(designed: &str, actual: &str) -> f64 {
     separation_db(&product(&plant(&scene(actual), grid), &filter), grid)
 }
 
+/// With the voicing that gives up nothing for the tone of the sides.
+fn original(toml: &str) -> Scene {
+    scene(&format!("format = 1\n{toml}"))
+}
+
 fn boost_db(filter: &Matrix, grid: Grid) -> f64 {
     power_db(grid.between(20.0, 20_000.0).map(|bin| power_gain(filter, bin)).fold(0.0, f64::max))
 }
@@ -60,7 +65,8 @@ fn kemar_is_separated_without_colouration_at_every_rate() {
         let toml = format!(
             "filter.max_boost_db = {most_boost_db}\nspeakers.span_deg = {span_deg}\n[head]\nmodel = 'kemar'\nyaw_deg = {yaw_deg}"
         );
-        let (grid, filter) = rendered_filter(&scene(&toml), rate_hz);
+        let (grid, filter) = rendered_filter(&original(&toml), rate_hz);
+        let even = rendered_filter(&scene(&toml), rate_hz).1;
         let transform = ChirpZ::new(raw.responses.frames(), raw.rate_hz, grid);
         let measurement = |side: f64| {
             raw.directions
@@ -78,6 +84,11 @@ fn kemar_is_separated_without_colouration_at_every_rate() {
         assert!(
             separation_db(&ears, grid) >= 33.0 && boost_db(&filter, grid) <= most_boost_db + 1.0,
             "{toml} at {rate_hz}"
+        );
+        let even_db = separation_db(&product(&plain, &even), grid);
+        assert!(
+            even_db >= 33.0 && boost_db(&even, grid) <= most_boost_db + 1.0,
+            "{toml} at {rate_hz}: {even_db}"
         );
         assert!(yaw_deg != 0.0 || (colouration_db <= 0.7 && level_db.abs() <= 1.0), "{toml} at {rate_hz}");
     }
@@ -172,7 +183,10 @@ fn robustness_trades_depth_for_width() {
 fn the_average_head_serves_a_range_of_heads() {
     for head in ["model = 'kemar'", "model = 'sphere', radius_m = 0.08", "model = 'sphere', radius_m = 0.095"]
     {
-        assert!(separation_in("", &format!("head = {{ {head} }}")) >= 15.0, "{head}");
+        let head = format!("head = {{ {head} }}");
+        assert!(separation_in("format = 1", &head) >= 15.0, "{head}");
+        // The even voicing leaves the treble alone, which costs these smooth heads more than real ones.
+        assert!(separation_in("", &head) >= separation_in("filter.amount = 0", &head) + 7.0, "{head}");
     }
 }
 
@@ -208,7 +222,7 @@ fn corrections_reach_their_own_loudspeaker() {
 #[test]
 fn a_small_loudspeaker_is_spared_the_bass_and_the_others_make_up_for_it() {
     let toml = "head.model = 'sphere'\n[speakers]\nlayout = 'line'\ncount = 4\nspacing_m = 0.5\nlow_limit_hz = [0, 600, 600, 0]";
-    let (grid, filter) = rendered_filter(&scene(toml), RATE_HZ);
+    let (grid, filter) = rendered_filter(&original(toml), RATE_HZ);
     assert!(
         grid.between(20.0, 150.0)
             .all(|bin| filter[1][0][bin].norm() < 0.01 && filter[0][0][bin].norm() > 1.0)
@@ -218,7 +232,7 @@ fn a_small_loudspeaker_is_spared_the_bass_and_the_others_make_up_for_it() {
 
 /// The error at the ears for one input, against a real loudspeaker at that azimuth, from 400 Hz to 7 kHz.
 fn virtual_error_db(toml: &str, input: usize, azimuth_deg: f64) -> f64 {
-    let mut scene = scene(toml);
+    let mut scene = original(toml);
     let (grid, filter) = rendered_filter(&scene, RATE_HZ);
     let ears = product(&plant(&scene, grid), &filter);
     scene.setup.speakers.layout = crate::scene::choices::Layout::Custom;

@@ -1,5 +1,9 @@
 //! A look-ahead peak limiter with one gain for all channels, so cancellation survives it.
+//!
+//! After each peak the gain returns quickly to a resting gain. If the limiter is steady, that follows the
+//! peaks down and stays there, so that loud music is turned down once and does not pump.
 
+use super::gain_from_db;
 use super::planar::Planar;
 use super::simd::peak;
 
@@ -8,6 +12,15 @@ pub const CEILING: f32 = 0.99;
 /// Longer than half a cycle of any audible bass, which a faster release would distort.
 const HOLD_S: f64 = 0.025;
 const RELEASE_S: f64 = 0.08;
+/// The resting gain falls only while a peak is held, and no faster than this, so that one click does not turn
+/// the music down for long.
+const REST_FALL_DB_PER_S: f64 = 80.0;
+/// -12 dB. Anything louder is a fault, and should not be heard for long afterwards.
+const LEAST_REST: f32 = 0.25;
+/// It stays for this long after the last peak that came within this ratio of the ceiling, and then rises.
+const REST_HOLD_S: f64 = 3.0;
+const NEAR_PEAK: f32 = 1.25;
+const REST_RISE_DB_PER_S: f64 = 1.5;
 /// Switched off, it lets go within this long.
 const LET_GO_S: f64 = 0.01;
 /// Samples move in pieces of this fixed size, which need no loop.
@@ -25,8 +38,46 @@ pub struct Limiter {
     held: u32,
     release: f32,
     let_go: f32,
+    /// Otherwise the resting gain is 1.
+    pub is_steady: bool,
+    rest: Rest,
     /// The highest output of the last block, or a little more.
     pub peak: f32,
+}
+
+/// The gain between peaks.
+struct Rest {
+    gain: f32,
+    hold_segments: u32,
+    held: u32,
+    fall: f32,
+    rise: f32,
+}
+
+impl Rest {
+    fn new(segment_s: f64) -> Self {
+        Self {
+            gain: 1.0,
+            hold_segments: (REST_HOLD_S / segment_s) as u32,
+            held: 0,
+            fall: gain_from_db(-REST_FALL_DB_PER_S * segment_s) as f32,
+            rise: gain_from_db(REST_RISE_DB_PER_S * segment_s) as f32,
+        }
+    }
+
+    /// `gain` is the limiter's while it holds a peak, and `highest` the peak that goes into it.
+    #[inline(always)]
+    fn follow(&mut self, gain: f32, highest: f32) {
+        if highest * self.gain * NEAR_PEAK > CEILING {
+            self.held = self.hold_segments;
+        }
+        if self.held > 0 {
+            self.held -= 1;
+            self.gain = gain.max(self.gain * self.fall).max(LEAST_REST).min(self.gain);
+        } else {
+            self.gain = (self.gain * self.rise).min(1.0);
+        }
+    }
 }
 
 impl Limiter {
@@ -41,6 +92,8 @@ impl Limiter {
             hold_segments: (HOLD_S / segment_s) as u32,
             held: 0,
             peak: 0.0,
+            is_steady: false,
+            rest: Rest::new(segment_s),
             let_go: (segment_s / LET_GO_S) as f32,
             release: -(-segment_s / RELEASE_S).exp_m1() as f32,
         }
@@ -51,6 +104,8 @@ impl Limiter {
         self.allowed = 1.0;
         self.gain = 1.0;
         self.held = 0;
+        self.rest.gain = 1.0;
+        self.rest.held = 0;
     }
 
     /// The present gain; 1 when idle.
@@ -98,6 +153,11 @@ impl Limiter {
                 self.gain = (self.gain + self.let_go).min(1.0);
                 self.held = 0;
             }
+            if enabled && self.is_steady {
+                self.rest.follow(if self.held > 0 { self.gain } else { 1.0 }, highest);
+            } else {
+                self.rest.gain = 1.0;
+            }
             self.allowed = allowed_next;
             if from < 1.0 || self.gain < 1.0 {
                 // Both ends of the ramp are within what this segment allows. The clamp only catches rounding.
@@ -120,8 +180,9 @@ impl Limiter {
         } else if self.held > 0 {
             self.held -= 1;
         } else {
-            // Aiming just past 1 makes the release end.
-            self.gain = (self.gain + self.release * (1.001 - self.gain)).min(allowed);
+            // Aiming just past the resting gain makes the release end.
+            let rest = self.rest.gain;
+            self.gain = (self.gain + self.release * (rest + 0.001 - self.gain)).min(rest).min(allowed);
         }
     }
 }
@@ -143,5 +204,32 @@ mod tests {
         assert!(block[0].iter().zip(&block[1]).all(|(a, b)| (a * -0.25 - b).abs() < 1e-6));
         assert_eq!(block[0][32..900], loud[..868]);
         assert_eq!(block[0][48_032..], loud[48_000..63_968]);
+    }
+
+    /// The gain at the end of each tenth of a second, in decibels.
+    fn steady_gains_db(level_at: impl Fn(usize) -> f32, tenths: usize) -> Vec<f32> {
+        let mut limiter = Limiter::new(1, 32, 48_000.0);
+        limiter.is_steady = true;
+        let gain_db = |tenth: usize| {
+            let mut block = planar([(0..4800).map(|frame| level_at(4800 * tenth + frame)).collect()]);
+            limiter.process(&mut block, true);
+            assert!(peak(&block[0]) <= CEILING);
+            20.0 * limiter.gain().log10()
+        };
+        (0..tenths).map(gain_db).collect()
+    }
+
+    #[test]
+    fn a_steady_limiter_holds_between_beats_and_then_lets_go() {
+        let beats = |frame: usize| if frame < 240_000 && frame % 24_000 < 2400 { 2.0 * CEILING } else { 0.1 };
+        let gains_db = steady_gains_db(beats, 130);
+        assert!(gains_db[10..75].iter().all(|gain_db| (gain_db + 6.02).abs() < 0.05), "{gains_db:?}");
+        assert!(gains_db[10..].windows(2).all(|pair| pair[1] - pair[0] < 0.2) && gains_db[129] == 0.0);
+    }
+
+    #[test]
+    fn one_click_turns_little_down() {
+        let gains_db = steady_gains_db(|frame| if frame == 100 { 30.0 } else { 0.1 }, 10);
+        assert!(gains_db[9] > -3.0, "{gains_db:?}");
     }
 }

@@ -17,6 +17,7 @@ use crate::dsp::delay::FractionalDelay;
 use crate::dsp::gain_from_db;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, dispatch, peak};
+use crate::scene::choices::Voicing;
 use crate::scene::controls::Controls;
 use crate::scene::limits::GAIN_DB;
 use crate::scene::pose::Point;
@@ -170,6 +171,7 @@ impl Chain {
             let untouched = was_bypassed && controls.bypass && self.output_stage.leaves_stereo_alone();
             // With microphones in the loop, the limiter is not optional.
             let limited = controls.limiter || self.microphones.is_in_use();
+            self.output_stage.limiter.is_steady = controls.settings.voicing == Voicing::Even;
             self.output_stage.limiter.process(output, limited && !untouched);
         });
         self.microphones.send(output);

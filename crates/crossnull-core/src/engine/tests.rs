@@ -243,8 +243,11 @@ proptest! {
 
     #[test]
     fn abuse_gives_limited_output_and_then_the_clean_result(head in 0usize..4, seed: u64) {
-        let toml = format!("head.model = '{}'", HeadModel::KEYS[head]);
-        let (mut random, clean) = (fastrand::Rng::with_seed(seed), noise(2, 80_000, 0.05, seed));
+        let voicing = ["original", "even"][seed as usize % 2];
+        let toml = format!("head.model = '{}'\nfilter.voicing = '{voicing}'", HeadModel::KEYS[head]);
+        // The even voicing's limiter lets go slowly.
+        let recovered = if voicing == "even" { 580_000 } else { 70_000 };
+        let (mut random, clean) = (fastrand::Rng::with_seed(seed), noise(2, recovered + 10_000, 0.05, seed));
         let mut input = clean.clone();
         for _ in 0..200 {
             input[random.usize(..2)][random.usize(..16_000)] = [f32::NAN, f32::INFINITY, -1e30, 50.0, 1e-42][random.usize(..5)];
@@ -263,7 +266,7 @@ proptest! {
         let wanted = Rig::offline(&toml).play(&clean, |_, _| {});
         for channel in 0..2 {
             prop_assert!(output[channel].iter().all(|sample| sample.abs() <= CEILING));
-            assert_close(&output[channel][70_000..], &wanted[channel][70_000..], 1e-6);
+            assert_close(&output[channel][recovered..], &wanted[channel][recovered..], 1e-6);
         }
         prop_assert_eq!(rig.shared.problem(), None);
     }

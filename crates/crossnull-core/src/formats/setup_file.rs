@@ -49,7 +49,7 @@ pub fn parse(text: &str) -> Result<Setup> {
         .map_err(locate)?;
     let setup = Setup::deserialize(Deserializer::from(table.clone())).map_err(explain)?;
     setup.validate().and_then(|()| setup.validate_layout()).map_err(locate)?;
-    Ok(setup)
+    Ok(setup.migrated(offset_of(table.get_ref(), "filter.voicing").is_some()))
 }
 
 /// Numbers are given to six figures, which hides their passage through the host's single precision.
@@ -158,7 +158,10 @@ mod tests {
             ("[head]\nyaw_deg = nan", "line 2: head.yaw_deg is NaN"),
             ("[speakers]\ndistance_m = 1,4", "line 2: write 1,4 with a decimal point"),
             ("[filter]\namount = \"all\"", "line 2: invalid type: string \"all\", expected a number"),
-            ("format = 2\n[novel]", "line 1: format is 2, but this version of crossnull reads format 1"),
+            (
+                "format = 3\n[novel]",
+                "line 1: format is 3, but this version of crossnull reads formats 1 to 2",
+            ),
             ("[speakers]\ntrim_db = [1]", "line 2: speakers.trim_db lists 1 values for 2 loudspeakers"),
             ("[walls]\nleft_m = 0.5", "line 2: walls.left_m puts loudspeaker 1 behind the wall"),
             ("[head]\nfile = \"C:\\Me\\me.sofa\"", "line 2: write a path with backslashes in single quotes"),
@@ -166,6 +169,22 @@ mod tests {
         ] {
             let message = parse(text).unwrap_err().to_string();
             assert!(message.starts_with(expected), "{message}");
+        }
+    }
+
+    #[test]
+    fn only_format_1_has_the_original_voicing_unasked_and_it_survives_saving() {
+        use crate::scene::choices::Voicing::{Even, Original};
+        for (text, voicing) in [
+            ("", Even),
+            ("format = 2", Even),
+            ("format = 1", Original),
+            ("format = 1\nfilter.voicing = 'even'", Even),
+            ("filter.voicing = 'original'", Original),
+        ] {
+            let setup = parse(text).unwrap();
+            assert_eq!(setup.filter.voicing, voicing, "{text}");
+            assert_eq!(parse(&format(&setup).unwrap()).unwrap(), setup);
         }
     }
 

@@ -8,20 +8,22 @@ use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::recordings::{OwnHead, Recordings};
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
+use crate::scene::choices::Voicing;
 use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 use std::sync::Arc;
 
-/// A state is written in the earliest format that holds its measured head.
+/// A state is written in the earliest format that holds its measured head and its voicing.
 const STATE_FORMAT: u32 = 3;
 
 /// A scene as it is saved in a project.
 #[derive(Serialize, Deserialize)]
 pub struct StoredState {
     format: u32,
-    setup: Setup,
+    setup: StoredSetup,
     sofa: Option<StoredHead>,
     target: Option<StoredResponses>,
     measured: Option<StoredResponses>,
@@ -30,6 +32,30 @@ pub struct StoredState {
     /// Only a label, which earlier releases pass over.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     measured_name: Option<String>,
+}
+
+/// A setup with the original voicing is saved in format 1, which earlier releases open.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(into = "Value", try_from = "Value")]
+struct StoredSetup(Setup);
+
+impl From<StoredSetup> for Value {
+    fn from(StoredSetup(setup): StoredSetup) -> Self {
+        let mut json = serde_json::to_value(&setup).unwrap_or_default();
+        if let (Voicing::Original, Some(filter)) = (setup.filter.voicing, json["filter"].as_object_mut()) {
+            filter.remove("voicing");
+            json["format"] = 1.into();
+        }
+        json
+    }
+}
+
+impl TryFrom<Value> for StoredSetup {
+    type Error = serde_json::Error;
+
+    fn try_from(json: Value) -> Result<Self, Self::Error> {
+        Ok(Self(Setup::deserialize(&json)?.migrated(json.pointer("/filter/voicing").is_some())))
+    }
 }
 
 /// The part of a state that every format has.
@@ -84,9 +110,9 @@ impl StoredState {
         }
         let rest_of_measured = recordings.measured.as_deref().map(StoredRest::new).unwrap_or_default();
         let state = Self {
-            format: rest_of_measured.format(),
+            format: if setup.filter.voicing == Voicing::Original { rest_of_measured.format() } else { 3 },
             rest_of_measured,
-            setup,
+            setup: StoredSetup(setup),
             measured_name: recordings.measured.as_ref().and_then(|head| head.name.clone()),
             measured: recordings.measured.as_ref().map(|head| {
                 StoredResponses::new(head.takes[0].responses.rate_hz, &head.takes[0].responses.taps)
@@ -98,6 +124,15 @@ impl StoredState {
                 .map(|target| StoredResponses::new(target.rate_hz, &target.taps)),
         };
         serde_json::to_string(&state).unwrap_or_default()
+    }
+
+    /// None if it is damaged.
+    pub fn voicing(text: &str) -> Option<Voicing> {
+        #[derive(Deserialize)]
+        struct Part {
+            setup: StoredSetup,
+        }
+        Some(serde_json::from_str::<Part>(text).ok()?.setup.0.filter.voicing)
     }
 
     /// Files that the setup names and the state does not embed are read now.
@@ -127,6 +162,6 @@ impl StoredState {
                 .map(|head| Arc::new(MeasuredHead { name: self.measured_name, ..head })),
             learned: None,
         };
-        Ok(Scene { setup: self.setup, recordings })
+        Ok(Scene { setup: self.setup.0, recordings })
     }
 }

@@ -139,6 +139,13 @@ choices! {
         /// The ears receive the input itself.
         Flat = "flat" "Flat",
     }
+    /// How the tone of sound from the sides is weighed against cancellation, and how the limiter lets go.
+    Voicing {
+        #[default]
+        Even = "even" "Even",
+        /// That of setup format 1, which keeps only a centred source true.
+        Original = "original" "Original",
+    }
     /// What the input channels are.
     #[non_exhaustive]
     Content {

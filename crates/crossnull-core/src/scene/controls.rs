@@ -2,7 +2,7 @@
 //! can copy and compare it.
 
 use super::choices::{
-    Adaptation, Compensation, Content, HeadModel, HinfDesign, Layout, Method, PoseTiming, Tone,
+    Adaptation, Compensation, Content, HeadModel, HinfDesign, Layout, Method, PoseTiming, Tone, Voicing,
 };
 use super::pose::Placement;
 use super::setup::Setup;
@@ -39,6 +39,7 @@ design_settings! {
     hinf_design: HinfDesign = hinf.design,
     max_boost_db: f64 = filter.max_boost_db,
     tone: Tone = filter.tone,
+    voicing: Voicing = filter.voicing,
     amount: f64 = filter.amount,
     robustness: f64 = filter.robustness,
     content: Content = input.content,

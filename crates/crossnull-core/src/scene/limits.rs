@@ -73,7 +73,7 @@ pub fn axis_range(axis: usize) -> Range {
 impl Setup {
     pub fn validate(&self) -> Result<(), Invalid> {
         require((1..=SETUP_FORMAT).contains(&self.format.0), "format", || {
-            format!("is {}, but this version of crossnull reads format {SETUP_FORMAT}", self.format.0)
+            format!("is {}, but this version of crossnull reads formats 1 to {SETUP_FORMAT}", self.format.0)
         })?;
         self.validate_speakers()?;
         self.head

@@ -2,7 +2,7 @@
 
 use super::choices::{
     Adaptation, Compensation, Content, HeadModel, HinfDesign, Latency, MappedValue, Method, SenderProfile,
-    Tone,
+    Tone, Voicing,
 };
 use super::pose::Placement;
 use super::speakers::Speakers;
@@ -10,7 +10,8 @@ use super::walls::NO_WALL_M;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
-pub const SETUP_FORMAT: u32 = 1;
+/// Format 2 added the voicing.
+pub const SETUP_FORMAT: u32 = 2;
 pub const TYPICAL_HEAD_RADIUS_M: f64 = 0.0875;
 
 /// Declares a table whose keys are all optional, each beside its default.
@@ -81,6 +82,7 @@ section!(FilterSettings {
     latency: Latency = Latency::Normal,
     max_boost_db: f64 = 10.0,
     tone: Tone = Tone::Speakers,
+    voicing: Voicing = Voicing::Even,
     amount: f64 = 1.0,
     robustness: f64 = 0.0,
     beta: Option<f64> = None,
@@ -133,7 +135,30 @@ section!(Input {
 
 section!(Output { gain_db: f64 = 0.0, limiter: bool = true });
 
+impl FilterSettings {
+    /// Whether it is an inverse as the papers have it, whatever that does to the tone.
+    pub fn is_exact(&self) -> bool {
+        self.beta.is_some() || self.tone == Tone::Flat
+    }
+
+    /// Whether the even voicing shapes it.
+    pub fn is_even(&self) -> bool {
+        self.voicing == Voicing::Even && !self.is_exact() && self.method != Method::Race
+    }
+}
+
 impl Setup {
+    /// One that was just read, in today's format. Format 1 keeps its sound, unless it `names_voicing`.
+    pub fn migrated(mut self, names_voicing: bool) -> Self {
+        if self.format.0 == 1 {
+            self.format.0 = SETUP_FORMAT;
+            if !names_voicing {
+                self.filter.voicing = Voicing::Original;
+            }
+        }
+        self
+    }
+
     /// The files it names.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
         [&self.head.file, &self.input.target].into_iter().filter_map(Option::as_deref)

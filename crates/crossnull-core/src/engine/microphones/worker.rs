@@ -94,7 +94,13 @@ fn still_applies(mode: Adaptation, old: &Scene, new: &Scene) -> bool {
     let filter = |scene: &Scene| {
         let filter = &scene.setup.filter;
         let content = scene.as_heard(&scene.setup).input.content;
-        (filter.method == Method::Race, filter.tone, content, scene.setup.adapt.delay_control)
+        (
+            filter.method == Method::Race,
+            filter.tone,
+            filter.is_even(),
+            content,
+            scene.setup.adapt.delay_control,
+        )
     };
     plant(old) == plant(new) && (mode == Adaptation::Follow || filter(old) == filter(new))
 }

@@ -197,7 +197,11 @@ impl Geometry<'_> {
         let steps = ((last_s - first_s - length_s + 2.0 * OVERHANG_S) / COARSE_STEP_S) as u32;
         let coarse_s = lowest(
             (0..=steps).map(|step| first_s - OVERHANG_S + f64::from(step) * COARSE_STEP_S),
-            |offset_s| self.coarse_misfit_m(chirps, motion, offset_s),
+            |offset_s| {
+                // A still head fits any offset, so one that leaves chirps without poses must fit better.
+                let overhang_s = (first_s - offset_s).max(0.0) + (offset_s + length_s - last_s).max(0.0);
+                self.coarse_misfit_m(chirps, motion, offset_s) * (1.0 + overhang_s / OVERHANG_S)
+            },
         );
         let tracked = tracked(chirps, motion, coarse_s)?;
         let offset_s = lowest((-40..=40).map(|step| coarse_s + f64::from(step) * FINE_STEP_S), |offset_s| {

@@ -219,7 +219,7 @@ impl<'a> PathFit<'a> {
         self.add(found.arrival.slopes, range_m, start_s);
         self.refit(index, ARRIVAL_S, false, false);
         // The others are refitted less often as there come to be more of them.
-        if index <= 4 || index % 2 == 0 {
+        if index <= 4 || index.is_multiple_of(2) {
             for other in (0..index).rev() {
                 self.refit(
                     other,

@@ -5,6 +5,7 @@ use super::path::{Observed, mean_powers, observe};
 use super::{Progress, Swaying, chirps, of_speaker};
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::mean;
+use crate::acoustics::sway::arrival::Row;
 use crate::acoustics::sway::{GRID, SwayedEar};
 use crate::dsp::smooth_step;
 use crate::dsp::spectrum::{self, C64};
@@ -20,8 +21,9 @@ const FINE_TOP_HZ: f64 = 8000.0;
 const FINEST_M: f64 = 1e-4;
 /// A camera that is knocked turns by about so much. It is turned further only on good evidence.
 const LIKELY_YAW_DEG: f64 = 2.0;
-/// If more of the sound than this is unexplained at the best shift, it is not the sway's room.
-const MOST_UNEXPLAINED: f64 = 0.3;
+/// It is not the sway's room if more of the sound is unexplained than this share, plus this many times what the
+/// sway missed of its own chirps.
+const MOST_UNEXPLAINED: (f64, f64) = (0.06, 2.5);
 
 /// How the seat was found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -106,10 +108,10 @@ impl<'a> Comparison<'a> {
 
     fn cost(&self, trial: Trial) -> f64 {
         self.unexplained(trial, FINE_TOP_HZ, 1)
-            * (1.0 + 0.002 * (self.shift(trial)[3] / LIKELY_YAW_DEG).powi(2))
+            * (1.0 + 0.02 * (self.shift(trial)[3] / LIKELY_YAW_DEG).powi(2))
     }
 
-    /// A grid, then steps along each axis in turn, which are halved when none helps.
+    /// The best trial and its cost.
     fn search(&self) -> (Trial, f64) {
         let steps =
             |axis: usize| (-REACH_STEPS[axis]..=REACH_STEPS[axis]).map(|step| f64::from(step) * COARSE_M);
@@ -117,11 +119,18 @@ impl<'a> Comparison<'a> {
             steps(0).flat_map(|x| steps(1).flat_map(move |y| steps(2).map(move |z| [x, y, z, 0.0, 0.0])));
         let coarse = grid.map(|trial| (trial, self.unexplained(trial, COARSE_TOP_HZ, 2)));
         let start = coarse.min_by(|a, b| a.1.total_cmp(&b.1)).map_or([0.0; 5], |(trial, _)| trial);
+        // From one ear, a turn looks much like a shift, so it is tried only once the shift is known.
+        let (shifted, _) = self.descend(start, &[0, 1, 2, 4]);
+        self.descend(shifted, &[0, 1, 2, 3, 4])
+    }
+
+    /// Steps along each of `axes` in turn, which are halved when none helps.
+    fn descend(&self, start: Trial, axes: &[usize]) -> (Trial, f64) {
         let mut best = (start, self.cost(start));
         let mut step_m = 0.25 * COARSE_M;
         for _ in 0..200 {
             let before = best.1;
-            for (axis, sign) in (0..5).flat_map(|axis| [(axis, 1.0), (axis, -1.0)]) {
+            for (axis, sign) in axes.iter().flat_map(|&axis| [(axis, 1.0), (axis, -1.0)]) {
                 let mut trial = best.0;
                 trial[axis] += sign * step_m;
                 let cost = self.cost(trial);
@@ -136,6 +145,15 @@ impl<'a> Comparison<'a> {
         }
         best
     }
+}
+
+/// Of the chirps that were left out of the ear's fit, weighted as in a comparison.
+fn missed_share(ear: &SwayedEar) -> f64 {
+    let middle = ear.frame.stance(&ear.frame.centre.into());
+    let responses = ear.paths.each_ref().map(|path| path.response(&ear.frame, &middle, None));
+    let misses: Vec<_> = ear.paths.iter().flat_map(|path| &path.misses).map(Row::spectrum).collect();
+    let [whole, missed] = [&responses[..], &misses].map(|spectra| mean_powers(spectra.iter()));
+    mean(GRID.between(300.0, 0.75 * FINE_TOP_HZ).map(|bin| missed[bin] / whole[bin]))
 }
 
 /// The microphone may be at either ear, and the head may move or keep still.
@@ -153,11 +171,11 @@ pub fn find(swaying: Swaying, head: &MeasuredHead, setup: &Setup, progress: Prog
         }
         let comparison = Comparison::new(ear, &placed, clocks.drift);
         let (trial, cost) = comparison.search();
-        found.push((cost, comparison.shift(trial)));
+        found.push((cost, comparison.shift(trial), missed_share(ear)));
     }
-    let (unexplained, shift) = found[usize::from(found[1].0 < found[0].0)];
+    let (unexplained, shift, missed) = found[usize::from(found[1].0 < found[0].0)];
     ensure!(
-        unexplained < MOST_UNEXPLAINED,
+        unexplained < MOST_UNEXPLAINED.0 + MOST_UNEXPLAINED.1 * missed,
         "the chirps do not sound as they did in the sway, from anywhere within 10 cm. Sit at your seat with the microphone at an ear; if the loudspeakers or the furniture have moved, sway again"
     );
     Ok(Seat { shift, measured_at: std::array::from_fn(|axis| setup.head.measured_at[axis] + shift[axis]) })

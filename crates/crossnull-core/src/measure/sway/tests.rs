@@ -6,7 +6,7 @@ use crate::acoustics::metrics::{early_sound, power_gain, separation_db};
 use crate::acoustics::scene::Scene;
 use crate::analysis::Prediction;
 use crate::analysis::gain::Gain;
-use crate::formats::state;
+use crate::formats::state::StoredState;
 use crate::measure::procedure::{Finding, Goal};
 use crate::measure::sweep::SEAT_CHIRPS;
 use crate::measure::tests::{assert_refused, on_other_clock};
@@ -209,9 +209,9 @@ fn a_missing_movement_is_named_and_replaces_no_head() {
 
 #[test]
 fn a_project_with_a_sway_is_small_and_opens_whole() {
-    let text = state::encode(&SWAYED);
-    let opened = state::decode(&text).unwrap();
+    let text = StoredState::encode(&SWAYED);
+    let opened = StoredState::decode(&text).unwrap();
     assert!(text.len() < 4_000_000, "{}", text.len());
-    assert!(state::encode(&opened) == text);
+    assert!(StoredState::encode(&opened) == text);
     assert!((AT_DESK.moving_db(&opened, SEAT) - AT_DESK.moving_db(&SWAYED, SEAT)).abs() < 0.05);
 }

@@ -1,0 +1,156 @@
+//! Keeps the tone of sound from the sides near that of sound from the centre.
+//!
+//! Cancelling boosts what differs between the two inputs in the bass, and cuts it in some bands above. The
+//! original voicing is the same stages, with constants that make each do nothing.
+
+use crate::acoustics::matrix::Matrix;
+use crate::dsp::smoother::Smoother;
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
+use crate::dsp::{gain_from_db, smooth_step};
+use crate::scene::choices::HeadModel;
+use crate::scene::setup::Setup;
+
+/// No ear places a sound by bass under the first frequency, so it gets no boost. From the second it gets all.
+const BOOSTED_HZ: [f64; 2] = [80.0, 250.0];
+/// A measured head's bass does cancel, and has tone to spare for it.
+const MEASURED_BOOSTED_HZ: [f64; 2] = [40.0, 230.0];
+/// The same two as multiples of the loudspeakers' low limit, if that makes them higher.
+const BOOSTED_OVER_LIMIT: [f64; 2] = [0.8, 2.0];
+/// Even no boost must leave a centred source its own gain.
+const LEAST_BOOST: f64 = 1.02;
+/// No mix of the inputs is played more than this far under a centred source.
+const DEEPEST_CUT_DB: f64 = -3.0;
+/// The share of the sides' colour, in decibels, that is moved to the centre.
+const SHARED_COLOUR: f64 = 0.15;
+/// A notch in the centre that is deeper than this is left partly open.
+const MOST_CENTRE_GAIN: f64 = 4.0;
+
+/// The constants of a voicing, on one grid.
+pub struct Voice {
+    /// Per bin, the share of Max Boost's decibels that may be used.
+    pub boosted: Vec<f64>,
+    /// Per bin, the least gain of any mix of the inputs over a centred source's. Empty if there is none.
+    least_gains: Vec<f64>,
+    shared_colour: f64,
+    pub is_even: bool,
+    third_octaves: Smoother,
+    sixth_octaves: Smoother,
+}
+
+/// HᴴH in one bin: the power of the left input and of the right, and their inner product.
+fn gram(filter: &Matrix, bin: usize) -> (f64, f64, C64) {
+    filter.iter().fold((0.0, 0.0, C64::ZERO), |(left, right, inner), row| {
+        let [a, b] = [row[0][bin], row[1][bin]];
+        (left + a.norm_sqr(), right + b.norm_sqr(), inner + a.conj() * b)
+    })
+}
+
+impl Voice {
+    pub fn new(setup: &Setup, grid: Grid) -> Self {
+        let is_even = setup.filter.is_even();
+        let speakers = &setup.speakers;
+        let limit_hz =
+            (0..speakers.channels()).map(|index| speakers.low_limit_hz(index)).fold(f64::MAX, f64::min);
+        let usual_hz = if setup.head.model == HeadModel::Measured { MEASURED_BOOSTED_HZ } else { BOOSTED_HZ };
+        let [from_hz, to_hz] = [0, 1].map(|end| usual_hz[end].max(BOOSTED_OVER_LIMIT[end] * limit_hz));
+        let boosted: Vec<f64> = grid
+            .frequencies()
+            .map(|hz| if is_even { smooth_step(hz, from_hz, to_hz) } else { 1.0 })
+            .collect();
+        // A known head's cuts are what cancels, so there only the unboosted bass is filled in.
+        let is_stranger = setup.head.model == HeadModel::Average;
+        let least_gain =
+            |boosted: &f64| gain_from_db(DEEPEST_CUT_DB) * if is_stranger { 1.0 } else { 1.0 - boosted };
+        Self {
+            least_gains: boosted.iter().map(least_gain).take_while(|&gain| is_even && gain > 0.0).collect(),
+            shared_colour: if is_even { SHARED_COLOUR } else { 0.0 },
+            third_octaves: Smoother::new(grid.bins, 1.0 / 3.0),
+            sixth_octaves: Smoother::new(grid.bins, 1.0 / 6.0),
+            boosted,
+            is_even,
+        }
+    }
+
+    /// Per bin, the gain that may be used, if `most_gain` is `boost` times a centred source's.
+    pub fn most_gains(&self, most_gain: f64, boost: f64) -> impl Iterator<Item = f64> {
+        let share = move |boosted: f64| {
+            if boosted < 1.0 { (LEAST_BOOST * boost.powf(boosted - 1.0)).min(1.0) } else { 1.0 }
+        };
+        self.boosted.iter().map(move |&boosted| most_gain * share(boosted))
+    }
+
+    /// Raises the lesser singular value of a `[loudspeaker][ear]` filter wherever it is too low.
+    pub fn fill_cuts(&self, filter: &mut Matrix) {
+        for (bin, least_gain) in self.least_gains.iter().enumerate() {
+            let (left, right, inner) = gram(filter, bin);
+            let middle = 0.5 * (left + right);
+            let apart = (0.25 * (left - right).powi(2) + inner.norm_sqr()).sqrt();
+            let least_power = least_gain * least_gain * (middle + inner.re);
+            let lesser = (middle - apart).max(1e-6 * middle);
+            if lesser < least_power {
+                // The greater singular value times I, less HᴴH, projects onto the lesser's vector.
+                let raised = ((least_power / lesser).sqrt() - 1.0) / (2.0 * apart);
+                let [keep_left, keep_right] = [left, right].map(|own| 1.0 + raised * (middle + apart - own));
+                for row in filter.iter_mut() {
+                    let [a, b] = [row[0][bin], row[1][bin]];
+                    row[0][bin] = a * keep_left - b * inner.conj() * raised;
+                    row[1][bin] = b * keep_right - a * inner * raised;
+                }
+            }
+        }
+    }
+
+    /// What a binaural filter's power is multiplied by in each bin, to move some of the sides' colour to the centre.
+    pub fn sharing_powers(&self, filter: &Matrix) -> Option<Vec<f64>> {
+        if self.shared_colour == 0.0 {
+            return None;
+        }
+        let powers = |bin: usize| {
+            let (left, right, inner) = gram(filter, bin);
+            [left + right, left + right + 2.0 * inner.re]
+        };
+        let mut powers: Vec<[f64; 2]> = (0..self.boosted.len()).map(powers).collect();
+        self.third_octaves.apply(&mut powers);
+        let factor = |[diffuse, centred]: [f64; 2]| {
+            let ratio = ((diffuse + 1e-20) / (centred + 1e-20)) as f32;
+            f64::from(ratio.powf(-2.0 * self.shared_colour as f32))
+        };
+        Some(powers.into_iter().map(factor).collect())
+    }
+
+    /// Applies [`Self::sharing_powers`] with the least delay.
+    pub fn share_colour(&self, filter: &mut Matrix) {
+        if let Some(powers) = self.sharing_powers(filter) {
+            let gain = spectrum::minimum_phase(&powers);
+            for response in filter.iter_mut().flatten() {
+                spectrum::multiply(response, &gain);
+            }
+        }
+    }
+
+    /// For virtual loudspeakers: gives what the front pair has in common the tone that it has at the ears
+    /// from the plain stereo `pair`.
+    pub fn level_the_centre(&self, filter: &mut Matrix, plant: &Matrix, pair: [usize; 2]) {
+        let powers = |bin: usize| {
+            let heard = |ear: &Vec<Spectrum>| -> f64 {
+                ear.iter()
+                    .zip(&*filter)
+                    .map(|(path, row)| path[bin] * (row[0][bin] + row[1][bin]))
+                    .sum::<C64>()
+                    .norm_sqr()
+            };
+            let plain = |ear: &Vec<Spectrum>| (ear[pair[0]][bin] + ear[pair[1]][bin]).norm_sqr();
+            [plant.iter().map(heard).sum(), plant.iter().map(plain).sum()]
+        };
+        let mut powers: Vec<[f64; 2]> = (0..self.boosted.len()).map(powers).collect();
+        self.sixth_octaves.apply(&mut powers);
+        for (bin, [heard, plain]) in powers.into_iter().enumerate() {
+            let gain = ((plain + 1e-20) / (heard + 1e-20)).sqrt().min(MOST_CENTRE_GAIN);
+            for row in filter.iter_mut() {
+                let added = 0.5 * (gain - 1.0) * (row[0][bin] + row[1][bin]);
+                row[0][bin] += added;
+                row[1][bin] += added;
+            }
+        }
+    }
+}
