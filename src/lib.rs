@@ -9,6 +9,7 @@
 mod audio;
 mod cli;
 mod colours;
+mod default_sink;
 #[cfg(feature = "editor")]
 mod editor;
 #[cfg(all(test, feature = "standalone"))]

@@ -117,11 +117,9 @@ fn keep_saving(
             std::thread::park_timeout(Duration::from_secs(1));
             is_closing = closing.load(Ordering::Acquire);
             let is_same_scene = std::mem::replace(&mut scene, session.scene()).is_same(&scene);
-            let is_same_route = std::mem::replace(&mut route, lock(&control.route).clone()) == route;
-            if !is_same_route {
-                stored = route.clone();
-            }
-            if !(is_same_scene && is_same_route) {
+            let before = std::mem::replace(&mut route, lock(&control.route).clone());
+            stored.change_like(&before, &route);
+            if !(is_same_scene && before == route) {
                 let saved = settings_text(&scene, &stored).and_then(|text| user_folder::write(&path, &text));
                 lock(&control.state).settings_problem = saved.err().map(|error| format!("{error:#}"));
             }
@@ -184,6 +182,11 @@ pub fn run(options: Options, flags: impl FnOnce(&mut Route)) -> Result<()> {
             std::thread::park();
         }
     }
+    if UserFolder::usual().preferences().is_ok_and(|preferences| preferences.starts_camera)
+        && let Err(error) = crate::editor::camera::track(&session)
+    {
+        crate::cli::tell(&format!("warning: {error:#}"));
+    }
     let outcome = show_window(editor(session, channels, Some(control)), scale);
     stop();
     outcome
@@ -204,6 +207,21 @@ fn show_window(editor: Option<Editor>, scale: Option<f64>) -> Result<()> {
 mod tests {
     use super::*;
     use crate::audio::route::Backend;
+
+    #[test]
+    fn a_flag_s_device_is_not_stored_with_a_change_made_in_the_window() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("settings.json");
+        let stored = Route { output: Some("speakers".into()), ..Route::default() };
+        let flagged =
+            Route { output: Some("television".into()), backend: Backend::Dummy, ..Route::default() };
+        let control = Arc::new(AudioControl { route: flagged.into(), ..AudioControl::default() });
+        let session = Arc::new(Session::new(Scene::default()));
+        let saver = keep_saving(path.clone(), session, control.clone(), stored.clone()).unwrap();
+        lock(&control.route).block = Some(512);
+        drop(saver);
+        assert_eq!(read_settings(&path, route_in).unwrap(), Some(Route { block: Some(512), ..stored }));
+    }
 
     #[test]
     fn settings_open_with_and_without_their_devices() {

@@ -22,6 +22,9 @@ pub struct Preferences {
     pub inches: bool,
     /// What new instances start from.
     pub default_profile: Option<String>,
+    /// The camera has been used for tracking, and the application starts it by itself.
+    pub has_used_camera: bool,
+    pub starts_camera: bool,
 }
 
 /// A profile is a plugin state, so it holds the data of its head.

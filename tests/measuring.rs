@@ -69,7 +69,7 @@ fn each_fault_in_a_recording_is_named() {
         ),
         (
             mapped(&|ear, time, sample| {
-                if time.saturating_sub(190_000) / 96_000 % 2 == 1 { 0.003 * hiss[ear][time] } else { sample }
+                if time.saturating_sub(310_000) / 96_000 % 2 == 1 { 0.003 * hiss[ear][time] } else { sample }
             }),
             "is silent; check its routing",
         ),
@@ -182,11 +182,28 @@ fn the_sweep_keeps_to_the_corrections_and_the_head_is_of_the_bare_loudspeakers()
     folder.succeed("measure sweep sweep.wav --setup setup.toml");
     let sweep = folder.read_wav("sweep.wav");
     let peak = |samples: &[f32]| samples.iter().fold(0f32, |peak, sample| peak.max(sample.abs()));
-    // It passes 40 Hz about 0.65 s in, where 24 dB an octave takes off 46 dB.
-    assert!((peak(&sweep[0]) - 0.05).abs() < 1e-3 && peak(&sweep[0][..31_000]) < 3e-4);
+    // It passes 40 Hz about 3.15 s in, where 24 dB an octave takes off 46 dB.
+    assert!((peak(&sweep[0]) - 0.05).abs() < 1e-3 && peak(&sweep[0][120_000..151_000]) < 3e-4);
     folder.write_wav("ears.wav", &bare_ears(&sweep));
     folder.succeed("measure extract sweep.wav ears.wav me.wav");
     let input = vec![noise(1, 48_000, 2).remove(0), vec![0.0; 48_000]];
     let feeds = folder.render(&input, &format!("{MEASURED}\n{speakers}"), None);
     assert!(left_over_right_db(&bare_ears(&feeds)) >= 30.0);
+}
+
+#[test]
+fn one_long_recording_may_hold_both_ears_at_another_level() {
+    let folder = Folder::new();
+    folder.succeed("measure sweep sweep.wav --level-db -32");
+    let sweep = folder.read_wav("sweep.wav");
+    assert!((sweep[1].iter().fold(0f32, |peak, sample| peak.max(sample.abs())) - 0.0251).abs() < 1e-3);
+    let [left, right] = &bare_ears(&sweep)[..] else { unreachable!() };
+    let mut memo = [left.clone(), vec![0.0; 40 * 48_000], right.clone()].concat();
+    let hiss = noise(1, memo.len(), 1).remove(0);
+    for (sample, hiss) in memo.iter_mut().zip(hiss) {
+        *sample += 0.001 * hiss;
+    }
+    folder.write_wav("memo.wav", &[memo]);
+    folder.succeed("measure extract sweep.wav memo.wav me.wav");
+    assert!(separation_db(&folder) >= 30.0);
 }

@@ -33,7 +33,7 @@ impl Player {
             channels: Channels { inputs: 2, outputs },
             latency: scene.setup.filter.latency,
             // However fast it is driven, the engine takes this for real time and never waits.
-            pacing: Pacing::Unknown { largest_block: 1 << 30 },
+            pacing: Pacing::RealTime,
         };
         // The engine's threads start on the cores of the thread that makes them.
         keep_to(Cores::Others);

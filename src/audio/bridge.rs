@@ -11,7 +11,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 /// The room left for late blocks: at first, and after it has run out many times.
-pub const SLACK_S: (f64, f64) = (0.003, 0.1);
+pub const SLACK_S: (f64, f64) = (0.01, 0.1);
 /// The age is smoothed over this long, and an error in it is made good over the second figure.
 const SETTLING_S: (f64, f64) = (0.5, 4.0);
 /// Beyond this error it skips, since a trim would take too long.
@@ -167,8 +167,8 @@ mod tests {
     const TO_HZ: u32 = 48_000;
     const TONE_HZ: f64 = 1000.0;
 
-    /// Two devices on a made-up clock, each up to 1 ms late. The first channel is a tone and the second its
-    /// time of capture. Returns both as played, with when each block was asked for.
+    /// Two devices on a made-up clock, each up to 1 ms late, and the sender now and then 7 ms more. The first
+    /// channel is a tone and the second its time of capture. Returns the tone as played, and each block's delay.
     fn play(
         from_hz: u32,
         drift: f64,
@@ -195,6 +195,7 @@ mod tests {
                 }
                 sent += blocks[0];
                 send_s = (sent + blocks[0]) as f64 / true_hz + 1e-3 * random.f64();
+                send_s += if random.u16(..500) == 0 { 7e-3 } else { 0.0 };
             }
             receiver.steer(blocks[1], now_s, false);
             receiver.receive(&mut output, blocks[1]);
@@ -211,7 +212,7 @@ mod tests {
     }
 
     #[test]
-    fn clocks_that_differ_are_bridged_without_a_click_in_under_20_ms() {
+    fn clocks_that_differ_are_bridged_without_a_click_in_under_27_ms() {
         for (from_hz, drift, blocks) in [
             (48_000, 300e-6, [256, 256]),
             (48_000, -300e-6, [256, 256]),
@@ -221,7 +222,7 @@ mod tests {
             let (tone, delays_s) = play(from_hz, drift, blocks, 0.0..0.0);
             assert!(roughness(&tone[4800..]) < 1e-3, "{from_hz} Hz, {drift}");
             let settled = &delays_s[delays_s.len() / 2..];
-            assert!(settled.iter().all(|delay_s| (0.005..0.02).contains(delay_s)), "{from_hz} Hz, {drift}");
+            assert!(settled.iter().all(|delay_s| (0.005..0.027).contains(delay_s)), "{from_hz} Hz, {drift}");
             let rises = tone[30 * TO_HZ as usize..].windows(2).filter(|pair| pair[0] < 0.0 && pair[1] >= 0.0);
             assert!(rises.count().abs_diff(30_000) <= 6, "the pitch is kept");
         }
@@ -233,7 +234,7 @@ mod tests {
         assert!(tone[11 * TO_HZ as usize..][..4800].iter().all(|&sample| sample == 0.0));
         assert!(
             roughness(&tone[13 * TO_HZ as usize..]) < 1e-3
-                && (0.005..0.025).contains(&delays_s[delays_s.len() - 1])
+                && (0.005..0.032).contains(&delays_s[delays_s.len() - 1])
         );
     }
 }

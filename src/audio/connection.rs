@@ -65,6 +65,7 @@ impl Connection {
                     outputs: report.outputs,
                     added_ms: (1e3 * (report.added_s + blocks_s)).round() as u32,
                     notice: report.notice,
+                    takeover: report.takeover,
                 }));
             }
         }

@@ -1,6 +1,6 @@
 //! What the window and the audio service share. The audio thread touches none of it.
 
-use super::route::{Backend, Devices, Route};
+use super::route::{Backend, Devices, Route, Takeover};
 use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
@@ -18,6 +18,7 @@ pub struct Running {
     pub added_ms: u32,
     /// Something that the user should know, though sound plays.
     pub notice: Option<String>,
+    pub takeover: Option<Takeover>,
 }
 
 /// What the audio service last found.

@@ -9,9 +9,6 @@ use crossnull_core::scene::choices::Latency;
 use crossnull_core::threads::guarded;
 use std::sync::Arc;
 
-/// No device runs this far ahead, so the engine never takes it for a bounce and waits.
-const REAL_TIME: Pacing = Pacing::Unknown { largest_block: usize::MAX };
-
 /// Owned by the audio thread.
 pub struct Player {
     session: Arc<Session>,
@@ -22,7 +19,7 @@ pub struct Player {
 
 impl Player {
     pub fn new(session: &Arc<Session>, channels: Channels, rate_hz: u32, latency: Latency) -> Result<Self> {
-        let activation = Activation { rate_hz: rate_hz.into(), channels, latency, pacing: REAL_TIME };
+        let activation = Activation { rate_hz: rate_hz.into(), channels, latency, pacing: Pacing::RealTime };
         let engine =
             guarded("starting the engine", || Engine::new(activation, &session.shared, &session.controls()))?;
         Ok(Self { session: session.clone(), engine, rate_hz, file: None })

@@ -55,11 +55,34 @@ pub struct Route {
     /// Without these, the device's own rate and a block of about 5 ms. A JACK server sets both itself.
     pub rate_hz: Option<u32>,
     pub block: Option<u32>,
+    /// Set when a stream that had the system's sound is opened again.
+    #[serde(skip)]
+    pub takeover: Option<Takeover>,
+}
+
+/// How things stood when the system's sound was first taken.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Takeover {
+    pub loudspeakers: String,
+    /// The user's own choice of default output, if they had made one.
+    pub choice: Option<String>,
 }
 
 impl Route {
     pub fn output(&self) -> &str {
         self.output.as_deref().unwrap_or(DEFAULT_DEVICE)
+    }
+
+    /// Makes the changes that lead from `before` to `after`, and no others.
+    pub fn change_like(&mut self, before: &Self, after: &Self) {
+        macro_rules! follow {
+            ($($field:ident),+) => {$(
+                if before.$field != after.$field {
+                    self.$field.clone_from(&after.$field);
+                }
+            )+};
+        }
+        follow!(backend, input, output, microphones, system_sound, rate_hz, block);
     }
 
     pub fn block_at(&self, rate_hz: u32) -> u32 {

@@ -4,7 +4,7 @@ use super::connection::{Connection, Purpose, TICK, devices};
 use super::control::{AudioControl, Running};
 use super::file_feed::FileFeed;
 use super::player::Player;
-use super::route::{Backend, Route};
+use super::route::{Backend, Route, Takeover};
 use crate::plugin::parameters::Chosen;
 use crate::plugin::session::Session;
 use anyhow::{Result, ensure};
@@ -34,6 +34,8 @@ pub struct Service {
     route: Route,
     /// What Auto first chose. A server that restarts must not lose its sound card to another backend.
     settled: Option<Backend>,
+    /// Likewise, loudspeakers that sleep must not lose the system's sound to another output.
+    takeover: Option<Takeover>,
     connection: Option<Connection>,
     /// Why it plays without its microphones.
     microphone_problem: Option<String>,
@@ -53,6 +55,7 @@ impl Service {
             purpose,
             route,
             settled: None,
+            takeover: None,
             connection: None,
             microphone_problem: None,
             made_for: None,
@@ -68,6 +71,8 @@ impl Service {
         if route != self.route {
             self.close();
             self.settled = self.settled.filter(|_| route.backend == self.route.backend);
+            let sound = |route: &Route| (route.backend, route.output.clone(), route.system_sound);
+            self.takeover.take_if(|_| sound(&route) != sound(&self.route));
             self.route = route;
             self.retry_at = Instant::now();
             self.list_at = Instant::now();
@@ -127,7 +132,11 @@ impl Service {
     }
 
     fn settled_route(&self) -> Route {
-        Route { backend: self.settled.unwrap_or(self.route.backend), ..self.route.clone() }
+        Route {
+            backend: self.settled.unwrap_or(self.route.backend),
+            takeover: self.takeover.clone(),
+            ..self.route.clone()
+        }
     }
 
     /// Fades out first.
@@ -145,6 +154,7 @@ impl Service {
         };
         self.settled = Some(connection.backend);
         let Some(mut running) = connection.attend()? else { return Ok(None) };
+        self.takeover.clone_from(&running.takeover);
         running.notice = running.notice.or(self.microphone_problem.clone());
         if let Some((path, end)) =
             self.file.as_ref().and_then(|(path, feed)| Some((path.clone(), feed.take_end()?)))

@@ -21,6 +21,9 @@ pub struct Export {
     /// The rate they will be played at
     #[arg(long, value_name = "HZ", default_value_t = 48_000)]
     rate: u32,
+    /// For PipeWire: the loudspeakers' node name. Without it: the default output as it is now
+    #[arg(long, value_name = "NAME")]
+    output_device: Option<String>,
 }
 
 /// A [`Format`] as it is typed.
@@ -61,7 +64,16 @@ impl From<FormatName> for Format {
 impl Export {
     pub fn run(self) -> Result<()> {
         let scene = self.setup.load()?;
-        let filters = Filters::new(&scene, self.rate)?;
+        let mut filters = Filters::new(&scene, self.rate)?;
+        if matches!(self.format, FormatName::Pipewire) {
+            filters.device = self.output_device.clone().or_else(crate::default_sink::name);
+            match &filters.device {
+                Some(name) => eprintln!("note: they play to \"{name}\"; --output-device names another"),
+                None => eprintln!(
+                    "warning: the loudspeakers are not known, so PipeWire may play to any output; name them with --output-device"
+                ),
+            }
+        }
         let written =
             filters.write(self.format.into(), &self.folder, &self.setup.files(&scene).collect::<Vec<_>>())?;
         for path in written.iter() {

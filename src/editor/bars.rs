@@ -3,14 +3,15 @@
 use super::files::{Files, Job};
 use super::history::Way;
 use super::host::Host;
+use super::views::profiles::Profiles;
 use super::watch::{Forecast, Readings};
-use super::{drop_target, look};
+use super::{camera, drop_target, look};
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::design::notices::{loudness_warning, notices};
 use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
 use std::sync::atomic::Ordering;
 
-pub fn top(ui: &mut Ui, host: &Host, files: &mut Files) {
+pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, profiles: &mut Profiles) {
     ui.horizontal(|ui| {
         ui.label(RichText::new("crossnull").size(19.0).color(look::ACCENT));
         ui.add_space(8.0);
@@ -21,6 +22,21 @@ pub fn top(ui: &mut Ui, host: &Host, files: &mut Files) {
             "A setup, a profile, a head, a room's responses or a sound. Crossnull sees which it is",
         );
         undo_and_redo(ui, host);
+        ui.add_space(8.0);
+        let is_listening = host.session.tracking.settings().enabled;
+        let (words, colour) = match (readings.is_tracked(), is_listening) {
+            (true, _) => ("Your head is tracked", look::ACCENT),
+            (false, true) => ("No poses are arriving", look::WARM),
+            (false, false) => ("Not tracked", look::QUIET),
+        };
+        ui.label(RichText::new(words).color(colour));
+        if is_listening
+            && !readings.is_tracked()
+            && profiles.preferences.has_used_camera
+            && !camera::is_running()
+        {
+            profiles.camera_button(ui, host, files, "Start the camera again");
+        }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| comparison(ui, host));
     });
 }

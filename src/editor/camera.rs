@@ -1,11 +1,14 @@
 //! Starts the camera tracker, which is a program of its own so that it cannot crash the host.
 
+use crate::plugin::session::Session;
 use anyhow::{Context, Result};
+use crossnull_core::scene::setup::Tracker;
 use crossnull_core::threads::lock;
 use std::env::consts::EXE_SUFFIX;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::sync::Mutex;
+use std::sync::atomic::Ordering;
 
 /// No console opens beside its window.
 #[cfg(windows)]
@@ -47,8 +50,20 @@ pub fn is_running() -> bool {
     lock(&STARTED).as_mut().is_some_and(|child| matches!(child.try_wait(), Ok(None)))
 }
 
+/// Starts it, and has the session listen to it.
+pub fn track(session: &Session) -> Result<()> {
+    let mut settings = Tracker { enabled: true, ..session.tracking.settings() };
+    // It sends the room's axes, from where you enrol. But a measured head needs the centre that it had.
+    if !session.shared.tracker_mailbox().keeps_origin.load(Ordering::Relaxed) {
+        settings = Tracker { centre: [0.0; 6], invert: [false; 6], turn_axes: false, ..settings };
+    }
+    start(settings.port)?;
+    session.tracking.configure(&settings);
+    Ok(())
+}
+
 /// Unless it is running already.
-pub fn start(port: u16) -> Result<()> {
+fn start(port: u16) -> Result<()> {
     if !is_running() {
         let mut command = command(program());
         #[cfg(windows)]

@@ -1,7 +1,7 @@
 //! The window. It reads the session and sets parameters; all computing is on threads of its own.
 
 mod bars;
-mod camera;
+pub mod camera;
 mod drop_target;
 mod files;
 mod headroom;
@@ -169,7 +169,7 @@ impl Window {
         lengths::use_inches(ui.ctx(), self.profiles.preferences.inches);
         self.steps.update(host, &self.session.scene(), &readings, &self.files);
         Panel::top("top").frame(look::bar()).show(ui, |ui| {
-            bars::top(ui, host, &mut self.files);
+            bars::top(ui, host, &readings, &mut self.files, &mut self.profiles);
             self.steps.tabs(ui, host, &mut self.page);
         });
 

@@ -2,7 +2,7 @@
 
 use nice_plug::prelude::Enum;
 use std::cell::RefCell;
-use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
 
 /// Whether the host delays automation by the plugin's latency. Its IDs are stored in projects.
@@ -16,16 +16,20 @@ pub enum HostDelay {
     No,
 }
 
+/// A tail that is not known yet must not be cut short.
+const ENDLESS: u32 = u32::MAX;
 const UNTOLD: u8 = 0;
 const REAL_TIME: u8 = 1;
 const OFFLINE: u8 = 2;
 
-/// Written by the VST3 front and read by the plugin, on any thread.
+/// What the VST3 front and the plugin tell each other, on any thread.
 pub struct HostFacts {
     /// The first program found to delay automation.
     delaying_program: OnceLock<String>,
     delays_automation: AtomicBool,
     mode: AtomicU8,
+    /// As the last activation found it.
+    tail_samples: AtomicU32,
 }
 
 thread_local! {
@@ -47,6 +51,7 @@ impl HostFacts {
                 delaying_program: OnceLock::new(),
                 delays_automation: AtomicBool::new(false),
                 mode: AtomicU8::new(UNTOLD),
+                tail_samples: AtomicU32::new(ENDLESS),
             };
             let program = std::env::current_exe().unwrap_or_default();
             facts.take_name(&program.file_name().unwrap_or_default().to_string_lossy());
@@ -80,6 +85,14 @@ impl HostFacts {
             HostDelay::Yes => true,
             HostDelay::No => false,
         }
+    }
+
+    pub fn set_tail(&self, samples: Option<usize>) {
+        self.tail_samples.store(samples.map_or(ENDLESS, |samples| samples as u32), Ordering::Relaxed);
+    }
+
+    pub fn tail_samples(&self) -> u32 {
+        self.tail_samples.load(Ordering::Relaxed)
     }
 
     pub fn set_offline(&self, is_offline: bool) {

@@ -8,7 +8,7 @@ mod vst3;
 use crate::plugin::parameters::Chosen;
 use crate::user_folder::UserFolder;
 use crossnull_core::dsp::planar::Planar;
-use crossnull_core::engine::{Activation, Channels, Engine, Pacing};
+use crossnull_core::engine::{Activation, Channels, Engine, Pacing, Replacement};
 use crossnull_core::formats::state::StoredState;
 use crossnull_core::scene::choices::{Choice, Latency, Voicing};
 use crossnull_core::scene::limits::MOST_INPUTS;
@@ -28,10 +28,13 @@ const STEREO: NonZeroU32 = new_nonzero_u32(2);
 /// variant. VST3 gets no sidechain: the wrapper would read past the end of the buses of a host that omits it.
 pub struct Crossnull<const CHANNELS: u32, const SIDECHAIN: bool = false> {
     session: Arc<Session>,
+    /// Before the engine, so that it has stopped making one by the time that is dropped.
+    replacement: Option<Replacement>,
     engine: Option<Engine>,
+    rate_hz: f64,
     /// As the framework gave it at activation.
     is_offline: bool,
-    /// The latency that is running, or that a restart has been requested for.
+    /// The latency that is running, or that has been asked for.
     latency: Latency,
     /// A copy, since the engine overwrites the main channels.
     microphones: Planar,
@@ -49,6 +52,15 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Crossnull<CHANNELS, SIDECHAIN> 
         _ => panic!("there is no variant of this width"),
     };
 
+    fn activation(&self) -> Activation {
+        Activation {
+            rate_hz: self.rate_hz,
+            channels: Channels { inputs: MOST_INPUTS.min(CHANNELS as usize), outputs: CHANNELS as usize },
+            latency: self.session.params.latency.chosen(),
+            pacing: self.pacing(),
+        }
+    }
+
     fn pacing(&self) -> Pacing {
         if self.session.host.is_offline().unwrap_or(self.is_offline) {
             Pacing::Offline
@@ -64,7 +76,9 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS,
         Self {
             latency: session.params.latency.chosen(),
             session,
+            replacement: None,
             engine: None,
+            rate_hz: 0.0,
             is_offline: false,
             was_recentring: false,
             microphones: Planar::default(),
@@ -120,21 +134,22 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         config: &BufferConfig,
         context: &mut impl ActivateContext<Self>,
     ) -> bool {
-        self.engine = None;
+        self.deactivate();
+        self.rate_hz = config.sample_rate.into();
         self.microphones = Planar::zeros(2, config.max_buffer_size as usize);
         self.latency = self.session.params.latency.chosen();
         self.is_offline = config.process_mode == ProcessMode::Offline;
-        let activation = Activation {
-            rate_hz: f64::from(config.sample_rate),
-            channels: Channels { inputs: MOST_INPUTS.min(CHANNELS as usize), outputs: CHANNELS as usize },
-            latency: self.latency,
-            pacing: self.pacing(),
-        };
+        let activation = self.activation();
         let shared = &self.session.shared;
         let controls = self.session.controls();
         match guarded("starting the engine", || Engine::new(activation, shared, &controls)) {
             Ok(engine) => context.set_latency_samples(self.engine.insert(engine).latency_samples() as u32),
             Err(error) => shared.report_failure_to_start(&error),
+        }
+        self.session.host.set_tail(self.engine.as_ref().and_then(Engine::tail_samples));
+        // A CLAP host must restart a plugin that asks. Ardour and JUCE only read a VST3's latency again.
+        if context.plugin_api() == PluginApi::Vst3 {
+            self.replacement = Replacement::start(shared.clone()).ok();
         }
         self.engine.is_some()
     }
@@ -151,7 +166,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         aux: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
-        let pacing = self.pacing();
+        let activation @ Activation { pacing, latency, .. } = self.activation();
         let Some(engine) = &mut self.engine else {
             // The input must not reach the loudspeakers without their corrections.
             for channel in buffer.as_slice() {
@@ -159,9 +174,17 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
             }
             return ProcessStatus::Normal;
         };
-        let latency = self.session.params.latency.chosen();
-        if std::mem::replace(&mut self.latency, latency) != latency {
-            context.request_restart();
+        if latency != self.latency {
+            let is_asked = match &mut self.replacement {
+                Some(replacement) => replacement.ask(activation, self.session.controls()),
+                None => {
+                    context.request_restart();
+                    true
+                }
+            };
+            if is_asked {
+                self.latency = latency;
+            }
         }
         let recentre = self.session.params.recentre.value();
         if !std::mem::replace(&mut self.was_recentring, recentre) && recentre && pacing != Pacing::Offline {
@@ -177,6 +200,16 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
             }
         }
         engine.process(buffer.as_slice(), Some([&self.microphones[0], &self.microphones[1]]));
+        if let Some(replacement) = self.replacement.as_mut().filter(|replacement| replacement.is_ready()) {
+            for channel in buffer.as_slice() {
+                let step = 1.0 / channel.len() as f32;
+                for (before_end, sample) in channel.iter_mut().rev().enumerate() {
+                    *sample *= step * before_end as f32;
+                }
+            }
+            replacement.exchange(engine);
+            context.set_latency_samples(engine.latency_samples() as u32);
+        }
         match engine.tail_samples().filter(|_| !self.session.stays_awake.load(Ordering::Relaxed)) {
             Some(samples) => ProcessStatus::Tail(samples as u32),
             None => ProcessStatus::KeepAlive,
@@ -184,6 +217,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
     }
 
     fn deactivate(&mut self) {
+        self.replacement = None;
         self.engine = None;
     }
 }

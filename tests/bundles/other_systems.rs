@@ -6,7 +6,8 @@ use clack_extensions::render::RenderMode::Offline;
 use std::env::consts::{ARCH, OS};
 use std::path::Path;
 
-const SETUP: &str = "head = { model = 'sofa', file = 'Kopf-音.sofa', yaw_deg = 11.25 }
+const SETUP: &str = "format = 1
+head = { model = 'sofa', file = 'Kopf-音.sofa', yaw_deg = 11.25 }
 speakers.trim_db = [0, -1.5]
 input.target = 'Raum.wav'";
 
@@ -18,7 +19,8 @@ fn a_project_from_each_system_sounds_like_its_setup_file() {
     let input = noise(2, 6000, 1);
     let wanted = folder.render(&input, SETUP, None);
 
-    let mut plugin = Plugin::new(2).with(&[("Head Model", "SOFA"), ("Yaw", "11.25")]);
+    let mut plugin =
+        Plugin::new(2).with(&[("Head Model", "SOFA"), ("Yaw", "11.25"), ("Voicing", "Original")]);
     let mut project: serde_json::Value = serde_json::from_slice(&plugin.save()[8..]).unwrap();
     let setup = serde_json::json!({
         "head": { "model": "sofa", "file": folder.path("Kopf-音.sofa") },

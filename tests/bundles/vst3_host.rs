@@ -58,7 +58,7 @@ impl IBStreamTrait for Stream {
 
 pub struct Vst3 {
     component: ComPtr<IComponent>,
-    processor: ComPtr<IAudioProcessor>,
+    pub processor: ComPtr<IAudioProcessor>,
     channels: usize,
 }
 
@@ -92,6 +92,10 @@ impl Vst3 {
             sampleRate: rate_hz,
         };
         assert_eq!(unsafe { self.processor.setupProcessing(&mut setup) }, kResultOk);
+    }
+
+    pub fn set_processing(&self, is_processing: bool) {
+        unsafe { self.processor.setProcessing(is_processing.into()) };
     }
 
     pub fn set_active(&self, is_active: bool) {

@@ -2,6 +2,7 @@
 
 use crate::support::{noise, null_db};
 use crate::vst3_host::{OFFLINE, REAL_TIME, Vst3};
+use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::IAudioProcessorTrait;
 use serde_json::json;
 use std::net::UdpSocket;
 use std::time::Duration;
@@ -62,4 +63,46 @@ fn only_a_bounce_waits_for_an_h_infinity_controller() {
         ORDERS[0](&plugin, mode);
         assert_eq!(plugin.play(mode, &input, 512, || {}) != inverse, mode == OFFLINE);
     }
+}
+
+#[test]
+fn the_tail_is_known_before_the_first_block() {
+    let plugin = started(json!({}), json!({}));
+    let before = unsafe { plugin.processor.getTailSamples() };
+    plugin.play(REAL_TIME, &noise(2, 512, 1), 512, || {});
+    assert!(before > 2048 && before == unsafe { plugin.processor.getTailSamples() });
+}
+
+#[test]
+fn the_arrangement_that_was_accepted_is_the_one_reported() {
+    // Quadraphonic, and 7.1 with side surrounds.
+    for mut wanted in [0b11_0011u64, 0b110_0011_1111] {
+        let plugin = Vst3::new(wanted.count_ones() as usize);
+        assert_eq!(unsafe { plugin.processor.setBusArrangements(&raw mut wanted, 1, &raw mut wanted, 1) }, 0);
+        for direction in 0..2 {
+            let mut reported = 0;
+            unsafe { plugin.processor.getBusArrangement(direction, 0, &mut reported) };
+            assert_eq!(reported, wanted);
+        }
+    }
+}
+
+#[test]
+fn a_new_latency_takes_effect_with_no_restart() {
+    let plugin = started(json!({}), json!({}));
+    let low = json!({ "latency": { "string": "low" } });
+    plugin.play(REAL_TIME, &noise(2, 512, 1), 512, || {});
+    plugin.set_processing(false);
+    plugin.load(&json!({ "version": "", "params": low, "fields": {} }).to_string());
+    plugin.set_processing(true);
+    let silence = vec![vec![0.0; 512]; 2];
+    for _ in 0..3000 {
+        if unsafe { plugin.processor.getLatencySamples() } == 240 {
+            break;
+        }
+        plugin.play(REAL_TIME, &silence, 512, || std::thread::sleep(Duration::from_millis(10)));
+    }
+    let input = noise(2, 4096, 1);
+    let wanted = started(low, json!({})).play(OFFLINE, &input, 512, || {});
+    assert!(null_db(&plugin.play(OFFLINE, &input, 512, || {}), &wanted) < -80.0);
 }

@@ -25,6 +25,20 @@ track:add_processor_by_index(crossnull, 1, nil, true)
 local insert = crossnull:to_insert()
 local sideways, yaw, model = parameter(insert, "Head Y"), parameter(insert, "Yaw"), parameter(insert, "Head Model")
 model:set_value(3, PBD.GroupControlDisposition.NoGroup) -- Free Field
+
+-- Ardour only reads a VST3's latency again, and does not restart it.
+local function reaches(samples)
+  for _ = 1, 100 do
+    if insert:signal_latency() == samples then return true end
+    sleep(0.1)
+  end
+end
+local latency = parameter(insert, "Latency")
+latency:set_value(0, PBD.GroupControlDisposition.NoGroup)
+assert(reaches(240), "the low latency was never reported")
+latency:set_value(1, PBD.GroupControlDisposition.NoGroup)
+assert(reaches(1152), "the normal latency was never reported")
+
 local last = 0
 for line in io.lines(folder .. "/motion.csv") do
   local time_s, y_m, yaw_deg = line:match("^(%d[^,]*),([^,]+),([^,]+)$")

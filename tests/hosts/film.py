@@ -6,7 +6,8 @@ The face is NASA's public-domain portrait that scikit-image ships, on a dome wit
 """
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ from skimage import data
 Array = NDArray[Any]
 # To the left in metres and turned left in degrees; None while the face is covered.
 Pose = tuple[float, float] | None
+# Changes the RGB picture of a numbered frame in place.
+Edit = Callable[[int, Array], None]
 
 FRAMES_PER_S, PUPILS_MM = 30, 68.5
 LEANING = (0.1, 10.0)
@@ -51,7 +54,7 @@ def picture(photo: Array, rays: Array, pose: Pose, distance_mm: float) -> Array:
     return seen
 
 
-def write(path: Path, poses: Iterable[Pose], distance_m: float, size: tuple[int, int], fov_deg: float) -> None:
+def write(path: Path, poses: Iterable[Pose], distance_m: float, size: tuple[int, int], fov_deg: float, edit: Edit | None = None) -> None:
     width, height = size
     photo = data.astronaut().astype(float).transpose(2, 0, 1)  # type: ignore[no-untyped-call, unused-ignore]
     focal = width / 2 / np.tan(np.radians(fov_deg / 2))
@@ -60,8 +63,12 @@ def write(path: Path, poses: Iterable[Pose], distance_m: float, size: tuple[int,
     random = np.random.default_rng(1)
     with path.open("wb") as film:
         film.write(f"YUV4MPEG2 W{width} H{height} F{FRAMES_PER_S}:1 C420jpeg\n".encode())
-        for pose in poses:
-            yuv = picture(photo, rays, pose, 1000 * distance_m) @ YUV_FROM_RGB.T + [16, 128, 128]
+        taken = lru_cache(2)(lambda pose: picture(photo, rays, pose, 1000 * distance_m))
+        for frame, pose in enumerate(poses):
+            rgb = taken(pose).copy()
+            if edit:
+                edit(frame, rgb)
+            yuv = rgb @ YUV_FROM_RGB.T + [16, 128, 128]
             planes = [yuv[..., 0] + random.normal(0, 2, (height, width)), yuv[::2, ::2, 1], yuv[::2, ::2, 2]]
             film.write(b"FRAME\n" + b"".join(plane.clip(0, 255).astype(np.uint8).tobytes() for plane in planes))
 

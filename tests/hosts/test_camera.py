@@ -43,6 +43,79 @@ def test_it_follows_a_sway_and_finds_a_covered_face_again_at_once(video):
     assert sideways_m <= 0.0025 and yaw_deg <= 2, (sideways_m, yaw_deg)
 
 
+FACE = np.s_[150:340, 245:395]
+
+
+def filmed(tmp_path, poses, edit=None):
+    film.write(tmp_path / "film.y4m", poses, 0.8, (640, 480), 58, edit)
+    return ["--video", tmp_path / "film.y4m", *MEASURES]
+
+
+@pytest.mark.parametrize(("column", "arrives"), [(440, 20), (85, 30)])
+def test_a_bystander_is_never_followed_and_lost_frames_are_counted(tmp_path, column, arrives):
+    def edit(frame, rgb):
+        if frame >= arrives:
+            rgb[150:340, column : column + 150] = rgb[FACE][:, ::-1]
+        if 30 <= frame < 60:
+            rgb[120:360, 238:402] = 110
+
+    arguments = filmed(tmp_path, [(0, 0)] * 70, edit)
+    found = tracked(*arguments)
+    assert set(found) == {*range(30), *range(60, 70)} and max(abs(pose[1]) for pose in found.values()) < 0.002
+    assert "25 frames tracked and 30 lost" in camera("--print", *arguments).stderr
+
+
+def test_the_nearest_face_is_enrolled_with_a_warning_if_it_is_turned(tmp_path):
+    behind = []
+
+    def edit(_, rgb):
+        behind.append(rgb[FACE][::2, ::2].copy())
+        rgb[40:135, 480:555] = behind[0]
+
+    poses = [(0, 25)] * 16 + [(0.004 * step, 25 - 1.5 * step) for step in range(20)]
+    arguments = filmed(tmp_path, poses, edit)
+    found = tracked(*arguments)
+    assert len(found) == len(poses) and found[35][1] == pytest.approx(poses[35][0], abs=0.015)
+    assert "enrolled turned by" in camera("--print", *arguments).stderr
+    assert "warning" not in camera("--print", *filmed(tmp_path, [(0, 0)] * 16)).stderr
+
+
+def glint(frame, rgb):
+    if frame < 20:
+        rgb[224:236, 282:358] = 0.3 * rgb[224:236, 282:358] + 178
+
+
+def blink(frame, rgb):
+    if 25 <= frame < 30:
+        rgb[225:238, 278:362] = rgb[242:255, 278:362]
+
+
+def shadow(frame, rgb):
+    if frame > 15:
+        rgb *= 0.65 + 0.35 * np.tanh((np.arange(640) - 260 - 3 * (frame - 15)) / 4)[:, None]
+
+
+@pytest.mark.parametrize(("edit", "most_m"), [(glint, 0.0015), (blink, 0.0015), (shadow, 0.004)])
+def test_a_still_head_stays_still(tmp_path, edit, most_m):
+    poses = np.array(list(tracked(*filmed(tmp_path, [(0, 0)] * 55, edit)).values()))
+    assert len(poses) == 55 and abs(poses[:, :3]).max() < most_m and abs(poses[:, 3:]).max() < 2, abs(poses).max(0)
+
+
+def test_a_turn_that_the_texture_cannot_follow_is_bounded_by_the_landmarks(tmp_path):
+    def side_light(frame, rgb):
+        rgb *= 1 - min(max(frame - 15, 0) / 15, 1) * 0.4 * (1 + np.tanh((np.arange(640) - 300) / 12))[:, None]
+
+    poses = [(0, 0)] * 16 + [(0, -1.5 * step) for step in range(20)]
+    found = tracked(*filmed(tmp_path, poses, side_light))
+    assert len(found) == len(poses) and max(abs(found[frame][3] - poses[frame][1]) for frame in found) < 6
+
+
+def test_with_no_display_the_window_says_what_to_do(video, monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    run = camera("--video", video, *MEASURES)
+    assert run.returncode == 1 and "--no-window does without" in run.stderr, run.stderr
+
+
 def test_the_enrolment_is_remembered_also_from_format_1(video, tmp_path):
     settings, leaning = tmp_path / "camera.json", tmp_path / "leaning.y4m"
     tracked("--video", video, "--settings", settings, *MEASURES)

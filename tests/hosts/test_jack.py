@@ -11,7 +11,7 @@ import pytest
 import soundfile
 from listener import click, early_separation_db, hear, room_responses
 from room import COMMAND, RATE, attempt, crossnull, noise, render
-from servers import JACK_SERVER, aligned_null_db, cores_awake, jack_server, standalone, wait_for, wait_to_be_told
+from servers import JACK_SERVER, aligned_null_db, cores_awake, jack_server, running, standalone, wait_for, wait_to_be_told
 
 pytestmark = pytest.mark.usefixtures("private_sound")
 AUDIO = np.pad(noise(2, 0.5), ((0, 0), (4096, 8192)))
@@ -181,14 +181,24 @@ pcm.line { type jack  capture_ports { 0 device:out_1  1 device:out_2 }  hint.des
 
 
 def test_two_alsa_devices_are_bridged(tmp_path):
-    """The bridge resamples, so the feeds are scored by what is heard. A busy machine may drop a block."""
+    """The bridge resamples, so the feeds are scored by what is heard.
+
+    A busy machine may drop a block, so we are judged against ffmpeg, copying between the same two devices.
+    """
     (tmp_path / ".asoundrc").write_text(ALSA_DEVICES)
-    tape, responses = Tape(), room_responses([30, -30], late=0)
-    wanted = early_separation_db(render(tmp_path, click(0), ""), responses)
+    responses = room_responses([30, -30], late=0)
     flags = ["--", "--backend", "alsa", "--input-device", "Line in", "--output-device", "speakers"]
-    with cores_awake(tmp_path), jack_server(tmp_path, RATE, 256), device(tape) as client, standalone(tmp_path, *flags):
-        wait_to_be_told(tmp_path, "ALSA at 48000 Hz, in blocks of 256")
-        wait_for_cables(client)
-        takes = (tape.play(click(0)) for _ in range(20))
-        feeds = next(feeds for feeds in takes if abs(early_separation_db(feeds, responses) - wanted) < 0.5)
-    print(f"{(np.argmax(abs(feeds[0])) - 4000 - 1152 - 256) / 48:.1f} ms added")
+    copier = "ffmpeg -nostdin -fflags nobuffer -probesize 32 -f alsa -c:a pcm_f32le -i line -c:a pcm_f32le -f alsa speakers"
+    players = [
+        (running(tmp_path / "control.log", *copier.split()), click(0) + 0.1 * click(1)),
+        (standalone(tmp_path, *flags), render(tmp_path, click(0), "")),
+    ]
+    clean = []
+    for (player, wanted), played in zip(players, [players[0][1], click(0)], strict=True):
+        tape, wanted_db = Tape(), early_separation_db(wanted, responses)
+        with cores_awake(tmp_path), jack_server(tmp_path, RATE, 256), device(tape) as client, player:
+            wait_for_cables(client)
+            takes = [tape.play(played) for _ in range(8)]
+        clean.append(sum(take.any() and abs(early_separation_db(take, responses) - wanted_db) < 0.5 for take in takes))
+    print(f"{(np.argmax(abs(takes[-1][0])) - 4000 - 1152 - 256) / 48:.1f} ms added")
+    assert clean[1] >= max(clean[0] - 1, 4), clean

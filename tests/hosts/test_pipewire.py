@@ -21,12 +21,13 @@ from servers import (
 )
 
 pytestmark = pytest.mark.usefixtures("private_sound")
-AUDIO = np.pad(noise(2, 0.15), ((0, 0), (8192, 8192)))
+TAKES = 8
+AUDIO = np.hstack([np.pad(take, ((0, 0), (4096, 4096))) for take in np.hsplit(noise(2, TAKES * 0.1), TAKES)])
 OWN_SINK = "crossnull.standalone-2"
 
 
-def heard_at(folder, sink, rate=RATE, channels=2):
-    """What reaches a device while a program plays to the default output."""
+def heard_at(folder, sink, rate=RATE, channels=2, target="auto"):
+    """What reaches a device while a program plays to the default output, or to another."""
     soundfile.write(folder / "song.wav", AUDIO.T, rate, "FLOAT")
     options = f"--target {sink} --rate {rate} --channels {channels} --format f32 -P".split()
     properties = "{ stream.capture.sink = true }"
@@ -35,18 +36,23 @@ def heard_at(folder, sink, rate=RATE, channels=2):
         wait_for(
             "the recording", lambda: (folder / "heard.wav").exists() and (folder / "heard.wav").stat().st_size > 9000
         )
-        subprocess.run(["pw-play", folder / "song.wav"], check=True, timeout=30)
+        subprocess.run(["pw-play", "--target", target, folder / "song.wav"], check=True, timeout=30)
         time.sleep(0.2)
     return soundfile.read(folder / "heard.wav")[0].T
 
 
+def clean_takes(recording, wanted):
+    return sum(aligned_null_db(recording, take)[0] < -60 for take in np.hsplit(wanted, TAKES))
+
+
 def assert_heard(folder, wanted, sink="speakers", rate=RATE):
-    """PipeWire does not wait for a busy machine, so a take with a dropped block is made again."""
-    residues_db = []
-    while len(residues_db) < 30 and min(residues_db, default=0) >= -60:
-        residues_db.append(aligned_null_db(heard_at(folder, sink, rate, len(wanted)), wanted)[0])
-    print(np.round(residues_db, 1))
-    assert residues_db[-1] < -60
+    """PipeWire does not wait for a busy machine, so we are judged against a program that plays straight to a device.
+
+    A block that the machine drops spoils one take, and may fall in either run.
+    """
+    control = clean_takes(heard_at(folder, "speakers", rate, target="speakers"), AUDIO)
+    ours = clean_takes(heard_at(folder, sink, rate, len(wanted)), wanted)
+    assert ours >= max(control - 1, TAKES // 2), f"{ours} of {TAKES} takes were clean, and {control} without us"
 
 
 def node_id(name):
@@ -121,11 +127,39 @@ def test_a_missing_microphone_does_not_stop_the_music_and_is_taken_when_it_comes
         wait_for("the microphone", lambda: node_id("crossnull.microphones"))
 
 
-def test_the_export_plays_on_the_fronts_alone(tmp_path):
+def test_the_export_plays_on_the_fronts_of_the_device_that_was_the_default(tmp_path):
     wanted = render(tmp_path, AUDIO, "head = { model = 'kemar', y_m = 0.07, yaw_deg = 9 }")
-    crossnull("export", tmp_path / "my filters", "--format", "pipewire", "--setup", tmp_path / "setup.toml")
     (tmp_path / "pipewire/pipewire.conf.d").mkdir(parents=True)
-    (tmp_path / "my filters/pipewire.conf").rename(tmp_path / "pipewire/pipewire.conf.d/crossnull.conf")
-    with pipewire_server(tmp_path, RATE, 1024):
-        choose_sink("crossnull")
-        assert_heard(tmp_path, np.pad(wanted, ((0, 4), (0, 0))), "television")
+    for flags, sink, silent in [([], "speakers", 0), (["--output-device", "television"], "television", 4)]:
+        with pipewire_server(tmp_path, RATE, 1024):
+            crossnull("export", tmp_path / "my filters", "--format", "pipewire", "--setup", tmp_path / "setup.toml", *flags)
+        (tmp_path / "my filters/pipewire.conf").rename(tmp_path / "pipewire/pipewire.conf.d/crossnull.conf")
+        with pipewire_server(tmp_path, RATE, 1024):
+            choose_sink("crossnull")
+            assert_heard(tmp_path, np.pad(wanted, ((0, silent), (0, 0))), sink)
+
+
+def test_the_sound_returns_to_loudspeakers_that_slept_but_is_not_taken_from_headphones(tmp_path):
+    with pipewire_server(tmp_path, RATE, 1024), standalone(tmp_path, "--system-sound"):
+        wait_for("system sound", lambda: default_sink() == OWN_SINK)
+        subprocess.run(["pw-cli", "destroy", str(node_id("speakers"))], check=True)
+        wait_to_be_told(tmp_path, '"speakers" is not there')
+        plug_in("speakers")
+        wait_for("system sound", lambda: default_sink() == OWN_SINK)
+        assert_heard(tmp_path, render(tmp_path, AUDIO, ""))
+
+        plug_in("headphones", 500)
+        choose_sink("headphones")
+        subprocess.run(["pw-metadata", "-n", "settings", "0", "clock.force-rate", "96000"], check=True)
+        wait_to_be_told(tmp_path, "PipeWire at 96000 Hz")
+        assert default_sink() == "headphones"
+
+
+def test_the_default_is_taken_and_given_back_while_other_programs_keep_asking(tmp_path):
+    polling = running(tmp_path / "poll.log", "sh", "-c", "while :; do pw-metadata >/dev/null; done")
+    with pipewire_server(tmp_path, RATE, 1024), polling:
+        for _ in range(10):
+            with standalone(tmp_path, "--system-sound"):
+                wait_to_be_told(tmp_path, "PipeWire at")
+                assert default_sink() == OWN_SINK and "did not make" not in (tmp_path / "standalone.log").read_text()
+            wait_for("the loudspeakers", lambda: default_sink() == "speakers")

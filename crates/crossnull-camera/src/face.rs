@@ -21,16 +21,7 @@ pub struct Face {
     /// Where the head was while it was learned.
     pub seat: Pose,
     pub points_mm: Vec<Point>,
-    spots: Vec<Spot>,
-}
-
-/// A face in one frame.
-#[derive(Clone, Copy)]
-pub struct Sighting {
-    pub pose: Pose,
-    /// The correlation with the enrolled face.
-    pub likeness: f64,
-    pub luma: f32,
+    pub spots: Vec<Spot>,
 }
 
 fn depth_mm(lens: &Lens, landmarks: &[Pixel]) -> f64 {
@@ -62,7 +53,7 @@ impl Face {
         }
         for (picture, _) in frames {
             let patch = Patch::new(picture, &lens, &seat);
-            let (pose, _) = face.is_whole().then(|| patch.align(&first, &lens, seat))??;
+            let (pose, _) = face.is_whole().then(|| patch.align(&first, &lens, seat, 0.0))??;
             for spot in &mut face.spots {
                 spot.contrast += patch.contrast_of(spot, &lens, &pose) / count;
             }
@@ -74,21 +65,20 @@ impl Face {
         self.points_mm.len() == LANDMARKS && self.spots.len() >= FEWEST_SPOTS
     }
 
-    pub fn find(&self, picture: &Picture, landmarks: &[Pixel]) -> Option<Sighting> {
+    /// From the landmarks alone. It jitters, but is never far off.
+    pub fn rough_pose(&self, landmarks: &[Pixel]) -> Option<Pose> {
         let weights: Vec<f64> =
             self.points_mm.iter().map(|point| f64::from(point.y < LOWEST_STEADY_MM)).collect();
-        let rough = self.lens.fit(&self.points_mm, landmarks, &weights, depth_mm(&self.lens, landmarks))?;
-        self.find_near(picture, rough)
+        self.lens.fit(&self.points_mm, landmarks, &weights, depth_mm(&self.lens, landmarks))
+    }
+
+    /// How far from the enrolled view the camera sees it.
+    pub fn turned_deg(&self, pose: &Pose) -> f64 {
+        let [then, now] = [&self.seat, pose].map(|pose| pose.rotation.inverse() * pose.translation.vector);
+        then.angle(&now).to_degrees()
     }
 
     pub fn landmarks(&self, pose: &Pose) -> Vec<Pixel> {
         self.points_mm.iter().map(|point| self.lens.project(pose, point)).collect()
-    }
-
-    /// `rough` must be right to a few millimetres.
-    pub fn find_near(&self, picture: &Picture, rough: Pose) -> Option<Sighting> {
-        let patch = Patch::new(picture, &self.lens, &rough);
-        let (pose, likeness) = patch.align(&self.spots, &self.lens, rough)?;
-        Some(Sighting { pose, likeness, luma: patch.luma })
     }
 }

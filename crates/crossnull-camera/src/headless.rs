@@ -2,7 +2,7 @@
 
 use crate::models::Models;
 use crate::options::Options;
-use crate::room::Axes;
+use crate::room::{Axes, enrolment_warning};
 use crate::sender::Sender;
 use crate::tracker::{ENROLMENT_FRAMES, Outcome, Tracker};
 use anyhow::{Context, Result, bail, ensure};
@@ -35,11 +35,13 @@ pub fn run(options: &Options) -> Result<()> {
     }
     let mut first = None;
     let mut unprinted = String::from(HEADER);
+    let mut lost = 0;
     let mut times_ms = Vec::new();
     while let Some(frame) = source.next()? {
         let start = Instant::now();
         let time_s = (frame.taken - *first.get_or_insert(frame.taken)).as_secs_f64();
-        match tracker.take(&frame.picture, &mut settings)? {
+        let outcome = tracker.take(&frame.picture, &mut settings)?;
+        match outcome {
             // The frames that enrol are at the seat, but only the last try's count.
             Outcome::Enrolling(1) => unprinted = format!("{HEADER}{}", row(time_s, [0.0; 6])),
             Outcome::Enrolling(_) => unprinted += &row(time_s, [0.0; 6]),
@@ -49,12 +51,17 @@ pub fn run(options: &Options) -> Result<()> {
                 None => return Ok(()),
             },
             Outcome::NotEnrolled => bail!("the enrolment was made at another picture size; enrol again"),
-            Outcome::NoFace | Outcome::Unlike => {}
+            Outcome::NoFace => {}
         }
         if options.video.is_some() && !is_enrolling {
+            lost += usize::from(outcome == Outcome::NoFace);
             times_ms.push(1e3 * start.elapsed().as_secs_f64());
         }
-        if settings.face.is_some() && std::mem::take(&mut is_enrolling) {
+        if let Some(face) = settings.face.as_ref().filter(|_| is_enrolling) {
+            is_enrolling = false;
+            if let Some(warning) = enrolment_warning(&face.seat, &settings.measures) {
+                eprintln!("warning: {warning}");
+            }
             options.settings_path()?.map(|path| settings.write(&path)).transpose()?;
         }
     }
@@ -63,8 +70,8 @@ pub fn run(options: &Options) -> Result<()> {
     let slowest_ms = times_ms.iter().copied().fold(0.0, f64::max);
     let mean_ms = times_ms.iter().sum::<f64>() / times_ms.len().max(1) as f64;
     eprintln!(
-        "{} frames tracked, in {mean_ms:.1} ms on average and {slowest_ms:.0} ms at most",
-        times_ms.len()
+        "{} frames tracked and {lost} lost, in {mean_ms:.1} ms on average and {slowest_ms:.0} ms at most",
+        times_ms.len() - lost
     );
     Ok(())
 }

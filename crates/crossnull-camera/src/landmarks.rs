@@ -1,5 +1,6 @@
-//! Finds a face, and follows its landmarks from frame to frame.
+//! Finds faces, and follows one face's landmarks from frame to frame.
 
+use crate::crowd::apart_mm;
 use crate::models::{LANDMARKS, Models, SIDE};
 use crate::picture::{Crop, Picture, Pixel};
 use anyhow::{Result, ensure};
@@ -9,6 +10,8 @@ const EYES: [[usize; 4]; 2] = [[33, 133, 159, 145], [263, 362, 386, 374]];
 const LEAST_DETECTION_LOGIT: f32 = 0.4;
 /// The detector has one anchor every so many pixels, with this many values.
 const ANCHOR: (usize, usize) = (4, 16);
+/// Detections nearer than this are of one face.
+const ONE_FACE_MM: f64 = 80.0;
 const CROP_OVER_FACE: f64 = 1.5;
 /// The next crop moves on by this share of the last step, or a quick head would leave it.
 const MOMENTUM: f64 = 0.8;
@@ -24,23 +27,46 @@ pub fn eye_spacing(landmarks: &[Pixel]) -> f64 {
     (right - left).norm()
 }
 
-fn detect(models: &Models, picture: &Picture, share: f64) -> Result<Option<Crop>> {
-    let side = share * picture.width.max(picture.height) as f64;
-    let view = Crop { centre: picture.centre(), across: Pixel::new(side, 0.0) };
+/// Adds the faces in `view` that are not among `faces` yet.
+fn detect_in(models: &Models, picture: &Picture, view: Crop, faces: &mut Vec<Crop>) -> Result<()> {
+    let side = view.across.x;
     let [boxes, logits] = models.detector.run(picture, view, -1.0)?;
     ensure!(boxes.len() == ANCHOR.1 * logits.len(), "detector.onnx is another network");
-    let best = logits.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1));
-    Ok(best.filter(|best| *best.1 > LEAST_DETECTION_LOGIT).map(|(anchor, _)| {
+    let mut anchors: Vec<usize> =
+        (0..logits.len()).filter(|&anchor| logits[anchor] > LEAST_DETECTION_LOGIT).collect();
+    anchors.sort_by(|&a, &b| logits[b].total_cmp(&logits[a]));
+    for anchor in anchors {
         let value = |index: usize| f64::from(boxes[ANCHOR.1 * anchor + index]) / SIDE as f64;
         let columns = SIDE / ANCHOR.0;
         let [x, y] = [anchor % columns, anchor / columns].map(|cell| (cell as f64 + 0.5) / columns as f64);
         let level =
             Pixel::new(value(6) - value(4), value(7) - value(5)).try_normalize(1e-9).unwrap_or(Pixel::x());
-        Crop {
+        let face = Crop {
             centre: view.pixel(x + value(0), y + value(1)),
             across: level * CROP_OVER_FACE * side * value(2).max(value(3)),
+        };
+        if faces.iter().all(|known| apart_mm(known, &face) > ONE_FACE_MM) {
+            faces.push(face);
         }
-    }))
+    }
+    Ok(())
+}
+
+/// Every face. A far one is too small for the detector in the whole picture, so the half about `middle` is
+/// searched too, unless those found so far are `enough`.
+pub fn detect(
+    models: &Models,
+    picture: &Picture,
+    middle: Pixel,
+    enough: impl Fn(&[Crop]) -> bool,
+) -> Result<Vec<Crop>> {
+    let side = picture.width.max(picture.height) as f64;
+    let mut faces = Vec::new();
+    detect_in(models, picture, Crop { centre: picture.centre(), across: Pixel::new(side, 0.0) }, &mut faces)?;
+    if !enough(&faces) {
+        detect_in(models, picture, Crop { centre: middle, across: Pixel::new(0.5 * side, 0.0) }, &mut faces)?;
+    }
+    Ok(faces)
 }
 
 fn landmarks_in(models: &Models, picture: &Picture, crop: Crop) -> Result<Option<Vec<Pixel>>> {
@@ -51,7 +77,7 @@ fn landmarks_in(models: &Models, picture: &Picture, crop: Crop) -> Result<Option
     Ok((logit[0] > 0.0).then(|| points.chunks(3).map(pixel).collect()))
 }
 
-fn crop_around(landmarks: &[Pixel]) -> Crop {
+pub fn crop_around(landmarks: &[Pixel]) -> Crop {
     let low = landmarks.iter().fold(landmarks[0], |low, at| low.inf(at));
     let high = landmarks.iter().fold(landmarks[0], |high, at| high.sup(at));
     let level = (landmarks[EYES[1][0]] - landmarks[EYES[0][0]]).try_normalize(1e-9);
@@ -61,28 +87,17 @@ fn crop_around(landmarks: &[Pixel]) -> Crop {
     }
 }
 
+/// Those of a face that the detector found.
+pub fn landmarks_of(models: &Models, picture: &Picture, face: Crop) -> Result<Option<Vec<Pixel>>> {
+    let Some(rough) = landmarks_in(models, picture, face)? else { return Ok(None) };
+    landmarks_in(models, picture, crop_around(&rough))
+}
+
 impl Finder {
-    /// None if there is no face.
-    pub fn find(&mut self, models: &Models, picture: &Picture) -> Result<Option<Vec<Pixel>>> {
-        if let Some((last, step)) = self.last.take()
-            && let Some(found) =
-                landmarks_in(models, picture, Crop { centre: last.centre + MOMENTUM * step, ..last })?
-        {
-            self.last = Some((last, step));
-            self.follow(&found);
-            return Ok(Some(found));
-        }
-        // A far face is too small for the detector in the whole picture.
-        for share in [1.0, 0.5] {
-            if let Some(crop) = detect(models, picture, share)?
-                && let Some(rough) = landmarks_in(models, picture, crop)?
-                && let Some(found) = landmarks_in(models, picture, crop_around(&rough))?
-            {
-                self.follow(&found);
-                return Ok(Some(found));
-            }
-        }
-        Ok(None)
+    /// The face that was followed last, if it is still about there.
+    pub fn find_again(&self, models: &Models, picture: &Picture) -> Result<Option<Vec<Pixel>>> {
+        let Some((last, step)) = self.last else { return Ok(None) };
+        landmarks_in(models, picture, Crop { centre: last.centre + MOMENTUM * step, ..last })
     }
 
     /// Notes where the face is in this frame.

@@ -1,10 +1,11 @@
 //! A webcam head tracker. It is a program of its own because opening a camera can crash a plugin's host.
 //!
-//! `landmarks` finds the face roughly, `face` and `texture` fit the enrolled one to it, and `room` turns
-//! that into a pose on the room's axes.
+//! `landmarks` finds faces roughly, `crowd` picks the listener's, `follower` fits the enrolled `face` and its
+//! `texture` to it, and `room` turns that into a pose on the room's axes.
 
-mod coasting;
+mod crowd;
 mod face;
+mod follower;
 mod geometry;
 mod headless;
 mod landmarks;

@@ -7,6 +7,8 @@ use nalgebra::{Matrix3, Rotation3};
 /// x, y and z in metres, then yaw to the left, pitch up and roll to the right in degrees.
 pub type Axes = [f64; 6];
 
+const MOST_TURNED_DEG: f64 = 12.0;
+
 /// The camera is taken to be level from side to side. Its tilt follows from its height.
 fn room_from_camera(seat_mm: Point, measures: &Measures) -> Rotation3<f64> {
     let towards = -seat_mm.normalize();
@@ -26,6 +28,16 @@ pub fn axes(pose: &Pose, seat: &Pose, measures: &Measures) -> Axes {
     let turn = (pose.rotation * seat.rotation.inverse()).to_rotation_matrix();
     let (roll, down, yaw) = (to_room * turn * to_room.inverse()).euler_angles();
     [moved_m.x, moved_m.y, moved_m.z, yaw.to_degrees(), -down.to_degrees(), roll.to_degrees()]
+}
+
+/// Says so if the head was enrolled turned or leaning over, which every pose would then be off by.
+pub fn enrolment_warning(seat: &Pose, measures: &Measures) -> Option<String> {
+    let to_room = room_from_camera(seat.translation.vector, measures);
+    let left_ear = to_room * (seat.rotation * Point::x());
+    let turned_deg = left_ear.y.clamp(-1.0, 1.0).acos().to_degrees();
+    (turned_deg > MOST_TURNED_DEG).then(|| {
+        format!("you were enrolled turned by {turned_deg:.0}°; face the loudspeakers, or say where the lens is, and enrol again")
+    })
 }
 
 #[cfg(test)]

@@ -14,6 +14,16 @@ const MIDDLE_MM: Point = Point::new(0.0, -12.0, -75.0);
 const BLURS: [f32; 2] = [1.0, 5.3];
 const DARK_LUMA: f32 = 4.0;
 const ROUNDS: usize = 16;
+const SETTLED_MM: f64 = 0.03;
+/// Misfit is summed over squares of three by three areas, which are this wide. The spots span fewer than these.
+const AREA_MM: f64 = 6.0;
+const AREAS: [usize; 2] = [23, 13];
+/// An area counts half at this many times the median misfit. A turned face fits worse where the mesh is
+/// wrong, and that must still count: each squared degree allows this much more.
+const USUAL_MISFITS: f64 = 3.0;
+const MISFIT_PER_DEG2: f64 = 0.02;
+/// The same for a single spot's error.
+const USUAL_ERRORS: f64 = 3.5;
 
 /// The contrast about a face in one picture.
 pub struct Patch {
@@ -96,32 +106,77 @@ impl Patch {
         RowVector2::new(along(Pixel::x()), along(Pixel::y()))
     }
 
-    /// The refined pose, and how well the picture then matches the spots, up to 1.
-    pub fn align(&self, spots: &[Spot], lens: &Lens, mut pose: Pose) -> Option<(Pose, f64)> {
+    /// `spots` with the contrast that they have in this picture.
+    pub fn view(&self, spots: &[Spot], lens: &Lens, pose: &Pose) -> Vec<Spot> {
+        spots
+            .iter()
+            .map(|spot| Spot { contrast: self.contrast_of(spot, lens, pose), ..spot.clone() })
+            .collect()
+    }
+
+    /// The refined pose, and how well the picture then matches the spots, up to 1. The face is `turned_deg`
+    /// from the view that they are of.
+    pub fn align(&self, spots: &[Spot], lens: &Lens, mut pose: Pose, turned_deg: f64) -> Option<(Pose, f64)> {
         let facing = |spot: &Spot, pose: &Pose| {
             (pose.rotation * spot.normal).dot(&-placed(pose, &spot.at_mm).normalize()).max(0.0).powi(2)
         };
+        let mut sums = Point::zeros();
         for _ in 0..ROUNDS {
             let errors: Vec<f64> =
                 spots.iter().map(|spot| self.contrast_of(spot, lens, &pose) - spot.contrast).collect();
-            let mut sizes: Vec<f64> = errors.iter().map(|error| error.abs()).collect();
-            // Errors well over the median are a blink or a hand, and count for little.
-            let usual = 3.5 * *sizes.select_nth_unstable_by(spots.len() / 2, f64::total_cmp).1 + 0.002;
+            let trust = trust(spots, &errors, turned_deg);
             let mut step = Step::default();
-            for (spot, error) in spots.iter().zip(errors) {
+            sums = Point::zeros();
+            for ((spot, error), trust) in spots.iter().zip(errors).zip(trust) {
+                let weight = trust * facing(spot, &pose);
                 let slope = self.gradient(lens.project(&pose, &spot.at_mm)) * lens.slope(&pose, &spot.at_mm);
-                step.add(slope, error, facing(spot, &pose) / (1.0 + (error / usual).powi(2)));
+                step.add(slope, error, weight);
+                let seen = error + spot.contrast;
+                sums += weight * Point::new(seen * spot.contrast, seen * seen, spot.contrast.powi(2));
             }
-            pose = step.applied_to(&pose)?;
-        }
-        let mut sums = Point::zeros();
-        for spot in spots {
-            let seen = self.contrast_of(spot, lens, &pose);
-            sums +=
-                facing(spot, &pose) * Point::new(seen * spot.contrast, seen * seen, spot.contrast.powi(2));
+            let last = pose;
+            pose = step.applied_to(&last)?;
+            if (pose.translation.vector - last.translation.vector).norm() < SETTLED_MM {
+                break;
+            }
         }
         Some((pose, sums.x / (sums.y * sums.z).sqrt().max(1e-12)))
     }
+}
+
+fn median(mut values: Vec<f64>) -> f64 {
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f64::total_cmp).1
+}
+
+/// How much each spot counts. A blink, a glint or a shadow's edge spoils a whole area, and there even the spots
+/// that happen to fit mislead.
+fn trust(spots: &[Spot], errors: &[f64], turned_deg: f64) -> Vec<f64> {
+    let area = |spot: &Spot| {
+        let [x, y] = [0, 1].map(|axis| {
+            ((spot.at_mm[axis] / AREA_MM + 0.5 * AREAS[axis] as f64) as usize).clamp(1, AREAS[axis] - 2)
+        });
+        y * AREAS[0] + x
+    };
+    // The power of the errors, that of the contrast, and the count of spots.
+    let mut sums = [Point::zeros(); AREAS[0] * AREAS[1]];
+    for (spot, error) in spots.iter().zip(errors) {
+        let own = Point::new(error * error, spot.contrast.powi(2), 1.0);
+        for row in [area(spot) - AREAS[0], area(spot), area(spot) + AREAS[0]] {
+            for sum in &mut sums[row - 1..=row + 1] {
+                *sum += own;
+            }
+        }
+    }
+    let about = |spot: &Spot| sums[area(spot)] / sums[area(spot)].z;
+    let usual_contrast = median(spots.iter().map(|spot| about(spot).y).collect()) + 1e-12;
+    let misfits: Vec<f64> = spots.iter().map(|spot| about(spot).x / usual_contrast).collect();
+    let usual_misfit = USUAL_MISFITS * median(misfits.clone()) + MISFIT_PER_DEG2 * turned_deg.powi(2) + 1e-9;
+    let usual_error = USUAL_ERRORS * median(errors.iter().map(|error| error.abs()).collect()) + 0.002;
+    let trust = |(misfit, error): (&f64, &f64)| {
+        1.0 / ((1.0 + (misfit / usual_misfit).powi(2)) * (1.0 + (error / usual_error).powi(2)))
+    };
+    misfits.iter().zip(errors).map(trust).collect()
 }
 
 /// Blank spots 3 mm apart over the eyes, nose and cheeks. The brows and the mouth move, and are left out.

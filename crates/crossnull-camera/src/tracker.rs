@@ -1,10 +1,11 @@
 //! From each picture to a pose, or the reason that there is none.
 
-use crate::coasting::Coasting;
-use crate::face::{Face, Sighting};
-use crate::landmarks::{Finder, eye_spacing};
+use crate::crowd::{Crowd, apart_mm};
+use crate::face::Face;
+use crate::follower::Follower;
+use crate::landmarks::{Finder, crop_around, detect, eye_spacing, landmarks_of};
 use crate::models::Models;
-use crate::picture::{Picture, Pixel};
+use crate::picture::{Crop, Picture, Pixel};
 use crate::room::{self, Axes};
 use crate::settings::Settings;
 use anyhow::Result;
@@ -12,19 +13,20 @@ use anyhow::Result;
 pub const ENROLMENT_FRAMES: usize = 15;
 /// While enrolling, the face stays within this share of the eyes' spacing (5 mm).
 const STILLNESS: f64 = 0.08;
-/// In synthetic film, good frames correlate at 0.61 or more, and bad ones at 0.53 or less.
-const LEAST_LIKENESS: f64 = 0.55;
 const GOOD_LUMA: std::ops::Range<f32> = 40.0..240.0;
+/// While tracking, the picture is searched for other people once in this many frames.
+const LOOK_FRAMES: usize = 45;
+/// A face that is picked this far from the one being followed is another's.
+const ANOTHER_MM: f64 = 110.0;
 
 /// What one picture showed.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Outcome {
+    /// Or only other people's.
     NoFace,
     NotEnrolled,
     /// With this many still frames so far.
     Enrolling(usize),
-    /// There is a face, but it is covered, turned too far, in other light, or someone else's.
-    Unlike,
     Tracked {
         axes: Axes,
         is_light_poor: bool,
@@ -35,17 +37,12 @@ pub enum Outcome {
 pub struct Tracker {
     models: Models,
     finder: Finder,
-    coasting: Coasting,
+    follower: Follower,
+    crowd: Crowd,
+    frames: usize,
     still_frames: Option<Vec<(Picture, Vec<Pixel>)>>,
     /// The face as fitted to the last picture.
     pub fitted: Vec<Pixel>,
-}
-
-fn tracked(sighting: &Sighting, face: &Face, settings: &Settings) -> Outcome {
-    Outcome::Tracked {
-        axes: room::axes(&sighting.pose, &face.seat, &settings.measures),
-        is_light_poor: !GOOD_LUMA.contains(&sighting.luma),
-    }
 }
 
 impl Tracker {
@@ -53,7 +50,9 @@ impl Tracker {
         Self {
             models,
             finder: Finder::default(),
-            coasting: Coasting::default(),
+            follower: Follower::default(),
+            crowd: Crowd::default(),
+            frames: 0,
             still_frames: None,
             fitted: Vec::new(),
         }
@@ -62,57 +61,98 @@ impl Tracker {
     /// The next still frames replace the settings' face.
     pub fn enrol(&mut self) {
         self.still_frames = Some(Vec::new());
+        self.finder.forget();
     }
 
     pub fn take(&mut self, picture: &Picture, settings: &mut Settings) -> Result<Outcome> {
-        // It is put back only if the run goes on.
-        let mut coasting = std::mem::take(&mut self.coasting);
-        if let Some(face) = settings.face.as_ref().filter(|_| self.still_frames.is_none())
-            && let Some(sighting) =
-                coasting.find(face, picture).filter(|found| found.likeness >= LEAST_LIKENESS)
-        {
-            self.coasting = coasting;
-            self.fitted = face.landmarks(&sighting.pose);
-            self.finder.follow(&self.fitted);
-            return Ok(tracked(&sighting, face, settings));
+        let face = settings.face.as_ref().filter(|face| face.lens.centre == picture.centre());
+        if let Some(face) = face.filter(|_| self.still_frames.is_none()) {
+            return self.track(picture, face, settings);
         }
-        self.fitted = self.finder.find(&self.models, picture)?.unwrap_or_default();
+        self.fitted = self.foremost_face(picture)?.unwrap_or_default();
         if self.fitted.is_empty() {
+            self.finder.forget();
             return Ok(Outcome::NoFace);
         }
-        if let Some(mut frames) = self.still_frames.take() {
-            let has_moved = |(first, landmarks): &(Picture, Vec<Pixel>)| {
-                let moved: Pixel = landmarks.iter().zip(&self.fitted).map(|(first, now)| now - first).sum();
-                first.centre() != picture.centre()
-                    || moved.norm() / landmarks.len() as f64 > STILLNESS * eye_spacing(landmarks)
-            };
-            if frames.len() == ENROLMENT_FRAMES || frames.first().is_some_and(has_moved) {
-                frames.clear();
-            }
-            frames.push((picture.clone(), self.fitted.clone()));
-            let count = frames.len();
-            let learn = || Face::learn(&frames, &self.models.mesh, &settings.measures);
-            match (count == ENROLMENT_FRAMES).then(learn).flatten() {
-                Some(face) => settings.face = Some(face),
-                None => {
-                    self.still_frames = Some(frames);
-                    return Ok(Outcome::Enrolling(count));
-                }
-            }
+        self.finder.follow(&self.fitted);
+        let Some(frames) = &mut self.still_frames else { return Ok(Outcome::NotEnrolled) };
+        let has_moved = |(first, landmarks): &(Picture, Vec<Pixel>)| {
+            let moved: Pixel = landmarks.iter().zip(&self.fitted).map(|(first, now)| now - first).sum();
+            first.centre() != picture.centre()
+                || moved.norm() / landmarks.len() as f64 > STILLNESS * eye_spacing(landmarks)
+        };
+        if frames.len() == ENROLMENT_FRAMES || frames.first().is_some_and(has_moved) {
+            frames.clear();
         }
-        let Some(face) = settings.face.as_ref().filter(|face| face.lens.centre == picture.centre()) else {
-            return Ok(Outcome::NotEnrolled);
+        frames.push((picture.clone(), self.fitted.clone()));
+        let learn = || Face::learn(frames, &self.models.mesh, &settings.measures);
+        let Some(face) = (frames.len() == ENROLMENT_FRAMES).then(learn).flatten() else {
+            return Ok(Outcome::Enrolling(frames.len()));
         };
-        let Some(sighting) =
-            face.find(picture, &self.fitted).filter(|found| found.likeness >= LEAST_LIKENESS)
-        else {
-            // The landmarks may have settled on something else.
+        settings.face = Some(face);
+        (self.still_frames, self.follower, self.crowd, self.frames) = Default::default();
+        self.take(picture, settings)
+    }
+
+    /// The landmarks of the largest face, with those towards the picture's edge counting for less.
+    fn foremost_face(&self, picture: &Picture) -> Result<Option<Vec<Pixel>>> {
+        if let Some(found) = self.finder.find_again(&self.models, picture)? {
+            return Ok(Some(found));
+        }
+        let weight = |face: &Crop| {
+            face.across.norm()
+                * (1.0 - 0.6 * (face.centre - picture.centre()).norm() / picture.centre().norm())
+        };
+        let faces = detect(&self.models, picture, picture.centre(), |_| false)?;
+        let foremost = faces.into_iter().max_by(|a, b| weight(a).total_cmp(&weight(b)));
+        foremost.map_or(Ok(None), |face| landmarks_of(&self.models, picture, face))
+    }
+
+    fn pick(&mut self, picture: &Picture, seat: &Crop) -> Result<Option<Crop>> {
+        let has_listener = |faces: &[Crop]| faces.iter().any(|face| self.crowd.may_be_listener(face, seat));
+        let faces = detect(&self.models, picture, seat.centre, has_listener)?;
+        Ok(self.crowd.pick(&faces, seat))
+    }
+
+    fn listener_landmarks(&mut self, picture: &Picture, seat: &Crop) -> Result<Option<Vec<Pixel>>> {
+        let followed = self.finder.find_again(&self.models, picture)?;
+        if followed.as_ref().is_some_and(|found| self.crowd.may_be_listener(&crop_around(found), seat)) {
+            return Ok(followed);
+        }
+        self.finder.forget();
+        self.pick(picture, seat)?.map_or(Ok(None), |face| landmarks_of(&self.models, picture, face))
+    }
+
+    fn track(&mut self, picture: &Picture, face: &Face, settings: &Settings) -> Result<Outcome> {
+        let seat = crop_around(&face.landmarks(&face.seat));
+        self.crowd.next_frame();
+        // It may have been following someone else since before the listener came.
+        if self.frames.is_multiple_of(LOOK_FRAMES)
+            && !self.fitted.is_empty()
+            && self
+                .pick(picture, &seat)?
+                .is_some_and(|picked| apart_mm(&picked, &crop_around(&self.fitted)) > ANOTHER_MM)
+        {
             self.finder.forget();
-            return Ok(Outcome::Unlike);
+            self.follower = Follower::default();
+        }
+        self.frames += 1;
+        let mut sighting = self.follower.coast(face, picture);
+        if sighting.is_none() {
+            let rough = self.listener_landmarks(picture, &seat)?.and_then(|found| face.rough_pose(&found));
+            sighting = rough.map(|rough| self.follower.settle(face, picture, rough));
+        }
+        let Some(sighting) = sighting else {
+            self.follower = Follower::default();
+            self.fitted.clear();
+            return Ok(Outcome::NoFace);
         };
-        coasting.start_from(&sighting);
-        self.coasting = coasting;
         self.fitted = face.landmarks(&sighting.pose);
-        Ok(tracked(&sighting, face, settings))
+        self.finder.follow(&self.fitted);
+        self.crowd.note_listener(crop_around(&self.fitted));
+        Ok(Outcome::Tracked {
+            axes: room::axes(&sighting.pose, &face.seat, &settings.measures),
+            is_light_poor: !GOOD_LUMA.contains(&sighting.luma),
+        })
     }
 }

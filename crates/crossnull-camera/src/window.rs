@@ -1,6 +1,7 @@
 //! The window: yourself with the fitted face, the measures, and the button that enrols.
 
 use crate::options::Options;
+use crate::room::enrolment_warning;
 use crate::settings::{DISTANCE_M, EARS_BACK_MM, PUPILS_MM, Settings};
 use crate::tracker::{ENROLMENT_FRAMES, Outcome};
 use crate::worker::{self, Shared, State};
@@ -11,6 +12,7 @@ use egui::{
 use egui_baseview::baseview::{self, dpi::LogicalSize};
 use egui_baseview::{App, EguiWindow, EguiWindowSettings, Frame, RepaintNotifier};
 use std::ops::RangeInclusive;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 
 const GOOD: Color32 = Color32::from_rgb(82, 200, 190);
@@ -38,16 +40,13 @@ fn status(outcome: &Option<Result<Outcome, String>>) -> (String, Color32) {
         None => ("Starting the camera…", WARM),
         Some(Err(ref problem)) => return (sentence(problem), BAD),
         Some(Ok(Outcome::NoFace)) => {
-            ("No face is in view, so the pose is held. Face the camera, or add light.", WARM)
+            ("You are not in view, so the pose is held. Sit at your seat, or add light.", WARM)
         }
         Some(Ok(Outcome::NotEnrolled)) => {
             ("Enter the two measures. Then sit at your seat, face ahead and press Enrol.", WARM)
         }
         Some(Ok(Outcome::Enrolling(count))) => {
             return (format!("Hold still: {count} of {ENROLMENT_FRAMES}"), WARM);
-        }
-        Some(Ok(Outcome::Unlike)) => {
-            ("The face is covered or looks different, so the pose is held. If this lasts, enrol again.", WARM)
         }
         Some(Ok(Outcome::Tracked { is_light_poor: true, .. })) => {
             ("Tracking, but the light is poor. Light your face evenly from the front.", WARM)
@@ -159,7 +158,10 @@ impl App for Window {
             );
             state.wants_enrolment |=
                 enrol.on_hover_text("Learns your face, and takes this pose as the seat").clicked();
-            if state.settings.face.is_some() {
+            if let Some(face) = &state.settings.face {
+                if let Some(warning) = enrolment_warning(&face.seat, &state.settings.measures) {
+                    ui.label(RichText::new(sentence(&warning)).color(WARM));
+                }
                 ui.label("That moves the seat. If you have measured, use Find my seat afterwards.");
             }
             ui.label(format!(
@@ -202,12 +204,16 @@ pub fn run(options: Options) -> Result<()> {
     };
     let looks = EguiWindowSettings::new()
         .with_title("Crossnull camera")
-        .with_size(LogicalSize { width: 440.0, height: 590.0 })
+        .with_size(LogicalSize { width: 440.0, height: 620.0 })
         .with_repaint_notifier(repaint.clone());
     // SAFETY: this is a program of its own, and no other window code runs in it.
     unsafe { baseview::assume_standalone_in_process() };
-    let no_window = |error| anyhow!("cannot open a window ({error}); --no-window does without");
-    let window = EguiWindow::create(looks, window).map_err(no_window)?;
-    std::thread::spawn(move || worker::run(&options, &shared, || repaint.request_repaint()));
-    window.run_until_closed().map_err(no_window)
+    let show = move || -> Result<(), String> {
+        let window = EguiWindow::create(looks, window).map_err(|error| error.to_string())?;
+        std::thread::spawn(move || worker::run(&options, &shared, || repaint.request_repaint()));
+        window.run_until_closed().map_err(|error| error.to_string())
+    };
+    // The window's crates panic where there is no usable OpenGL.
+    let outcome = catch_unwind(AssertUnwindSafe(show)).unwrap_or_else(|_| Err("it needs OpenGL".into()));
+    outcome.map_err(|error| anyhow!("cannot open a window ({error}); --no-window does without"))
 }

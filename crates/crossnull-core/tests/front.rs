@@ -90,3 +90,13 @@ fn a_prediction_beats_plain_stereo_within_the_boost_limit() {
             && (5.0..7.0).contains(&prediction.boost_db)
     );
 }
+
+#[test]
+fn another_measured_head_does_not_inherit_the_last_one_s_pose() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1/measured.wav");
+    let toml =
+        format!("head = {{ model = 'measured', file = {path:?}, measured_at = [0, 0.1, 0, 0, 0, 0] }}");
+    let [after, fresh] = [Setup::from_toml(&toml).unwrap(), Setup::default()]
+        .map(|setup| setup.with_head(Head::Measured(path.into())).unwrap().predict().unwrap());
+    assert_eq!(after, fresh);
+}

@@ -8,7 +8,7 @@ mod pipewire;
 
 use super::callback::{Callback, Part};
 use super::connection::Purpose;
-use super::route::{Backend, DEFAULT_DEVICE, Device, Devices, Route};
+use super::route::{Backend, DEFAULT_DEVICE, Device, Devices, Route, Takeover};
 use anyhow::{Context, Result, bail};
 use std::time::Duration;
 
@@ -22,6 +22,7 @@ pub struct Report {
     pub added_s: f64,
     pub added_blocks: u32,
     pub notice: Option<String>,
+    pub takeover: Option<Takeover>,
 }
 
 /// A stream that is running its [`Callback`]. Dropping it stops that.

@@ -216,7 +216,10 @@ fn is_one_cable(input: &str, output: &str) -> bool {
     let cable = |name: &str| {
         let name = name.to_lowercase();
         let is_cable = ["cable", "blackhole", "soundflower"].iter().any(|word| name.contains(word));
-        is_cable.then(|| name.replace("input", "").replace("output", ""))
+        // Its ends have names of their own, such as "CABLE In 16ch", but one driver's in brackets.
+        let driver = name.split_once('(').map(|(_, driver)| driver).filter(|driver| driver.contains("cable"));
+        let make = name.split_whitespace().next().filter(|first| first.starts_with("cable"));
+        is_cable.then(|| make.or(driver).unwrap_or(&name).replace("input", "").replace("output", ""))
     };
     cable(input).is_some() && cable(input) == cable(output)
 }
@@ -286,6 +289,12 @@ mod tests {
             "CABLE Output (VB-Audio Virtual Cable)",
             "CABLE Input (VB-Audio Virtual Cable)"
         ));
+        assert!(is_one_cable(
+            "CABLE Output (VB-Audio Virtual Cable)",
+            "CABLE In 16ch (VB-Audio Virtual Cable)"
+        ));
+        assert!(is_one_cable("Line 1 (Virtual Audio Cable)", "Speakers (Virtual Audio Cable)"));
+        assert!(!is_one_cable("CABLE-A Output (VB-Audio Cable A)", "CABLE-B Input (VB-Audio Cable B)"));
         assert!(is_one_cable("BlackHole 2ch", "BlackHole 2ch"));
         assert!(
             !is_one_cable("BlackHole 2ch", "BlackHole 16ch") && !is_one_cable("Scarlett 2i2", "Scarlett 2i2")

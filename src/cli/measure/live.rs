@@ -28,6 +28,8 @@ pub struct LiveArguments {
     #[arg(long, value_name = "S", default_value_t = 3)]
     wait: u8,
     #[command(flatten)]
+    level: super::Level,
+    #[command(flatten)]
     audio: AudioArguments,
     /// Where the microphones are
     #[arg(long, value_name = "NAME", alias = "microphone-device")]
@@ -65,7 +67,10 @@ impl LiveArguments {
             let has_sway = earlier.is_some_and(|(head, _)| head.sway.is_some());
             ensure!(has_sway || !self.seat, "{} has no sway, which finding the seat needs", output.display());
         }
-        let tracker = (self.sway || self.seat).then(|| LiveTracker::open(&setup, self.port)).transpose()?;
+        let level_db = self.level.level_db;
+        self.sway.then(|| take.check_for_a_sway()).transpose()?;
+        let tracker =
+            (self.sway || self.seat).then(|| LiveTracker::open(&setup, self.port, level_db)).transpose()?;
         let mut route = self.audio.route()?;
         route.microphones = self.input_device.clone().or(route.microphones).or(Some(DEFAULT_DEVICE.into()));
         let channels = Channels { inputs: 2, outputs: speakers.channels() };
@@ -94,9 +99,12 @@ impl LiveArguments {
             };
         }
         let (sweep, signal) = if self.check {
-            (Sweep::checking(speakers.stereo_pair(), rate_hz), check::signal(&take.setup.load()?, rate_hz)?)
+            (
+                Sweep::checking(speakers.stereo_pair(), rate_hz),
+                check::signal(&take.setup.load()?, rate_hz, level_db)?,
+            )
         } else {
-            let sweep = Sweep::measuring(speakers.channels(), rate_hz);
+            let sweep = Sweep::measuring(speakers.channels(), rate_hz).at_level(level_db);
             (sweep, sweep.feeds(&speakers))
         };
         let mut record = |ears: Ears| {

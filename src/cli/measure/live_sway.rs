@@ -28,20 +28,21 @@ impl<T: FnMut(&Planar, Ears, &str) -> Result<Responses>> Record for T {}
 /// The setup's tracker, with the centre and inversions that it has in playing.
 pub struct LiveTracker<'a> {
     setup: &'a Setup,
+    level_db: f64,
     mailbox: Arc<Mailbox>,
     _connection: TrackerConnection,
 }
 
 impl<'a> LiveTracker<'a> {
     /// Returns once positions are arriving.
-    pub fn open(setup: &'a Setup, port: Option<u16>) -> Result<Self> {
+    pub fn open(setup: &'a Setup, port: Option<u16>, level_db: f64) -> Result<Self> {
         check_layout(setup)?;
         let mailbox = Arc::<Mailbox>::default();
         let connection = TrackerConnection::new(mailbox.clone());
         let port = port.unwrap_or(setup.tracker.port);
         connection.configure(&Tracker { enabled: true, port, ..setup.tracker.clone() });
         connection.traffic().transpose().map_err(|problem| anyhow!(problem))?;
-        let tracker = Self { setup, mailbox, _connection: connection };
+        let tracker = Self { setup, level_db, mailbox, _connection: connection };
         let start = Instant::now();
         while tracker.origin() == 0 {
             ensure!(
@@ -80,6 +81,7 @@ impl<'a> LiveTracker<'a> {
         (sweep, ears, manner): (Sweep, Ears, &str),
         work: impl FnOnce(Swaying) -> Result<T>,
     ) -> Result<T> {
+        let sweep = sweep.at_level(self.level_db);
         let is_done = AtomicBool::new(false);
         let (audio, motion) = std::thread::scope(|scope| {
             let poses = scope.spawn(|| self.poses(&is_done));

@@ -7,19 +7,21 @@ use super::{SetupArgument, say};
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
 use crossnull_core::acoustics::measured::MeasuredHead;
+use crossnull_core::acoustics::off_ear::GAP_M;
+use crossnull_core::acoustics::responses::Responses;
 use crossnull_core::formats::audio_reader::read_audio;
 use crossnull_core::formats::ear_responses::EarResponses;
 use crossnull_core::formats::{about, head_file, motion_file, output_file, rew, wav_writer};
 use crossnull_core::measure::assemble::{Measurement, Place, assemble, with_take};
 use crossnull_core::measure::check::{self, Checked};
-use crossnull_core::measure::extract::{Heard, extract};
+use crossnull_core::measure::extract::{Heard, extract, extract_twice};
 use crossnull_core::measure::played::Played;
 use crossnull_core::measure::recording::{Ears, LONGEST_RECORDING_S, Recording};
 use crossnull_core::measure::sway::check_layout;
 use crossnull_core::measure::sway::chirps::ChirpSignal;
-use crossnull_core::measure::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep};
+use crossnull_core::measure::sweep::{LEVEL_DB, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
 use crossnull_core::scene::choices::Layout;
-use crossnull_core::scene::limits::{RATE_HZ, axis_range, within};
+use crossnull_core::scene::limits::{RATE_HZ, Range, axis_range, within};
 use crossnull_core::scene::motion::Motion;
 use crossnull_core::scene::pose::{Placement, Pose};
 use crossnull_core::scene::setup::Setup;
@@ -74,6 +76,8 @@ enum Step {
         /// Write the chirps for `measure seat` instead
         #[arg(long, conflicts_with_all = ["check", "sway"])]
         seat: bool,
+        #[command(flatten)]
+        level: Level,
     },
     /// Turn a recording of it into a `measured` head file
     Extract {
@@ -113,10 +117,19 @@ enum Step {
     },
 }
 
+/// How loud a test signal is.
+#[derive(Args)]
+pub struct Level {
+    /// The signal's peaks in dBFS. Lower it if the microphone clips or a loudspeaker limits
+    #[arg(long, value_name = "DB", default_value_t = USUAL_LEVEL_DB, allow_negative_numbers = true)]
+    #[arg(value_parser = |text: &str| parse_within(text, LEVEL_DB))]
+    level_db: f64,
+}
+
 /// One recording of both ears, or one of each.
 #[derive(Args)]
 pub struct Recordings {
-    /// Both ears, the left first; or with --right-ear, the left alone. At any rate
+    /// Both ears, the left first, as two channels or one after the other; or with --right-ear, the left alone
     #[arg(value_name = "RECORDING.wav")]
     recording: PathBuf,
     /// The same microphone at the right ear
@@ -141,6 +154,15 @@ pub struct TakeArguments {
     /// Add it to the head in OUT.wav, as a further take or as its sway
     #[arg(long)]
     add: bool,
+    /// How far outside the ear's opening the microphone was, for a still take. A phone's is about 0.02
+    #[arg(long, value_name = "D", default_value_t = 0.0, value_parser = |text: &str| parse_within(text, GAP_M))]
+    off_ear_m: f64,
+}
+
+fn parse_within(text: &str, range: Range) -> Result<f64> {
+    let value = text.parse()?;
+    within("it", value, range)?;
+    Ok(value)
 }
 
 fn parse_axis(text: &str) -> Result<(usize, f64)> {
@@ -192,15 +214,25 @@ impl Recordings {
         [self.recording.as_path()].into_iter().chain(self.right_ear.as_deref())
     }
 
-    fn heard(&self, played: &Played) -> Result<Heard> {
-        let of = |path: &Path, ears: Ears| {
+    /// Also returns whether the two ears were recorded at once.
+    fn heard(&self, played: &Played) -> Result<(Heard, bool)> {
+        let of = |audio: &Responses, ears: Ears| Recording::new(audio, ears, &self.tracks);
+        let one_ear = |path: &Path, ears: Ears| {
             let audio = read_audio(path, LONGEST_RECORDING_S)?;
-            about(path, || extract(played, &Recording::new(&audio, ears, &self.tracks)?))
+            about(path, || extract(played, &of(&audio, ears)?))
         };
-        match &self.right_ear {
-            Some(right) => of(&self.recording, Ears::Left)?.joined(of(right, Ears::Right)?),
-            None => of(&self.recording, Ears::Both),
+        if let Some(right) = &self.right_ear {
+            return Ok((one_ear(&self.recording, Ears::Left)?.joined(one_ear(right, Ears::Right)?)?, false));
         }
+        let audio = read_audio(&self.recording, LONGEST_RECORDING_S)?;
+        about(&self.recording, || {
+            if let Ok(one_microphone) = of(&audio, Ears::Left)
+                && let Some(heard) = extract_twice(played, &one_microphone)?
+            {
+                return Ok((heard, false));
+            }
+            Ok((extract(played, &of(&audio, Ears::Both)?)?, true))
+        })
     }
 }
 
@@ -210,6 +242,14 @@ impl TakeArguments {
             output,
             inputs.chain(self.setup.setup.as_deref()).chain(self.motion.as_deref()),
         )
+    }
+
+    fn check_for_a_sway(&self) -> Result<()> {
+        ensure!(
+            self.off_ear_m == 0.0,
+            "--off-ear-m is for still takes; a sway needs a microphone that is fixed in the ear's opening"
+        );
+        Ok(())
     }
 
     fn pose(&self, setup: &Setup) -> Result<Pose> {
@@ -233,11 +273,12 @@ impl TakeArguments {
             setup.speakers.count = speakers;
         }
         let earlier = self.add.then(|| read_head(output, &mut setup)).transpose()?;
-        let place = Place { setup: &setup, pose: self.pose(&setup)?, knows_layout };
+        let place =
+            Place { setup: &setup, pose: self.pose(&setup)?, knows_layout, off_ear_m: self.off_ear_m };
         let Measurement { responses, signal_to_noise_db, notes, .. } = assemble(heard, one_clock, place)?;
         let (mut head, measured_at) = match earlier {
             Some(head) => (with_take(&head, responses, place)?, setup.head.measured_at),
-            None => (MeasuredHead::new(responses), place.pose.into()),
+            None => (place.head(responses), place.pose.into()),
         };
         head.tracker_origin = head.tracker_origin.or(self.motion.as_ref().map(|_| 0));
         head_file::write(output, &head, measured_at)?;
@@ -265,13 +306,13 @@ impl Measure {
 impl Step {
     fn run(self) -> Result<()> {
         match &self {
-            Self::Sweep { output, setup, rate, check, sway, seat } => {
+            Self::Sweep { output, setup, rate, check, sway, seat, level } => {
                 let rate_hz = f64::from(*rate);
                 within("--rate", rate_hz, RATE_HZ)?;
                 let signal = if *check {
                     let scene = setup.load()?;
                     output_file::protect_inputs(output, setup.files(&scene))?;
-                    check::signal(&scene, rate_hz)?
+                    check::signal(&scene, rate_hz, level.level_db)?
                 } else {
                     output_file::protect_inputs(output, setup.setup.as_deref())?;
                     let setup = setup.bare()?;
@@ -281,7 +322,7 @@ impl Step {
                     } else {
                         Sweep::measuring(setup.speakers.channels(), rate_hz)
                     };
-                    sweep.feeds(&setup.speakers)
+                    sweep.at_level(level.level_db).feeds(&setup.speakers)
                 };
                 wav_writer::write(output, &signal, rate_hz)
             }
@@ -300,7 +341,8 @@ impl Step {
                     sweep.display()
                 );
                 let played = about(sweep, || Played::in_file(&file))?;
-                take.save(output, recordings.heard(&played)?, recordings.right_ear.is_none())?;
+                let (heard, one_clock) = recordings.heard(&played)?;
+                take.save(output, heard, one_clock)?;
                 if played.turns.len() == played.sources() {
                     eprintln!(
                         "warning: this sweep file is from an earlier version, and cannot reveal clock drift or dropouts. Unless one sound card played and recorded it, write a new one and measure again"
@@ -321,7 +363,7 @@ impl Step {
             Self::Check { recordings, setup, json } => {
                 let speakers = setup.bare()?.speakers;
                 let played = Played::of(Sweep::checking(speakers.stereo_pair(), 48_000.0), &speakers);
-                let checked = check::check(&recordings.heard(&played)?)?;
+                let checked = check::check(&recordings.heard(&played)?.0)?;
                 if *json {
                     say!(
                         "{}",

@@ -47,6 +47,7 @@ pub fn extract(
     take: &TakeArguments,
     output: &Path,
 ) -> Result<()> {
+    take.check_for_a_sway()?;
     let setup = take.setup.bare()?;
     let motion = take
         .motion
@@ -79,7 +80,8 @@ pub fn save(ears: Vec<FittedEar>, origin: u32, take: &TakeArguments, output: &Pa
         earlier.as_ref().map_or_else(|| head_file::read(output).is_ok(), |head| head.sway.is_some());
     let Swayed { head, measured_at, notes, warning } =
         swayed_head(ears, &setup, earlier.as_ref(), would_replace)?;
-    let head = MeasuredHead { tracker_origin: Some(origin), ..head };
+    let speakers_m = head.speakers_m.clone().filter(|_| take.setup.is_given());
+    let head = MeasuredHead { tracker_origin: Some(origin), speakers_m, ..head };
     let gain = Gain::of(&head, measured_at, &setup)?;
     head_file::write(output, &head, measured_at)?;
     for note in notes {

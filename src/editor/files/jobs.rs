@@ -93,11 +93,9 @@ impl Job {
             }
             Self::ExportSetup => scene_files::write(path, scene)?,
             Self::ExportFilters(format, rate_hz) => {
-                Filters::new(scene, rate_hz)?.write(
-                    format,
-                    path,
-                    &scene.setup.files().collect::<Vec<_>>(),
-                )?;
+                let mut filters = Filters::new(scene, rate_hz)?;
+                filters.device = (format == Format::Pipewire).then(crate::default_sink::name).flatten();
+                filters.write(format, path, &scene.setup.files().collect::<Vec<_>>())?;
             }
             Self::WriteReport => {
                 let page = crate::report::page(scene, &Prediction::new(scene)?, "from the plugin")?;
@@ -133,7 +131,7 @@ fn open(kind: Kind, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result
         Kind::Recording => {
             let audio = read_audio(path, LONGEST_RECORDING_S)?;
             let design_inputs = DesignInputs::of(&scene.setup.controls());
-            let state = shared.take_recording(&audio, None, &design_inputs, &AtomicBool::new(false));
+            let state = shared.take_recording(&audio, &design_inputs, &AtomicBool::new(false));
             shared.show_measuring(state.clone());
             Outcome::Recording(state)
         }
@@ -151,8 +149,8 @@ fn import_rew(paths: &[PathBuf], scene: &Scene) -> Result<Outcome> {
     } else {
         rew::read_folder(folder, scene.setup.speakers.channels())?
     };
-    let place = Place { setup: &scene.setup, pose: Default::default(), knows_layout: true };
+    let place = Place::new(&scene.setup, Default::default());
     let Measurement { responses, notes, .. } = assemble(Heard::imported(responses), false, place)?;
-    let head = MeasuredHead { name: Some(name_of(folder)), ..MeasuredHead::new(responses) };
+    let head = MeasuredHead { name: Some(name_of(folder)), ..place.head(responses) };
     Ok(Outcome::Measured(Arc::new(head), [0.0; 6], notes))
 }

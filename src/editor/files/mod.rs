@@ -213,7 +213,10 @@ impl Files {
                 "the room to imitate"
             }
             // A measurement is an afternoon's work, and is not dropped because a setup does not use it.
-            Outcome::Setup(imported) => {
+            Outcome::Setup(mut imported) => {
+                if imported.recordings.measured.is_none() && recordings.measured.is_some() {
+                    imported.setup.head.measured_at = setup.head.measured_at;
+                }
                 recordings.measured = imported.recordings.measured.or(recordings.measured.take());
                 recordings.sofa = imported.recordings.sofa.or(recordings.sofa.take());
                 recordings.target = imported.recordings.target;

@@ -149,3 +149,15 @@ fn a_sound_file_plays_in_the_standalone_and_other_files_say_what_they_are() {
     }
     assert!(desk.session.scene().is_same(&Desk::new(Scene::default()).session.scene()));
 }
+
+#[test]
+fn a_setup_with_no_head_of_its_own_leaves_the_measured_one_s_pose() {
+    let mut measured = crossnull_core::formats::scene_files::read(&fixture("format-2/setup.toml")).unwrap();
+    measured.setup.head.measured_at[1] = 0.05;
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("plain.toml"), "filter.max_boost_db = 12").unwrap();
+    let mut desk = Desk::new(measured);
+    desk.drop_files(&[&folder.path().join("plain.toml")]);
+    desk.wait_for("Loaded plain.toml");
+    assert_eq!(desk.session.scene().setup.head.measured_at[1], 0.05);
+}

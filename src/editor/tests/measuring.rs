@@ -39,7 +39,7 @@ fn the_guided_measurement_ends_on_the_measured_head() {
         desk.click("Record both ears");
         play(&desk, 3.0, unplugged);
         desk.wait_for("Keep still…");
-        play(&desk, 10.0, unplugged);
+        play(&desk, 12.5, unplugged);
         desk.wait_for(outcome);
         assert!(!desk.session.params.measure.value());
         assert_eq!(desk.session.params.head_model.chosen() == HeadModel::Measured, !unplugged);
@@ -92,7 +92,7 @@ fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
     desk.click("Redo");
 
     desk.click("Check");
-    let signal = check::signal(&desk.session.scene(), 48_000.0).unwrap();
+    let signal = check::signal(&desk.session.scene(), 48_000.0, -20.0).unwrap();
     load_each_ear(&mut desk, signal, SEAT, "The microphone hears 3");
 
     let path = folder.path().join("me.wav");

@@ -325,3 +325,21 @@ fn a_busy_limiter_is_relieved_with_one_click() {
     let output = desk.session.shared.take_peaks()[1];
     assert!(desk.session.shared.take_limiter_gain() == 1.0 && output > 0.7, "{output}");
 }
+
+#[test]
+fn with_no_poses_every_page_says_so_and_offers_the_camera_that_was_used() {
+    let scratch = tempfile::tempdir().unwrap();
+    let folder = UserFolder(Some(scratch.path().into()));
+    folder.edit_preferences(|preferences| preferences.has_used_camera = true).unwrap();
+    let port = std::net::UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
+    let session = Session::new(scene(&format!("tracker = {{ enabled = true, port = {port} }}")));
+    let mut desk = Desk::with(session, folder.clone(), Some(Arc::default()));
+    desk.wait_for("sitting still. Ideal");
+    for page in Page::STEPS.into_iter().chain(Page::FOR_EXPERTS) {
+        desk.click(page.name());
+        assert!(desk.shows("No poses are arriving") && desk.shows("Start the camera again"));
+    }
+    desk.click("Camera");
+    desk.click("Start it whenever the application starts");
+    assert!(folder.preferences().unwrap().starts_camera);
+}

@@ -8,7 +8,7 @@ use std::net::UdpSocket;
 fn send(port: u16, enrolment: u8) {
     let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
     let mark =
-        [b"/crossnull/enrolment\0\0\0\0,f\0\0".as_slice(), &f32::from(enrolment).to_be_bytes()].concat();
+        [b"/crossnull/enrolment\0\0\0\0,i\0\0".as_slice(), &i32::from(enrolment).to_be_bytes()].concat();
     let pose = [b"/crossnull/pose\0,fffffff\0\0\0\0".as_slice(), &0.01f32.to_be_bytes(), &[0; 24]].concat();
     for packet in [mark, pose] {
         socket.send_to(&packet, ("127.0.0.1", port)).unwrap();
@@ -37,7 +37,7 @@ fn a_sway_from_another_recorder_shows_its_gain_and_keeps_its_origin() {
 
     let shared = desk.session.shared.clone();
     let origin = Some(shared.tracker_mailbox().origin.load(Ordering::Relaxed));
-    shared.note_tracked(Some(Tracked { motion: take.motion, origin }));
+    shared.note_played(take.sweep, Some(Tracked { motion: take.motion, origin }));
     desk.drop_files(&[&path]);
     desk.wait_for("Cancel");
     desk.click("Cancel");

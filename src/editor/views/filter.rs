@@ -39,7 +39,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
         "Speakers keeps the tone and level of plain stereo. Flat gives the ears the input itself, which is louder the farther you sit.",
     );
     host.menu(ui, &params.voicing, "Even keeps the sides from being coloured and the limiter from pumping. Original is the sound of older projects.");
-    host.menu(ui, &params.latency, "Low is 5 ms, Normal 24 ms, and Long 180 ms for measured rooms. In a DAW it changes when the host restarts the plugin.");
+    host.menu(ui, &params.latency, "Low is 5 ms, Normal 24 ms, and Long 180 ms for measured rooms.");
     let mut beta = scene.setup.filter.beta;
     row(ui, "Constant β", "A fixed regularisation as in the papers, in place of Max Boost", |ui| {
         let mut is_set = beta.is_some();

@@ -8,22 +8,29 @@ use crate::editor::plots::level_meter;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
 use crate::plugin::parameters::Chosen;
+use crossnull_core::acoustics::off_ear::GAP_M;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::MeasuringState;
 use crossnull_core::measure::check::Checked;
 use crossnull_core::measure::procedure::{FURTHER_TAKES, Finding, Goal, Signal, Task};
 use crossnull_core::measure::recording::Ears;
 use crossnull_core::measure::sway::check_layout;
+use crossnull_core::measure::sweep::LEVEL_DB;
 use crossnull_core::scene::choices::{Adaptation, HeadModel};
 use crossnull_core::scene::pose::{Placement, Pose};
 use egui::{Button, Id, ProgressBar, RichText, Ui};
 use std::mem::discriminant;
 
+/// Kinds of microphone, each with how far outside the ear it usually ends up.
+const MICROPHONES: [(&str, f64); 3] =
+    [("In the ear's opening", 0.0), ("A lapel one", 0.008), ("A phone", 0.02)];
+
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
     let shared = &host.session.shared;
     let state = &readings.microphones.measuring;
     let is_busy = host.params().measure.value() || state.is_busy();
-    let mut task = shared.measuring_task();
+    let before = shared.measuring_task();
+    let mut task = before;
     // Not the task's default, since a host's Measure switch alone makes a still take.
     let is_new =
         ui.data_mut(|data| !std::mem::replace(data.get_temp_mut_or_default(Id::unique("goal")), true));
@@ -38,7 +45,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         goal(ui, &mut task.goal, scene, readings);
         equipment(ui, host, &mut task);
     });
-    if task != shared.measuring_task() {
+    if task != before {
         shared.set_measuring_task(task);
         shared.show_measuring(MeasuringState::Idle);
     }
@@ -67,7 +74,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         (false, false, Ears::Either) => "Record one ear",
     };
     let seconds = task.sweep(&scene.setup, 1000.0).frames() / 1000;
-    let tip = format!("Sweeps at -20 dBFS, for {seconds} s. The sound must be running");
+    let tip = format!("It plays for {seconds} s. The sound must be running");
     let hindrance = hindrance(host, task, scene, readings);
     if let Some(hindrance) = &hindrance {
         ui.label(RichText::new(look::sentence(hindrance)).color(look::WARM));
@@ -124,6 +131,18 @@ fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
         let here = if host.audio.is_some() { "This computer" } else { "The plugin's input" };
         ui.selectable_value(&mut task.from_file, false, here).on_hover_text("Crossnull records by itself");
     });
+    let tip = "Of the test signal. It is lowered by itself if the microphone clips or a loudspeaker limits";
+    number(ui, "Signal Level", tip, &mut task.level_db, LEVEL_DB, " dB");
+    if task.goal.signal() != Signal::Sweeps {
+        return look::note(ui, "This needs a microphone small enough to sit in the ear's opening.");
+    }
+    ui.horizontal(|ui| {
+        for (name, gap_m) in MICROPHONES {
+            ui.selectable_value(&mut task.off_ear_m, gap_m, name);
+        }
+    });
+    let tip = "From the ear's opening to the microphone's own hole. Be right to 3 mm";
+    number(ui, "Gap to the Ear", tip, &mut task.off_ear_m, GAP_M, " m");
 }
 
 fn goal(ui: &mut Ui, goal: &mut Goal, scene: &Scene, readings: &Readings) {

@@ -93,7 +93,7 @@ impl Page {
         match self {
             Self::Tape => start::tape(ui, host, &scene.setup, files, profiles),
             Self::Listen => start::listen(ui, host, &scene.setup, readings),
-            Self::Camera => start::camera(ui, host, readings, files),
+            Self::Camera => start::camera(ui, host, readings, files, profiles),
             Self::Tune => tune::show(ui, host),
             Self::Room => speakers::show(ui, host, &scene.setup),
             Self::Head => head::show(ui, host, scene),

@@ -2,8 +2,8 @@
 
 use crate::editor::files::{Files, Job, Kind};
 use crate::editor::host::Host;
-use crate::editor::look;
 use crate::editor::widgets::named;
+use crate::editor::{camera, look};
 use crate::user_folder::{Preferences, UserFolder};
 use anyhow::Result;
 use egui::{Button, TextEdit, Ui};
@@ -71,6 +71,27 @@ impl Profiles {
         let mut inches = self.preferences.inches;
         if ui.checkbox(&mut inches, "Inches").on_hover_text("For every length, in every project").changed() {
             self.change(files, |folder| folder.edit_preferences(|preferences| preferences.inches = inches));
+        }
+    }
+
+    pub fn camera_button(&mut self, ui: &mut Ui, host: &Host, files: &mut Files, words: &str) {
+        if ui.button(words).on_hover_text("Opens the camera tracker, and listens to it").clicked() {
+            host.note_edit();
+            self.change(files, |folder| {
+                camera::track(&host.session)?;
+                // Tracking works without this.
+                let _ = folder.edit_preferences(|preferences| preferences.has_used_camera = true);
+                Ok(())
+            });
+        }
+    }
+
+    pub fn camera_switch(&mut self, ui: &mut Ui, files: &mut Files) {
+        let mut starts = self.preferences.starts_camera;
+        if ui.checkbox(&mut starts, "Start it whenever the application starts").changed() {
+            self.change(files, |folder| {
+                folder.edit_preferences(|preferences| preferences.starts_camera = starts)
+            });
         }
     }
 

@@ -8,10 +8,9 @@ use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
 use crate::editor::{camera, look};
 use crossnull_core::scene::choices::{Content, HeadModel, Layout};
-use crossnull_core::scene::setup::{Setup, Tracker};
+use crossnull_core::scene::setup::Setup;
 use egui::Ui;
 use nice_plug::prelude::Param;
-use std::sync::atomic::Ordering;
 
 pub fn tape(ui: &mut Ui, host: &Host, setup: &Setup, files: &mut Files, profiles: &mut Profiles) {
     let params = host.params();
@@ -85,26 +84,15 @@ pub fn listen(ui: &mut Ui, host: &Host, setup: &Setup, readings: &Readings) {
     look::note(ui, "So far the effect holds within 2 cm sideways. The camera moves it with you.");
 }
 
-pub fn camera(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files) {
+pub fn camera(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, profiles: &mut Profiles) {
     look::heading(ui, "Follow your head with a webcam");
     look::note(
         ui,
         "Fix the camera in front of you, where it will not be knocked. In its window, enter two measures, sit at your seat and press Enrol.",
     );
-    if ui
-        .button("Track with the camera")
-        .on_hover_text("Opens the camera tracker, and listens to it")
-        .clicked()
-    {
-        let mut settings = Tracker { enabled: true, ..host.session.tracking.settings() };
-        // It sends the room's axes, from where you enrol. But a measured head needs the centre that it had.
-        if !host.session.shared.tracker_mailbox().keeps_origin.load(Ordering::Relaxed) {
-            settings = Tracker { centre: [0.0; 6], invert: [false; 6], turn_axes: false, ..settings };
-        }
-        match camera::start(settings.port) {
-            Ok(()) => host.configure_tracker(&settings),
-            Err(error) => files.failure = Some(format!("{error:#}")),
-        }
+    profiles.camera_button(ui, host, files, "Track with the camera");
+    if host.audio.is_some() {
+        profiles.camera_switch(ui, files);
     }
     if camera::is_running() {
         look::note(ui, "It runs in its own window. Close that to stop it.");

@@ -10,17 +10,20 @@ use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::*;
 use nice_plug::wrapper::vst3::vst3::Steinberg::*;
 use nice_plug::wrapper::vst3::vst3::{Class, ComRef};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Called by the host on its own threads.
 pub struct Instance<P: Vst3Plugin> {
     wrapper: Wrapper<P>,
     facts: Arc<HostFacts>,
+    /// Those accepted for the input and the output, or 0. The framework would report its own.
+    arrangements: [AtomicU64; 2],
 }
 
 impl<P: Vst3Plugin> Instance<P> {
     pub fn new() -> Self {
         let facts = HostFacts::for_new_instance();
-        Self { wrapper: facts.lend(Wrapper::new), facts }
+        Self { wrapper: facts.lend(Wrapper::new), facts, arrangements: Default::default() }
     }
 
     fn take_mode(&self, mode: int32) {
@@ -80,15 +83,58 @@ impl<P: Vst3Plugin> IAudioProcessorTrait for Instance<P> {
         }
     }
 
+    unsafe fn setBusArrangements(
+        &self,
+        inputs: *mut SpeakerArrangement,
+        input_count: int32,
+        outputs: *mut SpeakerArrangement,
+        output_count: int32,
+    ) -> tresult {
+        // SAFETY: each pointer is null or to as many arrangements as the host says.
+        unsafe {
+            let result = self.wrapper.setBusArrangements(inputs, input_count, outputs, output_count);
+            for (kept, (first, count)) in
+                self.arrangements.iter().zip([(inputs, input_count), (outputs, output_count)])
+            {
+                if result == kResultOk && count > 0 && !first.is_null() {
+                    kept.store(*first, Ordering::Relaxed);
+                }
+            }
+            result
+        }
+    }
+
+    unsafe fn getBusArrangement(
+        &self,
+        direction: BusDirection,
+        index: int32,
+        arrangement: *mut SpeakerArrangement,
+    ) -> tresult {
+        let accepted =
+            self.arrangements.get(direction as usize).map_or(0, |kept| kept.load(Ordering::Relaxed));
+        // SAFETY: the framework has written through the pointer if it succeeds.
+        unsafe {
+            let result = self.wrapper.getBusArrangement(direction, index, arrangement);
+            if result == kResultOk && index == 0 && accepted.count_ones() == (*arrangement).count_ones() {
+                *arrangement = accepted;
+            }
+            result
+        }
+    }
+
+    /// The framework knows the tail only from the first block on.
+    unsafe fn getTailSamples(&self) -> uint32 {
+        // SAFETY: the host's own call.
+        match unsafe { self.wrapper.getTailSamples() } {
+            0 => self.facts.tail_samples(),
+            samples => samples,
+        }
+    }
+
     pass_on! { IAudioProcessorTrait:
-        setBusArrangements(
-            inputs: *mut SpeakerArrangement, input_count: int32, outputs: *mut SpeakerArrangement, output_count: int32
-        ) -> tresult;
-        getBusArrangement(direction: BusDirection, index: int32, arrangement: *mut SpeakerArrangement) -> tresult;
         canProcessSampleSize(size: int32) -> tresult;
         getLatencySamples() -> uint32;
         setProcessing(state: TBool) -> tresult;
-        getTailSamples() -> uint32;
     }
 }
 

@@ -21,6 +21,18 @@ const ABSENT: &str = "that camera is not connected; plug it in, or choose anothe
 const BUSY: &str = "the camera is in use; close the other program that has it";
 const UNPLUGGED: &str = "the camera stopped sending; check its cable";
 
+/// The size nearest to the wanted one that comes at the wanted rate, of modes with a size and a rate. On
+/// Windows a size always comes at the rate of its first mode, so only those count.
+#[cfg(any(test, not(target_os = "linux")))]
+fn best_size(modes: &[([u32; 2], f64)]) -> Option<[u32; 2]> {
+    let rank = |size: &[u32; 2]| {
+        let rate_hz = modes.iter().find(|mode| mode.0 == *size).map_or(0.0, |mode| mode.1);
+        let slowness = (f64::from(WANTED_RATE_HZ) - 1.0 - rate_hz).max(0.0) as u32;
+        (slowness, size[0].abs_diff(WANTED_SIZE[0]) + size[1].abs_diff(WANTED_SIZE[1]))
+    };
+    modes.iter().map(|mode| mode.0).min_by_key(rank)
+}
+
 /// A picture, and when the head was as it shows.
 pub struct Frame {
     pub picture: Picture,
@@ -30,4 +42,14 @@ pub struct Frame {
 pub trait FrameSource {
     /// Waits for a frame, and skips any that have gone stale. None when a film ends.
     fn next(&mut self) -> Result<Option<Frame>>;
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_size_that_would_come_slowly_is_passed_over() {
+        let modes = [([1280, 720], 10.0), ([1280, 720], 30.0), ([640, 480], 30.0), ([960, 540], 29.97)];
+        assert_eq!(super::best_size(&modes), Some([960, 540]));
+        assert_eq!(super::best_size(&modes[1..]), Some([1280, 720]));
+    }
 }

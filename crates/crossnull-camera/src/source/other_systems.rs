@@ -2,6 +2,7 @@
 
 use super::{
     ABSENT, BUSY, Frame, FrameSource, MISSING, PATIENCE, TRANSFER, UNPLUGGED, WANTED_RATE_HZ, WANTED_SIZE,
+    best_size,
 };
 use crate::picture::Picture;
 use anyhow::{Context, Result, anyhow};
@@ -18,7 +19,10 @@ fn explained(error: Error) -> anyhow::Error {
         }
         Error::DeviceInUse => anyhow!(BUSY),
         Error::DeviceNotFound(_) | Error::Timeout | Error::StreamEnded => anyhow!(UNPLUGGED),
-        _ => anyhow!("the camera failed ({error}); close other programs that use it, or choose another"),
+        // On Windows, a camera that the privacy settings block fails in this way too.
+        _ => anyhow!(
+            "the camera failed ({error}); allow desktop programs to use it in the system's privacy settings, and close others that have it"
+        ),
     }
 }
 
@@ -34,10 +38,16 @@ impl Camera {
         let mut config = StreamConfig {
             resolution: Resolution { width: WANTED_SIZE[0], height: WANTED_SIZE[1] },
             framerate: WANTED_RATE_HZ,
-            pixel_format: PixelFormat::Bgra8,
+            // RGB on Windows may be upside down, with nothing to say so. YUV never is.
+            pixel_format: if cfg!(windows) { PixelFormat::Nv12 } else { PixelFormat::Bgra8 },
         };
-        if let Some(nearest) = cameras::best_format(&cameras::probe(device).map_err(explained)?, &config) {
-            config.resolution = nearest.resolution;
+        let formats = cameras::probe(device).map_err(explained)?.formats;
+        let modes: Vec<_> = formats
+            .iter()
+            .map(|mode| ([mode.resolution.width, mode.resolution.height], mode.framerate_range.max))
+            .collect();
+        if let Some([width, height]) = best_size(&modes) {
+            config.resolution = Resolution { width, height };
         }
         cameras::open(device, config).map(Self).map_err(explained)
     }

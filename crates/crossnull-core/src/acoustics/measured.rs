@@ -51,6 +51,10 @@ pub struct MeasuredHead {
     /// Some if a tracker gave its poses, which must then keep their origin. It is the mark for that
     /// origin, or 0 if that is not known.
     pub tracker_origin: Option<u32>,
+    /// Where the loudspeakers were said to stand, if that is known. It then outranks the setup.
+    pub speakers_m: Option<Vec<[f64; 3]>>,
+    /// How far outside the ears its still takes were recorded. They are corrected for that.
+    pub off_ear_m: f64,
     /// The file that it came from, if any.
     pub name: Option<String>,
 }
@@ -97,20 +101,22 @@ impl Take {
 
 impl MeasuredHead {
     pub fn new(responses: Responses) -> Self {
-        let first = Take::new(responses, [0.0; 6]);
-        Self {
-            room_share: smooth_step(first.lateness_db(), ROOM_DB.0, ROOM_DB.1),
-            takes: vec![first],
-            sway: None,
-            tracker_origin: None,
-            name: None,
-        }
+        let head = Self::live(responses);
+        Self { room_share: smooth_step(head.takes[0].lateness_db(), ROOM_DB.0, ROOM_DB.1), ..head }
     }
 
     /// For responses that follow the head by themselves, and so are trusted whole.
     pub fn live(responses: Responses) -> Self {
         let takes = vec![Take::new(responses, [0.0; 6])];
-        Self { takes, room_share: 0.0, sway: None, tracker_origin: None, name: None }
+        Self {
+            takes,
+            room_share: 0.0,
+            sway: None,
+            tracker_origin: None,
+            speakers_m: None,
+            off_ear_m: 0.0,
+            name: None,
+        }
     }
 
     /// A sway is always of a room, though a take that is computed from it has no reverberation.
@@ -128,6 +134,12 @@ impl MeasuredHead {
         origin != 0 && self.tracker_origin.is_some_and(|own| ![0, origin].contains(&own))
     }
 
+    /// How far the setup has a loudspeaker from where it was for the measurement, at most.
+    pub fn moved_m(&self, setup: &Setup) -> f64 {
+        let pairs = self.speakers_m.iter().flatten().zip(setup.speakers.positions());
+        pairs.map(|(&then, now)| (Point::from(then) - now).norm()).fold(0.0, f64::max)
+    }
+
     pub fn speakers(&self) -> usize {
         self.takes[0].arrivals_s.len()
     }
@@ -136,6 +148,10 @@ impl MeasuredHead {
     pub fn fit(&self, setup: &mut Setup) {
         if self.speakers() != setup.speakers.channels() {
             return;
+        }
+        if let Some(speakers_m) = &self.speakers_m {
+            setup.speakers.layout = Layout::Custom;
+            setup.speakers.positions_m.clone_from(speakers_m);
         }
         let pose = Pose::from(setup.head.measured_at);
         let lateness_m = self.takes[0].lateness_m(setup);

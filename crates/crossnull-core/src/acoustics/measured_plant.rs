@@ -22,6 +22,8 @@ const REVERBERATION_S: f64 = 0.1;
 /// Where the measurement is this many decibels under its mean, or this low, it is mostly noise.
 const WEAK_DB: (f64, f64) = (-34.0, -24.0);
 const LOWEST_HZ: (f64, f64) = (30.0, 60.0);
+/// A loudspeaker plays what is no further under its mean than this.
+const PLAYS_DB: f64 = -4.0;
 /// How far a reflection's path changes, unforeseen, for each metre that the head moves: the early
 /// ones, which mostly come from the loudspeaker's own direction, and the late.
 const EARLY_SLIP: f64 = 0.5;
@@ -54,6 +56,8 @@ pub struct MeasuredPlant {
     sound_speed_m_s: f64,
     unknowns: Unknowns,
     pub room_share: f64,
+    /// Below this the loudspeakers hardly play.
+    pub lowest_hz: f64,
     /// The share of the late sound that is kept at all.
     late_share: f64,
     weights: TakeWeights,
@@ -143,6 +147,7 @@ impl MeasuredPlant {
             sound_speed_m_s: setup.room.sound_speed_m_s,
             unknowns,
             room_share: head.room_share,
+            lowest_hz: 0.0,
             late_share: if keeps_late { 1.0 } else { 1.0 - head.room_share },
             weights: TakeWeights::new(&poses, setup.head.radius_m),
             paths: Vec::new(),
@@ -222,6 +227,9 @@ impl MeasuredPlant {
         spectrum::combine(&mut tone, &sphere, |measured, sphere| measured / sphere);
         let level = mean(grid.between(250.0, 8000.0).map(|bin| tone[bin]));
         ensure!(level > 1e-20, "the measurement is silent");
+        let plays = |bin: &usize| power_db(tone[*bin] / level) > PLAYS_DB;
+        self.lowest_hz = grid.between(LOWEST_HZ.0, 400.0).find(plays).map_or(400.0, |bin| grid.hz(bin));
+        eprintln!("LOWEST {}", self.lowest_hz);
         let trust = |bin: usize| {
             smooth_step(power_db(tone[bin] / level), WEAK_DB.0, WEAK_DB.1)
                 * smooth_step(grid.hz(bin), LOWEST_HZ.0, LOWEST_HZ.1)

@@ -14,6 +14,7 @@ pub mod measured;
 pub mod measured_plant;
 mod mesh;
 pub mod metrics;
+pub mod off_ear;
 pub mod plant;
 pub mod plucks;
 pub mod range;

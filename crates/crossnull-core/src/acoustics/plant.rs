@@ -86,6 +86,11 @@ impl PlantModel {
         self.measured.as_ref().map_or(0.0, |measured| measured.room_share)
     }
 
+    /// Where a measurement shows the loudspeakers' bass to end, or else 0.
+    pub fn lowest_hz(&self) -> f64 {
+        self.measured.as_ref().map_or(0.0, |measured| measured.lowest_hz)
+    }
+
     /// Whether it holds a room's early reflections, and none of its reverberation.
     pub fn is_early_room(&self) -> bool {
         self.measured.as_ref().is_some_and(MeasuredPlant::is_early_room)

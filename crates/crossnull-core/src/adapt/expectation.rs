@@ -13,7 +13,7 @@ use crate::dsp::planar::Planar;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, power_db, smooth_step};
-use crate::scene::choices::HeadModel;
+use crate::scene::choices::{HeadModel, Latency};
 use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 use anyhow::Result;
@@ -144,7 +144,11 @@ impl Expectation {
         self.plant = part(PLANT_TAPS, &window);
 
         let length =
-            if self.setup.head.model == HeadModel::Measured { self.design_size * 2 / 3 } else { PLANT_TAPS };
+            if self.setup.head.model == HeadModel::Measured || self.setup.filter.latency == Latency::Long {
+                self.design_size * 2 / 3
+            } else {
+                PLANT_TAPS
+            };
         let late = |(tap, value): (usize, f64)| {
             if length > PLANT_TAPS && tap > 16 { value - window((tap, value)) } else { 0.0 }
         };

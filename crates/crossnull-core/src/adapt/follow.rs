@@ -6,13 +6,14 @@ use super::delays::{Evidence, FRAME};
 use super::expectation::Expectation;
 use super::history::{AlignedHistory, less, summed, total_energy};
 use super::learner::{Learner, Outbox};
+use super::reverberation::Reverberation;
 use super::state::AdaptationState;
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::mean;
 use crate::acoustics::recordings::Learned;
 use crate::acoustics::responses::Responses;
 use crate::dsp::planar::Planar;
-use crate::dsp::spectrum::{C64, Grid, Spectrum};
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
 
 /// Four half-overlapping frames.
@@ -43,6 +44,8 @@ pub struct Follow {
     usual_weighted: f64,
     bins: Vec<Bin>,
     last_step: Vec<f64>,
+    late: Reverberation,
+    is_lined_up: bool,
 }
 
 /// How well the plant is known at one frequency.
@@ -101,6 +104,8 @@ impl Follow {
             usual: unexplained.min(4.0),
             usual_weighted: 0.0,
             last_step: Vec::new(),
+            late: Reverberation::new(expectation),
+            is_lined_up: false,
             bins: (0..grid.bins).map(bin).collect(),
         }
     }
@@ -109,6 +114,26 @@ impl Follow {
         for bin in self.bins.iter_mut() {
             bin.doubt(variance);
         }
+    }
+
+    /// The round trip is known only to a sample. The rest of it delays the reverberation too, which a
+    /// movement of the head does not.
+    fn line_up(&mut self, view: AlignedHistory, expectation: &Expectation) {
+        let parts = view.parts(&self.whole(), HOP);
+        let delay = Evidence::new(&view.heard(HOP), &parts, expectation.rate_hz).common_delay(2.0);
+        for taps in self.plant.iter_mut().chain(&mut self.late.taps).flatten() {
+            *taps = fir::shifted(taps, delay);
+        }
+        self.good.0.clone_from(&self.plant);
+    }
+
+    /// The early taps and the late together.
+    fn whole(&self) -> Plant {
+        let mut whole = self.late.taps.clone();
+        for (taps, early) in whole.iter_mut().flatten().zip(self.plant.iter().flatten()) {
+            spectrum::combine(taps, early, |late, early| late + early);
+        }
+        whole
     }
 
     /// Returns whether the delays changed.
@@ -205,7 +230,10 @@ impl Learner for Follow {
         expectation: &Expectation,
         outbox: &mut Outbox,
     ) -> AdaptationState {
-        let heard = view.heard(HOP);
+        if !std::mem::replace(&mut self.is_lined_up, true) {
+            self.line_up(view, expectation);
+        }
+        let heard = self.late.taken_from(view.heard(HOP), view);
         let mut parts = view.earlier(self.extra_lag).parts(&self.plant, HOP);
         let before = (self.plant.clone(), self.extra_lag);
         let moved =
@@ -220,6 +248,7 @@ impl Learner for Follow {
             total_energy(&less(&heard, &view.earlier(self.good.1).predicted(&self.good.0, HOP)))
                 / total_energy(&predicted);
 
+        eprintln!("FOL {moved} {} {unexplained:.4}", self.extra_lag);
         let state = if lately_good < 0.5 * unexplained {
             (self.plant, self.extra_lag) = self.good.clone();
             self.doubt(DOUBT_AFTER_MOVE);
@@ -232,6 +261,7 @@ impl Learner for Follow {
                 self.good = (self.plant.clone(), self.extra_lag);
             }
             self.usual += 0.1 * (unexplained - self.usual);
+            self.late.learn(view, &errors);
             let feeds: Vec<_> = (0..self.plant[0].len())
                 .map(|speaker| {
                     fir::frames(
@@ -244,18 +274,17 @@ impl Learner for Follow {
             let lead = Grid::of_fft(1.0, FRAME).delay(1.0, expectation.lead as f64);
             let mut errors = errors.map(|error| fir::frames(&error, FRAME));
             for frame in errors.iter_mut().flatten() {
-                crate::dsp::spectrum::multiply(frame, &lead);
+                spectrum::multiply(frame, &lead);
             }
             self.learn(&feeds, &errors);
             AdaptationState::Adapting
         };
 
-        let mut taps = Planar::zeros(2 * self.plant[0].len(), expectation.late[0][0].len());
+        let whole = self.whole();
+        let mut taps = Planar::zeros(2 * whole[0].len(), whole[0][0].len());
         for (channel, taps) in taps.iter_mut().enumerate() {
-            for part in [&self.plant, &expectation.late] {
-                for (to, &from) in taps.iter_mut().zip(&part[channel % 2][channel / 2]) {
-                    *to += from as f32;
-                }
+            for (to, &from) in taps.iter_mut().zip(&whole[channel % 2][channel / 2]) {
+                *to = from as f32;
             }
         }
         outbox.learned = Some(Learned::Plant(

@@ -11,6 +11,7 @@ mod live_equations;
 pub mod live_perturbation;
 pub mod meter;
 pub mod perturbation;
+mod reverberation;
 mod round_trip;
 mod search;
 pub mod state;

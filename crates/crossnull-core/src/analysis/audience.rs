@@ -3,6 +3,7 @@
 
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{early_sound, mean, separation_db};
+use crate::acoustics::off_ear::over_ear;
 use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::scene::Scene;
 use crate::acoustics::shoebox::Shoebox;
@@ -26,6 +27,8 @@ const SIZE_SPREAD: f64 = 0.05;
 const OWN_STRANGENESS: f64 = 0.25;
 /// How near a listener gets to the pose that they were measured at.
 const SEATING_M: f64 = 0.0007;
+/// How far a microphone is from where it was said to be, as a share of its gap from the ear.
+const GAP_ERROR: f64 = 0.25;
 /// Later reflections are outside the early sound.
 pub const EARLY_REACH_S: f64 = 6.5e-3;
 
@@ -58,6 +61,19 @@ fn wander(random: &mut fastrand::Rng, size: f64, grid: Grid) -> Spectrum {
     grid.frequencies().map(at).collect()
 }
 
+/// `[ear][loudspeaker]`: the truth over a take that was corrected for a microphone `gap_m` outside the ear.
+fn misheard(setup: &Setup, gap_m: f64, sign: f64, grid: Grid) -> Matrix {
+    let pose = setup.head.measured_at.into();
+    let path = |ear: usize, speaker: usize| {
+        let [mut told, actual] = [1.0, 1.0 + sign * GAP_ERROR]
+            .map(|share| over_ear(setup, &pose, [ear, speaker], share * gap_m, grid));
+        spectrum::combine(&mut told, &actual, |told, actual| told / actual);
+        told
+    };
+    let row = |ear: usize| (0..setup.speakers.channels()).map(|speaker| path(ear, speaker)).collect();
+    if gap_m > 0.0 { vec![row(0), row(1)] } else { Vec::new() }
+}
+
 impl Listener {
     /// Listeners come in pairs with opposite errors, so that a few of them favour no side.
     pub fn new(index: usize, Scene { setup, recordings }: &Scene, grid: Grid) -> Result<Self> {
@@ -70,7 +86,12 @@ impl Listener {
                 model: PlantModel::new(setup, recordings, grid)?,
                 seating_m: sign * SEATING_M * Point::y(),
                 misplaced_m: vec![Point::zeros(); speakers],
-                strangeness: Vec::new(),
+                strangeness: misheard(
+                    setup,
+                    recordings.measured_head().map_or(0.0, |head| head.off_ear_m),
+                    sign,
+                    grid,
+                ),
                 has_room: false,
             });
         }

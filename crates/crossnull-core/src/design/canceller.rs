@@ -11,10 +11,10 @@ use super::{alignment, race, spread, stage};
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::power_gain;
 use crate::acoustics::plant::{Emitter, PlantModel, emitters};
-use crate::acoustics::recordings::Recordings;
+use crate::acoustics::recordings::{Learned, Recordings};
 use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::{gain_from_db, smooth_step};
-use crate::scene::choices::{Content, HeadModel, Method};
+use crate::scene::choices::{Content, HeadModel, Latency, Method};
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
 use anyhow::Result;
@@ -103,8 +103,11 @@ impl Canceller {
         let grid = timing.grid();
         let (model, low_model) = match old.filter(|old| PlantModel::serves_both(&old.setup, setup)) {
             Some(old) if old.setup.speakers == setup.speakers => {
-                let is_same_voice = old.voice.is_even == setup.filter.is_even();
-                return Ok(if is_same_voice { old } else { Self { voice: Voice::new(setup, grid), ..old } });
+                let kind = |setup: &Setup| (setup.filter.is_even(), setup.filter.is_exact());
+                if kind(&old.setup) == kind(setup) {
+                    return Ok(old);
+                }
+                return Ok(Self { voice: Voice::new(setup, &old.model), setup: setup.clone(), ..old });
             }
             Some(old) if setup.head.model != HeadModel::Measured => (old.model, old.low_model),
             _ => (PlantModel::for_design(setup, recordings, grid)?, None),
@@ -118,7 +121,7 @@ impl Canceller {
             setup: setup.clone(),
             recordings: recordings.clone(),
             tone: StereoTone::new(setup, &model),
-            voice: Voice::new(setup, grid),
+            voice: Voice::new(setup, &model),
             low_limits: LowLimits::new(&setup.speakers, grid, timing.rate_hz),
             model,
             low_model,
@@ -238,7 +241,11 @@ impl Canceller {
         }
         let points = self.control_points(problem, plant);
         let powers = spectrum::powers(&target.response);
-        let room_beta = ROOM_BETA * self.model.room_share() / target.centre_gain.powi(2);
+        // A plant that is being learned holds its room's reverberation too, if the filter is long.
+        let is_learned_room = setup.filter.latency == Latency::Long
+            && matches!(self.recordings.learned.as_deref(), Some(Learned::Plant(..)));
+        let room_share = if is_learned_room { 1.0 } else { self.model.room_share() };
+        let room_beta = ROOM_BETA * room_share / target.centre_gain.powi(2);
         let beta = setup.filter.beta.map_or(LEAST_BETA + room_beta, |beta| beta.max(1e-9));
         let least_beta: Vec<f64> = powers.iter().map(|power| beta * power).collect();
         // A room makes narrow near-singular bands all over. Giving up a sliver of the wanted sound in

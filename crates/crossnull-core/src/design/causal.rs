@@ -114,10 +114,12 @@ impl CausalInverse {
             spectrum::combine(&mut centred, &powers, |[centred], power| [centred / power]);
         }
         self.steady(&mut centred, setup.placement().pose);
+        let most_gains: Vec<f64> =
+            if voice.lacks_bass { voice.most_gains(boost, boost).collect() } else { vec![boost; self.grid.bins] };
         let gain_at = |bin: usize| {
             // The lesser of two gains, without the corner that would ring.
             let for_tone = centred[bin][0] / target[bin].norm_sqr();
-            let for_boost = power_gain(&filter, bin) / (RIPPLE_ROOM * boost).powi(2);
+            let for_boost = power_gain(&filter, bin) / (RIPPLE_ROOM * most_gains[bin]).powi(2);
             1.0 / (for_tone.powi(4) + for_boost.powi(4)).sqrt().sqrt().max(1e-12)
         };
         let gain = spectrum::minimum_phase(&(0..self.grid.bins).map(gain_at).collect::<Vec<_>>());

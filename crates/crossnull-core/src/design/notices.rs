@@ -7,6 +7,8 @@ use crate::scene::choices::{Choice, Compensation, HeadModel, Method};
 /// Beyond these, a SOFA head is guessed more than interpolated.
 const MOST_GAP_DEG: f64 = 12.0;
 const FEWEST_DIRECTIONS: usize = 8;
+/// Less than this is a matter of rounding.
+const MOST_MOVED_M: f64 = 0.01;
 
 /// Says so if the Flat tone, which adds `flat_gain_db`, leaves the output louder than plain stereo.
 pub fn loudness_warning(flat_gain_db: f64, output_gain_db: f64) -> Option<String> {
@@ -22,6 +24,13 @@ fn head_notices(Scene { setup, recordings }: &Scene) -> Vec<String> {
         notices.push(format!(
             "The head's file is not used, since the model is \"{}\". Set it to \"sofa\" or \"measured\".",
             model.key()
+        ));
+    }
+    let moved_m = recordings.measured.as_ref().map_or(0.0, |head| head.moved_m(setup));
+    if model == HeadModel::Measured && moved_m > MOST_MOVED_M {
+        notices.push(format!(
+            "A loudspeaker is set {:.0} cm from where it was when you were measured, and that is not used. If it has moved, measure again.",
+            100.0 * moved_m
         ));
     }
     if let (HeadModel::Sofa, Some(head)) = (model, &recordings.sofa) {

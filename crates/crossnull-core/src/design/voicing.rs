@@ -4,8 +4,9 @@
 //! original voicing is the same stages, with constants that make each do nothing.
 
 use crate::acoustics::matrix::Matrix;
+use crate::acoustics::plant::PlantModel;
 use crate::dsp::smoother::Smoother;
-use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
+use crate::dsp::spectrum::{self, C64, Spectrum};
 use crate::dsp::{gain_from_db, smooth_step};
 use crate::scene::choices::HeadModel;
 use crate::scene::setup::Setup;
@@ -33,6 +34,8 @@ pub struct Voice {
     least_gains: Vec<f64>,
     shared_colour: f64,
     pub is_even: bool,
+    /// The loudspeakers were measured not to play it.
+    pub lacks_bass: bool,
     third_octaves: Smoother,
     sixth_octaves: Smoother,
 }
@@ -46,16 +49,21 @@ fn gram(filter: &Matrix, bin: usize) -> (f64, f64, C64) {
 }
 
 impl Voice {
-    pub fn new(setup: &Setup, grid: Grid) -> Self {
+    pub fn new(setup: &Setup, model: &PlantModel) -> Self {
+        let grid = model.grid;
         let is_even = setup.filter.is_even();
         let speakers = &setup.speakers;
         let limit_hz =
             (0..speakers.channels()).map(|index| speakers.low_limit_hz(index)).fold(f64::MAX, f64::min);
+        // Boosting what they were measured not to play is a fault, whatever the voicing.
+        let lacks_bass = model.lowest_hz() > BOOSTED_HZ[0] && !setup.filter.is_exact();
+        let limit_hz =
+            if lacks_bass { limit_hz.max(model.lowest_hz() / BOOSTED_OVER_LIMIT[0]) } else { limit_hz };
         let usual_hz = if setup.head.model == HeadModel::Measured { MEASURED_BOOSTED_HZ } else { BOOSTED_HZ };
         let [from_hz, to_hz] = [0, 1].map(|end| usual_hz[end].max(BOOSTED_OVER_LIMIT[end] * limit_hz));
         let boosted: Vec<f64> = grid
             .frequencies()
-            .map(|hz| if is_even { smooth_step(hz, from_hz, to_hz) } else { 1.0 })
+            .map(|hz| if is_even || lacks_bass { smooth_step(hz, from_hz, to_hz) } else { 1.0 })
             .collect();
         // A known head's cuts are what cancels, so there only the unboosted bass is filled in.
         let is_stranger = setup.head.model == HeadModel::Average;
@@ -68,6 +76,7 @@ impl Voice {
             sixth_octaves: Smoother::new(grid.bins, 1.0 / 6.0),
             boosted,
             is_even,
+            lacks_bass,
         }
     }
 

@@ -18,6 +18,8 @@ const SLOWEST_SHARE: f64 = 0.5;
 pub enum Pacing {
     /// The host says so.
     Offline,
+    /// A sound card, so the audio thread never waits.
+    RealTime,
     /// Real time, unless the audio proves to be running ahead.
     Unknown { largest_block: usize },
 }
@@ -72,7 +74,11 @@ impl BounceDetector {
 
     /// How long after the last measurement the audio thread may still be waiting.
     fn spare(&self) -> Duration {
-        let Pacing::Unknown { largest_block } = self.pacing else { return Duration::MAX };
+        let largest_block = match self.pacing {
+            Pacing::Offline => return Duration::MAX,
+            Pacing::RealTime => return Duration::ZERO,
+            Pacing::Unknown { largest_block } => largest_block,
+        };
         let usual_s = 2.0 * largest_block as f64 / self.rate_hz + JITTER_S;
         Duration::from_secs_f64((self.lead_s - usual_s).max(0.0))
     }
@@ -144,6 +150,16 @@ mod tests {
             let now = period as i64 * PERIOD;
             assert!(spare_s <= if now < 96_256 { now as f64 / 48_000.0 } else { 0.0 }, "{now}");
         }
+    }
+
+    #[test]
+    fn a_sound_card_never_waits_however_far_ahead_it_is() {
+        let mut bounce_detector = BounceDetector::new(Pacing::RealTime, 48_000.0);
+        let start = Instant::now();
+        bounce_detector.measure(0, start);
+        bounce_detector.measure(480_000, start);
+        bounce_detector.wait_while(Duration::MAX, || true);
+        assert_eq!(bounce_detector.waits, 0);
     }
 
     #[test]

@@ -14,6 +14,7 @@ mod hinf;
 mod microphones;
 pub mod offline;
 mod output_stage;
+mod replacement;
 #[cfg(test)]
 mod safety_tests;
 pub mod shared;
@@ -30,6 +31,7 @@ mod tracking_tests;
 pub use bounce_detector::Pacing;
 pub use designed_filter::Channels;
 pub use microphones::{MeasuringState, Status};
+pub use replacement::Replacement;
 pub use shared::{Shared, TestSound};
 
 use crate::design::timing::Timing;

@@ -57,14 +57,16 @@ fn every_sound_gets_the_trims_and_polarity() {
     }
 }
 
-/// 24 dB an octave puts 40 Hz 70 dB under a limit of 300 Hz. The sweep is at 40 Hz about 0.65 s in.
+/// 24 dB an octave puts 40 Hz 70 dB under a limit of 300 Hz. The sweep is at 40 Hz about 0.65 s after the
+/// waking chord.
 #[test]
 fn every_sound_is_spared_the_bass() {
     for (name, source) in
         SOURCES.into_iter().filter(|source| !["test noise", "built-in sound"].contains(&source.0))
     {
+        let start = if name == "sweep" { (crate::measure::sweep::WAKING_S * RATE_HZ) as usize } else { 0 };
         let [full, limited] = ["", "speakers.low_limit_hz = [300, 300]"]
-            .map(|toml| peak(&played_from(source, toml, &tone(40.0, 32_000))[0][28_000..]));
+            .map(|toml| peak(&played_from(source, toml, &tone(40.0, start + 32_000))[0][start + 28_000..]));
         assert!(full > 0.05 && limited < 4e-4 * full, "{name}: {limited} of {full}");
     }
 }

@@ -9,8 +9,8 @@ use crate::acoustics::recordings::Learned;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
 use crate::measure::procedure::{Procedure, Task, Tracked};
-use crate::measure::recording::Ears;
-use crate::measure::sweep::Sweep;
+use crate::measure::recording::{Ears, TooLoud};
+use crate::measure::sweep::{LEVEL_DB, Sweep};
 use crate::scene::controls::Controls;
 use crate::threads::{guarded, lock};
 use crate::tracking::predictor::Mailbox;
@@ -21,6 +21,9 @@ use std::sync::{Arc, Mutex, Weak};
 
 const MUTED: &str =
     "the audio engine failed unexpectedly and is muted until it is started again; this is a bug in crossnull";
+
+/// A test signal that proved too loud is played this much quieter the next time.
+const LEVEL_STEP_DB: f64 = 8.0;
 
 /// The thread that a problem comes from.
 #[derive(Clone, Copy)]
@@ -76,8 +79,9 @@ pub struct Shared {
     learned: CachePadded<Mutex<Option<Arc<Learned>>>>,
     pub(super) revision: AtomicU64,
     procedure: Mutex<Procedure>,
-    /// The number of its goal's signal, for the audio thread.
+    /// The number of its goal's signal, and its level, for the audio thread.
     pub(super) signal: AtomicU8,
+    pub(super) signal_level_db: AtomicF32,
     is_fit_cancelled: AtomicBool,
 }
 
@@ -91,6 +95,7 @@ impl Shared {
             ..Self::default()
         };
         shared.change_scene(|_| ());
+        shared.set_measuring_task(Task::default());
         Arc::new(shared)
     }
 
@@ -222,6 +227,7 @@ impl Shared {
     pub fn set_measuring_task(&self, task: Task) {
         lock(&self.procedure).set_task(task);
         self.signal.store(task.goal.signal() as u8, Ordering::Relaxed);
+        self.signal_level_db.store(task.level_db as f32, Ordering::Relaxed);
     }
 
     /// The ears that the next recording is of.
@@ -229,20 +235,19 @@ impl Shared {
         lock(&self.procedure).next_ears()
     }
 
-    pub fn note_tracked(&self, tracked: Option<Tracked>) {
-        lock(&self.procedure).tracked = tracked;
+    pub fn note_played(&self, sweep: Sweep, tracked: Option<Tracked>) {
+        lock(&self.procedure).note_played(sweep, tracked);
     }
 
     pub fn cancel_fit(&self) {
         self.is_fit_cancelled.store(true, Ordering::Relaxed);
     }
 
-    /// Takes a recording of the task's sweeps, or of `sweep` if it is known, and keeps any head that
+    /// Takes a recording of the task's signal, and keeps any head that
     /// comes of it. That takes seconds, unless `closing` is set or the fit is cancelled.
     pub fn take_recording(
         &self,
         audio: &Responses,
-        sweep: Option<Sweep>,
         design_inputs: &DesignInputs,
         closing: &AtomicBool,
     ) -> MeasuringState {
@@ -258,8 +263,7 @@ impl Shared {
         scene.setup = design_inputs.applied_to(&scene.setup);
         // A copy, so that the editor need not wait for the lock meanwhile.
         let mut procedure = lock(&self.procedure).clone();
-        let sweep = sweep.unwrap_or_else(|| procedure.task().sweep(&scene.setup, 48_000.0));
-        let outcome = guarded("the measurement", || procedure.take(audio, sweep, &scene, &progress));
+        let outcome = guarded("the measurement", || procedure.take(audio, &scene, &progress));
         if is_cancelled() {
             return MeasuringState::Idle;
         }
@@ -277,8 +281,25 @@ impl Shared {
                 }
                 MeasuringState::Done(finding)
             }
+            Err(error) if error.is::<TooLoud>() && self.lower_the_level() => {
+                let level_db = self.measuring_task().level_db;
+                MeasuringState::Failed(format!(
+                    "{error:#}. The level is now {level_db:.0} dBFS, so try again"
+                ))
+            }
             Err(error) => MeasuringState::Failed(format!("{error:#}")),
         }
+    }
+
+    /// Returns whether the test signal could be made quieter.
+    fn lower_the_level(&self) -> bool {
+        let task = self.measuring_task();
+        let level_db = task.level_db - LEVEL_STEP_DB;
+        let is_possible = LEVEL_DB.contains(&level_db);
+        if is_possible {
+            self.set_measuring_task(Task { level_db, ..task });
+        }
+        is_possible
     }
 
     /// Says that an engine could not be started, until one is.

@@ -151,11 +151,7 @@ fn a_head_that_comes_to_rest_gets_the_very_filter_of_one_that_never_moved() {
 #[test]
 fn real_time_swaps_use_no_heap() {
     for latency in ["low", "normal", "long"] {
-        let mut rig = Rig::new(
-            scene(&format!("filter.latency = '{latency}'")),
-            RATE_HZ,
-            Pacing::Unknown { largest_block: 1 << 30 },
-        );
+        let mut rig = Rig::new(scene(&format!("filter.latency = '{latency}'")), RATE_HZ, Pacing::RealTime);
         let input = noise(2, 4096, 0.1, 1);
         for step in 0..40 {
             rig.play(&input, |now, controls| {
@@ -188,7 +184,7 @@ fn a_bad_setting_keeps_the_last_filter_and_says_why() {
 #[test]
 fn a_designer_that_panics_or_stalls_leaves_audio_playing_and_says_so() {
     use crate::threads::lock;
-    let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::Unknown { largest_block: 1 << 30 });
+    let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::RealTime);
     let worker = lock(&rig.shared.worker).upgrade().unwrap();
     let input = noise(2, 4096, 0.1, 1);
     let mut play_until = |problem: Option<&str>| {
@@ -231,7 +227,7 @@ fn with_no_good_filter_yet_plain_stereo_plays() {
 fn a_new_scene_is_right_from_the_first_sample_in_real_time() {
     let toml = "speakers.trim_db = [0, -3]\n[head]\nmodel = 'kemar'\ny_m = 0.2";
     let input = noise(2, 4000, 0.1, 1);
-    let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::Unknown { largest_block: 1 << 30 });
+    let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::RealTime);
     rig.play(&Planar::zeros(2, 1000), |_, _| {});
     rig.controls = scene(toml).setup.controls();
     rig.shared.replace_scene(scene(toml), &rig.controls);

@@ -180,6 +180,8 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
             input + 1
         )
     });
+    let target = filters.device.as_deref().map(serde_json::Value::from);
+    let target = target.map_or(String::new(), |name| format!(" target.object = {name}"));
     let playback =
         |index: usize| if speakers == 2 { PIPEWIRE_CHANNELS[index].into() } else { format!("AUX{index}") };
     format!(
@@ -197,7 +199,7 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
         outputs = [ {} ]
       }}
       capture.props = {{ node.name = crossnull media.class = Audio/Sink audio.channels = {inputs} audio.position = [ {} ] }}
-      playback.props = {{ node.name = crossnull.feeds node.passive = true stream.dont-remix = true audio.channels = {speakers} audio.position = [ {} ] }}
+      playback.props = {{ node.name = crossnull.feeds{target} node.passive = true stream.dont-remix = true audio.channels = {speakers} audio.position = [ {} ] }}
     }}
   }}
 ]

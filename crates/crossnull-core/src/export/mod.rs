@@ -60,6 +60,8 @@ pub struct Filters {
     speakers: usize,
     rate_hz: u32,
     pub latency_samples: usize,
+    /// The PipeWire node to play to. Without one, the session manager picks any.
+    pub device: Option<String>,
 }
 
 /// One response: from an input to a loudspeaker, all counted from zero.
@@ -85,6 +87,7 @@ impl Filters {
             speakers: scene.setup.speakers.channels(),
             rate_hz,
             latency_samples,
+            device: None,
         })
     }
 

@@ -64,7 +64,7 @@ pub fn write(path: &Path, head: &MeasuredHead, measured_at: [f64; 6]) -> Result<
     let first = &head.takes[0].responses;
     let mut file = float_bytes(&first.taps, first.rate_hz.round() as u32);
     let rest = StoredRest::new(head);
-    if rest.format() > 1 || measured_at != [0.0; 6] || head.tracker_origin.is_some() {
+    if !rest.is_empty() || measured_at != [0.0; 6] {
         let mut json =
             serde_json::to_vec(&Extras { format: rest.format().max(2).into(), measured_at, rest })?;
         json.resize(json.len().next_multiple_of(2), b' ');

@@ -103,7 +103,7 @@ pub fn complete(Scene { setup, recordings }: &mut Scene) -> Result<()> {
 pub fn read_head(path: &Path, setup: &Setup) -> Result<(MeasuredHead, [f64; 6])> {
     let file = EarResponses::read(path)?;
     let (head, measured_at) = if file.is_foreign(setup.speakers.channels()) {
-        let place = Place { setup, pose: setup.head.measured_at.into(), knows_layout: true };
+        let place = Place::new(setup, setup.head.measured_at.into());
         let import = || assemble(Heard::in_order(file.of_loudspeakers(setup)?), true, place);
         (MeasuredHead::new(about(path, import)?.responses), setup.head.measured_at)
     } else {

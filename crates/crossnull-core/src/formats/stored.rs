@@ -1,6 +1,7 @@
 //! Responses and takes as JSON, for plugin state and for the head file alike.
 
 use crate::acoustics::measured::{MOST_TAKES, MeasuredHead, Take};
+use crate::acoustics::off_ear::GAP_M;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::sway::Sway;
 use crate::dsp::planar::Planar;
@@ -58,9 +59,13 @@ pub struct StoredRest {
     further_takes: Vec<StoredTake>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     sway: Option<Arc<Sway>>,
-    /// Earlier releases pass over it.
+    /// Earlier releases pass over this and what follows.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     tracker_origin: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    speakers_m: Option<Vec<[f64; 3]>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    off_ear_m: Option<f64>,
 }
 
 impl StoredRest {
@@ -69,6 +74,8 @@ impl StoredRest {
             further_takes: further_takes(head),
             sway: head.sway.clone(),
             tracker_origin: head.tracker_origin,
+            speakers_m: head.speakers_m.clone(),
+            off_ear_m: Some(head.off_ear_m).filter(|&gap_m| gap_m > 0.0),
         }
     }
 
@@ -77,9 +84,25 @@ impl StoredRest {
         if self.sway.is_some() { 3 } else { 1 + u32::from(!self.further_takes.is_empty()) }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.format() == 1
+            && self.tracker_origin.is_none()
+            && self.speakers_m.is_none()
+            && self.off_ear_m.is_none()
+    }
+
     pub fn open(self, first: Responses) -> Result<MeasuredHead> {
-        let head =
-            MeasuredHead { tracker_origin: self.tracker_origin, ..measured_head(first, self.further_takes)? };
+        let head = MeasuredHead {
+            tracker_origin: self.tracker_origin,
+            speakers_m: self.speakers_m,
+            off_ear_m: self.off_ear_m.unwrap_or(0.0),
+            ..measured_head(first, self.further_takes)?
+        };
+        within("its microphone's gap", head.off_ear_m, GAP_M)?;
+        let is_whole = |all: &Vec<[f64; 3]>| {
+            all.len() == head.speakers() && all.as_flattened().iter().all(|part| part.abs() <= 10.0)
+        };
+        ensure!(head.speakers_m.as_ref().is_none_or(is_whole), "its loudspeakers' places are damaged");
         let Some(sway) = self.sway else { return Ok(head) };
         ensure!(sway.is_whole() && head.speakers() == 2, "its sway is damaged");
         Ok(head.with_sway(sway))

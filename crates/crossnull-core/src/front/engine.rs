@@ -46,7 +46,7 @@ impl Engine {
     pub fn new(setup: &Setup, rate_hz: f64, pace: Pace) -> Result<Self, Error> {
         within("rate_hz", rate_hz, RATE_HZ).map_err(Error::setting)?;
         let (pacing, pose_timing) = match pace {
-            Pace::RealTime { largest_block } => (Pacing::Unknown { largest_block }, PoseTiming::Live),
+            Pace::RealTime { .. } => (Pacing::RealTime, PoseTiming::Live),
             Pace::Offline => (Pacing::Offline, PoseTiming::Timeline),
         };
         let channels = Channels { inputs: setup.inputs(), outputs: setup.loudspeakers() };

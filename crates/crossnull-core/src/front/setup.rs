@@ -110,7 +110,10 @@ impl Setup {
             };
         })?;
         changed.scene.recordings.sofa = None;
-        changed.scene.recordings.measured = None;
+        // The old head's pose is not the new one's.
+        if changed.scene.recordings.measured.take().is_some() {
+            changed.scene.setup.head.measured_at = [0.0; 6];
+        }
         scene_files::complete(&mut changed.scene).map_err(Error::file)?;
         Ok(changed)
     }

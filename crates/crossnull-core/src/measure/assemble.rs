@@ -7,9 +7,10 @@ use super::extract::Heard;
 use super::plausibility;
 use super::recording::Ears;
 use crate::acoustics::measured::{MOST_TAKES, MeasuredHead, Take};
+use crate::acoustics::off_ear::over_ear;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::takes::distance_m;
-use crate::dsp::spectrum::{C64, Grid};
+use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::{fft, fir};
 use crate::scene::pose::{Placement, Pose};
 use crate::scene::setup::Setup;
@@ -21,6 +22,8 @@ const SAME_POSE_M: f64 = 0.008;
 const NOTED_LEVEL_DB: f64 = 2.0;
 /// The late bass at two ears is always more alike than this. That of two close loudspeakers may be too.
 const LEAST_EAR_LIKENESS: f64 = 0.48;
+/// What a microphone outside the ear hears less of than this is not restored in full.
+const NOTCH_POWER: f64 = 0.002;
 /// The silence before an imported response, and its length in all.
 const PADDED_S: (f64, f64) = (0.02, 0.8);
 
@@ -42,6 +45,41 @@ pub struct Place<'a> {
     pub pose: Pose,
     /// False if the setup only stands in for one that was not given.
     pub knows_layout: bool,
+    /// How far outside the ears the microphones were.
+    pub off_ear_m: f64,
+}
+
+impl<'a> Place<'a> {
+    /// With the microphones at the ears, and the loudspeakers as the setup has them.
+    pub fn new(setup: &'a Setup, pose: Pose) -> Self {
+        Self { setup, pose, knows_layout: true, off_ear_m: 0.0 }
+    }
+
+    /// A head whose first take was made here.
+    pub fn head(&self, responses: Responses) -> MeasuredHead {
+        let speakers_m = self.setup.speakers.positions().into_iter().map(Into::into).collect();
+        MeasuredHead {
+            speakers_m: Some(speakers_m).filter(|_| self.knows_layout),
+            off_ear_m: self.off_ear_m,
+            ..MeasuredHead::new(responses)
+        }
+    }
+
+    /// Turns taps `[ear][loudspeaker]` at the microphones into those at the ears.
+    fn move_to_the_ears(&self, ears: &mut [Vec<Vec<f64>>], rate_hz: f64) {
+        for (ear, paths) in ears.iter_mut().enumerate() {
+            for (speaker, taps) in paths.iter_mut().enumerate() {
+                let size = (2 * taps.len()).next_power_of_two();
+                let grid = Grid::of_fft(rate_hz, size);
+                let mut response = fft::forward(taps, size);
+                let ratio = over_ear(self.setup, &self.pose, [ear, speaker], self.off_ear_m, grid);
+                spectrum::combine(&mut response, &ratio, |bin, ratio| {
+                    bin * ratio.conj() / (ratio.norm_sqr() + NOTCH_POWER)
+                });
+                *taps = fft::inverse(&response, size)[..taps.len()].to_vec();
+            }
+        }
+    }
 }
 
 impl Heard {
@@ -120,11 +158,8 @@ fn late_bass_likeness(pair: [&Vec<f64>; 2], rate_hz: f64) -> f64 {
 }
 
 /// `one_clock` says that both ears were recorded at once.
-pub fn assemble(
-    heard: Heard,
-    one_clock: bool,
-    Place { setup, pose, knows_layout }: Place,
-) -> Result<Measurement> {
+pub fn assemble(heard: Heard, one_clock: bool, place: Place) -> Result<Measurement> {
+    let Place { setup, pose, knows_layout, off_ear_m } = place;
     let Heard { rate_hz, responses: mut ears, delay_s, mut notes } = heard;
     let [measured, speakers] = [ears[0].len(), setup.speakers.channels()];
     ensure!(
@@ -132,6 +167,9 @@ pub fn assemble(
         "the measurement is of {measured} loudspeakers, but the setup has {speakers}"
     );
     let signal_to_noise_db = signal_to_noise_db(&ears, Ears::Both.names(), rate_hz)?;
+    if off_ear_m > 0.0 {
+        place.move_to_the_ears(&mut ears, rate_hz);
+    }
     let direct = DirectSound::new(&ears, rate_hz, setup, &pose)?;
     plausibility::check(&direct, knows_layout)?;
     let imbalance = Imbalance::new(&direct, one_clock);
@@ -159,7 +197,7 @@ pub fn assemble(
 pub fn with_take(
     head: &MeasuredHead,
     responses: Responses,
-    Place { setup, pose, .. }: Place,
+    Place { setup, pose, off_ear_m, .. }: Place,
 ) -> Result<MeasuredHead> {
     let [old, new] = [head.speakers(), responses.taps.channels() / 2];
     ensure!(old == new, "this take is of {new} loudspeakers, but the head's first is of {old}");
@@ -169,6 +207,7 @@ pub fn with_take(
         "this take has the same pose as the first; say where the head was, or let a tracker say"
     );
     let mut head = head.clone();
+    head.off_ear_m = head.off_ear_m.max(off_ear_m);
     let first = head.takes.remove(0);
     head.takes.retain(is_elsewhere);
     head.takes.insert(0, first);

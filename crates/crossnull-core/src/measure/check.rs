@@ -21,13 +21,13 @@ pub struct Checked {
 }
 
 /// The feeds of a check, for playing outside the plugin.
-pub fn signal(scene: &Scene, rate_hz: f64) -> Result<Planar> {
+pub fn signal(scene: &Scene, rate_hz: f64, level_db: f64) -> Result<Planar> {
     let mut scene = scene.clone();
     scene.setup.input.content = Content::Binaural;
     scene.setup.output.gain_db = scene.setup.output.gain_db.min(0.0);
     scene.recordings.target = None;
     let speakers = &scene.setup.speakers;
-    let sweep = Sweep::checking(speakers.stereo_pair(), rate_hz);
+    let sweep = Sweep::checking(speakers.stereo_pair(), rate_hz).at_level(level_db);
     let input = sweep.signal(speakers, 2, |route| match route {
         Route::Input(input) => Some(input),
         Route::Speaker(_) => None,

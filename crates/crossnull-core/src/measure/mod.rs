@@ -9,11 +9,15 @@ pub mod check;
 mod cleaning;
 mod direct;
 pub mod extract;
+#[cfg(test)]
+mod household_tests;
+mod locate;
 mod plausibility;
 pub mod played;
 pub mod procedure;
 pub mod recording;
 mod repeats;
+mod resample;
 pub mod sway;
 pub mod sweep;
 #[cfg(test)]

@@ -50,8 +50,15 @@ impl Played {
 
     /// From a sweep file of any release. A low limit hides a sweep's start, so each is found by its end.
     pub fn in_file(Responses { rate_hz, taps }: &Responses) -> Result<Self> {
-        let bursts: Vec<Vec<Range<usize>>> =
+        let mut bursts: Vec<Vec<Range<usize>>> =
             taps.iter().map(|channel| bursts(channel, (GAP_S * rate_hz) as usize)).collect();
+        // Only the chord that wakes the loudspeakers is on all of them at once.
+        let first_end = bursts.first().and_then(|own| own.first()).map_or(0, |burst| burst.end);
+        if bursts.iter().all(|own| own.first().is_some_and(|burst| burst.start < first_end)) {
+            for own in &mut bursts {
+                own.remove(0);
+            }
+        }
         let length = bursts.iter().flatten().map(Range::len).max().unwrap_or(0);
         let mut turns = Vec::new();
         for (source, bursts) in bursts.iter().enumerate() {
@@ -71,6 +78,11 @@ impl Played {
             "the sweep file is not one that `crossnull measure sweep` wrote"
         );
         Ok(played)
+    }
+
+    /// The frames from the first turn's start to the last one's end.
+    pub fn frames(&self) -> usize {
+        self.turns[self.turns.len() - 1].start - self.turns[0].start + self.turns[0].samples.len()
     }
 
     pub fn sources(&self) -> usize {

@@ -2,12 +2,12 @@
 
 use super::assemble::{Measurement, Place, assemble, with_take};
 use super::check::{Checked, check};
-use super::extract::{Heard, extract};
+use super::extract::{Heard, extract, extract_twice};
 use super::played::Played;
 use super::recording::{Ears, Recording};
 use super::sway::chirps::ChirpSignal;
 use super::sway::{FittedEar, Progress, Swayed, Swaying, fit_ears, seat, swayed_head};
-use super::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep};
+use super::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
@@ -79,18 +79,36 @@ impl Goal {
 }
 
 /// What the next sweeps are for, and how they are recorded.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Task {
     pub goal: Goal,
     /// One microphone takes the left ear, and then the right.
     pub one_microphone: bool,
     /// Something else records, and its file is loaded afterwards.
     pub from_file: bool,
+    /// For still takes: how far outside the ear the microphone is.
+    pub off_ear_m: f64,
+    pub level_db: f64,
+}
+
+impl Default for Task {
+    fn default() -> Self {
+        Self {
+            goal: Goal::default(),
+            one_microphone: false,
+            from_file: false,
+            off_ear_m: 0.0,
+            level_db: USUAL_LEVEL_DB,
+        }
+    }
 }
 
 impl Task {
     pub fn sweep(&self, setup: &Setup, rate_hz: f64) -> Sweep {
-        self.goal.signal().sweep(setup.speakers.channels(), setup.speakers.stereo_pair(), rate_hz)
+        self.goal
+            .signal()
+            .sweep(setup.speakers.channels(), setup.speakers.stereo_pair(), rate_hz)
+            .at_level(self.level_db)
     }
 }
 
@@ -154,8 +172,9 @@ fn check_origin(head: Option<&MeasuredHead>, origin: Option<u32>) -> Result<()> 
 pub struct Procedure {
     task: Task,
     left_ear: Option<LeftEar>,
-    /// While the signal last played.
-    pub tracked: Option<Tracked>,
+    /// The rate that the signal last played at, and the poses meanwhile.
+    rate_hz: Option<f64>,
+    tracked: Option<Tracked>,
 }
 
 impl Procedure {
@@ -165,9 +184,15 @@ impl Procedure {
 
     /// A left ear that was recorded for something else is dropped.
     pub fn set_task(&mut self, task: Task) {
-        if std::mem::replace(&mut self.task, task) != task {
+        let old = std::mem::replace(&mut self.task, task);
+        if (Task { level_db: task.level_db, ..old }) != task {
             self.left_ear = None;
         }
+    }
+
+    pub fn note_played(&mut self, sweep: Sweep, tracked: Option<Tracked>) {
+        self.rate_hz = Some(sweep.rate_hz);
+        self.tracked = tracked;
     }
 
     /// The ears that the next recording is of.
@@ -180,14 +205,14 @@ impl Procedure {
         }
     }
 
-    /// Takes a recording of `sweep`. After an error, the same ear can be tried again.
+    /// Takes a recording of the task's signal. After an error, the same ear can be tried again.
     pub fn take(
         &mut self,
         audio: &Responses,
-        sweep: Sweep,
         scene: &Scene,
         progress: Progress,
     ) -> Result<(Finding, Option<NewHead>)> {
+        let sweep = self.task.sweep(&scene.setup, self.rate_hz.unwrap_or(48_000.0)).for_extracting();
         let recording = Recording::new(audio, self.next_ears(), &[])?;
         if !sweep.is_of_chirps() {
             return self.take_still(&recording, sweep, scene);
@@ -244,11 +269,14 @@ impl Procedure {
     ) -> Result<(Finding, Option<NewHead>)> {
         let setup = &scene.setup;
         let ears = recording.ears;
-        let mut heard = extract(&Played::of(sweep, &setup.speakers), recording)?;
+        let played = Played::of(sweep, &setup.speakers);
+        let both = if ears == Ears::Left { extract_twice(&played, recording)? } else { None };
+        let needs_right_ear = ears == Ears::Left && both.is_none();
+        let mut heard = both.map_or_else(|| extract(&played, recording), Ok)?;
         let origin = self.tracked.as_ref().and_then(|tracked| tracked.origin);
         let mut pose =
             self.tracked.as_ref().map_or(setup.placement().pose, |tracked| tracked.motion.median_pose());
-        if ears == Ears::Left {
+        if needs_right_ear {
             self.left_ear = Some(LeftEar::Still(heard, pose));
             return Ok((Finding::LeftEar, None));
         }
@@ -263,11 +291,11 @@ impl Procedure {
         if let Goal::FurtherTake(Some(typed)) = self.task.goal {
             pose = typed;
         }
-        let place = Place { setup, pose, knows_layout: true };
+        let place = Place { off_ear_m: self.task.off_ear_m, ..Place::new(setup, pose) };
         let Measurement { responses, signal_to_noise_db, delay_s, notes } =
             assemble(heard, ears == Ears::Both, place)?;
         let head = if self.task.goal == Goal::FirstTake {
-            (Arc::new(MeasuredHead { tracker_origin: origin, ..MeasuredHead::new(responses) }), pose.into())
+            (Arc::new(MeasuredHead { tracker_origin: origin, ..place.head(responses) }), pose.into())
         } else {
             let first = scene.recordings.measured.as_ref().context("measure where you sit first")?;
             check_origin(Some(first), origin)?;

@@ -1,6 +1,7 @@
 //! The channels of a recording that hold the microphones.
 
 use crate::acoustics::responses::Responses;
+use crate::dsp::fir;
 use crate::dsp::simd::peak;
 use anyhow::{Result, bail, ensure};
 
@@ -9,6 +10,21 @@ pub const LONGEST_RECORDING_S: f64 = 300.0;
 const SILENT: f32 = 1e-4;
 /// A recorder's spare track is this much quieter than one with a microphone (-26 dB).
 const SPARE: f32 = 0.05;
+
+/// Two tracks that correlate this well carry one microphone.
+const ONE_MICROPHONE: f64 = 0.95;
+
+/// Why a recording was refused, where a quieter signal may mend it.
+#[derive(Debug)]
+pub struct TooLoud(pub String);
+
+impl std::fmt::Display for TooLoud {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(&self.0)
+    }
+}
+
+impl std::error::Error for TooLoud {}
 
 /// The ears that a recording is of.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -32,11 +48,34 @@ impl Ears {
     }
 }
 
-/// One channel for each of `ears`, none silent or clipped.
+/// One channel for each of `ears`, none of them silent.
 pub struct Recording {
     pub ears: Ears,
     pub rate_hz: f64,
     pub channels: Vec<Vec<f32>>,
+}
+
+fn are_alike(a: &[f32], b: &[f32]) -> bool {
+    let inner = |a: &[f32], b: &[f32]| -> f64 {
+        a.chunks(4096).zip(b.chunks(4096)).map(|(a, b)| f64::from(fir::dot(a, b))).sum()
+    };
+    inner(a, b).abs() > ONE_MICROPHONE * (inner(a, a) * inner(b, b)).sqrt()
+}
+
+/// `samples` are those of the test signal alone, since a knock at another time does no harm.
+pub fn check_clipping(samples: &[f32], microphone: &str) -> Result<()> {
+    // A clipped sweep sits on its peak, at whatever level it was later given. A whole one, even
+    // of constant amplitude, spends far longer just below its peak than on it.
+    let highest = peak(samples);
+    let [at_peak, near_peak] = [1e-6, 0.02]
+        .map(|margin| samples.iter().filter(|sample| sample.abs() >= highest * (1.0 - margin)).count());
+    ensure!(
+        highest < SILENT || at_peak < (near_peak / 4).max(if highest > 0.99 { 4 } else { 60 }),
+        TooLoud(format!(
+            "{microphone} is clipping ({at_peak} samples); turn its gain or the loudspeakers down"
+        ))
+    );
+    Ok(())
 }
 
 impl Recording {
@@ -63,8 +102,8 @@ impl Recording {
             chosen = (0..count)
                 .filter(|&track| count == wanted || peak(&taps[track]) >= SPARE * loudest)
                 .collect();
-            // Phones write one microphone to both channels.
-            chosen.dedup_by(|later, first| wanted == 1 && taps[*later] == taps[*first]);
+            // Phones write one microphone to both channels, and coding then makes them differ a little.
+            chosen.dedup_by(|later, first| wanted == 1 && are_alike(&taps[*later], &taps[*first]));
         }
         ensure!(
             loudest < SILENT || chosen.len() == wanted,
@@ -87,16 +126,6 @@ impl Recording {
         }
         for (ear, channel) in self.ears.names().iter().zip(&self.channels) {
             ensure!(peak(channel) >= SILENT, "the {ear} microphone is silent; check its power and routing");
-            // A clipped sweep sits on its peak, at whatever level it was later given. A whole one, even
-            // of constant amplitude, spends far longer just below its peak than on it.
-            let highest = peak(channel);
-            let [at_peak, near_peak] = [1e-6, 0.02].map(|margin| {
-                channel.iter().filter(|sample| sample.abs() >= highest * (1.0 - margin)).count()
-            });
-            ensure!(
-                at_peak < (near_peak / 4).max(if highest > 0.99 { 4 } else { 60 }),
-                "the {ear} microphone is clipping ({at_peak} samples); turn its gain or the loudspeakers down"
-            );
         }
         Ok(())
     }

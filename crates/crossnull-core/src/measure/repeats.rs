@@ -1,6 +1,7 @@
 //! What repeated sweeps show: the recorder's clock, and whatever else changed while they played.
 
 use super::played::Played;
+use super::recording::TooLoud;
 use crate::acoustics::metrics::mean;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, power_db, smooth_step};
@@ -85,11 +86,13 @@ impl<'a> Repeats<'a> {
         );
         ensure!(
             self.comparisons.iter().all(|repeat| repeat.likeness > LEAST_LIKENESS),
-            "repeated sweeps do not sound alike: there was a noise, a dropout or automatic gain, or the microphone slipped; record again"
+            "repeated sweeps do not sound alike: there was a noise, a dropout, automatic gain or a loudspeaker driven too hard, or the microphone slipped; record again"
         );
         ensure!(
             gain_db < GAIN_DB.1,
-            "the gain changes by {gain_db:.0} dB between sweeps; switch off automatic gain, noise suppression and any compressor, and record again"
+            TooLoud(format!(
+                "the gain changes by {gain_db:.0} dB between sweeps: a loudspeaker is limiting, or the microphone has automatic gain or noise suppression. Play quieter, or switch those off"
+            ))
         );
         let mut warnings = Vec::new();
         if shift_m > SHIFT_M.0 {
@@ -100,7 +103,7 @@ impl<'a> Repeats<'a> {
         }
         if gain_db > GAIN_DB.0 {
             warnings
-                .push(format!("The gain changed by {gain_db:.1} dB between sweeps; is automatic gain on?"));
+                .push(format!("The gain changed by {gain_db:.1} dB between sweeps; is automatic gain on, or a loudspeaker limiting?"));
         }
         Ok(warnings)
     }

@@ -2,18 +2,23 @@
 
 use crate::dsp::high_pass::HighPass;
 use crate::dsp::planar::Planar;
-use crate::dsp::smooth_step;
+use crate::dsp::{gain_from_db, smooth_step};
+use crate::scene::limits::Range;
 use crate::scene::speakers::Speakers;
 use std::f64::consts::TAU;
 
 const LOWEST_HZ: f64 = 20.0;
 const SWEEP_S: f64 = 1.5;
-/// Before the first sweep; and after the last turn, for the round trip and the room's decay.
+/// Before the first turn; and after the last, for the round trip and the room's decay.
 const MARGINS_S: (f64, f64) = (0.5, 1.0);
+/// Loudspeakers that switch themselves on take up to this long. Sweeps wait for them behind a chord.
+pub const WAKING_S: f64 = 2.5;
+const CHORD_HZ: [f64; 2] = [330.0, 495.0];
 /// From one sweep's start to the next's.
 const TURN_S: f64 = 2.0;
-/// -20 dBFS.
-const LEVEL: f64 = 0.1;
+/// Of a turn's peaks, in dBFS.
+pub const USUAL_LEVEL_DB: f64 = -20.0;
+pub const LEVEL_DB: Range = -60.0..=-6.0;
 /// A chirp is a sweep so short that a swaying head barely moves during it.
 pub const CHIRP_S: f64 = 0.045;
 const CHIRP_LOWEST_HZ: f64 = 80.0;
@@ -56,27 +61,37 @@ enum Purpose {
 pub struct Sweep {
     purpose: Purpose,
     pub rate_hz: f64,
+    level: f64,
 }
 
 impl Sweep {
+    fn new(purpose: Purpose, rate_hz: f64) -> Self {
+        Self { purpose, rate_hz, level: gain_from_db(USUAL_LEVEL_DB) }
+    }
+
     pub fn measuring(speakers: usize, rate_hz: f64) -> Self {
-        Self { purpose: Purpose::Measuring { speakers }, rate_hz }
+        Self::new(Purpose::Measuring { speakers }, rate_hz)
     }
 
     pub fn checking(stereo_pair: [usize; 2], rate_hz: f64) -> Self {
-        Self { purpose: Purpose::Checking { stereo_pair }, rate_hz }
+        Self::new(Purpose::Checking { stereo_pair }, rate_hz)
     }
 
     pub fn swaying(chirps: usize, rate_hz: f64) -> Self {
-        Self { purpose: Purpose::Swaying { chirps }, rate_hz }
+        Self::new(Purpose::Swaying { chirps }, rate_hz)
+    }
+
+    pub fn at_level(self, level_db: f64) -> Self {
+        Self { level: gain_from_db(level_db), ..self }
     }
 
     pub fn is_of_chirps(&self) -> bool {
         matches!(self.purpose, Purpose::Swaying { .. })
     }
 
-    pub fn at_rate(self, rate_hz: f64) -> Self {
-        Self { rate_hz, ..self }
+    /// The same sound at the rate that its recording is worked on at. From 48 kHz on, the rate does not change it.
+    pub fn for_extracting(self) -> Self {
+        Self { rate_hz: self.rate_hz.min(48_000.0), ..self }
     }
 
     pub fn is_check(&self) -> bool {
@@ -95,22 +110,24 @@ impl Sweep {
     pub fn turn(&self, turn: usize) -> (Route, f64) {
         match self.purpose {
             Purpose::Measuring { speakers } => match turn.checked_sub(speakers) {
-                None => (Route::Speaker(turn), LEVEL),
-                Some(0) => (Route::Speaker(0), LEVEL),
-                Some(1) => (Route::Speaker(speakers - 1), LEVEL),
-                Some(_) => (Route::Speaker(0), LEVEL / 10f64.sqrt()),
+                None => (Route::Speaker(turn), self.level),
+                Some(0) => (Route::Speaker(0), self.level),
+                Some(1) => (Route::Speaker(speakers - 1), self.level),
+                Some(_) => (Route::Speaker(0), self.level / 10f64.sqrt()),
             },
             // The filter adds up to its boost.
-            Purpose::Checking { .. } if turn < 2 => (Route::Input(turn), LEVEL / 2.0),
-            Purpose::Checking { stereo_pair } => (Route::Speaker(stereo_pair[turn % 2]), LEVEL / 2.0),
-            Purpose::Swaying { .. } => (Route::Speaker(turn % 2), LEVEL * polarity(turn)),
+            Purpose::Checking { .. } if turn < 2 => (Route::Input(turn), self.level / 2.0),
+            Purpose::Checking { stereo_pair } => (Route::Speaker(stereo_pair[turn % 2]), self.level / 2.0),
+            Purpose::Swaying { .. } => (Route::Speaker(turn % 2), self.level * polarity(turn)),
         }
     }
 
     pub fn start(&self, turn: usize) -> usize {
         let turn_frames =
             if self.is_of_chirps() { (CHIRP_TURN_S * self.rate_hz).round() } else { TURN_S * self.rate_hz };
-        (MARGINS_S.0 * self.rate_hz) as usize + turn * turn_frames as usize
+        // Chirps can spare their first few, and so wake the loudspeakers themselves.
+        let waking_s = if self.is_of_chirps() { 0.0 } else { WAKING_S };
+        ((waking_s + MARGINS_S.0) * self.rate_hz) as usize + turn * turn_frames as usize
     }
 
     pub fn frames(&self) -> usize {
@@ -138,7 +155,17 @@ impl Sweep {
         envelope * unaliased * (TAU * lowest_hz / growth * (growth * time_s).exp_m1()).sin()
     }
 
-    /// What plays at a frame, if anything does.
+    /// What each of so many loudspeakers plays at a frame to wake them, if that is before the first turn.
+    pub fn waking_at(&self, frame: usize, speakers: usize) -> Option<f32> {
+        let time_s = frame as f64 / self.rate_hz;
+        (!self.is_of_chirps() && time_s < WAKING_S).then(|| {
+            let envelope = smooth_step(time_s, 0.05, 0.1) * smooth_step(time_s, WAKING_S, WAKING_S - 0.2);
+            let chord: f64 = CHORD_HZ.iter().map(|hz| (TAU * hz * time_s).sin()).sum();
+            (0.5 * self.level / (speakers as f64).sqrt() * envelope * chord) as f32
+        })
+    }
+
+    /// The turn that plays at a frame, if one does.
     pub fn at(&self, frame: usize) -> Option<(Route, f32)> {
         let since = frame.checked_sub(self.start(0))?;
         let turn_frames = self.start(1) - self.start(0);
@@ -156,13 +183,17 @@ impl Sweep {
         let mut samples: Vec<f32> =
             frames.map(|frame| self.at(frame).map_or(0.0, |played| played.1)).collect();
         if let (Route::Speaker(speaker), _) = self.turn(turn) {
-            HighPass::new(speakers.low_limit_hz(speaker), self.rate_hz).process(&mut samples);
-            let gain = speakers.correction(speaker) as f32;
-            for sample in &mut samples {
-                *sample *= gain;
-            }
+            self.correct(&mut samples, speakers, speaker);
         }
         samples
+    }
+
+    fn correct(&self, samples: &mut [f32], speakers: &Speakers, speaker: usize) {
+        HighPass::new(speakers.low_limit_hz(speaker), self.rate_hz).process(samples);
+        let gain = speakers.correction(speaker) as f32;
+        for sample in samples {
+            *sample *= gain;
+        }
     }
 
     /// The turns for which `channel` gives one of `channels`, each on that one.
@@ -182,11 +213,18 @@ impl Sweep {
         signal
     }
 
-    /// The turns that go straight to the loudspeakers.
+    /// All that goes straight to the loudspeakers.
     pub fn feeds(&self, speakers: &Speakers) -> Planar {
-        self.signal(speakers, speakers.channels(), |route| match route {
+        let count = speakers.channels();
+        let mut feeds = self.signal(speakers, count, |route| match route {
             Route::Speaker(speaker) => Some(speaker),
             Route::Input(_) => None,
-        })
+        });
+        let chord: Vec<f32> = (0..).map_while(|frame| self.waking_at(frame, count)).collect();
+        for (speaker, feed) in feeds.iter_mut().enumerate() {
+            feed[..chord.len()].copy_from_slice(&chord);
+            self.correct(&mut feed[..chord.len()], speakers, speaker);
+        }
+        feeds
     }
 }

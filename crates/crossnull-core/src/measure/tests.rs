@@ -67,7 +67,7 @@ fn heard(taps: &Planar, rate_hz: f64, ears: Ears) -> Result<Heard> {
 }
 
 fn assembled(heard: Heard, one_clock: bool) -> Result<(Scene, String)> {
-    let place = Place { setup: &AT_DESK.typed.setup, pose: SEAT.into(), knows_layout: true };
+    let place = Place::new(&AT_DESK.typed.setup, SEAT.into());
     let Measurement { responses, notes, .. } = assemble(heard, one_clock, place)?;
     Ok((with_head(&AT_DESK.typed, Arc::new(MeasuredHead::new(responses))), notes.join(" ")))
 }
@@ -292,7 +292,7 @@ fn files_in_order_of_ear_are_put_right() {
 fn the_check_hears_what_the_listener_does() {
     let scene = AT_DESK.measured(&[SEAT]);
     let speakers = &scene.setup.speakers;
-    let signal = super::check::signal(&scene, RATE_HZ).unwrap();
+    let signal = super::check::signal(&scene, RATE_HZ, -20.0).unwrap();
     let grid = Grid::of_fft(RATE_HZ, 1 << 15).up_to(20_000.0);
     let (_, filter) = rendered_filter(&scene, RATE_HZ);
     for pose in [SEAT, ASIDE_2_CM] {

@@ -80,7 +80,7 @@ impl Household {
             let sweep = procedure.task().sweep(&scene.setup, RATE_HZ);
             let taps = self.record(&sweep.feeds(&scene.setup.speakers), pose);
             let (_, head) =
-                procedure.take(&Responses { rate_hz: RATE_HZ, taps }, sweep, &scene, &|_| Ok(())).unwrap();
+                procedure.take(&Responses { rate_hz: RATE_HZ, taps }, &scene, &|_| Ok(())).unwrap();
             scene = with_head(&scene, head.unwrap().0);
             let next = poses.iter().skip_while(|&&other| other != pose).nth(1);
             procedure

@@ -106,8 +106,8 @@ impl SwayTake {
     pub fn taken(&self, goal: Goal, scene: &Scene) -> Result<(Finding, Scene)> {
         let mut procedure = Procedure::default();
         procedure.set_task(Task { goal, ..Task::default() });
-        procedure.tracked = Some(Tracked { motion: self.motion.clone(), origin: None });
-        let (finding, head) = procedure.take(&self.audio, self.sweep, scene, &|_| Ok(()))?;
+        procedure.note_played(self.sweep, Some(Tracked { motion: self.motion.clone(), origin: None }));
+        let (finding, head) = procedure.take(&self.audio, scene, &|_| Ok(()))?;
         let (head, measured_at) = head.context("it gave no head")?;
         let mut scene = super::household::with_head(scene, head);
         scene.setup.head.measured_at = measured_at;

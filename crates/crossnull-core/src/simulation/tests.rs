@@ -257,3 +257,34 @@ fn what_was_learned_outlives_a_comparison_and_a_filter_setting_but_not_other_lou
         assert!(simulation.shared.scene_as_learned().recordings.learned.is_none());
     }
 }
+
+#[test]
+fn following_in_a_room_keeps_a_measurement_and_finds_one() {
+    for (is_measured, least_gain_db) in [(true, -1.0), (false, 6.0)] {
+        let world = World { reverberation_s: 0.3, ..world("", 1e3) };
+        let mut simulation = start("filter.latency = 'long'", "follow", world, ProgrammeKind::Noise);
+        if is_measured {
+            simulation.measure().unwrap();
+        }
+        let before_db = simulation.separations_db().unwrap()[0];
+        let gains_db = [2.0, 5.0, 10.0, 20.0, 30.0].map(|time_s| {
+            simulation.run_until(time_s);
+            simulation.separations_db().unwrap()[0] - before_db
+        });
+        assert!(
+            gains_db.iter().all(|&gain_db| gain_db > -1.0) && gains_db[4] > least_gain_db,
+            "{gains_db:?}"
+        );
+    }
+}
+
+#[test]
+fn a_live_measurement_is_as_good_at_every_rate() {
+    for rate_hz in [32_000.0, 64_000.0, 128_000.0] {
+        let mut simulation = start("", "off", World { rate_hz, ..world("", 1e3) }, ProgrammeKind::Noise);
+        let Finding::Measured { delay_s, .. } = simulation.measure().unwrap() else { panic!("no head") };
+        let found_db = simulation.separations_db().unwrap()[0];
+        // The sound card's 12.3 ms, and 1.4 m of flight.
+        assert!(found_db > 30.0 && (delay_s - 0.0163).abs() < 0.001, "{rate_hz}: {found_db}, {delay_s}");
+    }
+}

@@ -10,7 +10,7 @@ mod streams;
 use super::{LOOP, Report, Stream, find};
 use crate::audio::callback::Callback;
 use crate::audio::connection::Purpose;
-use crate::audio::route::{DEFAULT_DEVICE, Devices, Route};
+use crate::audio::route::{DEFAULT_DEVICE, Devices, Route, Takeover};
 use anyhow::{Result, bail, ensure};
 use graph::{CHOSEN_SINK, DEFAULT_SINK, Graph, SINK, SOURCE, is_own, own_sink_name};
 use pipewire::stream::StreamState;
@@ -34,8 +34,8 @@ pub struct PipewireStream {
     rate_hz: u32,
     channels: usize,
     is_looped: Arc<AtomicBool>,
-    /// Some while system sound is taken, with the user's own choice of default if they had made one.
-    given_back: Option<Option<String>>,
+    /// Some if it is to have the system's sound.
+    takeover: Option<Takeover>,
 }
 
 /// A PipeWire that only shares the screen has no outputs.
@@ -69,7 +69,8 @@ impl PipewireStream {
         })?;
         let graph = server.graph.borrow();
         ensure!(!has_sink || graph.id_of(&sink).is_none(), "another Crossnull is running");
-        let output = node_name(&graph, SINK, route.output())?;
+        let wanted = route.takeover.as_ref().map_or(route.output(), |first| &first.loudspeakers);
+        let output = node_name(&graph, SINK, wanted)?;
         let source = |wanted: &Option<String>| {
             wanted.as_deref().map(|wanted| node_name(&graph, SOURCE, wanted)).transpose()
         };
@@ -137,7 +138,7 @@ impl PipewireStream {
             rate_hz,
             channels,
             is_looped,
-            given_back: None,
+            takeover: None,
         };
         if has_sink && route.system_sound {
             stream.take_system_sound()?;
@@ -148,14 +149,25 @@ impl PipewireStream {
     fn take_system_sound(&mut self) -> Result<()> {
         let sink = own_sink_name(self.channels);
         self.server.run_until(SETTLING, |graph| graph.id_of(&sink).is_some())?;
+        self.server.read_settings_again()?;
         let chosen = self.server.graph.borrow().named_by(CHOSEN_SINK);
+        let loudspeakers = self.devices[0].clone();
         // After a crash the choice is still ours, and the output is the best guess at the one before.
-        self.given_back = Some(chosen.map(|name| if is_own(&name) { self.devices[0].clone() } else { name }));
+        let choice = chosen.clone().map(|name| if is_own(&name) { loudspeakers.clone() } else { name });
+        let first =
+            self.takeover.insert(self.route.takeover.clone().unwrap_or(Takeover { loudspeakers, choice }));
+        // The user has chosen another output since, such as headphones, and it keeps the sound.
+        if chosen != first.choice && chosen.is_some_and(|name| !is_own(&name) && name != first.loudspeakers) {
+            return Ok(());
+        }
         self.server.set_default(CHOSEN_SINK, Some(&sink))?;
         let is_default = |graph: &Graph| graph.named_by(DEFAULT_SINK).as_ref() == Some(&sink);
-        // The session manager can miss the choice. After an error the service opens the stream again.
+        if !self.server.run_until(SETTLING, is_default)? {
+            self.server.read_settings_again()?;
+        }
+        // After an error the service opens the stream again.
         ensure!(
-            self.server.run_until(SETTLING, is_default)?,
+            is_default(&self.server.graph.borrow()),
             "PipeWire did not make Crossnull the default output"
         );
         Ok(())
@@ -186,13 +198,13 @@ impl Stream for PipewireStream {
         }
         let elsewhere = graph.default_output();
         let has_new_default = elsewhere.as_ref().is_some_and(|name| *name != self.devices[0]);
-        let follows_default = self.route.output() == DEFAULT_DEVICE && self.given_back.is_none();
+        let follows_default = self.route.output() == DEFAULT_DEVICE && self.takeover.is_none();
         if (has_new_default && follows_default)
             || self.route.rate_hz.unwrap_or(graph.rate_hz()) != self.rate_hz
         {
             return Ok(None);
         }
-        let moved = elsewhere.filter(|_| self.given_back.is_some()).map(|name| {
+        let moved = elsewhere.filter(|_| self.takeover.is_some()).map(|name| {
             format!("the system's default output is now \"{name}\", so its sound passes Crossnull by")
         });
         let notice = self.is_looped.load(Ordering::Relaxed).then(|| LOOP.into()).or(moved);
@@ -205,6 +217,7 @@ impl Stream for PipewireStream {
             outputs: self.channels,
             added_blocks: 2,
             notice,
+            takeover: self.takeover.clone(),
             ..Report::default()
         }))
     }
@@ -213,10 +226,12 @@ impl Stream for PipewireStream {
 impl Drop for PipewireStream {
     /// Unless the user has chosen another default meanwhile.
     fn drop(&mut self) {
+        let Some(Takeover { choice, .. }) = self.takeover.take() else { return };
+        let _ = self.server.read_settings_again();
         let is_still_ours =
             self.server.graph.borrow().named_by(CHOSEN_SINK).is_some_and(|name| is_own(&name));
-        if let Some(before) = self.given_back.take().filter(|_| is_still_ours) {
-            let _ = self.server.set_default(CHOSEN_SINK, before.as_deref());
+        if is_still_ours {
+            let _ = self.server.set_default(CHOSEN_SINK, choice.as_deref());
         }
     }
 }

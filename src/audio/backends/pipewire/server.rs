@@ -158,6 +158,15 @@ impl Server {
         Ok(())
     }
 
+    /// PipeWire drops a table's events while any other client is binding it. What a new binding brings is whole.
+    pub fn read_settings_again(&self) -> Result<()> {
+        // Older events that are still on their way must not undo it.
+        self.round_trip()?;
+        let settings = Self::connect()?.graph.borrow().settings.clone();
+        self.graph.borrow_mut().settings = settings;
+        Ok(())
+    }
+
     /// Makes a default name a node, or none.
     pub fn set_default(&self, key: &str, node: Option<&str>) -> Result<()> {
         let value = node.map(|name| serde_json::json!({ "name": name }).to_string());

@@ -38,7 +38,7 @@ impl MeasuringState {
     }
 }
 
-/// The recording in progress, at the engine's rate divided by its rate multiple. Owned by the listening thread.
+/// The recording in progress. Owned by the listening thread.
 #[derive(Default)]
 pub struct SweepRecorder {
     channels: Option<[Vec<f32>; 2]>,
@@ -74,18 +74,17 @@ impl SweepRecorder {
         if position + timing.block < sweep.frames() {
             return;
         }
-        let rate_hz = timing.rate_hz / timing.rate_multiple as f64;
-        let audio = Responses { rate_hz, taps: Planar::from_channels(channels) };
+        let audio = Responses { rate_hz: timing.rate_hz, taps: Planar::from_channels(channels) };
         self.channels = None;
         let origin = Some(shared.tracked.origin.load(Ordering::Relaxed)).filter(|&origin| origin != 0);
-        shared.note_tracked(
+        shared.note_played(
+            sweep,
             Motion::new(std::mem::take(&mut self.poses)).map(|motion| Tracked { motion, origin }),
         );
         if shared.measuring_task().from_file {
             return shared.show_measuring(MeasuringState::Played);
         }
-        let mut state =
-            shared.take_recording(&audio, Some(sweep.at_rate(rate_hz)), &header.design_inputs, closing);
+        let mut state = shared.take_recording(&audio, &header.design_inputs, closing);
         // The sweeps are played a block before the host gets them, and ahead of the limiter.
         if let MeasuringState::Done(Finding::Measured { delay_s, .. }) = &mut state {
             *delay_s -= (timing.block + timing.lookahead) as f64 / timing.rate_hz;

@@ -75,6 +75,8 @@ pub struct Microphones {
     sent: u64,
     consumed: Arc<AtomicU64>,
     measure_was_on: bool,
+    /// Those that the sweeps are for.
+    speakers: usize,
     /// Bypass or B is playing, to which nothing may be added.
     is_held: bool,
 }
@@ -124,6 +126,7 @@ impl Microphones {
             sent: 0,
             consumed,
             measure_was_on: true,
+            speakers: 0,
             is_held: false,
         })
     }
@@ -166,7 +169,9 @@ impl Microphones {
         } else if !self.measure_was_on {
             let signal = Signal::ALL[usize::from(self.shared.signal.load(Ordering::Relaxed))];
             let sweep = signal.sweep(output.speakers, output.stereo_pair, self.timing.rate_hz);
-            header.sweep = Some((sweep, 0));
+            header.sweep =
+                Some((sweep.at_level(self.shared.signal_level_db.load(Ordering::Relaxed).into()), 0));
+            self.speakers = output.speakers;
         }
         self.measure_was_on = controls.measure;
     }
@@ -226,6 +231,10 @@ impl Microphones {
         for frame in 0..output.frames() {
             if let Some((Route::Speaker(speaker), sample)) = sweep.at(start + frame) {
                 output[speaker][frame] += gain.min(1.0) * sample;
+            } else if let Some(sample) = sweep.waking_at(start + frame, self.speakers) {
+                for feed in output.iter_mut().take(self.speakers) {
+                    feed[frame] += gain.min(1.0) * sample;
+                }
             }
         }
     }

@@ -59,7 +59,7 @@ pub struct MicrophoneWorker {
     run: Option<MicrophoneRun>,
 }
 
-/// Everything here is at the engine's rate divided by its rate multiple.
+/// All but the recorder is at the engine's rate divided by its rate multiple.
 struct MicrophoneRun {
     /// The settings that it is for, at the pose where it began.
     header: BlockHeader,
@@ -221,7 +221,6 @@ impl MicrophoneWorker {
         closing: &AtomicBool,
     ) -> Result<()> {
         let start = run.history.now();
-        let kept = run.history.channels[0].len();
         for ((decimator, channel), samples) in
             run.decimators.iter_mut().zip(&mut run.history.channels).zip(block.iter())
         {
@@ -231,8 +230,7 @@ impl MicrophoneWorker {
             *level = peak(heard).max(0.99 * *level);
         }
         if let Some(sweep) = header.sweep {
-            let heard = [0, 1].map(|ear| &run.history.channels[ear][kept..]);
-            run.recorder.record(heard, sweep, &header, &self.timing, &self.shared, closing);
+            run.recorder.record([&block[0], &block[1]], sweep, &header, &self.timing, &self.shared, closing);
         } else {
             if header.after_gap {
                 run.since = start;

@@ -6,7 +6,8 @@ use crate::acoustics::sway::RATE_HZ;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
-use crate::measure::sweep::{CHIRP_S, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, polarity};
+use crate::measure::recording::check_clipping;
+use crate::measure::sweep::{CHIRP_S, CHIRP_TURN_S, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, WAKING_S, polarity};
 use crate::scene::speakers::Speakers;
 use anyhow::{Result, bail, ensure};
 
@@ -223,6 +224,8 @@ pub fn extract(signal: &ChirpSignal, samples: &[f32], rate_hz: f64) -> Result<Ve
     };
     let beats: Vec<Chirp> = (0..(samples.len() as f64 / rate_hz / period_s) as usize).map(beat).collect();
     let first = find_first(&beats, signal.count())?;
+    let frame = |beat: i64| (((phase_s + beat as f64 * period_s) * rate_hz) as usize).min(samples.len());
+    check_clipping(&samples[frame(first)..frame(first + signal.count() as i64)], "the microphone")?;
 
     let chirp = |index: usize| {
         let mut stretch = stretch_at(first + index as i64);
@@ -264,8 +267,9 @@ fn well_heard(mut chirps: Vec<Chirp>, count: usize) -> Result<Vec<Chirp>> {
     let first_lost_s = chirps.windows(4).find(|four| !four.iter().any(is_heard)).map(|four| four[0].time_s);
     chirps.retain(is_heard);
     let lost = count - chirps.len();
+    let while_waking = chirps.first().map_or(0, |first| first.index).min((WAKING_S / CHIRP_TURN_S) as usize);
     ensure!(
-        chirps.len() as f64 >= LEAST_HEARD * count as f64,
+        chirps.len() as f64 >= LEAST_HEARD * (count - while_waking) as f64,
         "{lost} of the {count} chirps are missing or drowned{}: the recording has dropouts, is cut short or is too noisy",
         first_lost_s.map_or(String::new(), |time_s| format!(", from {time_s:.0} s on"))
     );

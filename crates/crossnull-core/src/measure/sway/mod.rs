@@ -207,12 +207,9 @@ pub fn swayed_head(
     let middle = Pose::from(ears[0].frame.centre).halfway_to(ears[1].frame.centre.into());
     let pose = if earlier.is_some() { setup.head.measured_at.into() } else { middle };
     // This also checks that the two are different ears.
-    let first = assemble(
-        Heard::in_order(responses_at(&ears, &pose)),
-        false,
-        Place { setup, pose, knows_layout: true },
-    )?;
-    let mut head = earlier.cloned().unwrap_or_else(|| MeasuredHead::new(first.responses.clone()));
+    let place = Place::new(setup, pose);
+    let first = assemble(Heard::in_order(responses_at(&ears, &pose)), false, place)?;
+    let mut head = earlier.cloned().unwrap_or_else(|| place.head(first.responses.clone()));
     ensure!(
         head.speakers() == 2,
         "the still takes are of {} loudspeakers, but a sway is of 2",

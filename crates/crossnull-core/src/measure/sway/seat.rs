@@ -174,6 +174,7 @@ pub fn find(swaying: Swaying, head: &MeasuredHead, setup: &Setup, progress: Prog
         found.push((cost, comparison.shift(trial), missed_share(ear)));
     }
     let (unexplained, shift, missed) = found[usize::from(found[1].0 < found[0].0)];
+    eprintln!("UNEX {unexplained} {missed}");
     ensure!(
         unexplained < MOST_UNEXPLAINED.0 + MOST_UNEXPLAINED.1 * missed,
         "the chirps do not sound as they did in the sway, from anywhere within 10 cm. Sit at your seat with the microphone at an ear; if the loudspeakers or the furniture have moved, sway again"

@@ -1,0 +1,74 @@
+//! Makes an engine with another latency in the background, for a host that does not start the plugin again.
+
+use super::{Activation, Engine, Shared};
+use crate::scene::controls::Controls;
+use crate::threads::{Background, guarded};
+use anyhow::Result;
+use rtrb::{Consumer, Producer, RingBuffer};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+/// What the audio thread leaves to the other.
+#[expect(clippy::large_enum_variant, reason = "a box would be allocated on the audio thread")]
+enum Job {
+    Make(Activation, Controls),
+    Drop(Engine),
+}
+
+/// Owned by the audio thread, but made and dropped on another.
+pub struct Replacement {
+    thread: Background,
+    jobs: Producer<Job>,
+    /// None if it could not be made.
+    made: Consumer<Option<Engine>>,
+    is_asking: bool,
+}
+
+impl Replacement {
+    pub fn start(shared: Arc<Shared>) -> Result<Self> {
+        let (jobs, mut asked) = RingBuffer::new(2);
+        let (mut answers, made) = RingBuffer::new(1);
+        let thread = Background::spawn("replacing", move |closing| {
+            while !closing.load(Ordering::Acquire) {
+                match asked.pop() {
+                    Ok(Job::Make(activation, controls)) => {
+                        let engine =
+                            guarded("starting the engine", || Engine::new(activation, &shared, &controls));
+                        let _ =
+                            answers.push(engine.map_err(|error| shared.report_failure_to_start(&error)).ok());
+                    }
+                    Ok(Job::Drop(engine)) => drop(engine),
+                    Err(_) => std::thread::park(),
+                }
+            }
+        })?;
+        Ok(Self { thread, jobs, made, is_asking: false })
+    }
+
+    /// Returns false if it is still busy with the last one.
+    pub fn ask(&mut self, activation: Activation, controls: Controls) -> bool {
+        // The second slot is kept for the engine that will be replaced.
+        if self.is_asking || self.jobs.slots() < 2 {
+            return false;
+        }
+        self.is_asking = self.jobs.push(Job::Make(activation, controls)).is_ok();
+        self.thread.wake();
+        self.is_asking
+    }
+
+    pub fn is_ready(&self) -> bool {
+        !self.made.is_empty()
+    }
+
+    /// Puts the new engine in the old one's place, if it is ready.
+    pub fn exchange(&mut self, engine: &mut Engine) {
+        let Ok(made) = self.made.pop() else { return };
+        self.is_asking = false;
+        if let Some(made) = made {
+            if let Err(full) = self.jobs.push(Job::Drop(std::mem::replace(engine, made))) {
+                std::mem::forget(full);
+            }
+            self.thread.wake();
+        }
+    }
+}

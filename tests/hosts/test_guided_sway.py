@@ -1,0 +1,88 @@
+"""A newcomer's whole path in the real window: sway to the guide, save, start again, and hear the gain."""
+
+import json
+import os
+import socket
+import subprocess
+import time
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from listener import click, early_separation_db
+from room import COMMAND, RATE, installed, render
+from servers import jack_server, running, standalone, wait_for
+from swaying import SwayingListener, responses_at, send_pose
+from test_jack import THROUGH_DEVICE, Tape, device, wait_for_cables
+
+pytestmark = pytest.mark.usefixtures("private_sound")
+DESK = {"span_deg": 55, "distance_m": 0.8}
+POSES = np.array([[0.08, 0.09, 10], [-0.11, 0.04, -12], [0.03, -0.12, 5]])
+# The middle of each control, in pixels.
+MEASURE, A_PAIR, RECORD, SAVE, NAME, SAVE_IT = (390, 45), (152, 194), (70, 536), (470, 45), (100, 156), (240, 156)
+
+
+@contextmanager
+def display(folder):
+    with running(folder / "x.log", "Xvfb", "-displayfd", "1", "-screen", "0", "1400x900x24"):
+        wait_for("the display", lambda: (folder / "x.log").read_text().strip()[-1:].isdigit())
+        os.environ["DISPLAY"] = ":" + (folder / "x.log").read_text().split()[-1]
+        try:
+            yield
+        finally:
+            del os.environ["DISPLAY"]
+
+
+def xdotool(*words):
+    return subprocess.run([installed("xdotool"), *map(str, words)], capture_output=True, text=True, timeout=60, check=True).stdout
+
+
+def test_a_sway_made_in_the_window_is_heard_after_a_restart(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    settings = tmp_path / "config" / "standalone-2.json"
+    settings.parent.mkdir()
+    settings.write_text(json.dumps({"format": 3, "setup": {"speakers": DESK, "tracker": {"enabled": True, "port": port}}}))
+    flags = ["--backend", "jack", "--output-device", "device", "--microphone-device", "device"]
+    with (
+        jack_server(tmp_path, RATE, 1024),
+        device(SwayingListener(port)) as client,
+        display(tmp_path),
+        running(tmp_path / "window.log", COMMAND, "standalone", *flags),
+    ):
+        window = xdotool("search", "--sync", "--onlyvisible", "--name", "Crossnull").split()[0]
+        wait_for_cables(client)
+
+        def press(*places):
+            for x, y in places:
+                xdotool("sleep", 1.5, "mousemove", "--window", window, x, y, "sleep", 0.5, "click", 1)
+
+        press(MEASURE, A_PAIR, RECORD)
+        os.system("sleep 25; import -window root /tmp/w/s0.png")
+        time.sleep(58 - 25)
+        end = time.monotonic() + 120
+        while '"model":"measured"' not in settings.read_text():
+            assert time.monotonic() < end, "the sway never gave a head"
+            time.sleep(0.5)
+        os.system("sleep 3; import -window root /tmp/w/s1.png")
+        press(SAVE, NAME)
+        xdotool("windowfocus", window, "sleep", 0.5, "type", "--delay", 200, "desk")
+        press(SAVE_IT)
+        os.system("sleep 1; import -window root /tmp/w/s2.png")
+        wait_for("the profile", (tmp_path / "config" / "profiles" / "desk.json").exists)
+    assert settings.stat().st_size < 5e6
+
+    tape, figures_db = Tape(), []
+    with jack_server(tmp_path, RATE, 1024), device(tape) as client, standalone(tmp_path, *THROUGH_DEVICE):
+        wait_for_cables(client)
+        for pose in POSES:
+            for _ in range(60):
+                send_pose(port, pose)
+                time.sleep(0.02)
+            head = f"x_m = {pose[0]}, y_m = {pose[1]}, yaw_deg = {pose[2]}"
+            unmeasured = render(tmp_path, click(0), f"speakers = {{ span_deg = 55, distance_m = 0.8 }}\nhead = {{ {head} }}")
+            figures_db.append([early_separation_db(feeds, responses_at(pose)) for feeds in (unmeasured, tape.play(click(0)))])
+    unmeasured_db, swayed_db = np.mean(figures_db, axis=0)
+    print(f"{unmeasured_db:.1f} dB unmeasured, and {swayed_db:.1f} dB after the sway")
+    assert swayed_db > 20 and swayed_db > unmeasured_db + 8
