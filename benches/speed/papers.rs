@@ -1,15 +1,14 @@
 //! The papers' heavy computations.
 
-use super::measure::{BLOCK, RATE_HZ, median, memory_mb, noise, scene, seconds};
+use super::measure::{BLOCK, RATE_HZ, median, memory_mb, scene, seconds};
 use super::player::Player;
 use anyhow::{Result, ensure};
 use crossnull_core::acoustics::harmonics::Translator;
+use crossnull_core::acoustics::metrics::mean;
 use crossnull_core::acoustics::three_spheres::Spheres;
-use crossnull_core::design::hinf::listening::synthesise;
+use crossnull_core::design::Designer;
 use crossnull_core::design::hinf::problem::Problem;
 use crossnull_core::design::timing::Timing;
-use crossnull_core::dsp::simd::Isa;
-use crossnull_core::dsp::state_space::Runner;
 use crossnull_core::scene::choices::Latency;
 use crossnull_papers::samejima::{paper_plant, paper_problem};
 use std::io::Write;
@@ -43,29 +42,26 @@ pub fn h_infinity() -> Result<()> {
         seconds(|| problem.controller(1.005 * gamma, &|| Ok(()))).0,
         slycot(&problem, 1.005 * gamma).unwrap_or_else(|error| format!("{error:#}"))
     );
-    let mut runner = Runner::new(&controller, 64, Isa::best());
-    let programme = noise(2, BLOCK, 0.1);
-    let times_s: Vec<f64> = (0..2000)
-        .map(|_| programme.clone())
-        .map(|mut block| seconds(|| runner.process(&mut block)).0)
-        .collect();
-    println!("Running at 48 kHz: {:.2} % of a core", 100.0 * median(&times_s) * RATE_HZ / BLOCK as f64);
 
-    for head in ["sphere", "average", "kemar"] {
-        let toml = format!("head.model = '{head}'\nfilter.method = 'hinf'");
+    println!("\n| Following the head | Order | Design, ms | Still, % of a core | Moving, % |");
+    let walls = "walls = { left_m = 1.2, right_m = 1.3 }";
+    for (name, toml) in [
+        ("A pair", String::new()),
+        ("A pair, KEMAR", "head.model = 'kemar'".into()),
+        ("A pair, with walls", walls.into()),
+        ("A line of 4, with walls", format!("speakers = {{ layout = 'line', count = 4 }}\n{walls}")),
+        ("A line of 8", "speakers = { layout = 'line', count = 8 }".into()),
+    ] {
+        let toml = format!("{toml}\nfilter.method = 'hinf'");
         let scene = scene(&toml)?;
-        let timing = Timing::new(Latency::Normal, RATE_HZ);
-        let (synthesis_s, synthesis) = seconds(|| synthesise(&scene, &timing, &|_| Ok(())));
+        let mut designer = Designer::new(Timing::new(Latency::Normal, RATE_HZ), scene.recordings);
+        let order = designer.controller(&scene.setup)?.controller.order();
+        let design_ms = 1e3 * median(&[0; 9].map(|_| seconds(|| designer.controller(&scene.setup)).0));
         let mut player = Player::new(&toml)?;
-        while !player.shared.is_hinf_playing() {
-            player.settled_block_us(false);
-        }
-        let times_s: Vec<f64> = (0..1500).map(|_| 1e-6 * player.settled_block_us(false)).collect();
-        let load = 100.0 * median(&times_s) * RATE_HZ / BLOCK as f64;
-        println!(
-            "The plugin's preview design, {head}: order {}, {synthesis_s:.2} s; whole audio thread {load:.2} %",
-            synthesis?.controller.system.order()
-        );
+        let [still, moving] = [false, true].map(|is_moving| {
+            mean((0..200).map(|_| player.settled_block_us(is_moving))) * 1e-4 * RATE_HZ / BLOCK as f64
+        });
+        println!("| {name} | {order} | {design_ms:.1} | {still:.2} | {moving:.2} |");
     }
     Ok(())
 }

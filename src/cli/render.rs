@@ -1,15 +1,13 @@
 use super::SetupArgument;
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use crossnull_core::engine::Shared;
 use crossnull_core::file_render::{FileRender, Outcome};
 use crossnull_core::formats::content_reader::ContentReader;
 use crossnull_core::formats::wav_writer::Depth;
 use crossnull_core::formats::{motion_file, output_file};
 use crossnull_core::scene::motion::Motion;
-use indicatif::{ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
 /// Turn an audio file into loudspeaker feeds
@@ -62,7 +60,7 @@ impl Render {
             Bits::TwentyFour => Depth::Integer24,
             Bits::Float => Depth::Float32,
         };
-        let progress = progress_bar(render.frames(), render.shared().clone());
+        let progress = progress_bar(render.frames());
         let Outcome { unusable_samples, limited_db } =
             render.write(&self.output, depth, |frames| progress.inc(frames))?;
         drop(progress);
@@ -82,20 +80,10 @@ impl Render {
     }
 }
 
-fn progress_bar(frames: Option<u64>, shared: Arc<Shared>) -> ProgressBar {
-    let synthesis = move |_: &ProgressState, line: &mut dyn std::fmt::Write| {
-        if let Some(done) = shared.synthesis_progress() {
-            let _ = write!(line, ", synthesising a controller: {:.0}%", 100.0 * done);
-        }
-    };
-    let template = if frames.is_some() {
-        "{wide_bar} {percent}% ({eta} left{synthesis})"
-    } else {
-        "{spinner} {elapsed}{synthesis}"
-    };
-    let style = ProgressStyle::with_template(template)
-        .unwrap_or(ProgressStyle::default_bar())
-        .with_key("synthesis", synthesis);
+fn progress_bar(frames: Option<u64>) -> ProgressBar {
+    let template =
+        if frames.is_some() { "{wide_bar} {percent}% ({eta} left)" } else { "{spinner} {elapsed}" };
+    let style = ProgressStyle::with_template(template).unwrap_or(ProgressStyle::default_bar());
     let bar = frames
         .map_or_else(ProgressBar::no_length, ProgressBar::new)
         .with_style(style)

@@ -8,6 +8,7 @@ use super::watch::{Forecast, Readings};
 use super::{camera, drop_target, look};
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::design::notices::{loudness_warning, notices};
+use crossnull_core::scene::choices::Method;
 use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
 use std::sync::atomic::Ordering;
 
@@ -36,6 +37,12 @@ pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, pro
             && !camera::is_running()
         {
             profiles.camera_button(ui, host, files, "Start the camera again");
+        }
+        if readings.hinf_playing {
+            ui.label(RichText::new("H-infinity plays").color(look::ACCENT));
+        } else if host.params().method.value().0 == Method::Hinf {
+            ui.label(RichText::new("H-infinity is not playing").color(look::WARM))
+                .on_hover_text("The inverse filter plays in its place, or plain stereo for B");
         }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| comparison(ui, host));
     });

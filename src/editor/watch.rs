@@ -31,7 +31,6 @@ pub struct Readings {
     pub reduction_db: f32,
     /// How far to turn down, if the limiter works most of the time.
     pub excess_db: Option<f32>,
-    pub synthesis: Option<f32>,
     pub hinf_playing: bool,
     pub microphones: Status,
     pub traffic: Option<Traffic>,
@@ -87,7 +86,6 @@ impl Readings {
             peaks_db: [0, 1].map(peak_db),
             excess_db: headroom.advise(session.params.gain.value(), decibels(peaks[1]), reduction_db),
             reduction_db: reduction_db.max(self.reduction_db - METER_FALL_DB).max(0.0),
-            synthesis: shared.synthesis_progress(),
             hinf_playing: shared.is_hinf_playing(),
             microphones,
             traffic: traffic.and_then(Result::ok),

@@ -53,15 +53,16 @@ fn playback_follows_the_tracker_and_a_bounce_does_not() {
     }
 }
 
-/// A controller is heard from the first block only if the audio thread waited for it.
 #[test]
-fn only_a_bounce_waits_for_an_h_infinity_controller() {
+fn an_h_infinity_controller_plays_from_the_first_block_in_every_mode() {
     let input = noise(2, 4096, 1);
     let inverse = started(json!({}), json!({})).play(REAL_TIME, &input, 512, || {});
     let plugin = started(json!({ "method": { "string": "hinf" } }), json!({}));
-    for mode in [REAL_TIME, OFFLINE, REAL_TIME, OFFLINE, OFFLINE, REAL_TIME] {
+    let first = plugin.play(REAL_TIME, &input, 512, || {});
+    assert!(null_db(&first, &inverse) > -40.0);
+    for mode in [OFFLINE, REAL_TIME, OFFLINE, OFFLINE, REAL_TIME] {
         ORDERS[0](&plugin, mode);
-        assert_eq!(plugin.play(mode, &input, 512, || {}) != inverse, mode == OFFLINE);
+        assert!(plugin.play(mode, &input, 512, || {}) == first, "{mode}");
     }
 }
 

@@ -5,11 +5,9 @@ use crate::acoustics::scene::Scene;
 use crate::dsp::fft;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
-use crate::dsp::state_space::StateSpace;
 use crate::engine::offline::render;
 use crate::formats::setup_file;
 use crate::scene::motion::Motion;
-use faer::Mat;
 
 #[cfg(test)]
 pub use crate::heap_guard::without_heap;
@@ -64,19 +62,4 @@ pub fn rendered_filter(scene: &Scene, rate_hz: f64) -> (Grid, Matrix) {
         response
     };
     (grid, feeds.iter().map(|feed| feed.chunks(size).map(response).collect()).collect())
-}
-
-/// Sample by sample in double precision, from rest.
-pub fn exact_output(system: &StateSpace, input: &Planar, frames: std::ops::Range<usize>) -> [Vec<f32>; 2] {
-    let mut state = Mat::<f64>::zeros(system.order(), 1);
-    let mut output = [Vec::new(), Vec::new()];
-    for frame in frames {
-        let now = Mat::from_fn(2, 1, |channel, _| f64::from(input[channel][frame % input.frames()]));
-        let result = &system.c * &state + &system.d * &now;
-        for channel in 0..2 {
-            output[channel].push(result[(channel, 0)] as f32);
-        }
-        state = &system.a * &state + &system.b * &now;
-    }
-    output
 }

@@ -3,32 +3,22 @@
 use crate::editor::files::loaded;
 use crate::editor::host::Host;
 use crate::editor::look;
-use crate::editor::watch::Readings;
 use crate::editor::widgets::{named, row};
 use crate::plugin::parameters::Chosen;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::scene::choices::Method;
-use egui::{DragValue, ProgressBar, Ui};
+use egui::{DragValue, Ui};
 
-pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {
+pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
     let params = host.params();
     look::heading(ui, "Cancellation");
-    host.menu(ui, &params.method, "Inverse separates best and follows the head. H-infinity is a state-space controller for a still head. RACE is the classic delay-and-subtract.");
+    host.menu(ui, &params.method, "Inverse separates best and costs least. H-infinity is a state-space controller. RACE is the classic delay-and-subtract.");
     if params.method.chosen() == Method::Hinf {
         host.menu(
             ui,
             &params.hinf_design,
             "Preview is the better one for listening; Mixed Sensitivity is the paper's",
         );
-        match readings.synthesis {
-            Some(done) => {
-                _ = ui.add(ProgressBar::new(done).text("Synthesising; the inverse filter plays meanwhile"))
-            }
-            None if readings.hinf_playing => look::note(ui, "The controller is playing."),
-            None => {
-                look::note(ui, "The inverse filter plays until the head is still and a controller is ready.")
-            }
-        }
     }
     host.slider(ui, &params.amount, "0 is plain stereo, 1 is full cancellation");
     host.slider(ui, &params.max_boost, "The most that any sound may gain over a centred source");

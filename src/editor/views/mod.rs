@@ -97,7 +97,7 @@ impl Page {
             Self::Tune => tune::show(ui, host),
             Self::Room => speakers::show(ui, host, &scene.setup),
             Self::Head => head::show(ui, host, scene),
-            Self::Filter => filter::show(ui, host, scene, readings),
+            Self::Filter => filter::show(ui, host, scene),
             Self::Tracker => tracker::show(ui, host, readings),
             Self::Measure => measure::show(ui, host, scene, readings, files),
             Self::Adapt => adapt::show(ui, host, scene, readings),

@@ -229,7 +229,6 @@ impl MeasuredPlant {
         ensure!(level > 1e-20, "the measurement is silent");
         let plays = |bin: &usize| power_db(tone[*bin] / level) > PLAYS_DB;
         self.lowest_hz = grid.between(LOWEST_HZ.0, 400.0).find(plays).map_or(400.0, |bin| grid.hz(bin));
-        eprintln!("LOWEST {}", self.lowest_hz);
         let trust = |bin: usize| {
             smooth_step(power_db(tone[bin] / level), WEAK_DB.0, WEAK_DB.1)
                 * smooth_step(grid.hz(bin), LOWEST_HZ.0, LOWEST_HZ.1)

@@ -92,11 +92,6 @@ impl Evidence {
         ((f64::from(best) + fraction) / 2.0, own - 2.0 * (at(best) + 0.5 * slope * fraction))
     }
 
-    /// The change of delay that all loudspeakers share, within `reach` samples.
-    pub fn common_delay(&self, reach: f64) -> f64 {
-        self.best_shift(&self.heard, &self.predicted(&vec![0.0; self.parts.len()]), reach).0
-    }
-
     /// Each loudspeaker's change of delay, in samples. `sideness` runs from 1 for the leftmost to -1 for the
     /// rightmost: a step forwards changes all alike, and a step sideways tilts them in that proportion.
     pub fn delays(&self, sideness: &[f64]) -> Vec<f64> {

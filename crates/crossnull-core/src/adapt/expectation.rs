@@ -183,6 +183,10 @@ impl Expectation {
         self.separated = (0..self.design_grid.bins).map(|bin| separated(bin.min(wanted.len() - 1))).collect();
     }
 
+    pub fn is_measured_room(&self) -> bool {
+        self.model.room_share() > 0.0
+    }
+
     /// The plant on `grid` for a head moved from its pose.
     pub fn displaced(&self, sideways_m: f64, yaw_deg: f64) -> Matrix {
         let mut emitters = emitters(&self.setup, None);

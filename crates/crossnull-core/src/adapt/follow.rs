@@ -6,6 +6,7 @@ use super::delays::{Evidence, FRAME};
 use super::expectation::Expectation;
 use super::history::{AlignedHistory, less, summed, total_energy};
 use super::learner::{Learner, Outbox};
+use super::line_up;
 use super::reverberation::Reverberation;
 use super::state::AdaptationState;
 use crate::acoustics::measured::MeasuredHead;
@@ -105,7 +106,7 @@ impl Follow {
             usual_weighted: 0.0,
             last_step: Vec::new(),
             late: Reverberation::new(expectation),
-            is_lined_up: false,
+            is_lined_up: !expectation.is_measured_room(),
             bins: (0..grid.bins).map(bin).collect(),
         }
     }
@@ -116,13 +117,14 @@ impl Follow {
         }
     }
 
-    /// The round trip is known only to a sample. The rest of it delays the reverberation too, which a
-    /// movement of the head does not.
-    fn line_up(&mut self, view: AlignedHistory, expectation: &Expectation) {
-        let parts = view.parts(&self.whole(), HOP);
-        let delay = Evidence::new(&view.heard(HOP), &parts, expectation.rate_hz).common_delay(2.0);
-        for taps in self.plant.iter_mut().chain(&mut self.late.taps).flatten() {
-            *taps = fir::shifted(taps, delay);
+    fn line_up(&mut self, view: AlignedHistory) {
+        let size = (self.late.taps[0][0].len() + FRAME).next_power_of_two();
+        let [heard, predicted] = [view.heard(HOP), view.predicted(&self.whole(), HOP)];
+        for (ear, (early, late)) in self.plant.iter_mut().zip(&mut self.late.taps).enumerate() {
+            let response = line_up::response(&heard[ear], &predicted[ear], size);
+            for taps in early.iter_mut().chain(late) {
+                line_up::apply(taps, &response);
+            }
         }
         self.good.0.clone_from(&self.plant);
     }
@@ -231,7 +233,7 @@ impl Learner for Follow {
         outbox: &mut Outbox,
     ) -> AdaptationState {
         if !std::mem::replace(&mut self.is_lined_up, true) {
-            self.line_up(view, expectation);
+            self.line_up(view);
         }
         let heard = self.late.taken_from(view.heard(HOP), view);
         let mut parts = view.earlier(self.extra_lag).parts(&self.plant, HOP);
@@ -248,7 +250,6 @@ impl Learner for Follow {
             total_energy(&less(&heard, &view.earlier(self.good.1).predicted(&self.good.0, HOP)))
                 / total_energy(&predicted);
 
-        eprintln!("FOL {moved} {} {unexplained:.4}", self.extra_lag);
         let state = if lately_good < 0.5 * unexplained {
             (self.plant, self.extra_lag) = self.good.clone();
             self.doubt(DOUBT_AFTER_MOVE);

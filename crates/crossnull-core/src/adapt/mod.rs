@@ -7,6 +7,7 @@ mod feedback;
 mod follow;
 pub mod history;
 pub mod learner;
+mod line_up;
 mod live_equations;
 pub mod live_perturbation;
 pub mod meter;

@@ -83,10 +83,6 @@ impl Prediction {
 
 /// What would raise the expected separation, the most first. It takes several predictions.
 pub fn steps(prediction: &Prediction) -> Result<Vec<Step>> {
-    // Trying each step with a controller would take minutes, and the inverse filter gains alike.
-    if prediction.given.setup.filter.method == Method::Hinf {
-        return steps(&prediction.changed(|scene| scene.setup.filter.method = Method::Inverse)?);
-    }
     let setup = &prediction.given.setup;
     let mut steps = Vec::new();
     let mut add = |words: String, from_db: f64, to_db: f64| {

@@ -22,7 +22,7 @@ use crate::dsp::power_db;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{C64, Grid, powers};
 use crate::engine::offline::impulse_responses;
-use crate::scene::choices::{Content, HeadModel, Latency, Method, SpeakerModel};
+use crate::scene::choices::{Content, HeadModel, Latency, SpeakerModel};
 use crate::scene::setup::Setup;
 use anyhow::Result;
 use audience::Audience;
@@ -125,10 +125,6 @@ fn filter_on(responses: &Planar, grid: Grid) -> Matrix {
 fn heard_moving(given: &Scene, audience: &Audience, plain: &Matrix) -> Result<[Vec<Matrix>; 2]> {
     let mut actual = given.as_heard(&given.setup);
     let mut scene = given.clone();
-    // A controller serves too few poses for a head that moves.
-    if scene.setup.filter.method == Method::Hinf {
-        scene.setup.filter.method = Method::Inverse;
-    }
     let mut heard = [Vec::new(), Vec::new()];
     for index in 0..MOVES {
         let [placement, tracked] = true_and_tracked(given.setup.placement(), index);

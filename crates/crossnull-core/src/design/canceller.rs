@@ -1,6 +1,7 @@
 //! The filter in the frequency domain, for every method that runs on the convolver.
 
 use super::causal::{CausalInverse, mean_plant};
+use super::hinf::listening as hinf;
 use super::inverse::{ControlPoint, invert};
 use super::low_limits::LowLimits;
 use super::target::{StereoTone, Target};
@@ -48,17 +49,6 @@ impl Response {
         }
         hold_within(&mut self.filter, self.most_gain);
     }
-}
-
-/// The same problem, for a design made elsewhere.
-pub struct HinfInputs {
-    /// Divided by the target, and scaled so that a centred source needs a gain of 1.
-    pub plant: Matrix,
-    /// `[ear][input]`, relative to the target.
-    pub wanted: Matrix,
-    pub plain: Vec<Vec<f64>>,
-    pub centre_gain: f64,
-    pub boost: f64,
 }
 
 /// What is to be designed, at one pose.
@@ -207,38 +197,46 @@ impl Canceller {
         Response { filter: constant(&above, self.model.grid), above, most_gain: 2.0 * centre_gain }
     }
 
-    pub fn hinf_inputs(&self, setup: &Setup) -> HinfInputs {
-        let grid = self.model.grid;
-        let Problem { direct: mut plant, target: Target { response, centre_gain }, .. } = self.problem(setup);
-        let divide = |matrix: &mut Matrix, gain: f64| {
-            for (bin, target) in matrix.iter_mut().flatten().flat_map(|path| path.iter_mut().zip(&response)) {
-                *bin *= gain / target;
-            }
-        };
-        divide(&mut plant, centre_gain);
-        let plain = plain_filter(setup);
-        let mut wanted = constant(&plain, grid);
+    /// The same problem, for the H∞ controller.
+    pub fn hinf_inputs(&mut self, setup: &Setup) -> Result<hinf::Inputs> {
+        let problem = self.problem(setup);
+        let mut plant = self.plant_with_walls(&problem)?;
+        let Problem { emitters, target: Target { response, centre_gain }, .. } = problem;
+        let mut nulls = walls::nulls(Plan::new(setup).nulls, &self.model, &emitters, setup);
+        for path in plant.iter_mut().flatten().chain(nulls.iter_mut().flat_map(|point| &mut point.paths)) {
+            spectrum::combine(path, &response, |bin, target| bin * centre_gain / target);
+        }
+        let mut wanted = constant(&stage::plain_mix(setup), self.model.grid);
         if setup.input.content != Content::Binaural {
             wanted = stage::virtual_plant(setup, &self.model);
-            divide(&mut wanted, 1.0);
+            for path in wanted.iter_mut().flatten() {
+                spectrum::combine(path, &response, |bin, target| bin / target);
+            }
             hold_within(&mut wanted, std::f64::consts::SQRT_2);
         }
-        HinfInputs { plant, wanted, plain, centre_gain, boost: gain_from_db(setup.filter.max_boost_db) }
+        let boost = gain_from_db(setup.filter.max_boost_db);
+        let side_gains = self.voice.most_gains(boost, boost).collect();
+        Ok(hinf::Inputs { plant, emitters, nulls, wanted, centre_gain, boost, side_gains })
     }
 
-    /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
-    fn inverse(&mut self, problem: &Problem) -> Result<Matrix> {
-        let Problem { setup, emitters, target, .. } = problem;
-        let mut plant = problem.direct.clone();
-        let plan = Plan::new(setup);
-        let grid = self.model.grid;
-        if plan.reflections_in_plant && !setup.reflecting_walls().is_empty() {
+    /// `[ear][loudspeaker]`, with the reflections that are to be cancelled.
+    fn plant_with_walls(&mut self, Problem { setup, emitters, direct, .. }: &Problem) -> Result<Matrix> {
+        let mut plant = direct.clone();
+        if Plan::new(setup).reflections_in_plant && !setup.reflecting_walls().is_empty() {
             let low = self.low_model.take().map_or_else(
-                || PlantModel::for_design(setup, &self.recordings, grid.up_to(REFLECTIONS_TOP_HZ)),
+                || PlantModel::for_design(setup, &self.recordings, self.model.grid.up_to(REFLECTIONS_TOP_HZ)),
                 Ok,
             )?;
             walls::add_reflections(&mut plant, self.low_model.insert(low), emitters, setup);
         }
+        Ok(plant)
+    }
+
+    /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
+    fn inverse(&mut self, problem: &Problem) -> Result<Matrix> {
+        let Problem { setup, target, .. } = problem;
+        let grid = self.model.grid;
+        let plant = self.plant_with_walls(problem)?;
         let points = self.control_points(problem, plant);
         let powers = spectrum::powers(&target.response);
         // A plant that is being learned holds its room's reverberation too, if the filter is long.
@@ -275,7 +273,7 @@ impl Canceller {
     }
 
     fn control_points(&self, Problem { setup, emitters, .. }: &Problem, plant: Matrix) -> Vec<ControlPoint> {
-        let mut points = spread::ears(plant, emitters, setup, self.model.grid);
+        let mut points = spread::ears(plant, emitters, setup, self.model.grid, &spread::POSES);
         points.extend(walls::nulls(Plan::new(setup).nulls, &self.model, emitters, setup));
         if let Some(low_limits) = &self.low_limits {
             low_limits.weaken(&mut points);

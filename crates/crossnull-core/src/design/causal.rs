@@ -114,8 +114,11 @@ impl CausalInverse {
             spectrum::combine(&mut centred, &powers, |[centred], power| [centred / power]);
         }
         self.steady(&mut centred, setup.placement().pose);
-        let most_gains: Vec<f64> =
-            if voice.lacks_bass { voice.most_gains(boost, boost).collect() } else { vec![boost; self.grid.bins] };
+        let most_gains: Vec<f64> = if voice.lacks_bass {
+            voice.most_gains(boost, boost).collect()
+        } else {
+            vec![boost; self.grid.bins]
+        };
         let gain_at = |bin: usize| {
             // The lesser of two gains, without the corner that would ring.
             let for_tone = centred[bin][0] / target[bin].norm_sqr();

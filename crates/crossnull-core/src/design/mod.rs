@@ -26,6 +26,7 @@ use crate::acoustics::recordings::{Learned, Recordings};
 use crate::scene::setup::Setup;
 use anyhow::Result;
 use canceller::{Canceller, Response};
+use hinf::listening::Synthesis;
 use std::sync::Arc;
 use taps::{TapMaker, Taps};
 use timing::Timing;
@@ -73,6 +74,12 @@ impl Designer {
     pub fn design(&mut self, setup: &Setup) -> Result<&Taps> {
         let response = self.respond(setup)?;
         self.realise(response)
+    }
+
+    pub fn controller(&mut self, setup: &Setup) -> Result<Synthesis> {
+        hinf::listening::check(setup, &self.timing)?;
+        let inputs = self.canceller(setup)?.hinf_inputs(setup)?;
+        hinf::listening::synthesise(setup, inputs, &self.timing, &mut self.tap_maker)
     }
 
     /// What the filter is compared with.

@@ -64,9 +64,8 @@ pub fn notices(scene: &Scene) -> Vec<String> {
     if reflecting < given && setup.walls.reflection > 0.0 {
         notices.push("The head or a loudspeaker is behind a wall, so that wall is ignored.".into());
     }
-    if method != Method::Inverse && (compensating || setup.filter.robustness > 0.0) {
-        notices
-            .push(format!("{} ignores walls and robustness; the inverse method uses them.", method.label()));
+    if method == Method::Race && (compensating || setup.filter.robustness > 0.0) {
+        notices.push("RACE ignores walls and robustness; the other methods use them.".into());
     } else if compensating && speakers < FEWEST_FOR_NULLS {
         notices.push(format!(
             "{speakers} loudspeakers cannot steer sound away from walls, so reflections are cancelled only below about 700 Hz. Absorbers at the reflection points help more."

@@ -1,4 +1,4 @@
-//! Robustness: the same ears at nearby poses, as further control points.
+//! Robustness: the same ears at nearby poses, or on other heads, as further control points.
 
 use super::inverse::ControlPoint;
 use crate::acoustics::matrix::Matrix;
@@ -12,24 +12,50 @@ use crate::scene::setup::Setup;
 /// At full robustness, the design also serves a head this far to either side, or turned this far.
 const SIDEWAYS_M: f64 = 0.05;
 const YAW_DEG: f64 = 8.0;
+/// Or a head that is larger or smaller by this share.
+const SIZE: f64 = 0.06;
+
+/// One way in which the listener may differ from the model, at full robustness.
+#[derive(Clone, Copy)]
+pub enum Deviation {
+    None,
+    Sideways(f64),
+    Turned(f64),
+    Larger(f64),
+}
+
+pub const POSES: [Deviation; 5] = [
+    Deviation::None,
+    Deviation::Sideways(SIDEWAYS_M),
+    Deviation::Sideways(-SIDEWAYS_M),
+    Deviation::Turned(YAW_DEG),
+    Deviation::Turned(-YAW_DEG),
+];
+pub const POSES_AND_HEADS: [Deviation; 6] =
+    [POSES[1], POSES[2], POSES[3], POSES[4], Deviation::Larger(SIZE), Deviation::Larger(-SIZE)];
 
 /// The ears as control points, with weights that sum to one.
-pub fn ears(plant: Matrix, emitters: &[Emitter], setup: &Setup, grid: Grid) -> Vec<ControlPoint> {
+pub fn ears(
+    plant: Matrix,
+    emitters: &[Emitter],
+    setup: &Setup,
+    grid: Grid,
+    deviations: &[Deviation],
+) -> Vec<ControlPoint> {
     let pose = setup.placement().pose;
     let reach = setup.filter.robustness;
     if reach == 0.0 {
         return ControlPoint::ears(plant);
     }
     // So small a move changes little but the arrival times.
-    let arrivals_m = |pose: &Pose, side: f64| -> Vec<f64> {
+    let arrivals_m = |pose: &Pose, radius_m: f64, side: f64| -> Vec<f64> {
         let arrival_m = |at: Point| {
             let range_m = range_m(at, pose.position_m);
-            range_m + setup.head.radius_m * arrival_radii(side * pose.sees(at).y / range_m)
+            range_m + radius_m * arrival_radii(side * pose.sees(at).y / range_m)
         };
         emitters.iter().map(|emitter| arrival_m(emitter.source.position_m)).collect()
     };
-    let moves = [(0.0, 0.0), (SIDEWAYS_M, 0.0), (-SIDEWAYS_M, 0.0), (0.0, YAW_DEG), (0.0, -YAW_DEG)];
-    let weight = (1.0 / moves.len() as f64).sqrt();
+    let weight = (1.0 / deviations.len() as f64).sqrt();
     let mut points = Vec::new();
     for (ear, side) in ControlPoint::ears(plant).into_iter().zip([1.0, -1.0]) {
         let powers: Vec<f64> = ear
@@ -37,15 +63,17 @@ pub fn ears(plant: Matrix, emitters: &[Emitter], setup: &Setup, grid: Grid) -> V
             .iter()
             .map(|path| path[grid.between(500.0, 8000.0)].iter().map(|bin| bin.norm_sqr()).sum())
             .collect();
-        for (sideways_m, yaw_deg) in moves {
-            let moved = Pose {
-                position_m: pose.position_m + reach * sideways_m * Point::y(),
-                yaw_deg: pose.yaw_deg + reach * yaw_deg,
-                ..pose
-            };
-            let changes_m: Vec<f64> = arrivals_m(&moved, side)
+        for &deviation in deviations {
+            let (mut moved, mut radius_m) = (pose, setup.head.radius_m);
+            match deviation {
+                Deviation::None => {}
+                Deviation::Sideways(by_m) => moved.position_m.y += reach * by_m,
+                Deviation::Turned(by_deg) => moved.yaw_deg += reach * by_deg,
+                Deviation::Larger(by) => radius_m *= 1.0 + reach * by,
+            }
+            let changes_m: Vec<f64> = arrivals_m(&moved, radius_m, side)
                 .iter()
-                .zip(arrivals_m(&pose, side))
+                .zip(arrivals_m(&pose, setup.head.radius_m, side))
                 .map(|(now, then)| now - then)
                 .collect();
             // An ear does not mind when its sound arrives, so the change common to its paths is no error.

@@ -335,3 +335,22 @@ fn the_h_infinity_controller_can_be_flat_or_the_papers() {
         );
     }
 }
+
+const HINF: &str = "head.model = 'sphere'\nfilter.method = 'hinf'";
+
+#[test]
+fn the_h_infinity_controller_cancels_walls_as_the_inverse_does() {
+    for speakers in ["", "speakers = { layout = 'line', count = 4, spacing_m = 0.2 }"] {
+        let room = format!("{speakers}\nwalls = {{ left_m = 1.2, right_m = 1.3 }}");
+        let [inverse, controlled] = ["head.model = 'sphere'", HINF].map(|method| format!("{room}\n{method}"));
+        let [inverse_db, found_db] = [&inverse, &controlled].map(|toml| separation_in(toml, &inverse));
+        assert!(found_db > inverse_db - 1.0, "{speakers}: {found_db} against {inverse_db}");
+    }
+}
+
+#[test]
+fn robustness_widens_the_h_infinity_controllers_sweet_spot() {
+    let [none_db, full_db] = [0, 1]
+        .map(|robustness| separation_in(&format!("{HINF}\nfilter.robustness = {robustness}"), &format!("{HINF}\nhead.y_m = 0.04")));
+    assert!(full_db > none_db + 1.0, "{full_db} against {none_db}");
+}

@@ -1,6 +1,7 @@
 //! Signal processing that knows nothing of acoustics.
 
 pub mod chirp_z;
+pub mod controller;
 pub mod convolver;
 pub mod delay;
 pub mod fft;

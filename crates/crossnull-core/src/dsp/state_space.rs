@@ -1,10 +1,7 @@
 //! Discrete linear systems x' = Ax + Bu, y = Cx + Du.
 
-use super::planar::Planar;
-use super::simd::{Aligned, Isa, dispatch, mul_add};
 use super::spectrum::{C64, Spectrum};
 use faer::{Mat, MatRef};
-use pulp::Simd;
 
 /// A discrete-time system: x′ = Ax + Bu, y = Cx + Du.
 #[derive(Clone)]
@@ -107,104 +104,4 @@ pub fn transform(markov: &[Mat<f64>], size: usize) -> Vec<Vec<Vec<C64>>> {
     (0..markov[0].nrows())
         .map(|output| (0..markov[0].ncols()).map(|input| path(output, input)).collect())
         .collect()
-}
-
-/// Rows are summed this many at a time, which fills eight AVX2 registers.
-const PANEL: usize = 64;
-/// Smaller states are zeroed before they can become denormal, which is slow.
-const NEGLIGIBLE: f32 = 1e-25;
-
-/// Steps a two-input, two-output system a stride of samples at a time. The lifted system (Aᴺ and
-/// its companions) costs one matrix product per stride instead of one per sample, and rounds less.
-pub struct Runner {
-    isa: Isa,
-    stride: usize,
-    order: usize,
-    /// `[panel][column][row]`, from `[state; left inputs; right inputs]` to the next state and the outputs.
-    matrix: Aligned,
-    before: Aligned,
-    after: Aligned,
-}
-
-impl Runner {
-    pub fn new(system: &StateSpace, stride: usize, isa: Isa) -> Self {
-        assert!(stride.is_power_of_two());
-        let order = system.order();
-        let markov = system.markov(stride);
-        let size = order + 2 * stride;
-        let mut lifted = Mat::<f64>::zeros(size, size);
-        let power = (0..stride.ilog2()).fold(system.a.clone(), |power, _| &power * &power);
-        lifted.submatrix_mut(0, 0, order, order).copy_from(power);
-        let mut driven = system.b.clone();
-        let mut observed = system.c.clone();
-        for time in 0..stride {
-            for channel in 0..2 {
-                let start = order + channel * stride;
-                lifted
-                    .submatrix_mut(0, start + stride - 1 - time, order, 1)
-                    .copy_from(driven.subcols(channel, 1));
-                lifted.submatrix_mut(start + time, 0, 1, order).copy_from(observed.subrows(channel, 1));
-                for (input, earlier) in
-                    (0..2).flat_map(|input| (0..=time).map(move |earlier| (input, earlier)))
-                {
-                    lifted[(start + time, order + input * stride + earlier)] =
-                        markov[time - earlier][(channel, input)];
-                }
-            }
-            driven = &system.a * &driven;
-            observed = &observed * &system.a;
-        }
-
-        let padded = size.next_multiple_of(PANEL);
-        let mut matrix = Aligned::zeros(padded * size);
-        for (column, row) in (0..size).flat_map(|column| (0..size).map(move |row| (column, row))) {
-            let value = lifted[(row, column)];
-            matrix[(row / PANEL * size + column) * PANEL + row % PANEL] =
-                if value.abs() > 1e-12 { value as f32 } else { 0.0 };
-        }
-        Self { isa, stride, order, matrix, before: Aligned::zeros(size), after: Aligned::zeros(padded) }
-    }
-
-    pub fn clear(&mut self) {
-        self.before.fill(0.0);
-    }
-
-    /// Filters the first two channels in place. The length must be a multiple of the stride.
-    pub fn process(&mut self, block: &mut Planar) {
-        dispatch!(self.isa, |simd| self.process_with(simd, block));
-    }
-
-    #[inline(always)]
-    fn process_with<S: Simd>(&mut self, simd: S, block: &mut Planar) {
-        let order = self.order;
-        let stride = self.stride;
-        for start in (0..block.frames()).step_by(stride) {
-            for (inputs, channel) in self.before[order..].chunks_exact_mut(stride).zip(block.iter()) {
-                inputs.copy_from_slice(&channel[start..][..stride]);
-            }
-            for (result, panel) in self
-                .after
-                .as_chunks_mut::<PANEL>()
-                .0
-                .iter_mut()
-                .zip(self.matrix.as_chunks::<PANEL>().0.chunks_exact(self.before.len()))
-            {
-                let mut sums = [0.0; PANEL];
-                for (column, &value) in panel.iter().zip(self.before.iter()) {
-                    for (sum, &entries) in
-                        S::as_mut_simd_f32s(&mut sums).0.iter_mut().zip(S::as_simd_f32s(column).0)
-                    {
-                        *sum = mul_add(simd, entries, simd.splat_f32s(value), *sum);
-                    }
-                }
-                *result = sums;
-            }
-            for (state, &next) in self.before[..order].iter_mut().zip(self.after.iter()) {
-                *state = if next.abs() > NEGLIGIBLE { next } else { 0.0 };
-            }
-            for (outputs, channel) in self.after[order..].chunks_exact(stride).take(2).zip(block.iter_mut()) {
-                channel[start..][..stride].copy_from_slice(outputs);
-            }
-        }
-    }
 }

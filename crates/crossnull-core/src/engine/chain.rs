@@ -4,7 +4,7 @@ use super::bypass::Bypass;
 use super::design_link::DesignLink;
 use super::designed_filter::{Channels, DesignedFilter};
 use super::ear_test::EarTest;
-use super::hinf::HinfScheduler;
+use super::hinf_player::HinfPlayer;
 use super::microphones::Microphones;
 use super::output_stage::{OutputSettings, OutputStage};
 use super::shared::TestSound;
@@ -34,14 +34,13 @@ pub struct Chain {
     isa: Isa,
     pub target_stage: TargetStage,
     pub convolver: Convolver<Box<DesignedFilter>>,
-    pub hinf_scheduler: HinfScheduler,
+    pub hinf_player: HinfPlayer,
     pub microphones: Microphones,
     ear_test: EarTest,
     pub tour: TourPlayer,
     pub test_sound: Option<TestSound>,
     /// Of the last block.
     pub input_peak: f32,
-    head_m: Point,
     lines: Vec<FractionalDelay>,
     delays_samples: Vec<f64>,
     bypass: Bypass,
@@ -60,9 +59,8 @@ impl Chain {
     pub fn new(
         timing: &Timing,
         channels: Channels,
-        first: Box<DesignedFilter>,
+        mut first: Box<DesignedFilter>,
         settings: &OutputSettings,
-        hinf_scheduler: HinfScheduler,
         microphones: Microphones,
     ) -> Self {
         let isa = Isa::best();
@@ -71,14 +69,13 @@ impl Chain {
         Self {
             isa,
             target_stage: TargetStage::new(timing, inputs),
+            hinf_player: HinfPlayer::new(timing, channels, first.controller.take()),
             convolver: Convolver::new(timing.partitioning(), inputs, outputs, first),
-            hinf_scheduler,
             microphones,
             ear_test: EarTest::new(timing.rate_hz),
             tour: TourPlayer::new(timing.rate_hz),
             test_sound: None,
             input_peak: 0.0,
-            head_m: Point::zeros(),
             lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
             delays_samples: vec![0.0; outputs],
             bypass: Bypass::new(
@@ -109,7 +106,7 @@ impl Chain {
     pub fn tail_samples(&self) -> usize {
         self.own_tail_samples
             + self.target_stage.tail_samples()
-            + self.hinf_scheduler.tail_samples()
+            + self.hinf_player.tail_samples()
             + self.output_stage.tail_samples()
     }
 
@@ -126,7 +123,6 @@ impl Chain {
 
     /// Sets where the delay lines will be at the end of the next block.
     pub fn aim(&mut self, head_m: Point, controls: &Controls) {
-        self.head_m = head_m;
         self.flight_samples = self.convolver.current().alignment.delays(head_m, &mut self.delays_samples);
         if controls.gain_db != self.wanted_gain.0 && GAIN_DB.contains(&controls.gain_db) {
             self.wanted_gain = (controls.gain_db, gain_from_db(controls.gain_db) as f32);
@@ -156,7 +152,7 @@ impl Chain {
         self.tour.process(input, self.test_sound.and_then(TestSound::stop), self.gain);
         self.microphones.before_filter(input, self.gain);
         self.convolver.process(input, output);
-        self.hinf_scheduler.process(input, output, self.head_m);
+        self.hinf_player.process(input, output);
         self.microphones.after_filter(output, design_link);
         for ((line, &delay_samples), channel) in
             self.lines.iter_mut().zip(&self.delays_samples).zip(output.iter_mut())

@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 
 const QUEUE: usize = 256;
 /// More than the audio thread ever holds at once.
-const MOST_OUT: usize = 13;
+const MOST_OUT: usize = 16;
 /// A designer silent for this long is reported, and no longer waited for.
 const PATIENCE: Duration = Duration::from_secs(60);
 const STALL: Duration = Duration::from_secs(3);

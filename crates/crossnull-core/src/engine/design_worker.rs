@@ -219,6 +219,7 @@ impl DesignWorker {
         if is_written {
             state.spare = self.ready.swap(Some(designed));
         }
-        self.shared.report(ProblemSource::Design, outcome.err().map(|error| format!("{error:#}")));
+        let problem = outcome.err().map(|error| format!("{error:#}"));
+        self.shared.report(ProblemSource::Design, problem.or_else(|| state.maker.refusal.clone()));
     }
 }

@@ -1,5 +1,6 @@
 //! What the designer hands to the audio thread, and how it is made.
 
+use super::hinf_player::DesignedController;
 use super::output_stage::OutputSettings;
 use super::target_stage::TargetConvolver;
 use crate::acoustics::recordings::Learned;
@@ -9,7 +10,7 @@ use crate::design::alignment::Alignment;
 use crate::design::taps::Taps;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::{Filter, FilterWriter, Precision};
-use crate::scene::choices::{Content, Layout};
+use crate::scene::choices::{Content, Layout, Method};
 use crate::scene::controls::{Controls, DesignSettings};
 use crate::scene::limits::{self, RATE_HZ, Range, within};
 use crate::scene::pose::Placement;
@@ -24,6 +25,8 @@ use std::time::Duration;
 pub struct DesignedFilter {
     pub filter: Filter,
     pub alignment: Alignment,
+    /// Plays in the filter's place. The audio thread takes it out.
+    pub controller: Option<Box<DesignedController>>,
 }
 
 impl AsRef<Filter> for Box<DesignedFilter> {
@@ -38,6 +41,8 @@ pub struct DesignInputs {
     pub placement: Placement,
     pub settings: DesignSettings,
     pub comparing: bool,
+    /// What adaptation learns is applied to the inverse filter alone.
+    pub is_learning: bool,
     /// Counts what adaptation has learned.
     pub revision: u64,
 }
@@ -48,6 +53,7 @@ impl DesignInputs {
             placement: controls.placement,
             settings: controls.settings,
             comparing: controls.comparing,
+            is_learning: controls.adaptation.learns(),
             revision: 0,
         }
     }
@@ -100,6 +106,9 @@ pub struct FilterMaker {
     /// None at a rate that filters cannot be designed for.
     designer: Option<Designer>,
     writer: FilterWriter,
+    prefilter_writer: FilterWriter,
+    /// Why the last design has no controller, though one was asked for.
+    pub refusal: Option<String>,
 }
 
 impl FilterMaker {
@@ -111,6 +120,8 @@ impl FilterMaker {
                 .contains(&timing.rate_hz)
                 .then(|| Designer::new(timing, scene.recordings.clone())),
             writer: FilterWriter::new(timing.partitioning()),
+            prefilter_writer: FilterWriter::new(timing.partitioning()),
+            refusal: None,
             scene,
         }
     }
@@ -162,8 +173,17 @@ impl FilterMaker {
             taps.inputs
         );
         self.writer.write(&taps.paths, taps.inputs, precision, &mut designed.filter);
+        (designed.controller, self.refusal) = (None, None);
         if design_inputs.comparing {
             setup.filter.amount = 0.0;
+        } else if setup.filter.method == Method::Hinf && !design_inputs.is_learning {
+            match designer.controller(&setup) {
+                Ok(synthesis) => {
+                    designed.controller =
+                        Some(DesignedController::new(synthesis, &setup, &mut self.prefilter_writer))
+                }
+                Err(error) => self.refusal = Some(format!("the H-infinity controller is refused: {error:#}")),
+            }
         }
         designed.alignment = Alignment::new(&setup, &self.timing);
         Ok(())
@@ -181,6 +201,7 @@ impl FilterMaker {
     pub fn write_plain(&mut self, design_inputs: &DesignInputs, designed: &mut DesignedFilter) {
         let setup = self.channels.playable(&design_inputs.applied_to(&self.scene.setup));
         let taps = Taps::plain(&setup, &self.timing);
+        designed.controller = None;
         self.writer.write(&taps.paths, taps.inputs, Precision::Full, &mut designed.filter);
         designed.alignment = Alignment::new(&setup, &self.timing);
     }

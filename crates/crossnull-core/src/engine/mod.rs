@@ -10,7 +10,7 @@ mod design_link;
 mod design_worker;
 pub mod designed_filter;
 mod ear_test;
-mod hinf;
+mod hinf_player;
 mod microphones;
 pub mod offline;
 mod output_stage;
@@ -48,7 +48,7 @@ use bounce_detector::BounceDetector;
 use chain::Chain;
 use design_link::{DesignLink, Wake};
 use designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
-use hinf::HinfScheduler;
+use hinf_player::DesignedController;
 use microphones::Microphones;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
@@ -126,7 +126,6 @@ impl Engine {
                 channels,
                 first,
                 &settings,
-                HinfScheduler::start(shared, timing, channels)?,
                 Microphones::start(shared, timing, channels, design_inputs)?,
             ),
             controls: *controls,
@@ -308,8 +307,8 @@ impl Engine {
     /// Nothing is sounding, so nothing needs a fade.
     fn restart(&mut self) {
         self.design_link.request(self.design_inputs(0), self.generation, Precision::Full, Wake::Now);
-        let next = self.collect_design();
-        self.steer_controller(true);
+        let (next, controller) = self.collect_design();
+        self.chain.hinf_player.restart(controller, &mut self.design_link);
         self.chain.convolver.restart(next, |designed| self.design_link.retire(designed));
         self.aim_delay_lines();
         self.chain.jump(&self.controls);
@@ -317,9 +316,10 @@ impl Engine {
 
     /// Starts fading to the filter asked for a period ago, and asks for the next.
     fn exchange_filters(&mut self) {
-        let next = self.collect_design();
+        let (next, controller) = self.collect_design();
         self.chain.microphones.catch_up(&mut self.bounce_detector);
-        self.steer_controller(false);
+        self.chain.hinf_player.start_period(controller, &mut self.design_link);
+        self.shared.hinf_playing.store(self.chain.hinf_player.is_heard(), Ordering::Relaxed);
         if let Some(retired) = self.chain.convolver.start_period(next) {
             self.design_link.retire(retired);
         }
@@ -339,28 +339,14 @@ impl Engine {
     }
 
     /// Takes up new output settings too.
-    fn collect_design(&mut self) -> Option<Box<DesignedFilter>> {
-        let next = self.design_link.collect(&mut self.bounce_detector);
+    fn collect_design(&mut self) -> (Option<Box<DesignedFilter>>, Option<Box<DesignedController>>) {
+        let mut next = self.design_link.collect(&mut self.bounce_detector);
+        let controller = next.as_mut().and_then(|next| self.chain.hinf_player.accept(&mut next.controller));
         if let Some(settings) = self.design_link.collect_output_settings() {
             self.chain.output_stage.set(&settings);
             self.design_link.retire(settings);
         }
-        next
-    }
-
-    fn steer_controller(&mut self, fresh: bool) {
-        let mut design_inputs = self.design_inputs(0);
-        if self.controls.adaptation.learns() || design_inputs.comparing {
-            design_inputs.settings.method = Method::Inverse;
-        }
-        self.chain.hinf_scheduler.steer(
-            self.now,
-            design_inputs,
-            self.generation,
-            fresh,
-            &mut self.bounce_detector,
-            &mut self.design_link,
-        );
+        (next, controller)
     }
 
     fn aim_delay_lines(&mut self) {
@@ -370,9 +356,8 @@ impl Engine {
     fn design_inputs(&self, ahead: usize) -> DesignInputs {
         DesignInputs {
             placement: self.placement_heard(ahead),
-            settings: self.controls.settings,
-            comparing: self.controls.comparing,
             revision: self.shared.revision.load(Ordering::Acquire),
+            ..DesignInputs::of(&self.controls)
         }
     }
 

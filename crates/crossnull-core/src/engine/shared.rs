@@ -29,7 +29,6 @@ const LEVEL_STEP_DB: f64 = 8.0;
 #[derive(Clone, Copy)]
 pub enum ProblemSource {
     Design,
-    Synthesis,
     Adaptation,
 }
 
@@ -60,14 +59,12 @@ pub struct Shared {
     pub(super) generation: AtomicU64,
     pub(super) worker: Mutex<Weak<DesignWorker>>,
     /// Padded, like `learned`, so that the designer does not take the atomics from the audio thread's cache.
-    problems: CachePadded<Mutex<[Option<String>; 3]>>,
+    problems: CachePadded<Mutex<[Option<String>; 2]>>,
     pub(super) stalled: AtomicBool,
     /// The audio thread panicked, and is silent until the next activation.
     pub(super) muted: AtomicBool,
     /// The limiter's lowest gain since a reader last set this to 1.
     pub(super) limiter_gain: AtomicF32,
-    /// From 0 to 1, or not a number when no H∞ synthesis is running.
-    pub(super) synthesis_progress: AtomicF32,
     /// The highest input and output since a reader last zeroed them.
     pub(super) peaks: [AtomicF32; 2],
     pub(super) tracked: Arc<Mailbox>,
@@ -91,7 +88,6 @@ impl Shared {
             learned: Mutex::new(scene.recordings.learned.clone()).into(),
             scene: Mutex::new(Arc::new(scene)),
             limiter_gain: AtomicF32::new(1.0),
-            synthesis_progress: AtomicF32::new(f32::NAN),
             ..Self::default()
         };
         shared.change_scene(|_| ());
@@ -171,11 +167,6 @@ impl Shared {
     /// The limiter's lowest gain since the last call.
     pub fn take_limiter_gain(&self) -> f32 {
         self.limiter_gain.swap(1.0, Ordering::Relaxed)
-    }
-
-    /// From 0 to 1, while an H∞ controller is being synthesised.
-    pub fn synthesis_progress(&self) -> Option<f32> {
-        Some(self.synthesis_progress.load(Ordering::Relaxed)).filter(|done| done.is_finite())
     }
 
     pub fn is_hinf_playing(&self) -> bool {

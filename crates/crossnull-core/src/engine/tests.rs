@@ -281,17 +281,25 @@ fn controllers_come_and_go_without_a_click_or_the_heap() {
         playing.push(shared.is_hinf_playing());
     });
     assert_eq!(
-        [1.0, 2.1, 2.9, 3.6, 6.0, 6.9].map(|time_s: f64| playing[(time_s * RATE_HZ) as usize / 64]),
-        [false, true, true, false, true, false]
+        [0.1, 0.5, 2.5, 3.2, 6.0, 6.9].map(|time_s: f64| playing[(time_s * RATE_HZ) as usize / 64]),
+        [false, true, true, true, true, false]
     );
     assert!(output.iter().all(|feed| roughness(&feed[4000..], 300.0) < 2e-5));
 }
 
 #[test]
-fn a_poor_controller_is_refused_and_the_inverse_plays() {
-    let setup = "head.model = 'free-field'\nspeakers.span_deg = 4\nfilter.max_boost_db = 0";
+fn a_controller_that_cannot_be_is_refused_with_the_cause_and_the_inverse_plays() {
     let input = noise(2, 6000, 0.1, 1);
-    let mut rig = Rig::offline(&format!("{setup}\nfilter.method = 'hinf'"));
-    assert_eq!(rig.play(&input, |_, _| {})[0], Rig::offline(setup).play(&input, |_, _| {})[0]);
-    assert!(rig.shared.problem().unwrap().contains("refused: it separates the ears by only"));
+    for (speakers, cause) in [
+        ("count = 9", "at most 8 loudspeakers"),
+        ("count = 3, low_limit_hz = [0, 200, 0]", "share one low limit"),
+    ] {
+        let [inverse, refused] = ["inverse", "hinf"].map(|method| {
+            let mut rig = Rig::offline(&format!(
+                "speakers = {{ layout = 'line', {speakers} }}\nfilter.method = '{method}'"
+            ));
+            (rig.play(&input, |_, _| {})[0].to_vec(), rig.shared.problem())
+        });
+        assert!(inverse.0 == refused.0 && refused.1.unwrap().contains(cause));
+    }
 }

@@ -1,197 +1,250 @@
-//! The H∞ controller for a real setup: a prefilter on the convolver, then the state-space system.
+//! The H∞ controller for a real setup at one pose: a prefilter on a convolver, then the state-space system.
 //!
-//! The plant is divided by the target tone, so the controller has only to deliver a delay. Above
-//! 50 kHz it runs at a half or a quarter of the rate, since its order would otherwise grow with it.
+//! The plant is divided by the target tone, so the controller has only to deliver a delay. The prefilter sets
+//! the tone and places the content, and cancels nothing. Above 50 kHz the controller runs at a half or a
+//! quarter of the rate, since its order would otherwise grow with it.
 
-use super::cache;
-use super::controller::Controller;
-use super::problem::{Problem, scalar};
-use super::realisation::Realisation;
-use super::riccati::Progress;
+use super::cost::GeneralisedPlant;
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::metrics::{centred, power_gain, separation_db};
-use crate::acoustics::scene::Scene;
-use crate::design::canceller::{Canceller, HinfInputs, constant};
+use crate::acoustics::metrics::{centred, power_gain};
+use crate::acoustics::plant::Emitter;
+use crate::acoustics::range::range_m;
+use crate::design::canceller::constant;
+use crate::design::inverse::ControlPoint;
 use crate::design::taps::{TapMaker, Taps};
 use crate::design::timing::Timing;
+use crate::design::walls::Plan;
+use crate::design::{spread, stage};
+use crate::dsp::controller::{Controller, MOST_FEEDS, MOST_LAGS};
 use crate::dsp::interpolator::HALF_LENGTH;
+use crate::dsp::planar::Planar;
 use crate::dsp::smoother::smooth;
-use crate::dsp::spectrum::{self, C64, Grid};
-use crate::dsp::state_space::{StateSpace, transform};
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
-use crate::scene::choices::HinfDesign;
+use crate::scene::choices::{HeadModel, HinfDesign};
+use crate::scene::setup::Setup;
 use anyhow::{Result, ensure};
-use faer::Mat;
-use std::sync::Arc;
 
-/// All lengths here are in samples at the controller's rate.
-const PLANT_TAPS: usize = 512;
-/// The plant is delayed by this much to make it causal.
+/// All lengths here are in samples at the controller's rate. The plant is delayed by this one to make it causal.
 const LEAD: usize = 28;
-const LONGEST_PREVIEW: usize = 96;
+const SHORTEST_PREVIEW: usize = 32;
+const USUAL_PREVIEW: usize = 96;
 /// What the prefilter and the interpolator need of the modelling delay.
 const RESERVED: usize = 60 + HALF_LENGTH;
-const MODEL_ERROR_DB: f64 = -38.0;
-const MOST_STATES: usize = 290;
-/// A controller that separates less on the unreduced plant is refused.
-const LEAST_SEPARATION_DB: f64 = 10.0;
-const RESPONSE_LENGTH: usize = 16_384;
+/// How much of the plant is modelled: of a computed head, and of one that was measured, which rings for longer.
+const COMPUTED_LAGS: usize = 160;
+const MEASURED_LAGS: usize = 512;
+/// For the paper's weights: just over the least γ of a head, where the tone is flattest, and one that any plant allows.
+const MIXED_GAMMAS: [f64; 2] = [0.56, 0.9];
+/// Of the response that is checked, by whose last quarter all but this share of the energy must have come out.
+const RESPONSE_LENGTH: usize = 4096;
+const MOST_LEFT: f64 = 1e-2;
+
+/// The problem at one pose. Its paths are divided by the target, and scaled so that a centred source needs a gain of 1.
+pub struct Inputs {
+    /// `[ear][loudspeaker]`, with the reflections that can be known.
+    pub plant: Matrix,
+    pub emitters: Vec<Emitter>,
+    /// The points that keep sound off the walls.
+    pub nulls: Vec<ControlPoint>,
+    /// `[ear][input]`, relative to the target.
+    pub wanted: Matrix,
+    pub centre_gain: f64,
+    pub boost: f64,
+    /// Per bin, the gain that the voicing allows what differs between the ears.
+    pub side_gains: Vec<f64>,
+}
 
 /// A controller with all else that is needed to play it.
 pub struct Synthesis {
-    pub controller: Arc<Controller>,
-    /// To the controller's two inputs, and then straight to the two loudspeakers.
+    pub controller: Controller,
+    /// To the controller's two inputs, and then straight to the stereo pair.
     pub prefilter: Taps,
     /// After this many samples of input, the output is within -80 dB of what it would always have been.
     pub settle_samples: usize,
 }
 
-pub fn synthesise(scene: &Scene, timing: &Timing, progress: Progress) -> Result<Synthesis> {
-    let setup = &scene.setup;
-    let grid = timing.grid();
+fn time_to_preview(timing: &Timing) -> usize {
+    (timing.modelling_delay / timing.rate_multiple).saturating_sub(RESERVED)
+}
+
+/// Says why this setup can have no controller, wherever the head is.
+pub fn check(setup: &Setup, timing: &Timing) -> Result<()> {
     let speakers = setup.speakers.channels();
-    ensure!(speakers == 2, "it needs a pair of loudspeakers, but the layout has {speakers}");
-    let multiple = timing.rate_multiple;
-    let size = timing.design_size / timing.rate_multiple;
-    let rate_hz = timing.rate_hz / multiple as f64;
-    let preview = (timing.modelling_delay / multiple).saturating_sub(RESERVED).min(LONGEST_PREVIEW);
-    ensure!(preview >= 32, "this sample rate leaves it no time at low latency");
-
-    let HinfInputs { plant, wanted, plain, centre_gain, boost } =
-        Canceller::for_setup(None, setup, &scene.recordings, timing)?.hinf_inputs(setup);
-    let markov = causal_taps(&plant, timing, size);
-    let key = cache::key(&markov, (setup.hinf.design as u8, preview, boost.to_bits(), rate_hz.to_bits()));
-    let controller =
-        cache::get_or_make(key, || solve(markov, setup.hinf.design, preview, boost, rate_hz, progress))?;
-
-    let mut feeds = transform(&controller.impulse_response, RESPONSE_LENGTH.max(size));
-    let step = RESPONSE_LENGTH.max(size) / size;
-    let fine_gains: Vec<f64> =
-        (0..step * grid.bins).map(|bin| power_gain(&feeds, bin.min(feeds[0][0].len() - 1)).sqrt()).collect();
-    for response in feeds.iter_mut().flatten() {
-        *response = response.iter().step_by(step).take(grid.bins).copied().collect();
-    }
-    let ears = product(&plant, &feeds);
-    let found_db = separation_db(&ears, grid);
-    let plain_db = separation_db(&plant, grid);
     ensure!(
-        found_db >= LEAST_SEPARATION_DB.max(plain_db),
-        "it separates the ears by only {found_db:.1} dB (plain stereo: {plain_db:.1} dB); allow more boost or widen the span"
+        speakers <= MOST_FEEDS,
+        "it drives at most {MOST_FEEDS} loudspeakers, since its synthesis grows with the cube of their number, and the layout has {speakers}"
     );
-
-    // The prefilter restores a centred source's tone, as far as the boost limit lets it, and takes back the delay.
-    let centre: Vec<C64> =
-        centred(&[centred(&ears[0]), centred(&ears[1])]).iter().map(|bin| 0.5 * bin).collect();
-    let resampling_s = if multiple > 1 { HALF_LENGTH as f64 / rate_hz } else { 0.0 };
-    let levels = smooth(&spectrum::powers(&centre), 1.0 / 3.0);
-    let inverse_levels =
-        spectrum::log_minimum_phase(&levels.iter().map(|power| 1.0 / power.max(1e-4)).collect::<Vec<_>>());
-    let mut shaping: Vec<C64> = inverse_levels.iter().map(|log| log.exp()).collect();
-    let shaped: Vec<C64> = centre.iter().zip(&shaping).map(|(centre, shaping)| centre * shaping).collect();
-    spectrum::multiply(
-        &mut shaping,
-        &grid.delay(setup.filter.amount * centre_gain, -spectrum::peak_delay_s(&shaped, grid) - resampling_s),
+    let limit_hz = |index: usize| setup.speakers.low_limit_hz(index);
+    ensure!(
+        speakers == 2 || (1..speakers).all(|index| limit_hz(index) == limit_hz(0)),
+        "the loudspeakers of an array must share one low limit, since its model is too short to hold their differences"
     );
-    let room = |bin: usize| {
-        boost * inverse_levels[bin].re.exp().recip()
-            / fine_gains[(step * bin).saturating_sub(step)..step * (bin + 1)]
-                .iter()
-                .copied()
-                .fold(1e-9, f64::max)
-    };
-    spectrum::scale(&mut shaping, &(0..grid.bins).map(|bin| room(bin).min(1.0)).collect::<Vec<_>>());
+    ensure!(time_to_preview(timing) >= SHORTEST_PREVIEW, "this sample rate leaves it no time at low latency");
+    Ok(())
+}
 
-    let mut filter = wanted;
-    for response in filter.iter_mut().flatten() {
-        spectrum::multiply(response, &shaping);
-    }
-    let scaled = |gain: f64| {
-        plain.iter().map(|row| row.iter().map(|plain| plain * gain).collect()).collect::<Vec<Vec<f64>>>()
-    };
-    let unprocessed = 1.0 - setup.filter.amount;
-    filter.extend(constant(&scaled(unprocessed), grid));
-    let mut prefilter = Taps::default();
-    TapMaker::new(timing).realise(
-        filter,
-        &[scaled(0.0), scaled(unprocessed + setup.filter.amount * centre_gain)].concat(),
-        f64::MAX,
-        &mut prefilter,
-    )?;
+pub fn synthesise(
+    setup: &Setup,
+    inputs: Inputs,
+    timing: &Timing,
+    tap_maker: &mut TapMaker,
+) -> Result<Synthesis> {
+    let controller = controller(setup, &inputs, timing)?;
+    let clicked = controller.impulse_responses(RESPONSE_LENGTH);
+    let decay = decay_samples(&clicked, 1e-8);
+    ensure!(
+        clicked.iter().flat_map(Planar::samples).all(|sample| sample.is_finite())
+            && decay_samples(&clicked, MOST_LEFT) < RESPONSE_LENGTH * 3 / 4,
+        "it would ring for too long; lower Max Boost"
+    );
     Ok(Synthesis {
-        settle_samples: multiple * decay_samples(&controller.impulse_response) + timing.taps,
+        prefilter: prefilter(setup, inputs, &clicked, timing, tap_maker)?,
+        settle_samples: timing.rate_multiple * decay.next_multiple_of(1024) + timing.taps,
         controller,
-        prefilter,
     })
 }
 
-/// One matrix per sample. Above the design band the plant is made a plain delay, which needs no effort.
-fn causal_taps(plant: &Matrix, timing: &Timing, size: usize) -> Vec<Mat<f64>> {
+fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Controller> {
+    let size = timing.design_size / timing.rate_multiple;
     let grid = Grid { bins: size / 2 + 1, ..timing.grid() };
-    let lead = grid.delay(1.0, LEAD as f64 / (grid.step_hz * size as f64));
-    let taps = |ear: usize, speaker: usize| {
-        let plain = C64::from(if ear == speaker { 1.0 } else { 0.0 });
-        let real = |bin: usize| {
-            plant[ear][speaker].get(bin).map_or(C64::ZERO, |path| {
-                (path - plain) * smooth_step(grid.hz(bin), timing.top_hz(), 0.85 * timing.top_hz())
-            })
-        };
-        fft::inverse(&(0..grid.bins).map(|bin| (plain + real(bin)) * lead[bin]).collect::<Vec<_>>(), size)
+    let lags = lags(setup, timing);
+    let designed: Vec<f64> = timing
+        .grid()
+        .frequencies()
+        .map(|hz| smooth_step(hz, timing.top_hz(), 0.85 * timing.top_hz()))
+        .collect();
+    let pair = setup.speakers.stereo_pair();
+    let ear = |ear: usize| -> Vec<Spectrum> {
+        let paths = inputs.plant[ear].iter().enumerate();
+        paths
+            .map(|(speaker, path)| causal(&with_top(path, &designed, speaker == pair[ear], grid), grid, lags))
+            .collect()
     };
-    let paths = [0, 1].map(|ear| [0, 1].map(|speaker| taps(ear, speaker)));
-    let window = |tap: f64| {
-        smooth_step(tap, 0.0, 0.3 * LEAD as f64)
-            * smooth_step(tap, PLANT_TAPS as f64, 0.9 * PLANT_TAPS as f64)
-    };
-    (0..PLANT_TAPS)
-        .map(|tap| Mat::from_fn(2, 2, |ear, speaker| paths[ear][speaker][tap] * window(tap as f64)))
-        .collect()
-}
-
-fn solve(
-    markov: Vec<Mat<f64>>,
-    design: HinfDesign,
-    preview: usize,
-    boost: f64,
-    rate_hz: f64,
-    progress: Progress,
-) -> Result<Controller> {
-    progress(0.0)?;
-    let realisation = Realisation::new(markov, MOST_STATES)?;
-    let plant = realisation.model(realisation.order_for(MODEL_ERROR_DB));
-    let solving = |done: f64| progress(0.2 + 0.7 * done);
-    let system = match design {
-        // The gain of a regularised inverse peaks at 1 / (2ε). Doing nothing gives γ = 1, and where
-        // both ears hear alike, as at 0 Hz, nothing better can be done: so the least γ is near 1.
+    let mut points =
+        spread::ears(vec![ear(0), ear(1)], &inputs.emitters, setup, grid, &spread::POSES_AND_HEADS);
+    points.extend(inputs.nulls.iter().map(|ControlPoint { paths, wanted }| ControlPoint {
+        paths: paths.iter().map(|path| with_top(path, &designed, false, grid)).collect(),
+        wanted: *wanted,
+    }));
+    let plant = GeneralisedPlant { points: &points, grid, lags };
+    match setup.hinf.design {
         HinfDesign::Preview => {
-            let problem = Problem::preview(&plant, LEAD + preview, &scalar(1.0), 0.55 / boost);
-            problem
-                .controller(1.3, &|| solving(0.5))?
-                .ok_or_else(|| anyhow::anyhow!("the Riccati equation has no stabilising solution"))?
+            // Reflections take longer to undo than a head does.
+            let has_reflections = setup.head.model == HeadModel::Measured || !setup.reflecting_walls().is_empty();
+            let preview = if has_reflections { lags - 2 * LEAD } else { USUAL_PREVIEW };
+            let is_even_effort = !setup.filter.is_even() && setup.speakers.channels() == 2;
+            plant.preview(LEAD + preview.min(time_to_preview(timing)), inputs.boost, is_even_effort).controller()
         }
         HinfDesign::MixedSensitivity => {
-            Problem::mixed_sensitivity(&plant, rate_hz, 0.01).synthesise(0.3, 5e-3, 1.005, &solving)?.0
+            let [tight, loose] = MIXED_GAMMAS.map(|gamma| plant.mixed_sensitivity(gamma));
+            tight.controller().or_else(|_| loose.controller())
         }
+    }
+}
+
+/// How long the model of the plant is. It does not change with the pose, which would be heard.
+fn lags(setup: &Setup, timing: &Timing) -> usize {
+    let own = match setup.head.model {
+        _ if setup.hinf.design == HinfDesign::MixedSensitivity => MOST_LAGS,
+        HeadModel::Average | HeadModel::Sphere | HeadModel::FreeField => COMPUTED_LAGS,
+        HeadModel::Kemar | HeadModel::Sofa | HeadModel::Measured => MEASURED_LAGS,
     };
-    progress(0.9)?;
-    Ok(Controller { impulse_response: impulse_response(&system), system })
+    let mut detour_m = 0f64;
+    for wall in setup.reflecting_walls().iter().filter(|_| Plan::new(setup).reflections_in_plant) {
+        for position_m in setup.speakers.positions() {
+            detour_m = detour_m.max(range_m(wall.mirror(position_m), Default::default()) - position_m.norm());
+        }
+    }
+    let reflected = detour_m / setup.room.sound_speed_m_s * timing.rate_hz / timing.rate_multiple as f64;
+    (own + (1.2 * reflected) as usize).next_multiple_of(32).min(MOST_LAGS)
 }
 
-/// From the runner that will play it, so that the checks cover its rounding too.
-fn impulse_response(system: &StateSpace) -> Vec<Mat<f64>> {
-    let mut runner = crate::dsp::state_space::Runner::new(system, 64, crate::dsp::simd::Isa::best());
-    let clicked = [0, 1].map(|input| {
-        let mut click = crate::dsp::planar::Planar::zeros(2, RESPONSE_LENGTH);
-        click[input][0] = 1.0;
-        runner.clear();
-        runner.process(&mut click);
-        click
-    });
-    (0..RESPONSE_LENGTH)
-        .map(|time| Mat::from_fn(2, 2, |output, input| clicked[input][output][time].into()))
-        .collect()
+/// Above the design band a path is made plain stereo's, which needs no effort.
+fn with_top(path: &[C64], designed: &[f64], is_own: bool, grid: Grid) -> Spectrum {
+    let plain = C64::from(if is_own { 1.0 } else { 0.0 });
+    let mut whole: Spectrum =
+        path.iter().zip(designed).map(|(bin, share)| plain + (bin - plain) * share).collect();
+    whole.resize(grid.bins, plain);
+    whole
 }
 
-/// When all but -80 dB of the energy has come out.
-fn decay_samples(response: &[Mat<f64>]) -> usize {
-    fir::last_significant(response.iter().map(|step| step.squared_norm_l2()), 1e-8)
+/// Delayed by [`LEAD`], and cut to `lags` samples.
+fn causal(path: &[C64], grid: Grid, lags: usize) -> Spectrum {
+    let size = 2 * (grid.bins - 1);
+    let taps = fft::inverse(path, size);
+    let window = |tap: f64| {
+        smooth_step(tap, 0.0, 0.3 * LEAD as f64) * smooth_step(tap, lags as f64, 0.85 * lags as f64)
+    };
+    let kept: Vec<f64> = (0..lags).map(|tap| taps[(size + tap - LEAD) % size] * window(tap as f64)).collect();
+    fft::forward(&kept, size)
+}
+
+/// Restores a centred source's tone, as far as the boost limit lets it, and takes back the controller's delay.
+fn prefilter(
+    setup: &Setup,
+    inputs: Inputs,
+    clicked: &[Planar; 2],
+    timing: &Timing,
+    tap_maker: &mut TapMaker,
+) -> Result<Taps> {
+    let Inputs { plant, wanted, centre_gain, boost, side_gains, .. } = inputs;
+    let grid = timing.grid();
+    let size = timing.design_size / timing.rate_multiple;
+    let step = RESPONSE_LENGTH.div_ceil(size);
+    let response = |speaker: usize| clicked.iter().map(|input| fft::forward(&input[speaker], step * size)).collect();
+    let mut feeds: Matrix = (0..clicked[0].channels()).map(response).collect();
+    // A peak may lie between the prefilter's bins.
+    let fine_powers: Vec<f64> = (0..feeds[0][0].len()).map(|bin| power_gain(&feeds, bin)).collect();
+    let peak_gain = |bin: usize| {
+        fine_powers.iter().skip((step * bin).saturating_sub(step)).take(2 * step + 1).copied().fold(1e-18, f64::max).sqrt()
+    };
+    for response in feeds.iter_mut().flatten() {
+        *response = response.iter().step_by(step).take(grid.bins).copied().collect();
+    }
+
+    let ears = product(&plant, &feeds);
+    let centre: Spectrum =
+        centred(&[centred(&ears[0]), centred(&ears[1])]).iter().map(|bin| 0.5 * bin).collect();
+    let levels = smooth(&spectrum::powers(&centre), 1.0 / 3.0);
+    let mut shaping =
+        spectrum::minimum_phase(&levels.iter().map(|power| 1.0 / power.max(1e-5)).collect::<Vec<_>>());
+    let shaped: Spectrum = centre.iter().zip(&shaping).map(|(centre, shaping)| centre * shaping).collect();
+    let resampling_s = if timing.rate_multiple > 1 {
+        (HALF_LENGTH * timing.rate_multiple) as f64 / timing.rate_hz
+    } else {
+        0.0
+    };
+    spectrum::multiply(&mut shaping, &grid.delay(1.0, -spectrum::peak_delay_s(&shaped, grid) - resampling_s));
+
+    let mut tone: Matrix = vec![vec![grid.zeros(); 2]; 2];
+    for (bin, shaping) in shaping.iter().enumerate() {
+        let side_power: f64 = feeds.iter().map(|row| 0.5 * (row[0][bin] - row[1][bin]).norm_sqr()).sum();
+        let held = (boost / (shaping.norm() * peak_gain(bin))).min(1.0);
+        let side = (side_gains[bin] / (held * shaping.norm() * side_power.sqrt())).min(1.0);
+        let gain = 0.5 * setup.filter.amount * centre_gain * held * shaping;
+        for (ear, row) in tone.iter_mut().enumerate() {
+            row[ear][bin] = gain * (1.0 + side);
+            row[1 - ear][bin] = gain * (1.0 - side);
+        }
+    }
+
+    let plain = stage::plain_mix(setup);
+    let scaled = |gain: f64| -> Vec<Vec<f64>> {
+        plain.iter().map(|row| row.iter().map(|plain| plain * gain).collect()).collect()
+    };
+    let unprocessed = 1.0 - setup.filter.amount;
+    let mut filter = product(&tone, &wanted);
+    filter.extend(constant(&scaled(unprocessed), grid));
+    let above = [scaled(0.0), scaled(unprocessed + setup.filter.amount * centre_gain)].concat();
+    let mut taps = Taps::default();
+    tap_maker.realise(filter, &above, f64::MAX, &mut taps)?;
+    Ok(taps)
+}
+
+/// When all but the share `left` of the energy has come out.
+fn decay_samples(clicked: &[Planar; 2], left: f64) -> usize {
+    let energy =
+        |time: usize| clicked.iter().flat_map(Planar::iter).map(|feed| f64::from(feed[time]).powi(2)).sum();
+    fir::last_significant((0..clicked[0].frames()).map(energy), left)
 }

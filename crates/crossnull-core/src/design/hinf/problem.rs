@@ -4,6 +4,11 @@
 use crate::dsp::state_space::{StateSpace, blocks};
 use faer::Mat;
 
+const UNCERTAINTY_GAIN: f64 = 3.162;
+const UNCERTAINTY_SHELVES: [(f64, f64); 2] = [(405.0, 1140.0), (110.0, 22.0)];
+/// Ws is this over Wm.
+pub const TRACKING_GAIN: f64 = 0.42;
+
 /// Two inputs each for w and u.
 pub struct Problem(pub StateSpace);
 
@@ -44,7 +49,14 @@ fn double_shelves(gain: f64, shelves: [(f64, f64); 2], rate_hz: f64) -> StateSpa
 
 /// Wm, the bound on the multiplicative uncertainty. The paper only plots its weights; these are of its order and shape.
 pub fn uncertainty_weight(rate_hz: f64) -> StateSpace {
-    double_shelves(3.162, [(405.0, 1140.0), (110.0, 22.0)], rate_hz)
+    double_shelves(UNCERTAINTY_GAIN, UNCERTAINTY_SHELVES, rate_hz)
+}
+
+/// |Wm| at one frequency.
+pub fn uncertainty_gain(hz: f64, rate_hz: f64) -> f64 {
+    let warped = |hz: f64| (std::f64::consts::PI * hz / rate_hz).tan().powi(2);
+    let twice = |(zero_hz, pole_hz)| (warped(hz) + warped(zero_hz)) / (warped(hz) + warped(pole_hz));
+    UNCERTAINTY_GAIN * UNCERTAINTY_SHELVES.map(twice).iter().product::<f64>()
 }
 
 /// For an unequalised measurement, whose loudspeaker has neither deep bass nor extreme treble to track with.
@@ -75,9 +87,13 @@ fn signals(reference: StateSpace, plant: &StateSpace) -> StateSpace {
 }
 
 impl Problem {
-    /// The paper's: z = [Wm·Pu; Ws·(w − Pu); ε·u], with Ws = 0.42 / Wm. Without ε the problem is singular.
+    /// The paper's: z = [Wm·Pu; Ws·(w − Pu); ε·u]. Without ε the problem is singular.
     pub fn mixed_sensitivity(plant: &StateSpace, rate_hz: f64, effort: f64) -> Self {
-        let tracking = double_shelves(0.42 / 3.162, [(1140.0, 405.0), (22.0, 110.0)], rate_hz);
+        let tracking = double_shelves(
+            TRACKING_GAIN / UNCERTAINTY_GAIN,
+            UNCERTAINTY_SHELVES.map(|(zero_hz, pole_hz)| (pole_hz, zero_hz)),
+            rate_hz,
+        );
         let mixed =
             signals(scalar(1.0), plant).then(&rows(&[[0.0, 1.0, 0.0], [1.0, -1.0, 0.0], [0.0, 0.0, effort]]));
         Self(mixed.then(&uncertainty_weight(rate_hz).beside(&tracking).beside(&scalar(1.0))))

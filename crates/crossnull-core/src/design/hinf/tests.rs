@@ -1,7 +1,13 @@
+use super::cost::GeneralisedPlant;
 use super::problem::Problem;
+use super::realisation::Realisation;
+use crate::acoustics::matrix::Matrix;
+use crate::design::inverse::ControlPoint;
+use crate::dsp::controller::{MOST_LAGS, State};
 use crate::dsp::simd::Isa;
-use crate::dsp::state_space::{Runner, StateSpace};
-use crate::testing::{assert_close, exact_output, noise};
+use crate::dsp::spectrum::Grid;
+use crate::dsp::state_space::{StateSpace, transform};
+use crate::testing::{assert_close, noise};
 use faer::Mat;
 
 #[derive(serde::Deserialize)]
@@ -50,16 +56,65 @@ fn synthesis_stops_when_cancelled() {
     assert_eq!(outcome.err().unwrap().to_string(), "cancelled");
 }
 
+/// A plant of a few random taps, as a state-space model and as spectra.
+fn short_plant(grid: Grid) -> (StateSpace, Matrix) {
+    let mut random = fastrand::Rng::with_seed(1);
+    let tap = |time: usize| {
+        Mat::from_fn(2, 2, |_, _| if time == 0 { 0.0 } else { (random.f64() - 0.5) / time as f64 })
+    };
+    let markov: Vec<Mat<f64>> = (0..12).map(tap).collect();
+    let spectra = transform(&markov, 2 * (grid.bins - 1));
+    (Realisation::new(markov, 22).unwrap().model(22), spectra)
+}
+
 #[test]
-fn the_runner_equals_the_recursion_on_every_instruction_set() {
-    let system = cases()[0].0.controller(10.0, &|| Ok(())).unwrap().unwrap();
-    let input = noise(2, 512, 1.0, 1);
-    let wanted = exact_output(&system, &input, 0..512);
-    for (isa, stride) in Isa::available().flat_map(|isa| [(isa, 32), (isa, 64)]) {
-        let mut block = input.clone();
-        Runner::new(&system, stride, isa).process(&mut block);
-        for channel in 0..2 {
-            assert_close(&block[channel], &wanted[channel], 1e-5);
+fn the_quick_solver_gives_the_riccati_equations_controller() {
+    let grid = Grid::of_fft(48_000.0, 2048);
+    let (system, spectra) = short_plant(grid);
+    let points = ControlPoint::ears(spectra);
+    let plant = |lags| GeneralisedPlant { points: &points, grid, lags };
+    for (problem, gamma, cost, tolerance) in [
+        (
+            Problem::preview(&system, 16, &super::problem::scalar(1.0), 0.11),
+            1.3,
+            plant(16).preview(16, 5.0, true),
+            1e-4,
+        ),
+        (
+            Problem::mixed_sensitivity(&system, 48_000.0, 0.01),
+            1.0,
+            plant(MOST_LAGS).mixed_sensitivity(1.0), 1e-3,
+        ),
+    ] {
+        let wanted = problem.controller(gamma, &|| Ok(())).unwrap().unwrap().markov(300);
+        let found = cost.controller().unwrap().impulse_responses(300);
+        for (feed, input) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
+            let wanted: Vec<f32> = wanted.iter().map(|step| step[(feed, input)] as f32).collect();
+            assert_close(&found[input][feed], &wanted, tolerance);
         }
+    }
+}
+
+#[test]
+fn a_controller_plays_and_takes_over_alike_on_every_instruction_set() {
+    let grid = Grid::of_fft(48_000.0, 2048);
+    let points = ControlPoint::ears(short_plant(grid).1);
+    let [first, second] = [1.0, 2.0].map(|boost| {
+        GeneralisedPlant { points: &points, grid, lags: 16 }.preview(16, boost, true).controller().unwrap()
+    });
+    let input = noise(2, 5000, 1.0, 1);
+    let clicked = second.impulse_responses(300);
+    let past = |input_index: usize, time: usize| input[input_index][time % 5000];
+    let convolved = |time: usize| -> f32 {
+        (0..600).map(|index| clicked[index % 2][0][index / 2] * past(index % 2, time - index / 2)).sum()
+    };
+    let wanted: Vec<f32> = (5000..10_000).map(convolved).collect();
+    for isa in Isa::available() {
+        let [mut old, mut new] = [0; 2].map(|_| State::new(2, isa));
+        let mut feeds = input.clone();
+        old.process(&first, &input, &mut feeds);
+        new.take_over(&old, &second);
+        new.process(&second, &input, &mut feeds);
+        assert_close(&feeds[0], &wanted, 1e-4);
     }
 }

@@ -60,6 +60,16 @@ impl<T: AsRef<Filter>> Convolver<T> {
         self.fading_in.as_ref().unwrap_or(&self.playing)
     }
 
+    /// The filter that is playing, and the one that is fading in.
+    pub fn filters(&self) -> (&T, Option<&T>) {
+        (&self.playing, self.fading_in.as_ref())
+    }
+
+    /// The share of the period that has passed.
+    pub fn progress(&self) -> f32 {
+        self.position as f32 / self.partitioning.period as f32
+    }
+
     /// How many inputs are being read.
     pub fn inputs_in_use(&self) -> usize {
         self.inputs_in_use
