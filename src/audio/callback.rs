@@ -2,7 +2,7 @@
 
 use crossnull_core::dsp::planar::Planar;
 use crossnull_core::engine::Channels;
-use crossnull_core::scene::limits::MOST_SPEAKERS;
+use crossnull_core::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,14 +10,14 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 /// A device's block is worked through in parts of at most this, so it may have any size.
 const PART: usize = 128;
-const FADE_S: f32 = 0.005;
+pub const FADE_S: f32 = 0.005;
 
 /// Work for the audio thread.
 pub trait Processor: Send {
     /// The rate that it was made for. At any other, it is not run.
     fn rate_hz(&self) -> u32;
 
-    /// Overwrites the inputs with the outputs.
+    /// Overwrites the inputs with the outputs. There are channels for any content, whatever the device has.
     fn process(&mut self, channels: &mut [&mut [f32]], microphones: [&[f32]; 2]);
 
     /// A measurement needs the microphones' clock left as it is.
@@ -49,6 +49,8 @@ pub struct Callback {
     retired: Producer<Slot>,
     pulse: Arc<Pulse>,
     channels: Planar,
+    /// Those that a file may have beyond the device's.
+    further_channels: Planar,
     microphones: Planar,
     gain: f32,
 }
@@ -74,6 +76,7 @@ impl Callback {
                 incoming,
                 retired,
                 pulse,
+                further_channels: Planar::zeros(MOST_INPUTS.saturating_sub(channels.channels()), PART),
                 channels,
                 microphones: Planar::zeros(2, PART),
                 gain: 0.0,
@@ -122,8 +125,13 @@ impl Callback {
             self.gain = 0.0;
             return self.channels.clear();
         };
-        let count = self.channels.channels();
-        let mut each = self.channels.iter_mut().map(|channel| &mut channel[..frames]);
+        let count = self.channels.channels() + self.further_channels.channels();
+        self.further_channels.clear();
+        let mut each = self
+            .channels
+            .iter_mut()
+            .chain(self.further_channels.iter_mut())
+            .map(|channel| &mut channel[..frames]);
         let mut channels: [&mut [f32]; MOST_SPEAKERS] =
             std::array::from_fn(|_| each.next().unwrap_or_default());
         let channels = &mut channels[..count];

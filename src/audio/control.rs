@@ -1,7 +1,7 @@
 //! What the window and the audio service share. The audio thread touches none of it.
 
+use super::playlist::{Playing, Playlist};
 use super::route::{Backend, Devices, Route, Takeover};
-use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::atomic::AtomicBool;
 
@@ -27,6 +27,7 @@ pub struct AudioState {
     pub running: Option<Running>,
     /// Why nothing is running.
     pub problem: Option<String>,
+    pub playing: Option<Playing>,
     /// Why the last file stopped early.
     pub file_problem: Option<String>,
     /// Why the settings could not be saved.
@@ -40,8 +41,8 @@ pub struct AudioState {
 #[derive(Default)]
 pub struct AudioControl {
     pub route: Mutex<Route>,
-    /// Plays in place of the input. The service clears it at the file's end.
-    pub file: Mutex<Option<PathBuf>>,
+    /// The service moves it on at each file's end.
+    pub playlist: Mutex<Playlist>,
     /// Listing devices is slow, so it is done only while they are shown.
     pub wants_devices: AtomicBool,
     /// Microphones are opened only while they are needed, since a headset's can spoil its sound.

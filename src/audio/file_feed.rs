@@ -1,13 +1,13 @@
 //! Decodes a file ahead of the audio thread, at the device's rate.
 
+use super::callback::FADE_S;
 use super::converter::Converter;
+use super::playlist::Playing;
 use anyhow::Result;
 use crossnull_core::formats::content_reader::ContentReader;
-use crossnull_core::scene::choices::Content;
 use crossnull_core::threads::{Background, guarded, lock};
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::collections::VecDeque;
-use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -15,12 +15,14 @@ use std::time::Duration;
 const AHEAD_S: f64 = 2.0;
 /// Silence before the file, so that the engine has faded in.
 const LEAD_S: f64 = 0.05;
+const DEVICE_TAIL_S: f64 = 0.2;
 
 /// What the decoding thread, the audio thread and the owner share.
 #[derive(Default)]
 struct Progress {
     played: AtomicU64,
     is_ready: AtomicBool,
+    is_paused: AtomicBool,
     /// The frames queued in all, or why it failed.
     end: Mutex<Option<Result<u64>>>,
 }
@@ -29,8 +31,8 @@ struct Progress {
 pub struct FileFeed {
     progress: Arc<Progress>,
     rate_hz: f64,
-    start_s: f64,
-    pub length_s: Option<f64>,
+    /// As it was at the start.
+    playing: Playing,
     _thread: Background,
 }
 
@@ -39,6 +41,9 @@ pub struct FileTap {
     queue: Consumer<f32>,
     inputs: usize,
     progress: Arc<Progress>,
+    /// Fades a pause in and out.
+    gain: f32,
+    gain_step: f32,
 }
 
 /// The decoding thread's end of the queue.
@@ -63,19 +68,12 @@ impl Outlet<'_> {
     }
 }
 
-/// `skipped` samples are left out at the start.
-fn decode(
-    reader: &mut ContentReader,
-    mut converter: Option<Converter>,
-    mut skipped: usize,
-    outlet: &mut Outlet,
-) -> Result<()> {
+fn decode(reader: &mut ContentReader, mut converter: Option<Converter>, outlet: &mut Outlet) -> Result<()> {
     let mut packet = Vec::new();
     let mut waiting = VecDeque::<f32>::new();
     let mut has_more = true;
     while has_more && !outlet.closing.load(Ordering::Acquire) {
         has_more = reader.read(&mut packet)?;
-        skipped -= packet.drain(..skipped.min(packet.len())).len();
         let Some(converter) = &mut converter else {
             outlet.push(&packet);
             continue;
@@ -97,22 +95,28 @@ fn decode(
 }
 
 impl FileFeed {
-    /// Returns once enough is decoded to play. `tail` frames of silence follow the file.
+    /// Returns once enough is decoded to play. `tail_s` of silence follow the file, besides what a device holds back.
     pub fn start(
-        path: &Path,
-        content: Content,
+        mut reader: ContentReader,
         rate_hz: u32,
         start_s: f64,
-        tail: usize,
+        tail_s: f64,
     ) -> Result<(Self, FileTap)> {
-        let mut reader = ContentReader::open(path, content)?;
-        let header = reader.header();
-        let inputs = content.channels();
+        reader.file.skip(start_s)?;
+        let header = reader.file.header;
+        let inputs = reader.content.channels();
+        let playing = Playing {
+            position_s: start_s,
+            length_s: header.frames.map(|frames| frames as f64 / f64::from(header.rate_hz)),
+            tracks: reader.file.tracks.clone(),
+            content: reader.content,
+            notes: reader.file.notes.clone(),
+        };
         let converter = (header.rate_hz != rate_hz)
             .then(|| Converter::new(inputs, header.rate_hz, rate_hz))
             .transpose()?;
         let samples = |seconds: f64, rate_hz: u32| inputs * (seconds * f64::from(rate_hz)) as usize;
-        let skipped = samples(start_s, header.rate_hz);
+        let tail = vec![0.0; samples(tail_s + DEVICE_TAIL_S, rate_hz)];
         let lead = vec![0.0; samples(LEAD_S, rate_hz)];
         let (producer, queue) = RingBuffer::new(samples(AHEAD_S, rate_hz));
         let progress = Arc::<Progress>::default();
@@ -120,23 +124,26 @@ impl FileFeed {
         let thread = Background::spawn("file", move |closing| {
             let mut outlet = Outlet { queue: producer, samples: 0, progress: &shared, closing };
             outlet.push(&lead);
-            let outcome =
-                guarded("reading the file", || decode(&mut reader, converter, skipped, &mut outlet));
-            outlet.push(&vec![0.0; inputs * tail]);
+            let outcome = guarded("reading the file", || decode(&mut reader, converter, &mut outlet));
+            outlet.push(&tail);
             *lock(&shared.end) = Some(outcome.map(|()| outlet.samples / inputs as u64));
             shared.is_ready.store(true, Ordering::Release);
         })?;
         while !progress.is_ready.load(Ordering::Acquire) {
             std::thread::sleep(Duration::from_millis(2));
         }
-        let length_s = header.frames.map(|frames| frames as f64 / f64::from(header.rate_hz));
-        let feed =
-            Self { progress: progress.clone(), rate_hz: rate_hz.into(), start_s, length_s, _thread: thread };
-        Ok((feed, FileTap { queue, inputs, progress }))
+        let feed = Self { progress: progress.clone(), rate_hz: rate_hz.into(), playing, _thread: thread };
+        Ok((feed, FileTap { queue, inputs, progress, gain: 0.0, gain_step: 1.0 / (FADE_S * rate_hz as f32) }))
     }
 
-    pub fn position_s(&self) -> f64 {
-        self.start_s + (self.progress.played.load(Ordering::Relaxed) as f64 / self.rate_hz - LEAD_S).max(0.0)
+    pub fn playing(&self) -> Playing {
+        let played_s = (self.progress.played.load(Ordering::Relaxed) as f64 / self.rate_hz - LEAD_S).max(0.0);
+        let position_s = (self.playing.position_s + played_s).min(self.playing.length_s.unwrap_or(f64::MAX));
+        Playing { position_s, ..self.playing.clone() }
+    }
+
+    pub fn pause(&self, is_paused: bool) {
+        self.progress.is_paused.store(is_paused, Ordering::Relaxed);
     }
 
     /// Some once it has all been played, or has failed.
@@ -155,20 +162,27 @@ impl FileTap {
         for channel in channels.iter_mut() {
             channel.fill(0.0);
         }
+        let is_paused = self.progress.is_paused.load(Ordering::Relaxed);
         for frame in 0..frames {
+            self.gain =
+                (self.gain + if is_paused { -self.gain_step } else { self.gain_step }).clamp(0.0, 1.0);
+            if self.gain == 0.0 {
+                break;
+            }
+            self.progress.played.fetch_add(1, Ordering::Relaxed);
             for input in 0..self.inputs {
                 if let (Ok(sample), Some(channel)) = (self.queue.pop(), channels.get_mut(input)) {
-                    channel[frame] = sample;
+                    channel[frame] = self.gain * sample;
                 }
             }
         }
-        self.progress.played.fetch_add(frames as u64, Ordering::Relaxed);
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crossnull_core::formats::audio_reader::AudioReader;
     use crossnull_core::formats::wav_writer;
     use crossnull_core::testing::planar;
     use std::f32::consts::TAU;
@@ -179,9 +193,13 @@ mod tests {
         let path = folder.path().join("tone.wav");
         let tone = (0..22_050).map(|frame| 0.5 * (TAU * (frame % 441) as f32 / 44.1).sin()).collect();
         wav_writer::write(&path, &planar([tone]), 44_100.0).unwrap();
-        let (feed, mut tap) = FileFeed::start(&path, Content::Binaural, 96_000, 0.1, 0).unwrap();
+        let reader = ContentReader::new(AudioReader::open(&path).unwrap(), &Default::default()).unwrap();
+        let (feed, mut tap) = FileFeed::start(reader, 96_000, 0.1, 0.0).unwrap();
         let [mut left, mut right] = [vec![1.0; 96_000], vec![1.0; 96_000]];
-        assert!(feed.take_end().is_none());
+        feed.pause(true);
+        tap.play(&mut [&mut left, &mut right]);
+        assert!(feed.take_end().is_none() && feed.playing().position_s == 0.1 && left == [0.0; 96_000]);
+        feed.pause(false);
         tap.play(&mut [&mut left, &mut right]);
         assert!(left == right && feed.take_end().unwrap().is_ok());
         let energy: f32 = left.iter().map(|sample| sample * sample).sum();

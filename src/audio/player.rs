@@ -29,11 +29,10 @@ impl Player {
         (1e3 * self.engine.latency_samples() as f64 / f64::from(self.rate_hz)).round() as u32
     }
 
-    /// Long enough for the end of a file to leave the engine and the device.
-    pub fn tail_samples(&self) -> usize {
-        let target = self.session.shared.scene().recordings.target.clone();
-        let target_s = target.map_or(0.0, |target| target.taps.frames() as f64 / target.rate_hz);
-        self.engine.tail_samples().unwrap_or(0) + ((target_s + 0.2) * f64::from(self.rate_hz)) as usize
+    /// Long enough for the end of a file to leave the engine.
+    pub fn tail_s(&self) -> f64 {
+        self.engine.tail_samples().unwrap_or(0) as f64 / f64::from(self.rate_hz)
+            + self.session.shared.scene().target_s()
     }
 }
 
@@ -67,6 +66,8 @@ mod tests {
     use crate::audio::file_feed::FileFeed;
     use crate::heap_guard::without_heap;
     use crossnull_core::dsp::simd::peak;
+    use crossnull_core::formats::audio_reader::AudioReader;
+    use crossnull_core::formats::content_reader::ContentReader;
     use crossnull_core::formats::wav_writer;
     use crossnull_core::testing::{noise, scene};
 
@@ -79,7 +80,8 @@ mod tests {
         let channels = Channels { inputs: 2, outputs: 2 };
         let (mut callback, mut link) = Callback::new(channels);
         let (mut sender, mut receiver) = bridge(2, 48_000, 48_000, SLACK_S.0).unwrap();
-        let (_feed, tap) = FileFeed::start(&path, Default::default(), 48_000, 0.0, 0).unwrap();
+        let reader = ContentReader::new(AudioReader::open(&path).unwrap(), &Default::default()).unwrap();
+        let (_feed, tap) = FileFeed::start(reader, 48_000, 0.0, 0.0).unwrap();
         let mut player = Player::new(&session, channels, 48_000, Latency::Normal).unwrap();
         player.file = Some(tap);
         let mut block = 0;

@@ -4,13 +4,16 @@ use super::connection::{Connection, Purpose, TICK, devices};
 use super::control::{AudioControl, Running};
 use super::file_feed::FileFeed;
 use super::player::Player;
+use super::playlist::Playlist;
 use super::route::{Backend, Route, Takeover};
 use crate::plugin::parameters::Chosen;
 use crate::plugin::session::Session;
-use anyhow::{Result, ensure};
-use crossnull_core::scene::choices::{Adaptation, Choice, Content, Latency};
+use anyhow::Result;
+use crossnull_core::engine::Channels;
+use crossnull_core::formats::audio_reader::AudioReader;
+use crossnull_core::formats::content_reader::ContentReader;
+use crossnull_core::scene::choices::{Adaptation, Content, Latency};
 use crossnull_core::threads::{guarded, lock};
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -23,7 +26,8 @@ const LISTING: Duration = Duration::from_secs(2);
 struct MadeFor {
     rate_hz: u32,
     latency: Latency,
-    file: Option<(PathBuf, Content)>,
+    /// The playlist's cue, and the content that is set.
+    file: Option<(u64, Content)>,
 }
 
 /// Lives on one thread, which calls [`Self::step`] over and over.
@@ -40,7 +44,8 @@ pub struct Service {
     /// Why it plays without its microphones.
     microphone_problem: Option<String>,
     made_for: Option<MadeFor>,
-    pub file: Option<(PathBuf, FileFeed)>,
+    /// With its cue.
+    file: Option<(u64, FileFeed)>,
     retry_at: Instant,
     list_at: Instant,
 }
@@ -156,57 +161,69 @@ impl Service {
         let Some(mut running) = connection.attend()? else { return Ok(None) };
         self.takeover.clone_from(&running.takeover);
         running.notice = running.notice.or(self.microphone_problem.clone());
-        if let Some((path, end)) =
-            self.file.as_ref().and_then(|(path, feed)| Some((path.clone(), feed.take_end()?)))
-        {
-            self.end_file(&path, end);
+        if let Some((cue, end)) = self.file.as_ref().and_then(|(cue, feed)| Some((*cue, feed.take_end()?))) {
+            self.end_file(cue, end);
         }
         let params = &self.session.params;
-        let file = lock(&self.control.file).clone().map(|path| (path, params.content.chosen()));
+        let playlist = lock(&self.control.playlist).clone();
+        let file = playlist.current().map(|_| (playlist.cues(), params.content()));
         let wanted = MadeFor { rate_hz: running.rate_hz, latency: params.latency.chosen(), file };
         if self.made_for.as_ref() != Some(&wanted) {
             // A session has one engine at a time.
             connection.install(None)?;
-            let player = self.make_player(&wanted)?;
+            let player = self.make_player(&wanted, &playlist)?;
             lock(&self.control.state).filter_ms = player.latency_ms();
             connection.install(Some(Box::new(player)))?;
             self.made_for = Some(wanted);
         }
+        if let Some((_, feed)) = &self.file {
+            feed.pause(playlist.is_paused);
+        }
+        lock(&self.control.state).playing = self.file.as_ref().map(|(_, feed)| feed.playing());
         self.connection = Some(connection);
         Ok(Some(running))
     }
 
     /// A file that was playing goes on from where it was.
-    fn make_player(&mut self, MadeFor { rate_hz, latency, file }: &MadeFor) -> Result<Player> {
-        let mut player = Player::new(&self.session, self.purpose.channels, *rate_hz, *latency)?;
-        let before = self.file.take();
-        if let Some((path, content)) = file {
-            let start_s =
-                before.filter(|before| before.0 == *path).map_or(0.0, |before| before.1.position_s());
-            let start = || {
-                ensure!(
-                    content.channels() <= self.purpose.channels.inputs,
-                    "{} content needs the standalone to be started with --channels 8",
-                    content.key()
-                );
-                FileFeed::start(path, *content, *rate_hz, start_s, player.tail_samples())
-            };
-            match start() {
-                Ok((feed, tap)) => {
-                    self.file = Some((path.clone(), feed));
-                    player.file = Some(tap);
-                    lock(&self.control.state).file_problem = None;
-                }
-                Err(error) => self.end_file(path, Err(error)),
+    fn make_player(
+        &mut self,
+        &MadeFor { rate_hz, latency, .. }: &MadeFor,
+        playlist: &Playlist,
+    ) -> Result<Player> {
+        let cue = playlist.cues();
+        let before = self.file.take().filter(|(before, _)| *before == cue);
+        let start_s = before.map_or(playlist.start_s(), |(_, feed)| feed.playing().position_s);
+        let scene = self.session.scene();
+        let open =
+            |path| ContentReader::for_playing(AudioReader::open_track(path, playlist.track())?, &scene);
+        let reader = playlist.current().map(open);
+        let content = reader.iter().flatten().map(|reader| reader.content).next();
+        self.session.set_file_content(content);
+        let inputs = self.purpose.channels.inputs.max(content.map_or(0, Content::channels));
+        let mut player =
+            Player::new(&self.session, Channels { inputs, ..self.purpose.channels }, rate_hz, latency)?;
+        match reader.map(|reader| FileFeed::start(reader?, rate_hz, start_s, player.tail_s())) {
+            Some(Ok((feed, tap))) => {
+                feed.pause(playlist.is_paused);
+                self.file = Some((cue, feed));
+                player.file = Some(tap);
             }
+            Some(Err(error)) => self.end_file(cue, Err(error)),
+            None => {}
         }
         Ok(player)
     }
 
-    fn end_file(&mut self, path: &Path, end: Result<()>) {
+    /// A problem stays shown while the next file plays.
+    fn end_file(&mut self, cue: u64, end: Result<()>) {
         self.file = None;
-        lock(&self.control.state).file_problem = end.err().map(|error| format!("{error:#}"));
-        lock(&self.control.file).take_if(|wanted| wanted == path);
+        if let Err(error) = &end {
+            lock(&self.control.state).file_problem = Some(format!("{error:#}"));
+        }
+        let mut playlist = lock(&self.control.playlist);
+        if playlist.cues() == cue {
+            playlist.finish_current(end.is_err());
+        }
     }
 }
 
@@ -219,7 +236,6 @@ impl Drop for Service {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crossnull_core::engine::Channels;
     use crossnull_core::formats::wav_writer;
     use crossnull_core::testing::{noise, scene};
     use nice_plug::prelude::Param;
@@ -246,18 +262,50 @@ mod tests {
     }
 
     #[test]
-    fn a_file_plays_to_its_end_and_a_bad_one_stops_nothing_else() {
+    fn files_of_any_content_play_in_turn_and_a_bad_one_stops_nothing_else() {
         let folder = tempfile::tempdir().unwrap();
-        wav_writer::write(&folder.path().join("good.wav"), &noise(2, 4800, 0.25, 1), 48_000.0).unwrap();
+        let [stereo, missing, ambisonic] =
+            ["2.wav", "missing.wav", "16.wav"].map(|name| folder.path().join(name));
+        wav_writer::write(&stereo, &noise(2, 4800, 0.25, 1), 48_000.0).unwrap();
+        let mut last_channel = noise(16, 4800, 0.0, 1);
+        last_channel[15].copy_from_slice(&noise(1, 4800, 0.5, 1)[0]);
+        wav_writer::write(&ambisonic, &last_channel, 48_000.0).unwrap();
         let mut service = service();
-        for (name, is_good) in [("missing.wav", false), ("good.wav", true)] {
-            *lock(&service.control.file) = Some(folder.path().join(name));
-            while lock(&service.control.file).is_some() {
-                service.step();
-            }
-            let state = lock(&service.control.state).clone();
-            assert!(state.running.is_some() && state.file_problem.is_none() == is_good, "{state:?}");
-            assert_eq!(service.session.shared.take_peaks()[0] > 0.24, is_good);
+        lock(&service.control.playlist).replace(vec![stereo, missing, ambisonic]);
+        let mut contents = Vec::new();
+        while lock(&service.control.playlist).current().is_some() {
+            service.step();
+            contents.extend(lock(&service.control.state).playing.as_ref().map(|playing| playing.content));
+            assert_eq!(service.session.shared.problem(), None);
         }
+        contents.dedup();
+        let state = lock(&service.control.state).clone();
+        assert!(state.running.is_some() && state.file_problem.unwrap().contains("missing.wav"));
+        assert!(
+            contents == [Content::Binaural, Content::Ambisonic]
+                && service.session.shared.take_peaks()[0] > 0.49
+        );
+        assert_eq!(service.session.controls().settings.content, Content::Binaural);
+    }
+
+    #[test]
+    fn a_seek_passes_over_what_lies_before_it_and_a_loop_comes_back_to_it() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("song.wav");
+        let mut song = noise(2, 480_000, 0.1, 1);
+        song[0][100] = 0.9;
+        wav_writer::write(&path, &song, 48_000.0).unwrap();
+        let mut service = service();
+        let mut playlist = Playlist::default();
+        playlist.replace(vec![path]);
+        playlist.cue(9.9, None);
+        playlist.loops = true;
+        *lock(&service.control.playlist) = playlist.clone();
+        service.step();
+        assert!(lock(&service.control.state).playing.as_ref().unwrap().position_s >= 9.9);
+        while service.session.shared.take_peaks()[0] < 0.9 {
+            service.step();
+        }
+        assert_eq!(lock(&service.control.playlist).cues(), playlist.cues() + 1);
     }
 }

@@ -65,6 +65,20 @@ struct SetupArgument {
     profile: Option<String>,
 }
 
+/// The `--track` option.
+#[derive(Args)]
+struct TrackArgument {
+    /// Which of the file's audio tracks, from 1. Without it: the default one
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    track: Option<u16>,
+}
+
+impl TrackArgument {
+    fn index(&self) -> Option<usize> {
+        self.track.map(|number| usize::from(number) - 1)
+    }
+}
+
 impl SetupArgument {
     fn is_given(&self) -> bool {
         self.setup.is_some() || self.profile.is_some()
@@ -72,6 +86,7 @@ impl SetupArgument {
 
     /// The setup alone: the head file that it names may be the one about to be made.
     fn bare(&self) -> Result<Setup> {
+        self.warn_if_blank();
         match &self.setup {
             Some(path) => setup_file::read(path),
             None => Ok(self.profile()?.setup),
@@ -82,7 +97,14 @@ impl SetupArgument {
         self.profile.as_ref().map_or(Ok(Scene::default()), |name| UserFolder::usual().profile(name))
     }
 
+    fn warn_if_blank(&self) {
+        if let Some(warning) = self.setup.as_deref().and_then(setup_file::warning_if_blank) {
+            eprintln!("warning: {warning}");
+        }
+    }
+
     fn load(&self) -> Result<Scene> {
+        self.warn_if_blank();
         let scene = self.setup.as_deref().map_or_else(|| self.profile(), scene_files::read)?;
         for notice in notices(&scene).iter() {
             eprintln!("note: {notice}");
@@ -136,6 +158,7 @@ pub fn run_application() -> ExitCode {
 }
 
 fn execute(command: Command) -> Result<()> {
+    crossnull_core::allow_ffmpeg();
     guarded("the command", || match command {
         Command::Play(play) => play.run(),
         Command::Devices(devices) => devices.run(),

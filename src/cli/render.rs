@@ -1,11 +1,8 @@
-use super::SetupArgument;
+use super::{SetupArgument, TrackArgument};
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use crossnull_core::file_render::{FileRender, Outcome};
-use crossnull_core::formats::content_reader::ContentReader;
-use crossnull_core::formats::wav_writer::Depth;
-use crossnull_core::formats::{motion_file, output_file};
-use crossnull_core::scene::motion::Motion;
+use crossnull_core::formats::output_file;
+use crossnull_core::{RenderOptions, Rendered, SampleFormat};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::path::PathBuf;
 use std::time::Duration;
@@ -14,16 +11,19 @@ use std::time::Duration;
 #[derive(Args)]
 #[command(after_help = "Examples:
   crossnull render binaural.flac feeds.wav
-  crossnull render binaural.wav feeds.wav --setup desk.toml --motion head.csv")]
+  crossnull render binaural.wav feeds.wav --setup desk.toml --motion head.csv
+  crossnull render film.mkv - --track 2 | ffmpeg -i - feeds.flac")]
 pub struct Render {
-    /// WAV, AIFF, CAF, FLAC, MP3, M4A, Matroska or Ogg Vorbis. Mono plays as a centred source
+    /// Audio or a film, from mono to 7.1.4 and Ambisonics; - is standard input. Some kinds need ffmpeg
     #[arg(value_name = "IN")]
     input: PathBuf,
-    /// One channel per loudspeaker, at the input's rate and length
+    /// One channel per loudspeaker, at the input's rate and length; - is standard output
     #[arg(value_name = "OUT.wav")]
     output: PathBuf,
     #[command(flatten)]
     setup: SetupArgument,
+    #[command(flatten)]
+    track: TrackArgument,
     /// Where the head and walls are over time (CSV)
     #[arg(long, value_name = "FILE")]
     motion: Option<PathBuf>,
@@ -45,24 +45,21 @@ enum Bits {
 impl Render {
     pub fn run(self) -> Result<()> {
         let scene = self.setup.load()?;
-        let inputs = self.setup.files(&scene).chain([self.input.as_path()]).chain(self.motion.as_deref());
-        output_file::protect_inputs(&self.output, inputs)?;
-        let fixed = scene.setup.placement();
-        let motion =
-            self.motion.as_deref().map_or(Ok(Motion::still(fixed)), |path| motion_file::read(path, fixed))?;
-        let reader = ContentReader::open(&self.input, scene.setup.input.content)?;
-        if let Some(note) = &reader.note {
+        output_file::protect_inputs(&self.output, self.setup.files(&scene))?;
+        let mut options = RenderOptions::default();
+        options.motion = self.motion;
+        options.track = self.track.index();
+        options.sample_format = match self.bits {
+            Bits::Sixteen => SampleFormat::Integer16,
+            Bits::TwentyFour => SampleFormat::Integer24,
+            Bits::Float => SampleFormat::Float32,
+        };
+        let render = crossnull_core::Render::open(&scene.into(), &self.input, &self.output, &options)?;
+        for note in render.notes() {
             eprintln!("note: {note}");
         }
-        let mut render = FileRender::new(reader, scene, motion)?;
-        let depth = match self.bits {
-            Bits::Sixteen => Depth::Integer16,
-            Bits::TwentyFour => Depth::Integer24,
-            Bits::Float => Depth::Float32,
-        };
         let progress = progress_bar(render.frames());
-        let Outcome { unusable_samples, limited_db } =
-            render.write(&self.output, depth, |frames| progress.inc(frames))?;
+        let Rendered { unusable_samples, limited_db, .. } = render.write(|frames| progress.inc(frames))?;
         drop(progress);
 
         if unusable_samples > 0 {

@@ -5,7 +5,7 @@ use super::history::Way;
 use super::host::Host;
 use super::views::profiles::Profiles;
 use super::watch::{Forecast, Readings};
-use super::{camera, drop_target, look};
+use super::{camera, drop_target, look, transport};
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::design::notices::{loudness_warning, notices};
 use crossnull_core::scene::choices::Method;
@@ -80,6 +80,7 @@ pub fn status(
     forecast: Option<&Forecast>,
     files: &mut Files,
 ) {
+    transport::show(ui, host);
     files.show_question(ui, host);
     let speakers = scene.setup.speakers.channels();
     let too_few =

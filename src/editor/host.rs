@@ -5,7 +5,7 @@ use super::watch::Readings;
 use super::widgets::{choice, number};
 use crate::audio::control::AudioControl;
 use crate::audio::route::Route;
-use crate::plugin::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Parameters};
+use crate::plugin::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Parameters, content_values};
 use crate::plugin::session::Session;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::MeasuringState;
@@ -256,6 +256,17 @@ impl Host {
         let mut value = param.chosen();
         if choice(ui, param.name(), tip, &mut value) {
             self.choose(param, value);
+        }
+    }
+
+    /// One menu for both of the content's parameters.
+    pub fn content_menu(&self, ui: &mut Ui) {
+        let tip = "Binaural is anything made for headphones. The rest is placed round you, and needs as many inputs as it has channels. A file of more than two says for itself.";
+        let mut content = self.params().content();
+        if choice(ui, "Content", tip, &mut content) {
+            let (basic, spatial) = content_values(content);
+            self.set(&self.params().basic_content, basic);
+            self.set(&self.params().spatial_content, spatial);
         }
     }
 

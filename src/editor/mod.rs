@@ -16,6 +16,7 @@ mod room;
 mod steps;
 #[cfg(test)]
 mod tests;
+mod transport;
 mod views;
 mod watch;
 mod widgets;

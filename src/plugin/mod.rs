@@ -5,7 +5,7 @@ pub mod parameters;
 pub mod session;
 mod vst3;
 
-use crate::plugin::parameters::Chosen;
+use crate::plugin::parameters::{Chosen, SpatialContent, content_values};
 use crate::user_folder::UserFolder;
 use crossnull_core::dsp::planar::Planar;
 use crossnull_core::engine::{Activation, Channels, Engine, Pacing, Replacement};
@@ -120,10 +120,13 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
     /// A project from before a parameter existed gets the value that keeps its sound, not whatever the instance had.
     fn filter_state(state: &mut PluginState) {
         state.params.entry("host_delay".into()).or_insert(ParamValue::String("detect".into()));
-        state.params.entry("voicing".into()).or_insert_with(|| {
-            let stored = state.fields.get(STATE_FIELD).and_then(|text| StoredState::voicing(text));
-            ParamValue::String(stored.unwrap_or(Voicing::Original).key().into())
-        });
+        let stored = state.fields.get(STATE_FIELD).and_then(|text| StoredState::setup(text));
+        let voicing = stored.as_ref().map_or(Voicing::Original, |setup| setup.filter.voicing);
+        state.params.entry("voicing".into()).or_insert(ParamValue::String(voicing.key().into()));
+        let content = stored.map(|setup| setup.input.content);
+        let spatial = content.filter(|&content| content_values(content).1 != SpatialContent::Off);
+        let spatial = ParamValue::String(spatial.map_or("off", Choice::key).into());
+        state.params.entry("spatial_content".into()).or_insert(spatial);
         // Opening a project is no reason to recentre.
         state.params.insert("recentre".into(), ParamValue::Bool(false));
     }

@@ -52,6 +52,50 @@ impl<C: Choice> Chosen<C> for ChoiceParam<C> {
     }
 }
 
+/// The released list of contents. Hosts store automation as a share of a list's length, so it cannot grow.
+#[derive(Clone, Copy, Enum, PartialEq)]
+pub enum BasicContent {
+    #[id = "binaural"]
+    Binaural,
+    #[id = "stereo"]
+    Stereo,
+    #[id = "5.1"]
+    #[name = "5.1"]
+    Surround51,
+    #[id = "7.1"]
+    #[name = "7.1"]
+    Surround71,
+}
+
+/// The rest of [`Content`], in its order. Unless it is off, it takes the basic one's place.
+#[derive(Clone, Copy, Enum, PartialEq)]
+pub enum SpatialContent {
+    #[id = "off"]
+    Off,
+    #[id = "7.1.4"]
+    #[name = "7.1.4"]
+    Surround714,
+    #[id = "ambisonic"]
+    Ambisonics,
+    #[id = "ambisonic-2"]
+    #[name = "Ambisonics, 2nd order"]
+    Ambisonic2,
+    #[id = "ambisonic-1"]
+    #[name = "Ambisonics, 1st order"]
+    Ambisonic1,
+}
+
+const LAST_BASIC: usize = Content::Surround71 as usize;
+
+/// The values of the two parameters that together say the content.
+pub fn content_values(content: Content) -> (BasicContent, SpatialContent) {
+    let index = content.index();
+    (
+        BasicContent::from_index(index.min(LAST_BASIC)),
+        SpatialContent::from_index(index.saturating_sub(LAST_BASIC)),
+    )
+}
+
 /// The parameters that the host sees. Any thread may read them.
 #[derive(Params)]
 pub struct Parameters {
@@ -108,7 +152,7 @@ pub struct Parameters {
     #[id = "speaker_spacing"]
     pub spacing: FloatParam,
     #[id = "content"]
-    pub content: ChoiceParam<Content>,
+    pub basic_content: EnumParam<BasicContent>,
     #[id = "stage_width"]
     pub stage_width: FloatParam,
     #[id = "hinf_design"]
@@ -129,6 +173,8 @@ pub struct Parameters {
     pub recentre: BoolParam,
     #[id = "voicing"]
     pub voicing: ChoiceParam<Voicing>,
+    #[id = "spatial_content"]
+    pub spatial_content: EnumParam<SpatialContent>,
 }
 
 fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
@@ -158,6 +204,7 @@ fn read(param: &FloatParam, range: Range) -> f64 {
 impl Parameters {
     pub fn new(setup: &Setup) -> Self {
         let Setup { speakers, head, filter, input, output, .. } = setup;
+        let (basic_content, spatial_content) = content_values(input.content);
         Self {
             head_x: number("Head X", head.x_m, limits::HEAD_OFFSET_M, " m", 3),
             head_y: number("Head Y", head.y_m, limits::HEAD_OFFSET_M, " m", 3),
@@ -204,7 +251,8 @@ impl Parameters {
             edit_count: IntParam::new("Edit Count", 0, IntRange::Linear { min: 0, max: MOST_EDITS })
                 .non_automatable(),
             recentre: BoolParam::new("Recentre", false),
-            content: EnumParam::new("Content", Listed(input.content)),
+            basic_content: EnumParam::new("Content", basic_content),
+            spatial_content: EnumParam::new("Spatial Content", spatial_content),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
         }
     }
@@ -221,6 +269,13 @@ impl Parameters {
             &self.left_wall,
             &self.right_wall,
         ]
+    }
+
+    pub fn content(&self) -> Content {
+        match self.spatial_content.value() {
+            SpatialContent::Off => Content::ALL[self.basic_content.value().to_index()],
+            spatial => Content::ALL[LAST_BASIC + spatial.to_index()],
+        }
     }
 
     pub fn controls(&self) -> Controls {
@@ -245,7 +300,7 @@ impl Parameters {
                 voicing: self.voicing.chosen(),
                 amount: read(&self.amount, limits::SHARE),
                 robustness: read(&self.robustness, limits::SHARE),
-                content: self.content.chosen(),
+                content: self.content(),
                 stage_width_deg: read(&self.stage_width, limits::STAGE_WIDTH_DEG),
             },
             pose_timing: self.pose_timing.chosen(),

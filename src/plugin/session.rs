@@ -8,13 +8,13 @@ use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::Shared;
 use crossnull_core::engine::designed_filter::DesignInputs;
 use crossnull_core::formats::state::StoredState;
-use crossnull_core::scene::choices::{Content, HeadModel, Layout, PoseTiming};
+use crossnull_core::scene::choices::{Choice, Content, HeadModel, Layout, PoseTiming};
 use crossnull_core::scene::controls::Controls;
 use crossnull_core::threads::{guarded, lock};
 use crossnull_core::tracking::connection::TrackerConnection;
 use nice_plug::prelude::*;
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 
 pub const STATE_FIELD: &str = "crossnull";
@@ -29,6 +29,8 @@ pub struct Session {
     pub stays_awake: AtomicBool,
     /// The editor's A/B switch is on B.
     pub comparing: AtomicBool,
+    /// The content of a file that the application plays, which the parameters give way to: its index plus 1, or 0.
+    file_content: AtomicUsize,
     /// State that could not be read, and why. It is saved back as it came, so a later version can.
     unread: Mutex<Option<(String, String)>>,
     /// Shown until a project or a profile is loaded.
@@ -51,6 +53,7 @@ impl Session {
             host: HostFacts::for_new_instance(),
             stays_awake: AtomicBool::new(false),
             comparing: AtomicBool::new(false),
+            file_content: AtomicUsize::new(0),
             unread: Mutex::default(),
             profile_problem: Mutex::default(),
             loads: AtomicU64::new(0),
@@ -78,10 +81,17 @@ impl Session {
         if self.host.delays_automation(self.params.host_delay.value()) {
             controls.pose_timing = PoseTiming::Live;
         }
+        if let Some(index) = self.file_content.load(Ordering::Relaxed).checked_sub(1) {
+            controls.settings.content = Content::ALL[index];
+        }
         if self.shared.test_sound().is_some() {
             controls.settings.content = Content::Binaural;
         }
         controls
+    }
+
+    pub fn set_file_content(&self, content: Option<Content>) {
+        self.file_content.store(content.map_or(0, |content| content.index() + 1), Ordering::Relaxed);
     }
 
     /// The scene as the parameters now have it.

@@ -77,8 +77,20 @@ impl Configuration {
     fn new(random: &mut Rng, folder: &Folder) -> Self {
         let width = pick(random, &[2, 2, 2, 4, 4, 8, 8, 16, 32]);
         let (speakers, positions_m) = speakers(random, width);
-        let (content, inputs) =
-            pick(random, &[("binaural", 2), ("binaural", 2), ("stereo", 2), ("5.1", 6), ("7.1", 8)]);
+        let (content, inputs) = pick(
+            random,
+            &[
+                ("binaural", 2),
+                ("binaural", 2),
+                ("stereo", 2),
+                ("5.1", 6),
+                ("7.1", 8),
+                ("7.1.4", 12),
+                ("ambisonic", 16),
+                ("ambisonic-2", 9),
+                ("ambisonic-1", 4),
+            ],
+        );
         let model =
             pick(random, &["average", "sphere", "kemar", "free-field", "sofa", "measured", "measured"]);
         let mut setup = json!({
@@ -151,6 +163,11 @@ impl Configuration {
                 Value::String(text) => json!({ "string": text }),
                 number => json!({ "f32": number }),
             };
+        }
+        // The later contents have a parameter of their own, which a state without it takes from the setup.
+        if !["binaural", "stereo", "5.1", "7.1"].iter().any(|&basic| self.setup["input"]["content"] == basic)
+        {
+            params["content"] = json!({ "string": "7.1" });
         }
         let stored = json!({ "format": 1, "setup": self.setup }).to_string();
         json!({ "version": "", "params": params, "fields": { "crossnull": stored } }).to_string()

@@ -25,14 +25,14 @@ pub struct Outcome {
 }
 
 impl FileRender {
-    /// `reader` is of this scene's content.
-    pub fn new(reader: ContentReader, scene: Scene, motion: Motion) -> Result<Self> {
-        Ok(Self { renderer: Renderer::new(scene, motion, f64::from(reader.header().rate_hz))?, reader })
+    pub fn new(reader: ContentReader, mut scene: Scene, motion: Motion) -> Result<Self> {
+        scene.setup.input.content = reader.content;
+        Ok(Self { renderer: Renderer::new(scene, motion, f64::from(reader.file.header.rate_hz))?, reader })
     }
 
     /// The input's length, if it says.
     pub fn frames(&self) -> Option<u64> {
-        self.reader.header().frames
+        self.reader.file.header.frames
     }
 
     pub fn shared(&self) -> &Arc<Shared> {
@@ -43,7 +43,7 @@ impl FileRender {
     pub fn write(&mut self, output: &Path, depth: Depth, mut advance: impl FnMut(u64)) -> Result<Outcome> {
         let Self { reader, renderer } = self;
         let Channels { inputs, outputs } = renderer.channels();
-        let spec = WavSpec { channels: outputs, rate_hz: reader.header().rate_hz, depth };
+        let spec = WavSpec { channels: outputs, rate_hz: reader.file.header.rate_hz, depth };
         let mut writer = WavWriter::create(output, spec)?;
         let mut packet = Vec::new();
         let mut feeds = Vec::new();

@@ -7,7 +7,8 @@ mod heap_guard;
 
 pub use front::engine::{Engine, Pace, Status};
 pub use front::error::Error;
-pub use front::render::{Rendered, render_file};
+pub use front::remote::Remote;
+pub use front::render::{Render, RenderOptions, Rendered, SampleFormat, allow_ffmpeg, render_file};
 pub use front::setup::{Head, Pose, Prediction, Setup};
 pub use scene::choices::{Content, Latency};
 

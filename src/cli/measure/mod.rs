@@ -286,9 +286,9 @@ impl TakeArguments {
             eprintln!("note: {note}");
         }
         eprintln!(
-            "Measured {speakers} loudspeakers, {signal_to_noise_db:.0} dB over the noise; the head has {} take(s). To use it, set under [head]: model = \"measured\", file = {:?}",
+            "Measured {speakers} loudspeakers, {signal_to_noise_db:.0} dB over the noise; the head has {} take(s). {}",
             head.takes.len(),
-            output
+            crossnull_core::formats::setup_file::how_to_use_head(output)
         );
         Ok(())
     }

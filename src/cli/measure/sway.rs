@@ -93,7 +93,7 @@ pub fn save(ears: Vec<FittedEar>, origin: u32, take: &TakeArguments, output: &Pa
     if !take.setup.is_given() {
         eprintln!("note: with no --setup, the loudspeakers were taken to be 60° apart at 1.4 m");
     }
-    eprintln!("{} To use it, set under [head]: model = \"measured\", file = {output:?}", gain.words());
+    eprintln!("{} {}", gain.words(), crossnull_core::formats::setup_file::how_to_use_head(output));
     warn_if_overridden(&take.setup, measured_at)
 }
 

@@ -1,22 +1,31 @@
 #[cfg(feature = "standalone")]
 mod playback;
 
-use super::SetupArgument;
 use super::devices::AudioArguments;
+use super::{SetupArgument, TrackArgument};
 use clap::Args;
 use std::path::PathBuf;
 
-/// Play an audio file on the loudspeakers, following a head tracker
+/// Play audio files on the loudspeakers, following a head tracker
 #[derive(Args)]
 #[command(after_help = "Without --setup or --profile it uses your default profile, if you have one.
 
 Examples:
   crossnull play
-  crossnull play binaural.flac --setup desk.toml --port 4242")]
+  crossnull play binaural.flac --setup desk.toml --port 4242
+  crossnull play film.mkv --track 2 --start-s 600")]
 pub struct Play {
-    /// Any that `render` reads. Without it: built-in sounds from named directions
+    /// Any that `render` reads, in turn. Without it: built-in sounds from named directions
     #[arg(value_name = "FILE")]
-    file: Option<PathBuf>,
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    track: TrackArgument,
+    /// Start this many seconds into the first file
+    #[arg(long, value_name = "S", default_value_t = 0.0)]
+    start_s: f64,
+    /// Start again after the last file, until Ctrl-C
+    #[arg(long = "loop")]
+    loops: bool,
     #[command(flatten)]
     setup: SetupArgument,
     /// Follow the tracker that sends to this UDP port. Without it: as under [tracker] in the setup

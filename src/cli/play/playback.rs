@@ -1,129 +1,212 @@
-//! Runs the audio service on this thread until the sound has ended.
+//! Plays through the library's documented engine, on this thread, until the sound has ended.
 
 use super::Play;
-use crate::audio::connection::Purpose;
-use crate::audio::control::AudioControl;
+use crate::audio::callback::Processor;
+use crate::audio::connection::{Connection, Purpose, TICK};
+use crate::audio::file_feed::{FileFeed, FileTap};
+use crate::audio::playlist::clock;
 use crate::audio::route::Route;
-use crate::audio::service::Service;
 use crate::cli::say;
-use crate::plugin::session::Session;
 use crate::user_folder::UserFolder;
 use anyhow::{Result, anyhow, bail, ensure};
 use crossnull_core::acoustics::plucks::{STOP_S, TOUR};
+use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::engine::{Channels, TestSound};
+use crossnull_core::formats::audio_reader::AudioReader;
 use crossnull_core::formats::content_reader::ContentReader;
-use crossnull_core::scene::choices::Adaptation;
-use crossnull_core::threads::lock;
+use crossnull_core::scene::choices::HeadModel;
+use crossnull_core::tracking::connection::TrackerConnection;
+use crossnull_core::{Content, Engine, Pace, Remote, Setup, Status};
 use indicatif::{ProgressBar, ProgressFinish};
-use std::sync::Arc;
+use std::path::Path;
 use std::time::Instant;
 
-/// A running service, on this thread.
+/// The audio thread's work.
+struct EnginePlayer {
+    engine: Engine,
+    rate_hz: u32,
+    file: Option<FileTap>,
+}
+
+impl Processor for EnginePlayer {
+    fn rate_hz(&self) -> u32 {
+        self.rate_hz
+    }
+
+    fn process(&mut self, channels: &mut [&mut [f32]], _: [&[f32]; 2]) {
+        if let Some(file) = &mut self.file {
+            file.play(channels);
+        }
+        let count = self.engine.channels();
+        if self.engine.process(&mut channels[..count]).is_err() {
+            for channel in channels {
+                channel.fill(0.0);
+            }
+        }
+    }
+
+    fn is_measuring(&self) -> bool {
+        false
+    }
+}
+
+/// The handles of the engine that is playing.
+struct Handles {
+    status: Status,
+    remote: Remote,
+    tracking: TrackerConnection,
+}
+
+/// An open sound card.
 struct Playback {
-    session: Arc<Session>,
-    control: Arc<AudioControl>,
-    service: Service,
-    speakers: usize,
+    scene: Scene,
+    route: Route,
+    connection: Option<Connection>,
+    handles: Option<Handles>,
+    was_tracked: bool,
     said: Vec<String>,
 }
 
 impl Playback {
-    /// With no window to show it, whatever goes wrong ends the command.
-    fn step(&mut self) -> Result<()> {
-        self.service.step();
-        let state = lock(&self.control.state).clone();
-        if let Some(problem) = state.problem.or(state.file_problem).or(self.session.shared.problem()) {
-            bail!(problem);
-        }
-        let Some(running) = state.running else { return Ok(()) };
+    /// Takes about a tick, and returns the rate. With no window to show it, whatever goes wrong ends the command.
+    fn attend(&mut self) -> Result<u32> {
+        let speakers = self.scene.setup.speakers.channels();
+        let purpose = Purpose { channels: Channels { inputs: 2, outputs: speakers }, has_input: false };
+        let running = loop {
+            let mut connection =
+                self.connection.take().map_or_else(|| Connection::open(&self.route, purpose), Ok)?;
+            self.route.backend = connection.backend;
+            if let Some(running) = connection.attend()? {
+                self.connection = Some(connection);
+                break running;
+            }
+            self.handles = None;
+            std::thread::sleep(TICK);
+        };
         ensure!(
-            running.outputs >= self.speakers,
-            "the output has {} channels, but the setup has {} loudspeakers",
-            running.outputs,
-            self.speakers
+            running.outputs >= speakers,
+            "the output has {} channels, but the setup has {speakers} loudspeakers",
+            running.outputs
         );
-        let lines = [
-            Some(format!("Playing through {}", running.describe())),
-            running.notice.map(|notice| format!("warning: {notice}")),
-            self.session.origin_problem().map(|problem| format!("warning: {problem}")),
-        ];
-        for line in lines.into_iter().flatten() {
+        let mut warnings: Vec<String> = running.notice.iter().cloned().collect();
+        if let Some(Handles { status, remote, .. }) = &self.handles {
+            if let Some(problem) = status.problem() {
+                bail!(problem);
+            }
+            self.was_tracked |= remote.shared().tracker_mailbox().news(0).is_some();
+            let is_measured = self.scene.setup.head.model == HeadModel::Measured;
+            warnings.extend(remote.shared().moved_origin().filter(|_| is_measured).map(String::from));
+        }
+        let warnings = warnings.iter().map(|warning| format!("warning: {warning}"));
+        for line in std::iter::once(format!("Playing through {}", running.describe())).chain(warnings) {
             if !self.said.contains(&line) {
                 eprintln!("{line}");
                 self.said.push(line);
             }
         }
-        Ok(())
+        Ok(running.rate_hz)
+    }
+
+    /// Makes an engine, which is not playing yet.
+    fn prepare(&mut self, content: Content) -> Result<EnginePlayer> {
+        let rate_hz = self.attend()?;
+        let setup = Setup::from(self.scene.clone()).with_content(content);
+        let engine = Engine::new(
+            &setup,
+            rate_hz.into(),
+            Pace::RealTime { largest_block: self.route.block_at(rate_hz) as usize },
+        )?;
+        let remote = engine.remote();
+        let tracking = TrackerConnection::new(remote.shared().tracker_mailbox().clone());
+        tracking.configure(&self.scene.setup.tracker);
+        tracking.traffic().transpose().map_err(|problem| anyhow!(problem))?;
+        self.handles = Some(Handles { status: engine.status(), remote, tracking });
+        Ok(EnginePlayer { engine, rate_hz, file: None })
+    }
+
+    fn install(&mut self, player: Option<EnginePlayer>) -> Result<()> {
+        let player = player.map(|player| Box::new(player) as _);
+        self.connection.as_mut().map_or(Ok(()), |connection| connection.install(player))
+    }
+
+    /// Whether the engine that was made for this rate still plays. A server may change its rate, or restart.
+    fn goes_on(&mut self, rate_hz: u32) -> Result<bool> {
+        Ok(self.attend()? == rate_hz && self.handles.is_some())
     }
 
     fn tour(&mut self) -> Result<()> {
-        self.step()?;
-        for (stop, name) in
-            TOUR.iter().enumerate().map(|(index, stop)| (Some(TestSound::Stop(index)), stop.name))
-        {
-            say!("{name}");
-            self.session.shared.play_test_sound(stop);
-            let start = Instant::now();
-            while start.elapsed().as_secs_f64() < STOP_S {
-                self.step()?;
+        let mut rate_hz = 0;
+        for (index, stop) in TOUR.iter().enumerate() {
+            if !self.goes_on(rate_hz)? {
+                let player = self.prepare(Content::Binaural)?;
+                rate_hz = player.rate_hz;
+                self.install(Some(player))?;
             }
+            say!("{}", stop.name);
+            if let Some(handles) = &self.handles {
+                handles.remote.shared().play_test_sound(Some(TestSound::Stop(index)));
+            }
+            let start = Instant::now();
+            while start.elapsed().as_secs_f64() < STOP_S && self.goes_on(rate_hz)? {}
         }
         Ok(())
     }
 
-    fn play_to_the_end(&mut self) -> Result<()> {
-        self.step()?;
+    fn play(&mut self, path: &Path, track: Option<usize>, mut start_s: f64) -> Result<()> {
         let line = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
-        let clock = |time_s: f64| format!("{}:{:02}", time_s as u64 / 60, time_s as u64 % 60);
-        let mut was_tracked = false;
-        while lock(&self.control.file).is_some() {
-            self.step()?;
-            let rate =
-                self.session.tracking.traffic().and_then(Result::ok).map(|traffic| traffic.packets_per_s);
-            was_tracked |= self.session.shared.tracker_mailbox().news(0).is_some();
-            if let Some((_, feed)) = &self.service.file {
-                let length =
-                    feed.length_s.map_or(String::new(), |length_s| format!(" of {}", clock(length_s)));
-                let tracker = rate.map_or(String::new(), |rate| format!(", {rate} poses a second"));
-                line.set_message(format!("{}{length}{tracker}", clock(feed.position_s())));
+        loop {
+            let reader = ContentReader::for_playing(AudioReader::open_track(path, track)?, &self.scene)?;
+            for note in reader.file.remarks() {
+                eprintln!("note: {note}");
             }
+            let mut player = self.prepare(reader.content)?;
+            let rate_hz = player.rate_hz;
+            let tail_s = player.engine.tail_frames() as f64 / f64::from(rate_hz) + self.scene.target_s();
+            let (feed, tap) = FileFeed::start(reader, rate_hz, start_s, tail_s)?;
+            player.file = Some(tap);
+            self.install(Some(player))?;
+            while self.goes_on(rate_hz)? {
+                if let Some(end) = feed.take_end() {
+                    return end;
+                }
+                let playing = feed.playing();
+                let traffic = self.handles.as_ref().and_then(|handles| handles.tracking.traffic()?.ok());
+                let poses = traffic
+                    .map_or(String::new(), |traffic| format!(", {} poses a second", traffic.packets_per_s));
+                line.set_message(format!("{}{poses}", clock(playing.position_s, playing.length_s)));
+            }
+            start_s = feed.playing().position_s;
         }
-        let tracker = self.session.tracking.settings();
-        if tracker.enabled && !was_tracked {
-            eprintln!("note: no pose arrived; set the tracker to send to 127.0.0.1, port {}", tracker.port);
-        }
-        Ok(())
     }
 }
 
 impl Play {
     pub fn run(self) -> Result<()> {
+        ensure!(
+            (0.0..1e9).contains(&self.start_s),
+            "--start-s is {}, but must be a time from 0",
+            self.start_s
+        );
         let usual = if self.setup.is_given() { None } else { UserFolder::usual().default_profile()? };
         let mut scene = usual.map_or_else(|| self.setup.load(), Ok)?;
-        let setup = &mut scene.setup;
-        setup.adapt.mode = Adaptation::Off;
         if let Some(port) = self.port {
-            setup.tracker.enabled = true;
-            setup.tracker.port = port;
+            scene.setup.tracker.enabled = true;
+            scene.setup.tracker.port = port;
         }
-        let speakers = setup.speakers.channels();
-        let channels = Channels { inputs: setup.input.content.channels(), outputs: speakers.max(2) };
-        // A bad file is refused before any device is opened.
-        let reader =
-            self.file.as_deref().map(|path| ContentReader::open(path, setup.input.content)).transpose()?;
-        if let Some(note) = reader.and_then(|reader| reader.note) {
-            eprintln!("note: {note}");
-        }
-        let session = Arc::new(Session::new(scene));
-        session.tracking.traffic().transpose().map_err(|problem| anyhow!(problem))?;
         let route = Route { microphones: None, ..self.audio.route()? };
-        let control = Arc::new(AudioControl {
-            route: route.into(),
-            file: self.file.clone().into(),
-            ..AudioControl::default()
-        });
-        let service = Service::new(session.clone(), control.clone(), Purpose { channels, has_input: false });
-        let mut playback = Playback { session, control, service, speakers, said: Vec::new() };
-        if self.file.is_some() { playback.play_to_the_end() } else { playback.tour() }
+        let mut playback =
+            Playback { scene, route, connection: None, handles: None, was_tracked: false, said: Vec::new() };
+        if self.files.is_empty() {
+            playback.tour()?;
+        }
+        let mut start_s = self.start_s;
+        for path in self.files.iter().cycle().take(if self.loops { usize::MAX } else { self.files.len() }) {
+            playback.play(path, self.track.index(), std::mem::take(&mut start_s))?;
+        }
+        let tracker = &playback.scene.setup.tracker;
+        if tracker.enabled && !playback.was_tracked {
+            eprintln!("note: no pose arrived; set the tracker to send to 127.0.0.1, port {}", tracker.port);
+        }
+        playback.install(None)
     }
 }

@@ -13,7 +13,7 @@ use crossnull_core::engine::{MeasuringState, Shared};
 use crossnull_core::export::{Filters, Format};
 use crossnull_core::formats::audio_reader::read_audio;
 use crossnull_core::formats::sofa::SofaFile;
-use crossnull_core::formats::{about, head_file, name_of, output_file, rew, scene_files};
+use crossnull_core::formats::{about, head_file, name_of, output_file, rew, scene_files, setup_file};
 use crossnull_core::measure::assemble::{Measurement, Place, assemble};
 use crossnull_core::measure::extract::Heard;
 use crossnull_core::measure::recording::LONGEST_RECORDING_S;
@@ -41,10 +41,12 @@ pub enum Outcome {
     Measured(Arc<MeasuredHead>, [f64; 6], Vec<String>),
     Recording(MeasuringState),
     Target(Arc<Responses>),
-    Setup(Box<Scene>),
+    /// With any warning.
+    Setup(Box<Scene>, Option<String>),
     Profile(Box<Scene>),
-    /// What it is for depends on the page, or on the user.
-    Undecided(Kind),
+    /// What these are for depends on the user, and on the page.
+    EarResponses,
+    Sounds(Vec<PathBuf>),
     Saved,
     SavedProfile(Box<Scene>),
 }
@@ -109,12 +111,12 @@ impl Job {
 fn open(kind: Kind, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result<Outcome> {
     let path = &paths[0];
     Ok(match kind {
-        Kind::Setup => Outcome::Setup(Box::new(scene_files::read(path)?)),
+        Kind::Setup => Outcome::Setup(Box::new(scene_files::read(path)?), setup_file::warning_if_blank(path)),
         Kind::Profile => Outcome::Profile(Box::new(read_profile(path)?)),
         Kind::Sofa => {
             let file = SofaFile::read(path)?;
             if file.is_of_a_room() {
-                Outcome::Undecided(Kind::EarResponses)
+                Outcome::EarResponses
             } else {
                 Outcome::Sofa(OwnHead::new(about(path, || file.measurements())?))
             }
@@ -135,7 +137,8 @@ fn open(kind: Kind, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result
             shared.show_measuring(state.clone());
             Outcome::Recording(state)
         }
-        Kind::EarResponses | Kind::Sound => Outcome::Undecided(kind),
+        Kind::EarResponses => Outcome::EarResponses,
+        Kind::Sound => Outcome::Sounds(paths.into()),
     })
 }
 

@@ -5,7 +5,6 @@ use crate::editor::widgets::named;
 use crossnull_core::acoustics::scene::Scene;
 use crossnull_core::formats::name_of;
 use crossnull_core::scene::choices::HeadModel;
-use crossnull_core::threads::lock;
 use egui::{Label, Ui};
 
 /// Returns whether it is to be removed.
@@ -30,6 +29,7 @@ fn remove_head(host: &Host, model: HeadModel) {
     }
     if recordings.sofa.is_none() {
         setup.head.file = None;
+        setup.head.pinnae_file = None;
     }
     if setup.head.model == model {
         setup.head.model = HeadModel::Average;
@@ -39,7 +39,13 @@ fn remove_head(host: &Host, model: HeadModel) {
 
 pub fn sofa(ui: &mut Ui, host: &Host, scene: &Scene) {
     let Some(head) = &scene.recordings.sofa else { return };
-    let name = scene.setup.head.file.as_deref().map_or("a file".into(), name_of);
+    let name = scene
+        .setup
+        .head
+        .pinnae_file
+        .as_deref()
+        .or(scene.setup.head.file.as_deref())
+        .map_or("a file".into(), name_of);
     if entry(
         ui,
         format!("SOFA head: {name}, {} directions", head.measurements.directions.len()),
@@ -74,14 +80,5 @@ pub fn target(ui: &mut Ui, host: &Host, scene: &Scene) {
             scene.setup.input.target = None;
             scene.recordings.target = None;
         });
-    }
-}
-
-/// Only the standalone plays files.
-pub fn playing(ui: &mut Ui, host: &Host) {
-    let Some(audio) = &host.audio else { return };
-    let name = lock(&audio.file).as_deref().map(name_of);
-    if name.is_some_and(|name| entry(ui, format!("Playing {name}"), "Stop", "the file")) {
-        *lock(&audio.file) = None;
     }
 }

@@ -154,6 +154,7 @@ impl Files {
                             Kind::Target,
                             "Your loudspeakers will sound like the ones in the file",
                         ),
+                        ("Sound to play", Kind::Sound, "It is a short piece of surround or Ambisonics"),
                     ] {
                         if ui.button(words).on_hover_text(tip).clicked() {
                             answer = Some((Job::OpenAs(kind), path.clone()));
@@ -187,8 +188,8 @@ impl Files {
         let mut notes = Vec::new();
         let role = match outcome {
             Outcome::Saved => return self.success = Some(format!("Saved {}", path.display())),
-            Outcome::Undecided(Kind::EarResponses) => return self.question = Some(Question::Use(path)),
-            Outcome::Undecided(_) => return self.take_up_sound(host, page, path),
+            Outcome::EarResponses => return self.question = Some(Question::Use(path)),
+            Outcome::Sounds(paths) => return self.take_up_sounds(host, page, paths),
             Outcome::Recording(state) => return host.take_up(&state),
             Outcome::SavedProfile(scene) => {
                 self.saved_profile = Some(*scene);
@@ -197,6 +198,7 @@ impl Files {
             Outcome::Sofa(head) => {
                 setup.head.model = HeadModel::Sofa;
                 setup.head.file = Some(path.clone());
+                setup.head.pinnae_file = None;
                 recordings.sofa = Some(head);
                 "your head"
             }
@@ -213,7 +215,8 @@ impl Files {
                 "the room to imitate"
             }
             // A measurement is an afternoon's work, and is not dropped because a setup does not use it.
-            Outcome::Setup(mut imported) => {
+            Outcome::Setup(mut imported, warning) => {
+                notes.extend(warning);
                 if imported.recordings.measured.is_none() && recordings.measured.is_some() {
                     imported.setup.head.measured_at = setup.head.measured_at;
                 }
@@ -232,14 +235,14 @@ impl Files {
         host.adopt(scene);
     }
 
-    fn take_up_sound(&mut self, host: &Host, page: Page, path: PathBuf) {
+    fn take_up_sounds(&mut self, host: &Host, page: Page, paths: Vec<PathBuf>) {
         match &host.audio {
-            _ if page == Page::Measure => self.start(host, Job::OpenAs(Kind::Recording), vec![path]),
-            Some(audio) => *lock(&audio.file) = Some(path),
+            _ if page == Page::Measure => self.start(host, Job::OpenAs(Kind::Recording), paths),
+            Some(audio) => lock(&audio.playlist).replace(paths),
             None => {
                 self.failure = Some(format!(
                     "{}: it is a sound file. Play it from a track; or if it is a recording of the sweeps, open it on the Measure page",
-                    name_of(&path)
+                    name_of(&paths[0])
                 ));
             }
         }

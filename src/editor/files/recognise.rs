@@ -1,11 +1,17 @@
 //! Tells what a file is from its content.
 
 use anyhow::{Result, bail};
+use crossnull_core::dsp::simd::peak;
 use crossnull_core::formats::audio_reader::AudioReader;
 use crossnull_core::formats::ear_responses::LONGEST_S;
 use crossnull_core::formats::sofa::is_sofa;
 use crossnull_core::formats::{about, first_bytes, text};
 use std::path::{Path, PathBuf};
+
+const LONGEST_REW_S: f64 = 60.0;
+/// Music stays under this. A file that passes the lower one may be either, and the user is asked.
+const REW_CREST: f32 = 15.0;
+const LEAST_RESPONSE_CREST: f32 = 5.0;
 
 /// What can be opened.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,7 +50,7 @@ fn of_text(text: &str, path: &Path) -> Result<Kind> {
 /// `paths` is not empty.
 pub fn recognise(paths: &[PathBuf]) -> Result<Kind> {
     let path = &paths[0];
-    if paths.len() > 1 || path.is_dir() {
+    if path.is_dir() {
         return Ok(Kind::Rew);
     }
     let start = about(path, || first_bytes(path))?;
@@ -54,13 +60,30 @@ pub fn recognise(paths: &[PathBuf]) -> Result<Kind> {
     if let Ok(text) = text::decode(&start)
         && !start.is_empty()
     {
-        return about(path, || of_text(&text, path));
+        return if paths.len() > 1 { Ok(Kind::Rew) } else { about(path, || of_text(&text, path)) };
     }
-    let header = AudioReader::open(path)?.header;
-    let is_short = header.frames.is_some_and(|frames| frames as f64 <= LONGEST_S * f64::from(header.rate_hz));
-    Ok(if is_short && header.channels >= 4 && header.channels.is_multiple_of(2) {
+    let mut file = AudioReader::open(path)?;
+    let channels = file.header.channels;
+    Ok(if paths.len() > 1 {
+        if channels <= 2 && crest(&mut file, LONGEST_REW_S)? > REW_CREST { Kind::Rew } else { Kind::Sound }
+    } else if channels >= 4
+        && (channels.is_multiple_of(2) || channels == 7)
+        && crest(&mut file, LONGEST_S)? > LEAST_RESPONSE_CREST
+    {
         Kind::EarResponses
     } else {
         Kind::Sound
     })
+}
+
+/// The peak over the root mean square, which is high for impulse responses. 0 if it lasts over `longest_s`.
+fn crest(file: &mut AudioReader, longest_s: f64) -> Result<f32> {
+    let most_samples = (longest_s * f64::from(file.header.rate_hz)) as usize * file.header.channels;
+    let mut all = Vec::new();
+    let mut packet = Vec::new();
+    while all.len() <= most_samples && file.read(&mut packet)? {
+        all.append(&mut packet);
+    }
+    let power = all.iter().map(|&sample| f64::from(sample).powi(2)).sum::<f64>() / all.len() as f64;
+    Ok(if all.len() > most_samples { 0.0 } else { peak(&all) / power.sqrt() as f32 })
 }

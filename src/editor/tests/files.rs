@@ -134,7 +134,19 @@ fn a_sound_file_plays_in_the_standalone_and_other_files_say_what_they_are() {
     desk.drop_files(&[&song]);
     desk.wait_for("Playing song.wav");
     desk.click("Stop the file");
-    assert!(lock(&audio.file).is_none());
+    assert!(lock(&audio.playlist).current().is_none());
+
+    let film = folder.path().join("film.wav");
+    wav_writer::write(&film, &noise(12, 4800, 0.1, 1), 48_000.0).unwrap();
+    desk.drop_files(&[&film]);
+    desk.wait_for("Playing film.wav");
+    desk.drop_files(&[&song, &film]);
+    desk.wait_for("1 of 2");
+    for control in ["Loop", "Next", "Next", "Pause"] {
+        desk.click(control);
+    }
+    let playlist = lock(&audio.playlist).clone();
+    assert!(playlist.is_paused && playlist.current() == Some(&song));
 
     let mut desk = Desk::new(Scene::default());
     std::fs::write(folder.path().join("head.csv"), "time_s,y_m\n0,0").unwrap();

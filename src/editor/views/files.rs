@@ -13,7 +13,6 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
     loaded::sofa(ui, host, scene);
     loaded::measured(ui, host, scene);
     loaded::target(ui, host, scene);
-    loaded::playing(ui, host);
     look::note(
         ui,
         "Open, at the top, takes a setup, a profile, a SOFA file, a measured head, and responses from REW, Impulcifer or HeSuVi. What is loaded is kept with the project.",

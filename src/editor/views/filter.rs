@@ -45,7 +45,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
     }
 
     look::heading(ui, "Content");
-    host.menu(ui, &params.content, "5.1 and 7.1 need the variant with 8 channels or more");
+    host.content_menu(ui);
     host.slider(ui, &params.stage_width, "The angle between the virtual front loudspeakers");
     loaded::target(ui, host, scene);
     if scene.recordings.target.is_none() {

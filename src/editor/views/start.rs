@@ -1,7 +1,7 @@
 //! A newcomer's first three steps: the tape measure, listening, and the camera.
 
 use super::profiles::Profiles;
-use crate::editor::files::{Files, loaded};
+use crate::editor::files::Files;
 use crate::editor::host::Host;
 use crate::editor::presets::PRESETS;
 use crate::editor::watch::Readings;
@@ -66,16 +66,11 @@ pub fn listen(ui: &mut Ui, host: &Host, setup: &Setup, readings: &Readings) {
 
     look::heading(ui, "Play your own");
     if host.audio.is_some() {
-        look::note(ui, "Open a sound file to play it.");
-        loaded::playing(ui, host);
+        look::note(ui, "Open music or films to play their sound.");
         super::audio::system_sound(ui, host, &readings.audio);
     }
-    host.menu(
-        ui,
-        &params.content,
-        "Binaural is anything made for headphones. Stereo and surround are placed on virtual loudspeakers.",
-    );
-    if setup.input.content != Content::Binaural {
+    host.content_menu(ui);
+    if setup.input.content != Content::Binaural && setup.input.content.ambisonic_order().is_none() {
         host.slider(ui, &params.stage_width, "The angle between the virtual front loudspeakers. At your real span it is ordinary stereo, so go wider.");
     }
     host.slider(ui, &params.amount, "0 is plain stereo, 1 is full cancellation");

@@ -25,6 +25,11 @@ impl Scene {
         self.setup == other.setup && pointers(&self.recordings) == pointers(&other.recordings)
     }
 
+    /// How long the target response rings.
+    pub fn target_s(&self) -> f64 {
+        self.recordings.target.as_ref().map_or(0.0, |target| target.taps.frames() as f64 / target.rate_hz)
+    }
+
     /// Whether the head in use has a sway.
     pub fn is_swayed(&self) -> bool {
         self.setup.head.model == HeadModel::Measured

@@ -25,7 +25,8 @@ pub fn response(heard: &[f64], predicted: &[f64], size: usize) -> Spectrum {
     }
     let faint = FAINT * sums.iter().map(|sum| sum[2]).sum::<f64>() / bins as f64 + 1e-30;
     Smoother::new(bins, 0.5).apply(&mut sums);
-    let ratios: Spectrum = sums.iter().map(|&[re, im, own]| C64::new(re + faint, im) / (own + faint)).collect();
+    let ratios: Spectrum =
+        sums.iter().map(|&[re, im, own]| C64::new(re + faint, im) / (own + faint)).collect();
     let mut taps = fft::inverse(&ratios, FRAME);
     taps.splice(FRAME / 2..FRAME / 2, vec![0.0; size - FRAME]);
     fft::forward(&taps, size)

@@ -6,6 +6,7 @@ use super::inverse::{ControlPoint, invert};
 use super::low_limits::LowLimits;
 use super::target::{StereoTone, Target};
 use super::timing::Timing;
+use super::virtual_head::{VirtualHead, virtual_plant};
 use super::voicing::Voice;
 use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
 use super::{alignment, race, spread, stage};
@@ -63,6 +64,10 @@ pub struct Problem<'a> {
 }
 
 impl Problem<'_> {
+    fn is_binaural(&self) -> bool {
+        self.setup.input.content == Content::Binaural
+    }
+
     fn most_gain(&self) -> f64 {
         self.target.centre_gain * self.boost
     }
@@ -75,6 +80,8 @@ pub struct Canceller {
     model: PlantModel,
     /// For reflections; made when first needed.
     low_model: Option<PlantModel>,
+    /// Likewise.
+    virtual_head: Option<VirtualHead>,
     tone: StereoTone,
     voice: Voice,
     low_limits: Option<LowLimits>,
@@ -91,17 +98,20 @@ impl Canceller {
         timing: &Timing,
     ) -> Result<Self> {
         let grid = timing.grid();
-        let (model, low_model) = match old.filter(|old| PlantModel::serves_both(&old.setup, setup)) {
-            Some(old) if old.setup.speakers == setup.speakers => {
-                let kind = |setup: &Setup| (setup.filter.is_even(), setup.filter.is_exact());
-                if kind(&old.setup) == kind(setup) {
-                    return Ok(old);
+        let (model, low_model, virtual_head) =
+            match old.filter(|old| PlantModel::serves_both(&old.setup, setup)) {
+                Some(old) if old.setup.speakers == setup.speakers => {
+                    let kind = |setup: &Setup| (setup.filter.is_even(), setup.filter.is_exact());
+                    if kind(&old.setup) == kind(setup) {
+                        return Ok(old);
+                    }
+                    return Ok(Self { voice: Voice::new(setup, &old.model), setup: setup.clone(), ..old });
                 }
-                return Ok(Self { voice: Voice::new(setup, &old.model), setup: setup.clone(), ..old });
-            }
-            Some(old) if setup.head.model != HeadModel::Measured => (old.model, old.low_model),
-            _ => (PlantModel::for_design(setup, recordings, grid)?, None),
-        };
+                Some(old) if setup.head.model != HeadModel::Measured => {
+                    (old.model, old.low_model, old.virtual_head)
+                }
+                _ => (PlantModel::for_design(setup, recordings, grid)?, None, None),
+            };
         let causal = (model.is_early_room() && setup.speakers.channels() == 2).then(|| {
             let plant = model.plant(&emitters(setup, Some(Point::zeros())), &Pose::default(), &[]);
             CausalInverse::new(&plant, grid)
@@ -115,33 +125,20 @@ impl Canceller {
             low_limits: LowLimits::new(&setup.speakers, grid, timing.rate_hz),
             model,
             low_model,
+            virtual_head,
         })
     }
 
-    /// The method's filter, mixed with plain stereo by the setup's amount.
+    /// The stages of a design, in a row. Each may do nothing.
     pub fn respond(&mut self, setup: &Setup) -> Result<Response> {
         let problem = self.problem(setup);
         let mut filter = self.cancelling(&problem)?;
-        let plain = plain_filter(setup);
-        let amount = setup.filter.amount;
-        if amount < 1.0 {
-            for (response, plain) in filter.iter_mut().flatten().zip(plain.iter().flatten()) {
-                for bin in response.iter_mut() {
-                    *bin = *bin * amount + plain * (1.0 - amount);
-                }
-            }
-        }
+        self.hold_content_within_boost(&mut filter, &problem);
+        let mut response = mixed_with_plain_stereo(filter, &problem);
         if let Some(low_limits) = &self.low_limits {
-            low_limits.match_phases(&mut filter);
+            low_limits.match_phases(&mut response.filter);
         }
-        let mixed = |gain: f64| amount * gain + 1.0 - amount;
-        let above = plain
-            .iter()
-            .map(|row| row.iter().map(|gain| gain * mixed(problem.target.centre_gain)).collect())
-            .collect();
-        // Surround's centre and bass channels, taken as a pair, sum to more than 1 in a plain mix.
-        let least_limit = if plain[0].len() > 2 { std::f64::consts::SQRT_2 } else { 0.0 };
-        Ok(Response { filter, above, most_gain: mixed(problem.most_gain()).max(least_limit) })
+        Ok(response)
     }
 
     fn problem<'a>(&self, setup: &'a Setup) -> Problem<'a> {
@@ -155,34 +152,47 @@ impl Canceller {
 
     /// `[loudspeaker][input]`, at the full amount.
     fn cancelling(&mut self, problem: &Problem) -> Result<Matrix> {
-        let Problem { setup, direct, target, .. } = problem;
-        let is_binaural = setup.input.content == Content::Binaural;
-        let mut filter = if setup.filter.method == Method::Race {
-            self.race(setup, direct)
-        } else if let Some(mut causal) = self.causal.take_if(|_| !setup.filter.is_exact()) {
-            let plant = mean_plant(self.control_points(problem, direct.clone()));
-            let filter = causal.invert(&plant, problem, &self.voice);
-            self.causal = Some(causal);
-            if is_binaural {
-                return Ok(filter);
-            }
-            self.on_stage(setup, filter, target)
-        } else if is_binaural {
-            let mut filter = self.inverse(problem)?;
-            self.voice.share_colour(&mut filter);
-            for response in filter.iter_mut().flatten() {
-                spectrum::multiply(response, &target.response);
-            }
-            return Ok(filter);
+        let Problem { setup, direct, .. } = problem;
+        if setup.filter.method == Method::Race {
+            Ok(self.race(setup, direct))
+        } else if let Some(binaural) = self.causal_inverse(problem) {
+            self.with_content(binaural, problem)
+        } else if problem.is_binaural() {
+            self.binaural_inverse(problem)
         } else {
-            let inverse = self.inverse(problem)?;
-            self.staged(setup, &inverse, direct)
-        };
-        hold_within(&mut filter, problem.most_gain());
-        if self.voice.is_even {
+            self.staged_inverse(problem)
+        }
+    }
+
+    /// The binaural inverses keep to the boost by themselves. RACE and virtual loudspeakers do not.
+    fn hold_content_within_boost(&self, filter: &mut Matrix, problem: &Problem) {
+        let Problem { setup, direct, .. } = problem;
+        if problem.is_binaural() && setup.filter.method != Method::Race {
+            return;
+        }
+        hold_within(filter, problem.most_gain());
+        if self.voice.is_even && setup.input.content.ambisonic_order().is_none() {
             // Afterwards, since holding the sides turns the centre down with them.
-            self.voice.level_the_centre(&mut filter, direct, setup.speakers.stereo_pair());
-            hold_within(&mut filter, problem.most_gain());
+            self.voice.level_the_centre(filter, direct, setup.speakers.stereo_pair());
+            hold_within(filter, problem.most_gain());
+        }
+    }
+
+    /// None where the regularised inverse serves.
+    fn causal_inverse(&mut self, problem: &Problem) -> Option<Matrix> {
+        let mut causal = self.causal.take_if(|_| !problem.setup.filter.is_exact())?;
+        let plant = mean_plant(self.control_points(problem, problem.direct.clone()));
+        let filter = causal.invert(&plant, problem, &self.voice);
+        self.causal = Some(causal);
+        Some(filter)
+    }
+
+    /// Gives each ear its own input, with the target's tone.
+    fn binaural_inverse(&mut self, problem: &Problem) -> Result<Matrix> {
+        let mut filter = self.inverse(problem)?;
+        self.voice.share_colour(&mut filter);
+        for response in filter.iter_mut().flatten() {
+            spectrum::multiply(response, &problem.target.response);
         }
         Ok(filter)
     }
@@ -201,18 +211,15 @@ impl Canceller {
     pub fn hinf_inputs(&mut self, setup: &Setup) -> Result<hinf::Inputs> {
         let problem = self.problem(setup);
         let mut plant = self.plant_with_walls(&problem)?;
+        let mut wanted = constant(&stage::plain_mix(setup), self.model.grid);
+        if !problem.is_binaural() {
+            wanted = self.content_as_binaural(&problem)?;
+            hold_within(&mut wanted, std::f64::consts::SQRT_2);
+        }
         let Problem { emitters, target: Target { response, centre_gain }, .. } = problem;
         let mut nulls = walls::nulls(Plan::new(setup).nulls, &self.model, &emitters, setup);
         for path in plant.iter_mut().flatten().chain(nulls.iter_mut().flat_map(|point| &mut point.paths)) {
             spectrum::combine(path, &response, |bin, target| bin * centre_gain / target);
-        }
-        let mut wanted = constant(&stage::plain_mix(setup), self.model.grid);
-        if setup.input.content != Content::Binaural {
-            wanted = stage::virtual_plant(setup, &self.model);
-            for path in wanted.iter_mut().flatten() {
-                spectrum::combine(path, &response, |bin, target| bin / target);
-            }
-            hold_within(&mut wanted, std::f64::consts::SQRT_2);
         }
         let boost = gain_from_db(setup.filter.max_boost_db);
         let side_gains = self.voice.most_gains(boost, boost).collect();
@@ -281,32 +288,41 @@ impl Canceller {
         points
     }
 
-    /// `binaural` gives each ear its own input with the `target`'s tone.
-    fn on_stage(&self, setup: &Setup, binaural: Matrix, target: &Target) -> Matrix {
-        let mut wanted = stage::virtual_plant(setup, &self.model);
+    /// `[ear][input]`: what makes the content binaural, for a filter that has the target's tone.
+    fn content_as_binaural(&mut self, Problem { setup, target, .. }: &Problem) -> Result<Matrix> {
+        let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head)?;
         for path in wanted.iter_mut().flatten() {
             spectrum::combine(path, &target.response, |bin, target| bin / target);
         }
-        product(&binaural, &wanted)
+        Ok(wanted)
     }
 
-    fn staged(&self, setup: &Setup, inverse: &Matrix, direct: &Matrix) -> Matrix {
+    fn with_content(&mut self, binaural: Matrix, problem: &Problem) -> Result<Matrix> {
+        Ok(if problem.is_binaural() {
+            binaural
+        } else {
+            product(&binaural, &self.content_as_binaural(problem)?)
+        })
+    }
+
+    /// Gives the ears what virtual loudspeakers would.
+    fn staged_inverse(&mut self, problem: &Problem) -> Result<Matrix> {
+        let Problem { setup, direct, .. } = problem;
+        let inverse = &self.inverse(problem)?;
         let plain = plain_filter(setup);
-        let mut wanted = stage::virtual_plant(setup, &self.model);
+        let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head)?;
         if plain.len() > 2 {
-            return product(inverse, &wanted);
+            return Ok(product(inverse, &wanted));
         }
         // A pair corrects the plain mix, so where the boost runs out the result is ordinary stereo.
-        let plain = constant(&plain, self.model.grid);
-        let bins = |matrix: Matrix| matrix.into_iter().flatten().flatten();
-        for (wanted, heard) in wanted.iter_mut().flatten().flatten().zip(bins(product(direct, &plain))) {
-            *wanted -= heard;
-        }
+        add_mixed(&mut wanted, direct, &plain, -1.0);
         let mut filter = product(inverse, &wanted);
-        for (bin, plain) in filter.iter_mut().flatten().flatten().zip(bins(plain)) {
-            *bin += plain;
+        for (response, plain) in filter.iter_mut().flatten().zip(plain.iter().flatten()) {
+            for bin in response {
+                *bin += plain;
+            }
         }
-        filter
+        Ok(filter)
     }
 
     fn race(&self, setup: &Setup, direct: &Matrix) -> Matrix {
@@ -316,6 +332,36 @@ impl Canceller {
         let mixed = product(&race::race(&plant, grid), &constant(&stage::plain_mix(setup), grid));
         on_stereo_pair(setup, mixed, vec![grid.zeros(); setup.input.content.channels()])
     }
+}
+
+/// Adds `factor` times the product of `paths` and `gains` to `sum`.
+fn add_mixed(sum: &mut Matrix, paths: &Matrix, gains: &[Vec<f64>], factor: f64) {
+    for (sums, paths) in sum.iter_mut().zip(paths) {
+        for (path, gains) in paths.iter().zip(gains) {
+            for (sum, &gain) in sums.iter_mut().zip(gains).filter(|(_, gain)| **gain != 0.0) {
+                spectrum::combine(sum, path, |sum, bin| sum + bin * (factor * gain));
+            }
+        }
+    }
+}
+
+/// By the setup's amount.
+fn mixed_with_plain_stereo(mut filter: Matrix, problem: &Problem) -> Response {
+    let plain = plain_filter(problem.setup);
+    let amount = problem.setup.filter.amount;
+    if amount < 1.0 {
+        for (response, plain) in filter.iter_mut().flatten().zip(plain.iter().flatten()) {
+            for bin in response.iter_mut() {
+                *bin = *bin * amount + plain * (1.0 - amount);
+            }
+        }
+    }
+    let centre_gain = amount * problem.target.centre_gain + 1.0 - amount;
+    let most_gain = amount * problem.most_gain() + 1.0 - amount;
+    let above = plain.iter().map(|row| row.iter().map(|gain| gain * centre_gain).collect()).collect();
+    // Surround's centre and bass channels, taken as a pair, sum to more than 1 in a plain mix.
+    let least_limit = if plain[0].len() > 2 { std::f64::consts::SQRT_2 } else { 0.0 };
+    Response { filter, above, most_gain: most_gain.max(least_limit) }
 }
 
 /// One row per loudspeaker: `rows` for the stereo pair, and `silent` for the rest.
@@ -338,11 +384,17 @@ pub fn constant(gains: &[Vec<f64>], grid: Grid) -> Matrix {
 
 /// Turns down each pair of inputs at the bins where its gain is over the limit.
 fn hold_within(filter: &mut Matrix, most_gain: f64) {
-    for first in (0..filter[0].len()).step_by(2) {
-        let pair: Vec<_> = filter.iter().map(|row| &row[first..]).collect();
+    let inputs = filter[0].len();
+    for first in (0..inputs).step_by(2) {
+        let columns = first..inputs.min(first + 2);
+        let pair: Vec<_> = filter.iter().map(|row| &row[columns.clone()]).collect();
+        let power = |bin: usize| match columns.len() {
+            2 => power_gain(&pair, bin),
+            _ => pair.iter().map(|row| row[0][bin].norm_sqr()).sum(),
+        };
         let factors: Vec<f64> =
-            (0..pair[0][0].len()).map(|bin| (most_gain / power_gain(&pair, bin).sqrt()).min(1.0)).collect();
-        for response in filter.iter_mut().flat_map(|row| &mut row[first..first + 2]) {
+            (0..pair[0][0].len()).map(|bin| (most_gain / power(bin).sqrt()).min(1.0)).collect();
+        for response in filter.iter_mut().flat_map(|row| &mut row[columns.clone()]) {
             spectrum::scale(response, &factors);
         }
     }

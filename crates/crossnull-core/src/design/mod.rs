@@ -1,6 +1,7 @@
 //! From a setup to filters. Knows nothing of threads.
 
 pub mod alignment;
+mod ambisonics;
 mod canceller;
 mod causal;
 pub mod hinf;
@@ -16,6 +17,9 @@ pub mod target;
 #[cfg(test)]
 pub mod tests;
 pub mod timing;
+mod virtual_head;
+#[cfg(test)]
+mod virtual_head_tests;
 mod voicing;
 #[cfg(test)]
 mod voicing_tests;

@@ -1,53 +1,55 @@
-//! Virtual loudspeakers for stereo and surround content. They stand still in the room as the head moves.
+//! Where the content's channels are heard from. They stand still in the room as the head moves.
 
-use crate::acoustics::matrix::Matrix;
-use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::{Emitter, PlantModel};
-use crate::acoustics::range::range_m;
-use crate::scene::choices::{Content, Tone};
-use crate::scene::pose::at_azimuth;
+use crate::scene::choices::Content;
+use crate::scene::pose::{Point, at_azimuth};
 use crate::scene::setup::Setup;
-use crate::scene::speakers::Source;
 use std::f64::consts::FRAC_1_SQRT_2 as HALF_POWER;
 
-/// Per input in WAV order: its azimuth, and its gains left and right in a plain stereo mix.
-fn channels(setup: &Setup) -> Vec<(f64, [f64; 2])> {
-    let pair = |azimuth_deg: f64, gain: f64| [(azimuth_deg, [gain, 0.0]), (-azimuth_deg, [0.0, gain])];
-    let front = pair(setup.input.stage_width_deg / 2.0, 1.0);
-    let centre_and_bass = [(0.0, [HALF_POWER; 2]); 2];
+const HEIGHT_DEG: f64 = 45.0;
+
+/// One input's virtual loudspeaker.
+#[derive(Clone, Copy)]
+struct Channel {
+    direction: Point,
+    /// To the left and the right, in a plain stereo mix.
+    plain_gains: [f64; 2],
+}
+
+fn pair(azimuth_deg: f64, elevation_deg: f64, gain: f64) -> [Channel; 2] {
+    let (height, reach) = elevation_deg.to_radians().sin_cos();
+    [(azimuth_deg, [gain, 0.0]), (-azimuth_deg, [0.0, gain])].map(|(azimuth_deg, plain_gains)| Channel {
+        direction: at_azimuth(azimuth_deg, reach) + height * Point::z(),
+        plain_gains,
+    })
+}
+
+/// In WAV order. Ambisonics has none.
+fn channels(setup: &Setup) -> Vec<Channel> {
+    let front = pair(setup.input.stage_width_deg / 2.0, 0.0, 1.0);
+    let centre_and_bass = [Channel { direction: Point::x(), plain_gains: [HALF_POWER; 2] }; 2];
+    let [surround, back, side] = [110.0, 145.0, 90.0].map(|azimuth_deg| pair(azimuth_deg, 0.0, HALF_POWER));
+    let [top_front, top_back] = [45.0, 135.0].map(|azimuth_deg| pair(azimuth_deg, HEIGHT_DEG, HALF_POWER));
     match setup.input.content {
         Content::Binaural | Content::Stereo => front.into(),
-        Content::Surround51 => [front, centre_and_bass, pair(110.0, HALF_POWER)].concat(),
-        Content::Surround71 => {
-            [front, centre_and_bass, pair(145.0, HALF_POWER), pair(90.0, HALF_POWER)].concat()
-        }
+        Content::Surround51 => [front, centre_and_bass, surround].concat(),
+        Content::Surround71 => [front, centre_and_bass, back, side].concat(),
+        Content::Surround714 => [front, centre_and_bass, back, side, top_front, top_back].concat(),
+        Content::Ambisonic | Content::Ambisonic2 | Content::Ambisonic1 => Vec::new(),
     }
 }
 
-/// Where each input's virtual loudspeaker stands.
-pub fn azimuths_deg(setup: &Setup) -> impl Iterator<Item = f64> {
-    channels(setup).into_iter().map(|channel| channel.0)
+/// Of each input's virtual loudspeaker, from the seat.
+pub fn directions(setup: &Setup) -> Vec<Point> {
+    channels(setup).iter().map(|channel| channel.direction).collect()
 }
 
 /// `[left or right][input]`: the content on two loudspeakers, without cancellation.
 pub fn plain_mix(setup: &Setup) -> [Vec<f64>; 2] {
-    [0, 1].map(|side| channels(setup).iter().map(|channel| channel.1[side]).collect())
-}
-
-/// `[ear][input]`: what the ears would get from loudspeakers like the real ones, at the same distance.
-pub fn virtual_plant(setup: &Setup, model: &PlantModel) -> Matrix {
-    let positions = setup.speakers.positions();
-    let pose = setup.placement().pose;
-    let distance_m =
-        mean(setup.speakers.stereo_pair().map(|index| range_m(positions[index], Default::default())));
-    let strength = if setup.filter.tone == Tone::Flat { distance_m } else { 1.0 };
-    let emitter = |(azimuth_deg, _): (f64, _)| {
-        let source = Source {
-            position_m: at_azimuth(azimuth_deg, distance_m),
-            facing: at_azimuth(azimuth_deg, -1.0),
-            strength,
-        };
-        Emitter { source, speaker: None, advance_m: range_m(source.position_m, pose.position_m) }
-    };
-    model.plant(&channels(setup).into_iter().map(emitter).collect::<Vec<_>>(), &pose, &[])
+    let content = setup.input.content;
+    if content.ambisonic_order().is_some() {
+        // Two cardioids, back to back.
+        return [0.5, -0.5]
+            .map(|leftwards| [vec![0.5, leftwards], vec![0.0; content.channels() - 2]].concat());
+    }
+    [0, 1].map(|side| channels(setup).iter().map(|channel| channel.plain_gains[side]).collect())
 }

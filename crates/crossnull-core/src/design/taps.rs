@@ -83,6 +83,17 @@ impl TapMaker {
     ) -> Result<()> {
         let speakers = filter.len();
         let inputs = filter[0].len();
+        if inputs % 2 == 1 {
+            // Inputs are worked on in pairs, so the last gets a silent partner for the while.
+            for row in &mut filter {
+                row.push(vec![spectrum::C64::ZERO; row[0].len()]);
+            }
+            let above: Vec<Vec<f64>> = above.iter().map(|row| [&row[..], &[0.0]].concat()).collect();
+            self.realise(filter, &above, most_gain, taps)?;
+            let kept: Vec<&[f32]> = taps.paths.iter().take(inputs * speakers).collect();
+            *taps = Taps { inputs, paths: Planar::from_channels(&kept) };
+            return Ok(());
+        }
         if (taps.inputs, taps.paths.channels()) != (inputs, inputs * speakers) {
             *taps = Taps { inputs, paths: Planar::zeros(inputs * speakers, self.window.len()) };
         }

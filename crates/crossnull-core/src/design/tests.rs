@@ -350,7 +350,11 @@ fn the_h_infinity_controller_cancels_walls_as_the_inverse_does() {
 
 #[test]
 fn robustness_widens_the_h_infinity_controllers_sweet_spot() {
-    let [none_db, full_db] = [0, 1]
-        .map(|robustness| separation_in(&format!("{HINF}\nfilter.robustness = {robustness}"), &format!("{HINF}\nhead.y_m = 0.04")));
+    let [none_db, full_db] = [0, 1].map(|robustness| {
+        separation_in(
+            &format!("{HINF}\nfilter.robustness = {robustness}"),
+            &format!("{HINF}\nhead.y_m = 0.04"),
+        )
+    });
     assert!(full_db > none_db + 1.0, "{full_db} against {none_db}");
 }

@@ -50,10 +50,15 @@ impl Bypass {
                 delay.absorb(&input[side]);
                 continue;
             }
-            dry.copy_from_slice(&input[side]);
-            for (channel, gain) in input.iter().zip(settings.plain_mix[side]).take(settings.inputs).skip(2) {
-                for (sum, sample) in dry.iter_mut().zip(channel) {
-                    *sum += gain * sample;
+            if settings.inputs == 2 {
+                dry.copy_from_slice(&input[side]);
+            } else {
+                dry.fill(0.0);
+                let mixed = input.iter().zip(settings.plain_mix[side]).take(settings.inputs);
+                for (channel, gain) in mixed.filter(|(_, gain)| *gain != 0.0) {
+                    for (sum, sample) in dry.iter_mut().zip(channel) {
+                        *sum += gain * sample;
+                    }
                 }
             }
             delay.process(dry);

@@ -91,8 +91,8 @@ impl Channels {
         if plain.speakers.channels() > self.outputs || plain.validate_speakers().is_err() {
             plain.speakers = corrected(&Speakers { layout: Layout::Pair, ..Speakers::default() });
         }
-        let fits = setup.input.content.channels() <= self.inputs;
-        plain.input.content = if fits { setup.input.content } else { Content::Binaural };
+        let content = setup.input.content.within(self.inputs);
+        plain.input.content = if content.channels() <= self.inputs { content } else { Content::Binaural };
         plain.filter.amount = 0.0;
         plain
     }
@@ -161,6 +161,7 @@ impl FilterMaker {
             speakers <= outputs,
             "the layout has {speakers} loudspeakers, but there are {outputs} outputs: use a wider variant of the plugin"
         );
+        setup.input.content = setup.input.content.within(inputs);
         let designer = self.designer.as_mut().context("there is no designer")?;
         let taps = if design_inputs.comparing {
             designer.level_matched_stereo(&setup)?

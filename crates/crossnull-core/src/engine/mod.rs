@@ -57,6 +57,10 @@ use std::time::Instant;
 use timeline::Timeline;
 use tracked::Tracked;
 
+/// A filter for more inputs than this is costly, so a moving head gets one only every few periods.
+const MOST_INPUTS_EACH_PERIOD: usize = 8;
+const PERIODS_PER_WIDE_DESIGN: usize = 4;
+
 /// What is fixed from one activation to the next.
 #[derive(Clone, Copy, Debug)]
 pub struct Activation {
@@ -71,6 +75,8 @@ pub struct Engine {
     timing: Timing,
     /// From a request until its filter plays alone.
     design_lead: usize,
+    /// Until the next design may be asked for.
+    periods_to_wait: usize,
     shared: Arc<Shared>,
     design_link: DesignLink,
     bounce_detector: BounceDetector,
@@ -115,6 +121,7 @@ impl Engine {
         let engine = Self {
             timing,
             design_lead: timing.period + timing.partitioning().change_samples(),
+            periods_to_wait: 0,
             shared: shared.clone(),
             design_link,
             bounce_detector: BounceDetector::new(pacing, rate_hz),
@@ -306,6 +313,7 @@ impl Engine {
 
     /// Nothing is sounding, so nothing needs a fade.
     fn restart(&mut self) {
+        self.periods_to_wait = 0;
         self.design_link.request(self.design_inputs(0), self.generation, Precision::Full, Wake::Now);
         let (next, controller) = self.collect_design();
         self.chain.hinf_player.restart(controller, &mut self.design_link);
@@ -323,8 +331,19 @@ impl Engine {
         if let Some(retired) = self.chain.convolver.start_period(next) {
             self.design_link.retire(retired);
         }
-        let ahead = self.design_lead + self.timing.alignment_delay;
-        let period_s = self.timing.period as f64 / self.timing.rate_hz;
+        match self.periods_to_wait.checked_sub(1) {
+            Some(periods) => self.periods_to_wait = periods,
+            None => self.ask_for_design(),
+        }
+    }
+
+    /// For the pose at the middle of the time that it will play.
+    fn ask_for_design(&mut self) {
+        let is_wide = self.chain.convolver.inputs_in_use() > MOST_INPUTS_EACH_PERIOD;
+        let periods = if is_wide { PERIODS_PER_WIDE_DESIGN } else { 1 };
+        self.periods_to_wait = periods - 1;
+        let ahead = self.design_lead + self.timing.alignment_delay + (periods - 1) * self.timing.period / 2;
+        let period_s = (periods * self.timing.period) as f64 / self.timing.rate_hz;
         let tracked = self.tracked.worth_designing(self.heard_after_s(ahead), period_s);
         let placement = self.timeline.at(self.time_heard(ahead)).offset(tracked);
         let design_inputs = DesignInputs { placement, ..self.design_inputs(ahead) };

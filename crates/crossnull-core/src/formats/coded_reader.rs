@@ -1,21 +1,23 @@
 //! Audio that Symphonia decodes, cut to its true length.
 
 use super::MEBIBYTE;
-use super::audio_reader::AudioHeader;
-use super::mp4_edit::{self, Edit};
-use super::untagged::Untagged;
+use super::audio_reader::{AudioHeader, Tracks};
+use super::mended::Mended;
+use super::mp4::{self, Edit};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use std::fs::File;
-use std::io::{Read, Seek};
+use std::io::{BufReader, Read, Seek};
 use symphonia::core::audio::Channels;
 use symphonia::core::codecs::audio::{AudioCodecId, AudioDecoder, well_known};
 use symphonia::core::errors::Error;
-use symphonia::core::formats::{FormatReader, Track, TrackType};
+use symphonia::core::formats::{FormatReader, SeekMode, SeekTo, Track, TrackType};
 use symphonia::core::io::MediaSourceStream;
+use symphonia::core::units::Time;
 
-const CONVERT: &str = "convert it to WAV or FLAC";
+/// AAC at up to this rate may be the lower half of HE-AAC, which does not say so in its header.
+const HIGHEST_CORE_RATE_HZ: u32 = 24_000;
 
-/// Containers that are not read, by how they start. Some hold MP3 frames, of which a part would play.
+/// Containers that are left to ffmpeg, by how they start. Some hold MP3 frames, of which a part would play.
 const OTHER_CONTAINERS: [(&[u8], &str); 16] = [
     (b"wvpk", "WavPack"),
     (b"MAC ", "Monkey's Audio"),
@@ -52,6 +54,9 @@ pub struct CodedReader {
     decoder: Box<dyn AudioDecoder>,
     track: u32,
     pub header: AudioHeader,
+    pub tracks: Tracks,
+    /// It may be HE-AAC, of which the treble is not decoded.
+    pub may_lack_treble: bool,
     /// The part of the decoded frames that is to be heard.
     edit: Edit,
     /// The frames that an MP3's encoder added at the end. None for other kinds, whose packets say.
@@ -79,42 +84,73 @@ fn has_two_flac_headers(file: &mut File) -> Result<bool> {
     Ok(headers > 1)
 }
 
-/// The audio track, with a decoder for it.
-fn open_track(container: &dyn FormatReader) -> Result<(&Track, Box<dyn AudioDecoder>)> {
-    let track = container
-        .default_track(TrackType::Audio)
-        .with_context(|| format!("it has no audio track of a kind that is read; {CONVERT}"))?;
+/// The IDs of a Matroska file's audio tracks, and which are defaults. Symphonia misses a flag that is only implied.
+fn matroska_tracks(file: &mut File) -> Option<Vec<(u32, bool)>> {
+    file.rewind().ok()?;
+    let matroska = matroska_demuxer::MatroskaFile::open(BufReader::new(file)).ok()?;
+    let audio =
+        matroska.tracks().iter().filter(|track| track.track_type() == matroska_demuxer::TrackType::Audio);
+    Some(audio.map(|track| (track.track_number().get() as u32, track.flag_default())).collect())
+}
+
+fn coding_name(codec: AudioCodecId) -> Option<&'static str> {
+    let decoder = symphonia::default::get_codecs().get_audio_decoder(codec);
+    let other = OTHER_CODINGS.iter().find(|coding| coding.0 == codec).map(|coding| coding.1);
+    decoder.map(|decoder| decoder.codec.info.short_name).or(other)
+}
+
+fn describe(track: Option<&Track>) -> String {
+    let coding = track.and_then(|track| coding_name(track.codec_params.as_ref()?.audio()?.codec));
+    let language = track.and_then(|track| track.language.as_deref()).filter(|&language| language != "und");
+    language.into_iter().chain(coding).collect::<Vec<_>>().join(", ")
+}
+
+fn decoder_for(track: &Track) -> Result<Box<dyn AudioDecoder>> {
     let parameters = track.codec_params.as_ref().and_then(|codec| codec.audio());
-    let parameters = parameters.with_context(|| format!("its audio coding is unknown; {CONVERT}"))?;
+    let parameters = parameters.context("its audio coding is unknown")?;
     // Symphonia 0.6 decodes these to noise, with no error.
     let is_surround = parameters.channels.as_ref().is_some_and(|channels| channels.count() > 2);
     ensure!(
         parameters.codec != well_known::CODEC_ID_VORBIS || !is_surround,
-        "its audio is Vorbis of more than two channels, which is not read; {CONVERT}"
+        "its audio is Vorbis of more than two channels"
     );
     let decoder = symphonia::default::get_codecs().make_audio_decoder(parameters, &Default::default());
     let refusal = |error| match OTHER_CODINGS.iter().find(|coding| coding.0 == parameters.codec) {
-        Some((_, name)) => anyhow!("its audio is {name}, which is not read; {CONVERT}"),
-        None => anyhow!("its audio coding is not supported; {CONVERT} ({error})"),
+        Some((_, name)) => anyhow!("its audio is {name}"),
+        None => anyhow!("its audio coding is not built in ({error})"),
     };
-    Ok((track, decoder.map_err(refusal)?))
+    decoder.map_err(refusal)
+}
+
+/// The length of the whole file, for a track that gives none.
+fn stated_frames(container: &dyn FormatReader, rate_hz: u32) -> Option<u64> {
+    let info = container.media_info();
+    let time_base = info.time_base?;
+    let tick_s = f64::from(time_base.numer.get()) / f64::from(time_base.denom.get());
+    Some((info.duration?.get() as f64 * tick_s * f64::from(rate_hz)) as u64)
 }
 
 impl CodedReader {
-    pub fn new(mut file: File) -> Result<Self> {
-        file.rewind().context("only uncompressed WAV can be read from a pipe")?;
+    /// `wanted` counts the audio tracks from 0. Without it, the default one is read.
+    pub fn new(mut file: File, wanted: Option<usize>) -> Result<Self> {
+        file.rewind()?;
         let mut start = Vec::new();
         file.by_ref().take(12).read_to_end(&mut start)?;
         if let Some(name) = other_container(&start) {
-            bail!("it is {name}, which is not read; {CONVERT}");
+            bail!("it is {name}");
         }
         let may_be_flac = start.starts_with(b"fLaC") || start.starts_with(b"ID3");
         ensure!(
             !(may_be_flac && has_two_flac_headers(&mut file)?),
-            "it is several FLAC files joined end to end, which is not read; {CONVERT}"
+            "it is several FLAC files joined end to end"
         );
-        let edits = mp4_edit::read(&mut file).unwrap_or_default();
-        let stream = MediaSourceStream::new(Box::new(Untagged::new(file)?), Default::default());
+        let movie = mp4::read(&mut file).unwrap_or_default();
+        let mut listed: Vec<(u32, bool)> =
+            movie.sound.iter().map(|track| (track.id, track.is_default)).collect();
+        if start.starts_with(b"\x1a\x45\xdf\xa3") {
+            listed = matroska_tracks(&mut file).unwrap_or_default();
+        }
+        let stream = MediaSourceStream::new(Box::new(Mended::new(file, movie.patches)?), Default::default());
         let container = symphonia::default::get_probe()
             .probe(&Default::default(), stream, Default::default(), Default::default())
             .map_err(|error| {
@@ -122,7 +158,16 @@ impl CodedReader {
                     "it is not WAV, AIFF, CAF, FLAC, MP3, MP4, Matroska or Ogg audio that can be read, or its header is damaged ({error})"
                 )
             })?;
-        let (track, decoder) = open_track(&*container)?;
+        if listed.is_empty() {
+            let audio =
+                container.tracks().iter().filter(|track| track.track_type() == Some(TrackType::Audio));
+            listed = audio.map(|track| (track.id, false)).collect();
+        }
+        let with_id = |id: u32| container.tracks().iter().find(|track| track.id == id);
+        let names = listed.iter().map(|&(id, _)| describe(with_id(id))).collect();
+        let tracks = Tracks::new(names, wanted.or(listed.iter().position(|&(_, is_default)| is_default)))?;
+        let track = with_id(listed[tracks.chosen].0).context("its audio coding is unknown")?;
+        let decoder = decoder_for(track)?;
         let parameters = decoder.codec_params();
         let decoded = decoder.last_decoded();
         let layout = parameters.channels.as_ref().unwrap_or(decoded.spec().channels());
@@ -130,8 +175,8 @@ impl CodedReader {
         ensure!(layout.count() > 0, "its header gives no channel count");
 
         let kind = container.format_info().short_name;
-        let edit = edits.iter().find(|edit| edit.track == track.id).map(|edit| edit.at_rate(rate_hz));
-        let edit = edit.unwrap_or(0..u64::MAX);
+        let edit = movie.sound.get(tracks.chosen).and_then(|track| track.edit.as_ref());
+        let edit = edit.map_or(0..u64::MAX, |edit| edit.at_rate(rate_hz));
         let frames = track.num_frames.map(|frames| frames.min(edit.end).saturating_sub(edit.start));
         let is_exact = ["flac", "aiff", "caf", "isomp4"].contains(&kind);
         // Some writers count a CAF's last packet as a whole one.
@@ -140,12 +185,38 @@ impl CodedReader {
             channels: layout.count(),
             rate_hz,
             channel_mask: if let Channels::Positioned(places) = layout { places.bits() } else { 0 },
-            frames,
+            is_furse_malham: false,
+            frames: frames.or_else(|| stated_frames(&*container, rate_hz)),
             promised_frames: frames.filter(|_| is_exact).unwrap_or(0).saturating_sub(slack),
         };
         let mp3_padding = ["mp1", "mp2", "mp3"].contains(&kind).then(|| track.padding.unwrap_or(0).into());
+        let may_lack_treble = parameters.codec == well_known::CODEC_ID_AAC && rate_hz <= HIGHEST_CORE_RATE_HZ;
         let track = track.id;
-        Ok(Self { container, decoder, track, header, edit, mp3_padding, held: Vec::new(), frames_decoded: 0 })
+        let held = Vec::new();
+        Ok(Self {
+            container,
+            decoder,
+            track,
+            header,
+            tracks,
+            may_lack_treble,
+            edit,
+            mp3_padding,
+            held,
+            frames_decoded: 0,
+        })
+    }
+
+    /// Goes to the packet at or just before this frame.
+    pub fn seek(&mut self, frame: u64) -> Result<()> {
+        let decoded = self.edit.start + frame;
+        let time = Time::try_from_secs_f64(decoded as f64 / f64::from(self.header.rate_hz))
+            .context("it is too far")?;
+        self.container.seek(SeekMode::Accurate, SeekTo::Time { time, track_id: Some(self.track) })?;
+        self.decoder.reset();
+        self.held.clear();
+        self.frames_decoded = decoded;
+        Ok(())
     }
 
     /// Fills the empty `samples` with the next interleaved ones; with none at the end of the file.
@@ -179,9 +250,9 @@ impl CodedReader {
             }
             // The next of a chain of Ogg streams.
             Err(Error::ResetRequired) => {
-                let (track, decoder) = open_track(&*self.container)?;
+                let track = self.container.default_track(TrackType::Audio).context("its audio ends")?;
+                self.decoder = decoder_for(track)?;
                 self.track = track.id;
-                self.decoder = decoder;
                 return Ok(true);
             }
             Err(error) => return Err(damaged(error)),

@@ -4,26 +4,30 @@
 use super::audio_reader::read_audio;
 use super::sofa::{SofaFile, is_sofa};
 use super::{about, first_bytes};
+use crate::acoustics::hrtf::onset_samples;
 use crate::acoustics::responses::Responses;
 use crate::design::stage;
 use crate::dsp::fir;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::scene::choices::{Choice, Content};
-use crate::scene::pose::{Point, at_azimuth};
+use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 use anyhow::{Context, Result, ensure};
 use std::path::Path;
 
 pub const LONGEST_S: f64 = 10.0;
 /// A loudspeaker of the file may be this far from the listener's own, or from a channel's usual place.
-const MOST_ERROR_DEG: (f64, f64) = (15.0, 40.0);
+const SPEAKER_ERROR_DEG: f64 = 15.0;
+const CHANNEL_ERROR_DEG: f64 = 40.0;
 
 /// The loudspeakers of 7.1, in WAV order.
 const NAMES: [&str; 8] =
     ["front left", "front right", "centre", "bass", "back left", "back right", "side left", "side right"];
 /// Each one's channels for the left ear and the right. The bass shares the centre's.
 const HESUVI: [[usize; 2]; 8] = [[0, 1], [8, 7], [6, 13], [6, 13], [4, 5], [12, 11], [2, 3], [10, 9]];
+/// The left half of that, for a head and a room that are the same on both sides.
+const HESUVI_MIRRORED: [[usize; 2]; 8] = [[0, 1], [1, 0], [6, 6], [6, 6], [4, 5], [5, 4], [2, 3], [3, 2]];
 const IMPULCIFER: [[usize; 2]; 8] = [[0, 1], [2, 3], [4, 5], [6, 7], [8, 9], [10, 11], [12, 13], [14, 15]];
 
 /// A file's responses, before any are chosen.
@@ -53,12 +57,12 @@ impl EarResponses {
     pub fn of_loudspeakers(self, setup: &Setup) -> Result<Responses> {
         let speakers = &setup.speakers;
         match self {
-            Self::Sofa(file) => from_sofa(&file, &speakers.positions(), MOST_ERROR_DEG.0),
+            Self::Sofa(file) => from_sofa(&file, &speakers.positions(), SPEAKER_ERROR_DEG),
             Self::Audio(audio) if audio.taps.channels() == 2 * speakers.channels() => Ok(audio),
             Self::Audio(audio) => {
                 let table = channel_table(&audio).filter(|_| speakers.channels() == 2).with_context(|| {
                     format!(
-                        "it has {} channel(s), but {} loudspeakers need two each. A pair can also use HeSuVi's 14 or Impulcifer's 16",
+                        "it has {} channel(s), but {} loudspeakers need two each. A pair can also use HeSuVi's 7 or 14 or Impulcifer's 16",
                         audio.taps.channels(),
                         speakers.channels()
                     )
@@ -72,12 +76,16 @@ impl EarResponses {
     /// Channel = input * 2 + ear, for the setup's content. A file in no known order is returned as it is.
     pub fn of_content(self, setup: &Setup) -> Result<Responses> {
         let content = setup.input.content;
+        let is_ambisonic = content.ambisonic_order().is_some();
+        ensure!(
+            !is_ambisonic || !self.is_foreign(content.channels()),
+            "a room's loudspeakers cannot play Ambisonics; set other content first"
+        );
         let audio = match self {
             Self::Audio(audio) => audio,
             Self::Sofa(file) => {
-                let places: Vec<Point> =
-                    stage::azimuths_deg(setup).map(|angle| at_azimuth(angle, 1.0)).collect();
-                return from_sofa(&file, &places, MOST_ERROR_DEG.1);
+                let places = stage::directions(setup);
+                return Ok(with_ears_as_placed(from_sofa(&file, &places, CHANNEL_ERROR_DEG)?, &places));
             }
         };
         let Some(table) = channel_table(&audio) else { return Ok(audio) };
@@ -88,13 +96,33 @@ impl EarResponses {
             // Our own order is Impulcifer's.
             Content::Surround71 if table == &IMPULCIFER => return Ok(audio),
             Content::Surround71 => &[&[0], &[1], &[2], &[3, 2], &[4], &[5], &[6], &[7]],
+            // Each height falls to the loudspeaker under it.
+            Content::Surround714 => {
+                &[&[0], &[1], &[2], &[3, 2], &[4], &[5], &[6], &[7], &[0], &[1], &[4], &[5]]
+            }
+            _ => return Ok(audio),
         };
         from_table(&audio, table, inputs).with_context(|| format!("it cannot play {} content", content.key()))
     }
 }
 
+/// Many files list their receivers the wrong way round, so the ear that hears first decides.
+fn with_ears_as_placed(mut responses: Responses, places: &[Point]) -> Responses {
+    let taps = &mut responses.taps;
+    let left_lead = |source: usize| onset_samples(&taps[2 * source + 1]) - onset_samples(&taps[2 * source]);
+    let agreement: f64 = places.iter().enumerate().map(|(source, place)| left_lead(source) * place.y).sum();
+    if agreement < 0.0 {
+        for source in 0..places.len() {
+            let [left, right] = taps.two_mut(2 * source, 2 * source + 1);
+            left.swap_with_slice(right);
+        }
+    }
+    responses
+}
+
 fn channel_table(audio: &Responses) -> Option<&'static [[usize; 2]; 8]> {
     match audio.taps.channels() {
+        7 => Some(&HESUVI_MIRRORED),
         14 => Some(&HESUVI),
         16 => Some(&IMPULCIFER),
         _ => None,

@@ -6,9 +6,10 @@
 use super::audio_reader::read_audio;
 use super::ear_responses::LONGEST_S;
 use super::stored::StoredRest;
-use super::wav_writer::float_bytes;
+use super::wav_writer::{check_name, float_bytes};
 use super::{MEBIBYTE, about, output_file, read_limited};
 use crate::acoustics::measured::MeasuredHead;
+use crate::acoustics::responses::Responses;
 use crate::scene::limits::{axis_range, within};
 use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
@@ -51,16 +52,20 @@ fn extras(file: &[u8]) -> Result<Extras> {
 /// Also returns the pose of the first take, which is the nominal seat unless the file says.
 pub fn read(path: &Path) -> Result<(MeasuredHead, [f64; 6])> {
     let first = read_audio(path, LONGEST_S)?;
-    about(path, || {
-        let Extras { measured_at, rest, .. } = extras(&read_limited(path, 1024 * MEBIBYTE)?)?;
-        for (axis, value) in measured_at.into_iter().enumerate() {
-            within("its pose", value, axis_range(axis))?;
-        }
-        Ok((rest.open(first)?, measured_at))
-    })
+    about(path, || with_extras(first, &read_limited(path, 1024 * MEBIBYTE)?))
+}
+
+/// The same from the whole `file`, whose `first` take has been read.
+pub fn with_extras(first: Responses, file: &[u8]) -> Result<(MeasuredHead, [f64; 6])> {
+    let Extras { measured_at, rest, .. } = extras(file)?;
+    for (axis, value) in measured_at.into_iter().enumerate() {
+        within("its pose", value, axis_range(axis))?;
+    }
+    Ok((rest.open(first)?, measured_at))
 }
 
 pub fn write(path: &Path, head: &MeasuredHead, measured_at: [f64; 6]) -> Result<()> {
+    check_name(path)?;
     let first = &head.takes[0].responses;
     let mut file = float_bytes(&first.taps, first.rate_hz.round() as u32);
     let rest = StoredRest::new(head);

@@ -4,11 +4,13 @@ pub mod audio_reader;
 mod coded_reader;
 pub mod content_reader;
 pub mod ear_responses;
+pub mod ffmpeg;
 #[cfg(test)]
 mod fuzz;
 pub mod head_file;
+mod mended;
 pub mod motion_file;
-mod mp4_edit;
+mod mp4;
 pub mod output_file;
 pub mod rew;
 pub mod scene_files;
@@ -17,7 +19,6 @@ pub mod sofa;
 pub mod state;
 mod stored;
 pub mod text;
-mod untagged;
 mod wav_reader;
 pub mod wav_writer;
 

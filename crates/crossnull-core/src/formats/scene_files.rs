@@ -1,7 +1,8 @@
 //! The files that a setup names.
 
-use super::ear_responses::EarResponses;
-use super::{about, head_file, name_of, output_file, setup_file, sofa, wav_writer};
+use super::audio_reader::parse_wav;
+use super::ear_responses::{EarResponses, LONGEST_S};
+use super::{about, first_bytes, head_file, name_of, output_file, setup_file, sofa, wav_writer};
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::recordings::OwnHead;
 use crate::acoustics::responses::Responses;
@@ -58,6 +59,12 @@ pub fn write(path: &Path, Scene { setup, recordings }: &Scene) -> Result<()> {
     let name = |suffix: &str| {
         PathBuf::from(format!("{}-{suffix}.wav", path.file_stem().unwrap_or_default().display()))
     };
+    // The editor keeps a SOFA head's name beside a measurement.
+    let sofa_path =
+        setup.head.file.clone().filter(|path| first_bytes(path).is_ok_and(|start| sofa::is_sofa(&start)));
+    let has_pinnae = recordings.sofa.is_some() && setup.head.model != HeadModel::Sofa;
+    let pinnae_path = sofa_path.or(setup.head.pinnae_file.take()).filter(|_| has_pinnae);
+    setup.head.pinnae_file = pinnae_path.map(std::path::absolute).transpose()?;
     setup.head.file = match (setup.head.model, &recordings.measured) {
         (HeadModel::Measured, Some(head)) => {
             let name = name("head");
@@ -92,6 +99,9 @@ pub fn complete(Scene { setup, recordings }: &mut Scene) -> Result<()> {
             setup.head.measured_at = measured_at;
         }
     }
+    if let (Some(path), None) = (&setup.head.pinnae_file, &recordings.sofa) {
+        recordings.sofa = Some(OwnHead::new(sofa::read(path)?));
+    }
     if let (Some(path), None) = (&setup.input.target, &recordings.target) {
         recordings.target = Some(read_target(path, setup)?);
     }
@@ -103,13 +113,47 @@ pub fn complete(Scene { setup, recordings }: &mut Scene) -> Result<()> {
 pub fn read_head(path: &Path, setup: &Setup) -> Result<(MeasuredHead, [f64; 6])> {
     let file = EarResponses::read(path)?;
     let (head, measured_at) = if file.is_foreign(setup.speakers.channels()) {
-        let place = Place::new(setup, setup.head.measured_at.into());
-        let import = || assemble(Heard::in_order(file.of_loudspeakers(setup)?), true, place);
-        (MeasuredHead::new(about(path, import)?.responses), setup.head.measured_at)
+        (about(path, || imported_head(file, setup))?, setup.head.measured_at)
     } else {
         head_file::read(path)?
     };
     Ok((MeasuredHead { name: Some(name_of(path)), ..head }, measured_at))
+}
+
+fn imported_head(file: EarResponses, setup: &Setup) -> Result<MeasuredHead> {
+    let place = Place::new(setup, setup.head.measured_at.into());
+    Ok(MeasuredHead::new(assemble(Heard::in_order(file.of_loudspeakers(setup)?), true, place)?.responses))
+}
+
+/// Makes the scene's listener the one of a SOFA file or a measured head, in memory.
+pub fn adopt_head(Scene { setup, recordings }: &mut Scene, bytes: &[u8]) -> Result<()> {
+    let file = if sofa::is_sofa(bytes) {
+        EarResponses::Sofa(sofa::SofaFile::parse(bytes.into())?)
+    } else {
+        EarResponses::Audio(parse_wav(bytes)?)
+    };
+    setup.head.file = None;
+    setup.head.measured_at = [0.0; 6];
+    let is_foreign = file.is_foreign(setup.speakers.channels());
+    let (head, measured_at) = match file {
+        EarResponses::Sofa(file) if !file.is_of_a_room() => {
+            recordings.sofa = Some(OwnHead::new(file.measurements()?));
+            setup.head.model = HeadModel::Sofa;
+            return Ok(());
+        }
+        EarResponses::Audio(first) if !is_foreign => {
+            ensure!(
+                first.taps.frames() as f64 <= LONGEST_S * first.rate_hz,
+                "it is longer than the limit of {LONGEST_S} s"
+            );
+            head_file::with_extras(first, bytes)?
+        }
+        file => (imported_head(file, setup)?, [0.0; 6]),
+    };
+    recordings.measured = Some(Arc::new(head));
+    setup.head.measured_at = measured_at;
+    setup.head.model = HeadModel::Measured;
+    Ok(())
 }
 
 pub fn read_target(path: &Path, setup: &Setup) -> Result<Arc<Responses>> {

@@ -15,7 +15,7 @@ const BACKSLASHES: &str = "write a path with backslashes in single quotes, or us
 /// Paths in the result start at the working folder, not the file's.
 pub fn read(path: &Path) -> Result<Setup> {
     let mut setup = about(path, || parse(&decode(&read_limited(path, MEBIBYTE)?)?))?;
-    for named in [&mut setup.head.file, &mut setup.input.target].into_iter().flatten() {
+    for named in setup.files_mut() {
         let text = named.to_string_lossy();
         // In double quotes, the `\t` of `C:\tmp` is a tab.
         ensure!(
@@ -31,6 +31,19 @@ pub fn read(path: &Path) -> Result<Setup> {
         *named = folder.join(&named);
     }
     Ok(setup)
+}
+
+/// Says so if the file sets nothing, which is seldom meant.
+pub fn warning_if_blank(path: &Path) -> Option<String> {
+    let text = decode(&read_limited(path.is_file().then_some(path)?, MEBIBYTE).ok()?).ok()?;
+    let is_blank = DeTable::parse(&text).ok()?.get_ref().is_empty();
+    is_blank.then(|| format!("{} is empty, so every setting has its default.", path.display()))
+}
+
+/// How to make a setup use the measured head at `path`.
+pub fn how_to_use_head(path: &Path) -> String {
+    let quoted = toml::Value::from(path.to_string_lossy().as_ref());
+    format!("To use it, set under [head]: model = \"measured\", file = {quoted}")
 }
 
 pub fn parse(text: &str) -> Result<Setup> {
@@ -185,6 +198,15 @@ mod tests {
             let setup = parse(text).unwrap();
             assert_eq!(setup.filter.voicing, voicing, "{text}");
             assert_eq!(parse(&format(&setup).unwrap()).unwrap(), setup);
+        }
+    }
+
+    #[test]
+    fn a_suggested_setup_names_the_file_whatever_its_letters() {
+        for name in ["Sofa\u{301}.wav", "C:\\it's \"me\".wav", "a\u{200b}.wav"] {
+            let advice = how_to_use_head(name.as_ref());
+            let setup = parse(&format!("head = {{ {} }}", advice.split_once(": ").unwrap().1)).unwrap();
+            assert_eq!(setup.head.file.unwrap(), Path::new(name));
         }
     }
 

@@ -8,7 +8,7 @@ use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::recordings::{OwnHead, Recordings};
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
-use crate::scene::choices::Voicing;
+use crate::scene::choices::{Choice, Content, Voicing};
 use crate::scene::pose::Point;
 use crate::scene::setup::Setup;
 use anyhow::{Context, Result, ensure};
@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::sync::Arc;
 
-/// A state is written in the earliest format that holds its measured head and its voicing.
+/// A state is written in the earliest format that holds its measured head and its setup.
 const STATE_FORMAT: u32 = 3;
 
 /// A scene as it is saved in a project.
@@ -105,12 +105,15 @@ impl StoredState {
     pub fn encode(Scene { setup, recordings }: &Scene) -> String {
         let mut setup = setup.clone();
         // JSON cannot hold a path that is not Unicode, and by now it is only a label.
-        for path in [&mut setup.head.file, &mut setup.input.target].into_iter().flatten() {
+        for path in setup.files_mut() {
             *path = path.to_string_lossy().into_owned().into();
         }
         let rest_of_measured = recordings.measured.as_deref().map(StoredRest::new).unwrap_or_default();
+        let is_as_released = setup.filter.voicing == Voicing::Original
+            && setup.head.pinnae_file.is_none()
+            && setup.input.content.index() <= Content::Surround71.index();
         let state = Self {
-            format: if setup.filter.voicing == Voicing::Original { rest_of_measured.format() } else { 3 },
+            format: if is_as_released { rest_of_measured.format() } else { 3 },
             rest_of_measured,
             setup: StoredSetup(setup),
             measured_name: recordings.measured.as_ref().and_then(|head| head.name.clone()),
@@ -127,12 +130,12 @@ impl StoredState {
     }
 
     /// None if it is damaged.
-    pub fn voicing(text: &str) -> Option<Voicing> {
+    pub fn setup(text: &str) -> Option<Setup> {
         #[derive(Deserialize)]
         struct Part {
             setup: StoredSetup,
         }
-        Some(serde_json::from_str::<Part>(text).ok()?.setup.0.filter.voicing)
+        Some(serde_json::from_str::<Part>(text).ok()?.setup.0)
     }
 
     /// Files that the setup names and the state does not embed are read now.

@@ -3,11 +3,14 @@
 
 use super::audio_reader::AudioHeader;
 use anyhow::{Context, Result, bail, ensure};
-use std::io::{BufRead, Read};
+use std::io::{BufRead, Read, Seek};
 
 const PACKET_FRAMES: usize = 4096;
 /// Some writers count the header into the size of the data, which is then over by at most this.
 const MISCOUNTED_BYTES: u64 = 64;
+
+/// Part of the identifier that marks an `.amb` file's samples.
+const B_FORMAT: &[u8] = b"\x21\x07\xd3\x11";
 
 /// The refusal of a WAV that needs a decoder.
 #[derive(Debug, thiserror::Error)]
@@ -120,6 +123,7 @@ impl<R: BufRead> WavReader<R> {
             channels,
             rate_hz: field(4, 4)? as u32,
             channel_mask: if is_extensible { field(20, 4)? } else { 0 },
+            is_furse_malham: is_extensible && format.get(28..32) == Some(B_FORMAT),
             frames: data_bytes.map(|bytes| bytes / frame_bytes as u64),
             promised_frames: data_bytes.unwrap_or(0).saturating_sub(MISCOUNTED_BYTES) / frame_bytes as u64,
         };
@@ -137,5 +141,14 @@ impl<R: BufRead> WavReader<R> {
         samples.extend(self.bytes[..frames * frame_bytes].chunks_exact(self.sample_bytes).map(self.convert));
         self.frames_read += frames as u64;
         Ok(())
+    }
+}
+
+impl<R: Seek> WavReader<R> {
+    /// For one that has read nothing yet.
+    pub fn skip(&mut self, frames: u64) -> Result<()> {
+        self.frames_read = frames.min(self.header.frames.unwrap_or(u64::MAX));
+        let frame_bytes = (self.header.channels * self.sample_bytes) as u64;
+        Ok(self.source.seek_relative(self.frames_read.saturating_mul(frame_bytes).try_into()?)?)
     }
 }

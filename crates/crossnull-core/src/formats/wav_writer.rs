@@ -1,13 +1,19 @@
 //! WAV output of any length: past 4 GiB the file becomes RF64, which the usual crates do not write.
 
 use super::about;
+use super::audio_reader::STANDARD_STREAM;
 use super::output_file::OutputFile;
 use crate::dsp::planar::Planar;
-use anyhow::{Context, Result};
-use std::io::{Seek, Write};
+use anyhow::{Context, Result, ensure};
+use std::io::{IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 
 const FLUSH_BYTES: usize = 1 << 18;
+/// Of audio files that are not WAV.
+const OTHER_EXTENSIONS: [&str; 17] = [
+    "aac", "ac3", "aif", "aifc", "aiff", "caf", "flac", "m4a", "mka", "mkv", "mp3", "mp4", "oga", "ogg",
+    "opus", "webm", "wv",
+];
 
 /// A WAV file's sample format.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -80,7 +86,8 @@ impl WavSpec {
 /// Writes a WAV file that appears whole or not at all.
 pub struct WavWriter {
     path: PathBuf,
-    output: OutputFile,
+    /// None for standard output.
+    output: Option<OutputFile>,
     spec: WavSpec,
     pending: Vec<u8>,
     data_bytes: u64,
@@ -89,12 +96,26 @@ pub struct WavWriter {
 
 impl WavWriter {
     pub fn create(path: &Path, spec: WavSpec) -> Result<Self> {
-        let output = about(path, || OutputFile::create(path))?;
+        check_name(path)?;
+        let mut pending = spec.header(0);
+        let output = if path == Path::new(STANDARD_STREAM) {
+            ensure!(
+                !std::io::stdout().is_terminal(),
+                "standard output is a terminal; pipe it, or name a file"
+            );
+            // A stream's sizes are not known, which the largest number says.
+            for at in [4, pending.len() - 4] {
+                pending[at..at + 4].fill(0xff);
+            }
+            None
+        } else {
+            Some(about(path, || OutputFile::create(path))?)
+        };
         Ok(Self {
             path: path.into(),
             output,
             spec,
-            pending: spec.header(0),
+            pending,
             data_bytes: 0,
             dither: fastrand::Rng::with_seed(0),
         })
@@ -116,24 +137,44 @@ impl WavWriter {
         }
         self.data_bytes += (samples.len() * width) as u64;
         if self.pending.len() >= FLUSH_BYTES {
-            about(&self.path, || self.output.file().write_all(&self.pending).context("cannot write it"))?;
-            self.pending.clear();
+            self.flush()?;
         }
         Ok(())
     }
 
-    /// Only now does the file appear.
+    fn flush(&mut self) -> Result<()> {
+        let written = match &mut self.output {
+            Some(output) => output.file().write_all(&self.pending),
+            None => std::io::stdout().write_all(&self.pending).and_then(|()| std::io::stdout().flush()),
+        };
+        self.pending.clear();
+        about(&self.path, || written.context("cannot write it"))
+    }
+
+    /// Only now does a file appear.
     pub fn finish(mut self) -> Result<()> {
-        self.pending.extend((self.data_bytes % 2 == 1).then_some(0));
+        self.pending.extend((self.data_bytes % 2 == 1 && self.output.is_some()).then_some(0));
+        self.flush()?;
+        let Some(mut output) = self.output else { return Ok(()) };
         about(&self.path, || {
-            let file = self.output.file();
-            let written = file.write_all(&self.pending).and_then(|()| file.rewind());
-            written
+            let file = output.file();
+            file.rewind()
                 .and_then(|()| file.write_all(&self.spec.header(self.data_bytes)))
                 .context("cannot write it")?;
-            self.output.commit()
+            output.commit()
         })
     }
+}
+
+/// Refuses a name that promises another kind of file.
+pub fn check_name(path: &Path) -> Result<()> {
+    let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+    ensure!(
+        !OTHER_EXTENSIONS.contains(&extension.as_str()),
+        "{}: Crossnull writes WAV alone; name the file .wav, and convert it afterwards",
+        path.display()
+    );
+    Ok(())
 }
 
 /// A whole 32-bit float file, for audio held in memory.
@@ -145,5 +186,6 @@ pub fn float_bytes(audio: &Planar, rate_hz: u32) -> Vec<u8> {
 }
 
 pub fn write(path: &Path, audio: &Planar, rate_hz: f64) -> Result<()> {
+    check_name(path)?;
     super::output_file::write(path, &float_bytes(audio, rate_hz.round() as u32))
 }

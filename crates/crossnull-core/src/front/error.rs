@@ -26,6 +26,14 @@ pub enum Error {
         /// In the block.
         actual: usize,
     },
+    /// Interleaved input and output are not the same whole number of frames.
+    #[error("{input} samples of input and {output} of output are not the same whole number of frames")]
+    Samples {
+        /// In the input.
+        input: usize,
+        /// In the output.
+        output: usize,
+    },
     /// A block's channels differ in length.
     #[error("one channel has {actual} frames, but the first has {expected}")]
     Frames {

@@ -2,5 +2,6 @@
 
 pub mod engine;
 pub mod error;
+pub mod remote;
 pub mod render;
 pub mod setup;

@@ -1,6 +1,7 @@
 use super::error::Error;
 use crate::acoustics::scene::Scene;
-use crate::formats::{scene_files, setup_file};
+use crate::formats::state::StoredState;
+use crate::formats::{scene_files, setup_file, text};
 use crate::scene::choices::{Content, HeadModel, Latency, Layout};
 use crate::{analysis, scene};
 use std::path::{Path, PathBuf};
@@ -49,6 +50,14 @@ pub enum Head {
 #[derive(Clone, Default)]
 pub struct Setup {
     pub(super) scene: Scene,
+}
+
+/// For crossnull's own commands, which have scenes from elsewhere.
+#[doc(hidden)]
+impl From<Scene> for Setup {
+    fn from(scene: Scene) -> Self {
+        Self { scene }
+    }
 }
 
 impl std::fmt::Debug for Setup {
@@ -100,6 +109,21 @@ impl Setup {
         Ok(Self { scene })
     }
 
+    /// Reads the content of a setup file, or of a profile, which holds its head too.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        let text = text::decode(bytes).map_err(Error::file)?;
+        if !text.trim_start().starts_with('{') {
+            return Self::from_toml(&text);
+        }
+        Self { scene: StoredState::decode(&text).map_err(Error::file)? }.changed(|_| {})
+    }
+
+    /// The same for another listener, from the content of a SOFA file or a measured head.
+    pub fn with_head_bytes(mut self, bytes: &[u8]) -> Result<Self, Error> {
+        scene_files::adopt_head(&mut self.scene, bytes).map_err(Error::file)?;
+        Ok(self)
+    }
+
     /// The same for another listener, whose file is read now.
     pub fn with_head(self, head: Head) -> Result<Self, Error> {
         let mut changed = self.changed(|setup| {
@@ -116,6 +140,28 @@ impl Setup {
         }
         scene_files::complete(&mut changed.scene).map_err(Error::file)?;
         Ok(changed)
+    }
+
+    /// The same with less of the effect: 0 is plain stereo, and 1, the default, is all of it.
+    pub fn with_amount(self, amount: f64) -> Result<Self, Error> {
+        self.changed(|setup| setup.filter.amount = amount)
+    }
+
+    /// The same at another gain, from -60 to 24 dB.
+    pub fn with_gain_db(self, gain_db: f64) -> Result<Self, Error> {
+        self.changed(|setup| setup.output.gain_db = gain_db)
+    }
+
+    /// The same with side walls this far to the left and the right of the seat.
+    pub fn with_walls(self, left_m: Option<f64>, right_m: Option<f64>) -> Result<Self, Error> {
+        self.changed(|setup| [setup.walls.left_m, setup.walls.right_m] = [left_m, right_m])
+    }
+
+    /// The same with other times for [reported poses](crate::Remote::report_pose). `smoothing_ms` steadies a noisy
+    /// tracker, and is 50 by default. `lag_ms` is the delay that no pose's age counts, such as the sound card's,
+    /// and is 30.
+    pub fn with_tracker_timing(self, smoothing_ms: f64, lag_ms: f64) -> Result<Self, Error> {
+        self.changed(|setup| [setup.tracker.smoothing_ms, setup.tracker.lag_ms] = [smoothing_ms, lag_ms])
     }
 
     /// The same with the head starting, or staying, at `pose`.

@@ -1,5 +1,5 @@
 //! Settings that are one of a few. Keys are stored in files and plugin state, and hosts automate by
-//! position, so neither a key nor the order or length of a list may change.
+//! position, so no key may change, nor the order or length of a list that a parameter shows whole.
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -158,6 +158,14 @@ choices! {
         Surround51 = "5.1" "5.1",
         /// Eight channels in WAV order, placed likewise.
         Surround71 = "7.1" "7.1",
+        /// Those eight, then top front left and right, and top back left and right.
+        Surround714 = "7.1.4" "7.1.4",
+        /// AmbiX (ACN order, SN3D) of third order: 16 channels. A file with fewer is played at its own order.
+        Ambisonic = "ambisonic" "Ambisonics",
+        /// The same of second order: 9 channels.
+        Ambisonic2 = "ambisonic-2" "Ambisonics, 2nd order",
+        /// The same of first order: 4 channels.
+        Ambisonic1 = "ambisonic-1" "Ambisonics, 1st order",
     }
     /// What is done with ear microphones while the programme plays.
     Adaptation {
@@ -198,6 +206,24 @@ impl Content {
             Self::Binaural | Self::Stereo => 2,
             Self::Surround51 => 6,
             Self::Surround71 => 8,
+            Self::Surround714 => 12,
+            Self::Ambisonic => 16,
+            Self::Ambisonic2 => 9,
+            Self::Ambisonic1 => 4,
         }
+    }
+
+    /// None unless it is Ambisonics.
+    pub fn ambisonic_order(self) -> Option<usize> {
+        matches!(self, Self::Ambisonic | Self::Ambisonic2 | Self::Ambisonic1)
+            .then(|| self.channels().isqrt() - 1)
+    }
+
+    /// Ambisonics at the highest order that fits in `channels`, if any does. Other content stays as it is.
+    pub fn within(self, channels: usize) -> Self {
+        let fits = |lower: &Self| {
+            self.ambisonic_order().is_some() && lower.channels() <= channels.min(self.channels())
+        };
+        [Self::Ambisonic, Self::Ambisonic2, Self::Ambisonic1].into_iter().find(fits).unwrap_or(self)
     }
 }

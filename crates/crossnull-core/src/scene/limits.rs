@@ -10,7 +10,7 @@ use std::ops::RangeInclusive;
 pub type Range = RangeInclusive<f64>;
 
 pub const MOST_SPEAKERS: usize = 32;
-pub const MOST_INPUTS: usize = 8;
+pub const MOST_INPUTS: usize = 16;
 pub const MOST_MAPPED_VALUES: usize = 16;
 pub const MAPPED_FACTOR: Range = -1000.0..=1000.0;
 pub const RATE_HZ: Range = 8_000.0..=384_000.0;

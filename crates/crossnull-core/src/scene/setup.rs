@@ -54,6 +54,9 @@ section!(HeadSettings {
     model: HeadModel = HeadModel::Average,
     radius_m: f64 = TYPICAL_HEAD_RADIUS_M,
     file: Option<PathBuf> = None,
+    /// A SOFA file for the virtual loudspeakers, when the model is another.
+    #[serde(skip_serializing_if = "is_default")]
+    pinnae_file: Option<PathBuf> = None,
     x_m: f64 = 0.0,
     y_m: f64 = 0.0,
     z_m: f64 = 0.0,
@@ -161,7 +164,11 @@ impl Setup {
 
     /// The files it names.
     pub fn files(&self) -> impl Iterator<Item = &Path> {
-        [&self.head.file, &self.input.target].into_iter().filter_map(Option::as_deref)
+        [&self.head.file, &self.head.pinnae_file, &self.input.target].into_iter().filter_map(Option::as_deref)
+    }
+
+    pub fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        [&mut self.head.file, &mut self.head.pinnae_file, &mut self.input.target].into_iter().flatten()
     }
 
     pub fn placement(&self) -> Placement {

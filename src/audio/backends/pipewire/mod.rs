@@ -115,7 +115,7 @@ impl PipewireStream {
                     ("node.description", "Crossnull"),
                     ("priority.session", "0"),
                 ];
-                request(&own, channels, if channels >= 8 { 8 } else { 2 })
+                request(&own, channels, [12, 8].into_iter().find(|&placed| placed <= channels).unwrap_or(2))
             }),
         };
         let (input_stream, taken) =

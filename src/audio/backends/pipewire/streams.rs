@@ -21,7 +21,7 @@ const SAMPLE_BYTES: usize = 4;
 /// Four of PipeWire's longest blocks.
 const QUEUE_FRAMES: usize = 4 * 8192;
 /// In the order of the engine's inputs.
-const SURROUND: [u32; 8] = [
+const SURROUND: [u32; 12] = [
     sys::SPA_AUDIO_CHANNEL_FL,
     sys::SPA_AUDIO_CHANNEL_FR,
     sys::SPA_AUDIO_CHANNEL_FC,
@@ -30,6 +30,10 @@ const SURROUND: [u32; 8] = [
     sys::SPA_AUDIO_CHANNEL_RR,
     sys::SPA_AUDIO_CHANNEL_SL,
     sys::SPA_AUDIO_CHANNEL_SR,
+    sys::SPA_AUDIO_CHANNEL_TFL,
+    sys::SPA_AUDIO_CHANNEL_TFR,
+    sys::SPA_AUDIO_CHANNEL_TRL,
+    sys::SPA_AUDIO_CHANNEL_TRR,
 ];
 
 /// What a stream is to be.

@@ -131,10 +131,13 @@ fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Control
     match setup.hinf.design {
         HinfDesign::Preview => {
             // Reflections take longer to undo than a head does.
-            let has_reflections = setup.head.model == HeadModel::Measured || !setup.reflecting_walls().is_empty();
+            let has_reflections =
+                setup.head.model == HeadModel::Measured || !setup.reflecting_walls().is_empty();
             let preview = if has_reflections { lags - 2 * LEAD } else { USUAL_PREVIEW };
             let is_even_effort = !setup.filter.is_even() && setup.speakers.channels() == 2;
-            plant.preview(LEAD + preview.min(time_to_preview(timing)), inputs.boost, is_even_effort).controller()
+            plant
+                .preview(LEAD + preview.min(time_to_preview(timing)), inputs.boost, is_even_effort)
+                .controller()
         }
         HinfDesign::MixedSensitivity => {
             let [tight, loose] = MIXED_GAMMAS.map(|gamma| plant.mixed_sensitivity(gamma));
@@ -192,12 +195,19 @@ fn prefilter(
     let grid = timing.grid();
     let size = timing.design_size / timing.rate_multiple;
     let step = RESPONSE_LENGTH.div_ceil(size);
-    let response = |speaker: usize| clicked.iter().map(|input| fft::forward(&input[speaker], step * size)).collect();
+    let response =
+        |speaker: usize| clicked.iter().map(|input| fft::forward(&input[speaker], step * size)).collect();
     let mut feeds: Matrix = (0..clicked[0].channels()).map(response).collect();
     // A peak may lie between the prefilter's bins.
     let fine_powers: Vec<f64> = (0..feeds[0][0].len()).map(|bin| power_gain(&feeds, bin)).collect();
     let peak_gain = |bin: usize| {
-        fine_powers.iter().skip((step * bin).saturating_sub(step)).take(2 * step + 1).copied().fold(1e-18, f64::max).sqrt()
+        fine_powers
+            .iter()
+            .skip((step * bin).saturating_sub(step))
+            .take(2 * step + 1)
+            .copied()
+            .fold(1e-18, f64::max)
+            .sqrt()
     };
     for response in feeds.iter_mut().flatten() {
         *response = response.iter().step_by(step).take(grid.bins).copied().collect();

@@ -83,7 +83,8 @@ fn the_quick_solver_gives_the_riccati_equations_controller() {
         (
             Problem::mixed_sensitivity(&system, 48_000.0, 0.01),
             1.0,
-            plant(MOST_LAGS).mixed_sensitivity(1.0), 1e-3,
+            plant(MOST_LAGS).mixed_sensitivity(1.0),
+            1e-3,
         ),
     ] {
         let wanted = problem.controller(gamma, &|| Ok(())).unwrap().unwrap().markov(300);

@@ -7,7 +7,7 @@ use crate::formats::text::excerpt;
 use crate::scene::limits::{RATE_HZ, within};
 use crate::scene::pose::{Point, Pose, at_azimuth};
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use hdf5_reader::Hdf5File;
+use hdf5_reader::{Dataset, H5Type, Hdf5File};
 
 const MOST_VALUES: u64 = 1 << 27;
 const MOST_MEASUREMENTS: usize = 200_000;
@@ -20,6 +20,10 @@ struct Shape {
     values: usize,
 }
 
+fn widened<T: H5Type + Into<f64>>(dataset: &Dataset) -> Option<Vec<f64>> {
+    Some(dataset.read_array::<T>().ok()?.into_iter().map(Into::into).collect())
+}
+
 fn variable(file: &Hdf5File, name: &str) -> Result<(Vec<u64>, Vec<f64>)> {
     let dataset = file.dataset(name).map_err(|error| anyhow!("it has no readable {name} ({error})"))?;
     let count = dataset.shape().iter().try_fold(1u64, |count, &size| count.checked_mul(size));
@@ -27,15 +31,20 @@ fn variable(file: &Hdf5File, name: &str) -> Result<(Vec<u64>, Vec<f64>)> {
         count.is_some_and(|count| count <= MOST_VALUES),
         "{name} has more than the limit of {MOST_VALUES} values"
     );
-    let values: Vec<f64> = match dataset.read_array::<f64>() {
-        Ok(values) => values.into_iter().collect(),
-        Err(error) => dataset
-            .read_array::<f32>()
-            .map_err(|_| anyhow!("{name} is damaged ({error})"))?
-            .into_iter()
-            .map(f64::from)
-            .collect(),
-    };
+    let values = dataset.read_array::<f64>().map(|values| values.into_iter().collect()).or_else(|error| {
+        widened::<f32>(&dataset)
+            .or_else(|| widened::<i32>(&dataset))
+            .or_else(|| widened::<u32>(&dataset))
+            .or_else(|| widened::<i16>(&dataset))
+            .or_else(|| widened::<u16>(&dataset))
+            .or_else(|| {
+                Some(dataset.read_array::<i64>().ok()?.into_iter().map(|value| value as f64).collect())
+            })
+            .or_else(|| {
+                Some(dataset.read_array::<u64>().ok()?.into_iter().map(|value| value as f64).collect())
+            })
+            .with_context(|| format!("{name} is damaged ({error})"))
+    })?;
     ensure!(values.iter().all(|value| value.abs() < 1e12), "{name} holds values that are not finite");
     Ok((dataset.shape().to_vec(), values))
 }

@@ -21,9 +21,10 @@ const FINE_TOP_HZ: f64 = 8000.0;
 const FINEST_M: f64 = 1e-4;
 /// A camera that is knocked turns by about so much. It is turned further only on good evidence.
 const LIKELY_YAW_DEG: f64 = 2.0;
-/// It is not the sway's room if more of the sound is unexplained than this share, plus this many times what the
+/// It is not the sway's room if more of the sound is unexplained than this share, plus a multiple of what the
 /// sway missed of its own chirps.
-const MOST_UNEXPLAINED: (f64, f64) = (0.06, 2.5);
+const MOST_UNEXPLAINED: f64 = 0.025;
+const MISSES_ALLOWED: f64 = 2.5;
 
 /// How the seat was found.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -174,9 +175,8 @@ pub fn find(swaying: Swaying, head: &MeasuredHead, setup: &Setup, progress: Prog
         found.push((cost, comparison.shift(trial), missed_share(ear)));
     }
     let (unexplained, shift, missed) = found[usize::from(found[1].0 < found[0].0)];
-    eprintln!("UNEX {unexplained} {missed}");
     ensure!(
-        unexplained < MOST_UNEXPLAINED.0 + MOST_UNEXPLAINED.1 * missed,
+        unexplained < MOST_UNEXPLAINED + MISSES_ALLOWED * missed,
         "the chirps do not sound as they did in the sway, from anywhere within 10 cm. Sit at your seat with the microphone at an ear; if the loudspeakers or the furniture have moved, sway again"
     );
     Ok(Seat { shift, measured_at: std::array::from_fn(|axis| setup.head.measured_at[axis] + shift[axis]) })

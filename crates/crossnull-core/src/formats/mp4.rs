@@ -1,15 +1,31 @@
-//! An MP4 file's edit list, which Symphonia passes over. It leaves out what the encoder added at each end.
+//! What Symphonia passes over in an MP4 file: which track is the default, and each one's edit list, which leaves
+//! out what the encoder added at each end.
 
 use super::MEBIBYTE;
+use super::mended::Patch;
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
 /// The frames that are to be heard.
 pub type Edit = Range<u64>;
 
+/// One track of sound.
+pub struct SoundTrack {
+    pub id: u32,
+    pub is_default: bool,
+    pub edit: Option<TrackEdit>,
+}
+
+/// A file's list of tracks.
+#[derive(Default)]
+pub struct Movie {
+    pub sound: Vec<SoundTrack>,
+    /// These hide the other tracks, since Symphonia gives up on a file with video that it does not know.
+    pub patches: Vec<Patch>,
+}
+
 /// A track's edit, in seconds.
 pub struct TrackEdit {
-    pub track: u32,
     start_s: f64,
     end_s: f64,
 }
@@ -45,7 +61,8 @@ fn after_dates(header: &[u8]) -> Option<u64> {
     number(header, 4 + 2 * time_bytes(header), 4)
 }
 
-fn movie_box(file: &mut (impl Read + Seek)) -> Option<Vec<u8>> {
+/// Also returns where its content starts.
+fn movie_box(file: &mut (impl Read + Seek)) -> Option<(Vec<u8>, u64)> {
     let mut at = 0u64;
     loop {
         let mut head = [0; 16];
@@ -59,7 +76,7 @@ fn movie_box(file: &mut (impl Read + Seek)) -> Option<Vec<u8>> {
             let mut content = Vec::new();
             file.seek(SeekFrom::Start(at + head_bytes)).ok()?;
             file.take(content_bytes.min(256 * MEBIBYTE)).read_to_end(&mut content).ok()?;
-            return Some(content);
+            return Some((content, at + head_bytes));
         }
         at = at.checked_add(size)?;
     }
@@ -83,19 +100,32 @@ fn track_edit(track: &[u8], movie_scale: u64) -> Option<TrackEdit> {
     let media_end_s = seconds(media_length, scale);
     // The edit is rounded to the movie's coarser clock.
     let end_s = if media_end_s < edit_end_s + 1.0 / movie_scale as f64 { media_end_s } else { edit_end_s };
-    Some(TrackEdit { track: after_dates(boxes(track, b"tkhd").next()?)? as u32, start_s, end_s })
+    Some(TrackEdit { start_s, end_s })
 }
 
 /// None if it is not an MP4 file.
-pub fn read(file: &mut (impl Read + Seek)) -> Option<Vec<TrackEdit>> {
-    let movie = movie_box(file)?;
+pub fn read(file: &mut (impl Read + Seek)) -> Option<Movie> {
+    let (movie, movie_at) = movie_box(file)?;
     // With fragments, the lengths are those of the first alone.
     let is_fragmented = boxes(&movie, b"mvex").next().is_some();
     let scale = after_dates(boxes(&movie, b"mvhd").next()?).filter(|&scale| scale > 0)?;
-    let edits = boxes(&movie, b"trak").filter_map(|track| track_edit(track, scale));
-    Some(
-        edits
-            .map(|edit| if is_fragmented { TrackEdit { end_s: f64::INFINITY, ..edit } } else { edit })
-            .collect(),
-    )
+    let mut found = Movie::default();
+    for track in boxes(&movie, b"trak") {
+        let header = boxes(track, b"tkhd").next()?;
+        let handler = boxes(boxes(track, b"mdia").next()?, b"hdlr").next()?;
+        if handler.get(8..12) == Some(b"soun") {
+            let edit = track_edit(track, scale);
+            found.sound.push(SoundTrack {
+                id: after_dates(header)? as u32,
+                is_default: header.get(3)? & 1 == 1,
+                edit: edit.map(
+                    |edit| if is_fragmented { TrackEdit { end_s: f64::INFINITY, ..edit } } else { edit },
+                ),
+            });
+        } else if !is_fragmented {
+            let name_at = movie_at + (track.as_ptr().addr() - movie.as_ptr().addr()) as u64 - 4;
+            found.patches.push(Patch { at: name_at, bytes: b"free".into() });
+        }
+    }
+    Some(found)
 }
