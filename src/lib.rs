@@ -13,7 +13,7 @@ mod default_sink;
 #[cfg(feature = "editor")]
 mod editor;
 #[cfg(all(test, feature = "standalone"))]
-#[path = "../crates/crossnull-core/src/heap_guard.rs"]
+#[path = "../crates/crossnull-engine/src/heap_guard.rs"]
 mod heap_guard;
 mod plugin;
 mod report;

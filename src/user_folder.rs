@@ -1,9 +1,9 @@
 //! What all projects and the standalone share: the user's profiles and preferences.
 
 use anyhow::{Context, Result, ensure};
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::formats::state::StoredState;
-use crossnull_core::formats::{MEBIBYTE, about, output_file, read_limited};
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_files::state::StoredState;
+use crossnull_files::{MEBIBYTE, about, output_file, read_limited};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 

@@ -2,10 +2,11 @@
 
 mod support;
 
-use crossnull_core::formats::scene_files;
-use crossnull_core::measure::sweep::SEAT_CHIRPS;
-use crossnull_core::simulation::household::{DESK, Household, SEAT};
-use crossnull_core::simulation::swaying::SwayTake;
+use crossnull_engine::measure::sweep::SEAT_CHIRPS;
+use crossnull_engine::simulation::household::{DESK, Household, SEAT};
+use crossnull_engine::simulation::swaying::SwayTake;
+use crossnull_files::scene_files;
+use crossnull_files::state::StoredState;
 use support::Folder;
 
 /// Writes each ear's recording, and the poses with `shift` added.
@@ -24,7 +25,7 @@ fn write(folder: &Folder, take: &SwayTake, shift: [f64; 6]) {
 #[test]
 fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
     let folder = Folder::new();
-    let household = Household::new(DESK);
+    let household = Household::of(crossnull_files::testing::scene(DESK));
     let heard_db = |shift| household.moving_db(&scene_files::read(&folder.path("me.toml")).unwrap(), shift);
     folder.write("desk.toml", DESK);
     folder.write("me.toml", format!("{DESK}\nhead = {{ model = 'measured', file = 'me.wav' }}"));
@@ -39,6 +40,11 @@ fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
     let printed = folder.succeed("report out.html --setup me.toml --json");
     let expected_db = serde_json::from_str::<serde_json::Value>(&printed).unwrap()["expected_db"].as_f64();
     assert!((expected_db.unwrap() - swayed_db).abs() < 3.0, "{printed}, for {swayed_db}");
+
+    let project = StoredState::encode(&scene_files::read(&folder.path("me.toml")).unwrap());
+    let opened = StoredState::decode(&project).unwrap();
+    assert!(project.len() < 4_000_000 && StoredState::encode(&opened) == project, "{}", project.len());
+    assert!((household.moving_db(&opened, SEAT) - swayed_db).abs() < 0.05);
 
     let head = folder.read("me.wav");
     folder.fail(&format!("{extract} --right-ear right.wav"), "give --motion");

@@ -2,10 +2,10 @@
 
 use super::measure::{RATE_HZ, memory_mb, scene, thread_cpu_s};
 use anyhow::{Context, Result};
-use crossnull_core::scene::choices::{Adaptation, Choice};
-use crossnull_core::scene::motion::Motion;
-use crossnull_core::simulation::programme::{ProgrammeKind, programme};
-use crossnull_core::simulation::{Simulation, World};
+use crossnull_engine::scene::choices::{Adaptation, Choice};
+use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::simulation::programme::{ProgrammeKind, programme};
+use crossnull_engine::simulation::{Simulation, World};
 
 pub fn run() -> Result<()> {
     println!(

@@ -3,10 +3,10 @@
 use super::measure::{BLOCK, RATE_HZ, median, medians, noise, percentile, scene, seconds};
 use super::player::Player;
 use anyhow::Result;
-use crossnull_core::acoustics::metrics::mean;
-use crossnull_core::design::timing::Timing;
-use crossnull_core::dsp::convolver::{Convolver, Filter, FilterWriter, Precision};
-use crossnull_core::dsp::planar::Planar;
+use crossnull_engine::acoustics::metrics::mean;
+use crossnull_engine::design::timing::Timing;
+use crossnull_engine::dsp::convolver::{Convolver, Filter, FilterWriter, Precision};
+use crossnull_engine::dsp::planar::Planar;
 
 const CASES: &[(&str, &str)] = &[
     ("pair", ""),

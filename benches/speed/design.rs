@@ -3,12 +3,12 @@
 use super::measure::{RATE_HZ, median, memory_mb, scene, seconds};
 use super::player::{Player, sway};
 use anyhow::Result;
-use crossnull_core::design::timing::Timing;
-use crossnull_core::dsp::convolver::Precision;
-use crossnull_core::engine::Channels;
-use crossnull_core::engine::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
-use crossnull_core::measure::procedure::Goal;
-use crossnull_core::simulation::household::{DESK, Household, SEAT, six_poses};
+use crossnull_engine::design::timing::Timing;
+use crossnull_engine::dsp::convolver::Precision;
+use crossnull_engine::engine::Channels;
+use crossnull_engine::engine::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
+use crossnull_engine::measure::procedure::Goal;
+use crossnull_engine::simulation::household::{DESK, Household, SEAT, six_poses};
 use std::sync::Arc;
 
 const CASES: &[(&str, &str)] = &[
@@ -28,7 +28,7 @@ pub fn redesign() -> Result<()> {
     println!("\nOne redesign for a moving head, median ms");
     let mut scenes =
         CASES.iter().map(|&(name, toml)| Ok((name, scene(toml)?))).collect::<Result<Vec<_>>>()?;
-    let household = Household::new(DESK);
+    let household = Household::of(scene(DESK)?);
     scenes.push(("pair, measured", household.measured(&[SEAT])));
     scenes.push(("pair, six takes", household.measured(&six_poses())));
     let take = household.guided_sway();

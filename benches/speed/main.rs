@@ -20,6 +20,7 @@ const PARTS: &[Part] = &[
     ("design", design::redesign),
     ("scaling", scaling::run),
     ("realtime", real_time::run),
+    ("content", real_time::content),
     ("tracked", real_time::tracked),
     ("adapt", adaptation::run),
     ("spheres", papers::three_spheres),

@@ -1,9 +1,9 @@
 //! Clocks, percentiles and test signals.
 
 use anyhow::Result;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::dsp::planar::Planar;
-use crossnull_core::formats::setup_file;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_files::setup_file;
 use std::time::Instant;
 
 pub const RATE_HZ: f64 = 48_000.0;

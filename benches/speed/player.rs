@@ -2,9 +2,9 @@
 
 use super::measure::{BLOCK, RATE_HZ, noise, scene, seconds};
 use anyhow::Result;
-use crossnull_core::dsp::planar::Planar;
-use crossnull_core::engine::{Activation, Channels, Engine, Pacing, Shared};
-use crossnull_core::scene::controls::Controls;
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::engine::{Activation, Channels, Engine, Pacing, Shared};
+use crossnull_engine::scene::controls::Controls;
 use std::sync::{Arc, LazyLock};
 
 pub struct Player {
@@ -27,10 +27,11 @@ impl Player {
     pub fn new(toml: &str) -> Result<Self> {
         let scene = scene(toml)?;
         let controls = scene.setup.controls();
+        let inputs = scene.setup.input.content.channels();
         let outputs = scene.setup.speakers.channels();
         let activation = Activation {
             rate_hz: RATE_HZ,
-            channels: Channels { inputs: 2, outputs },
+            channels: Channels { inputs, outputs },
             latency: scene.setup.filter.latency,
             // However fast it is driven, the engine takes this for real time and never waits.
             pacing: Pacing::RealTime,
@@ -44,8 +45,8 @@ impl Player {
             engine: engine?,
             shared,
             controls,
-            programme: noise(2, BLOCK, 0.05),
-            audio: Planar::zeros(outputs, BLOCK),
+            programme: noise(inputs, BLOCK, 0.05),
+            audio: Planar::zeros(inputs.max(outputs), BLOCK),
             swayed: 0,
         })
     }

@@ -4,10 +4,10 @@ use super::audio::{Yardstick, spike};
 use super::measure::{BLOCK, RATE_HZ, median, medians, seconds, thread_cpu_s};
 use super::player::Player;
 use anyhow::Result;
-use crossnull_core::acoustics::metrics::mean;
-use crossnull_core::dsp::gaussian;
-use crossnull_core::scene::setup::Tracker;
-use crossnull_core::tracking::connection::TrackerConnection;
+use crossnull_engine::acoustics::metrics::mean;
+use crossnull_engine::dsp::gaussian;
+use crossnull_engine::scene::setup::Tracker;
+use crossnull_tracking::connection::TrackerConnection;
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
@@ -74,6 +74,17 @@ pub fn run() -> Result<()> {
         let mut players = (0..count).map(|_| Player::new("")).collect::<Result<Vec<_>>>()?;
         let [still, moving] = [false, true].map(|moving| each(&mut players, moving));
         println!("{count:>6}{:>20.2}{:>8.2}{:>24.2}{:>8.2}", still[0], moving[0], still[1], moving[1]);
+    }
+    Ok(())
+}
+
+pub fn content() -> Result<()> {
+    println!("\n| Moving head, real time | Audio thread, % of a core | The other threads | Sum |");
+    for content in ["binaural", "5.1", "7.1", "7.1.4", "ambisonic-1", "ambisonic"] {
+        let mut player = [Player::new(&format!("input.content = '{content}'"))?];
+        let [block_us, others] = medians(&[0; 3].map(|_| each(&mut player, true)));
+        let audio = 1e-4 * block_us * RATE_HZ / BLOCK as f64;
+        println!("| {content} | {audio:.1} | {others:.1} | {:.1} |", audio + others);
     }
     Ok(())
 }

@@ -3,8 +3,8 @@
 use super::measure::{RATE_HZ, median, memory_mb, noise, scene, seconds};
 use super::player::Player;
 use anyhow::Result;
-use crossnull_core::engine::offline::Renderer;
-use crossnull_core::scene::motion::Motion;
+use crossnull_engine::engine::offline::Renderer;
+use crossnull_engine::scene::motion::Motion;
 
 /// Audio-thread µs per block for all the players together.
 fn round_us(players: &mut [Player], moving: bool) -> f64 {

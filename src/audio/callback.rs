@@ -1,8 +1,8 @@
 //! What every backend runs on its audio thread: a processor that can be replaced while the stream goes on.
 
-use crossnull_core::dsp::planar::Planar;
-use crossnull_core::engine::Channels;
-use crossnull_core::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::engine::Channels;
+use crossnull_engine::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::ops::Range;
 use std::sync::Arc;

@@ -5,7 +5,7 @@ use super::callback::{Callback, CallbackLink, Slot};
 use super::control::Running;
 use super::route::{Backend, Route};
 use anyhow::{Result, anyhow, ensure};
-use crossnull_core::engine::Channels;
+use crossnull_engine::engine::Channels;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 

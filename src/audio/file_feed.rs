@@ -4,8 +4,8 @@ use super::callback::FADE_S;
 use super::converter::Converter;
 use super::playlist::Playing;
 use anyhow::Result;
-use crossnull_core::formats::content_reader::ContentReader;
-use crossnull_core::threads::{Background, guarded, lock};
+use crossnull_engine::threads::{Background, guarded, lock};
+use crossnull_files::content_reader::ContentReader;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -182,9 +182,9 @@ impl FileTap {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crossnull_core::formats::audio_reader::AudioReader;
-    use crossnull_core::formats::wav_writer;
-    use crossnull_core::testing::planar;
+    use crossnull_engine::testing::planar;
+    use crossnull_files::audio_reader::AudioReader;
+    use crossnull_files::wav_writer;
     use std::f32::consts::TAU;
 
     #[test]

@@ -4,9 +4,9 @@ use super::callback::Processor;
 use super::file_feed::FileTap;
 use crate::plugin::session::Session;
 use anyhow::Result;
-use crossnull_core::engine::{Activation, Channels, Engine, Pacing};
-use crossnull_core::scene::choices::Latency;
-use crossnull_core::threads::guarded;
+use crossnull_engine::engine::{Activation, Channels, Engine, Pacing};
+use crossnull_engine::scene::choices::Latency;
+use crossnull_engine::threads::guarded;
 use std::sync::Arc;
 
 /// Owned by the audio thread.
@@ -65,11 +65,12 @@ mod tests {
     use crate::audio::callback::{Callback, Part};
     use crate::audio::file_feed::FileFeed;
     use crate::heap_guard::without_heap;
-    use crossnull_core::dsp::simd::peak;
-    use crossnull_core::formats::audio_reader::AudioReader;
-    use crossnull_core::formats::content_reader::ContentReader;
-    use crossnull_core::formats::wav_writer;
-    use crossnull_core::testing::{noise, scene};
+    use crossnull_engine::dsp::simd::peak;
+    use crossnull_engine::testing::noise;
+    use crossnull_files::audio_reader::AudioReader;
+    use crossnull_files::content_reader::ContentReader;
+    use crossnull_files::testing::scene;
+    use crossnull_files::wav_writer;
 
     #[test]
     fn the_audio_threads_never_use_the_heap_through_a_file_a_bridge_and_a_swap() {

@@ -1,7 +1,7 @@
 //! The files that play in place of the input, one after another.
 
-use crossnull_core::formats::audio_reader::Tracks;
-use crossnull_core::scene::choices::Content;
+use crossnull_engine::scene::choices::Content;
+use crossnull_files::audio_reader::Tracks;
 use std::path::{Path, PathBuf};
 
 /// What is asked for.

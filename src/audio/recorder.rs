@@ -3,8 +3,8 @@
 use super::callback::Processor;
 use super::connection::Connection;
 use anyhow::{Context, Result, ensure};
-use crossnull_core::acoustics::responses::Responses;
-use crossnull_core::dsp::planar::Planar;
+use crossnull_engine::acoustics::responses::Responses;
+use crossnull_engine::dsp::planar::Planar;
 use rtrb::{Producer, RingBuffer};
 
 /// Recorded after the signal's end, for the round trip.

@@ -9,11 +9,11 @@ use super::route::{Backend, Route, Takeover};
 use crate::plugin::parameters::Chosen;
 use crate::plugin::session::Session;
 use anyhow::Result;
-use crossnull_core::engine::Channels;
-use crossnull_core::formats::audio_reader::AudioReader;
-use crossnull_core::formats::content_reader::ContentReader;
-use crossnull_core::scene::choices::{Adaptation, Content, Latency};
-use crossnull_core::threads::{guarded, lock};
+use crossnull_engine::engine::Channels;
+use crossnull_engine::scene::choices::{Adaptation, Content, Latency};
+use crossnull_engine::threads::{guarded, lock};
+use crossnull_files::audio_reader::AudioReader;
+use crossnull_files::content_reader::ContentReader;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -236,8 +236,9 @@ impl Drop for Service {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crossnull_core::formats::wav_writer;
-    use crossnull_core::testing::{noise, scene};
+    use crossnull_engine::testing::noise;
+    use crossnull_files::testing::scene;
+    use crossnull_files::wav_writer;
     use nice_plug::prelude::Param;
 
     fn service() -> Service {

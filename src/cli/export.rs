@@ -1,7 +1,7 @@
 use super::{SetupArgument, say};
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use crossnull_core::export::{Filters, Format};
+use crossnull_files::export::{Filters, Format};
 use std::path::PathBuf;
 
 /// Write the filters for the setup's pose, for another convolver to play

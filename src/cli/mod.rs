@@ -15,12 +15,12 @@ mod track;
 use crate::user_folder::UserFolder;
 use anyhow::Result;
 use clap::{Args, CommandFactory, Parser, Subcommand};
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::design::notices::{loudness_warning, notices};
-use crossnull_core::design::target::flat_gain_db;
-use crossnull_core::formats::{scene_files, setup_file};
-use crossnull_core::scene::setup::Setup;
-use crossnull_core::threads::guarded;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::design::notices::{loudness_warning, notices};
+use crossnull_engine::design::target::flat_gain_db;
+use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::threads::guarded;
+use crossnull_files::{scene_files, setup_file};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 

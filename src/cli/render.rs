@@ -1,8 +1,8 @@
 use super::{SetupArgument, TrackArgument};
 use anyhow::Result;
 use clap::{Args, ValueEnum};
-use crossnull_core::formats::output_file;
 use crossnull_core::{RenderOptions, Rendered, SampleFormat};
+use crossnull_files::output_file;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::path::PathBuf;
 use std::time::Duration;

@@ -1,8 +1,8 @@
 use super::{SetupArgument, say};
 use anyhow::Result;
 use clap::Args;
-use crossnull_core::analysis::Prediction;
-use crossnull_core::formats::output_file;
+use crossnull_engine::analysis::Prediction;
+use crossnull_files::output_file;
 use std::path::PathBuf;
 
 /// Write a page of predicted performance, with plots and advice

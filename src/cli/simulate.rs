@@ -2,15 +2,15 @@ use super::{SetupArgument, say};
 use anyhow::{Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::dsp::planar::Planar;
-use crossnull_core::formats::{audio_reader, motion_file, scene_files};
-use crossnull_core::measure::procedure::Finding;
-use crossnull_core::scene::choices::{Adaptation, Choice, HeadModel};
-use crossnull_core::scene::limits::within;
-use crossnull_core::scene::motion::Motion;
-use crossnull_core::simulation::programme::{ProgrammeKind, programme};
-use crossnull_core::simulation::{Simulation, World};
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::measure::procedure::Finding;
+use crossnull_engine::scene::choices::{Adaptation, Choice, HeadModel};
+use crossnull_engine::scene::limits::within;
+use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::simulation::programme::{ProgrammeKind, programme};
+use crossnull_engine::simulation::{Simulation, World};
+use crossnull_files::{audio_reader, motion_file, scene_files};
 use std::path::PathBuf;
 
 /// Try measurement and adaptation on a simulated listener who wears microphones

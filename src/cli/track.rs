@@ -1,9 +1,9 @@
 use super::SetupArgument;
 use anyhow::{Result, ensure};
 use clap::Args;
-use crossnull_core::scene::limits::within;
-use crossnull_core::scene::pose::Placement;
-use crossnull_core::tracking::hub::Subscription;
+use crossnull_engine::scene::limits::within;
+use crossnull_engine::scene::pose::Placement;
+use crossnull_tracking::hub::Subscription;
 use std::io::Write;
 use std::sync::mpsc::sync_channel;
 use std::time::{Duration, Instant};

@@ -6,9 +6,9 @@ use super::host::Host;
 use super::views::profiles::Profiles;
 use super::watch::{Forecast, Readings};
 use super::{camera, drop_target, look, transport};
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::design::notices::{loudness_warning, notices};
-use crossnull_core::scene::choices::Method;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::design::notices::{loudness_warning, notices};
+use crossnull_engine::scene::choices::Method;
 use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
 use std::sync::atomic::Ordering;
 

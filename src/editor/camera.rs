@@ -2,8 +2,8 @@
 
 use crate::plugin::session::Session;
 use anyhow::{Context, Result};
-use crossnull_core::scene::setup::Tracker;
-use crossnull_core::threads::lock;
+use crossnull_engine::scene::setup::Tracker;
+use crossnull_engine::threads::lock;
 use std::env::consts::EXE_SUFFIX;
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};

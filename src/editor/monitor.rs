@@ -5,7 +5,7 @@ use super::look;
 use super::plots::{level_meter, meter, plot};
 use super::watch::{Forecast, Readings};
 use crate::plugin::parameters::Chosen;
-use crossnull_core::scene::choices::Voicing;
+use crossnull_engine::scene::choices::Voicing;
 use egui::{RichText, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Readings) {
@@ -45,9 +45,10 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
             .map(|band| [band[0], band[column]])
             .collect::<Vec<_>>()
     };
-    let predicted = |curve: fn(&crossnull_core::analysis::Prediction) -> &crossnull_core::analysis::Curve| {
-        prediction.map_or(&[][..], |prediction| curve(prediction))
-    };
+    let predicted =
+        |curve: fn(&crossnull_engine::analysis::Prediction) -> &crossnull_engine::analysis::Curve| {
+            prediction.map_or(&[][..], |prediction| curve(prediction))
+        };
     let voicing = &host.params().voicing;
     let is_original = voicing.chosen() == Voicing::Original;
     let plots = if reading.is_some() { 3.0 } else { 2.0 };

@@ -5,12 +5,12 @@ use super::lengths::distance_text;
 use super::look;
 use super::watch::Forecast;
 use crate::colours::separation_colour;
-use crossnull_core::analysis::Map;
-use crossnull_core::scene::choices::Layout;
-use crossnull_core::scene::pose::{Point, Pose};
-use crossnull_core::scene::setup::Setup;
-use crossnull_core::scene::walls::NO_WALL_M;
-use crossnull_core::tracking::Axes;
+use crossnull_engine::analysis::Map;
+use crossnull_engine::scene::choices::Layout;
+use crossnull_engine::scene::pose::{Point, Pose};
+use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::scene::walls::NO_WALL_M;
+use crossnull_engine::tracking::Axes;
 use egui::{
     Align2, Color32, CursorIcon, FontId, Mesh, Painter, Pos2, Rect, Response, Role, Sense, Shape, Stroke, Ui,
     WidgetInfo, pos2, vec2,
@@ -299,9 +299,10 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
     let params = host.params();
     let centre = camera.place(pose.position_m);
     let radius = camera.length(radius_m).max(11.0);
-    let forward =
-        (camera.place(pose.position_m + crossnull_core::scene::pose::at_azimuth(pose.yaw_deg, 1.0)) - centre)
-            .normalized();
+    let forward = (camera
+        .place(pose.position_m + crossnull_engine::scene::pose::at_azimuth(pose.yaw_deg, 1.0))
+        - centre)
+        .normalized();
     let (body, moved) = handle(
         ui,
         camera,
@@ -332,7 +333,8 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
     if let Some(offset) = turned.map(|to| to - pose.position_m) {
         host.drag(
             &params.yaw,
-            crossnull_core::scene::pose::wrap_deg(offset.y.atan2(offset.x).to_degrees() - tracked[3]).round(),
+            crossnull_engine::scene::pose::wrap_deg(offset.y.atan2(offset.x).to_degrees() - tracked[3])
+                .round(),
         );
     }
 }

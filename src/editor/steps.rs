@@ -5,9 +5,9 @@ use super::host::Host;
 use super::look;
 use super::views::Page;
 use super::watch::Readings;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::scene::choices::HeadModel;
-use crossnull_core::scene::setup::Setup;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::choices::HeadModel;
+use crossnull_engine::scene::setup::Setup;
 use egui::{Button, RichText, Role, Sense, Stroke, Ui, WidgetInfo, vec2};
 
 /// What the scene does not show of the way that the user has come.

@@ -4,9 +4,9 @@ use super::host::Host;
 use super::look;
 use super::widgets::named;
 use crate::audio::playlist::{Playing, Playlist, clock};
-use crossnull_core::formats::name_of;
-use crossnull_core::scene::choices::Choice;
-use crossnull_core::threads::lock;
+use crossnull_engine::scene::choices::Choice;
+use crossnull_engine::threads::lock;
+use crossnull_files::name_of;
 use egui::{Button, ComboBox, Id, RichText, Slider, Ui};
 use std::time::Duration;
 

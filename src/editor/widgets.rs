@@ -1,7 +1,7 @@
 //! Labelled rows of controls.
 
 use super::lengths::LengthUnit;
-use crossnull_core::scene::choices::Choice;
+use crossnull_engine::scene::choices::Choice;
 use egui::{ComboBox, DragValue, Label, Response, Slider, Ui, vec2};
 use std::ops::RangeInclusive;
 

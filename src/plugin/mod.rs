@@ -7,12 +7,12 @@ mod vst3;
 
 use crate::plugin::parameters::{Chosen, SpatialContent, content_values};
 use crate::user_folder::UserFolder;
-use crossnull_core::dsp::planar::Planar;
-use crossnull_core::engine::{Activation, Channels, Engine, Pacing, Replacement};
-use crossnull_core::formats::state::StoredState;
-use crossnull_core::scene::choices::{Choice, Latency, Voicing};
-use crossnull_core::scene::limits::MOST_INPUTS;
-use crossnull_core::threads::guarded;
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::engine::{Activation, Channels, Engine, Pacing, Replacement};
+use crossnull_engine::scene::choices::{Choice, Latency, Voicing};
+use crossnull_engine::scene::limits::MOST_INPUTS;
+use crossnull_engine::threads::guarded;
+use crossnull_files::state::StoredState;
 use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
 use session::{STATE_FIELD, Session};

@@ -1,15 +1,15 @@
 //! The host's parameters. Their IDs and ranges are stored in people's projects and never change.
 
 use super::hosts::HostDelay;
-use crossnull_core::scene::choices::{
+use crossnull_engine::scene::choices::{
     Adaptation, Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming,
     Tone, Voicing,
 };
-use crossnull_core::scene::controls::{Controls, DesignSettings};
-use crossnull_core::scene::limits::{self, MOST_SPEAKERS, Range};
-use crossnull_core::scene::pose::{Placement, wrap_deg};
-use crossnull_core::scene::setup::Setup;
-use crossnull_core::scene::walls::NO_WALL_M;
+use crossnull_engine::scene::controls::{Controls, DesignSettings};
+use crossnull_engine::scene::limits::{self, MOST_SPEAKERS, Range};
+use crossnull_engine::scene::pose::{Placement, wrap_deg};
+use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::scene::walls::NO_WALL_M;
 use nice_plug::prelude::*;
 use std::sync::Arc;
 

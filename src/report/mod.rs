@@ -3,11 +3,11 @@
 mod svg;
 
 use anyhow::Result;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::analysis::Prediction;
-use crossnull_core::analysis::advice::advice;
-use crossnull_core::analysis::misplacement::{Misplacement, misplacements};
-use crossnull_core::scene::choices::Choice;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::analysis::Prediction;
+use crossnull_engine::analysis::advice::advice;
+use crossnull_engine::analysis::misplacement::{Misplacement, misplacements};
+use crossnull_engine::scene::choices::Choice;
 
 /// Every piece of text goes through here on its way into the page.
 pub fn escape(text: &str) -> String {
@@ -101,7 +101,7 @@ pub fn page(scene: &Scene, prediction: &Prediction, name: &str) -> Result<String
         advice = advice.iter().map(|sentence| format!("<li>{}</li>\n", escape(sentence))).collect::<String>(),
         plots = plots.join("\n"),
         rows = misplacements.iter().map(table_row).collect::<String>(),
-        setup = escape(&crossnull_core::formats::setup_file::format(setup)?),
+        setup = escape(&crossnull_files::setup_file::format(setup)?),
     );
     Ok(document(&format!("crossnull report: {name}"), &body))
 }

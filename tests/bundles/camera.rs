@@ -3,12 +3,12 @@
 use crate::clap_host::Plugin;
 use crate::support::{RATE_HZ, noise};
 use clack_extensions::render::RenderMode::Realtime;
-use crossnull_core::acoustics::listener::hear;
-use crossnull_core::acoustics::metrics::{band_ratios_db, mean};
-use crossnull_core::dsp::fft;
-use crossnull_core::dsp::planar::Planar;
-use crossnull_core::dsp::spectrum::Grid;
-use crossnull_core::scene::motion::Motion;
+use crossnull_engine::acoustics::listener::hear;
+use crossnull_engine::acoustics::metrics::{band_ratios_db, mean};
+use crossnull_engine::dsp::fft;
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::spectrum::Grid;
+use crossnull_engine::scene::motion::Motion;
 use serde_json::json;
 use std::net::UdpSocket;
 use std::path::Path;
@@ -34,7 +34,7 @@ fn separation_db(plugin: &mut Plugin) -> f64 {
     let mut input = [noise(1, FRAMES, 1).remove(0), vec![0.0; FRAMES]];
     input[0][FRAMES - 4000..].fill(0.0);
     let feeds = Planar::from_channels(&plugin.play(&input, &[], || 256));
-    let scene = crossnull_core::testing::scene("head = { model = 'sphere', y_m = 0.1, yaw_deg = 10 }");
+    let scene = crossnull_files::testing::scene("head = { model = 'sphere', y_m = 0.1, yaw_deg = 10 }");
     let still = Motion::still(scene.setup.placement());
     let ears = hear(&feeds, RATE_HZ.into(), &scene.setup, &scene.recordings, &still).unwrap();
     let [left, right] = [0, 1].map(|ear| fft::forward(&ears[ear], FRAMES));

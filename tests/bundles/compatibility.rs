@@ -104,7 +104,7 @@ fn a_format_3_project_keeps_its_sway_and_its_voicing() {
     folder.write("measured.wav", include_bytes!("../fixtures/format-3/measured.wav"));
     let wanted = folder.render(&input, include_str!("../fixtures/format-3/setup.toml"), None);
     assert!(null_db(&plugin.start(Offline).bounce(&input, &[], || 512), &wanted) < -80.0);
-    let scene = crossnull_core::formats::scene_files::read(&folder.path("setup.toml")).unwrap();
+    let scene = crossnull_files::scene_files::read(&folder.path("setup.toml")).unwrap();
     assert!(scene.is_swayed() && scene.setup.filter.is_even());
 }
 

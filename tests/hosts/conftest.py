@@ -1,5 +1,6 @@
 """Keeps every test away from the user's own profiles and devices."""
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -7,6 +8,13 @@ from pathlib import Path
 
 import pytest
 from servers import JACK_SERVER, needs_sound_card_support
+
+
+def pytest_sessionfinish(session: pytest.Session) -> None:
+    """CI sets the variable, so that it cannot pass by skipping."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if "CROSSNULL_REQUIRE_TOOLS" in os.environ and reporter and reporter.stats.get("skipped"):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 @pytest.fixture(autouse=True)

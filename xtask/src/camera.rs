@@ -9,13 +9,18 @@ use std::process::Command;
 const CONVERTER: &str = "crates/crossnull-camera/models/convert.py";
 const REQUIREMENTS: &str = "crates/crossnull-camera/models/requirements.txt";
 
-pub fn build() -> Result<()> {
+pub fn fetch_models() -> Result<()> {
     let models = target_dir().join("models");
     let modified = |path: &Path| path.metadata().and_then(|file| file.modified()).ok();
     // The notice is written last.
     if modified(&models.join("NOTICE")) < modified(Path::new(CONVERTER)) {
         run(Command::new(python("venv-models", REQUIREMENTS)?).arg(CONVERTER).arg(models))?;
     }
+    Ok(())
+}
+
+pub fn build() -> Result<()> {
+    fetch_models()?;
     run(&mut cargo(&["build", "--release", "--locked", "--package", "crossnull-camera"]))
 }
 

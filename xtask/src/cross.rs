@@ -1,8 +1,9 @@
 //! Builds for Windows and ARM on x86 Linux, and tests them under Wine and QEMU.
 
+use crate::build::{self, Purpose};
 use crate::install::remove;
 use crate::programs::Build;
-use crate::shell::{cargo, is_installed, output, run, sound_features, target_dir, under_xvfb};
+use crate::shell::{cargo, is_installed, output, run, target_dir, under_xvfb};
 use crate::test::{isolate, pytest};
 use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
@@ -211,8 +212,8 @@ impl System {
         }
 
         // This machine's own programs are what the release is compared with.
-        run(cargo(&["build", "--release", "--locked"]).args(sound_features()))?;
-        crate::camera::build()?;
+        build::everything(Purpose::Tests)?;
+        crate::camera::fetch_models()?;
         let release = crate::dist::pack(&build, self.has_standalone)?;
         if self.os == "windows" {
             check_imports(&release)?;

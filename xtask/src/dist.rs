@@ -1,19 +1,52 @@
 //! The release archive: both bundles, the programs, the manual and the notices.
 
+use crate::build::{self, Purpose};
 use crate::install::{copy, remove};
 use crate::notices::notices;
 use crate::programs::Build;
-use crate::shell::{build_standalone, bundle, run, target_dir};
-use anyhow::Result;
+use crate::shell::{output, require_standalone, run, target_dir};
+use anyhow::{Result, ensure};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
+/// Ubuntu 22.04's; Debian 12 has the next.
+const OLDEST_GLIBC: u32 = 35;
+
 pub fn dist() -> Result<()> {
-    // The bundles are built apart from the command, so that they do not link to ALSA or PipeWire.
-    bundle()?;
-    build_standalone()?;
-    crate::camera::build()?;
+    require_standalone()?;
+    build::everything(Purpose::Release)?;
+    crate::camera::fetch_models()?;
+    if cfg!(target_os = "linux") {
+        check_linking()?;
+    }
     pack(&Build::native(), true).map(drop)
+}
+
+/// Everything must start on the oldest system, and the plugins without any sound library.
+pub fn check_linking() -> Result<()> {
+    for name in ["libcrossnull.so", "crossnull", "crossnull-app", "crossnull-camera"] {
+        let listing = output(
+            Command::new("readelf")
+                .args(["--dynamic", "--version-info"])
+                .arg(target_dir().join("release").join(name)),
+        )?;
+        let needs = listing.lines().filter(|line| !line.contains("WEAK"));
+        let minor =
+            |line: &str| line.split_once("Name: GLIBC_2.")?.1.split(['.', ' ']).next()?.parse::<u32>().ok();
+        let newest = needs.filter_map(minor).max().unwrap_or(0);
+        ensure!(
+            newest <= OLDEST_GLIBC,
+            "{name} needs glibc 2.{newest}; build the release on Debian 12 or older"
+        );
+        let sound =
+            ["libasound", "libjack", "libpipewire"].into_iter().find(|library| listing.contains(library));
+        ensure!(
+            sound.is_none() || !name.ends_with(".so"),
+            "the plugins would need {}",
+            sound.unwrap_or_default()
+        );
+    }
+    Ok(())
 }
 
 /// Returns the folder that the archive was made from.
@@ -22,13 +55,22 @@ pub fn pack(build: &Build, has_standalone: bool) -> Result<PathBuf> {
     let dist = target_dir().join("dist");
     let folder = dist.join(&name);
     remove(&folder)?;
-    let credits = ["crates/crossnull-core/assets", "crates/crossnull-papers/assets"];
+    let credits = ["crates/crossnull-engine/assets", "crates/crossnull-papers/assets"];
     for part in credits {
         std::fs::create_dir_all(folder.join(part))?;
         copy(&Path::new(part).join("README.md"), &folder.join(part).join("README.md"))?;
     }
     std::fs::write(folder.join("THIRD-PARTY.txt"), notices(build.triple)?)?;
-    for part in ["README.md", "LICENSE-MIT", "LICENSE-APACHE", "docs", "crates/crossnull-core/README.md"] {
+    for part in [
+        "README.md",
+        "CHANGELOG.md",
+        "CONTRIBUTING.md",
+        "LICENSE-MIT",
+        "LICENSE-APACHE",
+        "docs",
+        "crates/crossnull-core/README.md",
+    ] {
+        std::fs::create_dir_all(folder.join(part).with_file_name(""))?;
         copy(Path::new(part), &folder.join(part))?;
     }
     for bundle in ["Crossnull.clap", "Crossnull.vst3"] {

@@ -1,13 +1,14 @@
 //! Copies the bundles to where hosts look for a user's plugins, and the programs to the user's data folder.
 
+use crate::build::{self, Purpose};
 use crate::programs::Build;
-use crate::shell::{build_standalone, bundle, target_dir};
+use crate::shell::{require_standalone, target_dir};
 use anyhow::{Context, Result};
 use std::fs;
 use std::path::{Path, PathBuf};
 
 pub fn install() -> Result<()> {
-    bundle()?;
+    build::everything(Purpose::Release)?;
     for format in ["clap", "vst3"] {
         let name = format!("Crossnull.{format}");
         let folder = plugin_folder(format)?;
@@ -24,7 +25,7 @@ pub fn install() -> Result<()> {
     let folder = dirs::data_local_dir().context("there is no data folder")?.join("crossnull");
     let build = Build::native();
     let camera =
-        crate::camera::build().and_then(|()| build.copy_camera(&target_dir().join("models"), &folder));
+        crate::camera::fetch_models().and_then(|()| build.copy_camera(&target_dir().join("models"), &folder));
     for (name, outcome) in
         [("the camera tracker", camera), ("the standalone", install_standalone(&build, &folder))]
     {
@@ -38,7 +39,7 @@ pub fn install() -> Result<()> {
 
 /// On Linux it also goes into the desktop's menu.
 fn install_standalone(build: &Build, folder: &Path) -> Result<()> {
-    build_standalone()?;
+    require_standalone()?;
     build.copy_program("crossnull", folder)?;
     build.copy_standalone(folder)?;
     if cfg!(target_os = "linux") {

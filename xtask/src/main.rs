@@ -1,12 +1,13 @@
 //! The project's own build commands: `cargo xtask <task>`.
 
+mod build;
 mod camera;
 mod cross;
 mod dist;
 mod install;
-mod kemar;
 mod notices;
 mod programs;
+mod results;
 mod screenshot;
 mod shell;
 mod test;
@@ -24,10 +25,12 @@ const USAGE: &str = "Usage: cargo xtask <task>
   cross macos                  Type-check for Apple silicon
   soak                         Play an hour of audio through the bundle under random abuse (Linux)
   bench [--json] [PART...]     Measure speed and memory
+  results [HEADS_FOLDER]       Recompute the headline tables of docs/results.md (Python)
   screenshot                   Picture every page of the editor (Xvfb, xdotool, ImageMagick)
   kemar [FILE.sofa]            Derive assets/kemar.bin from Debian's libmysofa1";
 
 fn main() -> Result<()> {
+    let start = std::env::current_dir()?;
     nice_plug_xtask::chdir_workspace_root()?;
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     match arguments.iter().map(String::as_str).collect::<Vec<_>>()[..] {
@@ -42,13 +45,27 @@ fn main() -> Result<()> {
         ["cross", "macos"] => cross::check_macos(),
         ["dist"] => dist::dist(),
         ["bench", ref options @ ..] => shell::run(
-            shell::cargo(&["bench", "--quiet", "--locked", "--features", "bench", "--bench", "speed", "--"])
+            build::select(&mut shell::cargo(&["bench", "--quiet", "--bench", "speed"]))
+                .arg("--")
                 .args(options),
         ),
         ["screenshot"] => screenshot::screenshot(),
         ["screenshot-here"] => screenshot::on_this_display(),
-        ["kemar"] => kemar::derive(None),
-        ["kemar", source] => kemar::derive(Some(source)),
+        ["results", ref folder @ ..] if folder.len() < 2 => {
+            results::print(folder.first().map(|folder| start.join(folder)))
+        }
+        ["kemar", ref source @ ..] => shell::run(
+            shell::cargo(&[
+                "run",
+                "--locked",
+                "--package",
+                "crossnull-files",
+                "--example",
+                "derive_kemar",
+                "--",
+            ])
+            .args(source),
+        ),
         _ => {
             eprintln!("{USAGE}");
             std::process::exit(2)

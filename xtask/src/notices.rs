@@ -36,7 +36,7 @@ pub fn notices(triple: Option<&str>) -> Result<String> {
     let metadata: Value =
         serde_json::from_str(&output(cargo(&["metadata", "--format-version", "1"]).args(options))?)?;
     let mut users = BTreeMap::<String, Vec<&str>>::new();
-    let mut notices = std::fs::read_to_string("crates/crossnull-core/assets/README.md")?
+    let mut notices = std::fs::read_to_string("crates/crossnull-engine/assets/README.md")?
         + "\n# Crates\n\nAll are unchanged; the source of each is at its address.\n\n";
     for package in metadata["packages"].as_array().context("cargo listed no packages")? {
         let [name, version, licence, manifest] = ["name", "version", "license", "manifest_path"]

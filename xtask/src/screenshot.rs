@@ -1,6 +1,7 @@
 //! Pictures of the real window, from the standalone under a virtual X server.
 
-use crate::shell::{build_standalone, run, target_dir, under_xvfb};
+use crate::build::{self, Purpose};
+use crate::shell::{require_standalone, run, target_dir, under_xvfb};
 use anyhow::{Context, Result, ensure};
 use std::process::Command;
 use std::time::Duration;
@@ -26,7 +27,8 @@ const TABS: [(&str, i32, i32); 14] = [
 
 /// Writes `docs/editor.png`, and every page, small and large, to `target/screenshots`.
 pub fn screenshot() -> Result<()> {
-    build_standalone()?;
+    require_standalone()?;
+    build::everything(Purpose::Tests)?;
     run(under_xvfb(std::env::current_exe()?).arg("screenshot-here"))
 }
 

@@ -29,13 +29,6 @@ pub fn target_dir() -> PathBuf {
         .join(std::env::var_os("CARGO_TARGET_DIR").unwrap_or("target".into()))
 }
 
-pub fn bundle() -> Result<()> {
-    nice_plug_xtask::main_with_args(
-        "cargo xtask",
-        ["bundle", "crossnull", "--release", "--locked"].map(String::from),
-    )
-}
-
 /// The fullest standalone that this machine has the development packages for.
 pub fn sound_features() -> Vec<&'static str> {
     let has = |libraries: &[&str]| {
@@ -55,10 +48,9 @@ pub fn sound_features() -> Vec<&'static str> {
     }
 }
 
-pub fn build_standalone() -> Result<()> {
-    let features = sound_features();
-    ensure!(!features.is_empty(), "the standalone needs libasound2-dev and libjack-jackd2-dev");
-    run(cargo(&["build", "--release", "--locked"]).args(features))
+pub fn require_standalone() -> Result<()> {
+    ensure!(!sound_features().is_empty(), "the standalone needs libasound2-dev and libjack-jackd2-dev");
+    Ok(())
 }
 
 pub fn is_installed(program: &str) -> bool {

@@ -1,7 +1,8 @@
 //! Builds the bundles and runs every test, those in Python hosts too.
 
-use crate::shell::{bundle, cargo, is_installed, run, sound_features, target_dir, under_xvfb};
-use anyhow::Result;
+use crate::build::{self, Purpose};
+use crate::shell::{cargo, is_installed, run, sound_features, target_dir, under_xvfb};
+use anyhow::{Result, ensure};
 use std::path::PathBuf;
 use std::process::Command;
 
@@ -15,12 +16,12 @@ pub fn isolate(command: &mut Command) -> &mut Command {
 
 /// `command` starts Cargo.
 fn cargo_test(mut command: Command) -> Command {
-    isolate(&mut command).args(["test", "--release", "--locked"]).args(sound_features());
+    build::select(isolate(&mut command).arg("test"));
     command
 }
 
 pub fn soak() -> Result<()> {
-    bundle()?;
+    build::everything(Purpose::Tests)?;
     // With more arenas, glibc keeps freed pages that would pass for growth.
     run(cargo_test(cargo(&[]))
         .args(IGNORED_HOST_TESTS)
@@ -28,27 +29,33 @@ pub fn soak() -> Result<()> {
         .env("MALLOC_ARENA_MAX", "1"))
 }
 
+/// CI sets the variable, so that it cannot pass by skipping.
+fn skip(what: &str) -> Result<()> {
+    ensure!(std::env::var_os("CROSSNULL_REQUIRE_TOOLS").is_none(), "not tested: {what}");
+    eprintln!("Skipped: {what}");
+    Ok(())
+}
+
 pub fn test() -> Result<()> {
-    bundle()?;
-    if sound_features().is_empty() {
-        eprintln!("Skipped: the standalone, which needs libasound2-dev and libjack-jackd2-dev");
+    build::everything(Purpose::Tests)?;
+    if cfg!(target_os = "linux") && sound_features() != ["--features", "pipewire"] {
+        skip("the standalone, which needs libasound2-dev, libjack-jackd2-dev and libpipewire-0.3-dev")?;
     }
-    run(&mut cargo_test(cargo(&[])))?;
+    run(cargo_test(cargo(&[])).arg("--no-fail-fast"))?;
     run(&mut cargo(&["test", "--locked", "--package", "xtask"]))?;
     if is_installed("npm") {
-        crate::camera::build()?;
-        run(&mut cargo(&["test", "--release", "--locked", "--package", "crossnull-camera"]))?;
+        crate::camera::fetch_models()?;
         run(cargo_test(cargo(&[]))
             .args(IGNORED_HOST_TESTS)
             .arg("camera")
             .env("CROSSNULL_FILM", crate::camera::film(10)?))?;
     } else {
-        eprintln!("Skipped: the camera tracker, whose face models need npm");
+        skip("the camera tracker, whose face models need npm")?;
     }
     if cfg!(target_os = "linux") && is_installed("xvfb-run") {
         run(cargo_test(under_xvfb(cargo(&[]).get_program())).args(IGNORED_HOST_TESTS).arg("window"))?;
     } else {
-        eprintln!("Skipped: the test of the real window, which needs Linux and xvfb-run");
+        skip("the real window, which needs Linux and xvfb-run")?;
     }
     run(pytest()?.arg("tests/hosts"))
 }

@@ -3,8 +3,8 @@
 
 use super::{Case, INPUTS, Ours};
 use crate::measure::{BLOCK, seconds};
-use crossnull_core::dsp::fft;
-use crossnull_core::dsp::simd::{Isa, dispatch, mul_add};
+use crossnull_engine::dsp::fft;
+use crossnull_engine::dsp::simd::{Isa, dispatch, mul_add};
 use pulp::Simd;
 use rustfft::FftDirection;
 use rustfft::num_complex::Complex32;

@@ -3,9 +3,9 @@
 use super::{Case, Contender, INPUTS};
 use crate::measure::{BLOCK, cpu_s};
 use anyhow::Result;
-use crossnull_core::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
-use crossnull_core::dsp::planar::Planar;
-use crossnull_core::dsp::simd::Isa;
+use crossnull_engine::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::simd::Isa;
 use fft_convolver::{FFTConvolver, TwoStageFFTConvolver};
 
 fn play(case: &Case, mut process: impl FnMut(&Planar, &mut Planar)) -> (Planar, f64) {

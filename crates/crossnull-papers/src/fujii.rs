@@ -3,11 +3,11 @@
 
 use crate::Findings;
 use anyhow::Result;
-use crossnull_core::acoustics::live_listener::{LiveListener, Paths};
-use crossnull_core::acoustics::matrix::{Matrix, difference, product};
-use crossnull_core::adapt::equations::{Auxiliary, Lacks, Sizes, improved};
-use crossnull_core::dsp::spectrum::C64;
-use crossnull_core::dsp::{fft, gaussian, power_db};
+use crossnull_engine::acoustics::live_listener::{LiveListener, Paths};
+use crossnull_engine::acoustics::matrix::{Matrix, difference, product};
+use crossnull_engine::adapt::equations::{Auxiliary, Lacks, Sizes, improved};
+use crossnull_engine::dsp::spectrum::C64;
+use crossnull_engine::dsp::{fft, gaussian, power_db};
 
 const LENGTH: usize = 256;
 const PATH_LENGTH: usize = 32;

@@ -4,16 +4,18 @@
 //! This crate serves `crossnull reproduce` and the benchmarks. It is internal: any release may change it.
 
 mod fujii;
+pub mod hinf;
+mod least_squares;
 mod qiu;
 pub mod samejima;
 mod simon_galvez;
 mod tsukamoto;
 
 use anyhow::Result;
-use crossnull_core::acoustics::matrix::Matrix;
-use crossnull_core::acoustics::metrics::mean;
-use crossnull_core::design::inverse::{ControlPoint, invert};
-use crossnull_core::dsp::power_db;
+use crossnull_engine::acoustics::matrix::Matrix;
+use crossnull_engine::acoustics::metrics::mean;
+use crossnull_engine::design::inverse::{ControlPoint, invert};
+use crossnull_engine::dsp::power_db;
 use serde::Serialize;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::{Range, RangeBounds};

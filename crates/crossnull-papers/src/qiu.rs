@@ -2,17 +2,17 @@
 
 use crate::{Findings, mean_separation_db, separations_db, tikhonov};
 use anyhow::Result;
-use crossnull_core::acoustics::harmonics::Translator;
-use crossnull_core::acoustics::matrix::{Matrix, product};
-use crossnull_core::acoustics::metrics::mean;
-use crossnull_core::acoustics::plant::{PlantModel, emitters};
-use crossnull_core::acoustics::three_spheres::Spheres;
-use crossnull_core::design::inverse::ControlPoint;
-use crossnull_core::dsp::power_db;
-use crossnull_core::dsp::spectrum::Grid;
-use crossnull_core::scene::choices::{HeadModel, Layout};
-use crossnull_core::scene::pose::{Point, at_azimuth};
-use crossnull_core::scene::setup::Setup;
+use crossnull_engine::acoustics::harmonics::Translator;
+use crossnull_engine::acoustics::matrix::{Matrix, product};
+use crossnull_engine::acoustics::metrics::mean;
+use crossnull_engine::acoustics::plant::{PlantModel, emitters};
+use crossnull_engine::acoustics::three_spheres::Spheres;
+use crossnull_engine::design::inverse::ControlPoint;
+use crossnull_engine::dsp::power_db;
+use crossnull_engine::dsp::spectrum::Grid;
+use crossnull_engine::scene::choices::{HeadModel, Layout};
+use crossnull_engine::scene::pose::{Point, at_azimuth};
+use crossnull_engine::scene::setup::Setup;
 
 const GRID: Grid = Grid { step_hz: 16.0, bins: 257 };
 const SCORED: std::ops::Range<usize> = 32..257;

@@ -2,20 +2,20 @@
 //! (eq. 14 and 15) are taken from 100 Hz to 16 kHz, for the right input.
 
 use crate::Findings;
+use crate::hinf::problem::{Problem, band_weight, uncertainty_weight};
+use crate::hinf::realisation::Realisation;
+use crate::hinf::state_space::StateSpace;
+use crate::least_squares::least_squares;
 use anyhow::Result;
-use crossnull_core::acoustics::kemar;
-use crossnull_core::acoustics::matrix::{Matrix, difference, inverted, product};
-use crossnull_core::acoustics::metrics::{deviation, mean, octave_weighted_separation_db, power_gain};
-use crossnull_core::acoustics::plant::{PlantModel, emitters};
-use crossnull_core::design::hinf::problem::{Problem, band_weight, uncertainty_weight};
-use crossnull_core::design::hinf::realisation::Realisation;
-use crossnull_core::design::least_squares::least_squares;
-use crossnull_core::dsp::spectrum::{self, C64, Grid};
-use crossnull_core::dsp::state_space::StateSpace;
-use crossnull_core::dsp::{fft, power_db};
-use crossnull_core::scene::choices::HeadModel;
-use crossnull_core::scene::pose::{Point, Pose};
-use crossnull_core::scene::setup::Setup;
+use crossnull_engine::acoustics::kemar;
+use crossnull_engine::acoustics::matrix::{Matrix, difference, inverted, product};
+use crossnull_engine::acoustics::metrics::{deviation, mean, octave_weighted_separation_db, power_gain};
+use crossnull_engine::acoustics::plant::{PlantModel, emitters};
+use crossnull_engine::dsp::spectrum::{self, C64, Grid};
+use crossnull_engine::dsp::{fft, power_db};
+use crossnull_engine::scene::choices::HeadModel;
+use crossnull_engine::scene::pose::{Point, Pose};
+use crossnull_engine::scene::setup::Setup;
 use faer::Mat;
 
 const RATE_HZ: f64 = 44_100.0;

@@ -3,16 +3,16 @@
 
 use crate::{Findings, mean_separation_db, tikhonov};
 use anyhow::Result;
-use crossnull_core::acoustics::matrix::{Matrix, product};
-use crossnull_core::acoustics::metrics::{deviation, mean};
-use crossnull_core::acoustics::plant::{PlantModel, emitters};
-use crossnull_core::design::inverse::ControlPoint;
-use crossnull_core::design::walls::nulls;
-use crossnull_core::dsp::spectrum::Grid;
-use crossnull_core::dsp::{gaussian, power_db};
-use crossnull_core::scene::choices::{Compensation, HeadModel, Layout};
-use crossnull_core::scene::pose::Pose;
-use crossnull_core::scene::setup::Setup;
+use crossnull_engine::acoustics::matrix::{Matrix, product};
+use crossnull_engine::acoustics::metrics::{deviation, mean};
+use crossnull_engine::acoustics::plant::{PlantModel, emitters};
+use crossnull_engine::design::inverse::ControlPoint;
+use crossnull_engine::design::walls::nulls;
+use crossnull_engine::dsp::spectrum::Grid;
+use crossnull_engine::dsp::{gaussian, power_db};
+use crossnull_engine::scene::choices::{Compensation, HeadModel, Layout};
+use crossnull_engine::scene::pose::Pose;
+use crossnull_engine::scene::setup::Setup;
 
 const GRID: Grid = Grid { step_hz: 20.0, bins: 301 };
 const BETA: f64 = 0.01;

@@ -2,18 +2,18 @@
 //! at 44.1 kHz, and a listener (here KEMAR) who moves after ten seconds.
 
 use crate::Findings;
+use crate::least_squares::least_squares;
 use anyhow::Result;
-use crossnull_core::acoustics::live_listener::{LiveListener, Paths, SimulatedRoom};
-use crossnull_core::adapt::delays::Evidence;
-use crossnull_core::adapt::perturbation::{
+use crossnull_engine::acoustics::live_listener::{LiveListener, Paths, SimulatedRoom};
+use crossnull_engine::adapt::delays::Evidence;
+use crossnull_engine::adapt::perturbation::{
     BLOCK, FilterTaps, PUBLISHED, Perturber, Probe, Rule, reproduction_accuracy_db,
 };
-use crossnull_core::design::least_squares::least_squares;
-use crossnull_core::dsp::spectrum::{self, C64, Grid};
-use crossnull_core::dsp::{fft, fir, gaussian, smooth_step};
-use crossnull_core::scene::choices::{HeadModel, Layout};
-use crossnull_core::scene::pose::at_azimuth;
-use crossnull_core::scene::setup::Setup;
+use crossnull_engine::dsp::spectrum::{self, C64, Grid};
+use crossnull_engine::dsp::{fft, fir, gaussian, smooth_step};
+use crossnull_engine::scene::choices::{HeadModel, Layout};
+use crossnull_engine::scene::pose::at_azimuth;
+use crossnull_engine::scene::setup::Setup;
 
 const RATE_HZ: f64 = 44_100.0;
 const BLOCKS_PER_S: usize = 172;

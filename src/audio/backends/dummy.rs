@@ -5,7 +5,7 @@ use crate::audio::callback::Callback;
 use crate::audio::connection::Purpose;
 use crate::audio::route::Route;
 use anyhow::Result;
-use crossnull_core::threads::Background;
+use crossnull_engine::threads::Background;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 

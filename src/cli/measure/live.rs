@@ -51,11 +51,11 @@ impl LiveArguments {
         use crate::audio::connection::{Connection, Purpose};
         use crate::audio::route::DEFAULT_DEVICE;
         use anyhow::{Context, bail, ensure};
-        use crossnull_core::engine::Channels;
-        use crossnull_core::formats::output_file::OutputFile;
-        use crossnull_core::formats::{about, head_file};
-        use crossnull_core::measure::recording::{Ears, Recording};
-        use crossnull_core::measure::{check, extract::extract, played::Played, sweep::Sweep};
+        use crossnull_engine::engine::Channels;
+        use crossnull_engine::measure::recording::{Ears, Recording};
+        use crossnull_engine::measure::{check, extract::extract, played::Played, sweep::Sweep};
+        use crossnull_files::output_file::OutputFile;
+        use crossnull_files::{about, head_file};
 
         let setup = take.setup.bare()?;
         let speakers = setup.speakers.clone();
@@ -101,7 +101,7 @@ impl LiveArguments {
         let (sweep, signal) = if self.check {
             (
                 Sweep::checking(speakers.stereo_pair(), rate_hz),
-                check::signal(&take.setup.load()?, rate_hz, level_db)?,
+                crossnull_engine::analysis::check_signal::feeds(&take.setup.load()?, rate_hz, level_db)?,
             )
         } else {
             let sweep = Sweep::measuring(speakers.channels(), rate_hz).at_level(level_db);
@@ -127,11 +127,11 @@ impl LiveArguments {
     fn record(
         &self,
         connection: &mut crate::audio::connection::Connection,
-        signal: &crossnull_core::dsp::planar::Planar,
+        signal: &crossnull_engine::dsp::planar::Planar,
         rate_hz: u32,
-        ears: crossnull_core::measure::recording::Ears,
+        ears: crossnull_engine::measure::recording::Ears,
         manner: &str,
-    ) -> Result<crossnull_core::acoustics::responses::Responses> {
+    ) -> Result<crossnull_engine::acoustics::responses::Responses> {
         let which =
             if self.seat { "one ear".into() } else { format!("the {} ear", ears.names().join(" and ")) };
         if self.one_microphone {

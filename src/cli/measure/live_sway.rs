@@ -2,16 +2,16 @@
 
 use super::{TakeArguments, sway};
 use anyhow::{Context, Result, anyhow, ensure};
-use crossnull_core::acoustics::responses::Responses;
-use crossnull_core::dsp::planar::Planar;
-use crossnull_core::measure::recording::{Ears, Recording};
-use crossnull_core::measure::sway::chirps::ChirpSignal;
-use crossnull_core::measure::sway::{Swaying, check_layout};
-use crossnull_core::measure::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep};
-use crossnull_core::scene::motion::Motion;
-use crossnull_core::scene::setup::{Setup, Tracker};
-use crossnull_core::tracking::connection::TrackerConnection;
-use crossnull_core::tracking::predictor::Mailbox;
+use crossnull_engine::acoustics::responses::Responses;
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::measure::recording::{Ears, Recording};
+use crossnull_engine::measure::sway::chirps::ChirpSignal;
+use crossnull_engine::measure::sway::{Swaying, check_layout};
+use crossnull_engine::measure::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep};
+use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::scene::setup::{Setup, Tracker};
+use crossnull_engine::tracking::predictor::Mailbox;
+use crossnull_tracking::connection::TrackerConnection;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -6,25 +6,25 @@ mod sway;
 use super::{SetupArgument, say};
 use anyhow::{Context, Result, ensure};
 use clap::{Args, Subcommand};
-use crossnull_core::acoustics::measured::MeasuredHead;
-use crossnull_core::acoustics::off_ear::GAP_M;
-use crossnull_core::acoustics::responses::Responses;
-use crossnull_core::formats::audio_reader::read_audio;
-use crossnull_core::formats::ear_responses::EarResponses;
-use crossnull_core::formats::{about, head_file, motion_file, output_file, rew, wav_writer};
-use crossnull_core::measure::assemble::{Measurement, Place, assemble, with_take};
-use crossnull_core::measure::check::{self, Checked};
-use crossnull_core::measure::extract::{Heard, extract, extract_twice};
-use crossnull_core::measure::played::Played;
-use crossnull_core::measure::recording::{Ears, LONGEST_RECORDING_S, Recording};
-use crossnull_core::measure::sway::check_layout;
-use crossnull_core::measure::sway::chirps::ChirpSignal;
-use crossnull_core::measure::sweep::{LEVEL_DB, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
-use crossnull_core::scene::choices::Layout;
-use crossnull_core::scene::limits::{RATE_HZ, Range, axis_range, within};
-use crossnull_core::scene::motion::Motion;
-use crossnull_core::scene::pose::{Placement, Pose};
-use crossnull_core::scene::setup::Setup;
+use crossnull_engine::acoustics::measured::MeasuredHead;
+use crossnull_engine::acoustics::off_ear::GAP_M;
+use crossnull_engine::acoustics::responses::Responses;
+use crossnull_engine::measure::assemble::{Measurement, Place, assemble, with_take};
+use crossnull_engine::measure::check::{self, Checked};
+use crossnull_engine::measure::extract::{Heard, extract, extract_twice};
+use crossnull_engine::measure::played::Played;
+use crossnull_engine::measure::recording::{Ears, LONGEST_RECORDING_S, Recording};
+use crossnull_engine::measure::sway::check_layout;
+use crossnull_engine::measure::sway::chirps::ChirpSignal;
+use crossnull_engine::measure::sweep::{LEVEL_DB, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
+use crossnull_engine::scene::choices::Layout;
+use crossnull_engine::scene::limits::{RATE_HZ, Range, axis_range, within};
+use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::scene::pose::{Placement, Pose};
+use crossnull_engine::scene::setup::Setup;
+use crossnull_files::audio_reader::read_audio;
+use crossnull_files::ear_responses::EarResponses;
+use crossnull_files::{about, head_file, motion_file, output_file, rew, wav_writer};
 use indicatif::{ProgressBar, ProgressFinish};
 use std::path::{Path, PathBuf};
 
@@ -288,7 +288,7 @@ impl TakeArguments {
         eprintln!(
             "Measured {speakers} loudspeakers, {signal_to_noise_db:.0} dB over the noise; the head has {} take(s). {}",
             head.takes.len(),
-            crossnull_core::formats::setup_file::how_to_use_head(output)
+            crossnull_files::setup_file::how_to_use_head(output)
         );
         Ok(())
     }
@@ -312,7 +312,7 @@ impl Step {
                 let signal = if *check {
                     let scene = setup.load()?;
                     output_file::protect_inputs(output, setup.files(&scene))?;
-                    check::signal(&scene, rate_hz, level.level_db)?
+                    crossnull_engine::analysis::check_signal::feeds(&scene, rate_hz, level.level_db)?
                 } else {
                     output_file::protect_inputs(output, setup.setup.as_deref())?;
                     let setup = setup.bare()?;

@@ -4,14 +4,14 @@ use super::{Recordings, TakeArguments, read_head, read_tracked, with_bar};
 use crate::cli::SetupArgument;
 use anyhow::{Context, Result};
 use clap::Args;
-use crossnull_core::acoustics::measured::MeasuredHead;
-use crossnull_core::analysis::gain::Gain;
-use crossnull_core::formats::audio_reader::read_audio;
-use crossnull_core::formats::{about, head_file, output_file};
-use crossnull_core::measure::recording::{Ears, LONGEST_RECORDING_S, Recording};
-use crossnull_core::measure::sway::chirps::ChirpSignal;
-use crossnull_core::measure::sway::{FittedEar, Swayed, Swaying, fit_ears, seat, swayed_head};
-use crossnull_core::scene::setup::Setup;
+use crossnull_engine::acoustics::measured::MeasuredHead;
+use crossnull_engine::analysis::gain;
+use crossnull_engine::measure::recording::{Ears, LONGEST_RECORDING_S, Recording};
+use crossnull_engine::measure::sway::chirps::ChirpSignal;
+use crossnull_engine::measure::sway::{FittedEar, Swayed, Swaying, fit_ears, seat, swayed_head};
+use crossnull_engine::scene::setup::Setup;
+use crossnull_files::audio_reader::read_audio;
+use crossnull_files::{about, head_file, output_file};
 use std::path::{Path, PathBuf};
 
 /// The arguments of `measure seat`.
@@ -82,7 +82,7 @@ pub fn save(ears: Vec<FittedEar>, origin: u32, take: &TakeArguments, output: &Pa
         swayed_head(ears, &setup, earlier.as_ref(), would_replace)?;
     let speakers_m = head.speakers_m.clone().filter(|_| take.setup.is_given());
     let head = MeasuredHead { tracker_origin: Some(origin), speakers_m, ..head };
-    let gain = Gain::of(&head, measured_at, &setup)?;
+    let gain = gain::predict(&head, measured_at, &setup)?;
     head_file::write(output, &head, measured_at)?;
     for note in notes {
         eprintln!("note: {note}");
@@ -93,7 +93,7 @@ pub fn save(ears: Vec<FittedEar>, origin: u32, take: &TakeArguments, output: &Pa
     if !take.setup.is_given() {
         eprintln!("note: with no --setup, the loudspeakers were taken to be 60° apart at 1.4 m");
     }
-    eprintln!("{} {}", gain.words(), crossnull_core::formats::setup_file::how_to_use_head(output));
+    eprintln!("{} {}", gain.words(), crossnull_files::setup_file::how_to_use_head(output));
     warn_if_overridden(&take.setup, measured_at)
 }
 

@@ -7,7 +7,7 @@ mod windows;
 mod x11;
 
 use anyhow::Result;
-use crossnull_core::threads::Background;
+use crossnull_engine::threads::Background;
 use raw_window_handle::RawWindowHandle;
 use std::path::PathBuf;
 

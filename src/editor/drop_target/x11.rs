@@ -1,7 +1,7 @@
 //! The XDND protocol, spoken by a hidden window that stands in for the editor's.
 
 use anyhow::Result;
-use crossnull_core::threads::Background;
+use crossnull_engine::threads::Background;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;

@@ -2,9 +2,9 @@
 
 use crate::editor::host::Host;
 use crate::editor::widgets::named;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::formats::name_of;
-use crossnull_core::scene::choices::HeadModel;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::choices::HeadModel;
+use crossnull_files::name_of;
 use egui::{Label, Ui};
 
 /// Returns whether it is to be removed.

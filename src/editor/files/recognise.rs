@@ -1,11 +1,11 @@
 //! Tells what a file is from its content.
 
 use anyhow::{Result, bail};
-use crossnull_core::dsp::simd::peak;
-use crossnull_core::formats::audio_reader::AudioReader;
-use crossnull_core::formats::ear_responses::LONGEST_S;
-use crossnull_core::formats::sofa::is_sofa;
-use crossnull_core::formats::{about, first_bytes, text};
+use crossnull_engine::dsp::simd::peak;
+use crossnull_files::audio_reader::AudioReader;
+use crossnull_files::ear_responses::LONGEST_S;
+use crossnull_files::sofa::is_sofa;
+use crossnull_files::{about, first_bytes, text};
 use std::path::{Path, PathBuf};
 
 const LONGEST_REW_S: f64 = 60.0;

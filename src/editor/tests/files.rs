@@ -1,7 +1,7 @@
 use super::*;
-use crossnull_core::formats::audio_reader::read_audio;
-use crossnull_core::formats::wav_writer;
-use crossnull_core::testing::{noise, planar};
+use crossnull_engine::testing::{noise, planar};
+use crossnull_files::audio_reader::read_audio;
+use crossnull_files::wav_writer;
 use std::path::Path;
 
 pub fn fixture(name: &str) -> PathBuf {
@@ -35,7 +35,7 @@ fn a_preset_survives_export_and_import() {
     desk.click("Files");
     desk.use_file("Export the setup…", &path);
     desk.wait_for("Saved");
-    let exported = crossnull_core::formats::setup_file::read(&path).unwrap();
+    let exported = crossnull_files::setup_file::read(&path).unwrap();
     assert_eq!(
         (exported.speakers.span_deg, exported.speakers.distance_m, exported.head.y_m),
         (28.0, 0.55, 0.0)
@@ -164,7 +164,7 @@ fn a_sound_file_plays_in_the_standalone_and_other_files_say_what_they_are() {
 
 #[test]
 fn a_setup_with_no_head_of_its_own_leaves_the_measured_one_s_pose() {
-    let mut measured = crossnull_core::formats::scene_files::read(&fixture("format-2/setup.toml")).unwrap();
+    let mut measured = crossnull_files::scene_files::read(&fixture("format-2/setup.toml")).unwrap();
     measured.setup.head.measured_at[1] = 0.05;
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("plain.toml"), "filter.max_boost_db = 12").unwrap();

@@ -1,12 +1,12 @@
 use super::*;
-use crossnull_core::simulation::programme::{ProgrammeKind, programme};
-use crossnull_core::simulation::{Simulation, World};
+use crossnull_engine::simulation::programme::{ProgrammeKind, programme};
+use crossnull_engine::simulation::{Simulation, World};
 
 #[test]
 fn the_guided_measurement_ends_on_the_measured_head() {
     let mut desk = Desk::new(Scene::default());
     let listener = scene("head.model = 'kemar'");
-    let motion = crossnull_core::scene::motion::Motion::still(listener.setup.placement());
+    let motion = crossnull_engine::scene::motion::Motion::still(listener.setup.placement());
     let world = World {
         listener,
         motion,
@@ -54,17 +54,17 @@ fn the_guided_measurement_ends_on_the_measured_head() {
 
 #[test]
 fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
-    use crossnull_core::formats::wav_writer;
-    use crossnull_core::measure::{check, sweep::Sweep};
-    use crossnull_core::simulation::household::{DESK, Household, SEAT};
+    use crossnull_engine::measure::sweep::Sweep;
+    use crossnull_engine::simulation::household::{DESK, Household, SEAT};
+    use crossnull_files::wav_writer;
     let folder = tempfile::tempdir().unwrap();
-    let household = Household::new(DESK);
+    let household = Household::of(crossnull_files::testing::scene(DESK));
     let mut desk = Desk::new(household.typed.clone());
     let load_each_ear = |desk: &mut Desk, feeds, pose, outcome: &str| {
         let recording = household.record(&feeds, pose);
         for (ear, outcome) in ["The left ear is done", outcome].into_iter().enumerate() {
             let path = folder.path().join("phone.wav");
-            wav_writer::write(&path, &crossnull_core::testing::planar([recording[ear].to_vec()]), 48_000.0)
+            wav_writer::write(&path, &crossnull_engine::testing::planar([recording[ear].to_vec()]), 48_000.0)
                 .unwrap();
             if ear == 0 {
                 desk.use_file("Open the recording…", &path);
@@ -92,7 +92,8 @@ fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
     desk.click("Redo");
 
     desk.click("Check");
-    let signal = check::signal(&desk.session.scene(), 48_000.0, -20.0).unwrap();
+    let signal =
+        crossnull_engine::analysis::check_signal::feeds(&desk.session.scene(), 48_000.0, -20.0).unwrap();
     load_each_ear(&mut desk, signal, SEAT, "The microphone hears 3");
 
     let path = folder.path().join("me.wav");

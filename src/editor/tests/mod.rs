@@ -7,10 +7,10 @@ mod undo;
 
 use super::*;
 use crate::plugin::parameters::Chosen;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::engine::TestSound;
-use crossnull_core::scene::choices::HeadModel;
-use crossnull_core::testing::scene;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::engine::TestSound;
+use crossnull_engine::scene::choices::HeadModel;
+use crossnull_files::testing::scene;
 use desk::Desk;
 use egui::vec2;
 use egui_kittest::kittest::Queryable;
@@ -137,14 +137,14 @@ fn a_loud_flat_tone_is_warned_of_and_can_be_matched() {
     desk.wait_for("louder than plain stereo");
     desk.click("Match the level");
     assert!(desk.harness.query_by_label_contains("louder than plain stereo").is_none());
-    let (grid, filter) = crossnull_core::testing::rendered_filter(&desk.session.scene(), 48_000.0);
-    let levels_db = crossnull_core::acoustics::metrics::band_levels_db(
-        &crossnull_core::acoustics::metrics::centred(&filter[0]),
+    let (grid, filter) = crossnull_engine::testing::rendered_filter(&desk.session.scene(), 48_000.0);
+    let levels_db = crossnull_engine::acoustics::metrics::band_levels_db(
+        &crossnull_engine::acoustics::metrics::centred(&filter[0]),
         grid,
     );
     assert!(
         desk.session.params.gain.value() < -8.0
-            && crossnull_core::acoustics::metrics::mean(levels_db).abs() < 0.5
+            && crossnull_engine::acoustics::metrics::mean(levels_db).abs() < 0.5
     );
 }
 
@@ -154,7 +154,7 @@ fn a_host_that_delays_automation_is_named() {
     desk.session.host.take_name("Mixbus32C");
     desk.click("Listener");
     desk.wait_for("The host is Mixbus32C");
-    assert_eq!(desk.session.controls().pose_timing, crossnull_core::scene::choices::PoseTiming::Live);
+    assert_eq!(desk.session.controls().pose_timing, crossnull_engine::scene::choices::PoseTiming::Live);
 }
 
 #[test]
@@ -202,7 +202,7 @@ fn hear_it_goes_round_stays_where_asked_and_ends_with_its_page() {
     let stop = |desk: &Desk| desk.session.shared.test_sound().and_then(TestSound::stop);
     desk.click("Listen");
     desk.click("Hear it");
-    assert_eq!(desk.session.controls().settings.content, crossnull_core::scene::choices::Content::Binaural);
+    assert_eq!(desk.session.controls().settings.content, crossnull_engine::scene::choices::Content::Binaural);
     let mut heard = std::collections::BTreeSet::new();
     for _ in 0..80 {
         desk.harness.step();
@@ -294,7 +294,7 @@ fn an_old_project_is_offered_the_even_voicing_and_the_plots_have_legends() {
 
 #[test]
 fn a_busy_limiter_is_relieved_with_one_click() {
-    use crossnull_core::engine::{Activation, Channels, Engine, Pacing};
+    use crossnull_engine::engine::{Activation, Channels, Engine, Pacing};
     let mut desk = Desk::new(Scene::default());
     let activation = Activation {
         rate_hz: 48_000.0,
@@ -303,7 +303,7 @@ fn a_busy_limiter_is_relieved_with_one_click() {
         pacing: Pacing::Offline,
     };
     let mut engine = Engine::new(activation, &desk.session.shared, &desk.session.controls()).unwrap();
-    let music = crossnull_core::testing::noise(2, 4800, 0.95, 1);
+    let music = crossnull_engine::testing::noise(2, 4800, 0.95, 1);
     let play = |engine: &mut Engine| engine.process(&mut music.clone().iter_mut().collect::<Vec<_>>(), None);
     for _ in 0..3000 {
         play(&mut engine);

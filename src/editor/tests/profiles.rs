@@ -4,8 +4,7 @@ use super::*;
 fn a_profile_is_shared_starts_new_instances_and_leaves_the_projects_own_settings() {
     let scratch = tempfile::tempdir().unwrap();
     let folder = UserFolder(Some(scratch.path().join("new")));
-    let measured =
-        crossnull_core::formats::scene_files::read(&files::fixture("format-2/setup.toml")).unwrap();
+    let measured = crossnull_files::scene_files::read(&files::fixture("format-2/setup.toml")).unwrap();
     let mut desk = Desk::with(Session::new(measured), folder.clone(), None);
     desk.click("Save");
     desk.enter("Profile name", "Büro");

@@ -1,7 +1,7 @@
 use super::*;
-use crossnull_core::formats::wav_writer;
-use crossnull_core::measure::procedure::Tracked;
-use crossnull_core::simulation::household::{DESK, Household, SEAT};
+use crossnull_engine::measure::procedure::Tracked;
+use crossnull_engine::simulation::household::{DESK, Household, SEAT};
+use crossnull_files::wav_writer;
 use std::net::UdpSocket;
 
 /// As the camera tracker sends them: which enrolment it has, and then a pose.

@@ -4,8 +4,8 @@ use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::watch::Readings;
 use crate::plugin::parameters::Chosen;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::scene::choices::Adaptation;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::choices::Adaptation;
 use egui::Ui;
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {

@@ -4,8 +4,8 @@ use crate::editor::files::{Files, Job, loaded};
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::widgets::menu;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::export::Format;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_files::export::Format;
 use egui::Ui;
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {

@@ -5,8 +5,8 @@ use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::widgets::{named, row};
 use crate::plugin::parameters::Chosen;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::scene::choices::Method;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::choices::Method;
 use egui::{DragValue, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {

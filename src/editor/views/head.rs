@@ -5,7 +5,7 @@ use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::widgets::menu;
 use crate::plugin::hosts::HostDelay;
-use crossnull_core::acoustics::scene::Scene;
+use crossnull_engine::acoustics::scene::Scene;
 use egui::Ui;
 use nice_plug::prelude::Param;
 

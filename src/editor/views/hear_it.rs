@@ -2,8 +2,8 @@
 
 use crate::editor::host::Host;
 use crate::editor::look;
-use crossnull_core::acoustics::plucks::{STOP_S, TOUR};
-use crossnull_core::engine::TestSound;
+use crossnull_engine::acoustics::plucks::{STOP_S, TOUR};
+use crossnull_engine::engine::TestSound;
 use egui::{Button, Id, Ui};
 use std::time::Duration;
 

@@ -8,16 +8,16 @@ use crate::editor::plots::level_meter;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
 use crate::plugin::parameters::Chosen;
-use crossnull_core::acoustics::off_ear::GAP_M;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::engine::MeasuringState;
-use crossnull_core::measure::check::Checked;
-use crossnull_core::measure::procedure::{FURTHER_TAKES, Finding, Goal, Signal, Task};
-use crossnull_core::measure::recording::Ears;
-use crossnull_core::measure::sway::check_layout;
-use crossnull_core::measure::sweep::LEVEL_DB;
-use crossnull_core::scene::choices::{Adaptation, HeadModel};
-use crossnull_core::scene::pose::{Placement, Pose};
+use crossnull_engine::acoustics::off_ear::GAP_M;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::engine::MeasuringState;
+use crossnull_engine::measure::check::Checked;
+use crossnull_engine::measure::procedure::{FURTHER_TAKES, Finding, Goal, Signal, Task};
+use crossnull_engine::measure::recording::Ears;
+use crossnull_engine::measure::sway::check_layout;
+use crossnull_engine::measure::sweep::LEVEL_DB;
+use crossnull_engine::scene::choices::{Adaptation, HeadModel};
+use crossnull_engine::scene::pose::{Placement, Pose};
 use egui::{Button, Id, ProgressBar, RichText, Ui};
 use std::mem::discriminant;
 
@@ -258,7 +258,7 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task) {
             }
         }
         MeasuringState::Done(Finding::Swayed { gain, notes }) => {
-            say(gain.words(), look::ACCENT);
+            say(gain.map_or(String::new(), |gain| gain.words()), look::ACCENT);
             for note in notes {
                 say(note.clone(), look::WARM);
             }

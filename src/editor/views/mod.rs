@@ -18,8 +18,8 @@ mod tune;
 use super::files::Files;
 use super::host::Host;
 use super::watch::Readings;
-use crossnull_core::acoustics::scene::Scene;
-use crossnull_core::engine::TestSound;
+use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::engine::TestSound;
 use egui::Ui;
 use profiles::Profiles;
 

@@ -4,11 +4,11 @@ use crate::editor::host::Host;
 use crate::editor::lengths::LengthUnit;
 use crate::editor::look;
 use crate::editor::widgets::{choice, named, number, row};
-use crossnull_core::scene::choices::{Layout, SpeakerModel};
-use crossnull_core::scene::limits;
-use crossnull_core::scene::setup::Setup;
-use crossnull_core::scene::speakers::Speakers;
-use crossnull_core::scene::walls::NO_WALL_M;
+use crossnull_engine::scene::choices::{Layout, SpeakerModel};
+use crossnull_engine::scene::limits;
+use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::scene::speakers::Speakers;
+use crossnull_engine::scene::walls::NO_WALL_M;
 use egui::{CollapsingHeader, DragValue, Grid, Slider, Ui};
 use nice_plug::prelude::Param;
 

@@ -7,8 +7,8 @@ use crate::editor::presets::PRESETS;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
 use crate::editor::{camera, look};
-use crossnull_core::scene::choices::{Content, HeadModel, Layout};
-use crossnull_core::scene::setup::Setup;
+use crossnull_engine::scene::choices::{Content, HeadModel, Layout};
+use crossnull_engine::scene::setup::Setup;
 use egui::Ui;
 use nice_plug::prelude::Param;
 

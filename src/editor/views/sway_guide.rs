@@ -2,11 +2,11 @@
 
 use crate::editor::look;
 use crate::editor::watch::Readings;
-use crossnull_core::engine::MeasuringState;
-use crossnull_core::measure::sway::coverage::{GUIDE_REACH, guide, missing};
-use crossnull_core::measure::sweep::{SWAY_CHIRPS, Sweep};
-use crossnull_core::scene::pose::Pose;
-use crossnull_core::tracking::Axes;
+use crossnull_engine::engine::MeasuringState;
+use crossnull_engine::measure::sway::coverage::{GUIDE_REACH, guide, missing};
+use crossnull_engine::measure::sweep::{SWAY_CHIRPS, Sweep};
+use crossnull_engine::scene::pose::Pose;
+use crossnull_engine::tracking::Axes;
 use egui::{Align2, FontId, Id, Rect, Role, Sense, Stroke, Ui, Vec2, WidgetInfo, vec2};
 
 /// A pose is added to the picture this often.

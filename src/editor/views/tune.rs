@@ -2,7 +2,7 @@
 
 use crate::editor::host::Host;
 use crate::editor::look;
-use crossnull_core::engine::TestSound;
+use crossnull_engine::engine::TestSound;
 use egui::Ui;
 
 pub fn show(ui: &mut Ui, host: &Host) {

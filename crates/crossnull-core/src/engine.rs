@@ -1,0 +1,165 @@
+use crate::error::Error;
+use crate::remote::Remote;
+use crate::setup::{Pose, Setup};
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::engine::{self, Activation, Channels, Pacing, Shared};
+use crossnull_engine::scene::choices::{Adaptation, PoseTiming};
+use crossnull_engine::scene::controls::Controls;
+use crossnull_engine::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
+use std::sync::Arc;
+
+/// Interleaved audio is worked through in parts of this many frames.
+const PART: usize = 256;
+
+/// How fast an [`Engine`] is driven.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Pace {
+    /// By a sound card. The engine does not wait for new filters, and a pose is where the head is now.
+    RealTime {
+        /// The most frames that one callback asks for.
+        largest_block: usize,
+    },
+    /// As fast as possible. It waits for each filter, so the output is repeatable, and a pose belongs to
+    /// the input that follows it.
+    Offline,
+}
+
+/// The canceller. It owns the threads that design its filters, and ends them when dropped.
+///
+/// Make and drop it away from the audio thread. Its other methods never allocate, lock or panic.
+pub struct Engine {
+    engine: engine::Engine,
+    remote: Remote,
+    controls: Controls,
+    inputs: usize,
+    /// One part of interleaved audio, by channel.
+    part: Planar,
+}
+
+/// Tells any thread but the audio thread how an [`Engine`] is doing.
+#[derive(Clone)]
+pub struct Status(Arc<Shared>);
+
+impl Status {
+    /// Why the filter that is playing is not the one asked for. The last good one plays meanwhile.
+    pub fn problem(&self) -> Option<Error> {
+        self.0.problem().map(Error::Design)
+    }
+}
+
+impl Engine {
+    /// Designs the first filter, for a rate from 8 to 384 kHz. It opens no tracker's port and no microphone.
+    pub fn new(setup: &Setup, rate_hz: f64, pace: Pace) -> Result<Self, Error> {
+        within("rate_hz", rate_hz, RATE_HZ).map_err(Error::setting)?;
+        let (pacing, pose_timing) = match pace {
+            Pace::RealTime { .. } => (Pacing::RealTime, PoseTiming::Live),
+            Pace::Offline => (Pacing::Offline, PoseTiming::Timeline),
+        };
+        let channels = Channels { inputs: setup.inputs(), outputs: setup.loudspeakers() };
+        let activation = Activation { rate_hz, channels, latency: setup.scene.setup.filter.latency, pacing };
+        let controls = Controls { pose_timing, adaptation: Adaptation::Off, ..setup.scene.setup.controls() };
+        let remote = Remote::new(&setup.scene, activation);
+        let engine = engine::Engine::new(activation, remote.shared(), &controls).map_err(Error::design)?;
+        let part = Planar::zeros(channels.inputs.max(channels.outputs), PART);
+        match remote.shared().problem() {
+            Some(problem) => Err(Error::Design(problem)),
+            None => Ok(Self { engine, remote, controls, inputs: channels.inputs, part }),
+        }
+    }
+
+    /// How many channels a block has: the setup's inputs or its loudspeakers, whichever are more.
+    pub fn channels(&self) -> usize {
+        self.part.channels()
+    }
+
+    /// How long after its last input there can still be output. A target response counts once it has played.
+    pub fn tail_frames(&self) -> usize {
+        self.engine.tail_samples().unwrap_or(0)
+    }
+
+    /// A handle for changing the setup and for reporting a tracker's poses.
+    pub fn remote(&self) -> Remote {
+        self.remote.clone()
+    }
+
+    /// The delay from input to output, which never changes.
+    pub fn latency_frames(&self) -> usize {
+        self.engine.latency_samples()
+    }
+
+    /// A handle for showing problems to the user.
+    pub fn status(&self) -> Status {
+        Status(self.remote.shared().clone())
+    }
+
+    /// Moves the head, from the next block on. Once a block is often enough. A part that is not finite is ignored.
+    pub fn set_pose(&mut self, pose: Pose) {
+        self.controls.placement.pose = pose.inner();
+    }
+
+    /// Fades to plain stereo at the same latency, or back.
+    pub fn set_bypass(&mut self, bypass: bool) {
+        self.controls.bypass = bypass;
+    }
+
+    /// Forgets all past audio and motion, as after a seek.
+    pub fn reset(&mut self) {
+        self.engine.reset();
+    }
+
+    /// Reads the inputs from the first channels, and overwrites all with the feeds; any beyond the
+    /// loudspeakers fall silent. A block may have any length. On an error it is left as it was.
+    pub fn process(&mut self, channels: &mut [&mut [f32]]) -> Result<(), Error> {
+        if channels.len() != self.channels() {
+            return Err(Error::Channels { expected: self.channels(), actual: channels.len() });
+        }
+        let expected = channels[0].len();
+        if let Some(other) = channels.iter().find(|channel| channel.len() != expected) {
+            return Err(Error::Frames { expected, actual: other.len() });
+        }
+        self.take_up_controls();
+        self.engine.process(channels, None);
+        for unused in &mut channels[self.engine.outputs()..] {
+            unused.fill(0.0);
+        }
+        Ok(())
+    }
+
+    /// The same for frames that hold a sample for each input, and for each loudspeaker, of the first setup.
+    pub fn process_interleaved(&mut self, input: &[f32], output: &mut [f32]) -> Result<(), Error> {
+        let (inputs, outputs) = (self.inputs, self.engine.outputs());
+        if !input.len().is_multiple_of(inputs) || input.len() / inputs * outputs != output.len() {
+            return Err(Error::Samples { input: input.len(), output: output.len() });
+        }
+        self.take_up_controls();
+        let count = self.channels();
+        for (input, output) in input.chunks(inputs * PART).zip(output.chunks_mut(outputs * PART)) {
+            let mut parts = self.part.iter_mut().map(|channel| &mut channel[..input.len() / inputs]);
+            let mut channels: [&mut [f32]; MOST_SPEAKERS] =
+                std::array::from_fn(|_| parts.next().unwrap_or_default());
+            for (frame, samples) in input.chunks_exact(inputs).enumerate() {
+                for (channel, &sample) in channels.iter_mut().zip(samples) {
+                    channel[frame] = sample;
+                }
+            }
+            self.engine.process(&mut channels[..count], None);
+            for (frame, samples) in output.chunks_exact_mut(outputs).enumerate() {
+                for (sample, channel) in samples.iter_mut().zip(&channels) {
+                    *sample = channel[frame];
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn take_up_controls(&mut self) {
+        if let Some(Controls { mut placement, settings, gain_db, limiter, .. }) =
+            self.remote.0.new_controls.pop()
+        {
+            placement.pose = self.controls.placement.pose;
+            self.controls = Controls { placement, settings, gain_db, limiter, ..self.controls };
+        }
+        self.engine.set_controls(&self.controls);
+    }
+}

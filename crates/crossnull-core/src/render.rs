@@ -1,0 +1,120 @@
+use crate::error::Error;
+use crate::setup::Setup;
+use crossnull_engine::scene::motion::Motion;
+use crossnull_files::audio_reader::AudioReader;
+use crossnull_files::content_reader::ContentReader;
+use crossnull_files::file_render::FileRender;
+use crossnull_files::wav_writer::Depth;
+use crossnull_files::{ffmpeg, motion_file, output_file};
+use std::path::{Path, PathBuf};
+
+/// What happened in a render that succeeded.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Rendered {
+    /// The most that the limiter took off.
+    pub limited_db: f64,
+    /// Input samples that were not finite, and became silence.
+    pub unusable_samples: usize,
+}
+
+/// The samples of a rendered file.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum SampleFormat {
+    /// Dithered.
+    Integer16,
+    /// Dithered.
+    Integer24,
+    /// As the engine makes them.
+    #[default]
+    Float32,
+}
+
+/// How a file is rendered. Start from the default, and set what differs.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct RenderOptions {
+    /// A CSV of where the head and the walls are over time.
+    pub motion: Option<PathBuf>,
+    /// Counts the input's audio tracks from 0. Without it, the default one is played.
+    pub track: Option<usize>,
+    /// Of the output.
+    pub sample_format: SampleFormat,
+}
+
+/// An opened input with its first filter. [`render_file`] in two steps, for a program that shows progress.
+pub struct Render {
+    render: FileRender,
+    output: PathBuf,
+    depth: Depth,
+    notes: Vec<String>,
+}
+
+/// From now on, files that no built-in decoder reads go to the `ffmpeg` on the path. A plugin should not call this.
+pub fn allow_ffmpeg() {
+    ffmpeg::allow();
+}
+
+impl Render {
+    /// A path of `-` is standard input or output. A file of more than two channels sets the content itself.
+    pub fn open(setup: &Setup, input: &Path, output: &Path, options: &RenderOptions) -> Result<Self, Error> {
+        let scene = setup.scene.clone();
+        let motion = options.motion.as_deref();
+        output_file::protect_inputs(output, scene.setup.files().chain([input]).chain(motion))
+            .map_err(Error::file)?;
+        let fixed = scene.setup.placement();
+        let motion = match motion {
+            Some(path) => motion_file::read(path, fixed).map_err(Error::file)?,
+            None => Motion::still(fixed),
+        };
+        let file = AudioReader::open_track(input, options.track).map_err(Error::file)?;
+        let reader = ContentReader::new(file, &scene).map_err(Error::file)?;
+        Ok(Self {
+            notes: reader.file.remarks(),
+            render: FileRender::new(reader, scene, motion).map_err(Error::design)?,
+            output: output.into(),
+            depth: match options.sample_format {
+                SampleFormat::Integer16 => Depth::Integer16,
+                SampleFormat::Integer24 => Depth::Integer24,
+                SampleFormat::Float32 => Depth::Float32,
+            },
+        })
+    }
+
+    /// What a user may want to know of how the input is read.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    /// The input's length, if it says.
+    pub fn frames(&self) -> Option<u64> {
+        self.render.frames()
+    }
+
+    /// `advance` is told how many more frames have been read.
+    pub fn write(mut self, advance: impl FnMut(u64)) -> Result<Rendered, Error> {
+        match self.render.write(&self.output, self.depth, advance) {
+            Ok(outcome) => Ok(Rendered {
+                limited_db: outcome.limited_db.into(),
+                unusable_samples: outcome.unusable_samples,
+            }),
+            Err(error) if self.render.shared().problem().is_some() => Err(Error::design(error)),
+            Err(error) => Err(Error::file(error)),
+        }
+    }
+}
+
+/// Turns an audio file into a 32-bit float WAV with a channel per loudspeaker, as `crossnull render` does.
+///
+/// The output has the input's rate and length, with the latency removed. `motion` is a CSV of where the
+/// head is over time. A failure leaves any existing output as it was.
+pub fn render_file(
+    setup: &Setup,
+    input: &Path,
+    output: &Path,
+    motion: Option<&Path>,
+) -> Result<Rendered, Error> {
+    let options = RenderOptions { motion: motion.map(Into::into), ..RenderOptions::default() };
+    Render::open(setup, input, output, &options)?.write(|_| {})
+}

@@ -1,0 +1,211 @@
+//! The signal path for one block: gain, convolver, delay lines, bypass, output stage.
+
+use super::bypass::Bypass;
+use super::channels::Channels;
+use super::design_link::DesignLink;
+use super::designed_filter::DesignedFilter;
+use super::ear_test::EarTest;
+use super::hinf_player::HinfPlayer;
+use super::microphones::Microphones;
+use super::output_stage::{OutputSettings, OutputStage};
+use super::target_stage::TargetStage;
+use super::test_sound::TestSound;
+use super::tour::TourPlayer;
+use crate::design::alignment::LONGEST_DELAY_S;
+use crate::design::timing::Timing;
+use crate::dsp::convolver::Convolver;
+use crate::dsp::delay::FractionalDelay;
+use crate::dsp::gain_from_db;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::{Isa, dispatch, peak};
+use crate::scene::choices::Voicing;
+use crate::scene::controls::Controls;
+use crate::scene::limits::GAIN_DB;
+use crate::scene::pose::Point;
+
+/// Input beyond this (+36 dBFS) is clipped, so that nothing overflows and the limiter soon recovers.
+const LOUDEST_INPUT: f32 = 64.0;
+/// Input below this is silence; it keeps denormal numbers out.
+const QUIETEST_INPUT: f32 = 1e-18;
+/// The share of a gain change that is made in a millisecond.
+const GAIN_GLIDE_PER_MS: f64 = 0.15;
+
+/// The stages that a block passes through. Owned by the audio thread.
+pub struct Chain {
+    isa: Isa,
+    pub target_stage: TargetStage,
+    pub convolver: Convolver<Box<DesignedFilter>>,
+    pub hinf_player: HinfPlayer,
+    pub microphones: Microphones,
+    ear_test: EarTest,
+    pub tour: TourPlayer,
+    pub test_sound: Option<TestSound>,
+    /// Of the last block.
+    pub input_peak: f32,
+    lines: Vec<FractionalDelay>,
+    delays_samples: Vec<f64>,
+    bypass: Bypass,
+    pub output_stage: OutputStage,
+    gain: f32,
+    gain_glide: f32,
+    /// The gain asked for, in decibels and as a ratio.
+    wanted_gain: (f64, f32),
+    /// From the loudspeakers to the head.
+    pub flight_samples: f64,
+    own_tail_samples: usize,
+    silent_samples: usize,
+}
+
+impl Chain {
+    pub fn new(
+        timing: &Timing,
+        channels: Channels,
+        mut first: Box<DesignedFilter>,
+        settings: &OutputSettings,
+        microphones: Microphones,
+    ) -> Self {
+        let isa = Isa::best();
+        let longest = (LONGEST_DELAY_S * timing.rate_hz) as usize;
+        let Channels { inputs, outputs } = channels;
+        Self {
+            isa,
+            target_stage: TargetStage::new(timing, inputs),
+            hinf_player: HinfPlayer::new(timing, channels, first.controller.take()),
+            convolver: Convolver::new(timing.partitioning(), inputs, outputs, first),
+            microphones,
+            ear_test: EarTest::new(timing.rate_hz),
+            tour: TourPlayer::new(timing.rate_hz),
+            test_sound: None,
+            input_peak: 0.0,
+            lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
+            delays_samples: vec![0.0; outputs],
+            bypass: Bypass::new(
+                timing.block,
+                timing.modelling_delay + timing.alignment_delay,
+                timing.rate_hz,
+            ),
+            output_stage: OutputStage::new(timing, channels, settings),
+            gain: 1.0,
+            gain_glide: (GAIN_GLIDE_PER_MS * 1e3 * timing.block as f64 / timing.rate_hz).min(1.0) as f32,
+            wanted_gain: (0.0, 1.0),
+            flight_samples: 0.0,
+            own_tail_samples: timing.block + timing.taps + longest + timing.lookahead,
+            silent_samples: usize::MAX,
+        }
+    }
+
+    /// Whether all past input has died away, so that anything can change at once.
+    pub fn is_silent(&self) -> bool {
+        self.silent_samples >= self.tail_samples() && !self.microphones.is_in_use()
+    }
+
+    /// Whether it must keep running on silent input, since it plays or listens by itself.
+    pub fn needs_no_input(&self) -> bool {
+        self.test_sound.is_some() || self.microphones.is_in_use()
+    }
+
+    pub fn tail_samples(&self) -> usize {
+        self.own_tail_samples
+            + self.target_stage.tail_samples()
+            + self.hinf_player.tail_samples()
+            + self.output_stage.tail_samples()
+    }
+
+    /// Drops all past input. The convolver is cleared when it is restarted.
+    pub fn clear(&mut self) {
+        for line in self.lines.iter_mut() {
+            line.clear();
+        }
+        self.output_stage.clear();
+        self.bypass.clear();
+        self.target_stage.clear();
+        self.silent_samples = usize::MAX;
+    }
+
+    /// Sets where the delay lines will be at the end of the next block.
+    pub fn aim(&mut self, head_m: Point, controls: &Controls) {
+        self.flight_samples = self.convolver.current().alignment.delays(head_m, &mut self.delays_samples);
+        if controls.gain_db != self.wanted_gain.0 && GAIN_DB.contains(&controls.gain_db) {
+            self.wanted_gain = (controls.gain_db, gain_from_db(controls.gain_db) as f32);
+        }
+    }
+
+    /// Goes straight to what was aimed at.
+    pub fn jump(&mut self, controls: &Controls) {
+        for (line, &delay_samples) in self.lines.iter_mut().zip(&self.delays_samples) {
+            line.jump_to(delay_samples);
+        }
+        self.output_stage.jump();
+        self.bypass.jump(controls.bypass);
+        self.gain = self.wanted_gain.1;
+    }
+
+    pub fn process(
+        &mut self,
+        input: &mut Planar,
+        output: &mut Planar,
+        controls: &Controls,
+        design_link: &mut DesignLink,
+    ) {
+        dispatch!(self.isa, |_simd| self.condition(input, controls.bypass));
+        self.target_stage.process(input);
+        self.ear_test.process(input, self.test_sound.and_then(TestSound::ear), self.gain);
+        self.tour.process(input, self.test_sound.and_then(TestSound::stop), self.gain);
+        self.microphones.before_filter(input, self.gain);
+        self.convolver.process(input, output);
+        self.hinf_player.process(input, output);
+        self.microphones.after_filter(output, design_link);
+        for ((line, &delay_samples), channel) in
+            self.lines.iter_mut().zip(&self.delays_samples).zip(output.iter_mut())
+        {
+            line.process(channel, delay_samples);
+        }
+        self.microphones.play_sweeps(output, self.gain);
+        dispatch!(self.isa, |_simd| {
+            let was_bypassed = self.bypass.is_complete();
+            self.bypass.mix(output, self.output_stage.settings().stereo_pair, controls.bypass);
+            self.output_stage.correct(output);
+            let untouched = was_bypassed && controls.bypass && self.output_stage.leaves_stereo_alone();
+            // With microphones in the loop, the limiter is not optional.
+            let limited = controls.limiter || self.microphones.is_in_use();
+            self.output_stage.limiter.is_steady = controls.settings.voicing == Voicing::Even;
+            self.output_stage.limiter.process(output, limited && !untouched);
+        });
+        self.microphones.send(output);
+    }
+
+    /// Makes the input safe and applies the gain, which here stays in step with the audio it was meant for.
+    #[inline(always)]
+    fn condition(&mut self, input: &mut Planar, bypassed: bool) {
+        let settings = self.output_stage.settings();
+        let frames = input.frames();
+        let channels = self.convolver.inputs_in_use().max(self.target_stage.inputs()).max(settings.inputs);
+        let mut highest = 0f32;
+        for channel in input.iter_mut().take(channels) {
+            for sample in channel.iter_mut() {
+                let usable = (QUIETEST_INPUT..=f32::MAX).contains(&sample.abs());
+                *sample = if usable { sample.clamp(-LOUDEST_INPUT, LOUDEST_INPUT) } else { 0.0 };
+            }
+            highest = highest.max(peak(channel));
+        }
+        self.input_peak = highest;
+        self.silent_samples = if highest > 0.0 || self.test_sound.is_some() {
+            0
+        } else {
+            self.silent_samples.saturating_add(frames)
+        };
+        self.bypass.record(input, settings, bypassed);
+
+        let from = self.gain;
+        let gap = self.wanted_gain.1 - self.gain;
+        self.gain = if gap.abs() < 1e-5 { self.wanted_gain.1 } else { from + self.gain_glide * gap };
+        if from != 1.0 || self.gain != 1.0 {
+            let step = (self.gain - from) / frames as f32;
+            for channel in input.iter_mut().take(channels) {
+                for (sample, count) in channel.iter_mut().zip(1i32..) {
+                    *sample *= from + step * count as f32;
+                }
+            }
+        }
+    }
+}

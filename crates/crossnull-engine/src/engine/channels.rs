@@ -1,0 +1,38 @@
+//! How wide an engine is, and what can always be played at that width.
+
+use crate::scene::choices::{Content, Layout};
+use crate::scene::limits::{self, Range};
+use crate::scene::setup::Setup;
+use crate::scene::speakers::Speakers;
+
+/// The channels that an engine was built with.
+#[derive(Clone, Copy, Debug)]
+pub struct Channels {
+    pub inputs: usize,
+    pub outputs: usize,
+}
+
+impl Channels {
+    /// What is left of any setup, valid or not, for plain stereo on these channels. Its corrections always stay.
+    pub fn playable(self, setup: &Setup) -> Setup {
+        let held = |values: &[f64], range: Range| -> Vec<f64> {
+            values.iter().map(|value| value.max(*range.start()).min(*range.end())).collect()
+        };
+        let corrected = |speakers: &Speakers| Speakers {
+            trim_db: held(&setup.speakers.trim_db, limits::TRIM_DB),
+            delay_ms: held(&setup.speakers.delay_ms, limits::DELAY_MS),
+            low_limit_hz: held(&setup.speakers.low_limit_hz, limits::LOW_LIMIT_HZ),
+            balance_db: held(&[setup.speakers.balance_db], limits::BALANCE_DB)[0],
+            invert: setup.speakers.invert.clone(),
+            ..speakers.clone()
+        };
+        let mut plain = Setup { speakers: corrected(&setup.speakers), ..Setup::default() };
+        if plain.speakers.channels() > self.outputs || plain.validate_speakers().is_err() {
+            plain.speakers = corrected(&Speakers { layout: Layout::Pair, ..Speakers::default() });
+        }
+        let content = setup.input.content.within(self.inputs);
+        plain.input.content = if content.channels() <= self.inputs { content } else { Content::Binaural };
+        plain.filter.amount = 0.0;
+        plain
+    }
+}

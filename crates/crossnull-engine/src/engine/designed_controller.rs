@@ -1,0 +1,40 @@
+//! An H∞ controller as the designer hands it to the audio thread.
+
+use crate::design::hinf::listening::Synthesis;
+use crate::dsp::controller::Controller;
+use crate::dsp::convolver::{Filter, FilterWriter, Precision};
+use crate::scene::setup::Setup;
+
+/// One pose's controller. Made on the designer thread, played on the audio thread, and sent back.
+#[derive(Default)]
+pub struct DesignedController {
+    pub prefilter: Filter,
+    pub controller: Controller,
+    pub stereo_pair: [usize; 2],
+    /// Where a pair's low limits differ, each side gets the other's too, so that they stay alike.
+    pub added_limits_hz: [f64; 2],
+    pub settle_samples: usize,
+}
+
+impl AsRef<Filter> for Box<DesignedController> {
+    fn as_ref(&self) -> &Filter {
+        &self.prefilter
+    }
+}
+
+impl DesignedController {
+    pub fn new(synthesis: Synthesis, setup: &Setup, writer: &mut FilterWriter) -> Box<Self> {
+        let Synthesis { controller, prefilter: taps, settle_samples } = synthesis;
+        let mut prefilter = Filter::default();
+        writer.write(&taps.paths, taps.inputs, Precision::Full, &mut prefilter);
+        let [left_hz, right_hz] = [0, 1].map(|index| setup.speakers.low_limit_hz(index));
+        let added_limits_hz = if left_hz == right_hz { [0.0; 2] } else { [right_hz, left_hz] };
+        Box::new(Self {
+            prefilter,
+            controller,
+            stereo_pair: setup.speakers.stereo_pair(),
+            added_limits_hz,
+            settle_samples,
+        })
+    }
+}

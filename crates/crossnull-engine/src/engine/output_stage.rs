@@ -1,0 +1,176 @@
+//! The last stage, which every sound passes: each loudspeaker's trim, polarity and low limit, then the limiter.
+
+use super::channels::Channels;
+use crate::design::stage::plain_mix;
+use crate::design::timing::Timing;
+use crate::dsp::high_pass::HighPass;
+use crate::dsp::limiter::Limiter;
+use crate::dsp::planar::Planar;
+use crate::dsp::simd::crossfade;
+use crate::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
+use crate::scene::setup::Setup;
+
+const FADE_S: f64 = 0.01;
+
+/// What one loudspeaker needs. A negative gain inverts it.
+#[derive(Clone, Copy, PartialEq)]
+struct Correction {
+    gain: f32,
+    low_limit_hz: f64,
+}
+
+const UNCORRECTED: Correction = Correction { gain: 1.0, low_limit_hz: 0.0 };
+
+/// What the audio thread must know of a setup even when no filter can be designed for it.
+#[derive(Clone, PartialEq)]
+pub struct OutputSettings {
+    corrections: [Correction; MOST_SPEAKERS],
+    pub speakers: usize,
+    /// The outputs that play plain stereo, and their gains for each of the first `inputs`.
+    pub stereo_pair: [usize; 2],
+    pub plain_mix: [[f32; MOST_INPUTS]; 2],
+    pub inputs: usize,
+}
+
+impl OutputSettings {
+    /// `setup` is one that [`Channels::playable`] gave.
+    pub fn new(setup: &Setup) -> Self {
+        let speakers = &setup.speakers;
+        Self {
+            corrections: std::array::from_fn(|index| Correction {
+                gain: speakers.correction(index) as f32,
+                low_limit_hz: speakers.low_limit_hz(index),
+            }),
+            speakers: speakers.channels(),
+            stereo_pair: speakers.stereo_pair(),
+            plain_mix: plain_mix(setup)
+                .map(|gains| std::array::from_fn(|input| gains.get(input).map_or(0.0, |&gain| gain as f32))),
+            inputs: setup.input.content.channels(),
+        }
+    }
+}
+
+/// A correction with the state of its filter.
+#[derive(Clone, Copy)]
+struct Corrector {
+    correction: Correction,
+    high_pass: HighPass,
+}
+
+impl Corrector {
+    fn changed_to(self, correction: Correction, rate_hz: f64) -> Self {
+        Self { correction, high_pass: self.high_pass.retuned(correction.low_limit_hz, rate_hz) }
+    }
+
+    #[inline(always)]
+    fn process(&mut self, block: &mut [f32]) {
+        self.high_pass.process(block);
+        if self.correction.gain != 1.0 {
+            for sample in block {
+                *sample *= self.correction.gain;
+            }
+        }
+    }
+}
+
+/// One loudspeaker's corrector, and the one it is fading to with the blocks that the fade has run.
+struct Output {
+    playing: Corrector,
+    fading_in: Option<(Corrector, usize)>,
+}
+
+/// Corrects and limits the feeds. Owned by the audio thread.
+pub struct OutputStage {
+    settings: OutputSettings,
+    outputs: Vec<Output>,
+    /// No output is corrected or fading, so all can be skipped.
+    is_idle: bool,
+    faded_block: Vec<f32>,
+    fade_blocks: usize,
+    rate_hz: f64,
+    tail_samples: usize,
+    pub limiter: Limiter,
+}
+
+impl OutputStage {
+    pub fn new(timing: &Timing, channels: Channels, settings: &OutputSettings) -> Self {
+        let playing = Corrector { correction: UNCORRECTED, high_pass: HighPass::default() };
+        let mut stage = Self {
+            settings: settings.clone(),
+            outputs: (0..channels.outputs).map(|_| Output { playing, fading_in: None }).collect(),
+            is_idle: false,
+            faded_block: vec![0.0; timing.block],
+            fade_blocks: (FADE_S * timing.rate_hz / timing.block as f64).ceil() as usize,
+            rate_hz: timing.rate_hz,
+            tail_samples: 0,
+            limiter: Limiter::new(channels.outputs, timing.lookahead, timing.rate_hz),
+        };
+        stage.set(settings);
+        stage.jump();
+        stage
+    }
+
+    pub fn settings(&self) -> &OutputSettings {
+        &self.settings
+    }
+
+    pub fn tail_samples(&self) -> usize {
+        self.tail_samples
+    }
+
+    /// Whether plain stereo would leave exactly as it came in, were the limiter off.
+    pub fn leaves_stereo_alone(&self) -> bool {
+        self.is_idle && self.settings.inputs == 2
+    }
+
+    /// Starts fading to `settings`.
+    pub fn set(&mut self, settings: &OutputSettings) {
+        self.settings = settings.clone();
+        self.is_idle = false;
+        let tail = |correction: &Correction| HighPass::tail_samples(correction.low_limit_hz, self.rate_hz);
+        self.tail_samples = settings.corrections.iter().take(self.outputs.len()).map(tail).max().unwrap_or(0);
+    }
+
+    /// Goes straight to the settings, and forgets what the high-passes hold.
+    pub fn jump(&mut self) {
+        for (output, &correction) in self.outputs.iter_mut().zip(&self.settings.corrections) {
+            *output =
+                Output { playing: output.playing.changed_to(correction, self.rate_hz), fading_in: None };
+            output.playing.high_pass.clear();
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.jump();
+        self.limiter.clear();
+    }
+
+    #[inline(always)]
+    pub fn correct(&mut self, block: &mut Planar) {
+        if self.is_idle {
+            return;
+        }
+        self.is_idle = true;
+        let wanted = &self.settings.corrections;
+        for ((channel, output), &wanted) in block.iter_mut().zip(&mut self.outputs).zip(wanted) {
+            if output.fading_in.is_none() && output.playing.correction != wanted {
+                output.fading_in = Some((output.playing.changed_to(wanted, self.rate_hz), 0));
+            }
+            self.is_idle &= output.playing.correction == UNCORRECTED && output.fading_in.is_none();
+            let Some((next, faded)) = &mut output.fading_in else {
+                output.playing.process(channel);
+                continue;
+            };
+            self.faded_block.copy_from_slice(channel);
+            next.process(&mut self.faded_block);
+            output.playing.process(channel);
+            let start = *faded as f32 / self.fade_blocks as f32;
+            let step = 1.0 / (self.fade_blocks * channel.len()) as f32;
+            crossfade(channel, &self.faded_block, start, step);
+            *faded += 1;
+            if *faded == self.fade_blocks {
+                *output = Output { playing: *next, fading_in: None };
+            }
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! The sounds that the engine makes by itself.
+
+/// A built-in sound that takes the input's place.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum TestSound {
+    /// The tuning noise: 0 is for the left ear and 1 for the right.
+    Ear(usize),
+    /// One of the tour's stops.
+    Stop(usize),
+}
+
+impl TestSound {
+    pub fn ear(self) -> Option<usize> {
+        if let Self::Ear(ear) = self { Some(ear) } else { None }
+    }
+
+    pub fn stop(self) -> Option<usize> {
+        if let Self::Stop(stop) = self { Some(stop) } else { None }
+    }
+}

@@ -1,0 +1,226 @@
+//! From chirps that were recorded while the listener swayed, and the poses meanwhile, to a swayed head.
+//!
+//! `chirps` finds each chirp's response, `clocks` gives it a pose, and `path` fits the arrivals.
+
+mod beam;
+pub mod chirps;
+mod clocks;
+pub mod coverage;
+pub mod gain;
+mod path;
+mod regression;
+pub mod seat;
+mod shrink;
+mod steps;
+#[cfg(test)]
+mod tests;
+
+use super::assemble::{Place, assemble};
+use super::extract::Heard;
+use super::recording::{Ears, Recording};
+use super::sweep::SWAY_CHIRPS;
+use crate::acoustics::measured::{MeasuredHead, Take};
+use crate::acoustics::responses::Responses;
+use crate::acoustics::sway::arrival::Arrival;
+use crate::acoustics::sway::region::Region;
+use crate::acoustics::sway::{Frame, GRID, RATE_HZ, Sway, SwayedEar, SwayedPath, TAPS, taps};
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::C64;
+use crate::dsp::{fir, power_db};
+use crate::scene::motion::Motion;
+use crate::scene::pose::{Point, Pose};
+use crate::scene::setup::Setup;
+use anyhow::{Context, Result, ensure};
+use chirps::ChirpSignal;
+use clocks::{Geometry, Placed};
+use path::Observed;
+use std::sync::Arc;
+
+/// The bands in which a microphone that slips changes its level, and by how much it may.
+const SLIP_EDGES_HZ: [f64; 4] = [500.0, 2500.0, 6000.0, 12_000.0];
+const MOST_SLIP_DB: f64 = 2.0;
+
+/// Is told how far the work has come, from 0 to 1. An error from it ends the work.
+pub type Progress<'a> = &'a dyn Fn(f64) -> Result<()>;
+
+/// What was played, recorded and tracked.
+#[derive(Clone, Copy)]
+pub struct Swaying<'a> {
+    pub signal: &'a ChirpSignal,
+    pub recording: &'a Recording,
+    pub motion: &'a Motion,
+}
+
+/// One ear's fit, and the movements that it lacks.
+#[derive(Clone)]
+pub struct FittedEar {
+    ear: SwayedEar,
+    pub missing: Vec<&'static str>,
+}
+
+/// A head with a sway.
+pub struct Swayed {
+    pub head: MeasuredHead,
+    pub measured_at: [f64; 6],
+    /// What was corrected, or may be wrong.
+    pub notes: Vec<String>,
+    pub warning: Option<String>,
+}
+
+pub fn check_layout(setup: &Setup) -> Result<()> {
+    let speakers = setup.speakers.channels();
+    ensure!(
+        speakers == 2,
+        "a sway is for a pair of loudspeakers, and this layout has {speakers}: a minute has too few chirps for more, and only a pair has an inverse without pre-echo. Use still takes"
+    );
+    Ok(())
+}
+
+/// The direct sound from a loudspeaker, where the setup has it.
+fn direct_arrival(setup: &Setup, speaker: usize, frame: &Frame) -> Arrival {
+    let towards = setup.speakers.positions()[speaker] - Pose::from(frame.centre).position_m;
+    let slopes = -towards.try_normalize(1e-9).unwrap_or(Point::x());
+    Arrival::new([slopes.x, slopes.y, slopes.z, 0.0, 0.0, 0.0], towards.norm().max(0.2))
+}
+
+fn of_speaker(placed: &[Placed], speaker: usize) -> Vec<&Placed> {
+    placed.iter().filter(|placed| placed.chirp.speaker() == speaker).collect()
+}
+
+/// One fit for each ear that was recorded. Each takes a few seconds.
+pub fn fit_ears(swaying: Swaying, setup: &Setup, progress: Progress) -> Result<Vec<FittedEar>> {
+    let channels = &swaying.recording.channels;
+    let first_ear = usize::from(swaying.recording.ears == Ears::Right);
+    let fit = |(index, samples): (usize, &Vec<f32>)| {
+        let report = |done: f64| progress((index as f64 + done) / channels.len() as f64);
+        fit_ear(swaying, samples, first_ear + index, setup, &report)
+    };
+    channels.iter().enumerate().map(fit).collect()
+}
+
+/// `ear` is 0 for the left and 1 for the right.
+fn fit_ear(
+    swaying: Swaying,
+    samples: &[f32],
+    ear: usize,
+    setup: &Setup,
+    progress: Progress,
+) -> Result<FittedEar> {
+    check_layout(setup)?;
+    ensure!(
+        swaying.signal.count() == SWAY_CHIRPS,
+        "this signal is for finding the seat, and is too short for a sway"
+    );
+    let poses: Vec<Pose> = swaying.motion.rows().iter().map(|row| row.1.pose).collect();
+    coverage::check(&poses)?;
+    let chirps = chirps::extract(swaying.signal, samples, swaying.recording.rate_hz)?;
+    progress(0.05)?;
+    let geometry = Geometry { setup, ear };
+    let (clocks, placed) = geometry.line_up(&chirps, swaying.motion)?;
+    let poses: Vec<Pose> = placed.iter().map(|placed| placed.pose).collect();
+    let missing = coverage::check(&poses)?;
+    geometry.check(&clocks, &placed)?;
+
+    let [x, y, _] = clocks.scales;
+    let frame = Frame {
+        side: geometry.side(),
+        radius_m: setup.head.radius_m,
+        sound_speed_m_s: setup.room.sound_speed_m_s,
+        centre: coverage::mean_pose(&poses),
+        scale: [x, y, y],
+    };
+    let middle_s = 0.5 * SWAY_CHIRPS as f64 * swaying.signal.turn_s();
+    let has_partner = |index: usize| placed.iter().any(|other| other.chirp.index == index ^ 1);
+    let fit_path = |speaker: usize| -> Result<SwayedPath> {
+        let direct = direct_arrival(setup, speaker, &frame);
+        let observed = path::observe(&of_speaker(&placed, speaker), &frame, &direct, clocks.drift);
+        let chirps = observed.0.clone();
+        let report = |done: f64| progress(0.1 + 0.45 * (speaker as f64 + done));
+        let path = path::fit(&frame, &direct, observed, middle_s, has_partner, &report)?;
+        check_for_a_slip(&path, &frame, &chirps)?;
+        Ok(path)
+    };
+    let paths = [fit_path(0)?, fit_path(1)?];
+    Ok(FittedEar { ear: SwayedEar { frame, region: Region::new(frame.centre, &poses), paths }, missing })
+}
+
+/// Refuses chirps whose tone changed for good at some moment, in a way that no pose explains.
+fn check_for_a_slip(path: &SwayedPath, frame: &Frame, chirps: &[Observed]) -> Result<()> {
+    let predicted: Vec<_> = chirps.iter().map(|chirp| path.response(frame, &chirp.stance, None)).collect();
+    for edges_hz in SLIP_EDGES_HZ.windows(2) {
+        let level_db = |spectrum: &[C64]| {
+            power_db(spectrum[GRID.between(edges_hz[0], edges_hz[1])].iter().map(C64::norm_sqr).sum())
+        };
+        let surprise = |(chirp, predicted): (&Observed, &Vec<C64>)| {
+            [chirp.time_s, level_db(&chirp.heard) - level_db(predicted)]
+        };
+        let (time_s, step_db) =
+            steps::largest_step(&chirps.iter().zip(&predicted).map(surprise).collect::<Vec<_>>());
+        ensure!(
+            step_db.abs() < MOST_SLIP_DB,
+            "about {time_s:.0} s into the chirps, the sound changed by {:.1} dB: the microphone slipped, or its gain changed. Fix it to the ear, and switch off automatic gain",
+            step_db.abs()
+        );
+    }
+    Ok(())
+}
+
+/// The ears' responses at one pose, as if from a still take; channel = loudspeaker * 2 + ear.
+fn responses_at(ears: &[SwayedEar; 2], pose: &Pose) -> Responses {
+    let mut all = Planar::zeros(4, 2 * TAPS);
+    for (channel, to) in all.iter_mut().enumerate() {
+        let SwayedEar { frame, paths, .. } = &ears[channel % 2];
+        let path = &paths[channel / 2];
+        let late_s = path.start_s - paths[0].start_s.min(paths[1].start_s);
+        let mut padded = fir::widened(&taps(&path.response(frame, &frame.stance(pose), None)));
+        padded.resize(2 * TAPS, 0.0);
+        for (to, tap) in to.iter_mut().zip(fir::shifted(&padded, late_s * RATE_HZ)) {
+            *to = tap as f32;
+        }
+    }
+    Responses { rate_hz: RATE_HZ, taps: all }
+}
+
+/// A head from both ears' fits. It keeps the still takes of `earlier`, whose first is at the setup's
+/// `measured_at`. A sway along one axis is poor, so it is refused if it `would_replace` a measured head.
+pub fn swayed_head(
+    fitted: Vec<FittedEar>,
+    setup: &Setup,
+    earlier: Option<&MeasuredHead>,
+    would_replace: bool,
+) -> Result<Swayed> {
+    let [left, right] = <[FittedEar; 2]>::try_from(fitted).ok().context("a head needs both ears")?;
+    let missing = if left.missing.len() > right.missing.len() { left.missing } else { right.missing };
+    let lack = format!("the sway lacks {}", missing.join(", and "));
+    ensure!(
+        missing.len() < 2 || !would_replace,
+        "{lack}, so the earlier measurement is kept. Sway again, along every axis"
+    );
+    let warning = (!missing.is_empty()).then(|| {
+        format!(
+            "{}, so it will not hold when you move in that way. Sway again.",
+            lack.replacen("the", "The", 1)
+        )
+    });
+
+    let ears = [left.ear, right.ear];
+    let earlier = earlier.filter(|head| !head.still_takes().is_empty());
+    let middle = Pose::from(ears[0].frame.centre).halfway_to(ears[1].frame.centre.into());
+    let pose = if earlier.is_some() { setup.head.measured_at.into() } else { middle };
+    // This also checks that the two are different ears.
+    let place = Place::new(setup, pose);
+    let first = assemble(Heard::in_order(responses_at(&ears, &pose)), false, place)?;
+    let mut head = earlier.cloned().unwrap_or_else(|| place.head(first.responses.clone()));
+    ensure!(
+        head.speakers() == 2,
+        "the still takes are of {} loudspeakers, but a sway is of 2",
+        head.speakers()
+    );
+    let gave_first_take = earlier.is_none_or(|head| head.still_takes().len() < head.takes.len());
+    if gave_first_take {
+        head.takes[0] = Take::new(first.responses, [0.0; 6]);
+    }
+    let measured_at = pose.into();
+    let head = head.with_sway(Arc::new(Sway { ears, measured_at, gave_first_take }));
+    Ok(Swayed { head, measured_at, notes: first.notes, warning })
+}

@@ -1,0 +1,207 @@
+//! A stranger sways before a webcam, well and badly.
+
+use super::coverage::guide;
+use super::*;
+use crate::acoustics::metrics::{early_sound, power_gain, separation_db};
+use crate::acoustics::scene::Scene;
+use crate::analysis::Prediction;
+use crate::analysis::gain;
+use crate::measure::procedure::{Finding, Goal};
+use crate::measure::sweep::SEAT_CHIRPS;
+use crate::measure::tests::{assert_refused, on_other_clock};
+use crate::scene::pose::Placement;
+use crate::simulation::household::{DESK, Household, SEAT, with_head};
+use crate::simulation::swaying::{SwayTake, as_tracked};
+use crate::testing::{planar, rendered_filter};
+use std::sync::LazyLock;
+
+static AT_DESK: LazyLock<Household> = LazyLock::new(|| Household::new(DESK));
+static TAKE: LazyLock<SwayTake> = LazyLock::new(|| AT_DESK.guided_sway());
+static EARS: LazyLock<Vec<FittedEar>> = LazyLock::new(|| fitted(&TAKE, Ears::Both).unwrap());
+static SWAYED: LazyLock<Scene> = LazyLock::new(|| scene_of(EARS.clone(), None).0);
+
+fn fitted_with(take: &SwayTake, ears: Ears, progress: Progress) -> Result<Vec<FittedEar>> {
+    let setup = &AT_DESK.typed.setup;
+    let signal = ChirpSignal::of(take.sweep, &setup.speakers);
+    let recording = Recording::new(&take.audio, ears, &[])?;
+    fit_ears(Swaying { signal: &signal, recording: &recording, motion: &take.motion }, setup, progress)
+}
+
+fn fitted(take: &SwayTake, ears: Ears) -> Result<Vec<FittedEar>> {
+    fitted_with(take, ears, &|_| Ok(()))
+}
+
+fn scene_of(ears: Vec<FittedEar>, earlier: Option<&MeasuredHead>) -> (Scene, Option<String>) {
+    let Swayed { head, measured_at, warning, .. } =
+        swayed_head(ears, &AT_DESK.typed.setup, earlier, false).unwrap();
+    let mut scene = with_head(&AT_DESK.typed, Arc::new(head));
+    scene.setup.head.measured_at = measured_at;
+    (scene, warning)
+}
+
+fn one_ear(take: &SwayTake, ear: usize) -> SwayTake {
+    let mut take = take.clone();
+    take.audio.taps = planar([take.audio.taps[ear].to_vec()]);
+    take
+}
+
+fn left_with(change: impl FnOnce(&mut Vec<f32>)) -> SwayTake {
+    let mut take = TAKE.clone();
+    let mut samples = take.audio.taps[0].to_vec();
+    change(&mut samples);
+    take.audio.taps = planar([samples]);
+    take
+}
+
+/// Rows for which `change` gives nothing are left out.
+fn retracked(take: &SwayTake, change: impl Fn(f64, [f64; 6]) -> Option<[f64; 6]>) -> SwayTake {
+    let row = |&(time_s, row): &(f64, Placement)| {
+        Some((time_s, Placement { pose: change(time_s, row.pose.into())?.into(), ..row }))
+    };
+    SwayTake {
+        motion: Motion::new(take.motion.rows().iter().filter_map(row).collect()).unwrap(),
+        ..take.clone()
+    }
+}
+
+fn frame(time_s: f64) -> usize {
+    (time_s * RATE_HZ) as usize
+}
+
+fn heard_db(scene: &Scene, pose: [f64; 6]) -> f64 {
+    let (grid, ears) = AT_DESK.hear_tracked(scene, pose, as_tracked(pose));
+    separation_db(&early_sound(&ears, grid), grid)
+}
+
+#[test]
+fn a_sway_holds_as_the_head_moves_and_each_promise_is_kept() {
+    let mut still = AT_DESK.measured(&[SEAT]);
+    let [unmeasured_db, still_db, swayed_db] =
+        [&AT_DESK.typed, &still, &SWAYED].map(|scene| AT_DESK.moving_db(scene, SEAT));
+    assert!(swayed_db >= 21.5 && swayed_db > still_db + 6.0, "{swayed_db} against {still_db}");
+
+    let head = SWAYED.recordings.measured.as_ref().unwrap();
+    let gain = gain::predict(head, SWAYED.setup.head.measured_at, &AT_DESK.typed.setup).unwrap();
+    still.setup.tracker.enabled = true;
+    let still_promise_db = Prediction::new(&still).unwrap().expected_db;
+    for (promised_db, heard_db) in [(gain.swayed_db, swayed_db), (still_promise_db, still_db)] {
+        assert!((promised_db - heard_db).abs() < 3.0, "promised {promised_db}, heard {heard_db}");
+    }
+    // This stranger is nearer to the average head than most.
+    assert!(gain.unmeasured_db < unmeasured_db + 3.0);
+}
+
+#[test]
+fn one_microphone_at_another_rate_serves_though_the_face_is_lost_for_a_moment() {
+    let mut right =
+        retracked(&one_ear(&TAKE, 1), |time_s, pose| (!(20.0..22.0).contains(&time_s)).then_some(pose));
+    let taps = on_other_clock(&right.audio.taps, 44_100.0 / RATE_HZ * (1.0 + 90e-6));
+    right.audio = Responses { rate_hz: 44_100.0, taps };
+    let (scene, warning) =
+        scene_of([EARS[..1].to_vec(), fitted(&right, Ears::Right).unwrap()].concat(), None);
+    let [found_db, wanted_db] = [&scene, &SWAYED].map(|scene| AT_DESK.moving_db(scene, SEAT));
+    assert!(found_db > wanted_db - 1.0 && warning.is_none(), "{found_db} against {wanted_db}");
+}
+
+#[test]
+fn a_still_take_is_used_at_its_seat_and_the_sway_elsewhere() {
+    let still = AT_DESK.measured(&[SEAT]);
+    let both = scene_of(EARS.clone(), still.recordings.measured.as_deref()).0;
+    assert!(heard_db(&both, SEAT) > heard_db(&still, SEAT) - 0.5);
+    assert!(AT_DESK.moving_db(&both, SEAT) > AT_DESK.moving_db(&SWAYED, SEAT) - 1.0);
+    for aside_m in [0.004, 0.008, 0.012] {
+        let pose = [0.0, aside_m, 0.0, 0.0, 0.0, 0.0];
+        let [both_db, still_db, swayed_db] = [&both, &still, &SWAYED].map(|scene| heard_db(scene, pose));
+        assert!(both_db > still_db.min(swayed_db) - 1.0, "{aside_m}: {both_db}, {still_db}, {swayed_db}");
+    }
+}
+
+#[test]
+fn outside_the_sway_it_is_no_worse_than_not_measuring_and_the_boost_holds() {
+    for pose in
+        [[0.0, 0.22, 0.0, 0.0, 0.0, 0.0], [-0.4, 0.0, 0.1, 0.0, 0.0, 0.0], [0.0, 0.0, 0.0, 40.0, 0.0, 0.0]]
+    {
+        let [swayed_db, unmeasured_db] = [&SWAYED, &AT_DESK.typed].map(|scene| heard_db(scene, pose));
+        assert!(swayed_db > unmeasured_db - 1.0, "{pose:?}: {swayed_db} against {unmeasured_db}");
+    }
+    for (boost_db, y_m) in [(10.0, 0.0), (10.0, 0.12), (4.0, -0.2), (16.0, 0.05)] {
+        let mut scene = SWAYED.clone();
+        (scene.setup.filter.max_boost_db, scene.setup.head.y_m) = (boost_db, y_m);
+        let (grid, filter) = rendered_filter(&scene, RATE_HZ);
+        let peak_db = power_db((0..grid.bins).map(|bin| power_gain(&filter, bin)).fold(0.0, f64::max));
+        assert!(peak_db < boost_db + 0.5, "{peak_db} for {boost_db} at {y_m}");
+    }
+}
+
+#[test]
+fn the_seat_is_found_again_from_either_ear() {
+    let shift = [0.008, -0.012, 0.004, 0.0, 0.0, 0.0];
+    let wanted_db = AT_DESK.moving_db(&SWAYED, SEAT);
+    assert!(AT_DESK.moving_db(&SWAYED, shift) < wanted_db - 3.0);
+    let take = AT_DESK.sway(SEAT_CHIRPS, |time_s| guide(time_s).map(|axis| 0.1 * axis));
+    assert!(take.sweep.frames() <= frame(10.0));
+    let take = retracked(&take, |_, pose| Some(std::array::from_fn(|axis| pose[axis] + shift[axis])));
+    for ear in 0..2 {
+        let (finding, scene) = one_ear(&take, ear).taken(Goal::FindSeat, &SWAYED).unwrap();
+        let found_db = AT_DESK.moving_db(&scene, shift);
+        assert!(
+            matches!(finding, Finding::FoundSeat(_)) && found_db > wanted_db - 1.5,
+            "{found_db}, {finding:?}"
+        );
+    }
+    let elsewhere =
+        Household::new("speakers = { span_deg = 90, distance_m = 1.6 }").sway(SEAT_CHIRPS, |_| SEAT);
+    let elsewhere = one_ear(&elsewhere, 0).taken(Goal::FindSeat, &SWAYED);
+    assert_refused(elsewhere, "do not sound as they did");
+}
+
+#[test]
+fn each_bad_sway_is_refused_with_its_cause() {
+    let left = one_ear(&TAKE, 0);
+    let cases = [
+        (retracked(&left, |_, pose| Some(pose.map(|axis| 0.1 * axis))), "too little movement"),
+        (retracked(&left, |_, pose| Some([0.0, 0.0, 0.0, pose[3], 0.0, 0.0])), "gave no position"),
+        (
+            retracked(&left, |time_s, pose| (!(15.0..35.0).contains(&time_s)).then_some(pose)),
+            "lost your face",
+        ),
+        (retracked(&left, |time_s, pose| (time_s < 30.0).then_some(pose)), "wrong motion file"),
+        (retracked(&left, |time_s, _| Some(guide(1.3 * time_s + 5.0))), "wrong motion file"),
+        (one_ear(&TAKE, 1), "one ear was measured twice"),
+        (left_with(|samples| samples[frame(20.0)..frame(35.0)].fill(0.0)), "dropouts"),
+        (left_with(|samples| drop(samples.drain(frame(25.0)..frame(25.0) + 256))), "samples were dropped"),
+        (left_with(|samples| drop(samples.drain(frame(25.0)..frame(25.0) + 8))), "samples were dropped"),
+        (
+            left_with(|samples| {
+                // A microphone that has left the ear's opening hears less treble.
+                for index in frame(30.0)..samples.len() {
+                    samples[index] = 0.5 * (samples[index] + samples[index - 1]);
+                }
+            }),
+            "microphone slipped",
+        ),
+    ];
+    for (take, cause) in cases {
+        assert_refused(fitted(&take, Ears::Left), cause);
+    }
+    assert_refused(fitted_with(&left, Ears::Left, &|_| anyhow::bail!("cancelled")), "cancelled");
+    assert_refused(check_layout(&crate::testing::scene("speakers.layout = 'line'").setup), "for a pair");
+}
+
+#[test]
+fn a_missing_movement_is_named_and_replaces_no_head() {
+    let sideways = |time_s: f64| {
+        let y_m = guide(time_s)[1];
+        Pose::from([0.0, y_m, 0.0, -60.0 * y_m, 0.0, 0.0])
+    };
+    let poses: Vec<Pose> = (0..60).map(|second| sideways(f64::from(second))).collect();
+    let missing = coverage::check(&poses).unwrap();
+    assert_eq!(missing, ["leaning forwards and back", "turning the head"]);
+    let mut ears = EARS.clone();
+    ears[1].missing = missing;
+    assert_refused(
+        swayed_head(ears.clone(), &AT_DESK.typed.setup, None, true),
+        "the earlier measurement is kept",
+    );
+    assert!(scene_of(ears, None).1.unwrap().contains("lacks leaning forwards and back"));
+}

@@ -1,0 +1,67 @@
+//! Helpers shared by the workspace's tests.
+
+use crate::acoustics::matrix::Matrix;
+use crate::acoustics::scene::Scene;
+use crate::dsp::fft;
+use crate::dsp::planar::Planar;
+use crate::dsp::spectrum::{self, Grid};
+use crate::engine::offline::render;
+use crate::scene::motion::Motion;
+
+#[cfg(test)]
+pub use crate::heap_guard::without_heap;
+
+pub const RATE_HZ: f64 = 48_000.0;
+
+#[cfg(test)]
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+pub fn planar(channels: impl IntoIterator<Item = Vec<f32>>) -> Planar {
+    Planar::from_channels(&channels.into_iter().collect::<Vec<_>>())
+}
+
+/// Uniform between `-peak` and `peak`.
+pub fn noise(channels: usize, frames: usize, peak: f32, seed: u64) -> Planar {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut noise = Planar::zeros(channels, frames);
+    for sample in noise.iter_mut().flatten() {
+        *sample = peak * (2.0 * random.f32() - 1.0);
+    }
+    noise
+}
+
+#[track_caller]
+pub fn assert_close(found: &[f32], wanted: &[f32], tolerance: f32) {
+    assert_eq!(found.len(), wanted.len());
+    for (index, (found, wanted)) in found.iter().zip(wanted).enumerate() {
+        assert!((found - wanted).abs() <= tolerance, "sample {index} is {found}, not {wanted}");
+    }
+}
+
+#[cfg(test)]
+pub fn scene(toml: &str) -> Scene {
+    let setup: crate::scene::setup::Setup = toml::from_str(toml).unwrap();
+    setup.validate().unwrap();
+    Scene { setup: setup.migrated(toml.contains("voicing")), ..Scene::default() }
+}
+
+/// What the whole engine does to clicks, `[loudspeaker][input]`, with the latency removed.
+pub fn rendered_filter(scene: &Scene, rate_hz: f64) -> (Grid, Matrix) {
+    let size = ((rate_hz / 2.0) as usize).next_power_of_two();
+    let inputs = scene.setup.input.content.channels();
+    let grid = Grid::of_fft(rate_hz, size).up_to(20_000.0);
+    let mut clicks = Planar::zeros(inputs, inputs * size);
+    for input in 0..inputs {
+        clicks[input][input * size + size / 2] = 0.01;
+    }
+    let feeds = render(scene, &Motion::still(scene.setup.placement()), &clicks, rate_hz).unwrap();
+    let response = |clicked: &[f32]| {
+        let mut response = fft::forward(clicked, size)[..grid.bins].to_vec();
+        spectrum::multiply(&mut response, &grid.delay(100.0, -((size / 2) as f64) / rate_hz));
+        response
+    };
+    (grid, feeds.iter().map(|feed| feed.chunks(size).map(response).collect()).collect())
+}

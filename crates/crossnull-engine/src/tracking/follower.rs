@@ -1,0 +1,105 @@
+//! One instance's use of a tracker: its centre, its inversions, and its estimate.
+
+use super::predictor::{Estimate, Mailbox};
+use super::{Axes, Report};
+use crate::scene::pose::Pose;
+use crate::scene::setup::Tracker;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+
+/// A pose that gives its age has no jitter of arrival to smooth out, and is predicted further.
+const DATED_SMOOTHING: f64 = 0.55;
+
+/// Turns a tracker's raw poses into estimates. Called on the network thread.
+pub struct Follower {
+    pub settings: Tracker,
+    mailbox: Arc<Mailbox>,
+    /// Its lags are the packets' own ages alone.
+    estimate: Option<Estimate>,
+    /// As the tracker sent it.
+    last: Option<Report>,
+    /// When a request to recentre was last refused.
+    pub refused_at_s: Option<f64>,
+}
+
+impl Follower {
+    pub fn new(mailbox: Arc<Mailbox>, settings: Tracker) -> Self {
+        Self { settings, mailbox, estimate: None, last: None, refused_at_s: None }
+    }
+
+    fn centred(&self, raw: Axes) -> Axes {
+        let signed = |axes: Axes| {
+            Pose::from(std::array::from_fn(
+                |axis| if self.settings.invert[axis] { -axes[axis] } else { axes[axis] },
+            ))
+        };
+        let pose = signed(raw);
+        let centre = signed(self.settings.centre);
+        let back = centre.rotation().inverse();
+        let moved_m = pose.position_m - centre.position_m;
+        let position_m = if self.settings.turn_axes { back * moved_m } else { moved_m };
+        Pose { position_m, ..Pose::turned_by(back * pose.rotation()) }.into()
+    }
+
+    /// A hash of all that places the origin, and never 0. Heads store it, so it must never change.
+    fn origin(&self, report: &Report) -> u32 {
+        let Tracker { centre, invert, turn_axes, .. } = self.settings;
+        let centre = centre.map(|value| ((1e4 * value).round() as i32).cast_unsigned());
+        let words =
+            [report.enrolment, turn_axes.into()].into_iter().chain(centre).chain(invert.map(u32::from));
+        words.fold(0x811c_9dc5, |hash: u32, word| (hash ^ word).wrapping_mul(0x0100_0193)).max(1)
+    }
+
+    pub fn take(&mut self, report: impl Into<Report>, time_s: f64) {
+        let report = *self.last.insert(report.into());
+        let has_position = report.axes[..3] != [0.0; 3];
+        if self.mailbox.take_recentre_request() {
+            // A tracker of angles alone drifts, and must be recentred.
+            if !(has_position && self.mailbox.keeps_origin.load(Ordering::Relaxed)) {
+                return self.recentre(time_s);
+            }
+            self.refused_at_s = Some(time_s);
+        }
+        if has_position {
+            self.mailbox.origin.store(self.origin(&report), Ordering::Relaxed);
+        }
+        let pose = self.centred(report.axes);
+        let estimate = self.estimate.get_or_insert(Estimate::held(pose, time_s));
+        for (part, age_s) in report.ages_s.into_iter().enumerate() {
+            if let Some(age_s) = age_s {
+                let share = if age_s > 0.0 { DATED_SMOOTHING } else { 1.0 };
+                estimate.update(part, pose, time_s, age_s, 1e-3 * share * self.settings.smoothing_ms);
+            }
+        }
+        self.mailbox.post(&if self.settings.predict {
+            Estimate { lags_s: estimate.lags_s.map(|age_s| age_s + 1e-3 * self.settings.lag_ms), ..*estimate }
+        } else {
+            Estimate::held(estimate.axes.map(|state| state[0]), time_s)
+        });
+    }
+
+    /// Makes the last pose the straight-ahead one at the seat.
+    pub fn recentre(&mut self, time_s: f64) {
+        if let Some(Report { axes, has_own_axes, .. }) = self.last {
+            self.configure(
+                Tracker { centre: axes, turn_axes: has_own_axes, ..self.settings.clone() },
+                time_s,
+            );
+        }
+    }
+
+    /// A new centre or inversion is a jump, not a movement.
+    pub fn configure(&mut self, settings: Tracker, time_s: f64) {
+        self.estimate = None;
+        self.settings = settings;
+        // One made while switched off is stale.
+        self.mailbox.take_recentre_request();
+        if !self.settings.enabled {
+            self.last = None;
+            self.mailbox.origin.store(0, Ordering::Relaxed);
+            self.mailbox.post(&Estimate::default());
+        } else if let Some(last) = self.last {
+            self.take(last, time_s);
+        }
+    }
+}

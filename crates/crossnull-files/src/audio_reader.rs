@@ -1,0 +1,338 @@
+//! Audio files of any supported kind, read a packet at a time.
+
+use crate::coded_reader::CodedReader;
+use crate::ffmpeg::{self, FfmpegReader};
+use crate::wav_reader::{Compressed, WavReader, is_wav};
+use crate::{MEBIBYTE, about};
+use anyhow::{Context, Result, anyhow, ensure};
+use crossnull_engine::acoustics::responses::Responses;
+use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::simd::peak;
+use crossnull_engine::scene::limits::{RATE_HZ, within};
+use std::fs::File;
+use std::io::{BufRead, BufReader, Read};
+use std::path::{Path, PathBuf};
+use tempfile::TempPath;
+
+/// As a file's name, this means standard input or output.
+pub const STANDARD_STREAM: &str = "-";
+/// Of a pipe that has to be stored before it can be read.
+const MOST_PIPED_BYTES: u64 = 8192 * MEBIBYTE;
+/// So many are tried when the default one cannot be read.
+const MOST_TRACKS: usize = 32;
+
+/// What a file's header says of its audio.
+#[derive(Clone, Copy)]
+pub struct AudioHeader {
+    pub channels: usize,
+    pub rate_hz: u32,
+    /// Where the channels belong, as in a WAV file. 0 if it does not say.
+    pub channel_mask: u64,
+    /// It is an `.amb` file: Ambisonics in the older order and scale.
+    pub is_furse_malham: bool,
+    /// The length, if the file states it.
+    pub frames: Option<u64>,
+    /// A file shorter than this is damaged. Some formats only estimate their length.
+    pub promised_frames: u64,
+}
+
+/// A file's audio tracks.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Tracks {
+    /// Each one's language and coding, as far as they are known.
+    pub names: Vec<String>,
+    pub chosen: usize,
+}
+
+impl Tracks {
+    pub(crate) fn new(names: Vec<String>, wanted: Option<usize>) -> Result<Self> {
+        let tracks = Self { names, chosen: wanted.unwrap_or(0) };
+        ensure!(!tracks.names.is_empty(), "it has no audio track");
+        ensure!(tracks.chosen < tracks.names.len(), NoSuchTrack(tracks));
+        Ok(tracks)
+    }
+
+    pub fn label(&self, index: usize) -> String {
+        match self.names[index].as_str() {
+            "" => format!("{}", index + 1),
+            name => format!("{} ({name})", index + 1),
+        }
+    }
+
+    pub fn listed(&self) -> String {
+        (0..self.names.len()).map(|index| self.label(index)).collect::<Vec<_>>().join(", ")
+    }
+}
+
+/// A refusal that no other decoder would overturn.
+#[derive(Debug, thiserror::Error)]
+#[error("it has no audio track {}, only {}", .0.chosen + 1, .0.listed())]
+struct NoSuchTrack(Tracks);
+
+/// The decoder behind an [`AudioReader`].
+enum Source {
+    Wav(WavReader<BufReader<File>>),
+    PipedWav(WavReader<Box<dyn BufRead + Send>>),
+    Coded(Box<CodedReader>),
+    Ffmpeg(FfmpegReader),
+}
+
+/// Reads an audio file of any known kind, a packet at a time.
+pub struct AudioReader {
+    pub path: PathBuf,
+    source: Source,
+    /// What came through a pipe, unless it is WAV. Other kinds cannot be read without going back.
+    stored: Option<TempPath>,
+    pub header: AudioHeader,
+    pub tracks: Tracks,
+    /// What may surprise about how it is read.
+    pub notes: Vec<String>,
+    frames_read: u64,
+}
+
+impl Source {
+    fn built_in(path: &Path, track: Option<usize>) -> Result<Self> {
+        let mut file = BufReader::new(File::open(path)?);
+        let coded = |file: File| CodedReader::new(file, track).map(|coded| Self::Coded(coded.into()));
+        if !is_wav(file.fill_buf()?) {
+            return coded(file.into_inner());
+        }
+        let again = file.get_ref().try_clone()?;
+        match WavReader::new(file) {
+            Err(error) if error.is::<Compressed>() => coded(again).context(error),
+            wav => wav.map(Self::Wav),
+        }
+    }
+
+    /// The built-in decoders come first, then ffmpeg, and without that any other track.
+    fn open(path: &Path, track: Option<usize>, notes: &mut Vec<String>) -> Result<Self> {
+        let built_in = Self::built_in(path, track);
+        let is_final = match &built_in {
+            Ok(Self::Coded(coded)) => !coded.may_lack_treble,
+            Ok(_) => true,
+            Err(error) => error.is::<NoSuchTrack>(),
+        };
+        if is_final {
+            return built_in;
+        }
+        let advice = ffmpeg::advice();
+        match (ffmpeg::program().map(|program| FfmpegReader::new(&program, path, track, 0.0)), built_in) {
+            (Some(Ok(reader)), _) => Ok(Self::Ffmpeg(reader)),
+            (_, Ok(source)) => {
+                notes.push(format!("if it is HE-AAC, its treble is missing; {advice}"));
+                Ok(source)
+            }
+            (Some(Err(refusal)), Err(_)) if refusal.is::<NoSuchTrack>() => Err(refusal),
+            (Some(Err(refusal)), Err(error)) => Err(anyhow!("{error:#}; {refusal:#}")),
+            (None, Err(error)) => {
+                let others = (0..MOST_TRACKS)
+                    .filter(|_| track.is_none())
+                    .map(|other| Self::built_in(path, Some(other)));
+                let mut others =
+                    others.take_while(|other| !other.as_ref().is_err_and(|error| error.is::<NoSuchTrack>()));
+                let source = others.find_map(Result::ok).with_context(|| format!("{error:#}; {advice}"))?;
+                notes.push(format!(
+                    "another track plays in place of the default one, since {error:#}; {advice}"
+                ));
+                Ok(source)
+            }
+        }
+    }
+
+    fn header(&self) -> AudioHeader {
+        match self {
+            Self::Wav(wav) => wav.header,
+            Self::PipedWav(wav) => wav.header,
+            Self::Coded(coded) => coded.header,
+            Self::Ffmpeg(reader) => reader.header,
+        }
+    }
+
+    fn read(&mut self, samples: &mut Vec<f32>) -> Result<()> {
+        samples.clear();
+        match self {
+            Self::Wav(wav) => wav.read(samples),
+            Self::PipedWav(wav) => wav.read(samples),
+            Self::Coded(coded) => coded.read(samples),
+            Self::Ffmpeg(reader) => reader.read(samples),
+        }
+    }
+}
+
+/// Uncompressed WAV is read as it comes. Anything else is stored, and the name of its file returned.
+fn open_pipe(mut pipe: Box<dyn Read + Send>) -> Result<Result<Source, TempPath>> {
+    let mut start = Vec::new();
+    pipe.by_ref().take(4096).read_to_end(&mut start).context("cannot read it")?;
+    ensure!(!start.is_empty(), "nothing came from it");
+    let is_plain_wav =
+        is_wav(&start) && !WavReader::new(&start[..]).is_err_and(|error| error.is::<Compressed>());
+    let whole = std::io::Cursor::new(start).chain(pipe);
+    if is_plain_wav {
+        return Ok(Ok(Source::PipedWav(WavReader::new(Box::new(BufReader::new(whole)) as _)?)));
+    }
+    let mut file = tempfile::NamedTempFile::new()?;
+    let length = std::io::copy(&mut whole.take(MOST_PIPED_BYTES), &mut file).context("cannot store it")?;
+    ensure!(length < MOST_PIPED_BYTES, "it is too long to store; pipe it as WAV, which is read as it comes");
+    Ok(Err(file.into_temp_path()))
+}
+
+impl AudioReader {
+    pub fn open(path: &Path) -> Result<Self> {
+        Self::open_track(path, None)
+    }
+
+    /// `track` counts the audio tracks from 0. Without it, the default one is read.
+    pub fn open_track(path: &Path, track: Option<usize>) -> Result<Self> {
+        about(path, || {
+            let mut notes = Vec::new();
+            let piped = if path == Path::new(STANDARD_STREAM) {
+                Some(open_pipe(Box::new(std::io::stdin()))?)
+            } else {
+                let file = File::open(path).context("cannot open it")?;
+                let facts = file.metadata()?;
+                ensure!(!facts.is_file() || facts.len() > 0, "the file is empty");
+                (!facts.is_file()).then(|| open_pipe(Box::new(file))).transpose()?
+            };
+            let (source, stored) = match piped {
+                None => (Source::open(path, track, &mut notes)?, None),
+                Some(Ok(source)) => (source, None),
+                Some(Err(stored)) => (Source::open(&stored, track, &mut notes)?, Some(stored)),
+            };
+            let tracks = match &source {
+                Source::Coded(coded) => coded.tracks.clone(),
+                Source::Ffmpeg(reader) => reader.tracks.clone(),
+                _ => Tracks::new(vec![String::new()], track)?,
+            };
+            let header = source.header();
+            within("its sample rate", f64::from(header.rate_hz), RATE_HZ)?;
+            Ok(Self { path: path.into(), source, stored, header, tracks, notes, frames_read: 0 })
+        })
+    }
+
+    /// The notes, and which of several tracks is read, each with the file's name.
+    pub fn remarks(&self) -> Vec<String> {
+        let tracks = &self.tracks;
+        let choice = (tracks.names.len() > 1)
+            .then(|| format!("of its audio tracks {}, this is {}", tracks.listed(), tracks.chosen + 1));
+        self.notes.iter().chain(&choice).map(|note| format!("{}: {note}", self.path.display())).collect()
+    }
+
+    fn through_ffmpeg(&self, start_s: f64) -> Option<Result<FfmpegReader>> {
+        let path = self.stored.as_deref().unwrap_or(&self.path);
+        Some(FfmpegReader::new(&ffmpeg::program()?, path, Some(self.tracks.chosen), start_s))
+    }
+
+    /// For one that has read nothing yet. Coded audio may start a packet early.
+    pub fn skip(&mut self, time_s: f64) -> Result<()> {
+        let frame = (time_s * f64::from(self.header.rate_hz)) as u64;
+        if frame == 0 {
+            return Ok(());
+        }
+        let has_jumped = match &mut self.source {
+            Source::Wav(wav) => wav.skip(frame).is_ok(),
+            Source::PipedWav(_) => false,
+            Source::Coded(coded) => coded.seek(frame).is_ok(),
+            Source::Ffmpeg(_) => {
+                let reader = self.through_ffmpeg(time_s).context("ffmpeg is gone").flatten();
+                self.source = Source::Ffmpeg(about(&self.path, || reader)?);
+                true
+            }
+        };
+        self.header.promised_frames = 0;
+        if has_jumped {
+            self.frames_read = frame;
+        }
+        let mut skipped = Vec::new();
+        while self.frames_read < frame && self.read(&mut skipped)? {}
+        Ok(())
+    }
+
+    /// Goes on from the same frame with ffmpeg, which mends more, and fills `samples`.
+    fn hand_over(&mut self, samples: &mut Vec<f32>) -> Option<()> {
+        let mut reader = self.through_ffmpeg(0.0)?.ok()?;
+        let shape = |header: AudioHeader| (header.channels, header.rate_hz);
+        (shape(reader.header) == shape(self.header)).then_some(())?;
+        let mut to_skip = self.frames_read as usize * self.header.channels;
+        samples.clear();
+        while samples.is_empty() {
+            reader.read(samples).ok().filter(|()| !samples.is_empty())?;
+            to_skip -= samples.drain(..to_skip.min(samples.len())).len();
+        }
+        self.source = Source::Ffmpeg(reader);
+        Some(())
+    }
+
+    /// Replaces `samples` with the next interleaved ones. Returns false at the end of the file.
+    pub fn read(&mut self, samples: &mut Vec<f32>) -> Result<bool> {
+        let rate_hz = f64::from(self.header.rate_hz);
+        let outcome = self.decode(samples);
+        self.frames_read += (samples.len() / self.header.channels) as u64;
+        about(&self.path, || {
+            outcome.with_context(|| format!("at {:.3} s", self.frames_read as f64 / rate_hz))
+        })
+    }
+
+    fn decode(&mut self, samples: &mut Vec<f32>) -> Result<bool> {
+        let mut outcome = self.source.read(samples);
+        if matches!(self.source, Source::Coded(_) | Source::Ffmpeg(_))
+            && self.frames_read == 0
+            && samples.is_empty()
+        {
+            outcome = outcome.and(Err(anyhow!("no audio was found in it")));
+        }
+        if let Err(error) = outcome {
+            let is_mended = matches!(self.source, Source::Coded(_)) && self.hand_over(samples).is_some();
+            ensure!(is_mended, error);
+        }
+        let AudioHeader { promised_frames, rate_hz, .. } = self.header;
+        ensure!(
+            !samples.is_empty() || self.frames_read >= promised_frames,
+            "the file is cut short; its header promises {:.3} s",
+            promised_frames as f64 / f64::from(rate_hz)
+        );
+        Ok(!samples.is_empty())
+    }
+}
+
+/// A whole audio file with finite samples.
+pub fn read_audio(path: &Path, longest_s: f64) -> Result<Responses> {
+    let mut reader = AudioReader::open(path)?;
+    let channels = reader.header.channels;
+    let rate_hz = f64::from(reader.header.rate_hz);
+    let mut all = Vec::new();
+    let mut packet = Vec::new();
+    while reader.read(&mut packet)? {
+        all.extend(&packet);
+        ensure!(
+            (all.len() / channels) as f64 <= longest_s * rate_hz,
+            "{}: it is longer than the limit of {longest_s} s",
+            path.display()
+        );
+    }
+    about(path, || responses(&all, reader.header))
+}
+
+/// The same for an uncompressed WAV file in memory.
+pub fn parse_wav(bytes: &[u8]) -> Result<Responses> {
+    ensure!(is_wav(bytes), "it is neither SOFA nor WAV");
+    let mut reader = WavReader::new(bytes)?;
+    within("its sample rate", f64::from(reader.header.rate_hz), RATE_HZ)?;
+    let mut all = Vec::new();
+    loop {
+        let before = all.len();
+        reader.read(&mut all)?;
+        if all.len() == before {
+            ensure!(
+                (before / reader.header.channels) as u64 >= reader.header.promised_frames,
+                "it is cut short"
+            );
+            return responses(&all, reader.header);
+        }
+    }
+}
+
+fn responses(samples: &[f32], header: AudioHeader) -> Result<Responses> {
+    ensure!(!samples.is_empty(), "it has no samples");
+    ensure!(peak(samples).is_finite(), "it has samples that are not finite");
+    Ok(Responses { rate_hz: header.rate_hz.into(), taps: Planar::from_interleaved(samples, header.channels) })
+}

@@ -1,0 +1,123 @@
+//! Damaged copies of good input give an error or a usable value, never a panic. CI runs a few hundred
+//! seeded cases of each; `PROPTEST_CASES` asks for more.
+
+use crate::state::StoredState;
+use crate::wav_reader::WavReader;
+use crate::{motion_file, rew, setup_file, sofa, text};
+use crossnull_engine::design::timing::Timing;
+use crossnull_engine::dsp::convolver::Precision;
+use crossnull_engine::engine::Channels;
+use crossnull_engine::engine::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
+use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::testing::RATE_HZ;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed};
+use std::sync::Arc;
+
+const AWKWARD: &[&[u8]] = &[
+    b"NaN",
+    b"inf",
+    b"-1",
+    b"0",
+    b"1e308",
+    b"1e-320",
+    b"99999999999",
+    b"\xff\xff\xff\xff",
+    b"\0\0\0\0",
+    b"\n",
+    b"\"",
+    b",",
+    b";",
+    "é".as_bytes(),
+];
+
+fn damaged(good: &[u8], seed: u64) -> Vec<u8> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let mut bytes = good.to_vec();
+    for _ in 0..random.usize(1..4) {
+        // Half of the damage goes near the start, where headers are.
+        let reach = if random.bool() { bytes.len().min(1500) } else { bytes.len() };
+        let at = random.usize(..=reach);
+        let awkward = AWKWARD[random.usize(..AWKWARD.len())];
+        let rest = &bytes[at..];
+        let digit = at + rest.iter().position(u8::is_ascii_digit).unwrap_or(0);
+        let number =
+            digit..digit + bytes[digit..].iter().take_while(|byte| b"0123456789.".contains(byte)).count();
+        match random.u8(..8) {
+            0 => bytes.truncate(at),
+            1 => drop(bytes.drain(at..bytes.len().min(at + random.usize(..40)))),
+            2 => drop(bytes.splice(at..bytes.len().min(at + awkward.len()), awkward.iter().copied())),
+            3 | 4 => {
+                for byte in bytes.iter_mut().skip(at).take(1) {
+                    *byte = random.u8(..);
+                }
+            }
+            _ => drop(bytes.splice(number, awkward.iter().copied())),
+        }
+    }
+    bytes
+}
+
+fn damaged_text(good: &str, seed: u64) -> String {
+    text::decode(&damaged(good.as_bytes(), seed)).unwrap_or_default()
+}
+
+fn many() -> Config {
+    let cases = std::env::var("PROPTEST_CASES").ok().and_then(|cases| cases.parse().ok()).unwrap_or(300);
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+proptest! {
+    #![proptest_config(many())]
+
+    #[test]
+    fn motion(seed: u64) {
+        let good = "time_s,y_m,yaw_deg,left_m\n0,0.1,170,1.2\n0.5,-0.1,-170,1.3\n2,0,0,1\n";
+        if let Ok(motion) = motion_file::parse(&damaged_text(good, seed), Setup::default().placement()) {
+            prop_assert!([0.0, 0.3, 9.0].iter().all(|&time_s| motion.at(time_s).axes().iter().all(|value| value.is_finite())));
+        }
+    }
+
+    #[test]
+    fn setup(seed: u64) {
+        if let Ok(setup) = setup_file::parse(&damaged_text(include_str!("../../../tests/fixtures/format-1/setup.toml"), seed)) {
+            let written = setup_file::format(&setup).unwrap();
+            prop_assert_eq!(setup_file::format(&setup_file::parse(&written).unwrap()).unwrap(), written);
+        }
+    }
+
+    #[test]
+    fn rew_text(seed: u64) {
+        let good = "* Impulse Response data saved by REW\n* IR is normalised\n0.5 // Peak value before normalisation\n1 // Peak index\n4 // Response length\n2.0833333333333333E-5 // Sample interval (seconds)\n0.004 // Start time (seconds)\n* Data start\n0.1\n1.0\n-0.3\n0.0\n";
+        prop_assert!(rew::parse(good).is_ok());
+        if let Err(error) = rew::parse(&damaged_text(good, seed)) {
+            prop_assert!(error.to_string().len() < 400);
+        }
+    }
+
+    #[test]
+    fn sofa_file(seed: u64) {
+        if let Ok(set) = sofa::SofaFile::parse(damaged(include_bytes!("../../../tests/fixtures/two-points.sofa"), seed)).and_then(|file| file.measurements()) {
+            prop_assert_eq!(set.responses.channels(), 2 * set.directions.len());
+            prop_assert!(set.responses.iter().flatten().all(|tap| tap.is_finite()));
+        }
+    }
+
+    #[test]
+    fn wav(seed: u64) {
+        let (bytes, mut samples) = (damaged(&include_bytes!("../../../tests/fixtures/format-1/measured.wav")[..200], seed), Vec::new());
+        if let Ok(mut reader) = WavReader::new(std::io::Cursor::new(&bytes)) {
+            prop_assert!(reader.read(&mut samples).is_err() || samples.len() <= bytes.len());
+        }
+    }
+
+    #[test]
+    fn plugin_state(seed: u64) {
+        let project: serde_json::Value = serde_json::from_slice(&include_bytes!("../../../tests/fixtures/format-1/plugin.state")[8..]).unwrap();
+        if let Ok(scene) = StoredState::decode(&damaged_text(project["fields"]["crossnull"].as_str().unwrap(), seed)) {
+            prop_assert!(StoredState::decode(&StoredState::encode(&scene)).is_ok());
+            let (design_inputs, timing) = (DesignInputs::of(&scene.setup.controls()), Timing::new(scene.setup.filter.latency, RATE_HZ));
+            let _refusal = FilterMaker::new(timing, Channels { inputs: 2, outputs: 2 }, Arc::new(scene)).write(&design_inputs, Precision::Compact, &mut DesignedFilter::default());
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! The CSV motion file.
+
+use crate::text::{decode, excerpt, suggestion};
+use crate::{MEBIBYTE, about, read_limited};
+use anyhow::{Context, Result, bail, ensure};
+use crossnull_engine::scene::limits::{axis_range, within};
+use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::scene::pose::Placement;
+use std::path::Path;
+
+const TIME: &str = "time_s";
+
+/// Missing columns keep their values in `fixed`.
+pub fn read(path: &Path, fixed: Placement) -> Result<Motion> {
+    about(path, || parse(&decode(&read_limited(path, 512 * MEBIBYTE)?)?, fixed))
+}
+
+/// What a column of a motion file holds.
+#[derive(Clone, Copy, PartialEq)]
+enum Column {
+    Time,
+    Axis(usize),
+    /// Remarks, and the nameless columns that spreadsheets leave at the edges.
+    Ignored,
+}
+
+fn column_name(cell: &str) -> String {
+    cell.trim_matches(['"', ' ', '#', '\t']).to_lowercase().replace([' ', '-'], "_")
+}
+
+/// The header's line, counted from 0, and the delimiter it uses. Titles may stand above it.
+fn find_header(text: &str) -> Option<(usize, char)> {
+    let known = |cell: &str| cell == TIME || Placement::AXES.contains(&cell);
+    text.lines().enumerate().find_map(|(index, line)| {
+        let names =
+            |delimiter: char| line.split(delimiter).map(column_name).filter(|name| known(name)).count();
+        let delimiter = ['|', '\t', ';', ','].into_iter().max_by_key(|&delimiter| names(delimiter))?;
+        (names(delimiter) > 0).then_some((index, delimiter))
+    })
+}
+
+/// A spreadsheet's errors, such as `#VALUE!`, start as comments do.
+fn is_comment(first_cell: &str) -> bool {
+    let is_error = first_cell == "#N/A" || (first_cell.ends_with(['!', '?']) && !first_cell.contains(' '));
+    first_cell.starts_with('#') && !is_error
+}
+
+pub fn parse(text: &str, fixed: Placement) -> Result<Motion> {
+    let Some((header_index, delimiter)) = find_header(text) else {
+        bail!("line 1: no header row; it needs {TIME} and any of {}", Placement::AXES.join(", "));
+    };
+    let table = &text[text.split_inclusive('\n').take(header_index).map(str::len).sum::<usize>()..];
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(delimiter as u8)
+        .flexible(true)
+        .trim(csv::Trim::All)
+        .from_reader(table.as_bytes());
+    let columns = columns(reader.headers()?).with_context(|| format!("line {}", header_index + 1))?;
+    let mut rows: Vec<(f64, Placement)> = Vec::new();
+    for record in reader.records() {
+        let record = record?;
+        if record.iter().all(str::is_empty) || is_comment(&record[0]) {
+            continue;
+        }
+        let row = parse_row(&record, &columns, fixed).and_then(|row| match rows.last() {
+            Some(last) if row.0 <= last.0 => {
+                bail!("{TIME} is {}, but must be later than the {} before it", row.0, last.0)
+            }
+            _ => Ok(row),
+        });
+        rows.push(row.with_context(|| {
+            // The reader's position is that of any blank lines before the record.
+            let start = record.position().map_or(0, |position| position.byte() as usize);
+            let blank = table.bytes().skip(start).take_while(|&byte| byte == b'\n').count();
+            format!("line {}", header_index + super::text::line_at(table, start + blank))
+        })?);
+    }
+    Motion::new(rows).with_context(|| format!("line {}: the header has no rows under it", header_index + 1))
+}
+
+fn columns(header: &csv::StringRecord) -> Result<Vec<Column>> {
+    let mut columns = Vec::new();
+    for name in header.iter().map(column_name) {
+        let column = match Placement::AXES.iter().position(|axis| *axis == name) {
+            Some(axis) => Column::Axis(axis),
+            None if name == TIME => Column::Time,
+            None if ["", "note", "comment", "remark"].contains(&name.trim_end_matches('s')) => {
+                Column::Ignored
+            }
+            None => bail!(
+                "unknown column `{}`; {}",
+                excerpt(&name),
+                suggestion(&name, &[&[TIME][..], &Placement::AXES].concat())
+            ),
+        };
+        ensure!(
+            column == Column::Ignored || !columns.contains(&column),
+            "the column `{name}` is there twice"
+        );
+        columns.push(column);
+    }
+    ensure!(columns.contains(&Column::Time), "the header has no {TIME} column");
+    Ok(columns)
+}
+
+fn parse_row(
+    record: &csv::StringRecord,
+    columns: &[Column],
+    mut placement: Placement,
+) -> Result<(f64, Placement)> {
+    let extra = record.iter().skip(columns.len()).any(|cell| !cell.is_empty());
+    ensure!(
+        !extra,
+        "it has {} values for {} columns; decimal commas need semicolons between the values",
+        record.len(),
+        columns.len()
+    );
+    let mut time_s = 0.0;
+    for (index, column) in columns.iter().enumerate() {
+        let cell = record.get(index).unwrap_or("").trim_matches('"');
+        let number = |name: &str| {
+            ensure!(!cell.is_empty(), "{name} has no value");
+            let value = cell.replacen(',', ".", 1).parse::<f64>().ok().filter(|value| value.is_finite());
+            value.with_context(|| format!("{name} is `{}`, which is not a number", excerpt(cell)))
+        };
+        match *column {
+            Column::Time => time_s = number(TIME)?,
+            Column::Axis(axis) => {
+                placement[axis] = number(Placement::AXES[axis])?;
+                within(Placement::AXES[axis], placement[axis], axis_range(axis))?;
+            }
+            Column::Ignored => {}
+        }
+    }
+    Ok((time_s, placement))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn fixed() -> Placement {
+        Placement::from([0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 2.0, 10.0])
+    }
+
+    #[test]
+    fn rows_are_joined_the_short_way_and_held_past_the_ends() {
+        let motion = parse("time_s,y_m,yaw_deg\n1,0.1,170\n3,0.3,-170\n", fixed()).unwrap();
+        assert_eq!(motion.at(2.0), Placement::from([0.5, 0.2, 0.0, 180.0, 0.0, 0.0, 2.0, 10.0]));
+        assert_eq!((motion.at(-5.0).pose.position_m.y, motion.at(9.0).pose.position_m.y), (0.1, 0.3));
+    }
+
+    #[test]
+    fn spreadsheet_habits_give_the_same_motion() {
+        let clean = parse("time_s,y_m\n0,0.1\n1.5,-0.2\n", fixed()).unwrap();
+        let messy = "My sway, take 2\r\n\r\nTime_S;Y_M;Notes;\r\n# Seated!\r\n0;0,1;start;\r\n;;\r\n\"1,5\";\u{2212}0,2;\r\n";
+        let utf16: Vec<u8> =
+            [0xfeff].into_iter().chain(messy.encode_utf16()).flat_map(u16::to_le_bytes).collect();
+        assert_eq!(parse(&decode(&utf16).unwrap(), fixed()).unwrap(), clean);
+    }
+
+    #[test]
+    fn errors_name_the_line_and_the_cause() {
+        for (text, expected) in [
+            ("time_s,yaw\n0,1", "line 1: unknown column `yaw`; did you mean `yaw_deg`?"),
+            ("title\ntime_s,x_m\n0,1\n\n1,far", "line 5: x_m is `far`, which is not a number"),
+            ("time_s,x_m\n1,0\n1,0", "line 3: time_s is 1, but must be later"),
+            ("time_s,x_m\n0,0,1", "line 2: it has 3 values for 2 columns"),
+            ("time_s,x_m\n0", "line 2: x_m has no value"),
+            ("time_s,x_m\n0,150", "line 2: x_m is 150, but must be from -10 to 10"),
+            ("time_s,x_m\n#VALUE!,0", "line 2: time_s is `#VALUE!`"),
+            ("x_m\n0", "line 1: the header has no time_s column"),
+            ("time_s,x_m\n", "line 1: the header has no rows"),
+            ("0,1", "line 1: no header row"),
+        ] {
+            let message = format!("{:#}", parse(text, fixed()).unwrap_err());
+            assert!(message.starts_with(expected), "{message}");
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Files that appear whole or not at all.
+
+use crate::about;
+use anyhow::{Context, Result, ensure};
+use std::fs::File;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+use tempfile::NamedTempFile;
+
+/// On Windows, a virus scanner or an indexer holds a new file for a moment.
+const PATIENCE: Duration = Duration::from_secs(1);
+
+/// Windows cannot replace a file that is open: access is denied, or sharing is violated.
+fn is_held_open(error: &std::io::Error) -> bool {
+    cfg!(windows) && matches!(error.raw_os_error(), Some(5 | 32))
+}
+
+/// Written beside its destination, and removed again unless committed.
+pub struct OutputFile {
+    partial: NamedTempFile,
+    destination: PathBuf,
+}
+
+impl OutputFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        // Through a link, the file it points to is replaced.
+        let destination = path.canonicalize().unwrap_or(path.into());
+        let existing = destination.metadata().ok();
+        ensure!(existing.as_ref().is_none_or(|existing| existing.is_file()), "it is not an ordinary file");
+        let folder =
+            destination.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        ensure!(folder.is_dir(), "the folder {} does not exist", folder.display());
+        let mut builder = tempfile::Builder::new();
+        let partial =
+            builder.prefix(".crossnull-").suffix(".partial").make_in(folder, |path| File::create_new(path));
+        let partial = partial.context("cannot write in its folder")?;
+        // On Windows the only permission is read-only, and such a partial file could not be removed.
+        if let Some(existing) = existing.filter(|_| cfg!(unix)) {
+            partial.as_file().set_permissions(existing.permissions())?;
+        }
+        Ok(Self { partial, destination })
+    }
+
+    /// Ready to commit.
+    pub fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let mut output = Self::create(path)?;
+        output.file().write_all(bytes).context("cannot write it")?;
+        Ok(output)
+    }
+
+    pub fn file(&mut self) -> &mut File {
+        self.partial.as_file_mut()
+    }
+
+    pub fn commit(self) -> Result<()> {
+        self.partial.as_file().sync_all().context("cannot write it")?;
+        let Self { mut partial, destination } = self;
+        let start = Instant::now();
+        loop {
+            let Err(failure) = partial.persist(&destination) else { return Ok(()) };
+            if !is_held_open(&failure.error) {
+                return Err(failure.error).context("cannot replace it");
+            }
+            ensure!(
+                start.elapsed() < PATIENCE,
+                "cannot replace it: another program has it open, or it is read-only"
+            );
+            partial = failure.file;
+            std::thread::sleep(PATIENCE / 20);
+        }
+    }
+}
+
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    about(path, || OutputFile::holding(path, bytes)?.commit())
+}
+
+/// Refuses an output that is one of the inputs, under any name.
+pub fn protect_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    for input in inputs {
+        let same = same_file::is_same_file(input, output).unwrap_or(false);
+        ensure!(!same, "{}: the output would overwrite the input {}", output.display(), input.display());
+    }
+    Ok(())
+}

@@ -1,0 +1,27 @@
+//! One build for everything. Cargo compiles a crate again for each new set of features, so all tasks share this one.
+
+use crate::shell::{cargo, run, sound_features, target_dir};
+use anyhow::Result;
+use std::process::Command;
+
+/// What a build is for. The tests' dependencies change some features, so it is one or the other.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Purpose {
+    Release,
+    Tests,
+}
+
+/// Gives a Cargo command the packages and the features.
+pub fn select(command: &mut Command) -> &mut Command {
+    command.args(["--release", "--locked", "--workspace", "--exclude", "xtask"]).args(sound_features())
+}
+
+/// The programs and the bundles. The linker drops the sound libraries from the bundles, which call none of them.
+pub fn everything(purpose: Purpose) -> Result<()> {
+    let mut command = cargo(&["build", "--lib", "--bins"]);
+    if purpose == Purpose::Tests {
+        command.args(["--tests", "--examples"]);
+    }
+    run(select(&mut command))?;
+    nice_plug_xtask::bundle(&target_dir(), "crossnull", &["--release".into()], false)
+}
