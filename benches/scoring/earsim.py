@@ -20,6 +20,7 @@ import tomllib
 from functools import cache
 from math import gcd
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
@@ -29,13 +30,15 @@ from scipy.signal.windows import blackmanharris, tukey
 from scipy.spatial.transform import Rotation
 from scipy.special import spherical_jn, spherical_yn
 
+Setup = dict[str, Any]
+
 SOUND_SPEED = 343.0
 POSE_KEYS = ("x_m", "y_m", "z_m", "yaw_deg", "pitch_deg", "roll_deg")
 BAND_CENTRES = 1000 * 2 ** (np.arange(-6, 10) / 3)  # third octaves, 250 Hz to 8 kHz
 CEILING_DB = 40.0
 
 
-def speaker_positions(setup: dict) -> np.ndarray:
+def speaker_positions(setup: Setup) -> np.ndarray:
     """Loudspeaker positions in output-channel order."""
     s = setup.get("speakers", {})
     layout, distance = s.get("layout", "pair"), s.get("distance_m", 1.4)
@@ -48,7 +51,7 @@ def speaker_positions(setup: dict) -> np.ndarray:
     return distance * np.c_[np.cos(a), np.sin(a), 0 * a]
 
 
-def with_images(setup: dict) -> list[np.ndarray]:
+def with_images(setup: Setup) -> list[np.ndarray]:
     """The real loudspeakers, then their mirror image in each side wall."""
     real, walls = speaker_positions(setup), setup.get("walls", {})
     planes = [sign * walls[key] for key, sign in (("left_m", 1), ("right_m", -1)) if key in walls]
@@ -68,9 +71,9 @@ class Analytic:
         self.radius, self.rigid = radius, rigid
         self.k = 2 * np.pi * np.maximum(freqs, 1.0) / SOUND_SPEED
         self.order = int(self.k[-1] * radius) + 20
+        self._radial = cache(self._radial_terms)
 
-    @cache
-    def _radial(self, centimetres: int) -> np.ndarray:
+    def _radial_terms(self, centimetres: int) -> np.ndarray:
         n, k, r = np.arange(self.order + 1)[:, None], self.k, centimetres / 100
 
         def hankel(x: np.ndarray, derivative: bool = False) -> np.ndarray:
@@ -113,15 +116,15 @@ class Measured:
         return spectrum * np.exp(-2j * np.pi * self.freqs * delay) / r
 
 
-def analytic_head(setup: dict, freqs: np.ndarray) -> Analytic:
+def analytic_head(setup: Setup, freqs: np.ndarray) -> Analytic:
     head = setup.get("head", {})
     return Analytic(head.get("radius_m", 0.0875), freqs, head.get("model") != "free-field")
 
 
-def plant(setup: dict, head: Analytic | Measured, pose: np.ndarray) -> np.ndarray:
+def plant(setup: Setup, head: Analytic | Measured, pose: np.ndarray) -> np.ndarray:
     """Transfer functions as [frequency, ear, loudspeaker]."""
     rows = with_images(setup)
-    return sum(np.array([head(p) for p in seen_from_head(row, pose)]) for row in rows).T
+    return np.sum([[head(p) for p in seen_from_head(row, pose)] for row in rows], axis=0).T
 
 
 def band_power(spectrum: np.ndarray, freqs: np.ndarray) -> np.ndarray:
@@ -144,12 +147,12 @@ def render(signal: np.ndarray, rate: int, setup: str, motion: str | None = None)
         source, feeds = Path(folder, "in.wav"), Path(folder, "out.wav")
         soundfile.write(source, signal, rate, subtype="FLOAT")
         program = os.environ.get("CROSSNULL", "target/release/crossnull")
-        command = [program, "render", source, feeds, "--setup", setup]
+        command = [program, "render", str(source), str(feeds), "--setup", setup]
         subprocess.run(command + (["--motion", motion] if motion else []), check=True, stdout=2)
         return soundfile.read(feeds, always_2d=True)[0]
 
 
-def load(path: str) -> dict:
+def load(path: str) -> Setup:
     return tomllib.loads(Path(path).read_text())
 
 
@@ -162,7 +165,7 @@ def measure_filters(setup: str, rate: int) -> tuple[np.ndarray, np.ndarray]:
     return np.fft.rfftfreq(size, 1 / rate), np.fft.rfft(feeds.reshape(2, size, -1), axis=1).transpose(1, 2, 0)
 
 
-def score_still(setup: str, rate: int = 48000, sofa: str | None = None, actual: str | None = None) -> dict:
+def score_still(setup: str, rate: int = 48000, sofa: str | None = None, actual: str | None = None) -> dict[str, float]:
     room, (freqs, filters) = load(actual or setup), measure_filters(setup, rate)
     head = Measured(sofa, freqs, rate) if sofa else analytic_head(room, freqs)
     paths = plant(room, head, np.array([room.get("head", {}).get(k, 0.0) for k in POSE_KEYS]))
@@ -179,7 +182,7 @@ def score_still(setup: str, rate: int = 48000, sofa: str | None = None, actual: 
     return result
 
 
-def score_moving(setup: str, motion: str, rate: int = 48000, untracked: bool = False) -> dict:
+def score_moving(setup: str, motion: str, rate: int = 48000, untracked: bool = False) -> dict[str, float]:
     table = np.genfromtxt(motion, delimiter=",", names=True)
     length, hop, size = int(table["time_s"][-1] * rate), 64, 2048
     window = tukey(length, 0.1)
@@ -194,7 +197,9 @@ def score_moving(setup: str, motion: str, rate: int = 48000, untracked: bool = F
     fade = (1 - abs(np.arange(-hop, hop)) / hop)[:, None, None]
     ahead = 256  # samples after "now" in each frame, for the band-limited responses' precursors
     for now in range(0, length, hop):
-        pose = [np.interp(now / rate, table["time_s"], table[k]) if k in table.dtype.names else 0 for k in POSE_KEYS]
+        pose = [
+            np.interp(now / rate, table["time_s"], table[k]) if k in (table.dtype.names or ()) else 0 for k in POSE_KEYS
+        ]
         frame = np.fft.rfft(feeds[now + ahead : now + ahead + size], axis=0)
         heard = np.fft.irfft(rolloff * plant(room, head, np.array(pose)) @ frame, axis=0)
         ears[now : now + 2 * hop] += fade * heard[size - ahead - hop : size - ahead + hop]

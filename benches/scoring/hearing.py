@@ -24,13 +24,12 @@ import json
 import tempfile
 from pathlib import Path
 
-import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
-from scipy.signal import butter, fftconvolve, lfilter, sosfilt
-
 import earsim
+import numpy as np
 import roomsim
 from roomsim import FREQS, RATE, SEAT, SIZE, Head
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.signal import butter, fftconvolve, lfilter, sosfilt
 
 # Loudspeakers stand at ear height in these scenes, so this desk is placed to give a laptop's 0.1 ms echo.
 roomsim.SCENES["laptop"] = roomsim.Scene(28, 0.55, (-2.4, -1.9, -1.2), (1.2, 1.5, 1.3), 0.3, desk_z_m=-0.1)
@@ -82,8 +81,8 @@ def heard_deg(head: Head, ears: np.ndarray) -> np.ndarray:
         leftwards, rightwards = np.maximum.accumulate(table[front:]), np.minimum.accumulate(table[front::-1])
         growing = np.r_[np.diff(rightwards)[::-1] < 0, True, np.diff(leftwards) > 0]
         angles.append(np.interp(cue, table[growing], TABLE_DEG[growing]))
-    angles, timed = np.array(angles), CUE_CENTRES < TIMING_TOP_HZ
-    return TIMING_WEIGHT * np.median(angles[timed], axis=0) + (1 - TIMING_WEIGHT) * np.median(angles[~timed], axis=0)
+    bands, timed = np.array(angles), CUE_CENTRES < TIMING_TOP_HZ
+    return TIMING_WEIGHT * np.median(bands[timed], axis=0) + (1 - TIMING_WEIGHT) * np.median(bands[~timed], axis=0)
 
 
 def placement(head: Head, ears: np.ndarray) -> dict[str, float]:
@@ -151,7 +150,7 @@ def music(seed: int) -> np.ndarray:
     mix = np.zeros(((MUSIC_BEATS + 2) * BEAT, 2))
 
     def note(hz: float, partials: int) -> np.ndarray:
-        return sum(np.sin(2 * np.pi * (n * hz * time + rng.random())) / n for n in range(1, partials + 1))
+        return np.sum([np.sin(2 * np.pi * (n * hz * time + rng.random())) / n for n in range(1, partials + 1)], axis=0)
 
     def hiss(low_hz: float, high_hz: float) -> np.ndarray:
         return sosfilt(butter(1, [low_hz, high_hz], "band", fs=RATE, output="sos"), rng.standard_normal(len(time)))

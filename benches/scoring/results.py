@@ -149,7 +149,15 @@ def print_tables(scores: dict[str, list[Figures]]) -> None:
             ]
             for way, label in WAYS.items()
         }
-        columns = ["Moving: 5 ms", "10 ms", "Whole room", "Colouration", "Worst head", "At the seat: 5 ms", "Whole room"]
+        columns = [
+            "Moving: 5 ms",
+            "10 ms",
+            "Whole room",
+            "Colouration",
+            "Worst head",
+            "At the seat: 5 ms",
+            "Whole room",
+        ]
         table([title, *columns], rows)
     rows = {
         f"{label}, {told}": [mean("desk", f"{way} {told} {centimetres}") for centimetres in SIDEWAYS_CM]

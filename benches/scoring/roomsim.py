@@ -19,6 +19,7 @@ from functools import cache
 from math import gcd
 from pathlib import Path
 
+import earsim
 import h5py
 import numpy as np
 import soundfile
@@ -26,8 +27,6 @@ from scipy.interpolate import make_interp_spline
 from scipy.signal import fftconvolve, resample_poly
 from scipy.spatial import ConvexHull
 from scipy.special import i0, spherical_jn, spherical_yn
-
-import earsim
 
 RATE, SIZE = 48000, 32768
 FREQS, COARSE = np.fft.rfftfreq(SIZE, 1 / RATE), np.fft.rfftfreq(1024, 1 / RATE)
@@ -151,7 +150,7 @@ class Room:
         self.drivers = np.array([gain * bass * uneven(rng, unknown * 0.4) for gain in gains]).T
 
     @staticmethod
-    def directivity(cosine: np.ndarray, freqs: np.ndarray) -> np.ndarray:
+    def directivity(cosine: np.ndarray | np.floating, freqs: np.ndarray | np.floating | float) -> np.ndarray:
         """A small monitor: the same all round at 100 Hz, 5 dB down at 60 degrees in the treble."""
         sharpness = 1.2 * freqs**2 / (freqs**2 + 500**2) + freqs / 12000
         return np.exp(-sharpness * np.minimum(1 - cosine, 1.3))
@@ -186,7 +185,13 @@ class Room:
         return np.fft.rfft(taps).transpose(2, 0, 1) * self.drivers[:, None, :]
 
     def record(
-        self, played: np.ndarray, microphone: str, drift_ppm: float, seed: int, pose: np.ndarray = SEAT, gap_m: float = 0
+        self,
+        played: np.ndarray,
+        microphone: str,
+        drift_ppm: float,
+        seed: int,
+        pose: np.ndarray = SEAT,
+        gap_m: float = 0,
     ) -> np.ndarray:
         """Unmatched microphones on a clock of their own, started late, with room noise and hum."""
         rng = np.random.default_rng(seed)  # the same capsules in every take
@@ -195,7 +200,7 @@ class Room:
         paths = (self.direct(pose, gap_m) + self.reflected(pose, gap_m))[:, ears] * capsules[..., None]
         rng = np.random.default_rng([seed, len(microphone), int(1000 * abs(pose.sum()))])
         heard = fftconvolve(played[:, None, :], np.fft.irfft(paths, axis=0), axes=0).sum(2)
-        heard = np.pad(0.25 * heard / abs(heard).max(), ((rng.integers(RATE // 4, RATE), RATE // 2), (0, 0)))
+        heard = np.pad(0.25 * heard / abs(heard).max(), ((int(rng.integers(RATE // 4, RATE)), RATE // 2), (0, 0)))
         heard = on_other_clock(heard, drift_ppm)
         hum = 3e-4 * np.sin(2 * np.pi * 50 * np.arange(len(heard)) / RATE)[:, None]
         return heard + hum + 2e-4 * rng.standard_normal(heard.shape)
@@ -203,7 +208,7 @@ class Room:
 
 def on_other_clock(signal: np.ndarray, drift_ppm: float) -> np.ndarray:
     times = np.arange(len(signal) - 2000) / (1 + 1e-6 * drift_ppm)
-    whole, padded, out = times.astype(int), np.pad(signal, ((32, 32), (0, 0))), 0.0
+    whole, padded, out = times.astype(int), np.pad(signal, ((32, 32), (0, 0))), np.zeros(1)
     for tap in range(-23, 25):
         away = tap - (times - whole)
         weight = np.sinc(away) * i0(8 * np.sqrt(1 - (away / 24) ** 2)) / i0(8)

@@ -19,16 +19,15 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+import earsim
 import numpy as np
+import roomsim
 import soundfile
+from earsim import SOUND_SPEED
+from roomsim import COARSE, FREQS, RATE, SEAT, SIZE
 from scipy.fft import irfft, rfft
 from scipy.ndimage import map_coordinates
 from scipy.signal import lfilter, oaconvolve
-
-import earsim
-import roomsim
-from earsim import SOUND_SPEED
-from roomsim import COARSE, FREQS, RATE, SEAT, SIZE
 
 EARS = {"left": [0], "right": [1], "both": [0, 1]}
 HOP, EARLY_TAPS, MARGIN_TAPS, BLOCK_SIZE = 512, 1024, 64, 2048
@@ -122,6 +121,7 @@ class Listener:
 
     def __init__(self, scene: str, head: roomsim.Head, seed: int = 1, clutter: bool = False):
         self.room, self.head, self.seed = roomsim.Room(scene, head, seed), head, seed
+        self._paths = cache(self._whole_paths)
         self.head_spectra = rfft(np.float32(head.irs), EARLY_TAPS)
         self.to_corner_weights = head.inverses.transpose(2, 0, 1).copy()
         self.start_s = (int(self.room.scene.distance_m / SOUND_SPEED * RATE) - MARGIN_TAPS) / RATE
@@ -166,8 +166,7 @@ class Listener:
         flight = np.exp(-2j * np.pi * FREQS * self.start_s)
         return (rfft(irfft(np.array(coarse)), SIZE) * flight).T * self.room.drivers[:, None, :]
 
-    @cache
-    def _paths(self, pose_values: tuple[float, ...]) -> np.ndarray:
+    def _whole_paths(self, pose_values: tuple[float, ...]) -> np.ndarray:
         """The whole true response as [frequency, ear, loudspeaker]."""
         pose = np.array(pose_values)
         added = [self._echoed(source, echoes, pose, [0, 1]) for source, echoes in zip(self.room.speakers, self.clutter)]
@@ -179,7 +178,7 @@ class Listener:
         late = abs(self._paths(tuple(SEAT)) - early)[:, ear]
         decay = 10 ** (-3 * np.arange(SIZE) / RATE / self.room.scene.reverberation_s)
         envelope = np.pad(decay, (round(EARLY_S * RATE), 0))[:SIZE, None] / np.sqrt(TAIL_WAVES * np.mean(decay**2))
-        rng, heard = np.random.default_rng([self.seed, 101, ear]), 0.0
+        rng, heard = np.random.default_rng([self.seed, 101, ear]), np.zeros(1, np.float32)
         for direction in random_directions(rng, TAIL_WAVES):
             tails = envelope * irfft(late * np.exp(2j * np.pi * rng.random(late.shape)), axis=0)
             wave = oaconvolve(np.float32(played), np.float32(tails), axes=0).sum(1)
@@ -212,7 +211,7 @@ class Listener:
         updates_s = np.arange(0, len(played) + SIZE, HOP) / RATE + self.room.scene.distance_m / SOUND_SPEED
         heard = self._at_ears(played, sway(updates_s, phases, sideways_only), ears)
         heard = oaconvolve(heard, irfft(capsules, axis=0), axes=0)[: len(heard)]
-        heard = np.pad(0.25 * heard / (abs(heard).max() or 1), ((late_start, RATE // 2), (0, 0)))
+        heard = np.pad(0.25 * heard / (abs(heard).max() or 1), ((int(late_start), RATE // 2), (0, 0)))
         other_clock = np.arange(len(heard))[None] / (1 + 1e-6 * drift_ppm)
         heard = np.transpose([map_coordinates(channel, other_clock, order=5) for channel in heard.T])
         hum = 3e-4 * np.sin(2 * np.pi * 50 * np.arange(len(heard)) / RATE)[:, None]

@@ -54,7 +54,14 @@ def picture(photo: Array, rays: Array, pose: Pose, distance_mm: float) -> Array:
     return seen
 
 
-def write(path: Path, poses: Iterable[Pose], distance_m: float, size: tuple[int, int], fov_deg: float, edit: Edit | None = None) -> None:
+def write(
+    path: Path,
+    poses: Iterable[Pose],
+    distance_m: float,
+    size: tuple[int, int],
+    fov_deg: float,
+    edit: Edit | None = None,
+) -> None:
     width, height = size
     photo = data.astronaut().astype(float).transpose(2, 0, 1)  # type: ignore[no-untyped-call, unused-ignore]
     focal = width / 2 / np.tan(np.radians(fov_deg / 2))

@@ -1,13 +1,15 @@
-"""What ffmpeg plays whole is played whole, or refused by name."""
+"""What ffmpeg plays whole is played whole. Without ffmpeg, what needs it is refused by name."""
 
+import os
 import subprocess
 
 import numpy as np
 import pytest
 import soundfile
-from room import RATE, attempt, installed, null_db, render
+from room import COMMAND, RATE, installed, null_db, render
 
 FRAMES = 30_011
+WITH_FFMPEG = os.environ["PATH"]
 # With no cancellation the feeds are the decoded audio.
 PLAIN = "filter.amount = 0\noutput.limiter = false"
 TAGS = "-metadata title=Sofá -metadata artist=Zwei"
@@ -38,14 +40,16 @@ def encode(folder, name, options, seed=1, channels=2, layout="stereo"):
     return folder / name
 
 
-def play(path, setup=PLAIN):
+def play(path, setup=PLAIN, *flags, programs=""):
+    """`programs` is the command's search path, which by default has no ffmpeg."""
     path.with_name("plain.toml").write_text(setup)
-    return attempt("render", path, path.with_name("found.wav"), "--setup", path.with_name("plain.toml"))
+    words = [COMMAND, "render", path, path.with_name("found.wav"), "--setup", path.with_name("plain.toml"), *flags]
+    return subprocess.run(words, capture_output=True, text=True, check=False, env={**os.environ, "PATH": programs})
 
 
-def assert_plays_as_in_ffmpeg(path, frames=None):
+def assert_plays_as_in_ffmpeg(path, frames=None, programs=""):
     """Without `frames`, the length is ffmpeg's."""
-    outcome = play(path)
+    outcome = play(path, programs=programs)
     assert outcome.returncode == 0, outcome.stderr
     found = soundfile.read(path.with_name("found.wav"))[0].T
     decoded = np.frombuffer(ffmpeg("-i", path, "-f", "f32le", "-"), "<f4").reshape(-1, 2).T
@@ -145,9 +149,12 @@ def test_headers_that_miscount(tmp_path):
         ("a.wav", "-c:a adpcm_yamaha", "compressed WAV"),
     ],
 )
-def test_other_kinds_are_refused_by_name(tmp_path, name, options, words):
-    outcome = play(encode(tmp_path, name, options))
-    assert outcome.returncode == 1 and words in outcome.stderr and not (tmp_path / "found.wav").exists()
+def test_other_kinds_play_through_ffmpeg_and_are_named_without_it(tmp_path, name, options, words):
+    path = encode(tmp_path, name, options)
+    outcome = play(path)
+    assert outcome.returncode == 1 and words in outcome.stderr and "install ffmpeg" in outcome.stderr
+    assert not (tmp_path / "found.wav").exists()
+    assert_plays_as_in_ffmpeg(path, programs=WITH_FFMPEG)
 
 
 @pytest.mark.parametrize(
@@ -155,43 +162,28 @@ def test_other_kinds_are_refused_by_name(tmp_path, name, options, words):
     [
         *[(name, "") for name in ["a.wav", "a.w64", "a.aiff", "a.caf", "a.flac"]],
         ("a.m4a", "-movflags +faststart"),
+        ("a.mka", "-c:a ac3 -cluster_time_limit 50"),
     ],
 )
 def test_a_file_cut_short_of_its_stated_length_is_refused(tmp_path, name, options):
     path = encode(tmp_path, name, options)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 3 // 4])
-    assert play(path).returncode == 1 and not (tmp_path / "found.wav").exists()
+    for programs in ["", WITH_FFMPEG]:
+        assert play(path, programs=programs).returncode == 1 and not (tmp_path / "found.wav").exists()
 
 
-HALF = np.sqrt(0.5)
+def test_faults_of_a_header_that_do_no_harm(tmp_path):
+    for name, at, fault in [("a.aiff", 4, (1 << 24).to_bytes(4, "big")), ("a.flac", 8, bytes(2))]:
+        whole = encode(tmp_path, name, "").read_bytes()
+        (tmp_path / name).write_bytes(whole[:at] + fault + whole[at + len(fault) :])
+        assert_plays_as_in_ffmpeg(tmp_path / name, FRAMES)
 
 
-@pytest.mark.parametrize(
-    ("name", "layout", "content", "places"),
-    [
-        *[(name, "5.1", "5.1", [{index: 1} for index in range(6)]) for name in ["a.wav", "a.flac"]],
-        ("a.wav", "5.1(side)", "5.1", [{index: 1} for index in range(6)]),
-        *[(name, "7.1", "7.1", [{index: 1} for index in range(8)]) for name in ["a.wav", "a.flac"]],
-        ("a.wav", "6.0", "5.1", [{0: 1}, {1: 1}, {2: 1}, {4: HALF, 5: HALF}, {4: 1}, {5: 1}]),
-        ("a.wav", "7.1(wide)", "7.1", [*[{index: 1} for index in range(6)], {0: HALF, 2: HALF}, {1: HALF, 2: HALF}]),
-    ],
-)
-def test_surround_channels_go_where_the_mask_says(tmp_path, name, layout, content, places):
-    setup, count = f"input.content = '{content}'", len(places)
-    path = encode(tmp_path, name, "", channels=count, layout=layout)
-    decoded = np.frombuffer(ffmpeg("-i", path, "-f", "f32le", "-"), "<f4").reshape(-1, count).T[:, :FRAMES]
-    mix = np.array([[place.get(index, 0) for place in places] for index in range(count)])
-    assert play(path, setup).returncode == 0
-    found = soundfile.read(tmp_path / "found.wav")[0].T
-    assert null_db(found[:, :-2048], render(tmp_path, mix @ decoded, setup)[:, : FRAMES - 2048]) < -60
-
-
-def test_what_would_play_wrongly_is_refused(tmp_path):
+def test_what_would_play_wrongly_is_left_to_ffmpeg(tmp_path):
     path = encode(tmp_path, "a.flac", "")
     path.write_bytes(2 * path.read_bytes())
     assert "several FLAC files" in play(path).stderr
-    for channels, layout in [(6, "5.1"), (8, "7.1")]:
-        path = encode(tmp_path, "a.ogg", "", channels=channels, layout=layout)
-        assert "Vorbis of more than two channels" in play(path, f"input.content = '{layout}'").stderr
-    path = encode(tmp_path, "a.wav", "", channels=8, layout="FL+FR+FC+LFE+BL+BR+TFL+TFR")
-    assert "overhead channels" in play(path, "input.content = '7.1'").stderr
+    path = encode(tmp_path, "a.ogg", "", channels=6, layout="5.1")
+    assert "Vorbis of more than two channels" in play(path).stderr
+    path = encode(tmp_path, "a.aac", "-ar 22050")
+    assert "HE-AAC" in play(path).stderr and play(path, programs=WITH_FFMPEG).stderr == ""

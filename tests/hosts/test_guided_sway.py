@@ -34,7 +34,9 @@ def display(folder):
 
 
 def xdotool(*words):
-    return subprocess.run([installed("xdotool"), *map(str, words)], capture_output=True, text=True, timeout=60, check=True).stdout
+    return subprocess.run(
+        [installed("xdotool"), *map(str, words)], capture_output=True, text=True, timeout=60, check=True
+    ).stdout
 
 
 def test_a_sway_made_in_the_window_is_heard_after_a_restart(tmp_path):
@@ -43,7 +45,9 @@ def test_a_sway_made_in_the_window_is_heard_after_a_restart(tmp_path):
         port = probe.getsockname()[1]
     settings = tmp_path / "config" / "standalone-2.json"
     settings.parent.mkdir()
-    settings.write_text(json.dumps({"format": 3, "setup": {"speakers": DESK, "tracker": {"enabled": True, "port": port}}}))
+    settings.write_text(
+        json.dumps({"format": 3, "setup": {"speakers": DESK, "tracker": {"enabled": True, "port": port}}})
+    )
     flags = ["--backend", "jack", "--output-device", "device", "--microphone-device", "device"]
     with (
         jack_server(tmp_path, RATE, 1024),
@@ -59,17 +63,14 @@ def test_a_sway_made_in_the_window_is_heard_after_a_restart(tmp_path):
                 xdotool("sleep", 1.5, "mousemove", "--window", window, x, y, "sleep", 0.5, "click", 1)
 
         press(MEASURE, A_PAIR, RECORD)
-        os.system("sleep 25; import -window root /tmp/w/s0.png")
-        time.sleep(58 - 25)
+        time.sleep(58)
         end = time.monotonic() + 120
         while '"model":"measured"' not in settings.read_text():
             assert time.monotonic() < end, "the sway never gave a head"
             time.sleep(0.5)
-        os.system("sleep 3; import -window root /tmp/w/s1.png")
         press(SAVE, NAME)
         xdotool("windowfocus", window, "sleep", 0.5, "type", "--delay", 200, "desk")
         press(SAVE_IT)
-        os.system("sleep 1; import -window root /tmp/w/s2.png")
         wait_for("the profile", (tmp_path / "config" / "profiles" / "desk.json").exists)
     assert settings.stat().st_size < 5e6
 
@@ -81,8 +82,12 @@ def test_a_sway_made_in_the_window_is_heard_after_a_restart(tmp_path):
                 send_pose(port, pose)
                 time.sleep(0.02)
             head = f"x_m = {pose[0]}, y_m = {pose[1]}, yaw_deg = {pose[2]}"
-            unmeasured = render(tmp_path, click(0), f"speakers = {{ span_deg = 55, distance_m = 0.8 }}\nhead = {{ {head} }}")
-            figures_db.append([early_separation_db(feeds, responses_at(pose)) for feeds in (unmeasured, tape.play(click(0)))])
+            unmeasured = render(
+                tmp_path, click(0), f"speakers = {{ span_deg = 55, distance_m = 0.8 }}\nhead = {{ {head} }}"
+            )
+            figures_db.append(
+                [early_separation_db(feeds, responses_at(pose)) for feeds in (unmeasured, tape.play(click(0)))]
+            )
     unmeasured_db, swayed_db = np.mean(figures_db, axis=0)
     print(f"{unmeasured_db:.1f} dB unmeasured, and {swayed_db:.1f} dB after the sway")
     assert swayed_db > 20 and swayed_db > unmeasured_db + 8

@@ -47,6 +47,7 @@ HEADS = {
     "transfer functions": ("TF", transfer_functions(RESPONSES, 0)),
     "simulated, centred on zero": ("TF", transfer_functions(np.roll(RESPONSES, -48, 2), 1)),
     "a silent direction": ("FIR", ring(**{"Data.IR": RESPONSES * (RING != 120)[:, None, None]})),
+    "a whole-number rate": ("FIR", ring(**{"Data.SamplingRate": np.array([RATE], np.int32)})),
     "wrapped": ("FIR", ring(**{"Data.IR": np.roll(RESPONSES, -50, 2)})),
     "centimetres": ("FIR", ring(SourcePosition=places(RING, 140))),
 }
@@ -145,3 +146,22 @@ def test_a_file_of_other_loudspeakers_is_refused(tmp_path):
     )
     soundfile.write(tmp_path / "pair.wav", np.pad(PAIR.reshape(4, -1), ((0, 12), (0, 0))).T, RATE, "FLOAT")
     assert "centre loudspeaker is silent" in messages(tmp_path, "input = { content = '5.1', target = 'pair.wav' }")
+
+
+def as_target(folder, name):
+    return render(folder, click(0) + 0.5 * click(1), f"input.target = '{name}'")
+
+
+def test_a_mirrored_hesuvi_file_is_its_whole_form(tmp_path):
+    half = np.array([ROOM[name[:-1]][int(name[-1])] for name in HESUVI[:7]])
+    soundfile.write(tmp_path / "half.wav", half.T, RATE, "FLOAT")
+    soundfile.write(tmp_path / "whole.wav", np.vstack([half, half]).T, RATE, "FLOAT")
+    setups = [f"input = {{ content = '7.1', target = '{name}.wav' }}" for name in ("half", "whole")]
+    audio = 0.01 * np.random.default_rng(1).standard_normal((8, 5000))
+    assert np.array_equal(*[render(tmp_path, audio, setup) for setup in setups])
+
+
+def test_a_room_whose_ears_are_listed_the_wrong_way_round_is_not_mirrored(tmp_path):
+    for name, responses in [("right.sofa", PAIR), ("swapped.sofa", PAIR[:, ::-1])]:
+        write_sofa(tmp_path / name, "FIR", {"Data.IR": responses, "SourcePosition": places([30, -30])})
+    assert np.array_equal(as_target(tmp_path, "right.sofa"), as_target(tmp_path, "swapped.sofa"))

@@ -11,7 +11,16 @@ import pytest
 import soundfile
 from listener import click, early_separation_db, hear, room_responses
 from room import COMMAND, RATE, attempt, crossnull, noise, render
-from servers import JACK_SERVER, aligned_null_db, cores_awake, jack_server, running, standalone, wait_for, wait_to_be_told
+from servers import (
+    JACK_SERVER,
+    aligned_null_db,
+    cores_awake,
+    jack_server,
+    running,
+    standalone,
+    wait_for,
+    wait_to_be_told,
+)
 
 pytestmark = pytest.mark.usefixtures("private_sound")
 AUDIO = np.pad(noise(2, 0.5), ((0, 0), (4096, 8192)))
@@ -188,7 +197,9 @@ def test_two_alsa_devices_are_bridged(tmp_path):
     (tmp_path / ".asoundrc").write_text(ALSA_DEVICES)
     responses = room_responses([30, -30], late=0)
     flags = ["--", "--backend", "alsa", "--input-device", "Line in", "--output-device", "speakers"]
-    copier = "ffmpeg -nostdin -fflags nobuffer -probesize 32 -f alsa -c:a pcm_f32le -i line -c:a pcm_f32le -f alsa speakers"
+    copier = (
+        "ffmpeg -nostdin -fflags nobuffer -probesize 32 -f alsa -c:a pcm_f32le -i line -c:a pcm_f32le -f alsa speakers"
+    )
     players = [
         (running(tmp_path / "control.log", *copier.split()), click(0) + 0.1 * click(1)),
         (standalone(tmp_path, *flags), render(tmp_path, click(0), "")),

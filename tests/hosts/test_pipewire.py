@@ -132,7 +132,9 @@ def test_the_export_plays_on_the_fronts_of_the_device_that_was_the_default(tmp_p
     (tmp_path / "pipewire/pipewire.conf.d").mkdir(parents=True)
     for flags, sink, silent in [([], "speakers", 0), (["--output-device", "television"], "television", 4)]:
         with pipewire_server(tmp_path, RATE, 1024):
-            crossnull("export", tmp_path / "my filters", "--format", "pipewire", "--setup", tmp_path / "setup.toml", *flags)
+            crossnull(
+                "export", tmp_path / "my filters", "--format", "pipewire", "--setup", tmp_path / "setup.toml", *flags
+            )
         (tmp_path / "my filters/pipewire.conf").rename(tmp_path / "pipewire/pipewire.conf.d/crossnull.conf")
         with pipewire_server(tmp_path, RATE, 1024):
             choose_sink("crossnull")

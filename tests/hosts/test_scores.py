@@ -1,0 +1,29 @@
+"""The scorers behind the manual's tables, on the built-in KEMAR at the desk."""
+
+import earsim
+import pytest
+import results
+from room import COMMAND
+
+
+@pytest.fixture(autouse=True)
+def built_command(monkeypatch):
+    monkeypatch.setenv("CROSSNULL", str(COMMAND))
+
+
+def test_the_headline_figures():
+    figures = results.score("desk", None, 1)
+    print(figures)
+    assert figures["tape moving early_db"] > figures["plain moving early_db"] + 3
+    assert figures["still seat early_db"] >= 32 and figures["still tone pre_echo_db"] < -40
+    assert figures["sway moving early_db"] >= 21.5 and figures["sway moving colouration_db"] <= 2.6
+    assert abs(figures["sway expected"] - figures["sway moving early_db"]) < 3
+    assert figures["tape tone binaural_tone_db"] <= 1.55 and figures["tape tone pumping_db"] <= 0.6
+
+
+@pytest.mark.parametrize(("method", "least_db", "most_zipper_db"), [("inverse", 33, -80), ("hinf", 25, -70)])
+def test_a_swaying_sphere(tmp_path, method, least_db, most_zipper_db):
+    setup = tmp_path / "sphere.toml"
+    setup.write_text(f"{(results.SETUPS / 'sphere.toml').read_text()}\n[filter]\nmethod = '{method}'")
+    figures = earsim.score_moving(str(setup), str(results.SETUPS / "sway.csv"))
+    assert figures["separation_db"] >= least_db and figures["zipper_db"] < most_zipper_db, figures
