@@ -40,7 +40,10 @@ fn integer_output_is_the_float_output_to_within_its_dither() {
 fn a_bad_file_gets_one_message_and_the_old_output_stays() {
     let folder = Folder::new();
     folder.write_wav("in.wav", &noise(2, 48_000, 1));
-    folder.write_wav("three.wav", &noise(3, 100, 1));
+    folder.write(
+        "three.wav",
+        crossnull_files::wav_writer::float_bytes(&crossnull_engine::testing::noise(3, 100, 0.1, 1), 48_000),
+    );
     folder.write("cut.wav", &folder.read("in.wav")[..200_000]);
     folder.write("text.wav", "not audio");
     folder.write("bad.toml", "[head]\n\nradius = 0.09");
@@ -54,7 +57,7 @@ fn a_bad_file_gets_one_message_and_the_old_output_stays() {
         ("in.wav out.wav --motion bad.csv", "bad.csv: line 3: y_m is `left`"),
         ("absent.wav out.wav", "absent.wav: cannot open it"),
         ("text.wav out.wav", "text.wav: it is not WAV"),
-        ("three.wav out.wav", "three.wav: it has 3 channels, but binaural content has 2"),
+        ("three.wav out.wav", "three.wav: it has 3 channels and no channel mask"),
         ("cut.wav out.wav", "cut.wav: at 0.521 s: the file is cut short"),
         ("in.wav nowhere/out.wav", "the folder nowhere does not exist"),
         ("in.wav ./in.wav", "would overwrite the input"),

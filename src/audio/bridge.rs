@@ -11,9 +11,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 /// The room left for late blocks: at first, and after it has run out many times.
-pub const SLACK_S: (f64, f64) = (0.01, 0.1);
+pub const FIRST_SLACK_S: f64 = 0.01;
+pub const MOST_SLACK_S: f64 = 0.1;
 /// The age is smoothed over this long, and an error in it is made good over the second figure.
-const SETTLING_S: (f64, f64) = (0.5, 4.0);
+const AGE_SMOOTHING_S: f64 = 0.5;
+const SETTLING_S: f64 = 4.0;
 /// Beyond this error it skips, since a trim would take too long.
 const MOST_ERROR_S: f64 = 0.05;
 
@@ -121,12 +123,12 @@ impl Receiver {
             }
             self.error_s = 0.0;
         } else if !is_held {
-            self.error_s += (error_s - self.error_s) * (block_s / SETTLING_S.0).min(1.0);
+            self.error_s += (error_s - self.error_s) * (block_s / AGE_SMOOTHING_S).min(1.0);
             // Critically damped.
-            self.drift += self.error_s * block_s / (2.0 * SETTLING_S.1).powi(2);
+            self.drift += self.error_s * block_s / (2.0 * SETTLING_S).powi(2);
             self.drift = self.drift.clamp(-MOST_TRIM, MOST_TRIM);
         }
-        let correction = if is_held { 0.0 } else { self.error_s / SETTLING_S.1 };
+        let correction = if is_held { 0.0 } else { self.error_s / SETTLING_S };
         self.converter.trim((self.drift + correction).clamp(-MOST_TRIM, MOST_TRIM));
     }
 
@@ -151,7 +153,7 @@ impl Receiver {
         } else {
             input.fill(0.0);
             if std::mem::take(&mut self.is_flowing) {
-                self.slack_s = (1.5 * self.slack_s).min(SLACK_S.1);
+                self.slack_s = (1.5 * self.slack_s).min(MOST_SLACK_S);
             }
         }
         self.converter.step();
@@ -175,7 +177,7 @@ mod tests {
         blocks: [usize; 2],
         lost_s: std::ops::Range<f64>,
     ) -> (Vec<f32>, Vec<f64>) {
-        let (mut sender, mut receiver) = bridge(2, from_hz, TO_HZ, SLACK_S.0).unwrap();
+        let (mut sender, mut receiver) = bridge(2, from_hz, TO_HZ, FIRST_SLACK_S).unwrap();
         let true_hz = f64::from(from_hz) * (1.0 + drift);
         let mut random = fastrand::Rng::with_seed(1);
         let mut sent = 0;

@@ -19,7 +19,7 @@ const DEVICE_TAIL_S: f64 = 0.2;
 
 /// What the decoding thread, the audio thread and the owner share.
 #[derive(Default)]
-struct Progress {
+struct FeedState {
     played: AtomicU64,
     is_ready: AtomicBool,
     is_paused: AtomicBool,
@@ -29,7 +29,7 @@ struct Progress {
 
 /// The decoding thread's owner.
 pub struct FileFeed {
-    progress: Arc<Progress>,
+    progress: Arc<FeedState>,
     rate_hz: f64,
     /// As it was at the start.
     playing: Playing,
@@ -40,7 +40,7 @@ pub struct FileFeed {
 pub struct FileTap {
     queue: Consumer<f32>,
     inputs: usize,
-    progress: Arc<Progress>,
+    progress: Arc<FeedState>,
     /// Fades a pause in and out.
     gain: f32,
     gain_step: f32,
@@ -50,7 +50,7 @@ pub struct FileTap {
 struct Outlet<'a> {
     queue: Producer<f32>,
     samples: u64,
-    progress: &'a Progress,
+    progress: &'a FeedState,
     closing: &'a AtomicBool,
 }
 
@@ -119,7 +119,7 @@ impl FileFeed {
         let tail = vec![0.0; samples(tail_s + DEVICE_TAIL_S, rate_hz)];
         let lead = vec![0.0; samples(LEAD_S, rate_hz)];
         let (producer, queue) = RingBuffer::new(samples(AHEAD_S, rate_hz));
-        let progress = Arc::<Progress>::default();
+        let progress = Arc::<FeedState>::default();
         let shared = progress.clone();
         let thread = Background::spawn("file", move |closing| {
             let mut outlet = Outlet { queue: producer, samples: 0, progress: &shared, closing };

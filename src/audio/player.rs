@@ -61,7 +61,7 @@ impl Processor for Player {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::audio::bridge::{SLACK_S, bridge};
+    use crate::audio::bridge::{FIRST_SLACK_S, bridge};
     use crate::audio::callback::{Callback, Part};
     use crate::audio::file_feed::FileFeed;
     use crate::heap_guard::without_heap;
@@ -80,7 +80,7 @@ mod tests {
         let session = Arc::new(Session::new(scene("")));
         let channels = Channels { inputs: 2, outputs: 2 };
         let (mut callback, mut link) = Callback::new(channels);
-        let (mut sender, mut receiver) = bridge(2, 48_000, 48_000, SLACK_S.0).unwrap();
+        let (mut sender, mut receiver) = bridge(2, 48_000, 48_000, FIRST_SLACK_S).unwrap();
         let reader = ContentReader::new(AudioReader::open(&path).unwrap(), &Default::default()).unwrap();
         let (_feed, tap) = FileFeed::start(reader, 48_000, 0.0, 0.0).unwrap();
         let mut player = Player::new(&session, channels, 48_000, Latency::Normal).unwrap();

@@ -201,7 +201,14 @@ impl Configuration {
             )
         };
         assert!(feeds.iter().flatten().all(|sample| sample.is_finite()), "not finite in {}", describe());
-        assert!(feeds.iter().flatten().any(|&sample| sample != 0.0), "silence in {}", describe());
+        // Plain stereo has no use for Ambisonics' further channels.
+        let may_be_silent =
+            self.clicked >= 2 && self.setup["input"]["content"].to_string().contains("ambisonic");
+        assert!(
+            may_be_silent || feeds.iter().flatten().any(|&sample| sample != 0.0),
+            "silence in {}",
+            describe()
+        );
         let rate_hz = f64::from(self.rate_hz);
         let size = feeds[0].len().next_power_of_two();
         let transform = rustfft::FftPlanner::new().plan_fft_forward(size);

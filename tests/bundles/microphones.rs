@@ -90,7 +90,7 @@ fn monitoring_changes_nothing_and_feedback_a_little() {
 #[test]
 fn a_measurement_is_kept_in_the_state_and_not_repeated_on_loading() {
     let mut measuring = plugin(2, "Off");
-    play_looped(&mut measuring, 13, true);
+    play_looped(&mut measuring, 16, true);
     let change = measuring.change(0, "Head Model", "Measured");
     measuring.play(&noise(2, BLOCK, 1), &[change], || BLOCK);
     let mut reopened = Plugin::new(2);
@@ -121,7 +121,7 @@ fn a_stranger_at_a_desk_measures_and_then_leans() {
     let mut listener = LiveListener::new(&household.paths(SEAT), ROUND_TRIP);
     listener.noise_rms = 3e-4;
     let mut input = vec![vec![0.0; live_listener::BLOCK]; 4];
-    for block in 0..13 * RATE_HZ as usize / live_listener::BLOCK {
+    for block in 0..16 * RATE_HZ as usize / live_listener::BLOCK {
         let changes: Vec<_> = (block == 8).then(|| plugin.change(0, "Measure", "On")).into_iter().collect();
         let feeds = Planar::from_channels(&plugin.play(&input, &changes, || live_listener::BLOCK));
         for (input, heard) in input[2..].iter_mut().zip(listener.hear(&feeds).iter()) {

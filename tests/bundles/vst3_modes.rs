@@ -91,7 +91,7 @@ fn the_arrangement_that_was_accepted_is_the_one_reported() {
 #[test]
 fn a_new_latency_takes_effect_with_no_restart() {
     let plugin = started(json!({}), json!({}));
-    let low = json!({ "latency": { "string": "low" } });
+    let low = json!({ "latency": { "string": "low" }, "voicing": { "string": "even" } });
     plugin.play(REAL_TIME, &noise(2, 512, 1), 512, || {});
     plugin.set_processing(false);
     plugin.load(&json!({ "version": "", "params": low, "fields": {} }).to_string());

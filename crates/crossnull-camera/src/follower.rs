@@ -25,7 +25,8 @@ const NOSE_MM: Point = Point::new(0.0, 0.0, -90.0);
 const MOST_APART_DEG: f64 = 3.0;
 const TRUSTED_LIKENESS: f64 = 0.93;
 /// Views of views would drift, so each is drawn this far towards the landmarks' turn and nose.
-const PULL: (f64, f64) = (0.8, 0.3);
+const TURN_PULL: f64 = 0.8;
+const NOSE_PULL: f64 = 0.3;
 /// A view is about this far from the next frame's, and matches it about this well.
 const VIEW_TURNED_DEG: f64 = 2.0;
 const VIEW_LIKENESS: f64 = 0.97;
@@ -63,8 +64,8 @@ fn missed_mm(a: &Pose, b: &Pose) -> f64 {
 }
 
 fn drawn_towards(pose: &Pose, rough: &Pose) -> Pose {
-    let rotation = pose.rotation.try_slerp(&rough.rotation, PULL.0, 1e-9).unwrap_or(rough.rotation);
-    let nose_mm = placed(pose, &NOSE_MM).lerp(&placed(rough, &NOSE_MM), PULL.1);
+    let rotation = pose.rotation.try_slerp(&rough.rotation, TURN_PULL, 1e-9).unwrap_or(rough.rotation);
+    let nose_mm = placed(pose, &NOSE_MM).lerp(&placed(rough, &NOSE_MM), NOSE_PULL);
     Pose::from_parts((nose_mm - rotation * NOSE_MM).into(), rotation)
 }
 

@@ -9,7 +9,8 @@ use anyhow::{Result, ensure};
 const EYES: [[usize; 4]; 2] = [[33, 133, 159, 145], [263, 362, 386, 374]];
 const LEAST_DETECTION_LOGIT: f32 = 0.4;
 /// The detector has one anchor every so many pixels, with this many values.
-const ANCHOR: (usize, usize) = (4, 16);
+const ANCHOR_SPACING: usize = 4;
+const ANCHOR_VALUES: usize = 16;
 /// Detections nearer than this are of one face.
 const ONE_FACE_MM: f64 = 80.0;
 const CROP_OVER_FACE: f64 = 1.5;
@@ -31,13 +32,13 @@ pub fn eye_spacing(landmarks: &[Pixel]) -> f64 {
 fn detect_in(models: &Models, picture: &Picture, view: Crop, faces: &mut Vec<Crop>) -> Result<()> {
     let side = view.across.x;
     let [boxes, logits] = models.detector.run(picture, view, -1.0)?;
-    ensure!(boxes.len() == ANCHOR.1 * logits.len(), "detector.onnx is another network");
+    ensure!(boxes.len() == ANCHOR_VALUES * logits.len(), "detector.onnx is another network");
     let mut anchors: Vec<usize> =
         (0..logits.len()).filter(|&anchor| logits[anchor] > LEAST_DETECTION_LOGIT).collect();
     anchors.sort_by(|&a, &b| logits[b].total_cmp(&logits[a]));
     for anchor in anchors {
-        let value = |index: usize| f64::from(boxes[ANCHOR.1 * anchor + index]) / SIDE as f64;
-        let columns = SIDE / ANCHOR.0;
+        let value = |index: usize| f64::from(boxes[ANCHOR_VALUES * anchor + index]) / SIDE as f64;
+        let columns = SIDE / ANCHOR_SPACING;
         let [x, y] = [anchor % columns, anchor / columns].map(|cell| (cell as f64 + 0.5) / columns as f64);
         let level =
             Pixel::new(value(6) - value(4), value(7) - value(5)).try_normalize(1e-9).unwrap_or(Pixel::x());

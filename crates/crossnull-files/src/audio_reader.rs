@@ -1,6 +1,6 @@
 //! Audio files of any supported kind, read a packet at a time.
 
-use crate::coded_reader::CodedReader;
+use crate::coded_reader::{CodedReader, CutShort};
 use crate::ffmpeg::{self, FfmpegReader};
 use crate::wav_reader::{Compressed, WavReader, is_wav};
 use crate::{MEBIBYTE, about};
@@ -70,7 +70,7 @@ impl Tracks {
 struct NoSuchTrack(Tracks);
 
 /// The decoder behind an [`AudioReader`].
-enum Source {
+enum Decoding {
     Wav(WavReader<BufReader<File>>),
     PipedWav(WavReader<Box<dyn BufRead + Send>>),
     Coded(Box<CodedReader>),
@@ -80,7 +80,7 @@ enum Source {
 /// Reads an audio file of any known kind, a packet at a time.
 pub struct AudioReader {
     pub path: PathBuf,
-    source: Source,
+    source: Decoding,
     /// What came through a pipe, unless it is WAV. Other kinds cannot be read without going back.
     stored: Option<TempPath>,
     pub header: AudioHeader,
@@ -90,7 +90,7 @@ pub struct AudioReader {
     frames_read: u64,
 }
 
-impl Source {
+impl Decoding {
     fn built_in(path: &Path, track: Option<usize>) -> Result<Self> {
         let mut file = BufReader::new(File::open(path)?);
         let coded = |file: File| CodedReader::new(file, track).map(|coded| Self::Coded(coded.into()));
@@ -110,7 +110,7 @@ impl Source {
         let is_final = match &built_in {
             Ok(Self::Coded(coded)) => !coded.may_lack_treble,
             Ok(_) => true,
-            Err(error) => error.is::<NoSuchTrack>(),
+            Err(error) => error.is::<NoSuchTrack>() || error.is::<CutShort>(),
         };
         if is_final {
             return built_in;
@@ -160,7 +160,7 @@ impl Source {
 }
 
 /// Uncompressed WAV is read as it comes. Anything else is stored, and the name of its file returned.
-fn open_pipe(mut pipe: Box<dyn Read + Send>) -> Result<Result<Source, TempPath>> {
+fn open_pipe(mut pipe: Box<dyn Read + Send>) -> Result<Result<Decoding, TempPath>> {
     let mut start = Vec::new();
     pipe.by_ref().take(4096).read_to_end(&mut start).context("cannot read it")?;
     ensure!(!start.is_empty(), "nothing came from it");
@@ -168,7 +168,7 @@ fn open_pipe(mut pipe: Box<dyn Read + Send>) -> Result<Result<Source, TempPath>>
         is_wav(&start) && !WavReader::new(&start[..]).is_err_and(|error| error.is::<Compressed>());
     let whole = std::io::Cursor::new(start).chain(pipe);
     if is_plain_wav {
-        return Ok(Ok(Source::PipedWav(WavReader::new(Box::new(BufReader::new(whole)) as _)?)));
+        return Ok(Ok(Decoding::PipedWav(WavReader::new(Box::new(BufReader::new(whole)) as _)?)));
     }
     let mut file = tempfile::NamedTempFile::new()?;
     let length = std::io::copy(&mut whole.take(MOST_PIPED_BYTES), &mut file).context("cannot store it")?;
@@ -194,13 +194,13 @@ impl AudioReader {
                 (!facts.is_file()).then(|| open_pipe(Box::new(file))).transpose()?
             };
             let (source, stored) = match piped {
-                None => (Source::open(path, track, &mut notes)?, None),
+                None => (Decoding::open(path, track, &mut notes)?, None),
                 Some(Ok(source)) => (source, None),
-                Some(Err(stored)) => (Source::open(&stored, track, &mut notes)?, Some(stored)),
+                Some(Err(stored)) => (Decoding::open(&stored, track, &mut notes)?, Some(stored)),
             };
             let tracks = match &source {
-                Source::Coded(coded) => coded.tracks.clone(),
-                Source::Ffmpeg(reader) => reader.tracks.clone(),
+                Decoding::Coded(coded) => coded.tracks.clone(),
+                Decoding::Ffmpeg(reader) => reader.tracks.clone(),
                 _ => Tracks::new(vec![String::new()], track)?,
             };
             let header = source.header();
@@ -229,12 +229,12 @@ impl AudioReader {
             return Ok(());
         }
         let has_jumped = match &mut self.source {
-            Source::Wav(wav) => wav.skip(frame).is_ok(),
-            Source::PipedWav(_) => false,
-            Source::Coded(coded) => coded.seek(frame).is_ok(),
-            Source::Ffmpeg(_) => {
+            Decoding::Wav(wav) => wav.skip(frame).is_ok(),
+            Decoding::PipedWav(_) => false,
+            Decoding::Coded(coded) => coded.seek(frame).is_ok(),
+            Decoding::Ffmpeg(_) => {
                 let reader = self.through_ffmpeg(time_s).context("ffmpeg is gone").flatten();
-                self.source = Source::Ffmpeg(about(&self.path, || reader)?);
+                self.source = Decoding::Ffmpeg(about(&self.path, || reader)?);
                 true
             }
         };
@@ -258,7 +258,7 @@ impl AudioReader {
             reader.read(samples).ok().filter(|()| !samples.is_empty())?;
             to_skip -= samples.drain(..to_skip.min(samples.len())).len();
         }
-        self.source = Source::Ffmpeg(reader);
+        self.source = Decoding::Ffmpeg(reader);
         Some(())
     }
 
@@ -274,14 +274,14 @@ impl AudioReader {
 
     fn decode(&mut self, samples: &mut Vec<f32>) -> Result<bool> {
         let mut outcome = self.source.read(samples);
-        if matches!(self.source, Source::Coded(_) | Source::Ffmpeg(_))
+        if matches!(self.source, Decoding::Coded(_) | Decoding::Ffmpeg(_))
             && self.frames_read == 0
             && samples.is_empty()
         {
             outcome = outcome.and(Err(anyhow!("no audio was found in it")));
         }
         if let Err(error) = outcome {
-            let is_mended = matches!(self.source, Source::Coded(_)) && self.hand_over(samples).is_some();
+            let is_mended = matches!(self.source, Decoding::Coded(_)) && self.hand_over(samples).is_some();
             ensure!(is_mended, error);
         }
         let AudioHeader { promised_frames, rate_hz, .. } = self.header;

@@ -66,6 +66,15 @@ pub struct CodedReader {
     frames_decoded: u64,
 }
 
+/// A refusal that stands, though ffmpeg would play what there is.
+#[derive(Debug, thiserror::Error)]
+#[error("the file is cut short")]
+pub struct CutShort;
+
+fn is_early_end(error: &Error) -> bool {
+    matches!(error, Error::IoError(error) if error.kind() == std::io::ErrorKind::UnexpectedEof)
+}
+
 fn other_container(start: &[u8]) -> Option<&'static str> {
     let named = OTHER_CONTAINERS.iter().find(|(mark, _)| start.starts_with(mark)).map(|kind| kind.1);
     named.or((start.get(8..12) == Some(b"AVI ")).then_some("AVI"))
@@ -154,6 +163,9 @@ impl CodedReader {
         let container = symphonia::default::get_probe()
             .probe(&Default::default(), stream, Default::default(), Default::default())
             .map_err(|error| {
+                if start.starts_with(b"caff") && is_early_end(&error) {
+                    return CutShort.into();
+                }
                 anyhow!(
                     "it is not WAV, AIFF, CAF, FLAC, MP3, MP4, Matroska or Ogg audio that can be read, or its header is damaged ({error})"
                 )
@@ -245,7 +257,7 @@ impl CodedReader {
             Ok(Some(packet)) if packet.track_id == self.track => packet,
             Ok(Some(_)) => return Ok(true),
             Ok(None) => return Ok(false),
-            Err(Error::IoError(error)) if error.kind() == std::io::ErrorKind::UnexpectedEof => {
+            Err(error) if is_early_end(&error) => {
                 return Ok(false);
             }
             // The next of a chain of Ogg streams.

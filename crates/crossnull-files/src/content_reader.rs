@@ -15,19 +15,19 @@ const PLACES: [&str; 18] = [
 const SURROUND: [Content; 3] = [Content::Surround51, Content::Surround71, Content::Surround714];
 
 /// The inputs that one of a file's channels goes to, each with a gain.
-type Route = Vec<(usize, f32)>;
+type Spread = Vec<(usize, f32)>;
 
 /// Reads a file as one kind of content.
 pub struct ContentReader {
     pub file: AudioReader,
     pub content: Content,
     /// None if the channels are the inputs as they are.
-    routes: Option<Vec<Route>>,
+    routes: Option<Vec<Spread>>,
     packet: Vec<f32>,
 }
 
 /// A place with no virtual loudspeaker is shared among the nearest.
-fn route(place: &str, content: Content) -> Route {
+fn route(place: &str, content: Content) -> Spread {
     let sides = if content == Content::Surround51 { 4 } else { 6 };
     let (top_front, top_back) = if content == Content::Surround714 { (8, 10) } else { (0, 4) };
     let inputs = match place {
@@ -70,7 +70,7 @@ fn content_for(places: &[&str]) -> Content {
 /// How a file is to be played.
 struct Placing {
     content: Content,
-    routes: Option<Vec<Route>>,
+    routes: Option<Vec<Spread>>,
     note: Option<String>,
 }
 
@@ -80,7 +80,7 @@ impl Placing {
     }
 
     fn by_mask(places: &[&str], content: Content) -> Self {
-        let routes: Vec<Route> = places.iter().map(|place| route(place, content)).collect();
+        let routes: Vec<Spread> = places.iter().map(|place| route(place, content)).collect();
         if routes.len() == content.channels()
             && routes.iter().enumerate().all(|(channel, route)| route[..] == [(channel, 1.0)])
         {

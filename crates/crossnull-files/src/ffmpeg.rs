@@ -36,9 +36,9 @@ pub fn advice() -> &'static str {
 }
 
 /// Ends the process when dropped.
-struct Process(Child);
+struct KilledOnDrop(Child);
 
-impl Drop for Process {
+impl Drop for KilledOnDrop {
     fn drop(&mut self) {
         let _ = self.0.kill();
         let _ = self.0.wait();
@@ -48,7 +48,7 @@ impl Drop for Process {
 /// Reads one audio track.
 pub struct FfmpegReader {
     wav: WavReader<BufReader<ChildStdout>>,
-    process: Process,
+    process: KilledOnDrop,
     /// Its standard error. A pipe could fill up and stop it.
     messages: std::fs::File,
     pub header: AudioHeader,
@@ -130,7 +130,7 @@ impl FfmpegReader {
             "-",
         ]);
         let decoder = decoder.stdout(Stdio::piped()).stderr(messages.try_clone()?).spawn();
-        let mut process = Process(decoder.context("ffmpeg cannot be started")?);
+        let mut process = KilledOnDrop(decoder.context("ffmpeg cannot be started")?);
         let mut output =
             BufReader::with_capacity(1 << 16, process.0.stdout.take().context("ffmpeg has no output")?);
         if output.fill_buf()?.is_empty() {

@@ -11,7 +11,8 @@ use crossnull_engine::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
 use std::path::{Path, PathBuf};
 
 /// Kept from before the earliest peak, and in all.
-const KEPT_S: (f64, f64) = (0.02, 0.8);
+const KEPT_BEFORE_S: f64 = 0.02;
+const KEPT_S: f64 = 0.8;
 /// Peaks further apart than this were not timed against one reference.
 const MOST_SPREAD_S: f64 = 0.06;
 
@@ -162,7 +163,7 @@ pub fn read_all(paths: &[PathBuf]) -> Result<Responses> {
         !same_moment,
         "every response peaks at the same time, so the delays between the ears are lost; measure with a timing reference in REW"
     );
-    let mut taps = Planar::zeros(exports.len(), (KEPT_S.1 * rate_hz) as usize);
+    let mut taps = Planar::zeros(exports.len(), (KEPT_S * rate_hz) as usize);
     for ((taps, export), path) in taps.iter_mut().zip(&exports).zip(paths) {
         about(path, || {
             ensure!(
@@ -177,7 +178,7 @@ pub fn read_all(paths: &[PathBuf]) -> Result<Responses> {
             );
             Ok(())
         })?;
-        let offset = (first_s - KEPT_S.0 - export.start_s) * rate_hz;
+        let offset = (first_s - KEPT_BEFORE_S - export.start_s) * rate_hz;
         let sample = |tap: usize| {
             usize::try_from(offset.floor() as i64 + tap as i64)
                 .ok()

@@ -24,7 +24,7 @@ pub struct Traffic {
 }
 
 /// One subscriber's reading of the packets. Used on the network thread.
-struct Listener {
+struct Subscriber {
     decoder: Decoder,
     callback: Box<dyn FnMut(Report, f64) + Send>,
     /// When this second began, and its poses so far.
@@ -36,17 +36,17 @@ struct Listener {
 struct Hub {
     port: u16,
     network: bool,
-    listeners: Arc<Mutex<Vec<Weak<Mutex<Listener>>>>>,
+    listeners: Arc<Mutex<Vec<Weak<Mutex<Subscriber>>>>>,
     _thread: Background,
 }
 
 /// The callback is given each pose and its time for as long as this lives.
 pub struct Subscription {
     hub: Arc<Hub>,
-    listener: Arc<Mutex<Listener>>,
+    listener: Arc<Mutex<Subscriber>>,
 }
 
-impl Listener {
+impl Subscriber {
     fn take(&mut self, packet: Option<&[u8]>, time_s: f64) {
         if let Some(report) = packet.and_then(|packet| self.decoder.decode(packet, time_s)) {
             self.second.1 += 1;
@@ -71,7 +71,7 @@ impl Subscription {
             hub.network == network,
             "another instance listens on UDP port {port} with the other network setting; make them agree"
         );
-        let listener = Arc::new(Mutex::new(Listener {
+        let listener = Arc::new(Mutex::new(Subscriber {
             decoder: Decoder::default(),
             callback: Box::new(callback),
             second: (clock_s(Instant::now()), 0),
@@ -106,7 +106,7 @@ impl Hub {
         })?;
         socket.set_read_timeout(Some(TIMEOUT))?;
         let port = socket.local_addr()?.port();
-        let listeners = Arc::<Mutex<Vec<Weak<Mutex<Listener>>>>>::default();
+        let listeners = Arc::<Mutex<Vec<Weak<Mutex<Subscriber>>>>>::default();
         let told = listeners.clone();
         let thread = Background::spawn("tracker", move |closing| {
             let mut buffer = [0; LARGEST_PACKET + 1];

@@ -1,7 +1,7 @@
 //! ALSA, Core Audio and WASAPI, through cpal. Each input is a stream of its own, on its own clock.
 
 use super::{Report, Stream, copy_last_inputs, find};
-use crate::audio::bridge::{Gauge, Receiver, SLACK_S, Sender, bridge};
+use crate::audio::bridge::{FIRST_SLACK_S, Gauge, Receiver, Sender, bridge};
 use crate::audio::callback::{Callback, Part};
 use crate::audio::connection::Purpose;
 use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Route};
@@ -29,7 +29,7 @@ enum Side {
 }
 
 /// A device, and how it is to be opened.
-struct Plan {
+struct StreamPlan {
     device: cpal::Device,
     name: String,
     config: StreamConfig,
@@ -75,7 +75,7 @@ pub fn devices() -> Result<Devices> {
     Ok(Devices { inputs: listed(Side::Input)?.1, outputs: listed(Side::Output)?.1 })
 }
 
-impl Plan {
+impl StreamPlan {
     /// At the device's own rate, unless the route has one.
     fn new(side: Side, wanted: &str, channels: usize, route: &Route) -> Result<Self> {
         let host = cpal::default_host();
@@ -228,11 +228,11 @@ impl NativeStream {
     pub fn open(route: &Route, Purpose { channels, has_input }: Purpose, callback: Callback) -> Result<Self> {
         // Starts the clock, which the audio threads must find running.
         clock_s(Instant::now());
-        let output = Plan::new(Side::Output, route.output(), channels.outputs, route)?;
+        let output = StreamPlan::new(Side::Output, route.output(), channels.outputs, route)?;
         let config = output.config;
         let mut streams = Vec::new();
         let mut listen = |wanted: &str, count: usize, slack_s: f64| {
-            let plan = Plan::new(Side::Input, wanted, count, route)?;
+            let plan = StreamPlan::new(Side::Input, wanted, count, route)?;
             ensure!(
                 !is_one_cable(&plan.name, &output.name),
                 "the output \"{}\" leads back to the input; choose the loudspeakers themselves",
@@ -246,7 +246,7 @@ impl NativeStream {
         let input = route.input.as_deref().filter(|_| has_input);
         let work = Output {
             callback,
-            input: input.map(|wanted| listen(wanted, channels.outputs, SLACK_S.0)).transpose()?,
+            input: input.map(|wanted| listen(wanted, channels.outputs, FIRST_SLACK_S)).transpose()?,
             microphones: route
                 .microphones
                 .as_deref()

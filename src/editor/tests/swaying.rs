@@ -18,7 +18,9 @@ fn send(port: u16, enrolment: u8) {
 #[test]
 fn a_sway_from_another_recorder_shows_its_gain_and_keeps_its_origin() {
     let port = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-    let household = Household::of(crossnull_files::testing::scene(&format!("{DESK}\ntracker = {{ enabled = true, port = {port} }}")));
+    let household = Household::of(crossnull_files::testing::scene(&format!(
+        "{DESK}\ntracker = {{ enabled = true, port = {port} }}"
+    )));
     let take = household.guided_sway();
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("phone.wav");

@@ -14,7 +14,8 @@ use rustfft::num_complex::Complex32;
 use std::sync::Arc;
 
 /// Measuring loudspeakers and rooms fail below here, where a head is as good as a sphere.
-const SPHERE_BELOW_HZ: (f64, f64) = (90.0, 200.0);
+const SPHERE_BELOW_HZ: f64 = 90.0;
+const MEASURED_ABOVE_HZ: f64 = 200.0;
 /// What is kept of each response before its onset, and in all.
 const LEAD_S: f64 = 1.2e-3;
 const LONGEST_S: f64 = 15e-3;
@@ -166,7 +167,7 @@ pub struct HrtfHead {
 impl HrtfHead {
     /// A sphere of other than the typical radius stretches the interaural delay to its own.
     pub fn new(hrtf: Arc<Hrtf>, sphere: Sphere, grid: Grid) -> Self {
-        let measured_share = |hz: f64| smooth_step(hz, SPHERE_BELOW_HZ.0, SPHERE_BELOW_HZ.1);
+        let measured_share = |hz: f64| smooth_step(hz, SPHERE_BELOW_HZ, MEASURED_ABOVE_HZ);
         let (source, [levels, phases]) = &hrtf.equaliser;
         let equalise = |hz| {
             C64::new(source.interpolate(levels, hz), source.interpolate(phases, hz)).exp()
@@ -177,7 +178,7 @@ impl HrtfHead {
             transform: ChirpZ::new(hrtf.aligned.frames(), hrtf.rate_hz, grid),
             equaliser: grid.frequencies().map(equalise).collect(),
             sphere_share: grid
-                .up_to(SPHERE_BELOW_HZ.1)
+                .up_to(MEASURED_ABOVE_HZ)
                 .frequencies()
                 .map(|hz| 1.0 - measured_share(hz))
                 .collect(),

@@ -17,7 +17,8 @@ pub const MOST_TAKES: usize = 16;
 /// Reflections count as early until this long after the direct sound.
 pub const EARLY_S: f64 = 6.5e-3;
 /// With the late sound this far under the rest there is no room, and from the second figure on there is.
-const ROOM_DB: (f64, f64) = (-30.0, -20.0);
+const NO_ROOM_DB: f64 = -30.0;
+const ROOM_DB: f64 = -20.0;
 
 /// When the direct sound arrives, in samples, however much reverberation follows.
 pub fn arrival_samples(taps: &[f32], rate_hz: f64) -> f64 {
@@ -102,7 +103,7 @@ impl Take {
 impl MeasuredHead {
     pub fn new(responses: Responses) -> Self {
         let head = Self::live(responses);
-        Self { room_share: smooth_step(head.takes[0].lateness_db(), ROOM_DB.0, ROOM_DB.1), ..head }
+        Self { room_share: smooth_step(head.takes[0].lateness_db(), NO_ROOM_DB, ROOM_DB), ..head }
     }
 
     /// For responses that follow the head by themselves, and so are trusted whole.

@@ -20,10 +20,14 @@ const KEPT_OF_FILTER: f64 = 0.55;
 /// A filter that holds less than this cannot undo reverberation, and trying leaves pre-echo.
 const REVERBERATION_S: f64 = 0.1;
 /// Where the measurement is this many decibels under its mean, or this low, it is mostly noise.
-const WEAK_DB: (f64, f64) = (-34.0, -24.0);
-const LOWEST_HZ: (f64, f64) = (30.0, 60.0);
-/// A loudspeaker plays what is no further under its mean than this.
-const PLAYS_DB: f64 = -4.0;
+const NOISE_DB: f64 = -34.0;
+const TRUSTED_DB: f64 = -24.0;
+const NOISE_BELOW_HZ: f64 = 30.0;
+const TRUSTED_ABOVE_HZ: f64 = 60.0;
+/// Against its lower midrange, a loudspeaker lacks bass if that is down by the first of these, and then plays what
+/// is down by no more than the second. The treble is no yardstick, since an ear adds 10 dB to it.
+const NO_BASS_DB: f64 = -16.0;
+const PLAYS_DB: f64 = -5.0;
 /// How far a reflection's path changes, unforeseen, for each metre that the head moves: the early
 /// ones, which mostly come from the loudspeaker's own direction, and the late.
 const EARLY_SLIP: f64 = 0.5;
@@ -56,7 +60,7 @@ pub struct MeasuredPlant {
     sound_speed_m_s: f64,
     unknowns: Unknowns,
     pub room_share: f64,
-    /// Below this the loudspeakers hardly play.
+    /// Below this the loudspeakers hardly play. 0 if they have bass.
     pub lowest_hz: f64,
     /// The share of the late sound that is kept at all.
     late_share: f64,
@@ -123,6 +127,16 @@ fn match_ear(paths: &mut [Path], first: &[Path], grid: Grid) {
         path.delay_s = delay_s - common_s;
         spectrum::multiply(&mut path.parts.late, &grid.delay(1.0, path.delay_s));
     }
+}
+
+/// 0 if the loudspeakers have bass.
+fn lowest_played_hz(tone: &[f64], grid: Grid) -> f64 {
+    let midrange = mean(grid.between(300.0, 1000.0).map(|bin| tone[bin]));
+    let level_db = |hz: f64| power_db(grid.interpolate(tone, hz) / midrange);
+    if level_db(70.0) > NO_BASS_DB {
+        return 0.0;
+    }
+    (70..400).map(f64::from).find(|&hz| level_db(hz) > PLAYS_DB).unwrap_or(400.0)
 }
 
 impl MeasuredPlant {
@@ -227,17 +241,16 @@ impl MeasuredPlant {
         spectrum::combine(&mut tone, &sphere, |measured, sphere| measured / sphere);
         let level = mean(grid.between(250.0, 8000.0).map(|bin| tone[bin]));
         ensure!(level > 1e-20, "the measurement is silent");
-        let plays = |bin: &usize| power_db(tone[*bin] / level) > PLAYS_DB;
-        self.lowest_hz = grid.between(LOWEST_HZ.0, 400.0).find(plays).map_or(400.0, |bin| grid.hz(bin));
+        self.lowest_hz = lowest_played_hz(&tone, grid);
         let trust = |bin: usize| {
-            smooth_step(power_db(tone[bin] / level), WEAK_DB.0, WEAK_DB.1)
-                * smooth_step(grid.hz(bin), LOWEST_HZ.0, LOWEST_HZ.1)
+            smooth_step(power_db(tone[bin] / level), NOISE_DB, TRUSTED_DB)
+                * smooth_step(grid.hz(bin), NOISE_BELOW_HZ, TRUSTED_ABOVE_HZ)
                 * smooth_step(grid.hz(bin), 0.5 * rate_hz, 0.45 * rate_hz)
         };
         let trust = (0..grid.bins).map(trust).collect();
         // What stands in for noise is as faint as the noise, so the smoothed tone has no step.
         for power in &mut tone {
-            *power = (*power / level).max(10f64.powf(WEAK_DB.0 / 10.0));
+            *power = (*power / level).max(10f64.powf(NOISE_DB / 10.0));
         }
         self.colouring = spectrum::log_minimum_phase(&tone).iter().map(|log| log.exp()).collect();
         Ok((trust, level.sqrt().recip()))

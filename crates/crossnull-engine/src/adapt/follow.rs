@@ -24,6 +24,8 @@ const TOP_HZ: f64 = 17_000.0;
 const FIRST_DOUBT: f64 = 2e-2;
 const DOUBT_AFTER_MOVE: f64 = 5e-3;
 const DRIFT: f64 = 1e-5;
+/// The first doubt is spread over this many.
+const DOUBTING_HOPS: u32 = 4;
 /// New delays are taken only if they leave at most this much of the residual.
 const WORTHWHILE: f64 = 0.7;
 
@@ -77,7 +79,11 @@ impl Bin {
         let power: f64 = frames.iter().map(|frame| inner(frame, frame).re).sum();
         let overlap: f64 = frames.iter().flat_map(|a| frames.iter().map(|b| inner(a, b).norm_sqr())).sum();
         if overlap < 0.95 * power * power {
-            self.doubt(if self.revealing_hops < 4 { FIRST_DOUBT / 4.0 } else { DRIFT });
+            self.doubt(if self.revealing_hops < DOUBTING_HOPS {
+                FIRST_DOUBT / f64::from(DOUBTING_HOPS)
+            } else {
+                DRIFT
+            });
             self.revealing_hops = self.revealing_hops.saturating_add(1);
         } else {
             for entry in self.covariance.iter_mut() {
@@ -96,7 +102,8 @@ impl Follow {
         let bin = |bin: usize| Bin {
             power: mean(spectra.iter().map(|path| path[bin].norm_sqr())) + 1e-3,
             covariance: vec![C64::ZERO; speakers * speakers],
-            revealing_hops: 0,
+            // A measurement is doubted only once the steps agree that it is off.
+            revealing_hops: if expectation.is_measured_room() { DOUBTING_HOPS } else { 0 },
         };
         Self {
             good: (plant.clone(), 0),

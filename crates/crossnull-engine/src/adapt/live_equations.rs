@@ -13,7 +13,8 @@ use crate::dsp::{fft, fir, smooth_step};
 
 const HOP: usize = 4096;
 /// Hops of identification before each solution, and hops skipped after it while the new filter arrives.
-const HOPS: (usize, usize) = (12, 3);
+const IDENTIFYING_HOPS: usize = 12;
+const SKIPPED_HOPS: usize = 3;
 const STEP: f32 = 0.25;
 /// Samples for the emphasis to settle.
 const WARM_UP: usize = 32;
@@ -43,7 +44,7 @@ impl LiveEquations {
             auxiliary,
             filter: expectation.design.clone(),
             previous: None,
-            hops: HOPS.1,
+            hops: SKIPPED_HOPS,
             energies: [0.0; 2],
             unmended: Lacks::default(),
         }
@@ -96,7 +97,7 @@ impl Learner for LiveEquations {
         outbox: &mut Outbox,
     ) -> AdaptationState {
         self.hops += 1;
-        if self.hops > HOPS.1 {
+        if self.hops > SKIPPED_HOPS {
             let desired = emphasised(expectation.desired(view, HOP + WARM_UP));
             let errors =
                 less(&desired, &emphasised(view.heard(HOP + WARM_UP))).map(|ear| ear[WARM_UP..].to_vec());
@@ -116,7 +117,7 @@ impl Learner for LiveEquations {
                 [self.energies[0] + total_energy(&errors), self.energies[1] + fir::energy(&desired.concat())];
         }
         let mut state = AdaptationState::Adapting;
-        if self.hops == HOPS.0 + HOPS.1 {
+        if self.hops == IDENTIFYING_HOPS + SKIPPED_HOPS {
             let error = self.energies[0] / self.energies[1];
             match self.previous.take() {
                 Some((filter, before)) if error > 1.3 * before => {

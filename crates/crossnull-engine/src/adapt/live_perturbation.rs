@@ -21,7 +21,8 @@ const EVIDENCE: usize = 6 * HOP;
 /// The accuracy is smoothed over about a quarter of a second.
 const MEMORY: f64 = 0.8;
 /// The last good filter comes back if the accuracy stays this much under its own for this many hops.
-const FALL_BACK: (f64, usize) = (6.0, 100);
+const FALL_BACK_DB: f64 = 6.0;
+const FALL_BACK_HOPS: usize = 100;
 
 /// Where in the learned filter and the probes the main tap is.
 pub fn main_tap(modelling_delay: usize) -> usize {
@@ -90,11 +91,11 @@ impl LivePerturbation {
         expectation: &Expectation,
         view: AlignedHistory,
     ) -> bool {
-        self.hops_worse = if accuracy_db < self.good.2 - FALL_BACK.0 { self.hops_worse + 1 } else { 0 };
+        self.hops_worse = if accuracy_db < self.good.2 - FALL_BACK_DB { self.hops_worse + 1 } else { 0 };
         if accuracy_db > self.good.2 && self.hops_since_search > EVIDENCE / HOP {
             self.good = (self.perturber.filter.clone(), self.delays.clone(), accuracy_db);
         }
-        if self.hops_worse < FALL_BACK.1 {
+        if self.hops_worse < FALL_BACK_HOPS {
             return false;
         }
         // If the head has moved, the old filter is no better, and its score is void.
@@ -166,7 +167,7 @@ impl Learner for LivePerturbation {
         outbox.accuracy_db = Some(accuracy_db);
         self.hops_since_search += 1;
         // The paper waits for an accuracy of 0 dB, which a small move never reaches; a sharp fall counts too.
-        let moved = accuracy_db <= 0.0 || accuracy_db < self.good.2 - FALL_BACK.0;
+        let moved = accuracy_db <= 0.0 || accuracy_db < self.good.2 - FALL_BACK_DB;
         if self.delay_control && moved && self.hops_since_search > EVIDENCE / HOP + 3 {
             self.control_delays(view, expectation);
         }

@@ -24,7 +24,8 @@ pub enum Rule {
 }
 
 pub const PUBLISHED: Rule = Rule::Published { alpha: 0.01, step: 1e-4 };
-const PER_BIN: (f64, f64) = (0.03, 5e-4);
+const PER_BIN_ALPHA: f64 = 0.03;
+const PER_BIN_STEP: f64 = 5e-4;
 
 /// Perturbations grow with the error only until it has this much of the programme's power. Larger ones
 /// would feed on their own error where a move has made a path stronger.
@@ -101,7 +102,7 @@ impl Perturber {
     fn alpha(&self) -> f64 {
         match self.rule {
             Rule::Published { alpha, .. } => alpha,
-            Rule::PerBin => PER_BIN.0 * self.share(),
+            Rule::PerBin => PER_BIN_ALPHA * self.share(),
         }
     }
 
@@ -168,7 +169,7 @@ impl Perturber {
 
         let step = match self.rule {
             Rule::Published { step, .. } => step * BLOCK as f64 / self.band.len() as f64,
-            Rule::PerBin => PER_BIN.1 * self.share(),
+            Rule::PerBin => PER_BIN_STEP * self.share(),
         };
         let slope = |bin: usize| {
             let scale =

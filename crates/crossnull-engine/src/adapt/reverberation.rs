@@ -18,7 +18,8 @@ const FEWEST_TAPS: usize = 8192;
 /// Four frames cannot tell more loudspeakers apart.
 const MOST_SPEAKERS: usize = 4;
 /// The taps before these belong to the short frames.
-const FIRST_TAPS: (f64, f64) = (350.0, 500.0);
+const FADE_IN_TAP: f64 = 350.0;
+const FIRST_WHOLE_TAP: f64 = 500.0;
 /// Regularises a step, relative to the feeds' power near its frequency.
 const CAUTION: f64 = 0.15;
 
@@ -83,7 +84,7 @@ impl Reverberation {
     fn windowed(&self, response: &Spectrum) -> Vec<f64> {
         let length = self.taps[0][0].len();
         let share = |tap: f64| {
-            smooth_step(tap, FIRST_TAPS.0, FIRST_TAPS.1)
+            smooth_step(tap, FADE_IN_TAP, FIRST_WHOLE_TAP)
                 * smooth_step(tap, length as f64, 0.9 * length as f64)
         };
         fft::inverse(response, FRAME)[..length]

@@ -30,7 +30,7 @@ const HORIZON_SINE: f64 = 0.3;
 const QUIETEST: f64 = 0.01;
 
 /// What each channel gives each ear, for one head.
-pub struct Decoder {
+pub struct AmbisonicDecoder {
     pub order: usize,
     /// `[ear][channel]`, for a head that faces ahead.
     facing_ahead: Matrix,
@@ -108,7 +108,7 @@ fn fit_ear(responses: &[Spectrum], order: usize) -> Vec<Spectrum> {
     channels
 }
 
-impl Decoder {
+impl AmbisonicDecoder {
     pub fn directions() -> impl Iterator<Item = Point> {
         spiral(FIT_DIRECTIONS)
     }

@@ -15,7 +15,8 @@ use rustfft::num_complex::Complex32;
 
 /// Windowing ripples the gain. Past the first ratio to the limit a ripple is turned down, and none
 /// passes the second (0.5 dB).
-const RIPPLE: (f64, f64) = (1.03, 1.06);
+const TOLERATED_RIPPLE: f64 = 1.03;
+const MOST_RIPPLE: f64 = 1.06;
 
 /// FIR filters that need an [`super::alignment::Alignment`] after them.
 #[derive(Default)]
@@ -109,17 +110,19 @@ impl TapMaker {
             let gains = self.gains(&taps.paths, inputs);
             largest = f64::from(peak(&gains));
             ensure!(largest.is_finite(), "the filter for this geometry is not finite");
-            if largest <= RIPPLE.0 * most_gain {
+            if largest <= TOLERATED_RIPPLE * most_gain {
                 return Ok(());
             }
             // One factor for all paths leaves the cancellation alone.
-            let factors: Vec<f64> =
-                gains.iter().map(|&gain| (RIPPLE.0 * most_gain / f64::from(gain)).min(1.0).powi(2)).collect();
+            let factors: Vec<f64> = gains
+                .iter()
+                .map(|&gain| (TOLERATED_RIPPLE * most_gain / f64::from(gain)).min(1.0).powi(2))
+                .collect();
             for response in filter.iter_mut().flatten() {
                 spectrum::scale(response, &factors);
             }
         }
-        let factor = (RIPPLE.1 * most_gain / largest).min(1.0) as f32;
+        let factor = (MOST_RIPPLE * most_gain / largest).min(1.0) as f32;
         for tap in taps.paths.iter_mut().flatten() {
             *tap *= factor;
         }

@@ -3,7 +3,7 @@
 //! Only pinnae tell behind and above from ahead, and the head that cancels may have none: a measurement is of
 //! two directions. So the virtual loudspeakers have a head of their own.
 
-use super::ambisonics::{Decoder, FIT_GRID};
+use super::ambisonics::{AmbisonicDecoder, FIT_GRID};
 use super::stage;
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
@@ -27,7 +27,7 @@ pub struct VirtualHead {
     setup: Setup,
     model: PlantModel,
     equaliser: Spectrum,
-    decoder: Option<Decoder>,
+    decoder: Option<AmbisonicDecoder>,
 }
 
 /// `[ear][direction]`, for loudspeakers like the real ones that face the seat.
@@ -89,13 +89,13 @@ impl VirtualHead {
         Ok(Self { setup, model, equaliser, decoder: None })
     }
 
-    fn decoder(&mut self, order: usize, recordings: &Recordings) -> Result<&Decoder> {
+    fn decoder(&mut self, order: usize, recordings: &Recordings) -> Result<&AmbisonicDecoder> {
         let decoder = match self.decoder.take().filter(|decoder| decoder.order == order) {
             Some(decoder) => decoder,
             None => {
                 let model = PlantModel::for_design(&self.setup, recordings, FIT_GRID)?;
-                let directions: Vec<Point> = Decoder::directions().collect();
-                Decoder::new(
+                let directions: Vec<Point> = AmbisonicDecoder::directions().collect();
+                AmbisonicDecoder::new(
                     &heard_from(&model, &directions, FAR_M, FAR_M, &Pose::default()),
                     order,
                     self.model.grid,

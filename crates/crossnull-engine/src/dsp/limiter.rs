@@ -15,11 +15,15 @@ const RELEASE_S: f64 = 0.08;
 /// The resting gain falls only while a peak is held, and no faster than this, so that one click does not turn
 /// the music down for long.
 const REST_FALL_DB_PER_S: f64 = 80.0;
+/// A peak that is over by less than this ratio is rare enough to leave the resting gain alone. For a higher one it
+/// falls further than it must, so that the next few find room.
+const TOLERATED_PEAK: f32 = 1.15;
+const REST_MARGIN: f32 = 0.8;
 /// -12 dB. Anything louder is a fault, and should not be heard for long afterwards.
 const LEAST_REST: f32 = 0.25;
 /// It stays for this long after the last peak that came within this ratio of the ceiling, and then rises.
 const REST_HOLD_S: f64 = 3.0;
-const NEAR_PEAK: f32 = 1.25;
+const NEAR_PEAK: f32 = 1.6;
 const REST_RISE_DB_PER_S: f64 = 1.5;
 /// Switched off, it lets go within this long.
 const LET_GO_S: f64 = 0.01;
@@ -50,6 +54,7 @@ struct Rest {
     gain: f32,
     hold_segments: u32,
     held: u32,
+    is_falling: bool,
     fall: f32,
     rise: f32,
 }
@@ -60,12 +65,13 @@ impl Rest {
             gain: 1.0,
             hold_segments: (REST_HOLD_S / segment_s) as u32,
             held: 0,
+            is_falling: false,
             fall: gain_from_db(-REST_FALL_DB_PER_S * segment_s) as f32,
             rise: gain_from_db(REST_RISE_DB_PER_S * segment_s) as f32,
         }
     }
 
-    /// `gain` is the limiter's while it holds a peak, and `highest` the peak that goes into it.
+    /// `gain` is the limiter's while it holds a peak, or else 1, and `highest` the peak that goes into it.
     #[inline(always)]
     fn follow(&mut self, gain: f32, highest: f32) {
         if highest * self.gain * NEAR_PEAK > CEILING {
@@ -73,7 +79,12 @@ impl Rest {
         }
         if self.held > 0 {
             self.held -= 1;
-            self.gain = gain.max(self.gain * self.fall).max(LEAST_REST).min(self.gain);
+            let is_due = self.is_falling || self.gain == 1.0 || gain * TOLERATED_PEAK < self.gain;
+            let wanted = (gain * REST_MARGIN).max(LEAST_REST);
+            self.is_falling = gain < 1.0 && is_due && wanted < self.gain;
+            if self.is_falling {
+                self.gain = wanted.max(self.gain * self.fall);
+            }
         } else {
             self.gain = (self.gain * self.rise).min(1.0);
         }
@@ -222,9 +233,9 @@ mod tests {
     #[test]
     fn a_steady_limiter_holds_between_beats_and_then_lets_go() {
         let beats = |frame: usize| if frame < 240_000 && frame % 24_000 < 2400 { 2.0 * CEILING } else { 0.1 };
-        let gains_db = steady_gains_db(beats, 130);
-        assert!(gains_db[10..75].iter().all(|gain_db| (gain_db + 6.02).abs() < 0.05), "{gains_db:?}");
-        assert!(gains_db[10..].windows(2).all(|pair| pair[1] - pair[0] < 0.2) && gains_db[129] == 0.0);
+        let gains_db = steady_gains_db(beats, 140);
+        assert!(gains_db[10..75].iter().all(|gain_db| (gain_db + 7.96).abs() < 0.05), "{gains_db:?}");
+        assert!(gains_db[10..].windows(2).all(|pair| pair[1] - pair[0] < 0.2) && gains_db[139] == 0.0);
     }
 
     #[test]

@@ -60,7 +60,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 use timeline::Timeline;
-use tracked::Tracked;
+use tracked::TrackedPose;
 
 /// A filter for more inputs than this is costly, so a moving head gets one only every few periods.
 const MOST_INPUTS_EACH_PERIOD: usize = 8;
@@ -86,7 +86,7 @@ pub struct Engine {
     design_link: DesignLink,
     bounce_detector: BounceDetector,
     timeline: Timeline,
-    tracked: Tracked,
+    tracked: TrackedPose,
     /// From the audio's time to the tracker's. A bounce has none, and follows no live tracker.
     tracker_clock: Option<fn(f64) -> f64>,
     chain: Chain,
@@ -131,7 +131,7 @@ impl Engine {
             design_link,
             bounce_detector: BounceDetector::new(pacing, rate_hz),
             timeline: Timeline::new(controls.placement, rate_hz, timing.rate_multiple),
-            tracked: Tracked::default(),
+            tracked: TrackedPose::default(),
             tracker_clock: tracker_clock(pacing),
             chain: Chain::new(
                 &timing,
@@ -183,7 +183,7 @@ impl Engine {
     pub fn set_pacing(&mut self, pacing: Pacing) {
         if std::mem::replace(&mut self.bounce_detector.pacing, pacing) != pacing {
             self.bounce_detector.restart();
-            self.tracked = Tracked::default();
+            self.tracked = TrackedPose::default();
             self.tracker_clock = tracker_clock(pacing);
         }
     }

@@ -74,7 +74,7 @@ impl Corrector {
 }
 
 /// One loudspeaker's corrector, and the one it is fading to with the blocks that the fade has run.
-struct Output {
+struct OutputChannel {
     playing: Corrector,
     fading_in: Option<(Corrector, usize)>,
 }
@@ -82,7 +82,7 @@ struct Output {
 /// Corrects and limits the feeds. Owned by the audio thread.
 pub struct OutputStage {
     settings: OutputSettings,
-    outputs: Vec<Output>,
+    outputs: Vec<OutputChannel>,
     /// No output is corrected or fading, so all can be skipped.
     is_idle: bool,
     faded_block: Vec<f32>,
@@ -97,7 +97,7 @@ impl OutputStage {
         let playing = Corrector { correction: UNCORRECTED, high_pass: HighPass::default() };
         let mut stage = Self {
             settings: settings.clone(),
-            outputs: (0..channels.outputs).map(|_| Output { playing, fading_in: None }).collect(),
+            outputs: (0..channels.outputs).map(|_| OutputChannel { playing, fading_in: None }).collect(),
             is_idle: false,
             faded_block: vec![0.0; timing.block],
             fade_blocks: (FADE_S * timing.rate_hz / timing.block as f64).ceil() as usize,
@@ -134,8 +134,10 @@ impl OutputStage {
     /// Goes straight to the settings, and forgets what the high-passes hold.
     pub fn jump(&mut self) {
         for (output, &correction) in self.outputs.iter_mut().zip(&self.settings.corrections) {
-            *output =
-                Output { playing: output.playing.changed_to(correction, self.rate_hz), fading_in: None };
+            *output = OutputChannel {
+                playing: output.playing.changed_to(correction, self.rate_hz),
+                fading_in: None,
+            };
             output.playing.high_pass.clear();
         }
     }
@@ -169,7 +171,7 @@ impl OutputStage {
             crossfade(channel, &self.faded_block, start, step);
             *faded += 1;
             if *faded == self.fade_blocks {
-                *output = Output { playing: *next, fading_in: None };
+                *output = OutputChannel { playing: *next, fading_in: None };
             }
         }
     }

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering;
 
 /// What the audio thread leaves to the other.
 #[expect(clippy::large_enum_variant, reason = "a box would be allocated on the audio thread")]
-enum Job {
+enum Order {
     Make(Activation, Controls),
     Drop(Engine),
 }
@@ -18,7 +18,7 @@ enum Job {
 /// Owned by the audio thread, but made and dropped on another.
 pub struct Replacement {
     thread: Background,
-    jobs: Producer<Job>,
+    jobs: Producer<Order>,
     /// None if it could not be made.
     made: Consumer<Option<Engine>>,
     is_asking: bool,
@@ -31,13 +31,13 @@ impl Replacement {
         let thread = Background::spawn("replacing", move |closing| {
             while !closing.load(Ordering::Acquire) {
                 match asked.pop() {
-                    Ok(Job::Make(activation, controls)) => {
+                    Ok(Order::Make(activation, controls)) => {
                         let engine =
                             guarded("starting the engine", || Engine::new(activation, &shared, &controls));
                         let _ =
                             answers.push(engine.map_err(|error| shared.report_failure_to_start(&error)).ok());
                     }
-                    Ok(Job::Drop(engine)) => drop(engine),
+                    Ok(Order::Drop(engine)) => drop(engine),
                     Err(_) => std::thread::park(),
                 }
             }
@@ -51,7 +51,7 @@ impl Replacement {
         if self.is_asking || self.jobs.slots() < 2 {
             return false;
         }
-        self.is_asking = self.jobs.push(Job::Make(activation, controls)).is_ok();
+        self.is_asking = self.jobs.push(Order::Make(activation, controls)).is_ok();
         self.thread.wake();
         self.is_asking
     }
@@ -65,7 +65,7 @@ impl Replacement {
         let Ok(made) = self.made.pop() else { return };
         self.is_asking = false;
         if let Some(made) = made {
-            if let Err(full) = self.jobs.push(Job::Drop(std::mem::replace(engine, made))) {
+            if let Err(full) = self.jobs.push(Order::Drop(std::mem::replace(engine, made))) {
                 std::mem::forget(full);
             }
             self.thread.wake();

@@ -8,7 +8,7 @@ const OVERDUE: f64 = 1.3;
 
 /// A parabola through a run's last two points. Times are in samples.
 #[derive(Clone, Copy)]
-struct Curve {
+struct Segment {
     start: i64,
     end: i64,
     end_value: f64,
@@ -21,7 +21,7 @@ struct Curve {
 pub struct SparseAxis {
     /// The intervals between the last points, newest first, with the slope over each; 0 where there is none.
     steps: [(i64, f64); 3],
-    curve: Option<Curve>,
+    curve: Option<Segment>,
 }
 
 impl SparseAxis {
@@ -48,7 +48,7 @@ impl SparseAxis {
             let new = bend(self.steps[0], last);
             let old = bend(last, before);
             let bend = if new * old > 0.0 { new.signum() * new.abs().min(1.5 * old.abs()) } else { 0.0 };
-            Curve { start: now - interval, end: now, end_value: to, slope, bend }
+            Segment { start: now - interval, end: now, end_value: to, slope, bend }
         });
         is_even
     }

@@ -13,11 +13,12 @@ const UNHEARD: Axes = [0.015, 0.0075, 0.015, 0.6, 3.0, 3.0];
 /// And then at most this often, for the pose at the middle of that time.
 const REDESIGN_S: f64 = 0.03;
 /// Hosts call at uneven times; the wall clock is followed this slowly, unless it is this far off.
-const CLOCK_S: (f64, f64) = (0.5, 0.25);
+const CLOCK_GLIDE_S: f64 = 0.5;
+const CLOCK_JUMP_S: f64 = 0.25;
 
 /// A tracker's pose, smoothed and predicted. Owned by the audio thread.
 #[derive(Default)]
-pub struct Tracked {
+pub struct TrackedPose {
     version: u64,
     estimate: Estimate,
     /// What is left of the steps.
@@ -29,7 +30,7 @@ pub struct Tracked {
     designed: (Axes, u32),
 }
 
-impl Tracked {
+impl TrackedPose {
     pub fn is_in_use(&self) -> bool {
         self.version != 0
     }
@@ -47,8 +48,8 @@ impl Tracked {
             return;
         }
         let error_s = wall_s() - audio_s - self.clock_lead_s;
-        self.clock_lead_s +=
-            error_s * if error_s.abs() > CLOCK_S.1 || !self.is_in_use() { 1.0 } else { step_s / CLOCK_S.0 };
+        self.clock_lead_s += error_s
+            * if error_s.abs() > CLOCK_JUMP_S || !self.is_in_use() { 1.0 } else { step_s / CLOCK_GLIDE_S };
         if let Some((estimate, version)) = news {
             let before = self.at(0.0);
             self.estimate = estimate;

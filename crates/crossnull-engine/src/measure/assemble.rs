@@ -25,7 +25,8 @@ const LEAST_EAR_LIKENESS: f64 = 0.48;
 /// What a microphone outside the ear hears less of than this is not restored in full.
 const NOTCH_POWER: f64 = 0.002;
 /// The silence before an imported response, and its length in all.
-const PADDED_S: (f64, f64) = (0.02, 0.8);
+const PADDING_S: f64 = 0.02;
+const PADDED_S: f64 = 0.8;
 
 /// One pose's responses, with what was found out in making them.
 pub struct Measurement {
@@ -102,9 +103,9 @@ impl Heard {
     /// so silence is put round them, or the end of a short one would pass for its noise.
     pub fn in_order(Responses { rate_hz, taps }: Responses) -> Self {
         let padded = |channel: usize| {
-            let mut padded = vec![0.0; (PADDED_S.0 * rate_hz) as usize];
+            let mut padded = vec![0.0; (PADDING_S * rate_hz) as usize];
             padded.extend(fir::widened(&taps[channel]));
-            padded.resize((PADDED_S.1 * rate_hz) as usize, 0.0);
+            padded.resize((PADDED_S * rate_hz) as usize, 0.0);
             padded
         };
         let responses = (0..2).map(|ear| (ear..taps.channels()).step_by(2).map(padded).collect()).collect();

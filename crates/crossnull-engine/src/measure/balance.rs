@@ -11,12 +11,15 @@ use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 
 /// The band in which the ear judges a delay, and the part of it that shows polarity.
-const TIMING_HZ: (f64, f64) = (300.0, 1000.0);
-const POLARITY_HZ: (f64, f64) = (200.0, 800.0);
+const TIMING_FROM_HZ: f64 = 300.0;
+const TIMING_TO_HZ: f64 = 1000.0;
+const POLARITY_FROM_HZ: f64 = 200.0;
+const POLARITY_TO_HZ: f64 = 800.0;
 /// The arrival times are off by less than this.
 const REACH_US: i32 = 150;
 /// The level is matched over this band, held beyond it, and follows its mean to within this.
-const LEVEL_HZ: (f64, f64) = (250.0, 8000.0);
+const LEVEL_FROM_HZ: f64 = 250.0;
+const LEVEL_TO_HZ: f64 = 8000.0;
 const MOST_TILT_DB: f64 = 6.0;
 
 /// How the right ear's responses differ from the left's.
@@ -46,7 +49,7 @@ impl Imbalance {
                 .map(|bin| right_over_left(measured, bin) * right_over_left(sphere, bin).conj() * turn[bin])
                 .collect()
         });
-        let low = || crossed.iter().flat_map(|side| &side[grid.between(POLARITY_HZ.0, POLARITY_HZ.1)]);
+        let low = || crossed.iter().flat_map(|side| &side[grid.between(POLARITY_FROM_HZ, POLARITY_TO_HZ)]);
         let is_inverted =
             low().map(|bin| bin.re).sum::<f64>() < -0.3 * low().map(|bin| bin.norm()).sum::<f64>();
         if !one_clock {
@@ -59,7 +62,7 @@ impl Imbalance {
             let fit = |&step_us: &i32| -> f64 {
                 let turn =
                     |bin: usize| C64::cis(std::f64::consts::TAU * grid.hz(bin) * 2e-6 * f64::from(step_us));
-                grid.between(TIMING_HZ.0, TIMING_HZ.1).map(|bin| (both[bin] * turn(bin)).re).sum()
+                grid.between(TIMING_FROM_HZ, TIMING_TO_HZ).map(|bin| (both[bin] * turn(bin)).re).sum()
             };
             delay_s += 1e-6
                 * f64::from((-REACH_US..=REACH_US).max_by(|a, b| fit(a).total_cmp(&fit(b))).unwrap_or(0));
@@ -77,7 +80,7 @@ impl Imbalance {
                 }
             }
         }
-        let band = grid.between(LEVEL_HZ.0, LEVEL_HZ.1);
+        let band = grid.between(LEVEL_FROM_HZ, LEVEL_TO_HZ);
         let level_db = mean(band.clone().map(|bin| levels_db[bin] / bin as f64))
             / mean(band.clone().map(|bin| 1.0 / bin as f64));
         let held = |bin: usize| {

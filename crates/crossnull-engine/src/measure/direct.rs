@@ -12,7 +12,8 @@ use crate::scene::setup::Setup;
 use anyhow::Result;
 
 /// The window opens this long before a loudspeaker's first arrival, and closes this long after.
-const WINDOW_S: (f64, f64) = (2e-3, 5e-3);
+const WINDOW_BEFORE_S: f64 = 2e-3;
+const WINDOW_AFTER_S: f64 = 5e-3;
 
 /// All are `[ear][side]`, the left loudspeaker first. The two ears of a side are on one time axis.
 pub struct DirectSound {
@@ -34,11 +35,11 @@ impl DirectSound {
         let path = |ear: usize, side: usize| {
             // Each ear is cut about its own arrival, since the two may be on different clocks.
             let [own, first] = [arrivals[side][ear], arrivals[side][0].min(arrivals[side][1])];
-            let start = (own - WINDOW_S.0 * rate_hz).max(0.0) as usize;
+            let start = (own - WINDOW_BEFORE_S * rate_hz).max(0.0) as usize;
             let share = |tap: usize| {
                 let after_s = (tap as f64 - own) / rate_hz;
-                smooth_step(after_s, -WINDOW_S.0, -0.5 * WINDOW_S.0)
-                    * smooth_step(after_s, WINDOW_S.1, 0.4 * WINDOW_S.1)
+                smooth_step(after_s, -WINDOW_BEFORE_S, -0.5 * WINDOW_BEFORE_S)
+                    * smooth_step(after_s, WINDOW_AFTER_S, 0.4 * WINDOW_AFTER_S)
             };
             let taps: Vec<f64> = ears[ear][sides[side]]
                 .iter()

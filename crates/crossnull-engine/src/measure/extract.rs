@@ -13,7 +13,8 @@ use anyhow::Result;
 const BEFORE_S: f64 = 0.06;
 const LENGTH_S: f64 = 0.8;
 /// Less drift than this is not worth correcting, and less than the second figure not worth telling.
-const LEAST_DRIFT: (f64, f64) = (2e-8, 1e-6);
+const LEAST_CORRECTED_DRIFT: f64 = 2e-8;
+const LEAST_TOLD_DRIFT: f64 = 1e-6;
 
 /// What one recording gave, at the rate of the sweeps.
 #[derive(Clone)]
@@ -60,14 +61,14 @@ fn extract_from(played: &Played, recording: &Recording, start_s: f64) -> Result<
     signal_to_noise_db(&repeats.firsts(), recording.ears.names(), rate_hz)?;
     let mut notes = Vec::new();
     if let Some(drift) = repeats.drift() {
-        if drift.abs() > LEAST_DRIFT.0 {
+        if drift.abs() > LEAST_CORRECTED_DRIFT {
             for channel in &mut channels {
                 *channel = resampled(channel, rate_hz * (1.0 + drift), rate_hz);
                 channel.resize(frames, 0.0);
             }
             repeats = Repeats::new(played, responses(played, &channels));
         }
-        if drift.abs() > LEAST_DRIFT.1 {
+        if drift.abs() > LEAST_TOLD_DRIFT {
             notes.push(format!(
                 "The recorder's clock was {:.0} ppm off the player's; that is corrected.",
                 1e6 * drift.abs()

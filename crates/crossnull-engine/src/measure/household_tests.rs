@@ -147,6 +147,23 @@ fn bass_that_the_loudspeakers_lack_is_not_boosted() {
     }
 }
 
+/// Many microphones and ears tilt the tone as much.
+#[test]
+fn a_bright_measurement_is_not_taken_for_a_lack_of_bass() {
+    let mut played = feeds(-26.0);
+    for feed in played.iter_mut() {
+        let mut last = 0.0;
+        for sample in feed {
+            *sample -= 0.9 * std::mem::replace(&mut last, *sample);
+        }
+    }
+    let scene = measured(Task::default(), [AT_DESK.record(&played, SEAT)]);
+    let (grid, filter) = rendered_filter(&scene, RATE_HZ);
+    let peak_db =
+        power_db(grid.between(150.0, 250.0).map(|bin| power_gain(&filter, bin)).fold(0.0, f64::max));
+    assert!(peak_db > 4.0, "{peak_db}");
+}
+
 #[test]
 fn a_head_keeps_its_own_loudspeakers_and_says_when_the_setup_differs() {
     let scene = AT_DESK.measured(&[SEAT]);

@@ -11,7 +11,8 @@ const LEAST_DISTINCTION: f64 = 0.01;
 /// The lags between the ears differ by at most this for two loudspeakers: twice the way round a large head.
 const MOST_SPREAD_S: f64 = 1.8e-3;
 /// A head whose shadow is this deep, summed over both sides, also delays by at least this much.
-const SHADOW: (f64, f64) = (7.0, 0.15e-3);
+const DEEP_SHADOW_DB: f64 = 7.0;
+const LEAST_SHADOW_DELAY_S: f64 = 0.15e-3;
 
 /// `knows_layout` is false if the loudspeakers' places are only assumed.
 pub fn check(direct: &DirectSound, knows_layout: bool) -> Result<()> {
@@ -42,7 +43,8 @@ pub fn check(direct: &DirectSound, knows_layout: bool) -> Result<()> {
     );
     let advice = "The responses need one timing reference, and their own phase rather than minimum phase";
     ensure!(
-        (-2e-5..MOST_SPREAD_S).contains(&spread_s) && (shadow_db < SHADOW.0 || spread_s > SHADOW.1),
+        (-2e-5..MOST_SPREAD_S).contains(&spread_s)
+            && (shadow_db < DEEP_SHADOW_DB || spread_s > LEAST_SHADOW_DELAY_S),
         "the delays between the ears are lost: they differ by {:.2} ms between the loudspeakers, which no head gives. {advice}",
         1e3 * spread_s
     );

@@ -9,11 +9,14 @@ use anyhow::{Result, ensure};
 
 /// The start of each response is compared, this long and over this band.
 const COMPARED_S: f64 = 0.11;
-const BAND_HZ: (f64, f64) = (250.0, 8000.0);
+const LOWEST_HZ: f64 = 250.0;
+const HIGHEST_HZ: f64 = 8000.0;
 /// Each pair is where a warning starts and where a refusal does. With the clock corrected, a repeat's
 /// path differs by this much; the head has then moved about two and a half times as far.
-const SHIFT_M: (f64, f64) = (0.0015, 0.014);
-const GAIN_DB: (f64, f64) = (0.7, 2.0);
+const WARNED_SHIFT_M: f64 = 0.0015;
+const REFUSED_SHIFT_M: f64 = 0.014;
+const WARNED_GAIN_DB: f64 = 0.7;
+const REFUSED_GAIN_DB: f64 = 2.0;
 /// A repeat shares at least this much of its energy with the first.
 const LEAST_LIKENESS: f64 = 0.7;
 
@@ -80,7 +83,7 @@ impl<'a> Repeats<'a> {
         let shift_m = 343.0 * largest(|repeat| &repeat.delays_s);
         let gain_db = largest(|repeat| &repeat.gains_db);
         ensure!(
-            shift_m < SHIFT_M.1,
+            shift_m < REFUSED_SHIFT_M,
             "the timing jumps by {:.2} ms or more between sweeps: samples were dropped, or the head moved by several centimetres; use a larger audio buffer, keep still and record again",
             shift_m / 0.343
         );
@@ -89,19 +92,19 @@ impl<'a> Repeats<'a> {
             "repeated sweeps do not sound alike: there was a noise, a dropout, automatic gain or a loudspeaker driven too hard, or the microphone slipped; record again"
         );
         ensure!(
-            gain_db < GAIN_DB.1,
+            gain_db < REFUSED_GAIN_DB,
             TooLoud(format!(
                 "the gain changes by {gain_db:.0} dB between sweeps: a loudspeaker is limiting, or the microphone has automatic gain or noise suppression. Play quieter, or switch those off"
             ))
         );
         let mut warnings = Vec::new();
-        if shift_m > SHIFT_M.0 {
+        if shift_m > WARNED_SHIFT_M {
             warnings.push(format!(
                 "The head or the microphone moved by about {:.0} mm during the sweeps, or a sample was dropped. That costs separation.",
                 2500.0 * shift_m
             ));
         }
-        if gain_db > GAIN_DB.0 {
+        if gain_db > WARNED_GAIN_DB {
             warnings
                 .push(format!("The gain changed by {gain_db:.1} dB between sweeps; is automatic gain on, or a loudspeaker limiting?"));
         }
@@ -117,7 +120,7 @@ fn compare(played: &Played, responses: &[Vec<Vec<f64>>], turn: usize) -> Compari
     // Each octave counts alike.
     let weighted = |taps: &[f64]| -> Spectrum {
         let weight = |hz: f64| {
-            smooth_step(hz, 0.7 * BAND_HZ.0, BAND_HZ.0) * smooth_step(hz, 1.2 * BAND_HZ.1, BAND_HZ.1)
+            smooth_step(hz, 0.7 * LOWEST_HZ, LOWEST_HZ) * smooth_step(hz, 1.2 * HIGHEST_HZ, HIGHEST_HZ)
                 / hz.max(1.0).sqrt()
         };
         fft::forward(&taps[..frames], size)

@@ -10,7 +10,8 @@ use std::f64::consts::TAU;
 const LOWEST_HZ: f64 = 20.0;
 const SWEEP_S: f64 = 1.5;
 /// Before the first turn; and after the last, for the round trip and the room's decay.
-const MARGINS_S: (f64, f64) = (0.5, 1.0);
+const LEAD_IN_S: f64 = 0.5;
+const LEAD_OUT_S: f64 = 1.0;
 /// Loudspeakers that switch themselves on take up to this long. Sweeps wait for them behind a chord.
 pub const WAKING_S: f64 = 2.5;
 const CHORD_HZ: [f64; 2] = [330.0, 495.0];
@@ -127,11 +128,11 @@ impl Sweep {
             if self.is_of_chirps() { (CHIRP_TURN_S * self.rate_hz).round() } else { TURN_S * self.rate_hz };
         // Chirps can spare their first few, and so wake the loudspeakers themselves.
         let waking_s = if self.is_of_chirps() { 0.0 } else { WAKING_S };
-        ((waking_s + MARGINS_S.0) * self.rate_hz) as usize + turn * turn_frames as usize
+        ((waking_s + LEAD_IN_S) * self.rate_hz) as usize + turn * turn_frames as usize
     }
 
     pub fn frames(&self) -> usize {
-        let after_s = if self.is_of_chirps() { MARGINS_S.0 } else { MARGINS_S.1 };
+        let after_s = if self.is_of_chirps() { LEAD_IN_S } else { LEAD_OUT_S };
         self.start(self.turns()) + (after_s * self.rate_hz) as usize
     }
 

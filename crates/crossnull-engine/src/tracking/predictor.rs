@@ -8,7 +8,8 @@ use atomic_float::AtomicF64;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering, fence};
 
 /// With no packet for the first of these times the prediction starts to fade, and by the second the pose is held.
-const STALE_S: (f64, f64) = (0.08, 0.25);
+const FADING_AFTER_S: f64 = 0.08;
+const HELD_AFTER_S: f64 = 0.25;
 /// More than any head does, in metres or degrees; a tracker's glitch is not carried forward.
 const FURTHEST_AHEAD: Axes = [0.1, 0.1, 0.1, 30.0, 30.0, 30.0];
 
@@ -28,7 +29,7 @@ impl Estimate {
         std::array::from_fn(|axis| {
             let part = axis / 3;
             let ahead_s = time_s - self.times_s[part] + self.lags_s[part];
-            let trust = smooth_step(now_s - self.times_s[part], STALE_S.1, STALE_S.0);
+            let trust = smooth_step(now_s - self.times_s[part], HELD_AFTER_S, FADING_AFTER_S);
             let [value, speed, acceleration] = self.axes[axis];
             value
                 + trust
@@ -46,7 +47,7 @@ impl Estimate {
         let step_s = ((time_s - age_s) - (self.times_s[part] - self.lags_s[part])).max(1e-4);
         self.times_s[part] = time_s;
         self.lags_s[part] = age_s;
-        if step_s > STALE_S.1 {
+        if step_s > HELD_AFTER_S {
             for axis in PARTS[part].clone() {
                 self.axes[axis] = [pose[axis], 0.0, 0.0];
             }

@@ -1,7 +1,7 @@
 //! Each convolver's configuration text. File names are relative wherever the tool reads them from
 //! the configuration's own folder; elsewhere the folder is quoted, so no name becomes syntax.
 
-use super::{Filters, Route};
+use super::{FilterPath, Filters};
 use anyhow::{Result, ensure};
 
 pub const WAV: &str = "filters.wav";
@@ -21,7 +21,7 @@ fn heading(filters: &Filters) -> String {
     )
 }
 
-pub fn raw_name(Route { input, speaker, .. }: Route) -> String {
+pub fn raw_name(FilterPath { input, speaker, .. }: FilterPath) -> String {
     format!("in{}-out{}.f32", input + 1, speaker + 1)
 }
 
@@ -30,7 +30,7 @@ pub fn camilladsp(filters: &Filters, sample_format: &str) -> String {
     let inputs = filters.inputs();
     let speakers = filters.speakers;
     let paths = filters.responses.channels();
-    let convolutions = joined(filters.routes(), "", |Route { channel, .. }| {
+    let convolutions = joined(filters.routes(), "", |FilterPath { channel, .. }| {
         format!(
             "  path{channel}:\n    type: Conv\n    parameters: {{ type: Wav, filename: \"filters-$samplerate$.wav\", channel: {channel} }}\n"
         )
@@ -78,7 +78,7 @@ pub fn equalizer_apo(filters: &Filters) -> String {
         2 => WINDOWS_CHANNELS[index].to_owned(),
         _ => (index + 1).to_string(),
     };
-    let name = |route: Route| format!("XN{}", route.channel);
+    let name = |route: FilterPath| format!("XN{}", route.channel);
     let fan_out = joined(filters.routes(), " ", |route| {
         format!("{}={}", name(route), device(route.input, filters.inputs()))
     });
@@ -129,7 +129,7 @@ pub fn brutefir(filters: &Filters, folder: &str) -> Result<String> {
 }
 
 pub fn jconvolver(filters: &Filters) -> String {
-    let reads = joined(filters.routes(), "", |Route { channel, input, speaker }| {
+    let reads = joined(filters.routes(), "", |FilterPath { channel, input, speaker }| {
         format!("/impulse/read {} {} 1 0 0 0 {} {WAV}\n", input + 1, speaker + 1, channel + 1)
     });
     let length = filters.responses.frames().next_multiple_of(PARTITION);
@@ -144,7 +144,7 @@ pub fn jconvolver(filters: &Filters) -> String {
 /// The format has no comments.
 pub fn convolver(filters: &Filters) -> String {
     let no_delays = |count: usize| joined(0..count, " ", |_| "0".into());
-    let paths = joined(filters.routes(), "", |Route { channel, input, speaker }| {
+    let paths = joined(filters.routes(), "", |FilterPath { channel, input, speaker }| {
         format!("{WAV}\n{channel}\n{input}.0\n{speaker}.0\n")
     });
     let inputs = filters.inputs();
@@ -166,7 +166,7 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
         format!("          {{ type = builtin label = {label} name = {name}{more} }}\n")
     };
     let nodes = joined(0..inputs, "", |input| node("copy", format!("in{input}"), String::new()))
-        + &joined(filters.routes(), "", |Route { channel, .. }| {
+        + &joined(filters.routes(), "", |FilterPath { channel, .. }| {
             node(
                 "convolver",
                 format!("path{channel}"),
@@ -174,7 +174,7 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
             )
         })
         + &joined(0..speakers, "", |speaker| node("mixer", format!("out{speaker}"), String::new()));
-    let links = joined(filters.routes(), "", |Route { channel, input, speaker }| {
+    let links = joined(filters.routes(), "", |FilterPath { channel, input, speaker }| {
         format!(
             "          {{ output = \"in{input}:Out\" input = \"path{channel}:In\" }}\n          {{ output = \"path{channel}:Out\" input = \"out{speaker}:In {}\" }}\n",
             input + 1

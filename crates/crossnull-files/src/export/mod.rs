@@ -66,7 +66,7 @@ pub struct Filters {
 
 /// One response: from an input to a loudspeaker, all counted from zero.
 #[derive(Clone, Copy)]
-struct Route {
+struct FilterPath {
     channel: usize,
     input: usize,
     speaker: usize,
@@ -95,8 +95,8 @@ impl Filters {
         self.responses.channels() / self.speakers
     }
 
-    fn routes(&self) -> impl Iterator<Item = Route> + '_ {
-        (0..self.responses.channels()).map(|channel| Route {
+    fn routes(&self) -> impl Iterator<Item = FilterPath> + '_ {
+        (0..self.responses.channels()).map(|channel| FilterPath {
             channel,
             input: channel / self.speakers,
             speaker: channel % self.speakers,
@@ -126,7 +126,7 @@ impl Filters {
                 vec![wav(configs::WAV), text("equalizer-apo.txt", configs::equalizer_apo(self))]
             }
             Format::Brutefir => {
-                let raw = |route: Route| {
+                let raw = |route: FilterPath| {
                     (
                         configs::raw_name(route),
                         self.responses[route.channel].iter().flat_map(|tap| tap.to_le_bytes()).collect(),

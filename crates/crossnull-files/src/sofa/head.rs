@@ -10,7 +10,8 @@ use crossnull_engine::scene::pose::Point;
 use std::collections::{BTreeMap, HashSet};
 
 /// What is kept of each response, from just before the set's earliest onset.
-const KEPT_S: (f64, f64) = (1.5e-3, 16e-3);
+const KEPT_BEFORE_S: f64 = 1.5e-3;
+const KEPT_S: f64 = 16e-3;
 /// With more of the energy than this after what is kept, the responses are of a room.
 const ROOM_SHARE: f64 = 0.02;
 /// With fewer, they are one listener's loudspeakers.
@@ -27,7 +28,7 @@ impl SofaFile {
     pub fn is_of_a_room(&self) -> bool {
         let mut late = 0.0;
         for response in self.responses.chunks(self.taps()) {
-            let start = onset_samples(response) + KEPT_S.1 * self.rate_hz;
+            let start = onset_samples(response) + KEPT_S * self.rate_hz;
             late += fir::energy(response.get(start as usize..).unwrap_or_default());
         }
         self.sources_m.len() < FEWEST_SOURCES || late > ROOM_SHARE * fir::energy(&self.responses)
@@ -110,9 +111,9 @@ impl SofaFile {
             .collect();
 
         let earliest = onsets.as_flattened().iter().copied().fold(f64::MAX, f64::min);
-        let start = (earliest - KEPT_S.0 * self.rate_hz).max(0.0) as usize;
+        let start = (earliest - KEPT_BEFORE_S * self.rate_hz).max(0.0) as usize;
         let mut responses =
-            Planar::zeros(order.len(), (self.taps() - start).min((KEPT_S.1 * self.rate_hz) as usize));
+            Planar::zeros(order.len(), (self.taps() - start).min((KEPT_S * self.rate_hz) as usize));
         for (to, &channel) in responses.iter_mut().zip(&order) {
             for (to, &from) in to.iter_mut().zip(&self.response(channel)[start..]) {
                 *to = from as f32;

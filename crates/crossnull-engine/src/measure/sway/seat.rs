@@ -40,7 +40,7 @@ pub struct Seat {
 type Trial = [f64; 5];
 
 /// The chirps, taken to be from one ear.
-struct Comparison<'a> {
+struct SeatSearch<'a> {
     ear: &'a SwayedEar,
     /// Per loudspeaker, with the delay that puts its path on their time axis, and each one's pose.
     chirps: [(Vec<Observed>, f64, Vec<Pose>); 2],
@@ -58,7 +58,7 @@ impl Seat {
     }
 }
 
-impl<'a> Comparison<'a> {
+impl<'a> SeatSearch<'a> {
     fn new(ear: &'a SwayedEar, placed: &[Placed], drift: f64) -> Self {
         let chirps = [0, 1].map(|speaker| {
             let own = of_speaker(placed, speaker);
@@ -170,7 +170,7 @@ pub fn find(swaying: Swaying, head: &MeasuredHead, setup: &Setup, progress: Prog
         for placed in &mut placed {
             placed.pose = sway.own_pose(&placed.pose, setup.head.measured_at);
         }
-        let comparison = Comparison::new(ear, &placed, clocks.drift);
+        let comparison = SeatSearch::new(ear, &placed, clocks.drift);
         let (trial, cost) = comparison.search();
         found.push((cost, comparison.shift(trial), missed_share(ear)));
     }
