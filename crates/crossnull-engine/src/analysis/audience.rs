@@ -131,12 +131,6 @@ impl Listener {
         })
     }
 
-    /// The same head among loudspeakers that stand exactly as the setup says, with no room.
-    #[cfg(test)]
-    pub fn in_laboratory(self) -> Self {
-        Self { has_room: false, misplaced_m: vec![Point::zeros(); self.misplaced_m.len()], ..self }
-    }
-
     /// `[ear][loudspeaker]` in the room that is about `setup`, with reflections up to `reach_s` late.
     /// A sway is off as for its chirp number `miss`.
     pub fn plant(&self, setup: &Setup, reach_s: f64, miss: usize) -> Matrix {

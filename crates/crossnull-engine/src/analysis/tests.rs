@@ -1,24 +1,13 @@
 use super::advice::steps;
 use super::*;
-use crate::acoustics::metrics::mean;
 use crate::simulation::household::{DESK, Household, LIVING_ROOM, SEAT};
 use crate::testing::scene;
 
-/// 44 CIPIC heads average 14.3 dB with the average head's original filter and no room.
+/// The means of LISTEN 1002 and a Neumann KU100, from `benches/scoring/roomsim.py` with seed 7. The simulated
+/// audience was fitted to CIPIC heads alone.
 #[test]
-fn the_audience_is_as_strange_as_real_heads() {
-    let prediction = Prediction::new(&scene("format = 1")).unwrap();
-    let Prediction { scene, filter, audience, .. } = prediction;
-    let found_db = mean(audience.listeners.into_iter().map(|listener| {
-        separation_db(&product(&listener.in_laboratory().plant(&scene.setup, 0.0, 0), &filter), audience.grid)
-    }));
-    assert!((found_db - 14.3).abs() < 1.5, "{found_db}");
-}
-
-/// Six CIPIC heads in image-source rooms, from a simulator that shares no code with this one.
-#[test]
-fn the_expected_figures_are_those_of_real_heads_in_rooms() {
-    for (toml, real_db, real_stereo_db) in [(DESK, 10.3, 5.4), (LIVING_ROOM, 11.0, 6.0)] {
+fn the_expected_figures_are_those_of_heads_that_they_were_not_fitted_to() {
+    for (toml, real_db, real_stereo_db) in [(DESK, 12.9, 6.1), (LIVING_ROOM, 12.1, 6.4)] {
         let Prediction { expected_db, stereo_db, best_db, .. } = Prediction::new(&scene(toml)).unwrap();
         assert!((expected_db - real_db).abs() < 3.0, "{toml}: {expected_db}");
         assert!((stereo_db - real_stereo_db).abs() < 2.0, "{toml}: {stereo_db}");
