@@ -24,7 +24,6 @@ track:add_processor_by_index(crossnull, 1, nil, true)
 
 local insert = crossnull:to_insert()
 local sideways, yaw, model = parameter(insert, "Head Y"), parameter(insert, "Yaw"), parameter(insert, "Head Model")
-model:set_value(3, PBD.GroupControlDisposition.NoGroup) -- Free Field
 
 -- Ardour only reads a VST3's latency again, and does not restart it.
 local function reaches(samples)
@@ -33,11 +32,12 @@ local function reaches(samples)
     sleep(0.1)
   end
 end
-local latency = parameter(insert, "Latency")
-latency:set_value(0, PBD.GroupControlDisposition.NoGroup)
-assert(reaches(240), "the low latency was never reported")
-latency:set_value(1, PBD.GroupControlDisposition.NoGroup)
-assert(reaches(1152), "the normal latency was never reported")
+-- It lists no parameter that cannot be automated, so presets make the change.
+for _, step in ipairs({ { "low", 240 }, { "normal", 1152 } }) do
+  assert(insert:plugin(0):load_preset(insert:plugin(0):preset_by_label(step[1])), "the preset did not load")
+  assert(reaches(step[2]), "the " .. step[1] .. " latency was never reported")
+end
+model:set_value(3, PBD.GroupControlDisposition.NoGroup) -- Free Field
 
 local last = 0
 for line in io.lines(folder .. "/motion.csv") do

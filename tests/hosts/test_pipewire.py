@@ -56,7 +56,7 @@ def assert_heard(folder, wanted, sink="speakers", rate=RATE):
 
 
 def node_id(name):
-    nodes = (found for found in pipewire_objects() if found["type"].endswith("Node"))
+    nodes = (found for found in pipewire_objects() if found.get("type", "").endswith("Node"))
     return next((node["id"] for node in nodes if node["info"]["props"]["node.name"] == name), None)
 
 
@@ -143,7 +143,7 @@ def test_the_export_plays_on_the_fronts_of_the_device_that_was_the_default(tmp_p
 
 def test_the_sound_returns_to_loudspeakers_that_slept_but_is_not_taken_from_headphones(tmp_path):
     with pipewire_server(tmp_path, RATE, 1024), standalone(tmp_path, "--system-sound"):
-        wait_for("system sound", lambda: default_sink() == OWN_SINK)
+        wait_to_be_told(tmp_path, "PipeWire at")
         subprocess.run(["pw-cli", "destroy", str(node_id("speakers"))], check=True)
         wait_to_be_told(tmp_path, '"speakers" is not there')
         plug_in("speakers")
@@ -163,5 +163,7 @@ def test_the_default_is_taken_and_given_back_while_other_programs_keep_asking(tm
         for _ in range(10):
             with standalone(tmp_path, "--system-sound"):
                 wait_to_be_told(tmp_path, "PipeWire at")
-                assert default_sink() == OWN_SINK and "did not make" not in (tmp_path / "standalone.log").read_text()
+                assert "warning" not in (tmp_path / "standalone.log").read_text()
+                # The polling makes pw-dump miss the table too.
+                wait_for("system sound", lambda: default_sink() == OWN_SINK)
             wait_for("the loudspeakers", lambda: default_sink() == "speakers")

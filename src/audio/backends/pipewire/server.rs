@@ -4,7 +4,7 @@ use super::graph::{Graph, Node};
 use anyhow::{Result, anyhow, ensure};
 use pipewire::core::{CoreRc, PW_ID_CORE};
 use pipewire::loop_::Timeout;
-use pipewire::main_loop::MainLoopRc;
+use pipewire::main_loop::{MainLoopRc, MainLoopWeak};
 use pipewire::metadata::{Metadata, MetadataListener};
 use pipewire::registry::{GlobalObject, RegistryRc};
 use pipewire::spa::utils::dict::DictRef;
@@ -32,8 +32,18 @@ pub struct Server {
     pub core: CoreRc,
     main_loop: MainLoopRc,
     pub graph: Rc<RefCell<Graph>>,
-    /// The last round trip that the server has answered.
-    answered: Rc<Cell<i32>>,
+    /// The round trip that the server has yet to answer. Streams make their own, whose answers come here too.
+    awaited: Rc<Cell<Option<i32>>>,
+}
+
+/// A thread's connections share a loop. The server may not answer one until another has answered the server.
+fn shared_loop() -> Result<MainLoopRc> {
+    thread_local! {
+        static IN_USE: RefCell<Option<MainLoopWeak>> = const { RefCell::new(None) };
+    }
+    let main_loop = IN_USE.take().and_then(|known| known.upgrade()).map_or_else(|| MainLoopRc::new(None), Ok)?;
+    IN_USE.set(Some(main_loop.downgrade()));
+    Ok(main_loop)
 }
 
 fn watch(metadata: Metadata, is_defaults: bool, graph: Rc<RefCell<Graph>>) -> Table {
@@ -88,7 +98,7 @@ impl Server {
     /// Returns with the graph known.
     pub fn connect() -> Result<Self> {
         pipewire::init();
-        let main_loop = MainLoopRc::new(None)?;
+        let main_loop = shared_loop()?;
         // Before PipeWire 1.4, only this configuration gives the audio thread its priority.
         let real_time = pipewire::properties::properties! { "config.name" => "client-rt.conf" };
         let has_real_time = Path::new("/usr/share/pipewire/client-rt.conf").exists();
@@ -98,7 +108,7 @@ impl Server {
         let registry = core.get_registry_rc()?;
         let graph = Rc::<RefCell<Graph>>::default();
         let tables = Rc::<RefCell<Vec<Table>>>::default();
-        let answered = Rc::new(Cell::new(-1));
+        let awaited = Rc::new(Cell::new(None));
 
         let [on_add, on_remove, on_error] = [(); 3].map(|()| graph.clone());
         let binder = registry.clone();
@@ -112,10 +122,10 @@ impl Server {
                 graph.links.remove(&id);
             })
             .register();
-        let last = answered.clone();
+        let due = awaited.clone();
         let core_listener = core
             .add_listener_local()
-            .done(move |_, sequence| last.set(sequence.seq()))
+            .done(move |_, sequence| due.set(due.get().filter(|&due| due != sequence.seq())))
             .error(move |id, _, code, _| {
                 let is_broken =
                     std::io::Error::from_raw_os_error(-code).kind() == std::io::ErrorKind::BrokenPipe;
@@ -130,7 +140,7 @@ impl Server {
             core,
             main_loop,
             graph,
-            answered,
+            awaited,
         };
         // The first brings the objects, and the second the tables' contents.
         server.round_trip()?;
@@ -153,8 +163,8 @@ impl Server {
     }
 
     pub fn round_trip(&self) -> Result<()> {
-        let sent = self.core.sync(0)?.seq();
-        ensure!(self.run_until(PATIENCE, |_| self.answered.get() == sent)?, "PipeWire does not answer");
+        self.awaited.set(Some(self.core.sync(0)?.seq()));
+        ensure!(self.run_until(PATIENCE, |_| self.awaited.get().is_none())?, "PipeWire does not answer");
         Ok(())
     }
 
