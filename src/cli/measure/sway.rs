@@ -82,7 +82,7 @@ pub fn save(ears: Vec<FittedEar>, origin: u32, take: &TakeArguments, output: &Pa
         swayed_head(ears, &setup, earlier.as_ref(), would_replace)?;
     let speakers_m = head.speakers_m.clone().filter(|_| take.setup.is_given());
     let head = MeasuredHead { tracker_origin: Some(origin), speakers_m, ..head };
-    let gain = gain::predict(&head, measured_at, &setup)?;
+    let gain = warning.is_none().then(|| gain::predict(&head, measured_at, &setup)).transpose()?;
     head_file::write(output, &head, measured_at)?;
     for note in notes {
         eprintln!("note: {note}");
@@ -93,7 +93,10 @@ pub fn save(ears: Vec<FittedEar>, origin: u32, take: &TakeArguments, output: &Pa
     if !take.setup.is_given() {
         eprintln!("note: with no --setup, the loudspeakers were taken to be 60° apart at 1.4 m");
     }
-    eprintln!("{} {}", gain.words(), crossnull_files::setup_file::how_to_use_head(output));
+    if let Some(gain) = gain {
+        eprintln!("{}", gain.words());
+    }
+    eprintln!("{}", crossnull_files::setup_file::how_to_use_head(output));
     warn_if_overridden(&take.setup, measured_at)
 }
 

@@ -258,7 +258,12 @@ impl Procedure {
         check_origin(earlier, origin)?;
         let Swayed { head, measured_at, notes, warning } = swayed_head(ears, setup, earlier, old.is_some())?;
         let head = MeasuredHead { tracker_origin: origin, ..head };
-        let gain = self.predictor.map(|predict| predict(&head, measured_at, setup)).transpose()?;
+        // The chirps that were left out say nothing of a movement that the sway lacks.
+        let gain = self
+            .predictor
+            .filter(|_| warning.is_none())
+            .map(|predict| predict(&head, measured_at, setup))
+            .transpose()?;
         let finding = Finding::Swayed { gain, notes: warning.into_iter().chain(notes).collect() };
         Ok((finding, Some((Arc::new(head), measured_at))))
     }

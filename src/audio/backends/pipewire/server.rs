@@ -41,7 +41,8 @@ fn shared_loop() -> Result<MainLoopRc> {
     thread_local! {
         static IN_USE: RefCell<Option<MainLoopWeak>> = const { RefCell::new(None) };
     }
-    let main_loop = IN_USE.take().and_then(|known| known.upgrade()).map_or_else(|| MainLoopRc::new(None), Ok)?;
+    let main_loop =
+        IN_USE.take().and_then(|known| known.upgrade()).map_or_else(|| MainLoopRc::new(None), Ok)?;
     IN_USE.set(Some(main_loop.downgrade()));
     Ok(main_loop)
 }
