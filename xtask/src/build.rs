@@ -13,12 +13,12 @@ pub enum Purpose {
 
 /// Gives a Cargo command the packages and the features.
 pub fn select(command: &mut Command) -> &mut Command {
-    command.args(["--release", "--locked", "--workspace", "--exclude", "xtask"]).args(sound_features())
+    command.args(["--locked", "--workspace", "--exclude", "xtask"]).args(sound_features())
 }
 
 /// The programs and the bundles. The linker drops the sound libraries from the bundles, which call none of them.
 pub fn everything(purpose: Purpose) -> Result<()> {
-    let mut command = cargo(&["build", "--lib", "--bins"]);
+    let mut command = cargo(&["build", "--release", "--lib", "--bins"]);
     if purpose == Purpose::Tests {
         command.args(["--tests", "--examples"]);
     }

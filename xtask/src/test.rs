@@ -16,7 +16,7 @@ pub fn isolate(command: &mut Command) -> &mut Command {
 
 /// `command` starts Cargo.
 fn cargo_test(mut command: Command) -> Command {
-    build::select(isolate(&mut command).arg("test"));
+    build::select(isolate(&mut command).args(["test", "--release"]));
     command
 }
 
