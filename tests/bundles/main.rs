@@ -76,37 +76,53 @@ fn a_bounce_with_automation_is_repeatable_at_any_block_size_and_nulls_against_re
     }
 }
 
-/// The plugin never waits here. Playing slowly leaves its designer time beside the other tests.
+fn h_infinity_in_playback() -> Plugin {
+    Plugin::new(2).with(&[("Head Model", "Sphere"), ("Method", "H-infinity")]).start(Realtime)
+}
+
+fn as_a_sound_card_asks() -> usize {
+    std::thread::sleep(std::time::Duration::from_secs_f64(256.0 / f64::from(RATE_HZ)));
+    256
+}
+
 #[test]
-fn the_h_infinity_controller_follows_automation_in_playback() {
-    follow_with_h_infinity(4.0);
+fn in_playback_the_h_infinity_controller_goes_wherever_the_head_does() {
+    let input = noise(2, 24_000, 1);
+    let end =
+        |audio: support::Audio| audio.iter().map(|feed| feed[12_000..20_000].to_vec()).collect::<Vec<_>>();
+    let setup = "head = { model = 'sphere', y_m = 0.25, yaw_deg = 20 }\nfilter.method = 'hinf'";
+    let wanted = end(Folder::new().render(&input, setup, None));
+    let mut plugin = h_infinity_in_playback();
+    plugin.play(&input, &[], as_a_sound_card_asks);
+    let moved = [plugin.change(0, "Head Y", 0.25), plugin.change(0, "Yaw", 20.0)];
+    plugin.play(&noise(2, 96_000, 2), &moved, as_a_sound_card_asks);
+    let null = null_db(&end(plugin.bounce(&input, &[], as_a_sound_card_asks)), &wanted);
+    assert!(null < -60.0, "{null}");
 }
 
 #[test]
 #[ignore = "it needs an idle machine"]
-fn the_h_infinity_controller_keeps_up_with_real_time() {
-    follow_with_h_infinity(1.0);
-}
-
-fn follow_with_h_infinity(slowness: f64) {
-    let input = noise(2, 96_000, 1);
-    let mut plugin =
-        Plugin::new(2).with(&[("Head Model", "Sphere"), ("Method", "H-infinity")]).start(Realtime);
-    let (changes, csv) = movement(&mut plugin, &HEAD, 100_000);
-    let as_a_sound_card_asks = || {
-        std::thread::sleep(std::time::Duration::from_secs_f64(slowness * 256.0 / f64::from(RATE_HZ)));
-        256
-    };
-    let feeds = plugin.bounce(&input, &changes, as_a_sound_card_asks);
-    let [controller_db, inverse_db] = ["hinf", "inverse"].map(|method| {
-        let setup = format!("head.model = 'sphere'\nfilter.method = '{method}'");
-        // The automation starts with a jump, which a render need not glide through.
-        let later =
-            |audio: &support::Audio| audio.iter().map(|feed| feed[9600..].to_vec()).collect::<Vec<_>>();
-        null_db(&later(&feeds), &later(&Folder::new().render(&input, &setup, Some(&csv))))
-    });
-    println!("{controller_db:.1} dB from the controller's render, and {inverse_db:.1} dB from the inverse's");
-    assert!(controller_db < inverse_db - 10.0, "{controller_db} against {inverse_db}");
+fn the_h_infinity_controller_keeps_up_with_a_sway_in_real_time() {
+    use crossnull_engine::acoustics::listener::hear;
+    use crossnull_engine::acoustics::metrics::{band_ratios_db, mean};
+    use crossnull_engine::dsp::{fft, smooth_step, spectrum::Grid};
+    const FRAMES: usize = 192_000;
+    let mut input = noise(2, FRAMES, 1);
+    input[1].fill(0.0);
+    for (frame, sample) in input[0].iter_mut().enumerate() {
+        *sample *= smooth_step(frame.min(FRAMES - frame) as f64, 4000.0, 12_000.0) as f32;
+    }
+    let mut plugin = h_infinity_in_playback();
+    let (changes, csv) = movement(&mut plugin, &HEAD, FRAMES);
+    let feeds = crossnull_engine::testing::planar(plugin.bounce(&input, &changes, as_a_sound_card_asks));
+    let scene = crossnull_files::testing::scene("head.model = 'sphere'");
+    let motion = crossnull_files::motion_file::parse(&csv, scene.setup.placement()).unwrap();
+    let ears = hear(&feeds, RATE_HZ.into(), &scene.setup, &scene.recordings, &motion).unwrap();
+    let [left, right] = [0, 1].map(|ear| fft::forward(&ears[ear], FRAMES));
+    let ratios_db = band_ratios_db(&left, &right, Grid::of_fft(RATE_HZ.into(), FRAMES));
+    let separation_db = mean(ratios_db.into_iter().map(|ratio_db| ratio_db.min(40.0)));
+    println!("{separation_db:.1} dB");
+    assert!(separation_db >= 25.0);
 }
 
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
