@@ -51,7 +51,7 @@ fn converter(tag: u64, sample_bytes: usize) -> Result<fn(&[u8]) -> f32> {
         (1, 2..=4) => {
             |bytes| (little_endian(bytes) << (32 - 8 * bytes.len())) as i32 as f32 / 2_147_483_648.0
         }
-        (3, 4) => |bytes| f32::from_bits(little_endian(bytes) as u32),
+        (3, 4) => |bytes| bytes.first_chunk().map_or(0.0, |&bytes| f32::from_le_bytes(bytes)),
         (3, 8) => |bytes| f64::from_bits(little_endian(bytes)) as f32,
         (1 | 3, _) => bail!("its header gives samples of {} bits", 8 * sample_bytes),
         _ => bail!(Compressed(tag)),

@@ -56,7 +56,7 @@ impl Partitioning {
         [Some(self.head), self.tail].into_iter().flatten()
     }
 
-    /// Samples from [`Convolver::start_period`] until the filter given to it plays alone.
+    /// Samples from [`super::Convolver::start_period`] until the filter given to it plays alone.
     pub fn change_samples(&self) -> usize {
         if self.tail.is_some() { 2 * self.period } else { self.period }
     }
