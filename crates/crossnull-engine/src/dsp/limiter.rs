@@ -232,10 +232,14 @@ mod tests {
 
     #[test]
     fn a_steady_limiter_holds_between_beats_and_then_lets_go() {
-        let beats = |frame: usize| if frame < 240_000 && frame % 24_000 < 2400 { 2.0 * CEILING } else { 0.1 };
-        let gains_db = steady_gains_db(beats, 140);
-        assert!(gains_db[10..75].iter().all(|gain_db| (gain_db + 7.96).abs() < 0.05), "{gains_db:?}");
-        assert!(gains_db[10..].windows(2).all(|pair| pair[1] - pair[0] < 0.2) && gains_db[139] == 0.0);
+        // A beat needs -6 dB. One that lasts long enough leaves a margin of 2 dB too.
+        for (length, held_db) in [(2400, -6.0), (4800, -7.96)] {
+            let beats =
+                |frame: usize| if frame < 240_000 && frame % 24_000 < length { 2.0 * CEILING } else { 0.1 };
+            let gains_db = steady_gains_db(beats, 140);
+            assert!(gains_db[10..75].iter().all(|gain_db| (gain_db - held_db).abs() < 0.05), "{gains_db:?}");
+            assert!(gains_db[10..].windows(2).all(|pair| pair[1] - pair[0] < 0.2) && gains_db[139] == 0.0);
+        }
     }
 
     #[test]
