@@ -127,10 +127,14 @@ impl Follow {
     fn line_up(&mut self, view: AlignedHistory) {
         let size = (self.late.taps[0][0].len() + FRAME).next_power_of_two();
         let [heard, predicted] = [view.heard(HOP), view.predicted(&self.whole(), HOP)];
+        self.late.taps = self.whole();
         for (ear, (early, late)) in self.plant.iter_mut().zip(&mut self.late.taps).enumerate() {
             let response = line_up::response(&heard[ear], &predicted[ear], size);
-            for taps in early.iter_mut().chain(late) {
-                line_up::apply(taps, &response);
+            for (early, late) in early.iter_mut().zip(late) {
+                line_up::apply(early, &response);
+                line_up::apply(late, &response);
+                // What now rings past the early taps' end thus stays in the late ones.
+                spectrum::combine(late, early, |whole, early| whole - early);
             }
         }
         self.good.0.clone_from(&self.plant);

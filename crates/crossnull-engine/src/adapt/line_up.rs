@@ -6,10 +6,12 @@
 use super::delays::FRAME;
 use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Spectrum};
-use crate::dsp::{fft, fir};
+use crate::dsp::{fft, fir, smooth_step};
 
 /// Where the prediction is this far under its mean power, it is left as it is.
 const FAINT: f64 = 1e-4;
+/// The plant has little room before its first sound, and to cut what rings earlier would spoil its nulls.
+const EARLIEST_TAPS: f64 = 80.0;
 
 /// The smooth response that turns `predicted` into `heard`, on the bins of an FFT of `size`.
 pub fn response(heard: &[f64], predicted: &[f64], size: usize) -> Spectrum {
@@ -24,10 +26,13 @@ pub fn response(heard: &[f64], predicted: &[f64], size: usize) -> Spectrum {
         }
     }
     let faint = FAINT * sums.iter().map(|sum| sum[2]).sum::<f64>() / bins as f64 + 1e-30;
-    Smoother::new(bins, 0.5).apply(&mut sums);
+    Smoother::new(bins, 1.0 / 6.0).apply(&mut sums);
     let ratios: Spectrum =
         sums.iter().map(|&[re, im, own]| C64::new(re + faint, im) / (own + faint)).collect();
     let mut taps = fft::inverse(&ratios, FRAME);
+    for (early_by, tap) in (1..).zip(taps[FRAME / 2..].iter_mut().rev()) {
+        *tap *= smooth_step(f64::from(early_by), EARLIEST_TAPS, 0.3 * EARLIEST_TAPS);
+    }
     taps.splice(FRAME / 2..FRAME / 2, vec![0.0; size - FRAME]);
     fft::forward(&taps, size)
 }
