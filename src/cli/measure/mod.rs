@@ -13,7 +13,7 @@ use crossnull_engine::measure::assemble::{Measurement, Place, assemble, with_tak
 use crossnull_engine::measure::check::{self, Checked};
 use crossnull_engine::measure::extract::{Heard, extract, extract_twice};
 use crossnull_engine::measure::played::Played;
-use crossnull_engine::measure::recording::{Ears, LONGEST_RECORDING_S, Recording};
+use crossnull_engine::measure::recording::{Ears, LONGEST_RECORDING_S, Microphones, Recording};
 use crossnull_engine::measure::sway::check_layout;
 use crossnull_engine::measure::sway::chirps::ChirpSignal;
 use crossnull_engine::measure::sweep::{LEVEL_DB, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
@@ -214,24 +214,26 @@ impl Recordings {
         [self.recording.as_path()].into_iter().chain(self.right_ear.as_deref())
     }
 
-    /// Also returns whether the two ears were recorded at once.
-    fn heard(&self, played: &Played) -> Result<(Heard, bool)> {
+    fn heard(&self, played: &Played) -> Result<(Heard, Microphones)> {
         let of = |audio: &Responses, ears: Ears| Recording::new(audio, ears, &self.tracks);
         let one_ear = |path: &Path, ears: Ears| {
             let audio = read_audio(path, LONGEST_RECORDING_S)?;
             about(path, || extract(played, &of(&audio, ears)?))
         };
         if let Some(right) = &self.right_ear {
-            return Ok((one_ear(&self.recording, Ears::Left)?.joined(one_ear(right, Ears::Right)?)?, false));
+            return Ok((
+                one_ear(&self.recording, Ears::Left)?.joined(one_ear(right, Ears::Right)?)?,
+                Microphones::One,
+            ));
         }
         let audio = read_audio(&self.recording, LONGEST_RECORDING_S)?;
         about(&self.recording, || {
             if let Ok(one_microphone) = of(&audio, Ears::Left)
                 && let Some(heard) = extract_twice(played, &one_microphone)?
             {
-                return Ok((heard, false));
+                return Ok((heard, Microphones::One));
             }
-            Ok((extract(played, &of(&audio, Ears::Both)?)?, true))
+            Ok((extract(played, &of(&audio, Ears::Both)?)?, Microphones::Pair))
         })
     }
 }
@@ -263,7 +265,7 @@ impl TakeArguments {
         Ok(axes.into())
     }
 
-    fn save(&self, output: &Path, heard: Heard, one_clock: bool) -> Result<()> {
+    fn save(&self, output: &Path, heard: Heard, microphones: Microphones) -> Result<()> {
         let knows_layout = self.setup.is_given();
         let mut setup = self.setup.bare()?;
         let speakers = heard.responses[0].len();
@@ -275,7 +277,7 @@ impl TakeArguments {
         let earlier = self.add.then(|| read_head(output, &mut setup)).transpose()?;
         let place =
             Place { setup: &setup, pose: self.pose(&setup)?, knows_layout, off_ear_m: self.off_ear_m };
-        let Measurement { responses, signal_to_noise_db, notes, .. } = assemble(heard, one_clock, place)?;
+        let Measurement { responses, signal_to_noise_db, notes, .. } = assemble(heard, microphones, place)?;
         let (mut head, measured_at) = match earlier {
             Some(head) => (with_take(&head, responses, place)?, setup.head.measured_at),
             None => (place.head(responses), place.pose.into()),
@@ -341,8 +343,8 @@ impl Step {
                     sweep.display()
                 );
                 let played = about(sweep, || Played::in_file(&file))?;
-                let (heard, one_clock) = recordings.heard(&played)?;
-                take.save(output, heard, one_clock)?;
+                let (heard, microphones) = recordings.heard(&played)?;
+                take.save(output, heard, microphones)?;
                 if played.turns.len() == played.sources() {
                     eprintln!(
                         "warning: this sweep file is from an earlier version, and cannot reveal clock drift or dropouts. Unless one sound card played and recorded it, write a new one and measure again"
@@ -354,11 +356,15 @@ impl Step {
             Self::Import { output, take, exports } => {
                 take.protect(output, exports.iter().map(PathBuf::as_path))?;
                 let [path] = &exports[..] else {
-                    return take.save(output, Heard::imported(rew::read_all(exports)?), false);
+                    return take.save(output, Heard::imported(rew::read_all(exports)?), Microphones::Unknown);
                 };
                 let file = EarResponses::read(path)?;
                 let setup = take.setup.bare()?;
-                take.save(output, Heard::in_order(about(path, || file.of_loudspeakers(&setup))?), true)
+                take.save(
+                    output,
+                    Heard::in_order(about(path, || file.of_loudspeakers(&setup))?),
+                    Microphones::Pair,
+                )
             }
             Self::Check { recordings, setup, json } => {
                 let speakers = setup.bare()?.speakers;

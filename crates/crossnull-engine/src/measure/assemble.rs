@@ -5,7 +5,7 @@ use super::cleaning::{cleaned, signal_to_noise_db};
 use super::direct::DirectSound;
 use super::extract::Heard;
 use super::plausibility;
-use super::recording::Ears;
+use super::recording::{Ears, Microphones};
 use crate::acoustics::measured::{MOST_TAKES, MeasuredHead, Take};
 use crate::acoustics::off_ear::over_ear;
 use crate::acoustics::responses::Responses;
@@ -158,8 +158,7 @@ fn late_bass_likeness(pair: [&Vec<f64>; 2], rate_hz: f64) -> f64 {
         / (energy(&a) * energy(&b)).sqrt().max(1e-30)
 }
 
-/// `one_clock` says that both ears were recorded at once.
-pub fn assemble(heard: Heard, one_clock: bool, place: Place) -> Result<Measurement> {
+pub fn assemble(heard: Heard, microphones: Microphones, place: Place) -> Result<Measurement> {
     let Place { setup, pose, knows_layout, off_ear_m } = place;
     let Heard { rate_hz, responses: mut ears, delay_s, mut notes } = heard;
     let [measured, speakers] = [ears[0].len(), setup.speakers.channels()];
@@ -173,7 +172,7 @@ pub fn assemble(heard: Heard, one_clock: bool, place: Place) -> Result<Measureme
     }
     let direct = DirectSound::new(&ears, rate_hz, setup, &pose)?;
     plausibility::check(&direct, knows_layout)?;
-    let imbalance = Imbalance::new(&direct, one_clock);
+    let imbalance = Imbalance::new(&direct, microphones);
     imbalance.remove(&mut ears, rate_hz);
     if imbalance.is_inverted {
         notes.push("One microphone's polarity was inverted; that is corrected.".into());

@@ -5,6 +5,7 @@
 //! or inverted, beyond what a sphere at that pose would, is put down to the microphones.
 
 use super::direct::DirectSound;
+use super::recording::Microphones;
 use crate::acoustics::metrics::mean;
 use crate::dsp::fft;
 use crate::dsp::smoother::smooth;
@@ -21,6 +22,8 @@ const REACH_US: i32 = 150;
 const LEVEL_FROM_HZ: f64 = 250.0;
 const LEVEL_TO_HZ: f64 = 8000.0;
 const MOST_TILT_DB: f64 = 6.0;
+/// One microphone has one tone. A tilt is then as likely to be the head's own as to come from where it was held.
+const ONE_MICROPHONE_TILT: f64 = 0.5;
 
 /// How the right ear's responses differ from the left's.
 pub struct Imbalance {
@@ -33,9 +36,19 @@ pub struct Imbalance {
 }
 
 impl Imbalance {
-    /// On `one_clock`, any delay between the ears is real and stays.
-    pub fn new(direct: &DirectSound, one_clock: bool) -> Self {
+    pub fn new(direct: &DirectSound, microphones: Microphones) -> Self {
+        let one_clock = microphones == Microphones::Pair;
         let DirectSound { grid, measured, sphere, .. } = direct;
+        let (level_db, mut levels_db) = right_over_left_db(direct);
+        if microphones == Microphones::One {
+            for bin_db in &mut levels_db {
+                *bin_db = level_db + ONE_MICROPHONE_TILT * (*bin_db - level_db);
+            }
+        }
+        // Matching the tone turns the phase too, which the delay must not correct a second time.
+        let powers: Vec<f64> = levels_db.iter().map(|level_db| 10f64.powf(-level_db / 10.0)).collect();
+        let matched: Spectrum =
+            spectrum::log_minimum_phase(&powers).iter().map(|log| C64::cis(log.im)).collect();
         let mut delay_s = if one_clock {
             0.0
         } else {
@@ -44,7 +57,8 @@ impl Imbalance {
         let crossed = [0, 1].map(|side| -> Spectrum {
             let right_over_left =
                 |ears: &[Vec<Spectrum>], bin: usize| ears[1][side][bin] * ears[0][side][bin].conj();
-            let turn = grid.delay(1.0, -delay_s);
+            let mut turn = grid.delay(1.0, -delay_s);
+            spectrum::multiply(&mut turn, &matched);
             (0..grid.bins)
                 .map(|bin| right_over_left(measured, bin) * right_over_left(sphere, bin).conj() * turn[bin])
                 .collect()
@@ -67,27 +81,7 @@ impl Imbalance {
             delay_s += 1e-6
                 * f64::from((-REACH_US..=REACH_US).max_by(|a, b| fit(a).total_cmp(&fit(b))).unwrap_or(0));
         }
-
-        let levels =
-            |path: &Spectrum| smooth(&spectrum::powers(path), 1.0).into_iter().map(crate::dsp::power_db);
-        let mut levels_db = vec![0.0; grid.bins];
-        for (paths, sign) in
-            [(&measured[1], 0.5), (&measured[0], -0.5), (&sphere[1], -0.5), (&sphere[0], 0.5)]
-        {
-            for path in paths {
-                for (sum, level_db) in levels_db.iter_mut().zip(levels(path)) {
-                    *sum += sign * level_db;
-                }
-            }
-        }
-        let band = grid.between(LEVEL_FROM_HZ, LEVEL_TO_HZ);
-        let level_db = mean(band.clone().map(|bin| levels_db[bin] / bin as f64))
-            / mean(band.clone().map(|bin| 1.0 / bin as f64));
-        let held = |bin: usize| {
-            levels_db[bin.clamp(band.start, band.end - 1)]
-                .clamp(level_db - MOST_TILT_DB, level_db + MOST_TILT_DB)
-        };
-        Self { delay_s, is_inverted, level_db, grid: *grid, levels_db: (0..grid.bins).map(held).collect() }
+        Self { delay_s, is_inverted, level_db, grid: *grid, levels_db }
     }
 
     /// `ears` is taps `[ear][loudspeaker]`. The left ear keeps its timing.
@@ -112,4 +106,24 @@ impl Imbalance {
             }
         }
     }
+}
+
+/// The mean level difference that a sphere does not explain, and the same per bin.
+fn right_over_left_db(DirectSound { grid, measured, sphere, .. }: &DirectSound) -> (f64, Vec<f64>) {
+    let levels = |path: &Spectrum| smooth(&spectrum::powers(path), 1.0).into_iter().map(crate::dsp::power_db);
+    let mut levels_db = vec![0.0; grid.bins];
+    for (paths, sign) in [(&measured[1], 0.5), (&measured[0], -0.5), (&sphere[1], -0.5), (&sphere[0], 0.5)] {
+        for path in paths {
+            for (sum, level_db) in levels_db.iter_mut().zip(levels(path)) {
+                *sum += sign * level_db;
+            }
+        }
+    }
+    let band = grid.between(LEVEL_FROM_HZ, LEVEL_TO_HZ);
+    let level_db = mean(band.clone().map(|bin| levels_db[bin] / bin as f64))
+        / mean(band.clone().map(|bin| 1.0 / bin as f64));
+    let held = |bin: usize| {
+        levels_db[bin.clamp(band.start, band.end - 1)].clamp(level_db - MOST_TILT_DB, level_db + MOST_TILT_DB)
+    };
+    (level_db, (0..grid.bins).map(held).collect())
 }

@@ -26,6 +26,17 @@ impl std::fmt::Display for TooLoud {
 
 impl std::error::Error for TooLoud {}
 
+/// What recorded the two ears.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Microphones {
+    /// Both at once, so any delay between the ears is real.
+    Pair,
+    /// The same, at each ear in turn.
+    One,
+    /// Perhaps two, and perhaps not at once.
+    Unknown,
+}
+
 /// The ears that a recording is of.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Ears {

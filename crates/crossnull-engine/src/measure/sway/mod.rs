@@ -17,7 +17,7 @@ mod tests;
 
 use super::assemble::{Place, assemble};
 use super::extract::Heard;
-use super::recording::{Ears, Recording};
+use super::recording::{Ears, Microphones, Recording};
 use super::sweep::SWAY_CHIRPS;
 use crate::acoustics::measured::{MeasuredHead, Take};
 use crate::acoustics::responses::Responses;
@@ -209,7 +209,7 @@ pub fn swayed_head(
     let pose = if earlier.is_some() { setup.head.measured_at.into() } else { middle };
     // This also checks that the two are different ears.
     let place = Place::new(setup, pose);
-    let first = assemble(Heard::in_order(responses_at(&ears, &pose)), false, place)?;
+    let first = assemble(Heard::in_order(responses_at(&ears, &pose)), Microphones::Unknown, place)?;
     let mut head = earlier.cloned().unwrap_or_else(|| place.head(first.responses.clone()));
     ensure!(
         head.speakers() == 2,
