@@ -9,7 +9,7 @@ use crate::least_squares::least_squares;
 use anyhow::Result;
 use crossnull_engine::acoustics::kemar;
 use crossnull_engine::acoustics::matrix::{Matrix, difference, inverted, product};
-use crossnull_engine::acoustics::metrics::{deviation, mean, octave_weighted_separation_db, power_gain};
+use crossnull_engine::acoustics::metrics::{deviation, mean, octave_weighted_separation_db, power_gains};
 use crossnull_engine::acoustics::plant::{PlantModel, emitters};
 use crossnull_engine::dsp::spectrum::{self, C64, Grid};
 use crossnull_engine::dsp::{fft, power_db};
@@ -133,7 +133,7 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     let largest_gain = |plant: &Matrix| {
         real_loop
             .mismatch(plant)
-            .map_or(0.0, |gain| (0..GRID.bins).map(|bin| power_gain(&gain, bin).sqrt()).fold(0.0, f64::max))
+            .map_or(0.0, |gain| power_gains(&gain).into_iter().map(f64::sqrt).fold(0.0, f64::max))
     };
     findings.add(
         "Small-gain bound of the real loop over ±10 cm sideways",
@@ -205,7 +205,7 @@ fn uncertainty(findings: &mut Findings, listener: &MovableKemar, nominal: &Matri
     let mut whole = Vec::new();
     for offset_cm in [3.0, 6.0, 10.0] {
         let change = difference(&listener.at(0.0, offset_cm), nominal);
-        let relative = product(&change, &inverted(nominal, 0.0));
+        let relative_powers = power_gains(&product(&change, &inverted(nominal, 0.0)));
         let sum =
             |matrix: &Matrix, ear: usize, bin: usize| -> C64 { matrix[ear][0][bin] + matrix[ear][1][bin] };
         for bin in band.clone() {
@@ -213,7 +213,7 @@ fn uncertainty(findings: &mut Findings, listener: &MovableKemar, nominal: &Matri
             summed.extend(
                 [0, 1].map(|ear| within((sum(&change, ear, bin) / sum(nominal, ear, bin)).norm_sqr())),
             );
-            whole.push(within(power_gain(&relative, bin)));
+            whole.push(within(relative_powers[bin]));
         }
     }
     findings.add(

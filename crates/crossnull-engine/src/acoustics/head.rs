@@ -21,9 +21,15 @@ static IN_USE: Mutex<Vec<(Key, Weak<Head>)>> = Mutex::new(Vec::new());
 
 /// The tables of one head model. They never change, so any thread may share them.
 pub enum Head {
-    FreeField { radius_m: f64, sound_speed_m_s: f64, grid: Grid },
+    FreeField {
+        radius_m: f64,
+        sound_speed_m_s: f64,
+        grid: Grid,
+    },
     Sphere(Sphere),
     Hrtf(HrtfHead),
+    /// The same at any distance, which is quicker.
+    AsMeasured(HrtfHead),
     Average(AverageHead),
 }
 
@@ -51,6 +57,15 @@ impl Head {
         in_use.retain(|entry| entry.1.strong_count() > 0);
         in_use.push((key, Arc::downgrade(&head)));
         Ok(head)
+    }
+
+    /// The user's SOFA head, or else KEMAR.
+    pub fn with_pinnae(setup: &Setup, recordings: &Recordings, grid: Grid) -> Self {
+        let (hrtf, radius_m) = match &recordings.sofa {
+            Some(own) => (own.hrtf.clone(), TYPICAL_HEAD_RADIUS_M),
+            None => (kemar(), setup.head.radius_m),
+        };
+        Self::AsMeasured(HrtfHead::as_measured(hrtf, radius_m, setup.room.sound_speed_m_s, grid))
     }
 
     fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
@@ -86,6 +101,7 @@ impl Head {
             }),
             Self::Average(head) => head.ears(direction, distance_m),
             Self::Sphere(sphere) => sphere.opposite_points(direction.y, distance_m),
+            Self::AsMeasured(head) => head.ears_as_measured(direction),
             Self::Hrtf(head) => {
                 head.ears(direction, distance_m, &head.sphere().opposite_points(direction.y, distance_m))
             }

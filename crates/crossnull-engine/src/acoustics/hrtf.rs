@@ -191,6 +191,17 @@ impl HrtfHead {
         &self.sphere
     }
 
+    /// A head for [`Self::ears_as_measured`], whose sphere is only of the bass.
+    pub fn as_measured(hrtf: Arc<Hrtf>, radius_m: f64, sound_speed_m_s: f64, grid: Grid) -> Self {
+        Self::new(hrtf, Sphere::new(radius_m, sound_speed_m_s, grid.up_to(MEASURED_ABOVE_HZ)), grid)
+    }
+
+    /// Both ears' responses to a source as far off as the set's were.
+    pub fn ears_as_measured(&self, direction: Point) -> [Spectrum; 2] {
+        let distance_m = self.hrtf.distance_m;
+        self.ears(direction, distance_m, &self.sphere.opposite_points(direction.y, distance_m))
+    }
+
     /// Both ears' responses, given the sphere's for the same source.
     pub fn ears(&self, direction: Point, distance_m: f64, sphere: &[Spectrum; 2]) -> [Spectrum; 2] {
         let hrtf = &self.hrtf;

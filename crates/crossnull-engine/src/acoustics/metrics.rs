@@ -1,6 +1,7 @@
 //! Figures of merit, from the responses `[ear][input]` at the ears.
 
-use crate::dsp::spectrum::{C64, Grid, Spectrum};
+use crate::dsp::simd::{Isa, dispatch};
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, power_db, smooth_step};
 
 /// No band counts for more: nobody sits still enough to hear it.
@@ -90,14 +91,40 @@ pub fn level_and_colouration_db(ears: &[Vec<Spectrum>], plain: &[Vec<Spectrum>],
 }
 
 /// The square of the largest singular value of a matrix with two columns, from their powers and inner product.
+#[inline(always)]
 pub fn largest_power(left: f64, right: f64, inner_power: f64) -> f64 {
     0.5 * (left + right) + (0.25 * (left - right).powi(2) + inner_power).sqrt()
 }
 
-/// The most power that any two-channel input gains at one bin of a filter `[loudspeaker][input]`.
-pub fn power_gain(filter: &[impl AsRef<[Spectrum]>], bin: usize) -> f64 {
-    let sum = |a: usize, b: usize| {
-        filter.iter().map(|row| row.as_ref()[a][bin].conj() * row.as_ref()[b][bin]).sum::<C64>()
-    };
-    largest_power(sum(0, 0).re, sum(1, 1).re, sum(0, 1).norm_sqr())
+/// HᴴH in one bin of a filter with two inputs: the power of each, and their inner product.
+#[derive(Clone, Copy, Default)]
+pub struct Gram {
+    pub left: f64,
+    pub right: f64,
+    pub inner: C64,
+}
+
+/// Per bin of a filter `[loudspeaker][input]`.
+pub fn grams(filter: &[impl AsRef<[Spectrum]>]) -> Vec<Gram> {
+    let mut grams = vec![Gram::default(); filter[0].as_ref()[0].len()];
+    dispatch!(Isa::best(), |_simd| {
+        for row in filter.iter().map(AsRef::as_ref) {
+            for (gram, (left, right)) in grams.iter_mut().zip(row[0].iter().zip(&row[1])) {
+                gram.left += left.norm_sqr();
+                gram.right += right.norm_sqr();
+                gram.inner += left.conj() * right;
+            }
+        }
+    });
+    grams
+}
+
+/// Per bin, the most power that any two-channel input gains from a filter `[loudspeaker][input]`.
+pub fn power_gains(filter: &[impl AsRef<[Spectrum]>]) -> Vec<f64> {
+    let grams = grams(filter);
+    let mut powers = vec![0.0; grams.len()];
+    spectrum::combine(&mut powers, &grams, |_, gram| {
+        largest_power(gram.left, gram.right, gram.inner.norm_sqr())
+    });
+    powers
 }

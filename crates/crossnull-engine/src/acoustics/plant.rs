@@ -57,20 +57,22 @@ impl PlantModel {
         Self::with(setup, recordings, grid, Unknowns::LeftOut)
     }
 
-    fn with(setup: &Setup, recordings: &Recordings, grid: Grid, unknowns: Unknowns) -> Result<Self> {
+    /// For virtual loudspeakers, whatever the listener's own head model.
+    pub fn with_pinnae(setup: &Setup, recordings: &Recordings, grid: Grid) -> Self {
+        Self::of_head(Arc::new(Head::with_pinnae(setup, recordings, grid)), setup, grid)
+    }
+
+    fn of_head(head: Arc<Head>, setup: &Setup, grid: Grid) -> Self {
         let speakers = &setup.speakers;
         let sound_speed_m_s = setup.room.sound_speed_m_s;
         let cabinet = (speakers.model == SpeakerModel::Cap).then(|| {
             Cabinet::new(speakers.cabinet_radius_m, speakers.cap_half_angle_deg, sound_speed_m_s, grid)
         });
-        let mut model = Self {
-            grid,
-            sound_speed_m_s,
-            head: Head::shared(setup, recordings, grid)?,
-            head_radius_m: setup.head.radius_m,
-            cabinet,
-            measured: None,
-        };
+        Self { grid, sound_speed_m_s, head, head_radius_m: setup.head.radius_m, cabinet, measured: None }
+    }
+
+    fn with(setup: &Setup, recordings: &Recordings, grid: Grid, unknowns: Unknowns) -> Result<Self> {
+        let mut model = Self::of_head(Head::shared(setup, recordings, grid)?, setup, grid);
         if setup.head.model == HeadModel::Measured {
             let measured = recordings
                 .measured_head()

@@ -6,7 +6,7 @@ use super::history::{AlignedHistory, less, total_energy};
 use super::learner::{Learner, Outbox};
 use super::state::AdaptationState;
 use crate::acoustics::matrix::{difference, product};
-use crate::acoustics::metrics::power_gain;
+use crate::acoustics::metrics::power_gains;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64};
 use crate::dsp::{fft, fir, smooth_step};
@@ -42,7 +42,7 @@ impl Feedback {
         let grid = expectation.grid;
         let nominal = expectation.displaced(0.0, 0.0);
         let ears = product(&nominal, &expectation.filter);
-        let levels = smooth(&(0..grid.bins).map(|bin| power_gain(&ears, bin)).collect::<Vec<_>>(), 1.0);
+        let levels = smooth(&power_gains(&ears), 1.0);
         let shape = |bin: usize| {
             C64::from(
                 smooth_step(grid.hz(bin), 60.0, 200.0) * smooth_step(grid.hz(bin), 6000.0, 3000.0)
@@ -66,8 +66,10 @@ impl Feedback {
                 spectrum::multiply(path, &grid.delay(1.0, delay / expectation.rate_hz));
             }
             let mismatch = product(&difference(&actual, &nominal), &expectation.filter);
-            worst = (0..grid.bins)
-                .map(|bin| (power_gain(&mismatch, bin) * shaping[bin]).sqrt())
+            worst = power_gains(&mismatch)
+                .iter()
+                .zip(&shaping)
+                .map(|(power, shaping)| (power * shaping).sqrt())
                 .fold(worst, f64::max);
         }
         let gain = MOST_GAIN.min(MARGIN / worst);

@@ -12,7 +12,7 @@ mod tone;
 
 use crate::acoustics::harmonics::Translator;
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::metrics::{level_and_colouration_db, mean, power_gain, separation_db};
+use crate::acoustics::metrics::{level_and_colouration_db, mean, power_gains, separation_db};
 use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::scene::Scene;
 use crate::acoustics::three_spheres::Spheres;
@@ -185,7 +185,7 @@ impl Prediction {
         let ears = product(&plant, &filter);
         let (level_db, colouration_db) = level_and_colouration_db(&ears, &plain, fine);
         let gains: Vec<f64> =
-            (0..fine.bins).map(|bin| power_gain(&filter, bin) / 10f64.powf(level_db / 10.0)).collect();
+            power_gains(&filter).iter().map(|power| power / 10f64.powf(level_db / 10.0)).collect();
         Ok(Self {
             expected_db: audience.separation_db(&heard),
             stereo_db: audience.separation_db(&heard_plain),

@@ -11,7 +11,7 @@ use super::voicing::Voice;
 use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
 use super::{alignment, race, spread, stage};
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::metrics::power_gain;
+use crate::acoustics::metrics::power_gains;
 use crate::acoustics::plant::{Emitter, PlantModel, emitters};
 use crate::acoustics::recordings::{Learned, Recordings};
 use crate::dsp::spectrum::{self, C64, Grid};
@@ -156,7 +156,7 @@ impl Canceller {
         if setup.filter.method == Method::Race {
             Ok(self.race(setup, direct))
         } else if let Some(binaural) = self.causal_inverse(problem) {
-            self.with_content(binaural, problem)
+            Ok(self.with_content(binaural, problem))
         } else if problem.is_binaural() {
             self.binaural_inverse(problem)
         } else {
@@ -213,7 +213,7 @@ impl Canceller {
         let mut plant = self.plant_with_walls(&problem)?;
         let mut wanted = constant(&stage::plain_mix(setup), self.model.grid);
         if !problem.is_binaural() {
-            wanted = self.content_as_binaural(&problem)?;
+            wanted = self.content_as_binaural(&problem);
             hold_within(&mut wanted, std::f64::consts::SQRT_2);
         }
         let Problem { emitters, target: Target { response, centre_gain }, .. } = problem;
@@ -266,11 +266,8 @@ impl Canceller {
             &limits.iter().enumerate().map(|(bin, limit)| limit * headroom(bin)).collect::<Vec<_>>(),
         );
         if room {
-            let factors: Vec<f64> = limits
-                .iter()
-                .enumerate()
-                .map(|(bin, limit)| (limit / power_gain(&inverse, bin).sqrt()).min(1.0))
-                .collect();
+            let mut factors = power_gains(&inverse);
+            spectrum::combine(&mut factors, &limits, |power, limit| (limit / power.sqrt()).min(1.0));
             for response in inverse.iter_mut().flatten() {
                 spectrum::scale(response, &factors);
             }
@@ -289,20 +286,16 @@ impl Canceller {
     }
 
     /// `[ear][input]`: what makes the content binaural, for a filter that has the target's tone.
-    fn content_as_binaural(&mut self, Problem { setup, target, .. }: &Problem) -> Result<Matrix> {
-        let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head)?;
+    fn content_as_binaural(&mut self, Problem { setup, target, .. }: &Problem) -> Matrix {
+        let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head);
         for path in wanted.iter_mut().flatten() {
             spectrum::combine(path, &target.response, |bin, target| bin / target);
         }
-        Ok(wanted)
+        wanted
     }
 
-    fn with_content(&mut self, binaural: Matrix, problem: &Problem) -> Result<Matrix> {
-        Ok(if problem.is_binaural() {
-            binaural
-        } else {
-            product(&binaural, &self.content_as_binaural(problem)?)
-        })
+    fn with_content(&mut self, binaural: Matrix, problem: &Problem) -> Matrix {
+        if problem.is_binaural() { binaural } else { product(&binaural, &self.content_as_binaural(problem)) }
     }
 
     /// Gives the ears what virtual loudspeakers would.
@@ -310,7 +303,7 @@ impl Canceller {
         let Problem { setup, direct, .. } = problem;
         let inverse = &self.inverse(problem)?;
         let plain = plain_filter(setup);
-        let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head)?;
+        let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head);
         if plain.len() > 2 {
             return Ok(product(inverse, &wanted));
         }
@@ -388,12 +381,14 @@ fn hold_within(filter: &mut Matrix, most_gain: f64) {
     for first in (0..inputs).step_by(2) {
         let columns = first..inputs.min(first + 2);
         let pair: Vec<_> = filter.iter().map(|row| &row[columns.clone()]).collect();
-        let power = |bin: usize| match columns.len() {
-            2 => power_gain(&pair, bin),
-            _ => pair.iter().map(|row| row[0][bin].norm_sqr()).sum(),
+        let powers = match columns.len() {
+            2 => power_gains(&pair),
+            _ => {
+                (0..pair[0][0].len()).map(|bin| pair.iter().map(|row| row[0][bin].norm_sqr()).sum()).collect()
+            }
         };
-        let factors: Vec<f64> =
-            (0..pair[0][0].len()).map(|bin| (most_gain / power(bin).sqrt()).min(1.0)).collect();
+        let mut factors = vec![most_gain; powers.len()];
+        spectrum::combine(&mut factors, &powers, |most_gain, power| (most_gain / power.sqrt()).min(1.0));
         for response in filter.iter_mut().flat_map(|row| &mut row[columns.clone()]) {
             spectrum::scale(response, &factors);
         }

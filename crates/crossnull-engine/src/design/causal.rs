@@ -8,7 +8,7 @@ use super::canceller::Problem;
 use super::inverse::ControlPoint;
 use super::voicing::Voice;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::metrics::{mean, power_gain};
+use crate::acoustics::metrics::{mean, power_gains};
 use crate::acoustics::takes::distance_m;
 use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
@@ -119,10 +119,11 @@ impl CausalInverse {
         } else {
             vec![boost; self.grid.bins]
         };
+        let most_powers = power_gains(&filter);
         let gain_at = |bin: usize| {
             // The lesser of two gains, without the corner that would ring.
             let for_tone = centred[bin][0] / target[bin].norm_sqr();
-            let for_boost = power_gain(&filter, bin) / (RIPPLE_ROOM * most_gains[bin]).powi(2);
+            let for_boost = most_powers[bin] / (RIPPLE_ROOM * most_gains[bin]).powi(2);
             1.0 / (for_tone.powi(4) + for_boost.powi(4)).sqrt().sqrt().max(1e-12)
         };
         let gain = spectrum::minimum_phase(&(0..self.grid.bins).map(gain_at).collect::<Vec<_>>());

@@ -31,18 +31,30 @@ impl ControlPoint {
 
 /// `[loudspeaker][input]`. Per bin, β is at least `least_beta` and no input gains more than `most_gain`.
 pub fn invert(points: &[ControlPoint], least_beta: &[f64], most_gain: &[f64]) -> Matrix {
+    invert_with_betas(points, least_beta, most_gain).0
+}
+
+/// Also gives the β that each bin came to.
+pub fn invert_with_betas(
+    points: &[ControlPoint],
+    least_beta: &[f64],
+    most_gain: &[f64],
+) -> (Matrix, Vec<f64>) {
     let speakers = points[0].paths.len();
     let bins = least_beta.len();
     let mut filter = vec![vec![vec![C64::ZERO; bins]; 2]; speakers];
+    let mut betas = Vec::with_capacity(bins + LANES);
     let mut system = System::new(points.len(), speakers);
     dispatch!(Isa::best(), |_simd| {
         for first in (0..bins).step_by(LANES) {
             system.load(points, first);
-            system.solve_within(Reals::load(least_beta, first), Reals::load(most_gain, first));
+            betas
+                .extend(system.solve_within(Reals::load(least_beta, first), Reals::load(most_gain, first)).0);
             system.store(&mut filter, first);
         }
     });
-    filter
+    betas.truncate(bins);
+    (filter, betas)
 }
 
 /// Solves for the filter itself, or, with fewer points than loudspeakers, the smaller dual
@@ -124,7 +136,7 @@ impl System {
 
     /// The reciprocal of the gain is concave and nearly straight in β, so secants reach the limit quickly.
     #[inline(always)]
-    fn solve_within(&mut self, least_beta: Reals, most_gain: Reals) {
+    fn solve_within(&mut self, least_beta: Reals, most_gain: Reals) -> Reals {
         let mut beta = least_beta;
         let mut last_beta = beta;
         let mut last_shortfall = beta;
@@ -153,6 +165,7 @@ impl System {
             last_shortfall = shortfall;
             beta = next;
         }
+        beta
     }
 
     #[inline(always)]
@@ -229,7 +242,7 @@ impl System {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::acoustics::metrics::power_gain;
+    use crate::acoustics::metrics::power_gains;
     use crate::testing::seeded;
     use nalgebra::DMatrix;
     use proptest::prelude::*;
@@ -252,7 +265,7 @@ mod tests {
                 let expected = normal.try_inverse().unwrap() * plant.adjoint().columns(0, 2);
                 prop_assert!((at(&free, bin) - &expected).norm() < 1e-8);
                 let gain = expected.singular_values().max().min(1.2);
-                prop_assert!((power_gain(&limited, bin).sqrt() - gain).abs() < 1e-4);
+                prop_assert!((power_gains(&limited)[bin].sqrt() - gain).abs() < 1e-4);
             }
         }
     }

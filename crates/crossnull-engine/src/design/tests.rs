@@ -2,7 +2,7 @@
 
 use crate::acoustics::kemar;
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::metrics::{band_levels_db, level_and_colouration_db, power_gain, separation_db};
+use crate::acoustics::metrics::{band_levels_db, level_and_colouration_db, power_gains, separation_db};
 use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
@@ -37,7 +37,7 @@ fn original(toml: &str) -> Scene {
 }
 
 fn boost_db(filter: &Matrix, grid: Grid) -> f64 {
-    power_db(grid.between(20.0, 20_000.0).map(|bin| power_gain(filter, bin)).fold(0.0, f64::max))
+    power_db(power_gains(filter)[grid.between(20.0, 20_000.0)].iter().copied().fold(0.0, f64::max))
 }
 
 #[test]
@@ -340,11 +340,17 @@ const HINF: &str = "head.model = 'sphere'\nfilter.method = 'hinf'";
 
 #[test]
 fn the_h_infinity_controller_cancels_walls_as_the_inverse_does() {
-    for speakers in ["", "speakers = { layout = 'line', count = 4, spacing_m = 0.2 }"] {
+    for speakers in [
+        "",
+        "speakers = { layout = 'line', count = 4 }",
+        "speakers = { layout = 'line', count = 4, spacing_m = 0.2 }",
+    ] {
         let room = format!("{speakers}\nwalls = {{ left_m = 1.2, right_m = 1.3 }}");
         let [inverse, controlled] = ["head.model = 'sphere'", HINF].map(|method| format!("{room}\n{method}"));
         let [inverse_db, found_db] = [&inverse, &controlled].map(|toml| separation_in(toml, &inverse));
         assert!(found_db > inverse_db - 1.0, "{speakers}: {found_db} against {inverse_db}");
+        let (grid, filter) = rendered_filter(&scene(&controlled), RATE_HZ);
+        assert!(boost_db(&filter, grid) < 11.0, "{speakers}: {}", boost_db(&filter, grid));
     }
 }
 

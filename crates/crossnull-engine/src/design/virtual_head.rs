@@ -16,7 +16,6 @@ use crate::scene::choices::{Content, HeadModel, Tone, Voicing};
 use crate::scene::pose::{Point, Pose, at_azimuth};
 use crate::scene::setup::Setup;
 use crate::scene::speakers::Source;
-use anyhow::Result;
 
 /// The two heads are compared on a usual front pair. Plane waves are taken to come from as far.
 const FRONT_DEG: f64 = 30.0;
@@ -24,7 +23,6 @@ const FAR_M: f64 = 1.4;
 
 /// The user's SOFA head or else KEMAR, with the tone that the listener's own head has from the front.
 pub struct VirtualHead {
-    setup: Setup,
     model: PlantModel,
     equaliser: Spectrum,
     decoder: Option<AmbisonicDecoder>,
@@ -61,11 +59,9 @@ fn own_inputs(setup: &Setup, recordings: &Recordings) -> usize {
 }
 
 impl VirtualHead {
-    fn new(setup: &Setup, recordings: &Recordings, own: &PlantModel) -> Result<Self> {
-        let mut setup = setup.clone();
-        setup.head.model = if recordings.sofa.is_some() { HeadModel::Sofa } else { HeadModel::Kemar };
+    fn new(setup: &Setup, recordings: &Recordings, own: &PlantModel) -> Self {
         let grid = own.grid;
-        let model = PlantModel::for_design(&setup, recordings, grid)?;
+        let model = PlantModel::with_pinnae(setup, recordings, grid);
         let front = [FRONT_DEG, -FRONT_DEG].map(|azimuth_deg| at_azimuth(azimuth_deg, 1.0));
         let [wanted, found] =
             [own, &model].map(|model| heard_from(model, &front, FAR_M, 1.0, &Pose::default()));
@@ -86,23 +82,17 @@ impl VirtualHead {
         }
         let (sign, delay_s) = spectrum::signed_peak(&likeness, grid);
         spectrum::multiply(&mut equaliser, &grid.delay(sign, delay_s));
-        Ok(Self { setup, model, equaliser, decoder: None })
+        Self { model, equaliser, decoder: None }
     }
 
-    fn decoder(&mut self, order: usize, recordings: &Recordings) -> Result<&AmbisonicDecoder> {
-        let decoder = match self.decoder.take().filter(|decoder| decoder.order == order) {
-            Some(decoder) => decoder,
-            None => {
-                let model = PlantModel::for_design(&self.setup, recordings, FIT_GRID)?;
-                let directions: Vec<Point> = AmbisonicDecoder::directions().collect();
-                AmbisonicDecoder::new(
-                    &heard_from(&model, &directions, FAR_M, FAR_M, &Pose::default()),
-                    order,
-                    self.model.grid,
-                )
-            }
-        };
-        Ok(self.decoder.insert(decoder))
+    fn decoder(&mut self, order: usize, setup: &Setup, recordings: &Recordings) -> &AmbisonicDecoder {
+        self.decoder.take_if(|decoder| decoder.order != order);
+        self.decoder.get_or_insert_with(|| {
+            let model = PlantModel::with_pinnae(setup, recordings, FIT_GRID);
+            let directions: Vec<Point> = AmbisonicDecoder::directions().collect();
+            let head = heard_from(&model, &directions, FAR_M, FAR_M, &Pose::default());
+            AmbisonicDecoder::new(&head, order, self.model.grid)
+        })
     }
 }
 
@@ -112,7 +102,7 @@ pub fn virtual_plant(
     recordings: &Recordings,
     own: &PlantModel,
     kept: &mut Option<VirtualHead>,
-) -> Result<Matrix> {
+) -> Matrix {
     let positions = setup.speakers.positions();
     let pose = setup.placement().pose;
     let distance_m =
@@ -122,12 +112,11 @@ pub fn virtual_plant(
     let (own_directions, others) = directions.split_at(own_inputs(setup, recordings).min(directions.len()));
     let mut plant = heard_from(own, own_directions, distance_m, strength, &pose);
     if own_directions.len() == setup.input.content.channels() {
-        return Ok(plant);
+        return plant;
     }
-    let head = kept.take().map_or_else(|| VirtualHead::new(setup, recordings, own), Ok)?;
-    let head = kept.insert(head);
+    let head = kept.get_or_insert_with(|| VirtualHead::new(setup, recordings, own));
     let (mut rest, gain) = match setup.input.content.ambisonic_order() {
-        Some(order) => (head.decoder(order, recordings)?.at(&pose), strength / distance_m),
+        Some(order) => (head.decoder(order, setup, recordings).at(&pose), strength / distance_m),
         None => (heard_from(&head.model, others, distance_m, strength, &pose), 1.0),
     };
     for (ear, rest) in plant.iter_mut().zip(&mut rest) {
@@ -136,5 +125,5 @@ pub fn virtual_plant(
         }
         ear.append(rest);
     }
-    Ok(plant)
+    plant
 }

@@ -4,6 +4,7 @@
 //! original voicing is the same stages, with constants that make each do nothing.
 
 use crate::acoustics::matrix::Matrix;
+use crate::acoustics::metrics::{Gram, grams};
 use crate::acoustics::plant::PlantModel;
 use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Spectrum};
@@ -38,14 +39,6 @@ pub struct Voice {
     pub lacks_bass: bool,
     third_octaves: Smoother,
     sixth_octaves: Smoother,
-}
-
-/// HᴴH in one bin: the power of the left input and of the right, and their inner product.
-fn gram(filter: &Matrix, bin: usize) -> (f64, f64, C64) {
-    filter.iter().fold((0.0, 0.0, C64::ZERO), |(left, right, inner), row| {
-        let [a, b] = [row[0][bin], row[1][bin]];
-        (left + a.norm_sqr(), right + b.norm_sqr(), inner + a.conj() * b)
-    })
 }
 
 impl Voice {
@@ -90,8 +83,12 @@ impl Voice {
 
     /// Raises the lesser singular value of a `[loudspeaker][ear]` filter wherever it is too low.
     pub fn fill_cuts(&self, filter: &mut Matrix) {
-        for (bin, least_gain) in self.least_gains.iter().enumerate() {
-            let (left, right, inner) = gram(filter, bin);
+        if self.least_gains.is_empty() {
+            return;
+        }
+        for (bin, (least_gain, Gram { left, right, inner })) in
+            self.least_gains.iter().zip(grams(filter)).enumerate()
+        {
             let middle = 0.5 * (left + right);
             let apart = (0.25 * (left - right).powi(2) + inner.norm_sqr()).sqrt();
             let least_power = least_gain * least_gain * (middle + inner.re);
@@ -114,11 +111,8 @@ impl Voice {
         if self.shared_colour == 0.0 {
             return None;
         }
-        let powers = |bin: usize| {
-            let (left, right, inner) = gram(filter, bin);
-            [left + right, left + right + 2.0 * inner.re]
-        };
-        let mut powers: Vec<[f64; 2]> = (0..self.boosted.len()).map(powers).collect();
+        let powers = |&Gram { left, right, inner }: &Gram| [left + right, left + right + 2.0 * inner.re];
+        let mut powers: Vec<[f64; 2]> = grams(filter).iter().map(powers).collect();
         self.third_octaves.apply(&mut powers);
         let factor = |[diffuse, centred]: [f64; 2]| {
             let ratio = ((diffuse + 1e-20) / (centred + 1e-20)) as f32;

@@ -91,9 +91,11 @@ pub fn scale(spectrum: &mut [C64], by: &[f64]) {
 }
 
 pub fn add_product(sum: &mut [C64], a: &[C64], b: &[C64]) {
-    for (sum, (a, b)) in sum.iter_mut().zip(a.iter().zip(b)) {
-        *sum += a * b;
-    }
+    dispatch!(Isa::best(), |_simd| {
+        for (sum, (a, b)) in sum.iter_mut().zip(a.iter().zip(b)) {
+            *sum += a * b;
+        }
+    });
 }
 
 #[inline(always)]

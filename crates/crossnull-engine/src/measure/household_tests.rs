@@ -2,7 +2,7 @@
 
 use super::procedure::{Finding, Procedure, Task};
 use super::sweep::Sweep;
-use crate::acoustics::metrics::power_gain;
+use crate::acoustics::metrics::power_gains;
 use crate::acoustics::off_ear::over_ear;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
@@ -142,7 +142,7 @@ fn bass_that_the_loudspeakers_lack_is_not_boosted() {
         scene.setup.filter.voicing = voicing;
         let (grid, filter) = rendered_filter(&scene, RATE_HZ);
         let peak_db =
-            power_db(grid.between(25.0, 180.0).map(|bin| power_gain(&filter, bin)).fold(0.0, f64::max));
+            power_db(power_gains(&filter)[grid.between(25.0, 180.0)].iter().copied().fold(0.0, f64::max));
         assert!(peak_db < 1.5, "{voicing:?}: {peak_db}");
     }
 }
@@ -160,7 +160,7 @@ fn a_bright_measurement_is_not_taken_for_a_lack_of_bass() {
     let scene = measured(Task::default(), [AT_DESK.record(&played, SEAT)]);
     let (grid, filter) = rendered_filter(&scene, RATE_HZ);
     let peak_db =
-        power_db(grid.between(150.0, 250.0).map(|bin| power_gain(&filter, bin)).fold(0.0, f64::max));
+        power_db(power_gains(&filter)[grid.between(150.0, 250.0)].iter().copied().fold(0.0, f64::max));
     assert!(peak_db > 4.0, "{peak_db}");
 }
 

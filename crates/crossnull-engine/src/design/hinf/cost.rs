@@ -5,11 +5,10 @@
 
 use super::factorisation::Cost;
 use super::weights::{TRACKING_GAIN, uncertainty_gain};
-use crate::acoustics::metrics::power_gain;
-use crate::design::inverse::{ControlPoint, invert};
+use crate::design::inverse::{ControlPoint, invert_with_betas};
 use crate::dsp::controller::INPUTS;
+use crate::dsp::fft;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, smooth_step};
 
 /// Doing nothing gives γ = 1, and where both ears hear alike, as at 0 Hz, nothing better can be done.
 const PREVIEW_GAMMA: f64 = 1.3;
@@ -91,13 +90,13 @@ impl GeneralisedPlant<'_> {
         cost
     }
 
-    /// Per bin, the share of ε² that is needed. It is no sharper than the lags can hold, and stays positive.
+    /// Per bin, the share of ε² that the inverse needs as its β. It is no sharper than the lags can hold, and stays positive.
     fn effort_shares(&self, boost: f64) -> Vec<f64> {
         let bins = self.grid.bins;
-        let free = invert(self.points, &vec![1e-6; bins], &vec![1e9; bins]);
-        let mut needs: Vec<f64> = (0..bins)
-            .map(|bin| smooth_step(power_gain(&free, bin).sqrt(), 0.8 * boost, 1.1 * boost))
-            .collect();
+        let mut needs = invert_with_betas(self.points, &vec![1e-6; bins], &vec![boost; bins]).1;
+        for need in &mut needs {
+            *need = (*need * (boost / EFFORT).powi(2)).min(1.0);
+        }
         needs[0] = 1.0;
         let reach = self.size() / (2 * self.lags);
         let widened = |bin: usize| {

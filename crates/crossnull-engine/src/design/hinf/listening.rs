@@ -6,7 +6,7 @@
 
 use super::cost::GeneralisedPlant;
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::metrics::{centred, power_gain};
+use crate::acoustics::metrics::{centred, power_gains};
 use crate::acoustics::plant::Emitter;
 use crate::acoustics::range::range_m;
 use crate::design::canceller::constant;
@@ -199,7 +199,7 @@ fn prefilter(
         |speaker: usize| clicked.iter().map(|input| fft::forward(&input[speaker], step * size)).collect();
     let mut feeds: Matrix = (0..clicked[0].channels()).map(response).collect();
     // A peak may lie between the prefilter's bins.
-    let fine_powers: Vec<f64> = (0..feeds[0][0].len()).map(|bin| power_gain(&feeds, bin)).collect();
+    let fine_powers = power_gains(&feeds);
     let peak_gain = |bin: usize| {
         fine_powers
             .iter()
@@ -227,12 +227,16 @@ fn prefilter(
     };
     spectrum::multiply(&mut shaping, &grid.delay(1.0, -spectrum::peak_delay_s(&shaped, grid) - resampling_s));
 
+    let held = |(bin, shaping): (usize, &C64)| (boost / (shaping.norm() * peak_gain(bin))).min(1.0).powi(2);
+    // The controller has used up the time in which a zero-phase gain would ring before the main sound.
+    let held = spectrum::minimum_phase(&shaping.iter().enumerate().map(held).collect::<Vec<_>>());
+    spectrum::multiply(&mut shaping, &held);
+
     let mut tone: Matrix = vec![vec![grid.zeros(); 2]; 2];
     for (bin, shaping) in shaping.iter().enumerate() {
         let side_power: f64 = feeds.iter().map(|row| 0.5 * (row[0][bin] - row[1][bin]).norm_sqr()).sum();
-        let held = (boost / (shaping.norm() * peak_gain(bin))).min(1.0);
-        let side = (side_gains[bin] / (held * shaping.norm() * side_power.sqrt())).min(1.0);
-        let gain = 0.5 * setup.filter.amount * centre_gain * held * shaping;
+        let side = (side_gains[bin] / (shaping.norm() * side_power.sqrt())).min(1.0);
+        let gain = 0.5 * setup.filter.amount * centre_gain * shaping;
         for (ear, row) in tone.iter_mut().enumerate() {
             row[ear][bin] = gain * (1.0 + side);
             row[1 - ear][bin] = gain * (1.0 - side);

@@ -2,7 +2,7 @@
 
 use super::coverage::guide;
 use super::*;
-use crate::acoustics::metrics::{early_sound, power_gain, separation_db};
+use crate::acoustics::metrics::{early_sound, power_gains, separation_db};
 use crate::acoustics::scene::Scene;
 use crate::analysis::Prediction;
 use crate::analysis::gain;
@@ -127,8 +127,8 @@ fn outside_the_sway_it_is_no_worse_than_not_measuring_and_the_boost_holds() {
     for (boost_db, y_m) in [(10.0, 0.0), (10.0, 0.12), (4.0, -0.2), (16.0, 0.05)] {
         let mut scene = SWAYED.clone();
         (scene.setup.filter.max_boost_db, scene.setup.head.y_m) = (boost_db, y_m);
-        let (grid, filter) = rendered_filter(&scene, RATE_HZ);
-        let peak_db = power_db((0..grid.bins).map(|bin| power_gain(&filter, bin)).fold(0.0, f64::max));
+        let (_, filter) = rendered_filter(&scene, RATE_HZ);
+        let peak_db = power_db(power_gains(&filter).into_iter().fold(0.0, f64::max));
         assert!(peak_db < boost_db + 0.5, "{peak_db} for {boost_db} at {y_m}");
     }
 }
