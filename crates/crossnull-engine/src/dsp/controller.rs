@@ -95,8 +95,8 @@ impl Controller {
         });
         // `[time][feed][clicked feed]`
         let mut echoes = [[[0.0; MOST_FEEDS]; MOST_FEEDS]; STRIDE];
-        for feed in 0..feeds {
-            echoes[0][feed][feed] = 1.0;
+        for (feed, clicked) in echoes[0].iter_mut().enumerate() {
+            clicked[feed] = 1.0;
         }
         for (time, feed) in (1..STRIDE).flat_map(|time| (0..feeds).map(move |feed| (time, feed))) {
             for (lag, signal) in
