@@ -13,9 +13,44 @@ use crate::threads::lock;
 use anyhow::{Context, Result};
 use std::sync::{Arc, Mutex, Weak};
 
-/// All that a head depends on: model, radius, speed of sound, spread, grid, and the address of a SOFA file's
-/// responses. A head made from those keeps them alive, so the address is not reused.
-type Key = (HeadModel, f64, f64, f64, Grid, usize);
+/// All that a head's tables depend on.
+#[derive(PartialEq)]
+struct Key {
+    /// None for the head that places virtual loudspeakers.
+    model: Option<HeadModel>,
+    radius_m: f64,
+    sound_speed_m_s: f64,
+    spread: f64,
+    grid: Grid,
+    /// Of a SOFA file's responses. A head made from those keeps them alive, so the address is not reused.
+    sofa_address: Option<usize>,
+}
+
+impl Key {
+    fn new(model: Option<HeadModel>, setup: &Setup, recordings: &Recordings, grid: Grid) -> Self {
+        Self {
+            model,
+            radius_m: setup.head.radius_m,
+            sound_speed_m_s: setup.room.sound_speed_m_s,
+            spread: spread(setup),
+            grid,
+            sofa_address: recordings.sofa.as_ref().map(|own| Arc::as_ptr(&own.hrtf).addr()),
+        }
+    }
+
+    fn find(&self) -> Option<Arc<Head>> {
+        lock(&IN_USE).iter().filter(|(key, _)| key == self).find_map(|(_, head)| head.upgrade())
+    }
+
+    /// Lets others find the head for as long as it is in use.
+    fn share(self, head: Head) -> Arc<Head> {
+        let head = Arc::new(head);
+        let mut in_use = lock(&IN_USE);
+        in_use.retain(|(_, head)| head.strong_count() > 0);
+        in_use.push((self, Arc::downgrade(&head)));
+        head
+    }
+}
 
 static IN_USE: Mutex<Vec<(Key, Weak<Head>)>> = Mutex::new(Vec::new());
 
@@ -28,7 +63,7 @@ pub enum Head {
     },
     Sphere(Sphere),
     Hrtf(HrtfHead),
-    /// The same at any distance, which is quicker.
+    /// Takes every source to be as far off as the set's were, which is quicker.
     AsMeasured(HrtfHead),
     Average(AverageHead),
 }
@@ -45,27 +80,28 @@ pub fn spread(setup: &Setup) -> f64 {
 impl Head {
     /// Instances with the same head share its tables.
     pub fn shared(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Arc<Self>> {
-        let own = recordings.sofa.as_ref().map_or(0, |own| Arc::as_ptr(&own.hrtf).addr());
-        let key =
-            (setup.head.model, setup.head.radius_m, setup.room.sound_speed_m_s, spread(setup), grid, own);
-        let known = lock(&IN_USE).iter().filter(|entry| entry.0 == key).find_map(|entry| entry.1.upgrade());
-        if let Some(head) = known {
-            return Ok(head);
+        let key = Key::new(Some(setup.head.model), setup, recordings, grid);
+        match key.find() {
+            Some(head) => Ok(head),
+            None => Ok(key.share(Self::new(setup, recordings, grid)?)),
         }
-        let head = Arc::new(Self::new(setup, recordings, grid)?);
-        let mut in_use = lock(&IN_USE);
-        in_use.retain(|entry| entry.1.strong_count() > 0);
-        in_use.push((key, Arc::downgrade(&head)));
-        Ok(head)
     }
 
-    /// The user's SOFA head, or else KEMAR.
-    pub fn with_pinnae(setup: &Setup, recordings: &Recordings, grid: Grid) -> Self {
-        let (hrtf, radius_m) = match &recordings.sofa {
-            Some(own) => (own.hrtf.clone(), TYPICAL_HEAD_RADIUS_M),
-            None => (kemar(), setup.head.radius_m),
-        };
-        Self::AsMeasured(HrtfHead::as_measured(hrtf, radius_m, setup.room.sound_speed_m_s, grid))
+    /// The user's SOFA head, or else KEMAR. It is shared likewise.
+    pub fn with_pinnae(setup: &Setup, recordings: &Recordings, grid: Grid) -> Arc<Self> {
+        let key = Key::new(None, setup, recordings, grid);
+        key.find().unwrap_or_else(|| {
+            let (hrtf, radius_m) = match &recordings.sofa {
+                Some(own) => (own.hrtf.clone(), TYPICAL_HEAD_RADIUS_M),
+                None => (kemar(), setup.head.radius_m),
+            };
+            key.share(Self::AsMeasured(HrtfHead::as_measured(
+                hrtf,
+                radius_m,
+                setup.room.sound_speed_m_s,
+                grid,
+            )))
+        })
     }
 
     fn new(setup: &Setup, recordings: &Recordings, grid: Grid) -> Result<Self> {
@@ -126,5 +162,14 @@ mod tests {
         let watched = Arc::downgrade(&first);
         drop(first);
         assert!(watched.upgrade().is_none());
+    }
+
+    #[test]
+    fn a_virtual_head_is_shared_but_not_with_a_listener() {
+        let (setup, recordings) = (Setup::default(), Recordings::default());
+        let grid = Grid { step_hz: 124.0, bins: 50 };
+        let listener = Head::shared(&setup, &recordings, grid).unwrap();
+        let [first, second] = [0; 2].map(|_| Head::with_pinnae(&setup, &recordings, grid));
+        assert!(Arc::ptr_eq(&first, &second) && !Arc::ptr_eq(&first, &listener));
     }
 }

@@ -59,7 +59,7 @@ impl PlantModel {
 
     /// For virtual loudspeakers, whatever the listener's own head model.
     pub fn with_pinnae(setup: &Setup, recordings: &Recordings, grid: Grid) -> Self {
-        Self::of_head(Arc::new(Head::with_pinnae(setup, recordings, grid)), setup, grid)
+        Self::of_head(Head::with_pinnae(setup, recordings, grid), setup, grid)
     }
 
     fn of_head(head: Arc<Head>, setup: &Setup, grid: Grid) -> Self {
