@@ -11,7 +11,6 @@ use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::dsp::simd::peak;
 use crossnull_engine::measure::assemble::{Place, assemble};
 use crossnull_engine::measure::extract::Heard;
-use crossnull_engine::measure::recording::Microphones;
 use crossnull_engine::scene::choices::{Choice, HeadModel};
 use crossnull_engine::scene::limits::MOST_INPUTS;
 use crossnull_engine::scene::setup::Setup;
@@ -123,9 +122,7 @@ pub fn read_head(path: &Path, setup: &Setup) -> Result<(MeasuredHead, [f64; 6])>
 
 fn imported_head(file: EarResponses, setup: &Setup) -> Result<MeasuredHead> {
     let place = Place::new(setup, setup.head.measured_at.into());
-    Ok(MeasuredHead::new(
-        assemble(Heard::in_order(file.of_loudspeakers(setup)?), Microphones::Pair, place)?.responses,
-    ))
+    Ok(MeasuredHead::new(assemble(Heard::in_order(file.of_loudspeakers(setup)?), place)?.responses))
 }
 
 /// Makes the scene's listener the one of a SOFA file or a measured head, in memory.

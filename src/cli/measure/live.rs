@@ -52,7 +52,7 @@ impl LiveArguments {
         use crate::audio::route::DEFAULT_DEVICE;
         use anyhow::{Context, bail, ensure};
         use crossnull_engine::engine::Channels;
-        use crossnull_engine::measure::recording::{Ears, Microphones, Recording};
+        use crossnull_engine::measure::recording::{Ears, Recording};
         use crossnull_engine::measure::{check, extract::extract, played::Played, sweep::Sweep};
         use crossnull_files::output_file::OutputFile;
         use crossnull_files::{about, head_file};
@@ -112,13 +112,13 @@ impl LiveArguments {
                 self.record(&mut connection, &signal, running.rate_hz, ears, "Face ahead and keep still")?;
             extract(&Played::of(sweep, &speakers), &Recording::new(&audio, ears, &[])?)
         };
-        let (heard, microphones) = if self.one_microphone {
-            (record(Ears::Left)?.joined(record(Ears::Right)?)?, Microphones::One)
+        let heard = if self.one_microphone {
+            record(Ears::Left)?.joined(record(Ears::Right)?)?
         } else {
-            (record(Ears::Both)?, Microphones::Pair)
+            record(Ears::Both)?
         };
         match output {
-            Some(output) => take.save(output, heard, microphones),
+            Some(output) => take.save(output, heard),
             None => check::check(&heard).map(super::say_checked),
         }
     }

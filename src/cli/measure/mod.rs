@@ -13,7 +13,7 @@ use crossnull_engine::measure::assemble::{Measurement, Place, assemble, with_tak
 use crossnull_engine::measure::check::{self, Checked};
 use crossnull_engine::measure::extract::{Heard, extract, extract_twice};
 use crossnull_engine::measure::played::Played;
-use crossnull_engine::measure::recording::{Ears, LONGEST_RECORDING_S, Microphones, Recording};
+use crossnull_engine::measure::recording::{Ears, LONGEST_RECORDING_S, Recording};
 use crossnull_engine::measure::sway::check_layout;
 use crossnull_engine::measure::sway::chirps::ChirpSignal;
 use crossnull_engine::measure::sweep::{LEVEL_DB, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
@@ -214,26 +214,23 @@ impl Recordings {
         [self.recording.as_path()].into_iter().chain(self.right_ear.as_deref())
     }
 
-    fn heard(&self, played: &Played) -> Result<(Heard, Microphones)> {
+    fn heard(&self, played: &Played) -> Result<Heard> {
         let of = |audio: &Responses, ears: Ears| Recording::new(audio, ears, &self.tracks);
         let one_ear = |path: &Path, ears: Ears| {
             let audio = read_audio(path, LONGEST_RECORDING_S)?;
             about(path, || extract(played, &of(&audio, ears)?))
         };
         if let Some(right) = &self.right_ear {
-            return Ok((
-                one_ear(&self.recording, Ears::Left)?.joined(one_ear(right, Ears::Right)?)?,
-                Microphones::One,
-            ));
+            return one_ear(&self.recording, Ears::Left)?.joined(one_ear(right, Ears::Right)?);
         }
         let audio = read_audio(&self.recording, LONGEST_RECORDING_S)?;
         about(&self.recording, || {
             if let Ok(one_microphone) = of(&audio, Ears::Left)
                 && let Some(heard) = extract_twice(played, &one_microphone)?
             {
-                return Ok((heard, Microphones::One));
+                return Ok(heard);
             }
-            Ok((extract(played, &of(&audio, Ears::Both)?)?, Microphones::Pair))
+            extract(played, &of(&audio, Ears::Both)?)
         })
     }
 }
@@ -265,7 +262,7 @@ impl TakeArguments {
         Ok(axes.into())
     }
 
-    fn save(&self, output: &Path, heard: Heard, microphones: Microphones) -> Result<()> {
+    fn save(&self, output: &Path, heard: Heard) -> Result<()> {
         let knows_layout = self.setup.is_given();
         let mut setup = self.setup.bare()?;
         let speakers = heard.responses[0].len();
@@ -277,7 +274,7 @@ impl TakeArguments {
         let earlier = self.add.then(|| read_head(output, &mut setup)).transpose()?;
         let place =
             Place { setup: &setup, pose: self.pose(&setup)?, knows_layout, off_ear_m: self.off_ear_m };
-        let Measurement { responses, signal_to_noise_db, notes, .. } = assemble(heard, microphones, place)?;
+        let Measurement { responses, signal_to_noise_db, notes, .. } = assemble(heard, place)?;
         let (mut head, measured_at) = match earlier {
             Some(head) => (with_take(&head, responses, place)?, setup.head.measured_at),
             None => (place.head(responses), place.pose.into()),
@@ -343,8 +340,7 @@ impl Step {
                     sweep.display()
                 );
                 let played = about(sweep, || Played::in_file(&file))?;
-                let (heard, microphones) = recordings.heard(&played)?;
-                take.save(output, heard, microphones)?;
+                take.save(output, recordings.heard(&played)?)?;
                 if played.turns.len() == played.sources() {
                     eprintln!(
                         "warning: this sweep file is from an earlier version, and cannot reveal clock drift or dropouts. Unless one sound card played and recorded it, write a new one and measure again"
@@ -356,20 +352,16 @@ impl Step {
             Self::Import { output, take, exports } => {
                 take.protect(output, exports.iter().map(PathBuf::as_path))?;
                 let [path] = &exports[..] else {
-                    return take.save(output, Heard::imported(rew::read_all(exports)?), Microphones::Unknown);
+                    return take.save(output, Heard::imported(rew::read_all(exports)?));
                 };
                 let file = EarResponses::read(path)?;
                 let setup = take.setup.bare()?;
-                take.save(
-                    output,
-                    Heard::in_order(about(path, || file.of_loudspeakers(&setup))?),
-                    Microphones::Pair,
-                )
+                take.save(output, Heard::in_order(about(path, || file.of_loudspeakers(&setup))?))
             }
             Self::Check { recordings, setup, json } => {
                 let speakers = setup.bare()?.speakers;
                 let played = Played::of(Sweep::checking(speakers.stereo_pair(), 48_000.0), &speakers);
-                let checked = check::check(&recordings.heard(&played)?.0)?;
+                let checked = check::check(&recordings.heard(&played)?)?;
                 if *json {
                     say!(
                         "{}",

@@ -12,7 +12,7 @@ use crossnull_engine::engine::designed_filter::DesignInputs;
 use crossnull_engine::engine::{MeasuringState, Shared};
 use crossnull_engine::measure::assemble::{Measurement, Place, assemble};
 use crossnull_engine::measure::extract::Heard;
-use crossnull_engine::measure::recording::{LONGEST_RECORDING_S, Microphones};
+use crossnull_engine::measure::recording::LONGEST_RECORDING_S;
 use crossnull_files::audio_reader::read_audio;
 use crossnull_files::export::{Filters, Format};
 use crossnull_files::sofa::SofaFile;
@@ -153,8 +153,7 @@ fn import_rew(paths: &[PathBuf], scene: &Scene) -> Result<Outcome> {
         rew::read_folder(folder, scene.setup.speakers.channels())?
     };
     let place = Place::new(&scene.setup, Default::default());
-    let Measurement { responses, notes, .. } =
-        assemble(Heard::imported(responses), Microphones::Unknown, place)?;
+    let Measurement { responses, notes, .. } = assemble(Heard::imported(responses), place)?;
     let head = MeasuredHead { name: Some(name_of(folder)), ..place.head(responses) };
     Ok(Outcome::Measured(Arc::new(head), [0.0; 6], notes))
 }

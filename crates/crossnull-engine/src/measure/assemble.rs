@@ -84,7 +84,7 @@ impl<'a> Place<'a> {
 }
 
 impl Heard {
-    /// One microphone's recordings of the left ear and of the right, as if they were a pair's.
+    /// One microphone's recordings of the left ear and of the right, in one.
     pub fn joined(mut self, right: Self) -> Result<Self> {
         ensure!(
             (self.rate_hz, self.responses[0].len()) == (right.rate_hz, right.responses[0].len()),
@@ -109,7 +109,7 @@ impl Heard {
             padded
         };
         let responses = (0..2).map(|ear| (ear..taps.channels()).step_by(2).map(padded).collect()).collect();
-        Self { rate_hz, responses, delay_s: 0.0, notes: Vec::new() }
+        Self { rate_hz, responses, microphones: Microphones::Pair, delay_s: 0.0, notes: Vec::new() }
     }
 
     /// Responses that another program measured; channel = loudspeaker * 2 + ear.
@@ -136,6 +136,7 @@ impl Heard {
             responses: (0..2)
                 .map(|ear| (0..speakers).map(|speaker| raw[channel(ear, speaker)].clone()).collect())
                 .collect(),
+            microphones: Microphones::Unknown,
             delay_s: 0.0,
             notes: is_by_ear.then(|| note.into()).into_iter().collect(),
         }
@@ -158,9 +159,9 @@ fn late_bass_likeness(pair: [&Vec<f64>; 2], rate_hz: f64) -> f64 {
         / (energy(&a) * energy(&b)).sqrt().max(1e-30)
 }
 
-pub fn assemble(heard: Heard, microphones: Microphones, place: Place) -> Result<Measurement> {
+pub fn assemble(heard: Heard, place: Place) -> Result<Measurement> {
     let Place { setup, pose, knows_layout, off_ear_m } = place;
-    let Heard { rate_hz, responses: mut ears, delay_s, mut notes } = heard;
+    let Heard { rate_hz, responses: mut ears, microphones, delay_s, mut notes } = heard;
     let [measured, speakers] = [ears[0].len(), setup.speakers.channels()];
     ensure!(
         measured == speakers,

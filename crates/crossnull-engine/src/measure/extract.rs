@@ -3,7 +3,7 @@
 use super::cleaning::signal_to_noise_db;
 use super::locate::{Finder, inverse_of};
 use super::played::{Played, Turn};
-use super::recording::{Recording, check_clipping};
+use super::recording::{Ears, Microphones, Recording, check_clipping};
 use super::repeats::Repeats;
 use super::resample::resampled;
 use crate::dsp::{fft, spectrum};
@@ -22,6 +22,7 @@ pub struct Heard {
     pub rate_hz: f64,
     /// Taps `[microphone][source]`, with a common start.
     pub responses: Vec<Vec<Vec<f64>>>,
+    pub microphones: Microphones,
     /// How much later that start is in the recording than the sweep's in the signal.
     pub delay_s: f64,
     /// What was corrected, or may be wrong.
@@ -77,7 +78,8 @@ fn extract_from(played: &Played, recording: &Recording, start_s: f64) -> Result<
         notes.extend(repeats.judge()?);
     }
     let delay_s = first as f64 / recording.rate_hz - played.turns[0].start as f64 / rate_hz;
-    Ok(Heard { rate_hz, responses: repeats.averaged(), delay_s, notes })
+    let microphones = if recording.ears == Ears::Both { Microphones::Pair } else { Microphones::One };
+    Ok(Heard { rate_hz, responses: repeats.averaged(), microphones, delay_s, notes })
 }
 
 /// Taps `[turn][microphone]`, from channels that start [`BEFORE_S`] ahead of the first turn.

@@ -2,21 +2,20 @@
 
 use super::procedure::{Finding, Procedure, Task};
 use super::sweep::Sweep;
-use crate::acoustics::metrics::power_gains;
 use crate::acoustics::off_ear::over_ear;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
 use crate::analysis::Prediction;
 use crate::design::notices::notices;
+use crate::dsp::fft;
 use crate::dsp::high_pass::HighPass;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
-use crate::dsp::{fft, power_db};
 use crate::engine::designed_filter::DesignInputs;
 use crate::engine::{MeasuringState, Shared};
 use crate::scene::choices::Voicing;
 use crate::simulation::household::{DESK, Household, SEAT, with_head};
-use crate::testing::{RATE_HZ, noise, planar, rendered_filter};
+use crate::testing::{RATE_HZ, noise, peak_gain_db, planar, rendered_filter};
 use std::sync::LazyLock;
 
 static AT_DESK: LazyLock<Household> = LazyLock::new(|| Household::new(DESK));
@@ -141,8 +140,7 @@ fn bass_that_the_loudspeakers_lack_is_not_boosted() {
     for voicing in [Voicing::Even, Voicing::Original] {
         scene.setup.filter.voicing = voicing;
         let (grid, filter) = rendered_filter(&scene, RATE_HZ);
-        let peak_db =
-            power_db(power_gains(&filter)[grid.between(25.0, 180.0)].iter().copied().fold(0.0, f64::max));
+        let peak_db = peak_gain_db(&filter, grid, 25.0, 180.0);
         assert!(peak_db < 1.5, "{voicing:?}: {peak_db}");
     }
 }
@@ -159,8 +157,7 @@ fn a_bright_measurement_is_not_taken_for_a_lack_of_bass() {
     }
     let scene = measured(Task::default(), [AT_DESK.record(&played, SEAT)]);
     let (grid, filter) = rendered_filter(&scene, RATE_HZ);
-    let peak_db =
-        power_db(power_gains(&filter)[grid.between(150.0, 250.0)].iter().copied().fold(0.0, f64::max));
+    let peak_db = peak_gain_db(&filter, grid, 150.0, 250.0);
     assert!(peak_db > 4.0, "{peak_db}");
 }
 

@@ -4,7 +4,7 @@ use super::assemble::{Measurement, Place, assemble, with_take};
 use super::check::{Checked, check};
 use super::extract::{Heard, extract, extract_twice};
 use super::played::Played;
-use super::recording::{Ears, Microphones, Recording};
+use super::recording::{Ears, Recording};
 use super::sway::chirps::ChirpSignal;
 use super::sway::gain::{Gain, Predictor};
 use super::sway::{FittedEar, Progress, Swayed, Swaying, fit_ears, seat, swayed_head};
@@ -299,8 +299,7 @@ impl Procedure {
             pose = typed;
         }
         let place = Place { off_ear_m: self.task.off_ear_m, ..Place::new(setup, pose) };
-        let Measurement { responses, signal_to_noise_db, delay_s, notes } =
-            assemble(heard, if ears == Ears::Both { Microphones::Pair } else { Microphones::One }, place)?;
+        let Measurement { responses, signal_to_noise_db, delay_s, notes } = assemble(heard, place)?;
         let head = if self.task.goal == Goal::FirstTake {
             (Arc::new(MeasuredHead { tracker_origin: origin, ..place.head(responses) }), pose.into())
         } else {

@@ -66,14 +66,14 @@ fn heard(taps: &Planar, rate_hz: f64, ears: Ears) -> Result<Heard> {
     extract(&Played::of(sweep(), &AT_DESK.typed.setup.speakers), &recording)
 }
 
-fn assembled(heard: Heard, microphones: Microphones) -> Result<(Scene, String)> {
+fn assembled(heard: Heard) -> Result<(Scene, String)> {
     let place = Place::new(&AT_DESK.typed.setup, SEAT.into());
-    let Measurement { responses, notes, .. } = assemble(heard, microphones, place)?;
+    let Measurement { responses, notes, .. } = assemble(heard, place)?;
     Ok((with_head(&AT_DESK.typed, Arc::new(MeasuredHead::new(responses))), notes.join(" ")))
 }
 
 fn measured(taps: &Planar) -> Result<(Scene, String)> {
-    assembled(heard(taps, RATE_HZ, Ears::Both)?, Microphones::Pair)
+    assembled(heard(taps, RATE_HZ, Ears::Both)?)
 }
 
 fn plain_stereo(grid: Grid) -> Matrix {
@@ -152,8 +152,7 @@ fn any_clock_and_rate_is_corrected() {
     let clean_db = seat_db(&measured(&CLEAN).unwrap().0);
     for (rate_hz, ppm) in [(48_000.0, 5.0), (48_000.0, -100.0), (44_100.0, 20.0), (96_000.0, 250.0)] {
         let taps = on_other_clock(&CLEAN, rate_hz / RATE_HZ * (1.0 + 1e-6 * ppm));
-        let (scene, notes) =
-            assembled(heard(&taps, rate_hz, Ears::Both).unwrap(), Microphones::Pair).unwrap();
+        let (scene, notes) = assembled(heard(&taps, rate_hz, Ears::Both).unwrap()).unwrap();
         assert!(notes.contains(&format!(" {} ppm", f64::abs(ppm))), "{notes}");
         assert!(seat_db(&scene) > clean_db - 1.0, "{rate_hz} Hz, {ppm} ppm: {}", seat_db(&scene));
     }
@@ -194,7 +193,8 @@ fn the_phase_of_a_duller_microphone_is_not_taken_for_a_delay() {
         Some(0.56 * sample + 0.44 * *low)
     };
     let taps = planar([CLEAN[0].to_vec(), CLEAN[1].iter().scan(0.0, shelved).collect()]);
-    assert_centred(&assembled(heard(&taps, RATE_HZ, Ears::Both).unwrap(), Microphones::Unknown).unwrap().0);
+    let heard = Heard { microphones: Microphones::Unknown, ..heard(&taps, RATE_HZ, Ears::Both).unwrap() };
+    assert_centred(&assembled(heard).unwrap().0);
 }
 
 #[test]
@@ -205,13 +205,13 @@ fn one_microphone_is_nearly_as_good_as_a_pair() {
         on_other_clock(&planar([CLEAN[1][7777..].iter().map(|sample| 0.6 * sample).collect()]), 1.000_03);
     let both =
         heard(&left, RATE_HZ, Ears::Left).unwrap().joined(heard(&right, RATE_HZ, Ears::Right).unwrap());
-    let (scene, _) = assembled(both.unwrap(), Microphones::One).unwrap();
+    let (scene, _) = assembled(both.unwrap()).unwrap();
     assert!(seat_db(&scene) > seat_db(&measured(&CLEAN).unwrap().0) - 3.0);
     assert_centred(&scene);
 
     let twice =
         heard(&left, RATE_HZ, Ears::Left).unwrap().joined(heard(&left, RATE_HZ, Ears::Right).unwrap());
-    assert_refused(assembled(twice.unwrap(), Microphones::One), "measured twice");
+    assert_refused(assembled(twice.unwrap()), "measured twice");
 }
 
 #[test]
@@ -256,10 +256,7 @@ fn imported_responses_are_centred_or_refused() {
             taps.resize(30_000, 0.0);
             taps
         };
-        assembled(
-            Heard::imported(Responses { rate_hz: RATE_HZ, taps: planar((0..4).map(channel)) }),
-            Microphones::Unknown,
-        )
+        assembled(Heard::imported(Responses { rate_hz: RATE_HZ, taps: planar((0..4).map(channel)) }))
     };
     let from_peak = |taps: &[f64], of: &[f64]| {
         let peak = (0..of.len()).max_by(|&a, &b| of[a].abs().total_cmp(&of[b].abs())).unwrap();
@@ -296,8 +293,7 @@ fn files_in_order_of_ear_are_put_right() {
     let imported = |order: [usize; 4]| {
         let taps =
             order.map(|channel| paths[channel % 2][channel / 2].iter().map(|&tap| tap as f32).collect());
-        assembled(Heard::imported(Responses { rate_hz: RATE_HZ, taps: planar(taps) }), Microphones::Unknown)
-            .unwrap()
+        assembled(Heard::imported(Responses { rate_hz: RATE_HZ, taps: planar(taps) })).unwrap()
     };
     let [(by_speaker, unsaid), (by_ear, said)] = [[0, 1, 2, 3], [0, 2, 1, 3]].map(imported);
     assert!(said.contains("order of ear") && !unsaid.contains("order of ear"));

@@ -209,7 +209,8 @@ pub fn swayed_head(
     let pose = if earlier.is_some() { setup.head.measured_at.into() } else { middle };
     // This also checks that the two are different ears.
     let place = Place::new(setup, pose);
-    let first = assemble(Heard::in_order(responses_at(&ears, &pose)), Microphones::Unknown, place)?;
+    let heard = Heard { microphones: Microphones::Unknown, ..Heard::in_order(responses_at(&ears, &pose)) };
+    let first = assemble(heard, place)?;
     let mut head = earlier.cloned().unwrap_or_else(|| place.head(first.responses.clone()));
     ensure!(
         head.speakers() == 2,
