@@ -1,10 +1,11 @@
 //! Helpers shared by the workspace's tests.
 
 use crate::acoustics::matrix::Matrix;
+use crate::acoustics::metrics::power_gains;
 use crate::acoustics::scene::Scene;
-use crate::dsp::fft;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
+use crate::dsp::{fft, power_db};
 use crate::engine::offline::render;
 use crate::scene::motion::Motion;
 
@@ -46,6 +47,11 @@ pub fn scene(toml: &str) -> Scene {
     let setup: crate::scene::setup::Setup = toml::from_str(toml).unwrap();
     setup.validate().unwrap();
     Scene { setup: setup.migrated(toml.contains("voicing")), ..Scene::default() }
+}
+
+/// The filter's highest gain in a band.
+pub fn peak_gain_db(filter: &Matrix, grid: Grid, low_hz: f64, high_hz: f64) -> f64 {
+    power_db(power_gains(filter)[grid.between(low_hz, high_hz)].iter().copied().fold(0.0, f64::max))
 }
 
 /// What the whole engine does to clicks, `[loudspeaker][input]`, with the latency removed.

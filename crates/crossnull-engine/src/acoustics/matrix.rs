@@ -31,7 +31,11 @@ pub fn inverted(matrix: &Matrix, shift: f64) -> Matrix {
     let determinant = |bin: usize| {
         (matrix[0][0][bin] + shift) * (matrix[1][1][bin] + shift) - matrix[0][1][bin] * matrix[1][0][bin]
     };
-    let entry = |row: usize, column: usize, bin: usize| if row == column { matrix[1 - row][1 - row][bin] + shift } else { -matrix[row][column][bin] } / determinant(bin);
+    let entry = |row: usize, column: usize, bin: usize| {
+        let adjugate =
+            if row == column { matrix[1 - row][1 - row][bin] + shift } else { -matrix[row][column][bin] };
+        adjugate / determinant(bin)
+    };
     (0..2)
         .map(|row| {
             (0..2)

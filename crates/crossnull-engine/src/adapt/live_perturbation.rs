@@ -5,7 +5,9 @@ use super::delays::Evidence;
 use super::expectation::Expectation;
 use super::history::{AlignedHistory, emphasised, less, total_energy};
 use super::learner::{Learner, Outbox};
-use super::perturbation::{BAND_HZ, BLOCK, FilterTaps, Perturber, Probe, Rule, reproduction_accuracy_db};
+use super::perturbation::{
+    BLOCK, FilterTaps, HIGH_HZ, LOW_HZ, Perturber, Probe, Rule, reproduction_accuracy_db,
+};
 use super::state::AdaptationState;
 use crate::acoustics::metrics::mean;
 use crate::acoustics::recordings::Learned;
@@ -111,7 +113,7 @@ impl LivePerturbation {
 }
 
 fn energy_in_band(ears: &[Vec<f64>; 2], rate_hz: f64) -> f64 {
-    let band = Grid::of_fft(rate_hz, HOP).between(BAND_HZ.0, BAND_HZ.1);
+    let band = Grid::of_fft(rate_hz, HOP).between(LOW_HZ, HIGH_HZ);
     ears.iter()
         .map(|ear| fft::forward(ear, HOP)[band.clone()].iter().map(|bin| bin.norm_sqr()).sum::<f64>())
         .sum()

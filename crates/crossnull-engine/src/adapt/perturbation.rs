@@ -9,7 +9,9 @@ use crate::dsp::{fft, fir, power_db};
 pub const BLOCK: usize = 256;
 const SIZE: usize = 2 * BLOCK;
 
-pub const BAND_HZ: (f64, f64) = (350.0, 10_100.0);
+/// The band that is adapted.
+pub const LOW_HZ: f64 = 350.0;
+pub const HIGH_HZ: f64 = 10_100.0;
 
 /// Taps `[loudspeaker][input]`.
 pub type FilterTaps = Vec<Vec<Vec<f64>>>;
@@ -75,7 +77,7 @@ impl Perturber {
         let spectra: Vec<Spectrum> = paths.map(|taps| fft::forward(taps, 4 * SIZE)).collect();
         let mut path_powers: Vec<f64> =
             (0..grid.bins).map(|bin| mean(spectra.iter().map(|path| path[4 * bin].norm_sqr()))).collect();
-        let band = grid.between(BAND_HZ.0, BAND_HZ.1);
+        let band = grid.between(LOW_HZ, HIGH_HZ);
         let usual = mean(path_powers[band.clone()].iter().copied());
         // A notch in the paths may not be there after a move, and the step would then be unstable.
         for power in path_powers.iter_mut() {

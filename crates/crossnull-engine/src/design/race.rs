@@ -6,16 +6,17 @@ use crate::acoustics::metrics::{band_ratios_db, centred, mean};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{gain_from_db, smooth_step};
 
-const BAND_HZ: (f64, f64) = (250.0, 5000.0);
+/// The band that is cancelled in full.
+const LOW_HZ: f64 = 250.0;
+const HIGH_HZ: f64 = 5000.0;
 /// Keeps the recursion well short of ringing for ever.
 const MOST_FEEDBACK: f64 = 0.9;
 
 /// `[loudspeaker][input]` for a 2 × 2 plant, at plain stereo's mean level.
 pub fn race(plant: &Matrix, grid: Grid) -> Matrix {
-    let (low, high) = BAND_HZ;
     let band: Vec<f64> = grid
         .frequencies()
-        .map(|hz| smooth_step(hz, 0.5 * low, low) * smooth_step(hz, 1.4 * high, high))
+        .map(|hz| smooth_step(hz, 0.5 * LOW_HZ, LOW_HZ) * smooth_step(hz, 1.4 * HIGH_HZ, HIGH_HZ))
         .collect();
     let feedback = [0, 1].map(|ear| {
         let ratio = |bin: usize| plant[ear][1 - ear][bin] / plant[ear][ear][bin];

@@ -2,7 +2,7 @@
 
 use crate::acoustics::kemar;
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::metrics::{band_levels_db, level_and_colouration_db, power_gains, separation_db};
+use crate::acoustics::metrics::{band_levels_db, level_and_colouration_db, separation_db};
 use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
@@ -12,7 +12,7 @@ use crate::dsp::power_db;
 use crate::dsp::spectrum::C64;
 use crate::dsp::spectrum::Grid;
 use crate::scene::pose::at_azimuth;
-use crate::testing::{RATE_HZ, rendered_filter, scene, seeded};
+use crate::testing::{RATE_HZ, peak_gain_db, rendered_filter, scene, seeded};
 use proptest::prelude::*;
 
 /// The true plant of the scene, with its flight times and its walls.
@@ -37,7 +37,7 @@ fn original(toml: &str) -> Scene {
 }
 
 fn boost_db(filter: &Matrix, grid: Grid) -> f64 {
-    power_db(power_gains(filter)[grid.between(20.0, 20_000.0)].iter().copied().fold(0.0, f64::max))
+    peak_gain_db(filter, grid, 20.0, 20_000.0)
 }
 
 #[test]

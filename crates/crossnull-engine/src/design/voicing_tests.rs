@@ -2,14 +2,14 @@
 
 use super::tests::separation_in;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::metrics::{deviation, mean, power_gains};
+use crate::acoustics::metrics::{deviation, mean};
 use crate::acoustics::scene::Scene;
 use crate::analysis::Prediction;
 use crate::dsp::power_db;
 use crate::dsp::spectrum::{Grid, Spectrum};
 use crate::scene::choices::Voicing;
 use crate::simulation::household::{DESK, Household, LIVING_ROOM, SEAT};
-use crate::testing::{RATE_HZ, rendered_filter, scene};
+use crate::testing::{RATE_HZ, peak_gain_db, rendered_filter, scene};
 
 fn third_octaves_hz() -> impl Iterator<Item = f64> {
     (-10..10).map(|step| 1000.0 * (f64::from(step) / 3.0).exp2())
@@ -96,7 +96,7 @@ fn a_known_head_stays_separated() {
 fn bass_that_places_nothing_is_not_boosted() {
     let peak_db = |toml: &str, top_hz: f64| {
         let (grid, filter): (Grid, Matrix) = rendered_filter(&scene(toml), RATE_HZ);
-        power_db(power_gains(&filter)[grid.between(20.0, top_hz)].iter().copied().fold(0.0, f64::max))
+        peak_gain_db(&filter, grid, 20.0, top_hz)
     };
     assert!(peak_db("filter.max_boost_db = 20", 60.0) < 1.5);
     let laptop = "speakers = { span_deg = 28, distance_m = 0.55, low_limit_hz = [150, 150] }\nfilter.max_boost_db = 20";

@@ -244,6 +244,7 @@ impl MicrophoneWorker {
         if scene.setup.speakers.channels() > self.outputs {
             return Ok(None);
         }
+        // A second engine is played clicks, so that what is expected has every stage of the real one.
         Expectation::new(&scene, &self.timing, &impulse_responses(&scene, self.timing.rate_hz)?.0).map(Some)
     }
 
