@@ -8,6 +8,7 @@ mod headroom;
 mod history;
 mod host;
 mod lengths;
+mod lifetime;
 mod look;
 mod monitor;
 mod plots;
@@ -30,13 +31,12 @@ use egui::{Panel, RichText, ScrollArea, Ui};
 use files::{Files, Job};
 use history::History;
 use host::Host;
+pub use lifetime::Editor;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::ResizeHint;
 use nice_plug::editor::dpi::LogicalSize;
 use nice_plug_egui::resizable_window::ResizableWindow;
-use nice_plug_egui::{
-    EguiEditor, EguiEditorState, EguiNiceSettings, Frame, NiceEguiApp, RepaintNotifier, baseview,
-};
+use nice_plug_egui::{EguiEditorState, EguiNiceSettings, Frame, RepaintNotifier};
 use raw_window_handle::HasWindowHandle;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
@@ -49,9 +49,6 @@ use watch::Watch;
 
 const SIZE: [f32; 2] = [1180.0, 720.0];
 const SMALLEST: [f32; 2] = [880.0, 560.0];
-
-/// The editor as the framework holds it.
-pub type Editor = EguiEditor<Window>;
 
 /// EGL leaves a destructor on each thread that uses it. The window's crate unloads it before that thread
 /// ends, which can crash a host that has two editors open.
@@ -70,12 +67,7 @@ pub fn editor(session: Arc<Session>, outputs: usize, audio: Option<Arc<AudioCont
     let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(SMALLEST[0], SMALLEST[1]));
     let settings = EguiNiceSettings::new().with_tile("Crossnull").with_resize_hint(hint);
     let window = Window::new(session, outputs, audio, Files::new(Job::ask), UserFolder::usual());
-    nice_plug_egui::create_egui_editor(
-        EguiEditorState::from_size(LogicalSize::new(SIZE[0], SIZE[1]), 1.0),
-        window.repaint.clone(),
-        settings,
-        window,
-    )
+    Editor::new(window, EguiEditorState::from_size(LogicalSize::new(SIZE[0], SIZE[1]), 1.0), settings)
 }
 
 /// All that the editor remembers, open or closed. Owned by the editor's thread.
@@ -215,21 +207,8 @@ impl Window {
             ui.request_repaint_after(Duration::from_millis(50));
         }
     }
-}
 
-impl NiceEguiApp for Window {
-    fn build(
-        &mut self,
-        context: egui::Context,
-        gui: GuiContext,
-        _: &mut Frame,
-    ) -> Result<(), baseview::HandlerError> {
-        let repaint = self.repaint.clone();
-        self.open(&context, gui, move || repaint.request_repaint())
-            .map_err(|error| baseview::HandlerError::from_boxed(error.into()))
-    }
-
-    fn ui(&mut self, ui: &mut Ui, frame: &mut Frame) {
+    fn draw(&mut self, ui: &mut Ui, frame: &mut Frame) {
         if self.drop_target.is_none() {
             // Without it there is still the Open button.
             self.drop_target = Some(guarded("taking drops", || self.take_drops(frame)).unwrap_or(None));
@@ -246,7 +225,7 @@ impl NiceEguiApp for Window {
     }
 
     /// Neither a test sound nor the comparison may outlive the only place that can end them.
-    fn editor_closed(&mut self) {
+    fn close(&mut self) {
         self.open = None;
         self.drop_target = None;
         self.session.stays_awake.store(false, Ordering::Relaxed);

@@ -15,6 +15,17 @@ use x11rb::protocol::xproto::{
 };
 use x11rb::wrapper::ConnectionExt as _;
 
+/// The connection, the root and the window. Tests share the screen, so each has its own `top`.
+fn host_window(top: i16, [width, height]: [u16; 2]) -> (impl Connection, u32, u32) {
+    let (x11, screen) = x11rb::connect(None).unwrap();
+    let window = x11.generate_id().unwrap();
+    let root = x11.setup().roots[screen].root;
+    let class = WindowClass::INPUT_OUTPUT;
+    x11.create_window(0, window, root, 0, top, width, height, 0, class, 0, &Default::default()).unwrap();
+    x11.map_window(window).unwrap().check().unwrap();
+    (x11, root, window)
+}
+
 fn show_editor(instance: &mut PluginInstance<Host>, parent: u32) -> PluginGui {
     let gui = instance.plugin_handle().get_extension::<PluginGui>().unwrap();
     let handle = instance.plugin_handle();
@@ -28,12 +39,7 @@ fn show_editor(instance: &mut PluginInstance<Host>, parent: u32) -> PluginGui {
 #[test]
 #[ignore = "needs an X server; `cargo xtask test` starts one"]
 fn the_editor_draws_and_survives_50_openings_while_audio_runs() {
-    let (x11, screen) = x11rb::connect(None).unwrap();
-    let parent = x11.generate_id().unwrap();
-    let root = x11.setup().roots[screen].root;
-    x11.create_window(0, parent, root, 0, 0, 1180, 720, 0, WindowClass::INPUT_OUTPUT, 0, &Default::default())
-        .unwrap();
-    x11.map_window(parent).unwrap().check().unwrap();
+    let (x11, _, parent) = host_window(0, [1180, 720]);
     let colours = || {
         let image =
             x11.get_image(ImageFormat::Z_PIXMAP, parent, 0, 0, 600, 300, !0).unwrap().reply().unwrap();
@@ -128,39 +134,44 @@ fn drop_on(x11: &impl Connection, root: u32, window: u32, address: &str) -> bool
 
 #[test]
 #[ignore = "needs an X server; `cargo xtask test` starts one"]
-fn a_file_dropped_on_the_window_is_opened() {
-    let (x11, screen) = x11rb::connect(None).unwrap();
-    let parent = x11.generate_id().unwrap();
-    let root = x11.setup().roots[screen].root;
-    x11.create_window(
-        0,
-        parent,
-        root,
-        0,
-        750,
-        100,
-        100,
-        0,
-        WindowClass::INPUT_OUTPUT,
-        0,
-        &Default::default(),
-    )
-    .unwrap();
-    x11.map_window(parent).unwrap().check().unwrap();
+fn a_file_dropped_on_the_window_is_opened_at_every_opening() {
+    let (x11, root, parent) = host_window(750, [100, 100]);
     let folder = crate::support::Folder::new();
-    folder.write("my head.sofa", include_bytes!("../fixtures/two-points.sofa"));
-    let address = format!("file://{}\r\n", folder.path("my head.sofa").display()).replace(' ', "%20");
-
     let mut plugin = Plugin::new(2).start(Realtime);
-    let gui = show_editor(plugin.split().1, parent);
-    let mut is_dropped = false;
-    let is_opened = (0..3000).any(|_| {
-        std::thread::sleep(Duration::from_millis(10));
-        plugin.split().1.call_on_main_thread_callback();
-        let children = x11.query_tree(parent).unwrap().reply().unwrap().children;
-        is_dropped = is_dropped || children.iter().any(|&editor| drop_on(&x11, root, editor, &address));
-        String::from_utf8_lossy(&plugin.save()).contains("my head.sofa")
-    });
-    gui.destroy(&plugin.split().1.plugin_handle());
-    assert!(is_dropped && is_opened);
+    for name in ["my head.sofa", "your head.sofa"] {
+        folder.write(name, include_bytes!("../fixtures/two-points.sofa"));
+        let address = format!("file://{}\r\n", folder.path(name).display()).replace(' ', "%20");
+        let gui = show_editor(plugin.split().1, parent);
+        let mut is_dropped = false;
+        let is_opened = (0..3000).any(|_| {
+            std::thread::sleep(Duration::from_millis(10));
+            plugin.split().1.call_on_main_thread_callback();
+            let children = x11.query_tree(parent).unwrap().reply().unwrap().children;
+            is_dropped = is_dropped || children.iter().any(|&editor| drop_on(&x11, root, editor, &address));
+            String::from_utf8_lossy(&plugin.save()).contains(name)
+        });
+        gui.destroy(&plugin.split().1.plugin_handle());
+        assert!(is_dropped && is_opened, "{name}");
+    }
+}
+
+/// This thread and the unnamed ones that it led to, oldest first.
+fn threads_with_this_name() -> Vec<std::path::PathBuf> {
+    let name = |thread: &std::path::Path| std::fs::read(thread.join("comm")).ok();
+    let threads = std::fs::read_dir("/proc/self/task").unwrap().flatten().map(|entry| entry.path());
+    threads.filter(|thread| name(thread) == name("/proc/thread-self".as_ref())).collect()
+}
+
+#[test]
+#[ignore = "needs an X server; `cargo xtask test` starts one"]
+fn closing_ends_the_windows_thread_so_that_the_host_can_quit() {
+    let (_x11, _, parent) = host_window(860, [10, 10]);
+    let mut plugin = Plugin::new(2).start(Realtime);
+    for _ in 0..5 {
+        let before = threads_with_this_name();
+        let gui = show_editor(plugin.split().1, parent);
+        let thread = threads_with_this_name().into_iter().find(|thread| !before.contains(thread)).unwrap();
+        gui.destroy(&plugin.split().1.plugin_handle());
+        assert!(!thread.exists());
+    }
 }

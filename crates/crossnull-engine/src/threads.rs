@@ -51,7 +51,7 @@ pub fn abandon<T>(thread: JoinHandle<T>) {
 }
 
 #[cfg(unix)]
-fn keep_library_loaded() -> bool {
+pub fn keep_library_loaded() -> bool {
     // SAFETY: `Dl_info` is plain data, and the name that `dladdr` leaves in it is a C string of the loader's.
     unsafe {
         let mut info: libc::Dl_info = std::mem::zeroed();
@@ -65,7 +65,7 @@ fn keep_library_loaded() -> bool {
 }
 
 #[cfg(windows)]
-fn keep_library_loaded() -> bool {
+pub fn keep_library_loaded() -> bool {
     use windows_sys::Win32::System::LibraryLoader::{
         GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS, GET_MODULE_HANDLE_EX_FLAG_PIN, GetModuleHandleExW,
     };

@@ -89,7 +89,7 @@ fn the_tuning_noise_and_the_comparison_end_with_the_window() {
         desk.click(label);
     }
     assert!(desk.session.shared.test_sound() == Some(TestSound::Ear(1)) && desk.session.controls().comparing);
-    desk.harness.state_mut().editor_closed();
+    desk.harness.state_mut().close();
     assert!(desk.session.shared.test_sound().is_none() && !desk.session.controls().comparing);
 }
 
@@ -315,7 +315,7 @@ fn a_busy_limiter_is_relieved_with_one_click() {
     }
     desk.harness.get_by_label_contains("Turn down by").click_accesskit();
     desk.harness.run_steps(3);
-    desk.harness.state_mut().editor_closed();
+    desk.harness.state_mut().close();
     engine.reset();
     engine.set_controls(&desk.session.controls());
     desk.session.shared.take_limiter_gain();
