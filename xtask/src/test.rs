@@ -62,7 +62,7 @@ pub fn test() -> Result<()> {
 
 pub fn pytest() -> Result<Command> {
     let mut command = Command::new(python()?);
-    command.args(["-m", "pytest", "-q", "-rs"]).env("CROSSNULL_TARGET", target_dir());
+    command.args(["-m", "pytest", "-q", "-rfEs"]).env("CROSSNULL_TARGET", target_dir());
     Ok(command)
 }
 
