@@ -54,6 +54,13 @@ impl Graph {
         value["name"].as_str().map(String::from)
     }
 
+    /// The chosen output and the default one, if they differ although the chosen one is there.
+    pub fn unmet_choice(&self) -> Option<(String, Option<String>)> {
+        let chosen = self.named_by(CHOSEN_SINK).filter(|name| self.id_of(name).is_some())?;
+        let default = self.named_by(DEFAULT_SINK);
+        (default.as_ref() != Some(&chosen)).then_some((chosen, default))
+    }
+
     /// The default output, if it is there and is not a standalone.
     pub fn default_output(&self) -> Option<String> {
         let names = [CHOSEN_SINK, DEFAULT_SINK].into_iter().filter_map(|key| self.named_by(key));
@@ -91,6 +98,24 @@ impl Graph {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn half_a_change_of_default_is_noticed_and_an_unplugged_choice_is_not() {
+        let mut graph = Graph::default();
+        for (id, name) in (0..).zip(["speakers", "headphones"]) {
+            graph.nodes.insert(id, Node { name: name.into(), ..Node::default() });
+        }
+        for (key, name, is_unmet) in [
+            (DEFAULT_SINK, "speakers", false),
+            (CHOSEN_SINK, "headphones", true),
+            (DEFAULT_SINK, "headphones", false),
+            (DEFAULT_SINK, "speakers", true),
+            (CHOSEN_SINK, "unplugged", false),
+        ] {
+            graph.settings.insert(key.into(), serde_json::json!({ "name": name }).to_string());
+            assert_eq!(graph.unmet_choice().is_some(), is_unmet, "{key} = {name}");
+        }
+    }
 
     #[test]
     fn a_loop_is_found_through_another_program_and_not_through_a_sound_card() {

@@ -36,6 +36,8 @@ pub struct PipewireStream {
     is_looped: Arc<AtomicBool>,
     /// Some if it is to have the system's sound.
     takeover: Option<Takeover>,
+    /// A choice that the session manager really has not met, as when that output's cable is out.
+    refused_choice: Option<(String, Option<String>)>,
 }
 
 /// A PipeWire that only shares the screen has no outputs.
@@ -139,6 +141,7 @@ impl PipewireStream {
             channels,
             is_looped,
             takeover: None,
+            refused_choice: None,
         };
         if has_sink && route.system_sound {
             stream.take_system_sound()?;
@@ -173,6 +176,27 @@ impl PipewireStream {
         Ok(())
     }
 
+    /// As [`Server::run_until`], and mutes a loop as soon as it forms.
+    fn watch_until(&self, time: Duration, is_done: impl Fn(&Graph) -> bool) -> Result<bool> {
+        self.server.run_until(time, |graph| {
+            self.is_looped.store(self.is_looped(graph), Ordering::Relaxed);
+            is_done(graph)
+        })
+    }
+
+    /// A change of default is two events, and PipeWire may drop either.
+    fn settle_defaults(&mut self) -> Result<()> {
+        let is_settled = |graph: &Graph| {
+            let unmet = graph.unmet_choice();
+            unmet.is_none() || unmet == self.refused_choice
+        };
+        if !self.watch_until(SETTLING, is_settled)? {
+            self.server.read_settings_again()?;
+        }
+        self.refused_choice = self.server.graph.borrow().unmet_choice();
+        Ok(())
+    }
+
     fn is_looped(&self, graph: &Graph) -> bool {
         self.input
             .as_ref()
@@ -182,10 +206,8 @@ impl PipewireStream {
 
 impl Stream for PipewireStream {
     fn attend(&mut self, time: Duration) -> Result<Option<Report>> {
-        self.server.run_until(time, |graph| {
-            self.is_looped.store(self.is_looped(graph), Ordering::Relaxed);
-            false
-        })?;
+        self.watch_until(time, |_| false)?;
+        self.settle_defaults()?;
         let graph = self.server.graph.borrow();
         if let Some(name) = self.devices.iter().find(|name| graph.id_of(name).is_none()) {
             bail!("the device \"{name}\" has gone");
