@@ -70,7 +70,7 @@ pub fn editor(session: Arc<Session>, outputs: usize, audio: Option<Arc<AudioCont
     Editor::new(window, EguiEditorState::from_size(LogicalSize::new(SIZE[0], SIZE[1]), 1.0), settings)
 }
 
-/// All that the editor remembers, open or closed. Owned by the editor's thread.
+/// All that the editor remembers, open or closed. The editor's thread draws it, and the host's closes it.
 pub struct Window {
     session: Arc<Session>,
     outputs: usize,
