@@ -1,8 +1,7 @@
 //! The editor and the engine as an application of their own, which remembers its settings.
 
-use crate::audio::connection::Purpose;
 use crate::audio::control::AudioControl;
-use crate::audio::route::Route;
+use crate::audio::route::{Purpose, Route};
 use crate::audio::service::Service;
 use crate::editor::{Editor, editor};
 use crate::plugin::session::Session;

@@ -3,9 +3,8 @@
 use super::backends::{self, Stream};
 use super::callback::{Callback, CallbackLink, Slot};
 use super::control::Running;
-use super::route::{Backend, Route};
+use super::route::{Backend, Purpose, Route};
 use anyhow::{Result, anyhow, ensure};
-use crossnull_engine::engine::Channels;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -14,14 +13,6 @@ pub use backends::{devices, resolve};
 pub const TICK: Duration = Duration::from_millis(40);
 /// A wireless device can take seconds to wake.
 const PATIENCE: Duration = Duration::from_secs(5);
-
-/// What a stream is for.
-#[derive(Clone, Copy)]
-pub struct Purpose {
-    pub channels: Channels,
-    /// It takes sound from other programs or from an input device.
-    pub has_input: bool,
-}
 
 /// Not for the audio thread. Dropping it closes the stream.
 pub struct Connection {

@@ -1,7 +1,7 @@
 //! The files that play in place of the input, one after another.
 
 use crossnull_engine::scene::choices::Content;
-use crossnull_files::audio_reader::Tracks;
+use crossnull_files::audio_header::Tracks;
 use std::path::{Path, PathBuf};
 
 /// What is asked for.

@@ -1,10 +1,19 @@
 //! Where sound comes from and goes to.
 
 use clap::ValueEnum;
+use crossnull_engine::engine::Channels;
 use serde::{Deserialize, Serialize};
 
 /// The ID of whichever device the system uses unless told otherwise.
 pub const DEFAULT_DEVICE: &str = "default";
+
+/// What a stream is for.
+#[derive(Clone, Copy)]
+pub struct Purpose {
+    pub channels: Channels,
+    /// It takes sound from other programs or from an input device.
+    pub has_input: bool,
+}
 
 /// A way to the sound card.
 #[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize, ValueEnum)]

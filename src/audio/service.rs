@@ -1,11 +1,11 @@
 //! Keeps a session playing: follows the user's choices, and opens the devices again when they come back.
 
-use super::connection::{Connection, Purpose, TICK, devices};
+use super::connection::{Connection, TICK, devices};
 use super::control::{AudioControl, Running};
 use super::file_feed::FileFeed;
 use super::player::Player;
 use super::playlist::Playlist;
-use super::route::{Backend, Route, Takeover};
+use super::route::{Backend, Purpose, Route, Takeover};
 use crate::plugin::parameters::Chosen;
 use crate::plugin::session::Session;
 use anyhow::Result;

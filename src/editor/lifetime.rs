@@ -3,7 +3,7 @@
 //! The framework never tells the editor that it has closed. On Linux it also leaves the window's thread
 //! running, which crashes a host that then quits or unloads the plugin.
 
-use super::Window;
+use super::window::Window;
 use crossnull_engine::threads::lock;
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::dpi::NativeSize;

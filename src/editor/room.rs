@@ -7,9 +7,9 @@ use super::watch::Forecast;
 use crate::colours::separation_colour;
 use crossnull_engine::analysis::Map;
 use crossnull_engine::scene::choices::Layout;
+use crossnull_engine::scene::limits::NO_WALL_M;
 use crossnull_engine::scene::pose::{Point, Pose};
 use crossnull_engine::scene::setup::Setup;
-use crossnull_engine::scene::walls::NO_WALL_M;
 use crossnull_engine::tracking::Axes;
 use egui::{
     Align2, Color32, CursorIcon, FontId, Mesh, Painter, Pos2, Rect, Response, Role, Sense, Shape, Stroke, Ui,

@@ -3,7 +3,7 @@
 use super::files::Files;
 use super::host::Host;
 use super::look;
-use super::views::Page;
+use super::page::Page;
 use super::watch::Readings;
 use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::scene::choices::HeadModel;

@@ -6,10 +6,9 @@ use crossnull_engine::scene::choices::{
     Tone, Voicing,
 };
 use crossnull_engine::scene::controls::{Controls, DesignSettings};
-use crossnull_engine::scene::limits::{self, MOST_SPEAKERS, Range};
+use crossnull_engine::scene::limits::{self, MOST_SPEAKERS, NO_WALL_M, Range};
 use crossnull_engine::scene::pose::{Placement, wrap_deg};
 use crossnull_engine::scene::setup::Setup;
-use crossnull_engine::scene::walls::NO_WALL_M;
 use nice_plug::prelude::*;
 use std::sync::Arc;
 
@@ -281,7 +280,7 @@ impl Parameters {
     pub fn controls(&self) -> Controls {
         Controls {
             placement: Placement::from(std::array::from_fn(|axis| {
-                read(self.axes()[axis], limits::axis_range(axis))
+                read(self.axes()[axis], Placement::range(axis))
             })),
             settings: DesignSettings {
                 layout: self.layout.chosen(),

@@ -2,9 +2,9 @@
 
 use crate::geometry::{Lens, Point, Pose, placed};
 use crate::landmarks::eye_spacing;
+use crate::measures::Measures;
 use crate::models::{LANDMARKS, Mesh};
 use crate::picture::{Picture, Pixel};
-use crate::settings::Measures;
 use crate::texture::{Patch, Spot, spots};
 use serde::{Deserialize, Serialize};
 

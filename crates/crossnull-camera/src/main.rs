@@ -9,6 +9,7 @@ mod follower;
 mod geometry;
 mod headless;
 mod landmarks;
+mod measures;
 mod models;
 mod options;
 mod picture;

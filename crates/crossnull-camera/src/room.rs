@@ -1,7 +1,7 @@
 //! From the camera's axes to the room's: x forwards, y left and z up, from the seat.
 
 use crate::geometry::{Point, Pose, placed};
-use crate::settings::Measures;
+use crate::measures::Measures;
 use nalgebra::{Matrix3, Rotation3};
 
 /// x, y and z in metres, then yaw to the left, pitch up and roll to the right in degrees.

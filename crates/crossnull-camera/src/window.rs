@@ -1,8 +1,9 @@
 //! The window: yourself with the fitted face, the measures, and the button that enrols.
 
+use crate::measures::{DISTANCE_M, EARS_BACK_MM, PUPILS_MM};
 use crate::options::Options;
 use crate::room::enrolment_warning;
-use crate::settings::{DISTANCE_M, EARS_BACK_MM, PUPILS_MM, Settings};
+use crate::settings::Settings;
 use crate::tracker::{ENROLMENT_FRAMES, Outcome};
 use crate::worker::{self, Shared, State};
 use anyhow::{Result, anyhow};

@@ -1,7 +1,7 @@
 //! Audio that Symphonia decodes, cut to its true length.
 
 use crate::MEBIBYTE;
-use crate::audio_reader::{AudioHeader, Tracks};
+use crate::audio_header::{AudioHeader, Tracks};
 use crate::mended::Mended;
 use crate::mp4::{self, Edit};
 use anyhow::{Context, Result, anyhow, bail, ensure};

@@ -1,7 +1,8 @@
 //! An audio file as the engine's inputs: mono in the centre, and other channels where the file puts them.
 
 use crate::about;
-use crate::audio_reader::{AudioHeader, AudioReader};
+use crate::audio_header::AudioHeader;
+use crate::audio_reader::AudioReader;
 use anyhow::{Result, bail, ensure};
 use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::scene::choices::{Choice, Content};

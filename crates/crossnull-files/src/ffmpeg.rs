@@ -1,6 +1,6 @@
 //! Audio that the user's own ffmpeg decodes, streamed through a pipe.
 
-use crate::audio_reader::{AudioHeader, Tracks};
+use crate::audio_header::{AudioHeader, Tracks};
 use crate::text::excerpt;
 use crate::wav_reader::WavReader;
 use anyhow::{Context, Result, bail, ensure};

@@ -11,7 +11,8 @@ use crate::{MEBIBYTE, about, output_file, read_limited};
 use anyhow::{Context, Result, ensure};
 use crossnull_engine::acoustics::measured::MeasuredHead;
 use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::scene::limits::{axis_range, within};
+use crossnull_engine::scene::limits::within;
+use crossnull_engine::scene::pose::Placement;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -59,7 +60,7 @@ pub fn read(path: &Path) -> Result<(MeasuredHead, [f64; 6])> {
 pub fn with_extras(first: Responses, file: &[u8]) -> Result<(MeasuredHead, [f64; 6])> {
     let Extras { measured_at, rest, .. } = extras(file)?;
     for (axis, value) in measured_at.into_iter().enumerate() {
-        within("its pose", value, axis_range(axis))?;
+        within("its pose", value, Placement::range(axis))?;
     }
     Ok((rest.open(first)?, measured_at))
 }

@@ -3,7 +3,7 @@
 use crate::text::{decode, excerpt, suggestion};
 use crate::{MEBIBYTE, about, read_limited};
 use anyhow::{Context, Result, bail, ensure};
-use crossnull_engine::scene::limits::{axis_range, within};
+use crossnull_engine::scene::limits::within;
 use crossnull_engine::scene::motion::Motion;
 use crossnull_engine::scene::pose::Placement;
 use std::path::Path;
@@ -127,7 +127,7 @@ fn parse_row(
             Column::Time => time_s = number(TIME)?,
             Column::Axis(axis) => {
                 placement[axis] = number(Placement::AXES[axis])?;
-                within(Placement::AXES[axis], placement[axis], axis_range(axis))?;
+                within(Placement::AXES[axis], placement[axis], Placement::range(axis))?;
             }
             Column::Ignored => {}
         }

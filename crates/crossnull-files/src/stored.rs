@@ -8,7 +8,8 @@ use crossnull_engine::acoustics::responses::Responses;
 use crossnull_engine::acoustics::sway::Sway;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::simd::peak;
-use crossnull_engine::scene::limits::{MOST_SPEAKERS, RATE_HZ, axis_range, within};
+use crossnull_engine::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
+use crossnull_engine::scene::pose::Placement;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -141,7 +142,7 @@ fn measured_head(first: Responses, further: Vec<StoredTake>) -> Result<MeasuredH
                 "it is of other loudspeakers than the first"
             );
             for (axis, value) in offset.into_iter().enumerate() {
-                within("its pose", value, axis_range(axis))?;
+                within("its pose", value, Placement::range(axis))?;
             }
             Ok(Take::new(responses, offset))
         };

@@ -1,7 +1,7 @@
 //! Uncompressed WAV in the forms that decoders refuse: RF64, Wave64, a streamed header with no length, and
 //! more channels than there are surround positions.
 
-use crate::audio_reader::AudioHeader;
+use crate::audio_header::AudioHeader;
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{BufRead, Read, Seek};
 

@@ -2,8 +2,7 @@
 
 use super::{Report, Stream};
 use crate::audio::callback::Callback;
-use crate::audio::connection::Purpose;
-use crate::audio::route::Route;
+use crate::audio::route::{Purpose, Route};
 use anyhow::Result;
 use crossnull_engine::threads::Background;
 use std::sync::atomic::Ordering;

@@ -2,8 +2,7 @@
 
 use super::{LOOP, Report, Stream, copy_last_inputs};
 use crate::audio::callback::{Callback, Part};
-use crate::audio::connection::Purpose;
-use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Route};
+use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Purpose, Route};
 use anyhow::{Context, Result, anyhow, ensure};
 use jack::{
     AsyncClient, AudioIn, AudioOut, Client, ClientOptions, ClientStatus, Control, Port, PortFlags, PortSpec,

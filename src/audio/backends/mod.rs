@@ -7,8 +7,7 @@ mod native;
 mod pipewire;
 
 use super::callback::{Callback, Part};
-use super::connection::Purpose;
-use super::route::{Backend, DEFAULT_DEVICE, Device, Devices, Route, Takeover};
+use super::route::{Backend, DEFAULT_DEVICE, Device, Devices, Purpose, Route, Takeover};
 use anyhow::{Context, Result, bail};
 use std::time::Duration;
 

@@ -3,8 +3,7 @@
 use super::{Report, Stream, copy_last_inputs, find};
 use crate::audio::bridge::{FIRST_SLACK_S, Gauge, Receiver, Sender, bridge};
 use crate::audio::callback::{Callback, Part};
-use crate::audio::connection::Purpose;
-use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Route};
+use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Purpose, Route};
 use anyhow::{Context, Result, bail, ensure};
 use cpal::traits::{DeviceTrait, HostTrait, StreamTrait};
 use cpal::{

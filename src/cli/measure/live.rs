@@ -48,8 +48,8 @@ impl LiveArguments {
     /// Without an `output`, it is a check.
     pub fn run(self, output: Option<&Path>, take: &TakeArguments) -> Result<()> {
         use super::live_sway::LiveTracker;
-        use crate::audio::connection::{Connection, Purpose};
-        use crate::audio::route::DEFAULT_DEVICE;
+        use crate::audio::connection::Connection;
+        use crate::audio::route::{DEFAULT_DEVICE, Purpose};
         use anyhow::{Context, bail, ensure};
         use crossnull_engine::engine::Channels;
         use crossnull_engine::measure::recording::{Ears, Recording};

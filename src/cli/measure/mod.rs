@@ -18,7 +18,7 @@ use crossnull_engine::measure::sway::check_layout;
 use crossnull_engine::measure::sway::chirps::ChirpSignal;
 use crossnull_engine::measure::sweep::{LEVEL_DB, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
 use crossnull_engine::scene::choices::Layout;
-use crossnull_engine::scene::limits::{RATE_HZ, Range, axis_range, within};
+use crossnull_engine::scene::limits::{RATE_HZ, Range, within};
 use crossnull_engine::scene::motion::Motion;
 use crossnull_engine::scene::pose::{Placement, Pose};
 use crossnull_engine::scene::setup::Setup;
@@ -171,7 +171,7 @@ fn parse_axis(text: &str) -> Result<(usize, f64)> {
     let axis = names.iter().position(|known| known.eq_ignore_ascii_case(name.trim()));
     let axis = axis.with_context(|| format!("the axes are {}", names.join(", ")))?;
     let value = value.trim().parse()?;
-    within(names[axis], value, if axis < 3 { -2.0..=2.0 } else { axis_range(axis) })?;
+    within(names[axis], value, if axis < 3 { -2.0..=2.0 } else { Placement::range(axis) })?;
     Ok((axis, value))
 }
 

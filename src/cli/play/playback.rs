@@ -2,10 +2,10 @@
 
 use super::Play;
 use crate::audio::callback::Processor;
-use crate::audio::connection::{Connection, Purpose, TICK};
+use crate::audio::connection::{Connection, TICK};
 use crate::audio::file_feed::{FileFeed, FileTap};
 use crate::audio::playlist::clock;
-use crate::audio::route::Route;
+use crate::audio::route::{Purpose, Route};
 use crate::cli::say;
 use crate::user_folder::UserFolder;
 use anyhow::{Result, anyhow, bail, ensure};

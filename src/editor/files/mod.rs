@@ -9,7 +9,7 @@ pub use recognise::Kind;
 
 use super::host::Host;
 use super::look;
-use super::views::Page;
+use super::page::Page;
 use super::widgets::named;
 use crate::user_folder::with_profile;
 use anyhow::{Result, anyhow};

@@ -2,9 +2,10 @@
 
 use super::*;
 use egui_kittest::Harness;
-use nice_plug::context::gui::GuiContextInner;
+use nice_plug::context::gui::{GuiContext, GuiContextInner};
 use nice_plug::prelude::{ParamPtr, PluginApi, PluginState};
 use std::path::Path;
+use std::sync::Mutex;
 
 /// Applies changes at once, and logs each as (b)egin, (s)et or (e)nd.
 #[derive(Default)]

@@ -5,16 +5,22 @@ mod profiles;
 mod swaying;
 mod undo;
 
+use super::page::Page;
+use super::watch::Watch;
 use super::*;
 use crate::plugin::parameters::Chosen;
 use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::engine::TestSound;
 use crossnull_engine::scene::choices::HeadModel;
+use crossnull_engine::threads::lock;
 use crossnull_files::testing::scene;
 use desk::Desk;
 use egui::vec2;
 use egui_kittest::kittest::Queryable;
 use nice_plug::prelude::Param;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
 
 #[test]
 fn dragging_the_head_a_loudspeaker_or_a_wall_is_one_gesture() {

@@ -5,10 +5,9 @@ use crate::editor::lengths::LengthUnit;
 use crate::editor::look;
 use crate::editor::widgets::{choice, named, number, row};
 use crossnull_engine::scene::choices::{Layout, SpeakerModel};
-use crossnull_engine::scene::limits;
+use crossnull_engine::scene::limits::{self, NO_WALL_M};
 use crossnull_engine::scene::setup::Setup;
 use crossnull_engine::scene::speakers::Speakers;
-use crossnull_engine::scene::walls::NO_WALL_M;
 use egui::{CollapsingHeader, DragValue, Grid, Slider, Ui};
 use nice_plug::prelude::Param;
 

@@ -1,13 +1,13 @@
 //! Matrices of frequency responses.
 
-use crate::dsp::spectrum::{self, Spectrum};
+use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 
 /// A matrix of responses, `[row][column]`: a plant is `[ear][loudspeaker]`, a filter `[loudspeaker][input]`.
 pub type Matrix = Vec<Vec<Spectrum>>;
 
 pub fn product(left: &[Vec<Spectrum>], right: &[Vec<Spectrum>]) -> Matrix {
     let entry = |row: &Vec<Spectrum>, column: usize| {
-        let mut sum = vec![spectrum::C64::ZERO; row[0].len()];
+        let mut sum = vec![C64::ZERO; row[0].len()];
         for (left, right) in row.iter().zip(right) {
             spectrum::add_product(&mut sum, left, &right[column]);
         }
@@ -43,4 +43,8 @@ pub fn inverted(matrix: &Matrix, shift: f64) -> Matrix {
                 .collect()
         })
         .collect()
+}
+
+pub fn constant(gains: &[Vec<f64>], grid: Grid) -> Matrix {
+    gains.iter().map(|row| row.iter().map(|&gain| vec![C64::from(gain); grid.bins]).collect()).collect()
 }

@@ -4,19 +4,21 @@ use super::causal::{CausalInverse, mean_plant};
 use super::hinf::listening as hinf;
 use super::inverse::{ControlPoint, invert};
 use super::low_limits::LowLimits;
+use super::problem::Problem;
+use super::stage::{on_stereo_pair, plain_filter};
 use super::target::{StereoTone, Target};
 use super::timing::Timing;
 use super::virtual_head::{VirtualHead, virtual_plant};
 use super::voicing::Voice;
 use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
 use super::{alignment, race, spread, stage};
-use crate::acoustics::matrix::{Matrix, product};
+use crate::acoustics::matrix::{Matrix, constant, product};
 use crate::acoustics::metrics::power_gains;
-use crate::acoustics::plant::{Emitter, PlantModel, emitters};
+use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::recordings::{Learned, Recordings};
-use crate::dsp::spectrum::{self, C64, Grid};
+use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{gain_from_db, smooth_step};
-use crate::scene::choices::{Content, HeadModel, Latency, Method};
+use crate::scene::choices::{HeadModel, Latency, Method};
 use crate::scene::pose::{Point, Pose};
 use crate::scene::setup::Setup;
 use anyhow::Result;
@@ -49,27 +51,6 @@ impl Response {
             }
         }
         hold_within(&mut self.filter, self.most_gain);
-    }
-}
-
-/// What is to be designed, at one pose.
-pub struct Problem<'a> {
-    pub setup: &'a Setup,
-    emitters: Vec<Emitter>,
-    /// `[ear][loudspeaker]`, without the walls or the flight times.
-    direct: Matrix,
-    pub target: Target,
-    /// The most gain that any sound may have over a centred one.
-    pub boost: f64,
-}
-
-impl Problem<'_> {
-    fn is_binaural(&self) -> bool {
-        self.setup.input.content == Content::Binaural
-    }
-
-    fn most_gain(&self) -> f64 {
-        self.target.centre_gain * self.boost
     }
 }
 
@@ -355,24 +336,6 @@ fn mixed_with_plain_stereo(mut filter: Matrix, problem: &Problem) -> Response {
     // Surround's centre and bass channels, taken as a pair, sum to more than 1 in a plain mix.
     let least_limit = if plain[0].len() > 2 { std::f64::consts::SQRT_2 } else { 0.0 };
     Response { filter, above, most_gain: most_gain.max(least_limit) }
-}
-
-/// One row per loudspeaker: `rows` for the stereo pair, and `silent` for the rest.
-fn on_stereo_pair<Row: Clone>(setup: &Setup, rows: impl IntoIterator<Item = Row>, silent: Row) -> Vec<Row> {
-    let mut all = vec![silent; setup.speakers.channels()];
-    for (speaker, row) in setup.speakers.stereo_pair().into_iter().zip(rows) {
-        all[speaker] = row;
-    }
-    all
-}
-
-/// `[loudspeaker][input]`: the gains of plain stereo.
-pub fn plain_filter(setup: &Setup) -> Vec<Vec<f64>> {
-    on_stereo_pair(setup, stage::plain_mix(setup), vec![0.0; setup.input.content.channels()])
-}
-
-pub fn constant(gains: &[Vec<f64>], grid: Grid) -> Matrix {
-    gains.iter().map(|row| row.iter().map(|&gain| vec![C64::from(gain); grid.bins]).collect()).collect()
 }
 
 /// Turns down each pair of inputs at the bins where its gain is over the limit.

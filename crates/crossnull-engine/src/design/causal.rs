@@ -4,8 +4,8 @@
 //! is causal, and cancels exactly: it leaves each ear the determinant times its own input. A minimum-phase
 //! gain, common to all four paths, then restores the tone and holds the boost.
 
-use super::canceller::Problem;
 use super::inverse::ControlPoint;
+use super::problem::Problem;
 use super::voicing::Voice;
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::{mean, power_gains};
@@ -13,7 +13,6 @@ use crate::acoustics::takes::distance_m;
 use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth_step};
-use crate::scene::choices::Content;
 use crate::scene::pose::Pose;
 use crate::scene::setup::TYPICAL_HEAD_RADIUS_M;
 
@@ -91,7 +90,7 @@ impl CausalInverse {
     pub fn invert(&mut self, plant: &Matrix, problem: &Problem, voice: &Voice) -> Matrix {
         let &Problem { setup, boost, .. } = problem;
         let target = &problem.target.response;
-        let shares_colour = setup.input.content == Content::Binaural;
+        let shares_colour = problem.is_binaural();
         let shares = self.cancelled_shares(plant, boost, voice);
         let entry = |speaker: usize, ear: usize| {
             let mut response = plant[1 - ear][1 - speaker].clone();

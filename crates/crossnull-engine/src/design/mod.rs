@@ -8,6 +8,7 @@ pub mod hinf;
 pub mod inverse;
 mod low_limits;
 pub mod notices;
+mod problem;
 mod race;
 mod spread;
 pub mod stage;

@@ -53,3 +53,21 @@ pub fn plain_mix(setup: &Setup) -> [Vec<f64>; 2] {
     }
     [0, 1].map(|side| channels(setup).iter().map(|channel| channel.plain_gains[side]).collect())
 }
+
+/// One row per loudspeaker: `rows` for the stereo pair, and `silent` for the rest.
+pub fn on_stereo_pair<Row: Clone>(
+    setup: &Setup,
+    rows: impl IntoIterator<Item = Row>,
+    silent: Row,
+) -> Vec<Row> {
+    let mut all = vec![silent; setup.speakers.channels()];
+    for (speaker, row) in setup.speakers.stereo_pair().into_iter().zip(rows) {
+        all[speaker] = row;
+    }
+    all
+}
+
+/// `[loudspeaker][input]`: the gains of plain stereo.
+pub fn plain_filter(setup: &Setup) -> Vec<Vec<f64>> {
+    on_stereo_pair(setup, plain_mix(setup), vec![0.0; setup.input.content.channels()])
+}

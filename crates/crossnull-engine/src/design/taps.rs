@@ -1,6 +1,6 @@
 //! From designed responses to windowed taps.
 
-use super::canceller::plain_filter;
+use super::stage::plain_filter;
 use super::timing::Timing;
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::largest_power;

@@ -1,7 +1,7 @@
 //! FFT plans shared by every instance in the process. Planning locks, so never on the audio thread.
 
-use super::spectrum::{C64, Spectrum};
 use realfft::RealFftPlanner;
+use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftDirection, FftPlanner};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard};
 
@@ -32,7 +32,7 @@ pub fn complex64(size: usize, direction: FftDirection) -> Arc<dyn Fft<f64>> {
 }
 
 /// The `size / 2 + 1` bins of `signal`, cut or padded with zeros to `size`.
-pub fn forward<T: Copy + Into<f64>>(signal: &[T], size: usize) -> Spectrum {
+pub fn forward<T: Copy + Into<f64>>(signal: &[T], size: usize) -> Vec<Complex64> {
     let plan = planners().real64.plan_fft_forward(size);
     let mut padded: Vec<f64> = signal.iter().take(size).map(|&sample| sample.into()).collect();
     padded.resize(size, 0.0);
@@ -42,10 +42,10 @@ pub fn forward<T: Copy + Into<f64>>(signal: &[T], size: usize) -> Spectrum {
 }
 
 /// The `size` samples whose [`forward`] transform is `spectrum`; missing bins are zero.
-pub fn inverse(spectrum: &[C64], size: usize) -> Vec<f64> {
+pub fn inverse(spectrum: &[Complex64], size: usize) -> Vec<f64> {
     let plan = planners().real64.plan_fft_inverse(size);
-    let mut bins: Spectrum = spectrum.iter().map(|bin| bin / size as f64).collect();
-    bins.resize(size / 2 + 1, C64::ZERO);
+    let mut bins: Vec<Complex64> = spectrum.iter().map(|bin| bin / size as f64).collect();
+    bins.resize(size / 2 + 1, Complex64::ZERO);
     bins[0].im = 0.0;
     if size.is_multiple_of(2) {
         bins[size / 2].im = 0.0;

@@ -1,6 +1,9 @@
 //! The engine driven by a file instead of a host: motion in, latency out.
 
-use super::{Activation, Channels, Engine, Pacing, Shared};
+use super::bounce_detector::Pacing;
+use super::channels::Channels;
+use super::processor::{Activation, Engine};
+use super::shared::Shared;
 use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
 use crate::scene::choices::Adaptation;
@@ -37,7 +40,7 @@ impl Renderer {
         let controls =
             Controls { placement: motion.at(0.0), adaptation: Adaptation::Off, ..setup.controls() };
         let shared = Shared::new(scene);
-        let engine = Engine::new(activation, &shared, &controls)?;
+        let engine = Engine::start(activation, &shared, &controls, impulse_responses)?;
         let step = Planar::zeros(channels.inputs.max(channels.outputs), engine.control_spacing());
         let renderer = Self {
             engine,

@@ -5,6 +5,8 @@ pub mod controls;
 pub mod limits;
 pub mod motion;
 pub mod pose;
+mod section;
 pub mod setup;
 pub mod speakers;
+mod validation;
 pub mod walls;

@@ -1,5 +1,6 @@
 //! Positions on SOFA's axes: metres, x forward, y left, z up, from the head at the nominal seat.
 
+use super::limits::{Range, WALL_M};
 use nalgebra::{Rotation3, Vector3};
 use std::ops::{Index, IndexMut};
 
@@ -129,6 +130,15 @@ impl Placement {
         (3..6).contains(&axis)
     }
 
+    /// What a file may give for an axis. Angles wrap, and files may go beyond the plugin's range.
+    pub fn range(axis: usize) -> Range {
+        match axis {
+            0..3 => -10.0..=10.0,
+            _ if Self::is_angle(axis) => -1e6..=1e6,
+            _ => WALL_M,
+        }
+    }
+
     pub fn axes(&self) -> [f64; 8] {
         std::array::from_fn(|axis| self[axis])
     }
@@ -136,7 +146,7 @@ impl Placement {
     /// With each of the head's axes moved by this much, as far as the room's limits allow.
     pub fn offset(mut self, by: [f64; 6]) -> Self {
         for (axis, by) in by.into_iter().enumerate() {
-            let range = super::limits::axis_range(axis);
+            let range = Self::range(axis);
             self[axis] = (self[axis] + by).clamp(*range.start(), *range.end());
         }
         self

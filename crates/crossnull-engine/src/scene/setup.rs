@@ -4,32 +4,16 @@ use super::choices::{
     Adaptation, Compensation, Content, HeadModel, HinfDesign, Latency, MappedValue, Method, SenderProfile,
     Tone, Voicing,
 };
+use super::limits::NO_WALL_M;
 use super::pose::Placement;
+use super::section::section;
 use super::speakers::Speakers;
-use super::walls::NO_WALL_M;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 /// Format 2 added the voicing.
 pub const SETUP_FORMAT: u32 = 2;
 pub const TYPICAL_HEAD_RADIUS_M: f64 = 0.0875;
-
-/// Declares a table whose keys are all optional, each beside its default.
-macro_rules! section {
-    ($name:ident { $($(#[$attribute:meta])* $key:ident: $type:ty = $default:expr),+ $(,)? }) => {
-        /// A table of the setup file, whose keys are its fields.
-        #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
-        #[serde(default, deny_unknown_fields)]
-        pub struct $name { $($(#[$attribute])* pub $key: $type),+ }
-
-        impl Default for $name {
-            fn default() -> Self {
-                Self { $($key: $default),+ }
-            }
-        }
-    };
-}
-pub(super) use section;
 
 /// The version of a setup file.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

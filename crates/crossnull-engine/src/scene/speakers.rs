@@ -2,7 +2,7 @@
 
 use super::choices::{Layout, SpeakerModel};
 use super::pose::{Point, at_azimuth};
-use super::setup::section;
+use super::section::section;
 
 section!(Speakers {
     layout: Layout = Layout::Pair,

@@ -1,11 +1,9 @@
 //! Side walls as mirrors.
 
+use super::limits::NO_WALL_M;
 use super::pose::{Point, at_azimuth};
 use super::setup::Setup;
 use super::speakers::Source;
-
-/// A wall this far away does not exist. It is the top of the plugin's wall parameters.
-pub const NO_WALL_M: f64 = 10.0;
 
 /// A side wall, as a plane.
 #[derive(Clone, Copy, Debug)]

@@ -9,8 +9,7 @@ mod streams;
 
 use super::{LOOP, Report, Stream, find};
 use crate::audio::callback::Callback;
-use crate::audio::connection::Purpose;
-use crate::audio::route::{DEFAULT_DEVICE, Devices, Route, Takeover};
+use crate::audio::route::{DEFAULT_DEVICE, Devices, Purpose, Route, Takeover};
 use anyhow::{Result, bail, ensure};
 use graph::{CHOSEN_SINK, DEFAULT_SINK, Graph, SINK, SOURCE, is_own, own_sink_name};
 use pipewire::stream::StreamState;

@@ -1,12 +1,12 @@
 //! The direct sound or one reflection, at any pose.
 
-use super::{Frame, GRID};
+use super::frame::{Frame, Stance};
+use super::span::GRID;
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::spectrum::{C64, Spectrum, narrow, widen};
 use crate::scene::pose::{Point, Pose};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use nalgebra::Rotation3;
 use rustfft::num_complex::Complex32;
 use serde::{Deserialize, Serialize};
 
@@ -14,15 +14,6 @@ use serde::{Deserialize, Serialize};
 pub const FEATURES: usize = 7;
 /// The rows before the knots': the constant, the product and the range.
 pub const PLAIN_ROWS: usize = 3;
-
-/// A pose, from the middle of a sway.
-#[derive(Clone, Copy)]
-pub struct Stance {
-    pub position_m: Point,
-    pub angles_deg: Point,
-    /// From the head's axes to the room's.
-    pub turn: Rotation3<f64>,
-}
 
 /// Evenly spaced angles, between which a spectrum is interpolated. Beyond them it is held.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]

@@ -4,30 +4,21 @@
 //! reflections. Each has a delay that follows the head, and a spectrum that follows its angle to the head.
 
 pub mod arrival;
+mod frame;
 pub mod plant;
 pub mod region;
+mod span;
 
-use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::dsp::{fft, smooth_step};
-use crate::scene::pose::{Placement, Point, Pose};
-use arrival::{Arrival, Stance};
+pub use frame::{Frame, Stance};
+pub use span::{GRID, ONSET_TAP, RATE_HZ, TAPS, WINDOW, taps};
+
+use crate::dsp::spectrum::{self, Spectrum};
+use crate::scene::pose::Pose;
+use arrival::Arrival;
 use region::Region;
 use serde::{Deserialize, Serialize};
-use std::sync::LazyLock;
 
-/// Whatever the rate of the recording, a path is this many taps at this rate.
-pub const RATE_HZ: f64 = 48_000.0;
-pub const TAPS: usize = 512;
-/// Where among them the direct sound starts, with the head in the middle of the sway.
-pub const ONSET_TAP: usize = 64;
-/// Their spectrum, as far as 20 kHz.
-pub const GRID: Grid = Grid { step_hz: RATE_HZ / TAPS as f64, bins: 215 };
 const MOST_ARRIVALS: usize = 64;
-/// The fades at their two ends.
-pub static WINDOW: LazyLock<Vec<f64>> = LazyLock::new(|| {
-    let share = |time_s: f64| smooth_step(time_s, -1.33e-3, -1.1e-3) * smooth_step(time_s, 9e-3, 7e-3);
-    (0..TAPS).map(|tap| share((tap as f64 - ONSET_TAP as f64) / RATE_HZ)).collect()
-});
 
 /// Both ears of a pair of loudspeakers.
 #[derive(Clone, Serialize, Deserialize)]
@@ -48,19 +39,6 @@ pub struct SwayedEar {
     pub paths: [SwayedPath; 2],
 }
 
-/// How poses become an ear's [`Stance`].
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Frame {
-    /// 1 for the left ear and -1 for the right.
-    pub side: f64,
-    pub radius_m: f64,
-    pub sound_speed_m_s: f64,
-    /// The mean pose of the sway.
-    pub centre: [f64; 6],
-    /// True over tracked distances, along x, y and z.
-    pub scale: [f64; 3],
-}
-
 /// One loudspeaker at one ear.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct SwayedPath {
@@ -71,18 +49,6 @@ pub struct SwayedPath {
     /// What the arrivals failed to predict of chirps that they were not fitted to, tracking errors included.
     /// The direct sound's delay is taken out.
     pub misses: Vec<arrival::Row>,
-}
-
-impl Frame {
-    pub fn stance(&self, pose: &Pose) -> Stance {
-        let axes: [f64; 6] = (*pose).into();
-        let change = |axis: usize| Placement::change(axis, self.centre[axis], axes[axis]);
-        Stance {
-            position_m: Point::from_fn(|axis, _| change(axis) * self.scale[axis]),
-            angles_deg: Point::from_fn(|axis, _| change(3 + axis)),
-            turn: pose.rotation(),
-        }
-    }
 }
 
 impl SwayedPath {
@@ -99,11 +65,6 @@ impl SwayedPath {
         }
         response
     }
-}
-
-/// The windowed taps of a response on [`GRID`].
-pub fn taps(response: &Spectrum) -> Vec<f32> {
-    fft::inverse(response, TAPS).iter().zip(&*WINDOW).map(|(tap, share)| (tap * share) as f32).collect()
 }
 
 impl Sway {

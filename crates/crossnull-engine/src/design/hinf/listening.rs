@@ -5,11 +5,10 @@
 //! quarter of the rate, since its order would otherwise grow with it.
 
 use super::cost::GeneralisedPlant;
-use crate::acoustics::matrix::{Matrix, product};
+use crate::acoustics::matrix::{Matrix, constant, product};
 use crate::acoustics::metrics::{centred, power_gains};
 use crate::acoustics::plant::Emitter;
 use crate::acoustics::range::range_m;
-use crate::design::canceller::constant;
 use crate::design::inverse::ControlPoint;
 use crate::design::taps::{TapMaker, Taps};
 use crate::design::timing::Timing;

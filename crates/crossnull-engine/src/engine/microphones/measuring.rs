@@ -1,6 +1,6 @@
 //! Records the sweeps as they play, and hands the recording to the guided measurement.
 
-use super::BlockHeader;
+use super::block_header::BlockHeader;
 use crate::acoustics::responses::Responses;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;

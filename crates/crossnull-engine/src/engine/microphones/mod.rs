@@ -1,6 +1,7 @@
 //! The audio thread's end of the microphone path. It copies samples into a queue, and plays what
 //! the listening thread sends back: perturbations, feedback, and the measuring sweeps.
 
+mod block_header;
 mod measuring;
 mod prober;
 mod worker;
@@ -21,11 +22,13 @@ use crate::scene::controls::Controls;
 use crate::scene::pose::Placement;
 use crate::threads::Background;
 use anyhow::Result;
+use block_header::BlockHeader;
 use prober::Prober;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
+pub use worker::ClickResponses;
 use worker::MicrophoneWorker;
 
 /// The queue holds this much, which outlasts any one step of the estimation.
@@ -38,20 +41,6 @@ const LOUDEST_FEEDBACK: f32 = 0.25;
 const LEAST_AMOUNT: f64 = 0.5;
 const MUTING_S: f64 = 0.02;
 const PATIENCE: Duration = Duration::from_secs(60);
-
-/// Goes ahead of each block's samples: two microphones, the programme's two, then every output.
-#[derive(Clone, Copy)]
-struct BlockHeader {
-    design_inputs: DesignInputs,
-    generation: u64,
-    mode: Adaptation,
-    /// The sweeps, and how far into them the block starts.
-    sweep: Option<(Sweep, usize)>,
-    /// The serial of a perturbation, or 0 for none, if a period of them starts with this block.
-    probe: Option<u64>,
-    /// Blocks before this one were lost or skipped.
-    after_gap: bool,
-}
 
 /// Queues blocks for the [`MicrophoneWorker`], and plays what it asks for. Owned by the audio thread.
 pub struct Microphones {
@@ -85,6 +74,7 @@ impl Microphones {
         timing: Timing,
         channels: Channels,
         design_inputs: DesignInputs,
+        click_responses: ClickResponses,
     ) -> Result<Self> {
         let blocks = (QUEUE_S * timing.rate_hz) as usize / timing.block;
         let (headers, incoming) = RingBuffer::new(blocks);
@@ -99,6 +89,7 @@ impl Microphones {
             (incoming, audio),
             (returning, probes),
             consumed.clone(),
+            click_responses,
         );
         Ok(Self {
             thread: Background::spawn("listening", move |closing| worker.serve(closing))?,

@@ -1,6 +1,6 @@
 //! The listening thread: it takes the queued samples, measures or adapts, and publishes the result.
 
-use super::BlockHeader;
+use super::block_header::BlockHeader;
 use super::measuring::SweepRecorder;
 use super::prober::ProbeSender;
 use crate::acoustics::scene::Scene;
@@ -14,7 +14,6 @@ use crate::dsp::fir::Decimator;
 use crate::dsp::interpolator::Interpolator;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
-use crate::engine::offline::impulse_responses;
 use crate::engine::shared::{ProblemSource, Shared};
 use crate::engine::status::{MeasuringState, Status};
 use crate::scene::choices::{Adaptation, Content, Method};
@@ -31,6 +30,10 @@ const POLL: Duration = Duration::from_millis(4);
 const SETTLE_S: f64 = 0.1;
 const FEEDBACK_PIECE: usize = 256;
 
+/// Plays clicks to a second engine at a sample rate, and returns its responses and its latency. What adaptation
+/// expects then has every stage of the real one.
+pub type ClickResponses = fn(&Scene, f64) -> Result<(Planar, usize)>;
+
 /// Measures or adapts from the queued blocks. Owned by the listening thread.
 pub struct MicrophoneWorker {
     shared: Arc<Shared>,
@@ -41,6 +44,7 @@ pub struct MicrophoneWorker {
     feedback: Producer<[f32; 2]>,
     probes: ProbeSender,
     consumed: Arc<AtomicU64>,
+    click_responses: ClickResponses,
     /// Exists only while the microphones are in use.
     run: Option<MicrophoneRun>,
 }
@@ -122,8 +126,20 @@ impl MicrophoneWorker {
         (headers, samples): (Consumer<BlockHeader>, Consumer<f32>),
         (feedback, probes): (Producer<[f32; 2]>, ProbeSender),
         consumed: Arc<AtomicU64>,
+        click_responses: ClickResponses,
     ) -> Self {
-        Self { shared, timing, outputs, headers, samples, feedback, probes, consumed, run: None }
+        Self {
+            shared,
+            timing,
+            outputs,
+            headers,
+            samples,
+            feedback,
+            probes,
+            consumed,
+            click_responses,
+            run: None,
+        }
     }
 
     pub fn serve(mut self, closing: &AtomicBool) {
@@ -244,8 +260,8 @@ impl MicrophoneWorker {
         if scene.setup.speakers.channels() > self.outputs {
             return Ok(None);
         }
-        // A second engine is played clicks, so that what is expected has every stage of the real one.
-        Expectation::new(&scene, &self.timing, &impulse_responses(&scene, self.timing.rate_hz)?.0).map(Some)
+        let (responses, _) = (self.click_responses)(&scene, self.timing.rate_hz)?;
+        Expectation::new(&scene, &self.timing, &responses).map(Some)
     }
 
     fn adapt(&mut self, run: &mut MicrophoneRun, header: BlockHeader, start: i64) -> Result<()> {

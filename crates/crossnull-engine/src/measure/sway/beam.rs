@@ -1,7 +1,6 @@
 //! Finds a reflection by beamforming, with the places that the ear has been as the array.
 
-use crate::acoustics::sway::arrival::Stance;
-use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, TAPS};
+use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, Stance, TAPS};
 use crate::dsp::spectrum::{Spectrum, narrow};
 use crate::dsp::{fft, smooth_step};
 use crate::scene::pose::Point;

@@ -34,14 +34,12 @@ use anyhow::{Context, Result, ensure};
 use chirps::ChirpSignal;
 use clocks::{Geometry, Placed};
 use path::Observed;
+pub use path::Progress;
 use std::sync::Arc;
 
 /// The bands in which a microphone that slips changes its level, and by how much it may.
 const SLIP_EDGES_HZ: [f64; 4] = [500.0, 2500.0, 6000.0, 12_000.0];
 const MOST_SLIP_DB: f64 = 2.0;
-
-/// Is told how far the work has come, from 0 to 1. An error from it ends the work.
-pub type Progress<'a> = &'a dyn Fn(f64) -> Result<()>;
 
 /// What was played, recorded and tracked.
 #[derive(Clone, Copy)]

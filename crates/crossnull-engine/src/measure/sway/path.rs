@@ -1,13 +1,12 @@
 //! Fits one loudspeaker at one ear: the direct sound, then the reflections one by one, then all in turn.
 
-use super::Progress;
 use super::beam::strongest_reflection;
 use super::clocks::Placed;
 use super::regression::Regression;
 use super::shrink::{Gate, Shrinker};
 use crate::acoustics::metrics::{mean, median};
-use crate::acoustics::sway::arrival::{Arrival, Row, Stance};
-use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, SwayedPath, TAPS, WINDOW};
+use crate::acoustics::sway::arrival::{Arrival, Row};
+use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, Stance, SwayedPath, TAPS, WINDOW};
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth_step};
@@ -15,6 +14,9 @@ use crate::scene::pose::Point;
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
+
+/// Is told how far the work has come, from 0 to 1. An error from it ends the work.
+pub type Progress<'a> = &'a dyn Fn(f64) -> Result<()>;
 
 const REFLECTIONS: usize = 16;
 const FIRST_ROUNDS: usize = 3;

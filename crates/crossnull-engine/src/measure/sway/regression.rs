@@ -1,8 +1,8 @@
 //! One arrival while it is being fitted.
 
 use super::shrink::{Bins, Gate, SILENCE, Shrinker};
-use crate::acoustics::sway::arrival::{Arrival, FEATURES, Knots, PLAIN_ROWS, Row, Stance};
-use crate::acoustics::sway::{Frame, GRID};
+use crate::acoustics::sway::arrival::{Arrival, FEATURES, Knots, PLAIN_ROWS, Row};
+use crate::acoustics::sway::{Frame, GRID, Stance};
 use crate::dsp::spectrum::{self, Spectrum, narrow, widen};
 use nalgebra::DMatrix;
 

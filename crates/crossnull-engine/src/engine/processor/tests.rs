@@ -2,6 +2,8 @@ use super::*;
 use crate::acoustics::scene::Scene;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
+use crate::engine::design_worker::DesignWorker;
+use crate::engine::offline;
 use crate::scene::choices::{Choice, HeadModel, Layout, Method};
 use crate::scene::pose::at_azimuth;
 use crate::testing::{RATE_HZ, assert_close, noise, planar, scene, seeded, without_heap};
@@ -187,7 +189,7 @@ fn a_designer_that_panics_or_stalls_leaves_audio_playing_and_says_so() {
     let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::RealTime);
     let worker = (lock(&rig.shared.worker).as_ref().unwrap().upgrade().unwrap()
         as Arc<dyn std::any::Any + Send + Sync>)
-        .downcast::<super::design_worker::DesignWorker>()
+        .downcast::<DesignWorker>()
         .unwrap();
     let input = noise(2, 4096, 0.1, 1);
     let mut play_until = |problem: Option<&str>| {

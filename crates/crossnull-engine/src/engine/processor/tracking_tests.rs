@@ -6,6 +6,7 @@ use crate::acoustics::listener::hear;
 use crate::acoustics::metrics::{band_ratios_db, mean};
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, gaussian, smooth_step};
+use crate::engine::TestSound;
 use crate::scene::motion::Motion;
 use crate::scene::setup::Tracker;
 use crate::testing::{RATE_HZ, noise, scene};
@@ -82,7 +83,7 @@ fn a_reported_pose_moves_the_head() {
 fn the_tuning_noise_reaches_one_ear_and_b_is_level_matched() {
     let scene = scene(SPHERE);
     let mut rig = Rig::offline(SPHERE);
-    rig.shared.play_test_sound(Some(super::TestSound::Ear(1)));
+    rig.shared.play_test_sound(Some(TestSound::Ear(1)));
     let feeds = rig.play(&Planar::zeros(2, 28_800), |_, _| {});
     let ears =
         hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, &Motion::still(scene.setup.placement()))
@@ -122,7 +123,7 @@ fn a_built_in_sound_is_heard_beyond_the_loudspeakers_with_a_and_not_with_b() {
     let scene = scene(SPHERE);
     let lag_ms = |comparing: bool| {
         let mut rig = Rig::offline(SPHERE);
-        rig.shared.play_test_sound(Some(super::TestSound::Stop(1)));
+        rig.shared.play_test_sound(Some(TestSound::Stop(1)));
         let feeds =
             rig.play(&crate::testing::noise(2, 72_000, 0.5, 1), |_, controls| controls.comparing = comparing);
         let still = Motion::still(scene.setup.placement());

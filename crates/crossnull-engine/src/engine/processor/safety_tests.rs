@@ -9,6 +9,8 @@ use crate::acoustics::responses::Responses;
 use crate::design::tests::plant;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
+use crate::engine::TestSound;
+use crate::engine::design_worker::DesignWorker;
 use crate::testing::{RATE_HZ, assert_close, noise, rendered_filter, scene};
 use std::time::Duration;
 
@@ -24,8 +26,8 @@ const SOURCES: [(&str, Source); 8] = [
     ("bypass", |controls, _| controls.bypass = true),
     ("B", |controls, _| controls.comparing = true),
     ("sweep", |controls, _| controls.measure = true),
-    ("test noise", |_, shared| shared.play_test_sound(Some(super::TestSound::Ear(0)))),
-    ("built-in sound", |_, shared| shared.play_test_sound(Some(super::TestSound::Stop(1)))),
+    ("test noise", |_, shared| shared.play_test_sound(Some(TestSound::Ear(0)))),
+    ("built-in sound", |_, shared| shared.play_test_sound(Some(TestSound::Stop(1)))),
 ];
 
 fn played_from(source: Source, toml: &str, input: &Planar) -> Planar {
@@ -214,7 +216,7 @@ fn an_edit_returns_while_the_designer_is_busy_and_is_heard_once_it_is_free() {
     let input = noise(2, 4096, 0.1, 1);
     let worker = (crate::threads::lock(&rig.shared.worker).as_ref().unwrap().upgrade().unwrap()
         as Arc<dyn std::any::Any + Send + Sync>)
-        .downcast::<super::design_worker::DesignWorker>()
+        .downcast::<DesignWorker>()
         .unwrap();
     let busy = crate::threads::lock(&worker.fault);
     rig.shared.edit_scene_in_background(&DesignInputs::of(&rig.controls), |scene| {

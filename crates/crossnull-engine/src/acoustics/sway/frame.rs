@@ -1,0 +1,39 @@
+//! Poses as one ear of a sway has them.
+
+use crate::scene::pose::{Placement, Point, Pose};
+use nalgebra::Rotation3;
+use serde::{Deserialize, Serialize};
+
+/// A pose, from the middle of a sway.
+#[derive(Clone, Copy)]
+pub struct Stance {
+    pub position_m: Point,
+    pub angles_deg: Point,
+    /// From the head's axes to the room's.
+    pub turn: Rotation3<f64>,
+}
+
+/// How poses become an ear's [`Stance`].
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Frame {
+    /// 1 for the left ear and -1 for the right.
+    pub side: f64,
+    pub radius_m: f64,
+    pub sound_speed_m_s: f64,
+    /// The mean pose of the sway.
+    pub centre: [f64; 6],
+    /// True over tracked distances, along x, y and z.
+    pub scale: [f64; 3],
+}
+
+impl Frame {
+    pub fn stance(&self, pose: &Pose) -> Stance {
+        let axes: [f64; 6] = (*pose).into();
+        let change = |axis: usize| Placement::change(axis, self.centre[axis], axes[axis]);
+        Stance {
+            position_m: Point::from_fn(|axis, _| change(axis) * self.scale[axis]),
+            angles_deg: Point::from_fn(|axis, _| change(3 + axis)),
+            turn: pose.rotation(),
+        }
+    }
+}

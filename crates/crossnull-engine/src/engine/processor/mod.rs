@@ -1,0 +1,379 @@
+//! Gathers a host's audio into blocks, and asks for each filter in time.
+
+#[cfg(test)]
+mod safety_tests;
+#[cfg(test)]
+mod tests;
+#[cfg(test)]
+mod tracking_tests;
+
+use super::bounce_detector::{BounceDetector, Pacing};
+use super::chain::Chain;
+use super::channels::Channels;
+use super::design_link::{DesignLink, Wake};
+use super::designed_controller::DesignedController;
+use super::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
+use super::microphones::{ClickResponses, Microphones};
+use super::shared::Shared;
+use super::timeline::Timeline;
+use super::tracked::TrackedPose;
+use crate::design::timing::Timing;
+use crate::dsp::convolver::Precision;
+use crate::dsp::planar::Planar;
+use crate::scene::choices::{Adaptation, Content, Latency, Method, PoseTiming};
+use crate::scene::controls::Controls;
+use crate::scene::limits::{HOST_RATE_HZ, RATE_HZ, within};
+use crate::scene::pose::Placement;
+use crate::threads::lock;
+use crate::tracking::clock_s;
+use anyhow::Result;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Instant;
+
+/// A filter for more inputs than this is costly, so a moving head gets one only every few periods.
+const MOST_INPUTS_EACH_PERIOD: usize = 8;
+const PERIODS_PER_WIDE_DESIGN: usize = 4;
+
+/// What is fixed from one activation to the next.
+#[derive(Clone, Copy, Debug)]
+pub struct Activation {
+    pub rate_hz: f64,
+    pub channels: Channels,
+    pub latency: Latency,
+    pub pacing: Pacing,
+}
+
+/// Turns input into loudspeaker feeds. Made and dropped on any thread; used by the audio thread.
+pub struct Engine {
+    timing: Timing,
+    /// From a request until its filter plays alone.
+    design_lead: usize,
+    /// Until the next design may be asked for.
+    periods_to_wait: usize,
+    shared: Arc<Shared>,
+    design_link: DesignLink,
+    bounce_detector: BounceDetector,
+    timeline: Timeline,
+    tracked: TrackedPose,
+    /// From the audio's time to the tracker's. A bounce has none, and follows no live tracker.
+    tracker_clock: Option<fn(f64) -> f64>,
+    pub(super) chain: Chain,
+    controls: Controls,
+    generation: u64,
+    /// No controls have come since a reset.
+    awaiting_controls: bool,
+    /// The next block is the first after a reset or a change of scene.
+    restarting: bool,
+    /// Samples taken in so far.
+    now: i64,
+    input: Planar,
+    output: Planar,
+    /// After a panic no state can be trusted, not even the trims.
+    is_muted: bool,
+    /// Runs at the start of each block.
+    #[cfg(test)]
+    pub fault: Option<fn()>,
+}
+
+fn tracker_clock(pacing: Pacing) -> Option<fn(f64) -> f64> {
+    (pacing != Pacing::Offline).then_some(|_| clock_s(Instant::now()))
+}
+
+impl Engine {
+    pub(super) fn start(
+        activation: Activation,
+        shared: &Arc<Shared>,
+        controls: &Controls,
+        click_responses: ClickResponses,
+    ) -> Result<Self> {
+        let Activation { rate_hz, channels, latency, pacing } = activation;
+        within("the sample rate", rate_hz, HOST_RATE_HZ)?;
+        // Starts the tracker's clock, which the audio thread must find running.
+        clock_s(Instant::now());
+        let timing = Timing::new(latency, rate_hz);
+        let design_inputs = DesignInputs::of(controls);
+        let (design_link, first, settings) =
+            DesignLink::start(shared, || FilterMaker::new(timing, channels, shared.scene()), design_inputs)?;
+        shared.muted.store(false, Ordering::Relaxed);
+        let engine = Self {
+            timing,
+            design_lead: timing.period + timing.partitioning().change_samples(),
+            periods_to_wait: 0,
+            shared: shared.clone(),
+            design_link,
+            bounce_detector: BounceDetector::new(pacing, rate_hz),
+            timeline: Timeline::new(controls.placement, rate_hz, timing.rate_multiple),
+            tracked: TrackedPose::default(),
+            tracker_clock: tracker_clock(pacing),
+            chain: Chain::new(
+                &timing,
+                channels,
+                first,
+                &settings,
+                Microphones::start(shared, timing, channels, design_inputs, click_responses)?,
+            ),
+            controls: *controls,
+            generation: shared.generation.load(Ordering::Acquire),
+            awaiting_controls: true,
+            restarting: true,
+            now: 0,
+            input: Planar::zeros(channels.inputs, timing.block),
+            output: Planar::zeros(channels.outputs, timing.block),
+            is_muted: false,
+            #[cfg(test)]
+            fault: None,
+        };
+        *lock(&shared.tour_sounds) = Arc::downgrade(&engine.chain.tour.sounds);
+        shared.play_test_sound(shared.test_sound());
+        Ok(engine)
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.output.channels()
+    }
+
+    pub fn latency_samples(&self) -> usize {
+        self.timing.latency()
+    }
+
+    /// How long after the last input there can still be output. None while it plays or listens by itself.
+    pub fn tail_samples(&self) -> Option<usize> {
+        (!self.chain.needs_no_input()).then(|| self.chain.tail_samples())
+    }
+
+    /// Giving the controls this often loses nothing of a motion.
+    pub fn control_spacing(&self) -> usize {
+        self.timeline.spacing()
+    }
+
+    /// Whether the designer has dealt with every request.
+    pub fn is_settled(&self) -> bool {
+        self.design_link.is_settled()
+    }
+
+    /// For a host that starts or ends a bounce without a new activation.
+    pub fn set_pacing(&mut self, pacing: Pacing) {
+        if std::mem::replace(&mut self.bounce_detector.pacing, pacing) != pacing {
+            self.bounce_detector.restart();
+            self.tracked = TrackedPose::default();
+            self.tracker_clock = tracker_clock(pacing);
+        }
+    }
+
+    /// Keeps a panic from the host, and mutes the engine from then on.
+    fn unless_muted(&mut self, work: impl FnOnce(&mut Self)) {
+        if !self.is_muted && catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
+            self.is_muted = true;
+            self.shared.muted.store(true, Ordering::Relaxed);
+        }
+    }
+
+    /// Forgets all audio and motion.
+    pub fn reset(&mut self) {
+        self.unless_muted(|engine| {
+            engine.chain.clear();
+            engine.output.clear();
+            engine.bounce_detector.restart();
+            engine.now = 0;
+            engine.awaiting_controls = true;
+            engine.restarting = true;
+            engine.timeline.jump(0, engine.controls.placement);
+        });
+    }
+
+    /// The controls from the next sample on.
+    pub fn set_controls(&mut self, controls: &Controls) {
+        self.unless_muted(|engine| engine.take_controls(controls));
+    }
+
+    fn take_controls(&mut self, controls: &Controls) {
+        let generation = self.shared.generation.load(Ordering::Acquire);
+        if self.awaiting_controls || generation != self.generation {
+            self.timeline.jump(self.now, controls.placement);
+            self.generation = generation;
+            self.awaiting_controls = false;
+            self.restarting = true;
+            self.chain.microphones.interrupt();
+        }
+        self.timeline.step(self.now, controls.placement);
+        self.controls = *controls;
+        if self.chain.microphones.is_checking() {
+            self.controls.settings.content = Content::Binaural;
+            self.controls.comparing = false;
+        }
+        if !RATE_HZ.contains(&self.timing.rate_hz) {
+            self.controls.settings.method = Method::Inverse;
+            self.controls.adaptation = Adaptation::Off;
+            self.controls.measure = false;
+        }
+    }
+
+    /// Reads the inputs from the first of `channels` and overwrites them with the outputs. All are equally long.
+    pub fn process(&mut self, channels: &mut [&mut [f32]], microphones: Option<[&[f32]; 2]>) {
+        self.unless_muted(|engine| engine.gather_and_process(channels, microphones));
+        if self.is_muted {
+            for channel in channels {
+                channel.fill(0.0);
+            }
+        }
+    }
+
+    fn gather_and_process(&mut self, channels: &mut [&mut [f32]], microphones: Option<[&[f32]; 2]>) {
+        let frames = channels.iter().map(|channel| channel.len()).min().unwrap_or(0);
+        let mut done = 0;
+        while done < frames {
+            let filled = self.now as usize & (self.timing.block - 1);
+            let count = (frames - done).min(self.timing.block - filled);
+            for (gathered, channel) in self.input.iter_mut().zip(channels.iter()) {
+                gathered[filled..][..count].copy_from_slice(&channel[done..][..count]);
+            }
+            for (computed, channel) in self.output.iter().zip(channels.iter_mut()) {
+                channel[done..][..count].copy_from_slice(&computed[filled..][..count]);
+            }
+            for (ear, gathered) in self.chain.microphones.heard.iter_mut().enumerate() {
+                match microphones.and_then(|ears| ears[ear].get(done..done + count)) {
+                    Some(heard) => gathered[filled..][..count].copy_from_slice(heard),
+                    None => gathered[filled..][..count].fill(0.0),
+                }
+            }
+            done += count;
+            self.now += count as i64;
+            if filled + count == self.timing.block {
+                self.process_block();
+            }
+        }
+    }
+
+    fn process_block(&mut self) {
+        #[cfg(test)]
+        if let Some(fault) = self.fault {
+            fault();
+        }
+        self.timeline.end_block(self.now, self.time_heard(self.timing.block));
+        if let Some(clock) = self.tracker_clock {
+            let audio_s = self.now as f64 / self.timing.rate_hz;
+            self.tracked.follow(&self.shared.tracked, audio_s, || clock(audio_s));
+        }
+        self.chain.test_sound = self.shared.test_sound();
+        let at_once = std::mem::take(&mut self.restarting) && self.chain.is_silent();
+        if let Some(retired) = self.chain.target_stage.exchange(at_once, || self.design_link.collect_target())
+        {
+            self.design_link.retire(retired);
+        }
+        if at_once || self.chain.convolver.at_period_start() {
+            self.bounce_detector.measure(self.now, Instant::now());
+        }
+        if at_once {
+            self.restart();
+        }
+        if self.chain.convolver.at_period_start() {
+            self.exchange_filters();
+        }
+        self.aim_delay_lines();
+        self.chain.microphones.steer(
+            &self.controls,
+            self.controls.placement.offset(self.tracked.at(0.0)),
+            self.generation,
+            self.chain.output_stage.settings(),
+        );
+        self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.design_link);
+        let limiter = &self.chain.output_stage.limiter;
+        for (highest, peak) in self.shared.peaks.iter().zip([self.chain.input_peak, limiter.peak]) {
+            if peak > highest.load(Ordering::Relaxed) {
+                highest.store(peak, Ordering::Relaxed);
+            }
+        }
+        if limiter.gain() < 1.0 {
+            self.shared.limiter_gain.fetch_min(limiter.gain(), Ordering::Relaxed);
+        }
+    }
+
+    /// Nothing is sounding, so nothing needs a fade.
+    fn restart(&mut self) {
+        self.periods_to_wait = 0;
+        self.design_link.request(self.design_inputs(0), self.generation, Precision::Full, Wake::Now);
+        let (next, controller) = self.collect_design();
+        self.chain.hinf_player.restart(controller, &mut self.design_link);
+        self.chain.convolver.restart(next, |designed| self.design_link.retire(designed));
+        self.aim_delay_lines();
+        self.chain.jump(&self.controls);
+    }
+
+    /// Starts fading to the filter asked for a period ago, and asks for the next.
+    fn exchange_filters(&mut self) {
+        let (next, controller) = self.collect_design();
+        self.chain.microphones.catch_up(&mut self.bounce_detector);
+        self.chain.hinf_player.start_period(controller, &mut self.design_link);
+        self.shared.hinf_playing.store(self.chain.hinf_player.is_heard(), Ordering::Relaxed);
+        if let Some(retired) = self.chain.convolver.start_period(next) {
+            self.design_link.retire(retired);
+        }
+        match self.periods_to_wait.checked_sub(1) {
+            Some(periods) => self.periods_to_wait = periods,
+            None => self.ask_for_design(),
+        }
+    }
+
+    /// For the pose at the middle of the time that it will play.
+    fn ask_for_design(&mut self) {
+        let is_wide = self.chain.convolver.inputs_in_use() > MOST_INPUTS_EACH_PERIOD;
+        let periods = if is_wide { PERIODS_PER_WIDE_DESIGN } else { 1 };
+        self.periods_to_wait = periods - 1;
+        let ahead = self.design_lead + self.timing.alignment_delay + (periods - 1) * self.timing.period / 2;
+        let period_s = (periods * self.timing.period) as f64 / self.timing.rate_hz;
+        let tracked = self.tracked.worth_designing(self.heard_after_s(ahead), period_s);
+        let placement = self.timeline.at(self.time_heard(ahead)).offset(tracked);
+        let design_inputs = DesignInputs { placement, ..self.design_inputs(ahead) };
+        // A tracked head rests between redesigns, and designing each filter twice would undo the saving.
+        let precision = if self.tracked.is_live() {
+            Precision::Compact
+        } else {
+            self.design_link.precision_for(&design_inputs)
+        };
+        let wake = if self.bounce_detector.may_wait() { Wake::Now } else { Wake::IfAsleep };
+        self.design_link.request(design_inputs, self.generation, precision, wake);
+    }
+
+    /// Takes up new output settings too.
+    fn collect_design(&mut self) -> (Option<Box<DesignedFilter>>, Option<Box<DesignedController>>) {
+        let mut next = self.design_link.collect(&mut self.bounce_detector);
+        let controller = next.as_mut().and_then(|next| self.chain.hinf_player.accept(&mut next.controller));
+        if let Some(settings) = self.design_link.collect_output_settings() {
+            self.chain.output_stage.set(&settings);
+            self.design_link.retire(settings);
+        }
+        (next, controller)
+    }
+
+    fn aim_delay_lines(&mut self) {
+        self.chain.aim(self.placement_heard(self.timing.block).pose.position_m, &self.controls);
+    }
+
+    fn design_inputs(&self, ahead: usize) -> DesignInputs {
+        DesignInputs {
+            placement: self.placement_heard(ahead),
+            revision: self.shared.revision.load(Ordering::Acquire),
+            ..DesignInputs::of(&self.controls)
+        }
+    }
+
+    /// When, on the timeline, the head hears what enters the limiter `ahead` samples from now.
+    fn time_heard(&self, ahead: usize) -> f64 {
+        let delayed =
+            if self.controls.pose_timing == PoseTiming::Timeline { self.timing.latency() } else { 0 };
+        let emitted = self.now + (ahead + self.timing.lookahead) as i64 - delayed as i64;
+        emitted as f64 + self.chain.flight_samples
+    }
+
+    /// How long from now that is for a tracker.
+    fn heard_after_s(&self, ahead: usize) -> f64 {
+        ((ahead + self.timing.lookahead) as f64 + self.chain.flight_samples) / self.timing.rate_hz
+    }
+
+    /// Where the head will be by then.
+    fn placement_heard(&self, ahead: usize) -> Placement {
+        self.timeline.at(self.time_heard(ahead)).offset(self.tracked.at(self.heard_after_s(ahead)))
+    }
+}

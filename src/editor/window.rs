@@ -1,0 +1,190 @@
+//! Lays out the bars, the page, the room and the monitor.
+
+use super::files::{Files, Job};
+use super::history::History;
+use super::host::Host;
+use super::page::Page;
+use super::steps::Steps;
+use super::views::profiles::Profiles;
+use super::watch::Watch;
+use super::{bars, drop_target, lengths, look, monitor, room, views};
+use crate::audio::control::AudioControl;
+use crate::plugin::session::Session;
+use crate::user_folder::UserFolder;
+use crossnull_engine::measure::procedure::{Goal, Task};
+use crossnull_engine::threads::{Background, guarded, lock};
+use egui::{Panel, RichText, ScrollArea, Ui};
+use nice_plug::context::gui::GuiContext;
+use nice_plug_egui::resizable_window::ResizableWindow;
+use nice_plug_egui::{Frame, RepaintNotifier};
+use raw_window_handle::HasWindowHandle;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+pub const SMALLEST: [f32; 2] = [880.0, 560.0];
+
+/// All that the editor remembers, open or closed. The editor's thread draws it, and the host's closes it.
+pub struct Window {
+    session: Arc<Session>,
+    outputs: usize,
+    pub repaint: RepaintNotifier,
+    page: Page,
+    steps: Steps,
+    audio: Option<Arc<AudioControl>>,
+    pub files: Files,
+    profiles: Profiles,
+    pub history: Arc<Mutex<History>>,
+    /// Files that were dropped since the last frame.
+    pub dropped: Arc<Mutex<Vec<PathBuf>>>,
+    /// Some once the open window takes drops, with the thread that some systems need for that.
+    drop_target: Option<Option<Background>>,
+    /// What exists only while the window is open.
+    pub open: Option<(Host, Watch, room::RoomView)>,
+}
+
+impl Window {
+    pub fn new(
+        session: Arc<Session>,
+        outputs: usize,
+        audio: Option<Arc<AudioControl>>,
+        files: Files,
+        folder: UserFolder,
+    ) -> Self {
+        Self {
+            session,
+            outputs,
+            repaint: RepaintNotifier::new(),
+            page: Page::Tape,
+            steps: Steps::default(),
+            audio,
+            files,
+            profiles: Profiles::new(folder),
+            history: Arc::default(),
+            dropped: Arc::default(),
+            drop_target: None,
+            open: None,
+        }
+    }
+
+    fn take_drops(&self, frame: &Frame) -> anyhow::Result<Option<Background>> {
+        let window = frame.baseview_window().window_handle().map_err(|error| anyhow::anyhow!("{error}"))?;
+        let dropped = self.dropped.clone();
+        let repaint = self.repaint.clone();
+        drop_target::attach(window.as_raw(), move |paths| {
+            *lock(&dropped) = paths;
+            repaint.request_repaint();
+        })
+    }
+
+    pub fn open(
+        &mut self,
+        context: &egui::Context,
+        gui: GuiContext,
+        repaint: impl Fn() + Clone + Send + 'static,
+    ) -> anyhow::Result<()> {
+        look::apply(context);
+        let host =
+            Host::new(self.session.clone(), gui, self.outputs, self.audio.clone(), self.history.clone());
+        let shared = &self.session.shared;
+        if self.outputs == 2 && !host.has_sidechain() && shared.measuring_task() == Task::default() {
+            shared.set_measuring_task(Task {
+                one_microphone: true,
+                from_file: self.audio.is_none(),
+                ..Task::default()
+            });
+        }
+        self.open = Some((
+            host,
+            Watch::start(&self.session, self.audio.clone(), repaint)?,
+            room::RoomView::default(),
+        ));
+        Ok(())
+    }
+
+    pub fn show(&mut self, ui: &mut Ui) {
+        let Some((host, watch, room)) = &mut self.open else { return };
+        let readings = watch.readings();
+        let forecast = watch.forecast();
+        host.begin_frame(ui, &readings);
+        self.files.collect(host, self.page);
+        let dropped = std::mem::take(&mut *lock(&self.dropped));
+        if !dropped.is_empty() {
+            self.files.start(host, Job::Open, dropped);
+        }
+        self.profiles.refresh(&self.files);
+        lengths::use_inches(ui.ctx(), self.profiles.preferences.inches);
+        self.steps.update(host, &self.session.scene(), &readings, &self.files);
+        Panel::top("top").frame(look::bar()).show(ui, |ui| {
+            bars::top(ui, host, &readings, &mut self.files, &mut self.profiles);
+            self.steps.tabs(ui, host, &mut self.page);
+        });
+
+        let scene = self.session.scene();
+        let shared = &self.session.shared;
+        if shared.test_sound().is_some_and(|sound| !self.page.owns(sound)) {
+            shared.play_test_sound(None);
+        }
+        self.session.stays_awake.store(self.page.can_start_a_sound(), Ordering::Relaxed);
+        if let Some(audio) = &self.audio {
+            audio
+                .wants_devices
+                .store(self.page == Page::Audio || self.page.uses_microphones(), Ordering::Relaxed);
+            audio.wants_microphones.store(self.page.uses_microphones(), Ordering::Relaxed);
+        }
+        Panel::bottom("status")
+            .frame(look::bar())
+            .show(ui, |ui| bars::status(ui, host, &scene, &readings, forecast.as_deref(), &mut self.files));
+        let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
+        Panel::left("controls").resizable(false).exact_size(side + 70.0).frame(look::side()).show(ui, |ui| {
+            ScrollArea::vertical().id_salt(self.page as u8).auto_shrink(false).show(ui, |ui| {
+                views::show(self.page, ui, host, &scene, &readings, &mut self.files, &mut self.profiles);
+                self.steps.button(ui, &mut self.page);
+            });
+        });
+        Panel::right("monitor")
+            .resizable(false)
+            .exact_size(side)
+            .frame(look::side())
+            .show(ui, |ui| monitor::show(ui, host, forecast.as_deref(), &readings));
+        let is_swaying =
+            self.page == Page::Measure && matches!(shared.measuring_task().goal, Goal::Sway { .. });
+        egui::CentralPanel::no_frame().show(ui, |ui| {
+            if is_swaying {
+                views::sway_guide::show(ui, &readings)
+            } else {
+                room.show(ui, host, &scene.setup, readings.tracked, forecast.as_deref())
+            }
+        });
+        host.end_frame(ui);
+        if self.files.is_busy() {
+            ui.request_repaint_after(Duration::from_millis(50));
+        }
+    }
+
+    pub fn draw(&mut self, ui: &mut Ui, frame: &mut Frame) {
+        if self.drop_target.is_none() {
+            // Without it there is still the Open button.
+            self.drop_target = Some(guarded("taking drops", || self.take_drops(frame)).unwrap_or(None));
+        }
+        ResizableWindow::new("window").min_size(SMALLEST.into()).show(ui, |ui| {
+            // A panic must not reach the host's event loop.
+            if let Err(error) = guarded("drawing the window", || {
+                self.show(ui);
+                Ok(())
+            }) {
+                ui.label(RichText::new(look::sentence(&error.to_string())).color(look::BAD));
+            }
+        });
+    }
+
+    /// Neither a test sound nor the comparison may outlive the only place that can end them.
+    pub fn close(&mut self) {
+        self.open = None;
+        self.drop_target = None;
+        self.session.stays_awake.store(false, Ordering::Relaxed);
+        self.session.shared.play_test_sound(None);
+        self.session.comparing.store(false, Ordering::Relaxed);
+    }
+}

@@ -1,0 +1,71 @@
+"""Fails if the Rust modules of a crate import each other in a circle. Tests do not count."""
+
+import re
+import sys
+from collections.abc import Iterator
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+
+Module = tuple[str, ...]
+USE = re.compile(r"^ *(?:pub\S* )?use ([^;]+);", re.MULTILINE)
+REEXPORT = re.compile(r"\bpub(?:\(\w+\))? use ([^;]+);")
+INLINE_PATH = re.compile(r"\b(?:crate|super)(?:::\w+)+")
+INLINE_TESTS = re.compile(r"#\[cfg\((?:all\()?test\b.*\n.*mod \w+ \{")
+INNERMOST_GROUP = re.compile(r"([\w:]+)\{([^{}]*)\}")
+
+
+def paths_in(tree: str) -> list[list[str]]:
+    """`a::{b, c as d}` gives `[[a, b], [a, c]]`."""
+    tree = re.sub(r" as \w+|\s", "", tree)
+    while INNERMOST_GROUP.search(tree):
+        tree = INNERMOST_GROUP.sub(lambda group: ",".join(group[1] + leaf for leaf in group[2].split(",")), tree)
+    return [path.split("::") for path in tree.split(",") if path and not path.endswith(":")]
+
+
+def read_modules(source: Path) -> dict[Module, str]:
+    modules: dict[Module, str] = {}
+    for file in source.rglob("*.rs"):
+        parts = file.relative_to(source).with_suffix("").parts
+        if not any(part.endswith("tests") for part in parts):
+            module = parts[:-1] if parts[-1] in ("mod", "lib", "main") else parts
+            code = re.sub(r"//.*", "", INLINE_TESTS.split(file.read_text())[0])
+            modules[module] = modules.get(module, "") + code
+    return modules
+
+
+def home_of(path: list[str], start: Module, modules: dict[Module, str]) -> Module:
+    """The module that defines what `path` names. Another crate's item gives `start`."""
+    module = start
+    for name in path:
+        if name == "crate":
+            module = ()
+        elif name == "super":
+            module = module[:-1]
+        elif (*module, name) in modules:
+            module = (*module, name)
+        elif name != "self":
+            passed_on = [found for tree in REEXPORT.findall(modules[module]) for found in paths_in(tree)]
+            return next((home_of(found, module, modules) for found in passed_on if found[1:][-1:] == [name]), module)
+    return module
+
+
+def imports(module: Module, modules: dict[Module, str]) -> Iterator[Module]:
+    for tree in USE.findall(modules[module]) + INLINE_PATH.findall(USE.sub("", modules[module])):
+        for path in paths_in(tree):
+            if (home := home_of(path, module, modules)) != module:
+                yield home
+
+
+def main() -> None:
+    root = Path(__file__).parent.parent
+    for source in [root / "src", *root.glob("crates/*/src")]:
+        modules = read_modules(source)
+        try:
+            TopologicalSorter({module: set(imports(module, modules)) for module in modules}).prepare()
+        except CycleError as error:
+            circle = " imports ".join("::".join(module) or "crate" for module in reversed(error.args[1]))
+            sys.exit(f"In {source.relative_to(root)}, {circle}")
+
+
+if __name__ == "__main__":
+    main()
