@@ -2,6 +2,7 @@ use super::say;
 use anyhow::{Context, Result};
 use clap::Args;
 use crossnull_engine::acoustics::listener::hear;
+use crossnull_engine::acoustics::matrix::Matrix;
 use crossnull_engine::acoustics::metrics::separation_db;
 use crossnull_engine::acoustics::plucks::plucks;
 use crossnull_engine::acoustics::scene::Scene;
@@ -106,7 +107,7 @@ fn sway_csv() -> Result<String> {
 /// Plays noise for one ear at a time to a head that moves as `actual`. With nothing `followed`, it is plain stereo.
 fn separation_heard_db(scene: &Scene, followed: Option<&Motion>, actual: &Motion) -> Result<f64> {
     let mut random = fastrand::Rng::with_seed(2);
-    let mut ears = vec![Vec::new(), Vec::new()];
+    let mut ears = Matrix::zeros(2, 2, 0);
     for input in 0..2 {
         let mut noise = Planar::zeros(2, FRAMES);
         for (frame, sample) in noise[input].iter_mut().enumerate() {
@@ -117,8 +118,8 @@ fn separation_heard_db(scene: &Scene, followed: Option<&Motion>, actual: &Motion
         }
         let feeds = followed.map_or(Ok(noise.clone()), |motion| render(scene, motion, &noise, RATE_HZ))?;
         let heard = hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, actual)?;
-        for (ear, heard) in ears.iter_mut().zip(heard.iter()) {
-            ear.push(fft::forward(heard, FRAMES));
+        for (ear, heard) in ears.rows_mut().zip(heard.iter()) {
+            ear[input] = fft::forward(heard, FRAMES);
         }
     }
     Ok(separation_db(&ears, Grid::of_fft(RATE_HZ, FRAMES)))

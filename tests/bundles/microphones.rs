@@ -4,6 +4,7 @@ use crate::clap_host::Plugin;
 use crate::support::{Audio, RATE_HZ, bare_ear, bare_ears, left_over_right_db, noise, null_db};
 use clack_extensions::render::RenderMode::Offline;
 use crossnull_engine::acoustics::live_listener::{self, LiveListener};
+use crossnull_engine::acoustics::matrix::Matrix;
 use crossnull_engine::acoustics::metrics;
 use crossnull_engine::dsp::fft;
 use crossnull_engine::dsp::planar::Planar;
@@ -110,7 +111,7 @@ fn a_stranger_at_a_desk_measures_and_then_leans() {
         let feeds = plugin.play(&clicks, &[lean], || BLOCK);
         let grid = Grid::of_fft(RATE_HZ.into(), SIZE);
         let row = |feed: &Vec<f32>| feed.chunks(SIZE).skip(1).map(|taps| fft::forward(taps, SIZE)).collect();
-        let filter: Vec<_> = feeds.iter().map(row).collect();
+        let filter: Matrix = feeds.iter().map(row).collect();
         let ears = household.hear(&filter, grid, [0.0, y_m, 0.0, 0.0, 0.0, 0.0]);
         metrics::separation_db(&metrics::early_sound(&ears, grid), grid)
     };

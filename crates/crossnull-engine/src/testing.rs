@@ -49,6 +49,11 @@ pub fn scene(toml: &str) -> Scene {
     Scene { setup: setup.migrated(toml.contains("voicing")), ..Scene::default() }
 }
 
+/// The filter that leaves two inputs as they are.
+pub fn plain_stereo(grid: Grid) -> Matrix {
+    Matrix::constant(&[vec![1.0, 0.0], vec![0.0, 1.0]], grid)
+}
+
 /// The filter's highest gain in a band.
 pub fn peak_gain_db(filter: &Matrix, grid: Grid, low_hz: f64, high_hz: f64) -> f64 {
     power_db(power_gains(filter)[grid.between(low_hz, high_hz)].iter().copied().fold(0.0, f64::max))

@@ -29,7 +29,7 @@ fn table(csv: &str) -> Result<Paths> {
 }
 
 fn spectra(taps: &Paths) -> Matrix {
-    taps.iter().map(|row| row.iter().map(|taps| fft::forward(taps, 2 * LENGTH)).collect()).collect()
+    Matrix::from_table(taps, |taps| fft::forward(taps, 2 * LENGTH))
 }
 
 /// Eq. 32 and 33: a common noise 20 dB over each channel's own, at unit power.
@@ -78,11 +78,11 @@ impl Experiment {
             lacks = auxiliary.lacks(taps, PATH_LENGTH);
             let solved = improved(&spectra(&filter), &spectra(&target), &auxiliary.response(2 * LENGTH));
             filter = solved
-                .iter()
+                .rows()
                 .map(|row| row.iter().map(|path| fft::inverse(path, 2 * LENGTH)[..taps].to_vec()).collect())
                 .collect();
         }
-        let energy = |matrix: &Matrix| matrix.iter().flatten().flatten().map(C64::norm_sqr).sum::<f64>();
+        let energy = |matrix: &Matrix| matrix.responses().flatten().map(C64::norm_sqr).sum::<f64>();
         (
             power_db(
                 energy(&difference(&product(&spectra(&self.paths), &spectra(&filter)), &spectra(&target)))

@@ -41,7 +41,7 @@ pub fn paper_problem() -> Result<Problem> {
 }
 
 fn spectra(taps: &[Vec<Vec<f64>>]) -> Matrix {
-    taps.iter().map(|row| row.iter().map(|taps| fft::forward(taps, SIZE)).collect()).collect()
+    Matrix::from_table(taps, |taps| fft::forward(taps, SIZE))
 }
 
 /// The measurement, moved about by interpolation.
@@ -59,9 +59,7 @@ impl MovableKemar {
         let model = PlantModel::new(&setup, &Default::default(), GRID)?;
         let mut colouring = nominal.clone();
         let modelled = model.plant(&emitters(&setup, None), &Pose::default(), &[]);
-        for (real, modelled) in
-            colouring.iter_mut().flatten().flatten().zip(modelled.iter().flatten().flatten())
-        {
+        for (real, modelled) in colouring.responses_mut().flatten().zip(modelled.responses().flatten()) {
             *real /= modelled;
         }
         Ok(Self { setup, model, colouring })
@@ -70,7 +68,7 @@ impl MovableKemar {
     fn at(&self, forward_cm: f64, right_cm: f64) -> Matrix {
         let pose = Pose { position_m: Point::new(forward_cm, -right_cm, 0.0) / 100.0, ..Pose::default() };
         let mut plant = self.model.plant(&emitters(&self.setup, None), &pose, &[]);
-        for (path, colouring) in plant.iter_mut().flatten().zip(self.colouring.iter().flatten()) {
+        for (path, colouring) in plant.responses_mut().zip(self.colouring.responses()) {
             spectrum::multiply(path, colouring);
         }
         plant

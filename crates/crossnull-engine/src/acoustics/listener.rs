@@ -47,7 +47,7 @@ pub fn hear(
                     .unwrap_or(0.0);
             }
             let played = fft::forward(&frame, size);
-            for (heard, paths) in heard.iter_mut().zip(&plant) {
+            for (heard, paths) in heard.iter_mut().zip(plant.rows()) {
                 spectrum::add_product(heard, &paths[speaker], &played);
             }
         }

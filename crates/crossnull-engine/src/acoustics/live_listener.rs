@@ -82,7 +82,7 @@ impl SimulatedRoom {
             self.model.plant(&emitters, &pose, &setup.reflecting_walls())
         };
         let mut paths = self.tail.clone();
-        for (taps, direct) in paths.iter_mut().flatten().zip(plant.iter_mut().flatten()) {
+        for (taps, direct) in paths.iter_mut().flatten().zip(plant.responses_mut()) {
             spectrum::scale(direct, &edge);
             taps.resize(taps.len().max(self.size), 0.0);
             let kept = self.size - (2e-3 * self.rate_hz) as usize;

@@ -186,7 +186,7 @@ impl MeasuredPlant {
                             .map(|(direct, early)| (direct + early) * gain)
                             .collect()
                     };
-                    let first: Matrix = arrivals.iter().map(|ear| ear.iter().map(early).collect()).collect();
+                    let first = Matrix::from_table(&arrivals, early);
                     plant.sway = Some(SwayPlant::new(sway.clone(), setup, grid, &first, &trust));
                 }
             }
@@ -200,7 +200,7 @@ impl MeasuredPlant {
             };
             let mut paths: Vec<Vec<Path>> = arrivals
                 .into_iter()
-                .zip(&sphere)
+                .zip(sphere.rows())
                 .map(|(ear, sphere)| ear.into_iter().zip(sphere).map(relative).collect())
                 .collect();
             for (ear, first) in paths.iter_mut().zip(plant.paths.first().into_iter().flatten()) {
@@ -237,7 +237,7 @@ impl MeasuredPlant {
         };
         let kept: Vec<Spectrum> = arrivals.iter().flatten().map(kept).collect();
         let mut tone = smooth(&total_powers(kept.iter(), grid), 1.0 / 3.0);
-        let sphere = smooth(&total_powers(sphere.iter().flatten(), grid), 1.0 / 3.0);
+        let sphere = smooth(&total_powers(sphere.responses(), grid), 1.0 / 3.0);
         spectrum::combine(&mut tone, &sphere, |measured, sphere| measured / sphere);
         let level = mean(grid.between(250.0, 8000.0).map(|bin| tone[bin]));
         ensure!(level > 1e-20, "the measurement is silent");

@@ -1,5 +1,6 @@
 //! Figures of merit, from the responses `[ear][input]` at the ears.
 
+use super::matrix::Matrix;
 use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, power_db, smooth_step};
@@ -39,16 +40,16 @@ pub fn band_ratios_db(response: &[C64], reference: &[C64], grid: Grid) -> Vec<f6
 }
 
 /// Intended ear over other ear, averaged over bands and both inputs.
-pub fn separation_db(ears: &[Vec<Spectrum>], grid: Grid) -> f64 {
+pub fn separation_db(ears: &Matrix, grid: Grid) -> f64 {
     let ratios = [0, 1].map(|input| band_ratios_db(&ears[input][input], &ears[1 - input][input], grid));
     mean(ratios.concat().into_iter().map(|ratio| ratio.min(SEPARATION_CAP_DB)))
 }
 
 /// What arrives until 4 ms after each input's main sound, faded out by 6 ms, and all that comes before it.
 /// That part sets where an image is heard. `grid` is the start of an FFT's.
-pub fn early_sound(ears: &[Vec<Spectrum>], grid: Grid) -> Vec<Vec<Spectrum>> {
+pub fn early_sound(ears: &Matrix, grid: Grid) -> Matrix {
     let size = (2 * grid.bins).next_power_of_two();
-    let mut early = vec![Vec::new(), Vec::new()];
+    let mut early = Matrix::zeros(2, 2, 0);
     for input in 0..2 {
         let mut taps = [0, 1].map(|ear| fft::inverse(&ears[ear][input], size));
         let own = &taps[input];
@@ -57,20 +58,20 @@ pub fn early_sound(ears: &[Vec<Spectrum>], grid: Grid) -> Vec<Vec<Spectrum>> {
         let reach = (6e-3 * size as f64 * grid.step_hz) as usize;
         let mut before = (largest + size - reach..largest + size - reach / 6).map(|tap| tap % size);
         let main = before.find(|&tap| own[tap].abs() > 0.7 * own[largest].abs()).unwrap_or(largest);
-        for (early, taps) in early.iter_mut().zip(&mut taps) {
+        for (early, taps) in early.rows_mut().zip(&mut taps) {
             // The taps wrap round. Reverberation lasts longer than pre-echo, so it gets more of them.
             for after in 0..size * 2 / 3 {
                 taps[(main + after) % size] *=
                     smooth_step(after as f64 / (size as f64 * grid.step_hz), 6e-3, 4e-3);
             }
-            early.push(fft::forward(taps, size)[..grid.bins].to_vec());
+            early[input] = fft::forward(taps, size)[..grid.bins].to_vec();
         }
     }
     early
 }
 
 /// Samejima's β (eq. 14) for one input: the separation per bin from 100 Hz to 16 kHz, each octave counting alike.
-pub fn octave_weighted_separation_db(ears: &[Vec<Spectrum>], input: usize, grid: Grid) -> f64 {
+pub fn octave_weighted_separation_db(ears: &Matrix, input: usize, grid: Grid) -> f64 {
     let bins = || grid.between(100.0, 16_000.0);
     let ratio_db = |bin: usize| {
         power_db(ears[input][input][bin].norm_sqr()) - power_db(ears[1 - input][input][bin].norm_sqr())
@@ -85,7 +86,7 @@ pub fn centred(ear: &[Spectrum]) -> Spectrum {
 }
 
 /// The mean and the standard deviation over bands of a centred source's level, relative to `plain`.
-pub fn level_and_colouration_db(ears: &[Vec<Spectrum>], plain: &[Vec<Spectrum>], grid: Grid) -> (f64, f64) {
+pub fn level_and_colouration_db(ears: &Matrix, plain: &Matrix, grid: Grid) -> (f64, f64) {
     let tones = [0, 1].map(|ear| band_ratios_db(&centred(&ears[ear]), &centred(&plain[ear]), grid));
     (mean(tones.concat()), mean(tones.iter().map(|tone| deviation(tone))))
 }
@@ -104,12 +105,12 @@ pub struct Gram {
     pub inner: C64,
 }
 
-/// Per bin of a filter `[loudspeaker][input]`.
-pub fn grams(filter: &[impl AsRef<[Spectrum]>]) -> Vec<Gram> {
-    let mut grams = vec![Gram::default(); filter[0].as_ref()[0].len()];
+/// Per bin of a filter `[loudspeaker][input]`, for the inputs `first` and the next.
+pub fn grams(filter: &Matrix, first: usize) -> Vec<Gram> {
+    let mut grams = vec![Gram::default(); filter.bin_count()];
     dispatch!(Isa::best(), |_simd| {
-        for row in filter.iter().map(AsRef::as_ref) {
-            for (gram, (left, right)) in grams.iter_mut().zip(row[0].iter().zip(&row[1])) {
+        for row in filter.rows() {
+            for (gram, (left, right)) in grams.iter_mut().zip(row[first].iter().zip(&row[first + 1])) {
                 gram.left += left.norm_sqr();
                 gram.right += right.norm_sqr();
                 gram.inner += left.conj() * right;
@@ -120,10 +121,18 @@ pub fn grams(filter: &[impl AsRef<[Spectrum]>]) -> Vec<Gram> {
 }
 
 /// Per bin, the most power that any two-channel input gains from a filter `[loudspeaker][input]`.
-pub fn power_gains(filter: &[impl AsRef<[Spectrum]>]) -> Vec<f64> {
-    let grams = grams(filter);
-    let mut powers = vec![0.0; grams.len()];
-    spectrum::combine(&mut powers, &grams, |_, gram| {
+pub fn power_gains(filter: &Matrix) -> Vec<f64> {
+    pair_power_gains(filter, 0)
+}
+
+/// The same for the inputs `first` and the next, if there is one.
+pub fn pair_power_gains(filter: &Matrix, first: usize) -> Vec<f64> {
+    if first + 1 == filter.column_count() {
+        let power = |bin: usize| filter.rows().map(|row| row[first][bin].norm_sqr()).sum();
+        return (0..filter.bin_count()).map(power).collect();
+    }
+    let mut powers = vec![0.0; filter.bin_count()];
+    spectrum::combine(&mut powers, &grams(filter, first), |_, gram| {
         largest_power(gram.left, gram.right, gram.inner.norm_sqr())
     });
     powers

@@ -167,9 +167,9 @@ impl PlantModel {
         walls: &[Wall],
         miss: Option<usize>,
     ) -> Matrix {
-        let mut plant = vec![Vec::new(), Vec::new()];
+        let mut plant = Matrix::zeros(2, emitters.len(), 0);
         let blend = self.measured.as_ref().map(|measured| measured.blend(pose, miss));
-        for emitter in emitters {
+        for (speaker, emitter) in emitters.iter().enumerate() {
             let mut ears = self.at_ears(emitter, pose, blend.as_ref());
             for wall in walls {
                 for (ear, reflected) in ears.iter_mut().zip(self.at_ears(
@@ -182,8 +182,8 @@ impl PlantModel {
                     }
                 }
             }
-            for (row, ear) in plant.iter_mut().zip(ears) {
-                row.push(ear);
+            for (row, ear) in plant.rows_mut().zip(ears) {
+                row[speaker] = ear;
             }
         }
         plant
@@ -196,7 +196,7 @@ impl PlantModel {
             for source in room.images(&emitter.source, pose.position_m, reach_s * self.sound_speed_m_s) {
                 let gains = radiated(&source, pose.position_m, self.grid);
                 for (ear, reflected) in
-                    plant.iter_mut().zip(self.at_ears(&Emitter { source, ..*emitter }, pose, None))
+                    plant.rows_mut().zip(self.at_ears(&Emitter { source, ..*emitter }, pose, None))
                 {
                     for (bin, (reflected, gain)) in ear[speaker].iter_mut().zip(reflected.iter().zip(&gains))
                     {

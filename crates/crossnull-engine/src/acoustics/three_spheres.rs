@@ -136,13 +136,9 @@ impl Spheres {
     /// `[ear][loudspeaker]`.
     pub fn plant(&self, translator: &Translator, grid: Grid) -> Result<Matrix> {
         let bins = grid.frequencies().map(|hz| self.at_ears(translator, hz)).collect::<Result<Vec<_>>>()?;
-        Ok((0..2)
-            .map(|ear| {
-                (0..self.facings.len())
-                    .map(|cabinet| bins.iter().map(|bin| bin[ear][cabinet]).collect())
-                    .collect()
-            })
-            .collect())
+        Ok(Matrix::from_fn(2, self.facings.len(), |ear, cabinet| {
+            bins.iter().map(|bin| bin[ear][cabinet]).collect()
+        }))
     }
 }
 
@@ -184,7 +180,7 @@ mod tests {
         for toe_in_deg in [30, 0] {
             let cap = scene(&format!("{QIU}\ntoe_in_deg = {toe_in_deg}"));
             let full = Spheres::new(&cap.setup).plant(&translator, grid).unwrap();
-            for (shortcut, full) in plant(&cap, grid).concat().concat().iter().zip(full.concat().concat()) {
+            for (shortcut, full) in plant(&cap, grid).responses().flatten().zip(full.responses().flatten()) {
                 assert!((shortcut / full - 1.0).norm() < 0.15, "{toe_in_deg}°: {shortcut} against {full}");
             }
         }

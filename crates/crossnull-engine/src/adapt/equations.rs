@@ -58,14 +58,9 @@ impl Auxiliary {
 
     /// `[ear][input]` on the bins of an FFT of this size.
     pub fn response(&self, size: usize) -> Matrix {
-        self.taps
-            .iter()
-            .map(|ear| {
-                ear.iter()
-                    .map(|taps| fft::forward(&taps.iter().rev().copied().collect::<Vec<_>>(), size))
-                    .collect()
-            })
-            .collect()
+        Matrix::from_fn(2, 2, |ear, input| {
+            fft::forward(&self.taps[ear][input].iter().rev().copied().collect::<Vec<_>>(), size)
+        })
     }
 
     /// Energy at the start is an echo ahead of the sound, and energy past the filter's `taps` is its cut-off tail.

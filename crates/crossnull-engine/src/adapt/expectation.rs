@@ -100,9 +100,7 @@ impl Expectation {
                 .iter()
                 .map(|side| (2.0 * side - left - right) / (left - right).max(1e-6))
                 .collect(),
-            filter: (0..speakers)
-                .map(|speaker| vec![response(speaker), response(speakers + speaker)])
-                .collect(),
+            filter: Matrix::from_fn(speakers, 2, |speaker, input| response(input * speakers + speaker)),
             grid,
             size,
             design: Designer::new(*timing, scene.recordings.clone()).response(&setup)?,
@@ -136,7 +134,7 @@ impl Expectation {
                 * smooth_step(tap as f64, 0.0, 16.0)
                 * smooth_step(tap as f64, PLANT_TAPS as f64, 0.85 * PLANT_TAPS as f64)
         };
-        let whole: Vec<Vec<Vec<f64>>> = plant.iter().map(|ear| ear.iter().map(taps).collect()).collect();
+        let whole: Vec<Vec<Vec<f64>>> = plant.rows().map(|ear| ear.iter().map(taps).collect()).collect();
         let part = |length: usize, shape: &dyn Fn((usize, f64)) -> f64| {
             let cut = |path: &Vec<f64>| path.iter().copied().take(length).enumerate().map(shape).collect();
             whole.iter().map(|ear| ear.iter().map(cut).collect()).collect()
@@ -221,6 +219,6 @@ impl Expectation {
                 .map(|(bin, turn)| bin * turn)
                 .collect()
         };
-        vec![vec![own(0), self.design_grid.zeros()], vec![self.design_grid.zeros(), own(1)]]
+        Matrix::from_fn(2, 2, |ear, input| if ear == input { own(ear) } else { self.design_grid.zeros() })
     }
 }

@@ -62,7 +62,7 @@ impl Feedback {
             MOVES.into_iter().flat_map(|moved| DELAY_ERRORS.map(|delay| (moved, delay)))
         {
             let mut actual = expectation.displaced(sideways_m, yaw_deg);
-            for path in actual.iter_mut().flatten() {
+            for path in actual.responses_mut() {
                 spectrum::multiply(path, &grid.delay(1.0, delay / expectation.rate_hz));
             }
             let mismatch = product(&difference(&actual, &nominal), &expectation.filter);

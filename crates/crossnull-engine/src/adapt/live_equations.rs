@@ -58,7 +58,7 @@ impl LiveEquations {
         let mut solved = improved(&self.filter, &target, &self.auxiliary.response(size));
         // The change is cut to the taps that the method has, about the filter's main tap.
         let turn = |samples: f64| Grid { step_hz: 1.0 / size as f64, ..grid }.delay(1.0, samples);
-        for (new, old) in solved.iter_mut().flatten().zip(self.filter.iter().flatten()) {
+        for (new, old) in solved.responses_mut().zip(self.filter.responses()) {
             for ((new, old), share) in new.iter_mut().zip(old).zip(&expectation.separated) {
                 *new = if new.is_finite() { (*new - old) * share } else { 0.0.into() }
             }

@@ -35,7 +35,7 @@ pub struct Reading {
 impl Meter {
     pub fn new(rate_hz: f64) -> Self {
         let grid = Grid::of_fft(rate_hz, FRAME).up_to(9000.0);
-        Self { grid, cross: vec![vec![grid.zeros(); 2]; 2], auto: vec![vec![grid.zeros(); 2]; 2], frames: 0 }
+        Self { grid, cross: Matrix::zeros(2, 2, grid.bins), auto: Matrix::zeros(2, 2, grid.bins), frames: 0 }
     }
 
     pub fn step(&mut self, view: AlignedHistory, expectation: &Expectation) {
@@ -45,7 +45,7 @@ impl Meter {
         let programme = spectra(view.earlier(expectation.arrival).programme(FRAME));
         let conjugates = programme.each_ref().map(|input| input.iter().map(C64::conj).collect::<Vec<_>>());
         for (sums, rows) in [(&mut self.cross, &heard), (&mut self.auto, &programme)] {
-            for sum in sums.iter_mut().flatten().flatten() {
+            for sum in sums.responses_mut().flatten() {
                 *sum *= MEMORY;
             }
             for (row, column) in [(0, 0), (0, 1), (1, 0), (1, 1)] {

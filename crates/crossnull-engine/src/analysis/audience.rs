@@ -38,8 +38,8 @@ pub struct Listener {
     seating_m: Point,
     /// Per loudspeaker.
     misplaced_m: Vec<Point>,
-    /// `[ear][loudspeaker]`; empty if the head is known.
-    strangeness: Matrix,
+    /// `[ear][loudspeaker]`; None if the head is known.
+    strangeness: Option<Matrix>,
     has_room: bool,
 }
 
@@ -70,8 +70,7 @@ fn misheard(setup: &Setup, gap_m: f64, sign: f64, grid: Grid) -> Matrix {
         spectrum::combine(&mut told, &actual, |told, actual| told / actual);
         told
     };
-    let row = |ear: usize| (0..setup.speakers.channels()).map(|speaker| path(ear, speaker)).collect();
-    if gap_m > 0.0 { vec![row(0), row(1)] } else { Vec::new() }
+    Matrix::from_fn(2, setup.speakers.channels(), path)
 }
 
 impl Listener {
@@ -81,17 +80,13 @@ impl Listener {
         let sign = if index.is_multiple_of(2) { 1.0 } else { -1.0 };
         let speakers = setup.speakers.channels();
         if setup.head.model == HeadModel::Measured {
+            let gap_m = recordings.measured_head().map_or(0.0, |head| head.off_ear_m);
             // The measurement holds the room and every error but that of sitting down again.
             return Ok(Self {
                 model: PlantModel::new(setup, recordings, grid)?,
                 seating_m: sign * SEATING_M * Point::y(),
                 misplaced_m: vec![Point::zeros(); speakers],
-                strangeness: misheard(
-                    setup,
-                    recordings.measured_head().map_or(0.0, |head| head.off_ear_m),
-                    sign,
-                    grid,
-                ),
+                strangeness: (gap_m > 0.0).then(|| misheard(setup, gap_m, sign, grid)),
                 has_room: false,
             });
         }
@@ -126,7 +121,7 @@ impl Listener {
             model: PlantModel::new(&own, recordings, grid)?,
             seating_m: Point::zeros(),
             misplaced_m,
-            strangeness,
+            strangeness: Some(Matrix::from_iter(strangeness)),
             has_room: true,
         })
     }
@@ -145,7 +140,9 @@ impl Listener {
         } else {
             self.model.plant_with_miss(&emitters, &pose, &[], Some(miss))
         };
-        for (path, strangeness) in plant.iter_mut().flatten().zip(self.strangeness.iter().flatten()) {
+        for (path, strangeness) in
+            plant.responses_mut().zip(self.strangeness.iter().flat_map(Matrix::responses))
+        {
             spectrum::multiply(path, strangeness);
         }
         plant

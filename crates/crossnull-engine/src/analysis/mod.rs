@@ -118,8 +118,7 @@ fn audience_grid(setup: &Setup) -> Grid {
 fn filter_on(responses: &Planar, grid: Grid) -> Matrix {
     let transform = ChirpZ::new(responses.frames(), RATE_HZ, grid);
     let speakers = responses.channels() / 2;
-    let row = |speaker: usize| [0, 1].map(|input| transform.response(&responses[input * speakers + speaker]));
-    (0..speakers).map(|speaker| row(speaker).into()).collect()
+    Matrix::from_fn(speakers, 2, |speaker, input| transform.response(&responses[input * speakers + speaker]))
 }
 
 /// The early sound at each of a tracked listener's moves, with the filter and with `plain`.
@@ -162,7 +161,7 @@ impl Prediction {
         let grid = audience_grid(setup);
         let audience = Audience::new(&scene, grid)?;
         let heard = audience.hear(&filter_on(&responses, grid), setup);
-        let mut plain_filter = vec![vec![grid.zeros(); 2]; speakers];
+        let mut plain_filter = Matrix::zeros(speakers, 2, grid.bins);
         for (input, speaker) in setup.speakers.stereo_pair().into_iter().enumerate() {
             plain_filter[speaker][input].fill(C64::ONE);
         }
@@ -178,10 +177,7 @@ impl Prediction {
         let filter = filter_on(&responses, fine);
         let model = PlantModel::for_design(setup, recordings, fine)?;
         let plant = model.plant(&emitters(setup, None), &setup.placement().pose, &setup.reflecting_walls());
-        let plain: Matrix = plant
-            .iter()
-            .map(|ear| setup.speakers.stereo_pair().map(|speaker| ear[speaker].clone()).into())
-            .collect();
+        let plain = plant.columns(&setup.speakers.stereo_pair());
         let ears = product(&plant, &filter);
         let (level_db, colouration_db) = level_and_colouration_db(&ears, &plain, fine);
         let gains: Vec<f64> =

@@ -10,12 +10,8 @@ use crate::dsp::spectrum::{Grid, Spectrum};
 const REVERBERANT: f64 = 0.5;
 
 /// Per bin, summed over the rows and smoothed: of the two inputs in phase, or else of each by itself.
-fn powers<'a>(
-    rows: impl Iterator<Item = &'a Vec<Spectrum>> + Clone,
-    is_centred: bool,
-    grid: Grid,
-) -> Vec<f64> {
-    let power = |row: &Vec<Spectrum>, bin: usize| {
+fn powers<'a>(rows: impl Iterator<Item = &'a [Spectrum]> + Clone, is_centred: bool, grid: Grid) -> Vec<f64> {
+    let power = |row: &[Spectrum], bin: usize| {
         if is_centred {
             (row[0][bin] + row[1][bin]).norm_sqr()
         } else {
@@ -30,10 +26,11 @@ fn powers<'a>(
 /// listener's early sound through `filter`, and then in plain stereo.
 pub fn curves(filter: &Matrix, heard: &[Vec<Matrix>; 2], grid: Grid) -> [Curve; 2] {
     [true, false].map(|is_centred| {
-        let [early, plain] = heard.each_ref().map(|heard| powers(heard.iter().flatten(), is_centred, grid));
-        let fed = powers(filter.iter(), is_centred, grid);
+        let [early, plain] =
+            heard.each_ref().map(|heard| powers(heard.iter().flat_map(Matrix::rows), is_centred, grid));
+        let fed = powers(filter.rows(), is_centred, grid);
         // Plain stereo feeds a power of 2. An array needs less for the same sound, which is no colour.
-        let usual = if filter.len() > 2 { mean(powers(filter.iter(), true, grid)) } else { 2.0 };
+        let usual = if filter.row_count() > 2 { mean(powers(filter.rows(), true, grid)) } else { 2.0 };
         let ratio = |bin: usize| {
             (1.0 - REVERBERANT) * early[bin] / plain[bin].max(1e-20) + REVERBERANT * fed[bin] / usual
         };

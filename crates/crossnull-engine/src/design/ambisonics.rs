@@ -138,7 +138,7 @@ impl AmbisonicDecoder {
         Self {
             order,
             facing_ahead: head
-                .iter()
+                .rows()
                 .map(|ear| fit_ear(ear, order).into_iter().map(on_grid).collect())
                 .collect(),
             analysis: weighted_fit(&encoding(spiral(TURNING_DIRECTIONS), order), &[1.0; TURNING_DIRECTIONS]),
@@ -150,18 +150,16 @@ impl AmbisonicDecoder {
         let back = pose.rotation().inverse();
         let turning = &self.analysis
             * encoding(spiral(TURNING_DIRECTIONS).map(|direction| back * direction), self.order);
-        let turned = |ear: &Vec<Spectrum>, channel: usize| {
-            let mut sum = vec![C64::ZERO; ear[0].len()];
-            for (response, &share) in
-                ear.iter().zip(&turning.row(channel)).filter(|(_, share)| share.abs() > 1e-9)
+        Matrix::from_fn(2, self.facing_ahead.column_count(), |ear, channel| {
+            let mut sum = vec![C64::ZERO; self.facing_ahead.bin_count()];
+            for (response, &share) in self.facing_ahead[ear]
+                .iter()
+                .zip(&turning.row(channel))
+                .filter(|(_, share)| share.abs() > 1e-9)
             {
                 spectrum::combine(&mut sum, response, |sum, bin| sum + bin * share);
             }
             sum
-        };
-        self.facing_ahead
-            .iter()
-            .map(|ear| (0..ear.len()).map(|channel| turned(ear, channel)).collect())
-            .collect()
+        })
     }
 }

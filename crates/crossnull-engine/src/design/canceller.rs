@@ -12,8 +12,8 @@ use super::virtual_head::{VirtualHead, virtual_plant};
 use super::voicing::Voice;
 use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
 use super::{alignment, race, spread, stage};
-use crate::acoustics::matrix::{Matrix, constant, product};
-use crate::acoustics::metrics::power_gains;
+use crate::acoustics::matrix::{Matrix, product};
+use crate::acoustics::metrics::{pair_power_gains, power_gains};
 use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::recordings::{Learned, Recordings};
 use crate::dsp::spectrum::{self, Grid};
@@ -42,7 +42,7 @@ pub struct Response {
 impl Response {
     /// Applies what adaptation has learned, within the boost limit. It fades out with the `amount`.
     pub fn correct(&mut self, delays_s: &[f64], added: &Matrix, amount: f64, grid: Grid) {
-        for (speaker, (row, added)) in self.filter.iter_mut().zip(added).enumerate() {
+        for (speaker, (row, added)) in self.filter.rows_mut().zip(added.rows()).enumerate() {
             let turn = grid.delay(1.0, alignment::strength(amount) * delays_s.get(speaker).unwrap_or(&0.0));
             for (response, added) in row.iter_mut().zip(added) {
                 for (bin, (turn, added)) in response.iter_mut().zip(turn.iter().zip(added)) {
@@ -172,9 +172,7 @@ impl Canceller {
     fn binaural_inverse(&mut self, problem: &Problem) -> Result<Matrix> {
         let mut filter = self.inverse(problem)?;
         self.voice.share_colour(&mut filter);
-        for response in filter.iter_mut().flatten() {
-            spectrum::multiply(response, &problem.target.response);
-        }
+        filter.multiply(&problem.target.response);
         Ok(filter)
     }
 
@@ -185,21 +183,21 @@ impl Canceller {
         for gain in above.iter_mut().flatten() {
             *gain *= centre_gain;
         }
-        Response { filter: constant(&above, self.model.grid), above, most_gain: 2.0 * centre_gain }
+        Response { filter: Matrix::constant(&above, self.model.grid), above, most_gain: 2.0 * centre_gain }
     }
 
     /// The same problem, for the H∞ controller.
     pub fn hinf_inputs(&mut self, setup: &Setup) -> Result<hinf::Inputs> {
         let problem = self.problem(setup);
         let mut plant = self.plant_with_walls(&problem)?;
-        let mut wanted = constant(&stage::plain_mix(setup), self.model.grid);
+        let mut wanted = Matrix::constant(&stage::plain_mix(setup), self.model.grid);
         if !problem.is_binaural() {
             wanted = self.content_as_binaural(&problem);
             hold_within(&mut wanted, std::f64::consts::SQRT_2);
         }
         let Problem { emitters, target: Target { response, centre_gain }, .. } = problem;
         let mut nulls = walls::nulls(Plan::new(setup).nulls, &self.model, &emitters, setup);
-        for path in plant.iter_mut().flatten().chain(nulls.iter_mut().flat_map(|point| &mut point.paths)) {
+        for path in plant.responses_mut().chain(nulls.iter_mut().flat_map(|point| &mut point.paths)) {
             spectrum::combine(path, &response, |bin, target| bin * centre_gain / target);
         }
         let boost = gain_from_db(setup.filter.max_boost_db);
@@ -222,39 +220,31 @@ impl Canceller {
 
     /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
     fn inverse(&mut self, problem: &Problem) -> Result<Matrix> {
-        let Problem { setup, target, .. } = problem;
-        let grid = self.model.grid;
         let plant = self.plant_with_walls(problem)?;
         let points = self.control_points(problem, plant);
-        let powers = spectrum::powers(&target.response);
+        let target_powers = spectrum::powers(&problem.target.response);
+        let beta = self.least_beta(problem);
+        let least_betas: Vec<f64> = target_powers.iter().map(|power| beta * power).collect();
+        let most_gains = self.voice.most_gains(problem.most_gain(), problem.boost);
+        let limits: Vec<f64> =
+            most_gains.zip(&target_powers).map(|(gain, power)| gain / power.sqrt()).collect();
+        let mut inverse = if problem.setup.head.model == HeadModel::Measured {
+            invert_room(&points, &least_betas, &limits, self.model.grid)
+        } else {
+            invert(&points, &least_betas, &limits)
+        };
+        self.voice.fill_cuts(&mut inverse);
+        Ok(inverse)
+    }
+
+    /// Relative to the target's power.
+    fn least_beta(&self, Problem { setup, target, .. }: &Problem) -> f64 {
         // A plant that is being learned holds its room's reverberation too, if the filter is long.
         let is_learned_room = setup.filter.latency == Latency::Long
             && matches!(self.recordings.learned.as_deref(), Some(Learned::Plant(..)));
         let room_share = if is_learned_room { 1.0 } else { self.model.room_share() };
         let room_beta = ROOM_BETA * room_share / target.centre_gain.powi(2);
-        let beta = setup.filter.beta.map_or(LEAST_BETA + room_beta, |beta| beta.max(1e-9));
-        let least_beta: Vec<f64> = powers.iter().map(|power| beta * power).collect();
-        // A room makes narrow near-singular bands all over. Giving up a sliver of the wanted sound in
-        // each is heard less than the crosstalk that regularising them would leave.
-        let room = setup.head.model == HeadModel::Measured;
-        let headroom =
-            |bin: usize| if room { 1.0 + 3.0 * smooth_step(grid.hz(bin), 150.0, 400.0) } else { 1.0 };
-        let most_gains = self.voice.most_gains(problem.most_gain(), problem.boost);
-        let limits: Vec<f64> = most_gains.zip(&powers).map(|(gain, power)| gain / power.sqrt()).collect();
-        let mut inverse = invert(
-            &points,
-            &least_beta,
-            &limits.iter().enumerate().map(|(bin, limit)| limit * headroom(bin)).collect::<Vec<_>>(),
-        );
-        if room {
-            let mut factors = power_gains(&inverse);
-            spectrum::combine(&mut factors, &limits, |power, limit| (limit / power.sqrt()).min(1.0));
-            for response in inverse.iter_mut().flatten() {
-                spectrum::scale(response, &factors);
-            }
-        }
-        self.voice.fill_cuts(&mut inverse);
-        Ok(inverse)
+        setup.filter.beta.map_or(LEAST_BETA + room_beta, |beta| beta.max(1e-9))
     }
 
     fn control_points(&self, Problem { setup, emitters, .. }: &Problem, plant: Matrix) -> Vec<ControlPoint> {
@@ -269,7 +259,7 @@ impl Canceller {
     /// `[ear][input]`: what makes the content binaural, for a filter that has the target's tone.
     fn content_as_binaural(&mut self, Problem { setup, target, .. }: &Problem) -> Matrix {
         let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head);
-        for path in wanted.iter_mut().flatten() {
+        for path in wanted.responses_mut() {
             spectrum::combine(path, &target.response, |bin, target| bin / target);
         }
         wanted
@@ -291,7 +281,7 @@ impl Canceller {
         // A pair corrects the plain mix, so where the boost runs out the result is ordinary stereo.
         add_mixed(&mut wanted, direct, &plain, -1.0);
         let mut filter = product(inverse, &wanted);
-        for (response, plain) in filter.iter_mut().flatten().zip(plain.iter().flatten()) {
+        for (response, plain) in filter.responses_mut().zip(plain.iter().flatten()) {
             for bin in response {
                 *bin += plain;
             }
@@ -300,17 +290,32 @@ impl Canceller {
     }
 
     fn race(&self, setup: &Setup, direct: &Matrix) -> Matrix {
-        let pair = setup.speakers.stereo_pair();
         let grid = self.model.grid;
-        let plant = direct.iter().map(|ear| pair.map(|speaker| ear[speaker].clone()).into()).collect();
-        let mixed = product(&race::race(&plant, grid), &constant(&stage::plain_mix(setup), grid));
-        on_stereo_pair(setup, mixed, vec![grid.zeros(); setup.input.content.channels()])
+        let plant = direct.columns(&setup.speakers.stereo_pair());
+        let mixed = product(&race::race(&plant, grid), &Matrix::constant(&stage::plain_mix(setup), grid));
+        let silent = vec![grid.zeros(); mixed.column_count()];
+        Matrix::from_iter(on_stereo_pair(setup, mixed.into_rows(), silent))
     }
+}
+
+/// A room makes narrow near-singular bands all over. Giving up a sliver of the wanted sound in each is heard less than
+/// the crosstalk that regularising them would leave. So it is solved with more gain, and then turned down to `limits`.
+fn invert_room(points: &[ControlPoint], least_betas: &[f64], limits: &[f64], grid: Grid) -> Matrix {
+    let raised: Vec<f64> = grid
+        .frequencies()
+        .zip(limits)
+        .map(|(hz, limit)| limit * (1.0 + 3.0 * smooth_step(hz, 150.0, 400.0)))
+        .collect();
+    let mut inverse = invert(points, least_betas, &raised);
+    let mut factors = power_gains(&inverse);
+    spectrum::combine(&mut factors, limits, |power, limit| (limit / power.sqrt()).min(1.0));
+    inverse.scale(&factors);
+    inverse
 }
 
 /// Adds `factor` times the product of `paths` and `gains` to `sum`.
 fn add_mixed(sum: &mut Matrix, paths: &Matrix, gains: &[Vec<f64>], factor: f64) {
-    for (sums, paths) in sum.iter_mut().zip(paths) {
+    for (sums, paths) in sum.rows_mut().zip(paths.rows()) {
         for (path, gains) in paths.iter().zip(gains) {
             for (sum, &gain) in sums.iter_mut().zip(gains).filter(|(_, gain)| **gain != 0.0) {
                 spectrum::combine(sum, path, |sum, bin| sum + bin * (factor * gain));
@@ -324,7 +329,7 @@ fn mixed_with_plain_stereo(mut filter: Matrix, problem: &Problem) -> Response {
     let plain = plain_filter(problem.setup);
     let amount = problem.setup.filter.amount;
     if amount < 1.0 {
-        for (response, plain) in filter.iter_mut().flatten().zip(plain.iter().flatten()) {
+        for (response, plain) in filter.responses_mut().zip(plain.iter().flatten()) {
             for bin in response.iter_mut() {
                 *bin = *bin * amount + plain * (1.0 - amount);
             }
@@ -340,19 +345,13 @@ fn mixed_with_plain_stereo(mut filter: Matrix, problem: &Problem) -> Response {
 
 /// Turns down each pair of inputs at the bins where its gain is over the limit.
 fn hold_within(filter: &mut Matrix, most_gain: f64) {
-    let inputs = filter[0].len();
+    let inputs = filter.column_count();
     for first in (0..inputs).step_by(2) {
         let columns = first..inputs.min(first + 2);
-        let pair: Vec<_> = filter.iter().map(|row| &row[columns.clone()]).collect();
-        let powers = match columns.len() {
-            2 => power_gains(&pair),
-            _ => {
-                (0..pair[0][0].len()).map(|bin| pair.iter().map(|row| row[0][bin].norm_sqr()).sum()).collect()
-            }
-        };
+        let powers = pair_power_gains(filter, first);
         let mut factors = vec![most_gain; powers.len()];
         spectrum::combine(&mut factors, &powers, |most_gain, power| (most_gain / power.sqrt()).min(1.0));
-        for response in filter.iter_mut().flat_map(|row| &mut row[columns.clone()]) {
+        for response in filter.rows_mut().flat_map(|row| &mut row[columns.clone()]) {
             spectrum::scale(response, &factors);
         }
     }

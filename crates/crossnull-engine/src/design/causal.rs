@@ -46,9 +46,9 @@ pub struct CausalInverse {
 
 /// The mean plant of points that stand for the same two ears at several poses.
 pub fn mean_plant(points: Vec<ControlPoint>) -> Matrix {
-    let mut plant: Matrix = vec![vec![vec![C64::ZERO; points[0].paths[0].len()]; 2]; 2];
+    let mut plant = Matrix::zeros(2, 2, points[0].paths[0].len());
     for ControlPoint { paths, wanted } in points {
-        for (ear, weight) in plant.iter_mut().zip(wanted).filter(|(_, weight)| *weight != 0.0) {
+        for (ear, weight) in plant.rows_mut().zip(wanted).filter(|(_, weight)| *weight != 0.0) {
             for (sum, path) in ear.iter_mut().zip(&paths) {
                 spectrum::combine(sum, path, |sum, bin| sum + bin * weight);
             }
@@ -100,12 +100,12 @@ impl CausalInverse {
             spectrum::multiply(&mut response, &self.turn);
             response
         };
-        let mut filter: Matrix = (0..2).map(|speaker| vec![entry(speaker, 0), entry(speaker, 1)]).collect();
+        let mut filter = Matrix::from_fn(2, 2, entry);
         let powers_at = |bin: usize| {
             let feeds = [0, 1].map(|speaker| filter[speaker][0][bin] + filter[speaker][1][bin]);
-            let heard = |ear: &Vec<Spectrum>| (ear[0][bin] * feeds[0] + ear[1][bin] * feeds[1]).norm_sqr();
-            let paths = plant.iter().flatten().map(|path| path[bin].norm_sqr()).sum::<f64>();
-            [mean(plant.iter().map(heard)) + FLOOR * 0.25 * paths * paths * self.turn[bin].norm_sqr()]
+            let heard = |ear: &[Spectrum]| (ear[0][bin] * feeds[0] + ear[1][bin] * feeds[1]).norm_sqr();
+            let paths = plant.responses().map(|path| path[bin].norm_sqr()).sum::<f64>();
+            [mean(plant.rows().map(heard)) + FLOOR * 0.25 * paths * paths * self.turn[bin].norm_sqr()]
         };
         let mut centred: Vec<[f64; 1]> = (0..self.grid.bins).map(powers_at).collect();
         self.narrow.apply(&mut centred);
@@ -126,9 +126,7 @@ impl CausalInverse {
             1.0 / (for_tone.powi(4) + for_boost.powi(4)).sqrt().sqrt().max(1e-12)
         };
         let gain = spectrum::minimum_phase(&(0..self.grid.bins).map(gain_at).collect::<Vec<_>>());
-        for response in filter.iter_mut().flatten() {
-            spectrum::multiply(response, &gain);
-        }
+        filter.multiply(&gain);
         filter
     }
 

@@ -4,7 +4,7 @@
 use crate::acoustics::matrix::Matrix;
 use crate::dsp::lanes::{Complexes, LANES, Reals};
 use crate::dsp::simd::{Isa, dispatch, prefetch};
-use crate::dsp::spectrum::{C64, Spectrum};
+use crate::dsp::spectrum::Spectrum;
 
 /// The search for β ends this near the limit. It must be tight, or the filter would jitter as the head moves.
 const GAIN_TOLERANCE: f64 = 1e-6;
@@ -22,7 +22,7 @@ impl ControlPoint {
     /// Each ear is to hear its own input alone.
     pub fn ears(plant: Matrix) -> Vec<Self> {
         plant
-            .into_iter()
+            .into_rows()
             .zip([[1.0, 0.0], [0.0, 1.0]])
             .map(|(paths, wanted)| Self { paths, wanted })
             .collect()
@@ -42,7 +42,7 @@ pub fn invert_with_betas(
 ) -> (Matrix, Vec<f64>) {
     let speakers = points[0].paths.len();
     let bins = least_beta.len();
-    let mut filter = vec![vec![vec![C64::ZERO; bins]; 2]; speakers];
+    let mut filter = Matrix::zeros(speakers, 2, bins);
     let mut betas = Vec::with_capacity(bins + LANES);
     let mut system = System::new(points.len(), speakers);
     dispatch!(Isa::best(), |_simd| {
@@ -231,7 +231,7 @@ impl System {
                 *feeds = [left, right];
             }
         }
-        for (responses, feeds) in filter.iter_mut().zip(if self.dual { &self.feeds } else { &self.solution })
+        for (responses, feeds) in filter.rows_mut().zip(if self.dual { &self.feeds } else { &self.solution })
         {
             feeds[0].store(&mut responses[0], first);
             feeds[1].store(&mut responses[1], first);
@@ -243,6 +243,7 @@ impl System {
 mod tests {
     use super::*;
     use crate::acoustics::metrics::power_gains;
+    use crate::dsp::spectrum::C64;
     use crate::testing::seeded;
     use nalgebra::DMatrix;
     use proptest::prelude::*;

@@ -49,7 +49,7 @@ impl LowLimits {
 
     /// Makes `filter` reach every loudspeaker in the same phase.
     pub fn match_phases(&self, filter: &mut Matrix) {
-        for (row, turns) in filter.iter_mut().zip(&self.turns) {
+        for (row, turns) in filter.rows_mut().zip(&self.turns) {
             for response in row {
                 spectrum::multiply(response, turns);
             }

@@ -38,13 +38,17 @@ pub fn race(plant: &Matrix, grid: Grid) -> Matrix {
     let cross = |speaker: usize| {
         recursion.iter().zip(&feedback[speaker]).map(|(recursion, feedback)| -recursion * feedback).collect()
     };
-    let mut filter = vec![vec![recursion.clone(), cross(0)], vec![cross(1), recursion.clone()]];
+    let mut filter = Matrix::from_fn(
+        2,
+        2,
+        |speaker, input| if speaker == input { recursion.clone() } else { cross(speaker) },
+    );
 
     let ears = product(plant, &filter);
     let make_up = gain_from_db(mean(
         (0..2).flat_map(|ear| band_ratios_db(&centred(&plant[ear]), &centred(&ears[ear]), grid)),
     ));
-    for bin in filter.iter_mut().flatten().flatten() {
+    for bin in filter.responses_mut().flatten() {
         *bin *= make_up;
     }
     filter

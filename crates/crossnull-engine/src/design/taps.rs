@@ -82,13 +82,11 @@ impl TapMaker {
         most_gain: f64,
         taps: &mut Taps,
     ) -> Result<()> {
-        let speakers = filter.len();
-        let inputs = filter[0].len();
+        let speakers = filter.row_count();
+        let inputs = filter.column_count();
         if inputs % 2 == 1 {
             // Inputs are worked on in pairs, so the last gets a silent partner for the while.
-            for row in &mut filter {
-                row.push(vec![spectrum::C64::ZERO; row[0].len()]);
-            }
+            filter.append_columns(Matrix::zeros(speakers, 1, filter.bin_count()));
             let above: Vec<Vec<f64>> = above.iter().map(|row| [&row[..], &[0.0]].concat()).collect();
             self.realise(filter, &above, most_gain, taps)?;
             let kept: Vec<&[f32]> = taps.paths.iter().take(inputs * speakers).collect();
@@ -100,7 +98,7 @@ impl TapMaker {
         }
         let mut largest = 0.0;
         for _ in 0..3 {
-            for (speaker, (responses, above)) in filter.iter().zip(above).enumerate() {
+            for (speaker, (responses, above)) in filter.rows().zip(above).enumerate() {
                 for first in (0..inputs).step_by(2) {
                     let paths =
                         taps.paths.two_mut(first * speakers + speaker, (first + 1) * speakers + speaker);
@@ -118,9 +116,7 @@ impl TapMaker {
                 .iter()
                 .map(|&gain| (TOLERATED_RIPPLE * most_gain / f64::from(gain)).min(1.0).powi(2))
                 .collect();
-            for response in filter.iter_mut().flatten() {
-                spectrum::scale(response, &factors);
-            }
+            filter.scale(&factors);
         }
         let factor = (MOST_RIPPLE * most_gain / largest).min(1.0) as f32;
         for tap in taps.paths.iter_mut().flatten() {

@@ -1,5 +1,6 @@
 //! What each ear should receive of its own input, and the gain against which boost is reckoned.
 
+use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::{band_levels_db, centred, mean};
 use crate::acoustics::plant::{PlantModel, emitters};
 use crate::acoustics::range::range_m;
@@ -46,12 +47,12 @@ impl StereoTone {
     }
 
     /// `aligned` is the plant at the setup's pose, with the flight times taken out.
-    pub fn target(&self, setup: &Setup, model: &PlantModel, aligned: &[Vec<Spectrum>]) -> Target {
+    pub fn target(&self, setup: &Setup, model: &PlantModel, aligned: &Matrix) -> Target {
         let positions = setup.speakers.positions();
         let [left, right] = setup.speakers.stereo_pair();
         let range_m = |index: usize| range_m(positions[index], setup.placement().pose.position_m);
         let lateness = model.grid.delay(1.0, (range_m(right) - range_m(left)) / model.sound_speed_m_s);
-        let plain = aligned.iter().map(|ear| {
+        let plain = aligned.rows().map(|ear| {
             let mut centred = ear[left].clone();
             spectrum::add_product(&mut centred, &ear[right], &lateness);
             centred

@@ -66,7 +66,7 @@ impl VirtualHead {
         let [wanted, found] =
             [own, &model].map(|model| heard_from(model, &front, FAR_M, 1.0, &Pose::default()));
         let [wanted_powers, found_powers] = [&wanted, &found].map(|paths| {
-            let power = |bin: usize| paths.iter().flatten().map(|path| path[bin].norm_sqr()).sum();
+            let power = |bin: usize| paths.responses().map(|path| path[bin].norm_sqr()).sum();
             smooth(&(0..grid.bins).map(power).collect::<Vec<f64>>(), 1.0 / 3.0)
         });
         let floor = 1e-3 * mean(found_powers.iter().copied());
@@ -75,7 +75,7 @@ impl VirtualHead {
         let mut equaliser = spectrum::minimum_phase(&ratios);
         // The two heads must also agree in time and sign, or a sound that is panned between them would comb.
         let mut likeness = grid.zeros();
-        for (wanted, found) in wanted.iter().flatten().zip(found.iter().flatten()) {
+        for (wanted, found) in wanted.responses().zip(found.responses()) {
             for (bin, sum) in likeness.iter_mut().enumerate() {
                 *sum += wanted[bin] * (found[bin] * equaliser[bin]).conj();
             }
@@ -119,11 +119,9 @@ pub fn virtual_plant(
         Some(order) => (head.decoder(order, setup, recordings).at(&pose), strength / distance_m),
         None => (heard_from(&head.model, others, distance_m, strength, &pose), 1.0),
     };
-    for (ear, rest) in plant.iter_mut().zip(&mut rest) {
-        for path in rest.iter_mut() {
-            spectrum::combine(path, &head.equaliser, |bin, equaliser| bin * equaliser * gain);
-        }
-        ear.append(rest);
+    for path in rest.responses_mut() {
+        spectrum::combine(path, &head.equaliser, |bin, equaliser| bin * equaliser * gain);
     }
+    plant.append_columns(rest);
     plant
 }

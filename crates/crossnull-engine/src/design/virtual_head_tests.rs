@@ -2,7 +2,7 @@
 
 use super::tests::plant;
 use crate::acoustics::kemar;
-use crate::acoustics::matrix::product;
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{band_levels_db, band_ratios_db, deviation, mean};
 use crate::acoustics::recordings::OwnHead;
 use crate::dsp::chirp_z::ChirpZ;
@@ -68,8 +68,8 @@ fn plane_waves_have_kemars_own_cues_however_the_head_is_turned() {
         let scene =
             scene(&format!("head = {{ model = 'kemar', yaw_deg = {yaw_deg} }}\ninput.content = '{content}'"));
         let (grid, filter) = rendered_filter(&scene, RATE_HZ);
-        let [left, right] = [30.0, -30.0].map(|at_deg| kemar_ears(at_azimuth(at_deg - yaw_deg, 1.0), grid));
-        let heard = product(&[0, 1].map(|ear| vec![left[ear].clone(), right[ear].clone()]), &filter);
+        let speakers = [30.0, -30.0].map(|at_deg| kemar_ears(at_azimuth(at_deg - yaw_deg, 1.0), grid));
+        let heard = product(&Matrix::from_fn(2, 2, |ear, speaker| speakers[speaker][ear].clone()), &filter);
         let errors: Vec<[f64; 2]> = (0..12)
             .map(|step| {
                 let azimuth_deg = 30.0 * f64::from(step);

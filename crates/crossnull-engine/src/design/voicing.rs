@@ -87,7 +87,7 @@ impl Voice {
             return;
         }
         for (bin, (least_gain, Gram { left, right, inner })) in
-            self.least_gains.iter().zip(grams(filter)).enumerate()
+            self.least_gains.iter().zip(grams(filter, 0)).enumerate()
         {
             let middle = 0.5 * (left + right);
             let apart = (0.25 * (left - right).powi(2) + inner.norm_sqr()).sqrt();
@@ -97,7 +97,7 @@ impl Voice {
                 // The greater singular value times I, less HᴴH, projects onto the lesser's vector.
                 let raised = ((least_power / lesser).sqrt() - 1.0) / (2.0 * apart);
                 let [keep_left, keep_right] = [left, right].map(|own| 1.0 + raised * (middle + apart - own));
-                for row in filter.iter_mut() {
+                for row in filter.rows_mut() {
                     let [a, b] = [row[0][bin], row[1][bin]];
                     row[0][bin] = a * keep_left - b * inner.conj() * raised;
                     row[1][bin] = b * keep_right - a * inner * raised;
@@ -112,7 +112,7 @@ impl Voice {
             return None;
         }
         let powers = |&Gram { left, right, inner }: &Gram| [left + right, left + right + 2.0 * inner.re];
-        let mut powers: Vec<[f64; 2]> = grams(filter).iter().map(powers).collect();
+        let mut powers: Vec<[f64; 2]> = grams(filter, 0).iter().map(powers).collect();
         self.third_octaves.apply(&mut powers);
         let factor = |[diffuse, centred]: [f64; 2]| {
             let ratio = ((diffuse + 1e-20) / (centred + 1e-20)) as f32;
@@ -124,10 +124,7 @@ impl Voice {
     /// Applies [`Self::sharing_powers`] with the least delay.
     pub fn share_colour(&self, filter: &mut Matrix) {
         if let Some(powers) = self.sharing_powers(filter) {
-            let gain = spectrum::minimum_phase(&powers);
-            for response in filter.iter_mut().flatten() {
-                spectrum::multiply(response, &gain);
-            }
+            filter.multiply(&spectrum::minimum_phase(&powers));
         }
     }
 
@@ -135,21 +132,21 @@ impl Voice {
     /// from the plain stereo `pair`.
     pub fn level_the_centre(&self, filter: &mut Matrix, plant: &Matrix, pair: [usize; 2]) {
         let powers = |bin: usize| {
-            let heard = |ear: &Vec<Spectrum>| -> f64 {
+            let heard = |ear: &[Spectrum]| -> f64 {
                 ear.iter()
-                    .zip(&*filter)
+                    .zip(filter.rows())
                     .map(|(path, row)| path[bin] * (row[0][bin] + row[1][bin]))
                     .sum::<C64>()
                     .norm_sqr()
             };
-            let plain = |ear: &Vec<Spectrum>| (ear[pair[0]][bin] + ear[pair[1]][bin]).norm_sqr();
-            [plant.iter().map(heard).sum(), plant.iter().map(plain).sum()]
+            let plain = |ear: &[Spectrum]| (ear[pair[0]][bin] + ear[pair[1]][bin]).norm_sqr();
+            [plant.rows().map(heard).sum(), plant.rows().map(plain).sum()]
         };
         let mut powers: Vec<[f64; 2]> = (0..self.boosted.len()).map(powers).collect();
         self.sixth_octaves.apply(&mut powers);
         for (bin, [heard, plain]) in powers.into_iter().enumerate() {
             let gain = ((plain + 1e-20) / (heard + 1e-20)).sqrt().min(MOST_CENTRE_GAIN);
-            for row in filter.iter_mut() {
+            for row in filter.rows_mut() {
                 let added = 0.5 * (gain - 1.0) * (row[0][bin] + row[1][bin]);
                 row[0][bin] += added;
                 row[1][bin] += added;

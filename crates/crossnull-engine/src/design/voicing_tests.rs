@@ -9,7 +9,7 @@ use crate::dsp::power_db;
 use crate::dsp::spectrum::{Grid, Spectrum};
 use crate::scene::choices::Voicing;
 use crate::simulation::household::{DESK, Household, LIVING_ROOM, SEAT};
-use crate::testing::{RATE_HZ, peak_gain_db, rendered_filter, scene};
+use crate::testing::{RATE_HZ, peak_gain_db, plain_stereo, rendered_filter, scene};
 
 fn third_octaves_hz() -> impl Iterator<Item = f64> {
     (-10..10).map(|step| 1000.0 * (f64::from(step) / 3.0).exp2())
@@ -18,10 +18,9 @@ fn third_octaves_hz() -> impl Iterator<Item = f64> {
 /// Per third octave, over plain stereo, with the whole room: a centred source, and uncorrelated inputs.
 fn tones_db(household: &Household, scene: &Scene) -> [Vec<f64>; 2] {
     let (grid, filter) = rendered_filter(scene, RATE_HZ);
-    let plain = vec![vec![grid.delay(1.0, 0.0), grid.zeros()], vec![grid.zeros(), grid.delay(1.0, 0.0)]];
-    let [ears, plain] = [filter, plain].map(|filter| household.hear(&filter, grid, SEAT));
+    let [ears, plain] = [filter, plain_stereo(grid)].map(|filter| household.hear(&filter, grid, SEAT));
     [1.0, 0.0].map(|correlation| {
-        let power = |ear: &Vec<Spectrum>, bin: usize| {
+        let power = |ear: &[Spectrum], bin: usize| {
             let [a, b] = [ear[0][bin], ear[1][bin]];
             a.norm_sqr() + b.norm_sqr() + 2.0 * correlation * (a * b.conj()).re
         };

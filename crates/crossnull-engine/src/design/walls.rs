@@ -59,7 +59,7 @@ pub fn add_reflections(plant: &mut Matrix, low: &PlantModel, emitters: &[Emitter
             .map(|emitter| Emitter { source: wall.image(&emitter.source), ..*emitter })
             .collect();
         let reflected = low.plant(&images, &setup.placement().pose, &[]);
-        for (path, reflected) in plant.iter_mut().flatten().zip(reflected.iter().flatten()) {
+        for (path, reflected) in plant.responses_mut().zip(reflected.responses()) {
             for (bin, (reflected, known)) in path.iter_mut().zip(reflected.iter().zip(&known)) {
                 *bin += reflected * known;
             }

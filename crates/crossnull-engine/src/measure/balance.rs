@@ -6,6 +6,7 @@
 
 use super::direct::DirectSound;
 use super::recording::Microphones;
+use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
 use crate::dsp::fft;
 use crate::dsp::smoother::smooth;
@@ -55,8 +56,7 @@ impl Imbalance {
             mean([0, 1].map(|side| direct.lags_s[side] - direct.sphere_lags_s[side]))
         };
         let crossed = [0, 1].map(|side| -> Spectrum {
-            let right_over_left =
-                |ears: &[Vec<Spectrum>], bin: usize| ears[1][side][bin] * ears[0][side][bin].conj();
+            let right_over_left = |ears: &Matrix, bin: usize| ears[1][side][bin] * ears[0][side][bin].conj();
             let mut turn = grid.delay(1.0, -delay_s);
             spectrum::multiply(&mut turn, &matched);
             (0..grid.bins)

@@ -24,7 +24,7 @@ pub fn check(heard: &Heard) -> Result<Checked> {
         let path = |input: usize, ear: usize| {
             fft::forward(&heard.responses[ear][first_turn + input][..frames], size)[..grid.bins].to_vec()
         };
-        let inputs: Matrix = (0..2).map(|input| vec![path(input, 0), path(input, 1)]).collect();
+        let inputs = Matrix::from_fn(2, 2, path);
         separation_db(&early_sound(&inputs, grid), grid)
     });
     ensure!(

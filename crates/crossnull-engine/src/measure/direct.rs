@@ -63,7 +63,7 @@ impl DirectSound {
         };
         Ok(Self {
             grid,
-            measured: (0..2).map(|ear| vec![path(ear, 0), path(ear, 1)]).collect(),
+            measured: Matrix::from_fn(2, 2, path),
             sphere: PlantModel::new(&bare, &Default::default(), grid)?.plant(
                 &sides.map(|speaker| all[speaker]),
                 pose,

@@ -6,7 +6,6 @@ use super::extract::{Heard, extract};
 use super::played::Played;
 use super::recording::{Ears, Microphones, Recording};
 use super::sweep::Sweep;
-use crate::acoustics::matrix::Matrix;
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::{band_ratios_db, centred, early_sound, level_and_colouration_db, mean};
 use crate::acoustics::responses::Responses;
@@ -16,7 +15,7 @@ use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir};
 use crate::scene::choices::Latency;
 use crate::simulation::household::{DESK, HEAD_START_S, Household, LIVING_ROOM, SEAT, six_poses, with_head};
-use crate::testing::{RATE_HZ, planar, rendered_filter};
+use crate::testing::{RATE_HZ, plain_stereo, planar, rendered_filter};
 use anyhow::Result;
 use std::f64::consts::PI;
 use std::sync::{Arc, LazyLock};
@@ -74,10 +73,6 @@ fn assembled(heard: Heard) -> Result<(Scene, String)> {
 
 fn measured(taps: &Planar) -> Result<(Scene, String)> {
     assembled(heard(taps, RATE_HZ, Ears::Both)?)
-}
-
-fn plain_stereo(grid: Grid) -> Matrix {
-    vec![vec![grid.delay(1.0, 0.0), grid.zeros()], vec![grid.zeros(), grid.delay(1.0, 0.0)]]
 }
 
 fn seat_db(scene: &Scene) -> f64 {

@@ -96,8 +96,8 @@ impl Household {
     /// `[ear][input]` through a filter `[loudspeaker][input]`, on the start of an FFT's grid.
     pub fn hear(&self, filter: &Matrix, grid: Grid, pose: [f64; 6]) -> Matrix {
         let size = (RATE_HZ / grid.step_hz).round() as usize;
-        let path = |taps: &Vec<f64>| fft::forward(taps, size)[..grid.bins].to_vec();
-        let plant: Matrix = self.paths(pose).iter().map(|ear| ear.iter().map(path).collect()).collect();
+        let plant =
+            Matrix::from_table(&self.paths(pose), |taps| fft::forward(taps, size)[..grid.bins].to_vec());
         product(&plant, filter)
     }
 

@@ -178,13 +178,10 @@ impl Simulation {
         let responses = impulse_responses(&scene, self.world.rate_hz)?.0;
         let speakers = self.feeds.channels();
         let size = (responses.frames() + self.paths[0][0].len()).next_power_of_two();
-        let filter: Matrix = (0..speakers)
-            .map(|speaker| {
-                [0, 1].map(|input| fft::forward(&responses[input * speakers + speaker], size)).into()
-            })
-            .collect();
-        let plant: Matrix =
-            self.paths.iter().map(|ear| ear.iter().map(|taps| fft::forward(taps, size)).collect()).collect();
+        let filter = Matrix::from_fn(speakers, 2, |speaker, input| {
+            fft::forward(&responses[input * speakers + speaker], size)
+        });
+        let plant = Matrix::from_table(&self.paths, |taps| fft::forward(taps, size));
         let ears = product(&plant, &filter);
         let grid = Grid::of_fft(self.world.rate_hz, size);
         Ok([

@@ -28,7 +28,7 @@ fn the_ways_of_storing_one_head_give_one_filter() {
     let filter = |raw: SofaFile| {
         let mut scene = scene("head.model = 'sofa'");
         scene.recordings.sofa = Some(OwnHead::new(raw.measurements().unwrap()));
-        rendered_filter(&scene, RATE_HZ).1.concat().concat()
+        rendered_filter(&scene, RATE_HZ).1.responses().flatten().copied().collect::<Vec<_>>()
     };
     let mut swapped = ring();
     let mut delayed = ring();

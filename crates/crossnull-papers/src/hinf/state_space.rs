@@ -1,6 +1,8 @@
 //! Discrete linear systems x' = Ax + Bu, y = Cx + Du.
 
-use crossnull_engine::dsp::spectrum::{C64, Spectrum};
+use crossnull_engine::acoustics::matrix::Matrix;
+#[cfg(test)]
+use crossnull_engine::dsp::spectrum::C64;
 use faer::{Mat, MatRef};
 
 /// A discrete-time system: x′ = Ax + Bu, y = Cx + Du.
@@ -79,7 +81,7 @@ impl StateSpace {
     }
 
     /// `[output][input]` on the bins of an FFT of this size, by which time the response must have died away.
-    pub fn responses(&self, size: usize) -> Vec<Vec<Spectrum>> {
+    pub fn responses(&self, size: usize) -> Matrix {
         transform(&self.markov(size), size)
     }
 
@@ -97,14 +99,12 @@ impl StateSpace {
 }
 
 /// The spectra `[output][input]` of an impulse response given as one matrix per sample.
-pub fn transform(markov: &[Mat<f64>], size: usize) -> Vec<Vec<Vec<C64>>> {
+pub fn transform(markov: &[Mat<f64>], size: usize) -> Matrix {
     let path = |output: usize, input: usize| {
         crossnull_engine::dsp::fft::forward(
             &markov.iter().map(|step| step[(output, input)]).collect::<Vec<_>>(),
             size,
         )
     };
-    (0..markov[0].nrows())
-        .map(|output| (0..markov[0].ncols()).map(|input| path(output, input)).collect())
-        .collect()
+    Matrix::from_fn(markov[0].nrows(), markov[0].ncols(), path)
 }

@@ -26,13 +26,13 @@ impl SwayPlant {
             grid.delay(setup.speakers.correction(speaker), paths[speaker].start_s - paths[0].start_s)
         };
         let mut plant = Self {
-            matching: (0..2).map(|ear| vec![start(ear, 0), start(ear, 1)]).collect(),
+            matching: Matrix::from_fn(2, 2, start),
             transform: ChirpZ::new(TAPS, RATE_HZ, grid),
             measured_at: setup.head.measured_at,
             sway,
         };
         let pose = Pose::from(setup.head.measured_at);
-        for (ear, first) in first.iter().enumerate() {
+        for (ear, first) in first.rows().enumerate() {
             let own = [0, 1].map(|speaker| plant.path([ear, speaker], &pose, None));
             let mut matching = matching(&own, first, grid);
             spectrum::scale(&mut matching, usable);

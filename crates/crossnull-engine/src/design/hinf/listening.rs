@@ -5,7 +5,7 @@
 //! quarter of the rate, since its order would otherwise grow with it.
 
 use super::cost::GeneralisedPlant;
-use crate::acoustics::matrix::{Matrix, constant, product};
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{centred, power_gains};
 use crate::acoustics::plant::Emitter;
 use crate::acoustics::range::range_m;
@@ -114,14 +114,10 @@ fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Control
         .map(|hz| smooth_step(hz, timing.top_hz(), 0.85 * timing.top_hz()))
         .collect();
     let pair = setup.speakers.stereo_pair();
-    let ear = |ear: usize| -> Vec<Spectrum> {
-        let paths = inputs.plant[ear].iter().enumerate();
-        paths
-            .map(|(speaker, path)| causal(&with_top(path, &designed, speaker == pair[ear], grid), grid, lags))
-            .collect()
-    };
-    let mut points =
-        spread::ears(vec![ear(0), ear(1)], &inputs.emitters, setup, grid, &spread::POSES_AND_HEADS);
+    let paths = Matrix::from_fn(2, inputs.plant.column_count(), |ear, speaker| {
+        causal(&with_top(&inputs.plant[ear][speaker], &designed, speaker == pair[ear], grid), grid, lags)
+    });
+    let mut points = spread::ears(paths, &inputs.emitters, setup, grid, &spread::POSES_AND_HEADS);
     points.extend(inputs.nulls.iter().map(|ControlPoint { paths, wanted }| ControlPoint {
         paths: paths.iter().map(|path| with_top(path, &designed, false, grid)).collect(),
         wanted: *wanted,
@@ -194,9 +190,9 @@ fn prefilter(
     let grid = timing.grid();
     let size = timing.design_size / timing.rate_multiple;
     let step = RESPONSE_LENGTH.div_ceil(size);
-    let response =
-        |speaker: usize| clicked.iter().map(|input| fft::forward(&input[speaker], step * size)).collect();
-    let mut feeds: Matrix = (0..clicked[0].channels()).map(response).collect();
+    let mut feeds = Matrix::from_fn(clicked[0].channels(), 2, |speaker, input| {
+        fft::forward(&clicked[input][speaker], step * size)
+    });
     // A peak may lie between the prefilter's bins.
     let fine_powers = power_gains(&feeds);
     let peak_gain = |bin: usize| {
@@ -208,7 +204,7 @@ fn prefilter(
             .fold(1e-18, f64::max)
             .sqrt()
     };
-    for response in feeds.iter_mut().flatten() {
+    for response in feeds.responses_mut() {
         *response = response.iter().step_by(step).take(grid.bins).copied().collect();
     }
 
@@ -231,12 +227,12 @@ fn prefilter(
     let held = spectrum::minimum_phase(&shaping.iter().enumerate().map(held).collect::<Vec<_>>());
     spectrum::multiply(&mut shaping, &held);
 
-    let mut tone: Matrix = vec![vec![grid.zeros(); 2]; 2];
+    let mut tone = Matrix::zeros(2, 2, grid.bins);
     for (bin, shaping) in shaping.iter().enumerate() {
-        let side_power: f64 = feeds.iter().map(|row| 0.5 * (row[0][bin] - row[1][bin]).norm_sqr()).sum();
+        let side_power: f64 = feeds.rows().map(|row| 0.5 * (row[0][bin] - row[1][bin]).norm_sqr()).sum();
         let side = (side_gains[bin] / (shaping.norm() * side_power.sqrt())).min(1.0);
         let gain = 0.5 * setup.filter.amount * centre_gain * shaping;
-        for (ear, row) in tone.iter_mut().enumerate() {
+        for (ear, row) in tone.rows_mut().enumerate() {
             row[ear][bin] = gain * (1.0 + side);
             row[1 - ear][bin] = gain * (1.0 - side);
         }
@@ -247,8 +243,8 @@ fn prefilter(
         plain.iter().map(|row| row.iter().map(|plain| plain * gain).collect()).collect()
     };
     let unprocessed = 1.0 - setup.filter.amount;
-    let mut filter = product(&tone, &wanted);
-    filter.extend(constant(&scaled(unprocessed), grid));
+    let to_pair = Matrix::constant(&scaled(unprocessed), grid);
+    let filter = product(&tone, &wanted).into_rows().chain(to_pair.into_rows()).collect();
     let above = [scaled(0.0), scaled(unprocessed + setup.filter.amount * centre_gain)].concat();
     let mut taps = Taps::default();
     tap_maker.realise(filter, &above, f64::MAX, &mut taps)?;

@@ -10,7 +10,7 @@ use crate::testing::{assert_close, noise};
 fn short_plant(grid: Grid) -> Matrix {
     let taps = noise(4, 12, 0.3, 1);
     let path = |channel: usize| fft::forward(&[&[0.0], &taps[channel]].concat(), 2 * (grid.bins - 1));
-    vec![vec![path(0), path(1)], vec![path(2), path(3)]]
+    Matrix::from_fn(2, 2, |ear, speaker| path(2 * ear + speaker))
 }
 
 #[test]

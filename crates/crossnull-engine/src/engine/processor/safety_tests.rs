@@ -2,7 +2,7 @@
 
 use super::tests::{Rig, roughness, tone};
 use super::*;
-use crate::acoustics::matrix::product;
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::separation_db;
 use crate::acoustics::responses::Responses;
@@ -103,9 +103,9 @@ fn trims_hold_for_a_measured_head_and_leave_its_cancellation_whole() {
     let (grid, filter) = rendered_filter(&measured, RATE_HZ);
     let size = (RATE_HZ / grid.step_hz).round() as usize;
     let path = |channel: usize| crate::dsp::fft::forward(&taps[channel], size)[..grid.bins].to_vec();
-    let ears = product(&[0, 1].map(|ear| vec![path(ear), path(2 + ear)]), &filter);
+    let ears = product(&Matrix::from_fn(2, 2, |ear, speaker| path(2 * speaker + ear)), &filter);
     assert!(separation_db(&ears, grid) > 35.0);
-    assert!(filter.iter().flatten().flatten().all(|bin| bin.norm() < 0.34), "10 dB of boost, less 20");
+    assert!(filter.responses().flatten().all(|bin| bin.norm() < 0.34), "10 dB of boost, less 20");
 }
 
 #[test]

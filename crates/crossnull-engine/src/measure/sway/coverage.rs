@@ -5,11 +5,18 @@ use anyhow::{Result, ensure};
 use nalgebra::Matrix3;
 use std::f64::consts::TAU;
 
-/// Each movement's axis, its name, and the least standard deviation that it needs apart from the other two.
-const MOVEMENTS: [(usize, &str, f64); 3] = [
-    (1, "leaning left and right", 0.03),
-    (0, "leaning forwards and back", 0.03),
-    (3, "turning the head", 4.0),
+/// Something that a sway must hold.
+struct Movement {
+    name: &'static str,
+    axis: usize,
+    /// The standard deviation that it needs apart from the others, in the axis's unit.
+    least_spread: f64,
+}
+
+const MOVEMENTS: [Movement; 3] = [
+    Movement { name: "leaning left and right", axis: 1, least_spread: 0.03 },
+    Movement { name: "leaning forwards and back", axis: 0, least_spread: 0.03 },
+    Movement { name: "turning the head", axis: 3, least_spread: 4.0 },
 ];
 /// How far the guide leads along each axis, and at what pace. No two paces are in a simple ratio.
 pub const GUIDE_REACH: [f64; 6] = [0.14, 0.14, 0.03, 17.0, 0.0, 0.0];
@@ -38,13 +45,13 @@ pub fn missing(poses: &[Pose]) -> Vec<&'static str> {
     let mut spread = Matrix3::zeros();
     for &pose in poses {
         let axes: [f64; 6] = pose.into();
-        let moved = nalgebra::Vector3::from(
-            MOVEMENTS.map(|(axis, _, least)| Placement::change(axis, centre[axis], axes[axis]) / least),
-        );
+        let moved = nalgebra::Vector3::from(MOVEMENTS.map(|Movement { axis, least_spread, .. }| {
+            Placement::change(axis, centre[axis], axes[axis]) / least_spread
+        }));
         spread += moved * moved.transpose() / poses.len() as f64;
     }
     let mut missing = Vec::new();
-    for (index, (_, name, _)) in MOVEMENTS.into_iter().enumerate() {
+    for (index, Movement { name, .. }) in MOVEMENTS.into_iter().enumerate() {
         if spread[(index, index)] < 1.0 {
             missing.push(name);
         } else {
