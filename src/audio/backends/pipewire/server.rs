@@ -10,6 +10,7 @@ use pipewire::registry::{GlobalObject, RegistryRc};
 use pipewire::spa::utils::dict::DictRef;
 use pipewire::types::ObjectType;
 use std::cell::{Cell, RefCell};
+use std::ffi::CStr;
 use std::path::Path;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -34,6 +35,16 @@ pub struct Server {
     pub graph: Rc<RefCell<Graph>>,
     /// The round trip that the server has yet to answer. Streams make their own, whose answers come here too.
     awaited: Rc<Cell<Option<i32>>>,
+}
+
+/// An older library does not say how many frames it wants, and other memory would be read as that number.
+fn check_version(version: &str) -> Result<()> {
+    let numbers: Vec<u32> = version.split('.').map_while(|number| number.parse().ok()).collect();
+    ensure!(
+        numbers >= vec![0, 3, 49],
+        "PipeWire {version} is too old: install 0.3.49 or later, or choose another sound system"
+    );
+    Ok(())
 }
 
 /// A thread's connections share a loop. The server may not answer one until another has answered the server.
@@ -98,6 +109,8 @@ fn note_object(
 impl Server {
     /// Returns with the graph known.
     pub fn connect() -> Result<Self> {
+        // SAFETY: it returns a static C string.
+        check_version(&unsafe { CStr::from_ptr(pipewire::sys::pw_get_library_version()) }.to_string_lossy())?;
         pipewire::init();
         let main_loop = shared_loop()?;
         // Before PipeWire 1.4, only this configuration gives the audio thread its priority.
@@ -194,5 +207,22 @@ impl Server {
             );
         }
         self.round_trip()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_library_that_gives_no_block_size_is_refused_by_name() {
+        for version in ["0.3.49", "0.3.100", "1.0.5"] {
+            assert!(check_version(version).is_ok(), "{version}");
+        }
+        for version in ["0.3.48", "0.3.5"] {
+            assert!(
+                check_version(version).unwrap_err().to_string().contains(&format!("{version} is too old"))
+            );
+        }
     }
 }
