@@ -22,6 +22,16 @@ pub fn everything(purpose: Purpose) -> Result<()> {
     if purpose == Purpose::Tests {
         command.args(["--tests", "--examples"]);
     }
+    build_and_bundle(command)
+}
+
+/// The programs and the bundles as the tests get them, without building any test.
+pub fn for_tests() -> Result<()> {
+    // Any example brings in the features of the tests' dependencies.
+    build_and_bundle(cargo(&["build", "--release", "--lib", "--bins", "--example", "realtime"]))
+}
+
+fn build_and_bundle(mut command: Command) -> Result<()> {
     run(select(&mut command))?;
     nice_plug_xtask::bundle(&target_dir(), "crossnull", &["--release".into()], false)
 }

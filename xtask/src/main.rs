@@ -11,6 +11,7 @@ mod results;
 mod screenshot;
 mod shell;
 mod test;
+mod test_search;
 
 use anyhow::Result;
 
@@ -20,6 +21,7 @@ const USAGE: &str = "Usage: cargo xtask <task>
   camera                       Build the camera tracker, and fetch its face models (npm, Python)
   install                      Build these and the standalone, and copy them to your plugin and data folders
   test                         Build them and run every test
+  test FILTER                  Build and run only the Rust and Python tests whose names contain FILTER
   dist                         Make the release archive in target/dist
   cross windows|arm            Build, test under Wine or QEMU, and make that system's archive
   cross macos                  Type-check for Apple silicon
@@ -39,6 +41,7 @@ fn main() -> Result<()> {
         ["bench", "camera"] => camera::bench(),
         ["install"] => install::install(),
         ["test"] => test::test(),
+        ["test", filter] => test::matching(filter),
         ["soak"] => test::soak(),
         ["cross", "windows"] => cross::WINDOWS.cross(),
         ["cross", "arm"] => cross::ARM.cross(),
