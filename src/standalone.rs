@@ -138,8 +138,15 @@ fn keep_playing(session: Arc<Session>, control: Arc<AudioControl>, channels: usi
             let state = lock(&control.state).clone();
             let running =
                 state.running.iter().map(|running| format!("Playing through {}", running.describe()));
-            let problems =
-                state.problems().cloned().chain(session.state_problem()).chain(session.shared.problem());
+            let outputs = state.running.as_ref().map_or(channels.outputs, |running| running.outputs);
+            let expects_microphones = control.wants_microphones.load(Ordering::Relaxed);
+            let mismatches = session.mismatches(channels.outputs, outputs, expects_microphones);
+            let problems = state
+                .problems()
+                .cloned()
+                .chain(session.state_problem())
+                .chain(session.shared.problem())
+                .chain(mismatches.into_iter().map(|mismatch| mismatch.words));
             let lines: Vec<String> =
                 running.chain(problems.map(|problem| format!("warning: {problem}"))).collect();
             for line in lines.iter().filter(|line| !said.contains(*line)) {
@@ -153,7 +160,10 @@ fn keep_playing(session: Arc<Session>, control: Arc<AudioControl>, channels: usi
 /// `flags` changes the remembered route.
 pub fn run(options: Options, flags: impl FnOnce(&mut Route)) -> Result<()> {
     let Options { channels, settings, has_window, scale } = options;
-    ensure!([2, 4, 8, 16, 32].contains(&channels), "--channels is {channels}, but must be 2, 4, 8, 16 or 32");
+    ensure!(
+        [2, 4, 6, 8, 12, 16, 32].contains(&channels),
+        "--channels is {channels}, but must be 2, 4, 8, 16 or 32, or 6 for 5.1, or 12 for 7.1.4"
+    );
     let path = settings.map_or_else(|| usual_settings(channels), Ok)?;
     let (session, stored) =
         match read_settings(&path, |text| Ok((StoredState::decode(text)?, route_in(text)?)))? {

@@ -42,8 +42,9 @@ impl Processor for Player {
     }
 
     fn process(&mut self, channels: &mut [&mut [f32]], microphones: [&[f32]; 2]) {
-        if let Some(file) = &mut self.file {
-            file.play(channels);
+        match &mut self.file {
+            Some(file) => file.play(channels),
+            None => self.session.sounding_inputs.note(channels, self.rate_hz.into()),
         }
         self.engine.set_controls(&self.session.controls());
         let outputs = self.engine.outputs();

@@ -27,7 +27,7 @@ Examples:
   crossnull standalone --system-sound --no-window
   crossnull standalone --backend alsa --input-device default")]
 pub struct Standalone {
-    /// 2, 4, 8, 16 or 32. With 4 or more, the last two inputs can be the ear microphones
+    /// 2, 4, 8, 16 or 32, or 6 and 12 for 5.1 and 7.1.4 on a pair. With 4 or more, the last two inputs can be the ear microphones
     #[arg(long, default_value_t = 2)]
     channels: usize,
     /// Where the settings are kept. Without it: in your configuration folder

@@ -5,12 +5,12 @@ use super::history::Way;
 use super::host::Host;
 use super::views::profiles::Profiles;
 use super::watch::{Forecast, Readings};
-use super::{camera, drop_target, look, transport};
+use super::{camera, drop_target, look, transport, typed};
+use crate::plugin::routing::{Mismatch, Remedy};
 use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::design::notices::{loudness_warning, notices};
-use crossnull_engine::scene::choices::Method;
+use crossnull_engine::scene::choices::{Layout as SpeakerLayout, Method};
 use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
-use std::sync::atomic::Ordering;
 
 pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, profiles: &mut Profiles) {
     ui.horizontal(|ui| {
@@ -65,11 +65,26 @@ fn undo_and_redo(ui: &mut Ui, host: &Host) {
 /// Laid out from the right.
 fn comparison(ui: &mut Ui, host: &Host) {
     host.switch(ui, &host.params().bypass, "Plain stereo on the outermost front loudspeakers, at the same latency and without Output Gain. Trims, polarity and low limits still apply.");
-    let mut plain = host.session.comparing.load(Ordering::Relaxed);
+    let before = host.params().controls().comparing;
+    let mut plain = before;
     ui.selectable_value(&mut plain, true, "B")
         .on_hover_text("Plain stereo, with a centred source at the same level");
     ui.selectable_value(&mut plain, false, "A").on_hover_text("With crosstalk cancelled");
-    host.session.comparing.store(plain, Ordering::Relaxed);
+    if plain != before {
+        host.set(&host.params().compare, plain);
+    }
+}
+
+fn mismatch(ui: &mut Ui, host: &Host, Mismatch { words, remedy }: &Mismatch) {
+    ui.horizontal_wrapped(|ui| {
+        ui.label(RichText::new(look::sentence(words)).color(look::BAD));
+        match remedy.filter(|remedy| ui.button(remedy.words()).clicked()) {
+            Some(Remedy::Play(content)) => host.set_content(content),
+            Some(Remedy::UsePair) => host.choose(&host.params().layout, SpeakerLayout::Pair),
+            Some(Remedy::ShortenLine(count)) => host.set(&host.params().count, count as i32),
+            None => {}
+        }
+    });
 }
 
 pub fn status(
@@ -78,17 +93,17 @@ pub fn status(
     scene: &Scene,
     readings: &Readings,
     forecast: Option<&Forecast>,
+    mismatches: &[Mismatch],
     files: &mut Files,
 ) {
     transport::show(ui, host);
     files.show_question(ui, host);
-    let speakers = scene.setup.speakers.channels();
-    let too_few =
-        readings.audio.running.as_ref().filter(|running| running.outputs < speakers.min(host.outputs));
-    let too_few = too_few
-        .map(|running| format!("the output has {} channels for {speakers} loudspeakers", running.outputs));
+    for found in mismatches {
+        mismatch(ui, host, found);
+    }
+    let refusal = typed::refusal(ui.ctx());
     let problems =
-        files.failure.iter().chain(readings.audio.problems()).chain(&too_few).chain(&readings.problems);
+        refusal.iter().chain(&files.failure).chain(readings.audio.problems()).chain(&readings.problems);
     let mut lines: Vec<_> = problems.map(|problem| (look::sentence(problem), look::BAD)).collect();
     lines.extend(notices(scene).into_iter().map(|notice| (notice, look::WARM)));
     for (line, colour) in lines.iter().take(3) {
@@ -112,7 +127,7 @@ pub fn status(
         });
     } else if let Some(success) = &files.success {
         ui.label(RichText::new(success).color(look::QUIET));
-    } else if lines.is_empty() {
+    } else if lines.is_empty() && mismatches.is_empty() {
         let drop = if drop_target::IS_SUPPORTED { " Drop a file here to open it." } else { "" };
         let hint = format!(
             "Drag the head, the loudspeakers or the walls.{drop} Hover over anything for an explanation."

@@ -9,13 +9,13 @@ use crate::plugin::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Paramet
 use crate::plugin::session::Session;
 use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::engine::MeasuringState;
-use crossnull_engine::scene::choices::{Choice, HeadModel};
+use crossnull_engine::scene::choices::{Choice, Content, HeadModel};
 use crossnull_engine::scene::limits::HEAD_RADIUS_M;
 use crossnull_engine::scene::setup::Tracker;
-use crossnull_engine::threads::lock;
+use crossnull_engine::threads::{guarded, lock};
 use egui::Ui;
 use nice_plug::context::gui::GuiContext;
-use nice_plug::prelude::{BoolParam, FloatParam, Param, ParamPtr, Params, PluginApi};
+use nice_plug::prelude::{BoolParam, FloatParam, Param, ParamFlags, ParamPtr, Params, PluginApi};
 use std::cell::RefCell;
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
@@ -32,6 +32,47 @@ pub struct Host {
     history: Arc<Mutex<History>>,
     /// Parameters whose gesture lasts until the pointer is released.
     held: RefCell<Vec<ParamPtr>>,
+}
+
+/// Sets a parameter within a gesture.
+///
+/// # Safety
+/// `param` is one of the session's.
+unsafe fn set_in_gesture(session: &Session, gui: &GuiContext, param: ParamPtr, value: f32) {
+    unsafe {
+        gui.raw_set_parameter_normalized(param, value);
+        // Ardour drops such an edit, where other hosts hand it back with the audio.
+        if gui.plugin_api() == PluginApi::Vst3 && param.flags().contains(ParamFlags::NON_AUTOMATABLE) {
+            let _ = param._internal_set_normalized_value(value);
+            session.host.note_edit();
+        }
+    }
+}
+
+/// Switches off what the plugin has ended, so that the host and a controller show the truth.
+fn show_ended(session: &Session, gui: &GuiContext) {
+    let Parameters { compare, compare_ended, measure, measure_ended, .. } = &session.params;
+    for (switch, ended) in [(compare, compare_ended), (measure, measure_ended)] {
+        if switch.value() && ended.get() {
+            // SAFETY: the switch is the session's.
+            unsafe {
+                gui.raw_begin_set_parameter(switch.as_ptr());
+                set_in_gesture(session, gui, switch.as_ptr(), 0.0);
+                gui.raw_end_set_parameter(switch.as_ptr());
+            }
+        }
+    }
+}
+
+/// No test sound, sweep or B may outlive the sight of the controls that end them.
+pub fn on_hidden(session: &Session, gui: &GuiContext) {
+    session.stays_awake.store(false, Ordering::Relaxed);
+    session.end_auditions();
+    // The framework panics if the host has destroyed the plugin with its window open.
+    let _ = guarded("switching off", || {
+        show_ended(session, gui);
+        Ok(())
+    });
 }
 
 impl Host {
@@ -53,6 +94,7 @@ impl Host {
         if !ui.input(|input| input.pointer.any_down()) {
             self.release();
         }
+        show_ended(&self.session, &self.gui);
         let loads = self.session.loads.load(Ordering::Relaxed);
         if lock(&self.history).loads != loads {
             let mut history = lock(&self.history);
@@ -141,8 +183,9 @@ impl Host {
 
     /// Begins a gesture or continues one.
     fn hold_normalised(&self, param: ParamPtr, value: f32) {
-        let Parameters { edit_count, measure, recentre, .. } = self.params();
-        let is_setting = ![edit_count.as_ptr(), measure.as_ptr(), recentre.as_ptr()].contains(&param);
+        let Parameters { edit_count, measure, recentre, compare, .. } = self.params();
+        let is_setting =
+            ![edit_count.as_ptr(), measure.as_ptr(), recentre.as_ptr(), compare.as_ptr()].contains(&param);
         // SAFETY: as above.
         let before = unsafe { param.unmodulated_normalized_value() };
         let mut history = lock(&self.history);
@@ -157,7 +200,7 @@ impl Host {
                 self.gui.raw_begin_set_parameter(param);
                 held.push(param);
             }
-            self.gui.raw_set_parameter_normalized(param, value);
+            set_in_gesture(&self.session, &self.gui, param, value);
         }
     }
 
@@ -199,8 +242,16 @@ impl Host {
     pub fn adopt(&self, scene: Scene) {
         self.note_edit();
         let wanted = Parameters::new(&scene.setup);
-        let Parameters { bypass, pose_timing, host_delay, edit_count, .. } = self.params();
-        let kept = [bypass.as_ptr(), pose_timing.as_ptr(), host_delay.as_ptr(), edit_count.as_ptr()];
+        let Parameters { bypass, pose_timing, host_delay, edit_count, in_bounces, compare, .. } =
+            self.params();
+        let kept = [
+            bypass.as_ptr(),
+            pose_timing.as_ptr(),
+            host_delay.as_ptr(),
+            edit_count.as_ptr(),
+            in_bounces.as_ptr(),
+            compare.as_ptr(),
+        ];
         for ((_, param, _), (_, value, _)) in self.params().param_map().into_iter().zip(wanted.param_map()) {
             // SAFETY: `wanted` and the session both outlive the loop.
             let [now, value] = [param, value].map(|param| unsafe { param.unmodulated_normalized_value() });
@@ -264,10 +315,14 @@ impl Host {
         let tip = "Binaural is anything made for headphones. The rest is placed round you, and needs as many inputs as it has channels. A file of more than two says for itself.";
         let mut content = self.params().content();
         if choice(ui, "Content", tip, &mut content) {
-            let (basic, spatial) = content_values(content);
-            self.set(&self.params().basic_content, basic);
-            self.set(&self.params().spatial_content, spatial);
+            self.set_content(content);
         }
+    }
+
+    pub fn set_content(&self, content: Content) {
+        let (basic, spatial) = content_values(content);
+        self.set(&self.params().basic_content, basic);
+        self.set(&self.params().spatial_content, spatial);
     }
 
     pub fn switch(&self, ui: &mut Ui, param: &BoolParam, tip: &str) {
@@ -281,5 +336,6 @@ impl Host {
 impl Drop for Host {
     fn drop(&mut self) {
         self.release();
+        on_hidden(&self.session, &self.gui);
     }
 }

@@ -7,7 +7,6 @@ mod files;
 mod headroom;
 mod history;
 mod host;
-mod lengths;
 mod lifetime;
 mod look;
 mod monitor;
@@ -19,10 +18,15 @@ mod steps;
 #[cfg(test)]
 mod tests;
 mod transport;
+mod typed;
+mod units;
 mod views;
+mod visibility;
 mod watch;
 mod widgets;
 mod window;
+#[cfg(target_os = "linux")]
+mod x11;
 
 use crate::audio::control::AudioControl;
 use crate::plugin::session::Session;

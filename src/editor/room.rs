@@ -1,8 +1,8 @@
 //! The room from above, where the head, the loudspeakers and the walls are dragged.
 
 use super::host::Host;
-use super::lengths::distance_text;
 use super::look;
+use super::units::distance_text;
 use super::watch::Forecast;
 use crate::colours::separation_colour;
 use crossnull_engine::analysis::Map;

@@ -32,6 +32,9 @@ pub struct Readings {
     /// How far to turn down, if the limiter works most of the time.
     pub excess_db: Option<f32>,
     pub hinf_playing: bool,
+    pub may_be_printed: bool,
+    /// Only so that a change is drawn.
+    sounding_inputs: Vec<usize>,
     pub microphones: Status,
     pub traffic: Option<Traffic>,
     pub tracked: Axes,
@@ -87,6 +90,8 @@ impl Readings {
             excess_db: headroom.advise(session.params.gain.value(), decibels(peaks[1]), reduction_db),
             reduction_db: reduction_db.max(self.reduction_db - METER_FALL_DB).max(0.0),
             hinf_playing: shared.is_hinf_playing(),
+            may_be_printed: session.may_be_printed.load(Ordering::Relaxed),
+            sounding_inputs: session.sounding_inputs.numbers(),
             microphones,
             traffic: traffic.and_then(Result::ok),
             tracked,

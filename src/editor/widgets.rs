@@ -1,8 +1,9 @@
 //! Labelled rows of controls.
 
-use super::lengths::LengthUnit;
+use super::typed;
+use super::units::Unit;
 use crossnull_engine::scene::choices::Choice;
-use egui::{ComboBox, DragValue, Label, Response, Slider, Ui, vec2};
+use egui::{ComboBox, Label, Response, Slider, Ui, vec2};
 use std::ops::RangeInclusive;
 
 const LABEL_WIDTH: f32 = 148.0;
@@ -38,7 +39,7 @@ pub fn number(
     tip: &str,
     value: &mut f64,
     range: RangeInclusive<f64>,
-    unit: &str,
+    unit: &'static str,
 ) -> bool {
     let width = range.end() - range.start();
     let before = *value;
@@ -54,15 +55,9 @@ pub fn number(
     row(ui, name, tip, |ui| {
         let slider =
             ui.add(Slider::new(value, range.clone()).show_value(false).clamping(egui::SliderClamping::Edits));
-        let field = if unit == " m" {
-            LengthUnit::up_to(ui.ctx(), *range.end()).field(value, range)
-        } else {
-            DragValue::new(value)
-                .range(range)
-                .custom_formatter(move |value, _| format!("{value:.decimals$}"))
-                .suffix(unit)
-        };
-        let field = field.clamp_existing_to_range(false).update_while_editing(false).speed(width / 600.0);
+        let unit =
+            if unit == " m" { Unit::of_length(ui.ctx(), *range.end()) } else { Unit::plain(unit, decimals) };
+        let field = typed::field(ui.ctx(), name, value, range, unit).speed(width / 600.0);
         slider | named(ui.add_sized([VALUE_WIDTH, 20.0], field), format!("{name}, as a number"))
     });
     *value != before

@@ -7,7 +7,7 @@ use super::page::Page;
 use super::steps::Steps;
 use super::views::profiles::Profiles;
 use super::watch::Watch;
-use super::{bars, drop_target, lengths, look, monitor, room, views};
+use super::{bars, drop_target, look, monitor, room, typed, units, views};
 use crate::audio::control::AudioControl;
 use crate::plugin::session::Session;
 use crate::user_folder::UserFolder;
@@ -17,7 +17,7 @@ use egui::{Panel, RichText, ScrollArea, Ui};
 use nice_plug::context::gui::GuiContext;
 use nice_plug_egui::resizable_window::ResizableWindow;
 use nice_plug_egui::{Frame, RepaintNotifier};
-use raw_window_handle::HasWindowHandle;
+use raw_window_handle::{HasWindowHandle, RawWindowHandle};
 use std::path::PathBuf;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
@@ -27,7 +27,7 @@ pub const SMALLEST: [f32; 2] = [880.0, 560.0];
 
 /// All that the editor remembers, open or closed. The editor's thread draws it, and the host's closes it.
 pub struct Window {
-    session: Arc<Session>,
+    pub session: Arc<Session>,
     outputs: usize,
     pub repaint: RepaintNotifier,
     page: Page,
@@ -42,6 +42,11 @@ pub struct Window {
     drop_target: Option<Option<Background>>,
     /// What exists only while the window is open.
     pub open: Option<(Host, Watch, room::RoomView)>,
+}
+
+pub fn raw_handle(frame: &Frame) -> anyhow::Result<RawWindowHandle> {
+    let window = frame.baseview_window().window_handle().map_err(|error| anyhow::anyhow!("{error}"))?;
+    Ok(window.as_raw())
 }
 
 impl Window {
@@ -69,10 +74,9 @@ impl Window {
     }
 
     fn take_drops(&self, frame: &Frame) -> anyhow::Result<Option<Background>> {
-        let window = frame.baseview_window().window_handle().map_err(|error| anyhow::anyhow!("{error}"))?;
         let dropped = self.dropped.clone();
         let repaint = self.repaint.clone();
-        drop_target::attach(window.as_raw(), move |paths| {
+        drop_target::attach(raw_handle(frame)?, move |paths| {
             *lock(&dropped) = paths;
             repaint.request_repaint();
         })
@@ -108,13 +112,16 @@ impl Window {
         let readings = watch.readings();
         let forecast = watch.forecast();
         host.begin_frame(ui, &readings);
+        if ui.input(|input| input.pointer.any_pressed()) {
+            typed::forget_refusal(ui.ctx());
+        }
         self.files.collect(host, self.page);
         let dropped = std::mem::take(&mut *lock(&self.dropped));
         if !dropped.is_empty() {
             self.files.start(host, Job::Open, dropped);
         }
         self.profiles.refresh(&self.files);
-        lengths::use_inches(ui.ctx(), self.profiles.preferences.inches);
+        units::use_inches(ui.ctx(), self.profiles.preferences.inches);
         self.steps.update(host, &self.session.scene(), &readings, &self.files);
         Panel::top("top").frame(look::bar()).show(ui, |ui| {
             bars::top(ui, host, &readings, &mut self.files, &mut self.profiles);
@@ -133,9 +140,11 @@ impl Window {
                 .store(self.page == Page::Audio || self.page.uses_microphones(), Ordering::Relaxed);
             audio.wants_microphones.store(self.page.uses_microphones(), Ordering::Relaxed);
         }
-        Panel::bottom("status")
-            .frame(look::bar())
-            .show(ui, |ui| bars::status(ui, host, &scene, &readings, forecast.as_deref(), &mut self.files));
+        let outputs = readings.audio.running.as_ref().map_or(self.outputs, |running| running.outputs);
+        let mismatches = self.session.mismatches(self.outputs, outputs, self.page.uses_microphones());
+        Panel::bottom("status").frame(look::bar()).show(ui, |ui| {
+            bars::status(ui, host, &scene, &readings, forecast.as_deref(), &mismatches, &mut self.files)
+        });
         let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
         Panel::left("controls").resizable(false).exact_size(side + 70.0).frame(look::side()).show(ui, |ui| {
             ScrollArea::vertical().id_salt(self.page as u8).auto_shrink(false).show(ui, |ui| {
@@ -179,12 +188,8 @@ impl Window {
         });
     }
 
-    /// Neither a test sound nor the comparison may outlive the only place that can end them.
     pub fn close(&mut self) {
         self.open = None;
         self.drop_target = None;
-        self.session.stays_awake.store(false, Ordering::Relaxed);
-        self.session.shared.play_test_sound(None);
-        self.session.comparing.store(false, Ordering::Relaxed);
     }
 }

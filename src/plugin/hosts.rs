@@ -1,9 +1,10 @@
 //! What an instance knows of its host beyond what the framework passes on.
 
+use crossnull_engine::threads::lock;
 use nice_plug::prelude::Enum;
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock};
 
 /// Whether the host delays automation by the plugin's latency. Its IDs are stored in projects.
 #[derive(Clone, Copy, Debug, Enum, PartialEq)]
@@ -22,6 +23,8 @@ const UNTOLD: u8 = 0;
 const REAL_TIME: u8 = 1;
 const OFFLINE: u8 = 2;
 
+pub type OnEdit = Arc<dyn Fn() + Send + Sync>;
+
 /// What the VST3 front and the plugin tell each other, on any thread.
 pub struct HostFacts {
     /// The first program found to delay automation.
@@ -30,6 +33,8 @@ pub struct HostFacts {
     mode: AtomicU8,
     /// As the last activation found it.
     tail_samples: AtomicU32,
+    /// Tells the host that there is something to save.
+    on_edit: Mutex<Option<OnEdit>>,
 }
 
 thread_local! {
@@ -43,6 +48,17 @@ fn is_ardour(program: &str) -> bool {
     ["ardour", "hardour", "mixbus", "livetrax"].iter().any(|name| first_word.eq_ignore_ascii_case(name))
 }
 
+/// The name of the host's program file.
+fn program_name() -> String {
+    let program = std::env::current_exe().unwrap_or_default();
+    program.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// Whether the host is a Python script.
+pub fn is_python() -> bool {
+    program_name().to_lowercase().starts_with("python")
+}
+
 impl HostFacts {
     /// Those that [`Self::lend`] has put out, or else new ones.
     pub fn for_new_instance() -> Arc<Self> {
@@ -52,9 +68,9 @@ impl HostFacts {
                 delays_automation: AtomicBool::new(false),
                 mode: AtomicU8::new(UNTOLD),
                 tail_samples: AtomicU32::new(ENDLESS),
+                on_edit: Mutex::default(),
             };
-            let program = std::env::current_exe().unwrap_or_default();
-            facts.take_name(&program.file_name().unwrap_or_default().to_string_lossy());
+            facts.take_name(&program_name());
             Arc::new(facts)
         })
     }
@@ -79,11 +95,27 @@ impl HostFacts {
         self.delaying_program.get().map(String::as_str)
     }
 
+    pub fn is_ardour(&self) -> bool {
+        self.delaying_program.get().is_some()
+    }
+
     pub fn delays_automation(&self, setting: HostDelay) -> bool {
         match setting {
             HostDelay::Detect => self.delays_automation.load(Ordering::Relaxed),
             HostDelay::Yes => true,
             HostDelay::No => false,
+        }
+    }
+
+    pub fn set_on_edit(&self, on_edit: Option<OnEdit>) {
+        *lock(&self.on_edit) = on_edit;
+    }
+
+    /// For an edit that the host may not notice by itself. Not for the audio thread.
+    pub fn note_edit(&self) {
+        let on_edit = lock(&self.on_edit).clone();
+        if let Some(on_edit) = on_edit {
+            on_edit();
         }
     }
 

@@ -1,23 +1,33 @@
 //! The CLAP and VST3 front of the engine.
 
 pub mod hosts;
+mod latency_change;
+mod pace;
 pub mod parameters;
+mod pass_through;
+pub mod quantity;
+pub mod routing;
 pub mod session;
 mod vst3;
 
-use crate::plugin::parameters::{Chosen, SpatialContent, content_values};
+use crate::plugin::parameters::{Chosen, InBounces, SpatialContent, content_values};
 use crate::user_folder::UserFolder;
+use crossnull_engine::design::timing::Timing;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::{Activation, Channels, Engine, Pacing, Replacement};
 use crossnull_engine::scene::choices::{Choice, Latency, Voicing};
 use crossnull_engine::scene::limits::MOST_INPUTS;
 use crossnull_engine::threads::guarded;
 use crossnull_files::state::StoredState;
+use latency_change::{LatencyChange, LatencyNews};
 use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
+use pace::{Pace, PaceMeter};
+use pass_through::PassThrough;
 use session::{STATE_FIELD, Session};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
+use std::time::Instant;
 
 const STEREO: NonZeroU32 = new_nonzero_u32(2);
 
@@ -29,13 +39,17 @@ const STEREO: NonZeroU32 = new_nonzero_u32(2);
 pub struct Crossnull<const CHANNELS: u32, const SIDECHAIN: bool = false> {
     session: Arc<Session>,
     /// Before the engine, so that it has stopped making one by the time that is dropped.
-    replacement: Option<Replacement>,
+    latency_change: LatencyChange,
     engine: Option<Engine>,
     rate_hz: f64,
     /// As the framework gave it at activation.
     is_offline: bool,
-    /// The latency that is running, or that has been asked for.
-    latency: Latency,
+    pace_meter: PaceMeter,
+    /// As of the last block.
+    pace: Pace,
+    was_rolling: bool,
+    pass_through: PassThrough,
+    is_passing_through: bool,
     /// A copy, since the engine overwrites the main channels.
     microphones: Planar,
     was_recentring: bool,
@@ -49,6 +63,8 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Crossnull<CHANNELS, SIDECHAIN> 
         8 => ("Crossnull 8", "org.crossnull.8", b"CrossnullXtc-08c"),
         16 => ("Crossnull 16", "org.crossnull.16", b"CrossnullXtc-16c"),
         32 => ("Crossnull 32", "org.crossnull.32", b"CrossnullXtc-32c"),
+        6 => ("Crossnull 5.1", "org.crossnull.5.1", b"CrossnullXtc-510"),
+        12 => ("Crossnull 7.1.4", "org.crossnull.7.1.4", b"CrossnullXtc-714"),
         _ => panic!("there is no variant of this width"),
     };
 
@@ -68,18 +84,58 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Crossnull<CHANNELS, SIDECHAIN> 
             Pacing::Unknown { largest_block: self.microphones.frames() }
         }
     }
+
+    /// Ends the sounds that are for a listener alone, unless the host's pace shows that there is one.
+    fn follow_pace(&mut self, frames: usize, is_rolling: bool) {
+        let measured = self.pace_meter.measure(frames as f64 / self.rate_hz, Instant::now());
+        let pace = if self.pacing() == Pacing::Offline { Pace::Announced } else { measured };
+        let is_new = std::mem::replace(&mut self.pace, pace) != pace;
+        let begins_bounce = is_new && pace == Pace::Announced;
+        let controls = self.session.controls();
+        if begins_bounce {
+            self.latency_change.skip_fades();
+            let has_test_sound = self.session.shared.test_sound().is_some();
+            // What is still in the filter would be printed.
+            if let Some(engine) = &mut self.engine
+                && (has_test_sound || controls.comparing || controls.measure)
+            {
+                engine.reset();
+            }
+        }
+        // Measure cannot be automated, so within an announced bounce only a program can press it, and means to.
+        if begins_bounce || pace == Pace::Ahead {
+            self.session.end_auditions();
+        }
+        // An export in real time shows itself only by the transport.
+        let starts_rolling = !std::mem::replace(&mut self.was_rolling, is_rolling) && is_rolling;
+        if pace != Pace::Live || starts_rolling {
+            self.session.shared.play_test_sound(None);
+        }
+        self.session.may_be_printed.store(pace != Pace::Live, Ordering::Relaxed);
+    }
+
+    /// Until the host has kept to the clock for a while, it may be starting an export.
+    fn doubt_the_pace(&mut self) {
+        self.pace_meter.restart();
+        self.session.may_be_printed.store(true, Ordering::Relaxed);
+        self.session.shared.play_test_sound(None);
+    }
 }
 
 impl<const CHANNELS: u32, const SIDECHAIN: bool> Default for Crossnull<CHANNELS, SIDECHAIN> {
     fn default() -> Self {
         let session = Arc::new(Session::fresh(CHANNELS as usize, &UserFolder::usual()));
         Self {
-            latency: session.params.latency.chosen(),
             session,
-            replacement: None,
+            latency_change: LatencyChange::default(),
             engine: None,
             rate_hz: 0.0,
             is_offline: false,
+            pace_meter: PaceMeter::new(0.0),
+            pace: Pace::Starting,
+            was_rolling: false,
+            pass_through: PassThrough::default(),
+            is_passing_through: false,
             was_recentring: false,
             microphones: Planar::default(),
         }
@@ -127,8 +183,11 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         let spatial = content.filter(|&content| content_values(content).1 != SpatialContent::Off);
         let spatial = ParamValue::String(spatial.map_or("off", Choice::key).into());
         state.params.entry("spatial_content".into()).or_insert(spatial);
-        // Opening a project is no reason to recentre.
-        state.params.insert("recentre".into(), ParamValue::Bool(false));
+        state.params.entry("in_bounces".into()).or_insert(ParamValue::String("process".into()));
+        // Opening a project is no reason to recentre, or to play B.
+        for switch in ["recentre", "a_b"] {
+            state.params.insert(switch.into(), ParamValue::Bool(false));
+        }
     }
 
     fn activate(
@@ -140,7 +199,9 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         self.deactivate();
         self.rate_hz = config.sample_rate.into();
         self.microphones = Planar::zeros(2, config.max_buffer_size as usize);
-        self.latency = self.session.params.latency.chosen();
+        self.pace_meter = PaceMeter::new(f64::from(config.max_buffer_size) / self.rate_hz);
+        self.pace = Pace::Starting;
+        self.doubt_the_pace();
         self.is_offline = config.process_mode == ProcessMode::Offline;
         let activation = self.activation();
         let shared = &self.session.shared;
@@ -151,13 +212,19 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         }
         self.session.host.set_tail(self.engine.as_ref().and_then(Engine::tail_samples));
         // A CLAP host must restart a plugin that asks. Ardour and JUCE only read a VST3's latency again.
-        if context.plugin_api() == PluginApi::Vst3 {
-            self.replacement = Replacement::start(shared.clone()).ok();
+        let is_vst3 = context.plugin_api() == PluginApi::Vst3;
+        let replacement = is_vst3.then(|| Replacement::start(shared.clone()).ok()).flatten();
+        self.latency_change.start(activation, replacement);
+        if self.engine.is_some() {
+            let longest = Timing::new(Latency::Long, self.rate_hz).latency();
+            self.pass_through = PassThrough::new(CHANNELS as usize, longest);
         }
         self.engine.is_some()
     }
 
     fn reset(&mut self) {
+        self.doubt_the_pace();
+        self.pass_through.restart();
         if let Some(engine) = &mut self.engine {
             engine.reset();
         }
@@ -169,7 +236,8 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         aux: &mut AuxiliaryBuffers,
         context: &mut impl ProcessContext<Self>,
     ) -> ProcessStatus {
-        let activation @ Activation { pacing, latency, .. } = self.activation();
+        self.follow_pace(buffer.samples(), context.transport().playing);
+        let activation @ Activation { pacing, .. } = self.activation();
         let Some(engine) = &mut self.engine else {
             // The input must not reach the loudspeakers without their corrections.
             for channel in buffer.as_slice() {
@@ -177,24 +245,23 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
             }
             return ProcessStatus::Normal;
         };
-        if latency != self.latency {
-            let is_asked = match &mut self.replacement {
-                Some(replacement) => replacement.ask(activation, self.session.controls()),
-                None => {
-                    context.request_restart();
-                    true
-                }
-            };
-            if is_asked {
-                self.latency = latency;
-            }
+        let passes_through =
+            pacing == Pacing::Offline && self.session.params.in_bounces.value() == InBounces::Bypass;
+        if std::mem::replace(&mut self.is_passing_through, passes_through) != passes_through {
+            self.pass_through.restart();
+            engine.reset();
+        }
+        if passes_through {
+            self.pass_through.process(buffer.as_slice(), engine.latency_samples());
+            return ProcessStatus::Tail(engine.latency_samples() as u32);
         }
         let recentre = self.session.params.recentre.value();
         if !std::mem::replace(&mut self.was_recentring, recentre) && recentre && pacing != Pacing::Offline {
             self.session.shared.tracker_mailbox().ask_to_recentre();
         }
         engine.set_pacing(pacing);
-        engine.set_controls(&self.session.controls());
+        let controls = self.session.controls();
+        engine.set_controls(&controls);
         let sidechain = aux.inputs.first().map(Buffer::as_slice_immutable);
         let heard = sidechain.or(buffer.as_slice_immutable().get(2..)).and_then(<[_]>::last_chunk::<2>);
         for (copy, heard) in self.microphones.iter_mut().zip(heard.into_iter().flatten()) {
@@ -202,16 +269,13 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
                 *copy = *heard;
             }
         }
+        self.session.sounding_inputs.note(buffer.as_slice_immutable(), self.rate_hz);
+        self.latency_change.before_engine(buffer.as_slice());
         engine.process(buffer.as_slice(), Some([&self.microphones[0], &self.microphones[1]]));
-        if let Some(replacement) = self.replacement.as_mut().filter(|replacement| replacement.is_ready()) {
-            for channel in buffer.as_slice() {
-                let step = 1.0 / channel.len() as f32;
-                for (before_end, sample) in channel.iter_mut().rev().enumerate() {
-                    *sample *= step * before_end as f32;
-                }
-            }
-            replacement.exchange(engine);
-            context.set_latency_samples(engine.latency_samples() as u32);
+        match self.latency_change.after_engine(buffer.as_slice(), engine, activation, &controls) {
+            LatencyNews::Nothing => {}
+            LatencyNews::NeedsRestart => context.request_restart(),
+            LatencyNews::Changed => context.set_latency_samples(engine.latency_samples() as u32),
         }
         match engine.tail_samples().filter(|_| !self.session.stays_awake.load(Ordering::Relaxed)) {
             Some(samples) => ProcessStatus::Tail(samples as u32),
@@ -220,7 +284,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
     }
 
     fn deactivate(&mut self) {
-        self.replacement = None;
+        self.latency_change.stop();
         self.engine = None;
     }
 }
@@ -243,4 +307,4 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Vst3Plugin for Crossnull<CHANNE
     const VST3_SUBCATEGORIES: &[Vst3SubCategory] = &[Vst3SubCategory::Fx, Vst3SubCategory::Spatial];
 }
 
-nice_export_clap!(Crossnull<2, true>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>);
+nice_export_clap!(Crossnull<2, true>, Crossnull<4>, Crossnull<8>, Crossnull<16>, Crossnull<32>, Crossnull<6>, Crossnull<12>);

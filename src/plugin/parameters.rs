@@ -1,6 +1,7 @@
 //! The host's parameters. Their IDs and ranges are stored in people's projects and never change.
 
-use super::hosts::HostDelay;
+use super::hosts::{self, HostDelay};
+use super::quantity;
 use crossnull_engine::scene::choices::{
     Adaptation, Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming,
     Tone, Voicing,
@@ -11,6 +12,7 @@ use crossnull_engine::scene::pose::{Placement, wrap_deg};
 use crossnull_engine::scene::setup::Setup;
 use nice_plug::prelude::*;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The count of edits starts again after this.
 pub const MOST_EDITS: i32 = 999;
@@ -95,6 +97,35 @@ pub fn content_values(content: Content) -> (BasicContent, SpatialContent) {
     )
 }
 
+/// What the plugin does in a bounce that the host announces. Its IDs are stored in projects.
+#[derive(Clone, Copy, Debug, Enum, PartialEq)]
+pub enum InBounces {
+    #[id = "process"]
+    Process,
+    #[id = "bypass"]
+    Bypass,
+}
+
+/// Says that the plugin has ended what a switch started, since only the host can move the switch itself.
+/// It is cleared whenever the switch moves.
+#[derive(Clone, Default)]
+pub struct Ended(Arc<AtomicBool>);
+
+impl Ended {
+    fn switch(&self, name: &str) -> BoolParam {
+        let ended = self.clone();
+        BoolParam::new(name, false).with_callback(Arc::new(move |_| ended.0.store(false, Ordering::Relaxed)))
+    }
+
+    pub fn set(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    pub fn get(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+}
+
 /// The parameters that the host sees. Any thread may read them.
 #[derive(Params)]
 pub struct Parameters {
@@ -174,6 +205,19 @@ pub struct Parameters {
     pub voicing: ChoiceParam<Voicing>,
     #[id = "spatial_content"]
     pub spatial_content: EnumParam<SpatialContent>,
+    #[id = "in_bounces"]
+    pub in_bounces: EnumParam<InBounces>,
+    /// On is B, plain stereo.
+    #[id = "a_b"]
+    pub compare: BoolParam,
+    pub compare_ended: Ended,
+    pub measure_ended: Ended,
+}
+
+/// What is typed in a host. A value out of range is refused, since the range's end would be a wrong result.
+fn typed(text: &str, range: &Range, unit: &str) -> Option<f32> {
+    let value = quantity::read(text, unit)? as f32;
+    (*range.start() as f32..=*range.end() as f32).contains(&value).then_some(value)
 }
 
 fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: usize) -> FloatParam {
@@ -184,15 +228,36 @@ fn number(name: &str, default: f64, range: Range, unit: &'static str, decimals: 
     )
     .with_unit(unit)
     .with_value_to_string(formatters::v2s_f32_rounded(decimals))
-    .with_string_to_value(Arc::new(move |text| {
-        text.trim()
-            .trim_end_matches(unit.trim())
-            .trim()
-            .replace(',', ".")
-            .parse()
-            .ok()
-            .filter(|value: &f32| value.is_finite())
+    .with_string_to_value(Arc::new(move |text| typed(text, &range, unit)))
+}
+
+/// The end of its range means that there is no wall, and is shown as "none".
+fn wall(name: &str, distance_m: Option<f64>) -> FloatParam {
+    let none = NO_WALL_M as f32;
+    let param = number(name, distance_m.unwrap_or(NO_WALL_M), limits::WALL_M, " m", 2).with_string_to_value(
+        Arc::new(move |text| match text.trim().to_lowercase().as_str() {
+            "none" | "off" => Some(none),
+            text => typed(text, &limits::WALL_M, " m"),
+        }),
+    );
+    // A script's host, such as pedalboard, takes a number only for a parameter whose every value shows as one.
+    if hosts::is_python() {
+        return param;
+    }
+    // The host would put the unit after "none" too.
+    param.with_unit("").with_value_to_string(Arc::new(move |distance_m| {
+        if distance_m < none { format!("{distance_m:.2} m") } else { "none".into() }
     }))
+}
+
+fn a_or_b(switch: BoolParam) -> BoolParam {
+    switch.with_value_to_string(Arc::new(|is_b| if is_b { "B" } else { "A" }.into())).with_string_to_value(
+        Arc::new(|text| match text.trim().to_lowercase().as_str() {
+            "a" | "off" | "0" => Some(false),
+            "b" | "on" | "1" => Some(true),
+            _ => None,
+        }),
+    )
 }
 
 /// Rounding to `f32` can carry a value just past the end of its range.
@@ -204,6 +269,7 @@ impl Parameters {
     pub fn new(setup: &Setup) -> Self {
         let Setup { speakers, head, filter, input, output, .. } = setup;
         let (basic_content, spatial_content) = content_values(input.content);
+        let (compare_ended, measure_ended) = (Ended::default(), Ended::default());
         Self {
             head_x: number("Head X", head.x_m, limits::HEAD_OFFSET_M, " m", 3),
             head_y: number("Head Y", head.y_m, limits::HEAD_OFFSET_M, " m", 3),
@@ -211,14 +277,8 @@ impl Parameters {
             yaw: number("Yaw", wrap_deg(head.yaw_deg), limits::YAW_DEG, "°", 1),
             pitch: number("Pitch", head.pitch_deg, limits::TILT_DEG, "°", 1),
             roll: number("Roll", head.roll_deg, limits::TILT_DEG, "°", 1),
-            left_wall: number("Left Wall", setup.walls.left_m.unwrap_or(NO_WALL_M), limits::WALL_M, " m", 2),
-            right_wall: number(
-                "Right Wall",
-                setup.walls.right_m.unwrap_or(NO_WALL_M),
-                limits::WALL_M,
-                " m",
-                2,
-            ),
+            left_wall: wall("Left Wall", setup.walls.left_m),
+            right_wall: wall("Right Wall", setup.walls.right_m),
             head_model: EnumParam::new("Head Model", Listed(head.model)),
             pose_timing: EnumParam::new("Pose Timing", Listed(PoseTiming::Timeline)),
             compensation: EnumParam::new("Wall Compensation", Listed(setup.walls.compensation)),
@@ -244,7 +304,7 @@ impl Parameters {
             spacing: number("Speaker Spacing", speakers.spacing_m, limits::SPACING_M, " m", 4),
             hinf_design: EnumParam::new("H-infinity Design", Listed(setup.hinf.design)),
             adaptation: EnumParam::new("Adaptation", Listed(setup.adapt.mode)),
-            measure: BoolParam::new("Measure", false).non_automatable(),
+            measure: measure_ended.switch("Measure").non_automatable(),
             balance: number("Balance", speakers.balance_db, limits::BALANCE_DB, " dB", 1),
             host_delay: EnumParam::new("Host Delays Automation", HostDelay::Detect).non_automatable(),
             edit_count: IntParam::new("Edit Count", 0, IntRange::Linear { min: 0, max: MOST_EDITS })
@@ -253,6 +313,10 @@ impl Parameters {
             basic_content: EnumParam::new("Content", basic_content),
             spatial_content: EnumParam::new("Spatial Content", spatial_content),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
+            in_bounces: EnumParam::new("In Bounces", InBounces::Process).non_automatable(),
+            compare: a_or_b(compare_ended.switch("A/B")),
+            compare_ended,
+            measure_ended,
         }
     }
 
@@ -306,9 +370,9 @@ impl Parameters {
             gain_db: read(&self.gain, limits::GAIN_DB),
             limiter: self.limiter.value(),
             bypass: self.bypass.value(),
-            comparing: false,
+            comparing: self.compare.value() && !self.compare_ended.get(),
             adaptation: self.adaptation.chosen(),
-            measure: self.measure.value(),
+            measure: self.measure.value() && !self.measure_ended.get(),
         }
     }
 }

@@ -2,12 +2,13 @@
 
 use super::hosts::HostFacts;
 use super::parameters::Parameters;
+use super::routing::{self, Mismatch, SoundingInputs};
 use crate::plugin::parameters::Chosen;
 use crate::user_folder::UserFolder;
 use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::engine::Shared;
 use crossnull_engine::engine::designed_filter::DesignInputs;
-use crossnull_engine::scene::choices::{Choice, Content, HeadModel, Layout, PoseTiming};
+use crossnull_engine::engine::{Shared, TestSound};
+use crossnull_engine::scene::choices::{Adaptation, Choice, Content, HeadModel, Layout, PoseTiming};
 use crossnull_engine::scene::controls::Controls;
 use crossnull_engine::threads::{guarded, lock};
 use crossnull_files::state::StoredState;
@@ -27,8 +28,9 @@ pub struct Session {
     pub host: Arc<HostFacts>,
     /// The editor shows a page that can start a sound, so the host must not suspend the plugin.
     pub stays_awake: AtomicBool,
-    /// The editor's A/B switch is on B.
-    pub comparing: AtomicBool,
+    /// The output may be going to a file, so that neither a test sound nor B may play.
+    pub may_be_printed: AtomicBool,
+    pub sounding_inputs: SoundingInputs,
     /// The content of a file that the application plays, which the parameters give way to: its index plus 1, or 0.
     file_content: AtomicUsize,
     /// State that could not be read, and why. It is saved back as it came, so a later version can.
@@ -37,6 +39,11 @@ pub struct Session {
     profile_problem: Mutex<Option<String>>,
     /// How many states the host has loaded. Each ends what can be undone.
     pub loads: AtomicU64,
+}
+
+/// The content that the variant with this many channels is made for, if it is made for one.
+fn surround_content(channels: usize) -> Option<Content> {
+    [Content::Surround51, Content::Surround714].into_iter().find(|content| content.channels() == channels)
 }
 
 impl Session {
@@ -53,7 +60,8 @@ impl Session {
             tracking,
             host: HostFacts::for_new_instance(),
             stays_awake: AtomicBool::new(false),
-            comparing: AtomicBool::new(false),
+            may_be_printed: AtomicBool::new(false),
+            sounding_inputs: SoundingInputs::default(),
             file_content: AtomicUsize::new(0),
             unread: Mutex::default(),
             profile_problem: Mutex::default(),
@@ -61,24 +69,28 @@ impl Session {
         }
     }
 
-    /// From the user's default profile if it fits, or else with a loudspeaker on every output.
+    /// From the user's default profile if it fits. Otherwise a surround variant has a pair, and any other
+    /// a loudspeaker on every output.
     pub fn fresh(outputs: usize, folder: &UserFolder) -> Self {
         let mut plain = Scene::default();
-        plain.setup.speakers.count = outputs;
-        if outputs > 2 {
+        let surround = surround_content(outputs);
+        if outputs > 2 && surround.is_none() {
+            plain.setup.speakers.count = outputs;
             plain.setup.speakers.layout = Layout::Line;
         }
         let (profile, problem) = match guarded("reading the profile", || folder.default_profile()) {
             Ok(profile) => (profile.filter(|profile| profile.setup.speakers.channels() <= outputs), None),
             Err(error) => (None, Some(format!("the default profile was not used: {error:#}"))),
         };
-        Self { profile_problem: Mutex::new(problem), ..Self::new(profile.unwrap_or(plain)) }
+        let mut scene = profile.unwrap_or(plain);
+        scene.setup.input.content = surround.unwrap_or(scene.setup.input.content);
+        Self { profile_problem: Mutex::new(problem), ..Self::new(scene) }
     }
 
     /// The parameters, and what the editor has put in their place for the moment. Safe on the audio thread.
     pub fn controls(&self) -> Controls {
         let mut controls = self.params.controls();
-        controls.comparing = self.comparing.load(Ordering::Relaxed);
+        controls.comparing &= !self.may_be_printed.load(Ordering::Relaxed);
         if self.host.delays_automation(self.params.host_delay.value()) {
             controls.pose_timing = PoseTiming::Live;
         }
@@ -89,6 +101,30 @@ impl Session {
             controls.settings.content = Content::Binaural;
         }
         controls
+    }
+
+    /// Does nothing while the output may be going to a file.
+    pub fn play_test_sound(&self, sound: Option<TestSound>) {
+        self.shared.play_test_sound(sound.filter(|_| !self.may_be_printed.load(Ordering::Relaxed)));
+    }
+
+    /// Ends any test sound, sweep and B. Safe on the audio thread.
+    pub fn end_auditions(&self) {
+        self.shared.play_test_sound(None);
+        self.params.compare_ended.set();
+        self.params.measure_ended.set();
+    }
+
+    /// Where sound is lost, with `width` channels each way, of which `outputs` reach loudspeakers.
+    pub fn mismatches(&self, width: usize, outputs: usize, expects_microphones: bool) -> Vec<Mismatch> {
+        let scene = self.scene();
+        let has_microphones = expects_microphones
+            || self.params.measure.value()
+            || scene.setup.adapt.mode != Adaptation::Off
+            || scene.recordings.measured.is_some();
+        let ignored =
+            routing::ignored_inputs(&scene, &self.sounding_inputs.numbers(), width, has_microphones);
+        ignored.into_iter().chain(routing::speakers_without_output(&scene, outputs.min(width))).collect()
     }
 
     pub fn set_file_content(&self, content: Option<Content>) {

@@ -76,7 +76,12 @@ pub fn entry() -> PluginEntry {
 impl Plugin {
     pub fn new(channels: usize) -> Self {
         let entry = entry();
-        let name = if channels == 2 { "Crossnull".into() } else { format!("Crossnull {channels}") };
+        let name = match channels {
+            2 => "Crossnull".into(),
+            6 => "Crossnull 5.1".into(),
+            12 => "Crossnull 7.1.4".into(),
+            _ => format!("Crossnull {channels}"),
+        };
         let descriptor = entry
             .get_plugin_factory()
             .unwrap()
@@ -129,20 +134,32 @@ impl Plugin {
         (0..params.count(&handle)).map(describe).collect()
     }
 
+    fn id(&mut self, name: &str) -> ClapId {
+        self.parameters().into_iter().find(|parameter| parameter.0 == name).expect(name).1
+    }
+
     /// `text` is what a user would type.
     pub fn change(&mut self, time: usize, name: &str, text: impl ToString) -> Change {
-        let id = self.parameters().into_iter().find(|parameter| parameter.0 == name).expect(name).1;
+        self.try_change(time, name, text).expect(name)
+    }
+
+    /// None if the plugin refuses the text.
+    pub fn try_change(&mut self, time: usize, name: &str, text: impl ToString) -> Option<Change> {
+        let id = self.id(name);
         let handle = self.instance.plugin_handle();
         let text = std::ffi::CString::new(text.to_string()).unwrap();
-        Change {
-            time,
-            id,
-            value: handle
-                .get_extension::<PluginParams>()
-                .unwrap()
-                .text_to_value(&handle, id, &text)
-                .expect(name),
-        }
+        let value = handle.get_extension::<PluginParams>().unwrap().text_to_value(&handle, id, &text)?;
+        Some(Change { time, id, value })
+    }
+
+    /// A parameter's value as the host shows it.
+    pub fn shown(&mut self, name: &str) -> String {
+        let id = self.id(name);
+        let handle = self.instance.plugin_handle();
+        let params = handle.get_extension::<PluginParams>().unwrap();
+        let mut buffer = [0; 64];
+        let text = params.value_to_text(&handle, id, params.get_value(&handle, id).unwrap(), &mut buffer);
+        String::from_utf8_lossy(text.unwrap()).into_owned()
     }
 
     #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -74,8 +74,8 @@ fn measured_head(positions_m: &[[f64; 3]]) -> Audio {
 }
 
 impl Configuration {
-    fn new(random: &mut Rng, folder: &Folder) -> Self {
-        let width = pick(random, &[2, 2, 2, 4, 4, 8, 8, 16, 32]);
+    fn new(random: &mut Rng, widths: &[usize], folder: &Folder) -> Self {
+        let width = pick(random, widths);
         let (speakers, positions_m) = speakers(random, width);
         let (content, inputs) = pick(
             random,
@@ -277,13 +277,22 @@ impl Configuration {
 
 #[test]
 fn any_configuration_keeps_to_its_trims_low_limits_and_boost() {
-    let count = std::env::var("CROSSNULL_CONFIGURATIONS").map_or(24, |count| count.parse().unwrap());
+    try_configurations(&[2, 2, 2, 4, 4, 8, 8, 16, 32], 24);
+}
+
+#[test]
+fn any_configuration_of_a_surround_plugin_does_too() {
+    try_configurations(&[6, 12], 8);
+}
+
+fn try_configurations(widths: &[usize], usual_count: u64) {
+    let count = std::env::var("CROSSNULL_CONFIGURATIONS").map_or(usual_count, |count| count.parse().unwrap());
     let fails = |&seed: &u64| {
         let attempt = || {
             let mut random = Rng::with_seed(seed);
             let folders = [Folder::new(), Folder::new()];
             let [configuration, next] =
-                folders.each_ref().map(|folder| Configuration::new(&mut random, folder));
+                folders.each_ref().map(|folder| Configuration::new(&mut random, widths, folder));
             configuration.try_clap(&next);
             configuration.try_vst3();
             configuration.try_render(&folders[0]);

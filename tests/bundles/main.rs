@@ -1,15 +1,19 @@
 //! The built bundles in hosts: CLAP in one written by others.
 
+mod auditions;
 mod camera;
 mod clap_host;
 mod compatibility;
 mod configurations;
+mod latency_change;
 mod microphones;
 mod other_systems;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod soak;
 #[path = "../support/mod.rs"]
 mod support;
+mod surround;
+mod typing;
 mod vst3_host;
 mod vst3_modes;
 #[cfg(all(target_os = "linux", feature = "editor"))]

@@ -56,10 +56,62 @@ impl IBStreamTrait for Stream {
     }
 }
 
+/// One parameter's value at the start of a block. It is its own queue of points.
+#[derive(Clone, Copy)]
+struct Point {
+    id: ParamID,
+    value: f64,
+}
+
+impl Class for Point {
+    type Interfaces = (IParamValueQueue,);
+}
+
+impl IParamValueQueueTrait for Point {
+    unsafe fn getParameterId(&self) -> ParamID {
+        self.id
+    }
+
+    unsafe fn getPointCount(&self) -> int32 {
+        1
+    }
+
+    unsafe fn getPoint(&self, _: int32, offset: *mut int32, value: *mut ParamValue) -> tresult {
+        unsafe { (*offset, *value) = (0, self.value) };
+        kResultOk
+    }
+
+    unsafe fn addPoint(&self, _: int32, _: ParamValue, _: *mut int32) -> tresult {
+        kResultFalse
+    }
+}
+
+/// A block's one change.
+struct Changes(ComPtr<IParamValueQueue>);
+
+impl Class for Changes {
+    type Interfaces = (IParameterChanges,);
+}
+
+impl IParameterChangesTrait for Changes {
+    unsafe fn getParameterCount(&self) -> int32 {
+        1
+    }
+
+    unsafe fn getParameterData(&self, _: int32) -> *mut IParamValueQueue {
+        self.0.as_ptr()
+    }
+
+    unsafe fn addParameterData(&self, _: *const ParamID, _: *mut int32) -> *mut IParamValueQueue {
+        std::ptr::null_mut()
+    }
+}
+
 pub struct Vst3 {
     component: ComPtr<IComponent>,
     pub processor: ComPtr<IAudioProcessor>,
     channels: usize,
+    change: Cell<Option<Point>>,
 }
 
 // SAFETY, throughout: each call is made as the VST3 interface describes it, with pointers that outlive it.
@@ -71,12 +123,32 @@ impl Vst3 {
             let factory = ComPtr::from_raw(entry()).unwrap();
             let mut info = std::mem::zeroed();
             let mut made = std::ptr::null_mut();
-            assert_eq!(factory.getClassInfo(channels.ilog2() as i32 - 1, &mut info), kResultOk);
+            let index = [2, 4, 8, 16, 32, 6, 12].iter().position(|&width| width == channels).unwrap();
+            assert_eq!(factory.getClassInfo(index as i32, &mut info), kResultOk);
             factory.createInstance(info.cid.as_ptr(), IComponent::IID.as_ptr().cast(), &mut made);
             let component: ComPtr<IComponent> = ComPtr::from_raw(made.cast()).unwrap();
             component.initialize(std::ptr::null_mut());
-            Self { processor: component.cast().unwrap(), component, channels }
+            Self { processor: component.cast().unwrap(), component, channels, change: Cell::new(None) }
         }
+    }
+
+    /// At 48 kHz, for blocks of up to 512.
+    pub fn started(self, mode: int32) -> Self {
+        self.set_up(mode, 48_000.0, 512);
+        self.set_active(true);
+        self
+    }
+
+    /// The value, from 0 to 1, goes with the next block.
+    pub fn set(&self, name: &str, value: f64) {
+        let controller: ComPtr<IEditController> = self.component.cast().unwrap();
+        let named = |index| unsafe {
+            let mut info: ParameterInfo = std::mem::zeroed();
+            controller.getParameterInfo(index, &mut info);
+            (String::from_utf16_lossy(&info.title).trim_end_matches('\0') == name).then_some(info.id)
+        };
+        let id = (0..unsafe { controller.getParameterCount() }).find_map(named).expect(name);
+        self.change.set(Some(Point { id, value }));
     }
 
     pub fn load(&self, json: &str) {
@@ -128,7 +200,11 @@ impl Vst3 {
                 __field0: AudioBusBuffers__type0 { channelBuffers32: channels.as_mut_ptr() },
             });
             let [inputs, outputs] = &mut buses;
+            let changes: Option<ComPtr<IParameterChanges>> = self.change.take().and_then(|point| {
+                ComWrapper::new(Changes(ComWrapper::new(point).to_com_ptr()?)).to_com_ptr()
+            });
             let mut data = ProcessData {
+                inputParameterChanges: changes.as_ref().map_or(std::ptr::null_mut(), ComPtr::as_ptr),
                 processMode: mode,
                 numSamples: block.min(frames - start) as i32,
                 numInputs: 1,

@@ -21,9 +21,9 @@ pub fn attach(
 ) -> Result<Option<Background>> {
     match window {
         #[cfg(target_os = "linux")]
-        RawWindowHandle::Xcb(handle) => x11::attach(handle.window.get(), deliver).map(Some),
-        #[cfg(target_os = "linux")]
-        RawWindowHandle::Xlib(handle) => x11::attach(handle.window as u32, deliver).map(Some),
+        RawWindowHandle::Xcb(_) | RawWindowHandle::Xlib(_) => {
+            x11::attach(super::x11::window_id(window)?, deliver).map(Some)
+        }
         #[cfg(windows)]
         RawWindowHandle::Win32(handle) => {
             windows::attach(handle.hwnd.get(), Box::new(deliver)).map(|()| None)

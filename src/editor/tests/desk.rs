@@ -52,10 +52,19 @@ impl Desk {
 
     /// The system has no file dialog.
     pub fn with(session: Session, folder: UserFolder, audio: Option<Arc<AudioControl>>) -> Self {
+        Self::of_width(2, session, folder, audio)
+    }
+
+    pub fn of_width(
+        channels: usize,
+        session: Session,
+        folder: UserFolder,
+        audio: Option<Arc<AudioControl>>,
+    ) -> Self {
         let session = Arc::new(session);
         let host = Arc::new(MockHost::default());
         let repaints = Arc::<std::sync::atomic::AtomicUsize>::default();
-        let window = Window::new(session.clone(), 2, audio, Files::new(|_| Vec::new()), folder);
+        let window = Window::new(session.clone(), channels, audio, Files::new(|_| Vec::new()), folder);
         let mut harness = Harness::builder()
             .with_size(SIZE)
             .with_max_steps(20)

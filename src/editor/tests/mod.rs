@@ -1,5 +1,6 @@
 mod desk;
 mod files;
+mod in_a_daw;
 mod measuring;
 mod profiles;
 mod swaying;

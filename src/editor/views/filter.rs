@@ -2,12 +2,13 @@
 
 use crate::editor::files::loaded;
 use crate::editor::host::Host;
-use crate::editor::look;
+use crate::editor::units::Unit;
 use crate::editor::widgets::{named, row};
+use crate::editor::{look, typed};
 use crate::plugin::parameters::Chosen;
 use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::scene::choices::Method;
-use egui::{DragValue, Ui};
+use egui::Ui;
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
     let params = host.params();
@@ -36,7 +37,8 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
         let response = ui.checkbox(&mut is_set, "");
         beta = is_set.then(|| beta.unwrap_or(0.012));
         if let Some(beta) = &mut beta {
-            named(ui.add(DragValue::new(beta).range(0.0..=100.0).speed(0.0005).max_decimals(4)), "β".into());
+            let field = typed::field(ui.ctx(), "β", beta, 0.0..=100.0, Unit::plain("", 4));
+            named(ui.add(field.speed(0.0005)), "β".into());
         }
         response
     });

@@ -44,7 +44,7 @@ pub fn show(ui: &mut Ui, host: &Host) {
     );
     ui.data_mut(|data| data.insert_temp(id, next_s));
     if playing != before {
-        shared.play_test_sound(playing.map(TestSound::Stop));
+        host.session.play_test_sound(playing.map(TestSound::Stop));
     }
     if playing.is_some() && next_s.is_finite() {
         ui.request_repaint_after(Duration::from_secs_f64(next_s - now_s));

@@ -105,6 +105,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
 
 /// Why nothing can be recorded yet.
 fn hindrance(host: &Host, task: Task, scene: &Scene, readings: &Readings) -> Option<String> {
+    if readings.may_be_printed {
+        return Some("the host is not playing in real time".into());
+    }
     if matches!(task.goal.signal(), Signal::Sway | Signal::Seat) {
         if let Err(error) = check_layout(&scene.setup) {
             return Some(error.to_string());

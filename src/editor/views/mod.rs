@@ -2,6 +2,7 @@
 
 mod adapt;
 mod audio;
+mod bounces;
 mod files;
 mod filter;
 mod head;

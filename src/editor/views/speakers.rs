@@ -1,14 +1,14 @@
 //! Loudspeakers and walls.
 
 use crate::editor::host::Host;
-use crate::editor::lengths::LengthUnit;
-use crate::editor::look;
+use crate::editor::units::Unit;
 use crate::editor::widgets::{choice, named, number, row};
+use crate::editor::{look, typed};
 use crossnull_engine::scene::choices::{Layout, SpeakerModel};
 use crossnull_engine::scene::limits::{self, NO_WALL_M};
 use crossnull_engine::scene::setup::Setup;
 use crossnull_engine::scene::speakers::Speakers;
-use egui::{CollapsingHeader, DragValue, Grid, Slider, Ui};
+use egui::{CollapsingHeader, Grid, Slider, Ui};
 use nice_plug::prelude::Param;
 
 pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
@@ -27,7 +27,10 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
         Layout::Line => {
             let mut count = params.count.value();
             if row(ui, params.count.name(), "Leftmost first", |ui| {
-                ui.add(Slider::new(&mut count, 2..=host.outputs as i32).clamping(egui::SliderClamping::Edits))
+                let range = 2.0..=host.outputs as f64;
+                let parser = typed::parser(ui.ctx(), params.count.name(), range, Unit::plain("", 0));
+                let slider = Slider::new(&mut count, 2..=host.outputs as i32).custom_parser(parser);
+                ui.add(slider.clamping(egui::SliderClamping::Edits).update_while_editing(false))
             })
             .changed()
             {
@@ -60,7 +63,10 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
             host.set(param, if exists { reach_m + 0.8 } else { NO_WALL_M } as f32);
         }
         if exists {
-            host.slider_within(ui, param, "From the seat, straight across", 0.2..=6.0);
+            let mut distance_m = f64::from(param.value());
+            if number(ui, param.name(), "From the seat, straight across", &mut distance_m, 0.2..=6.0, " m") {
+                host.drag(param, distance_m);
+            }
             number(
                 ui,
                 &format!("{name} Wall Angle"),
@@ -108,11 +114,9 @@ fn positions(ui: &mut Ui, positions_m: &mut Vec<[f64; 3]>, outputs: usize) {
             ui.end_row();
             ui.label((index + 1).to_string());
             for (part, axis) in position.iter_mut().zip(["ahead", "left", "up"]) {
-                let field = LengthUnit::up_to(ui.ctx(), 0.0)
-                    .field(part, -10.0..=10.0)
-                    .speed(0.005)
-                    .update_while_editing(false);
-                named(ui.add(field), format!("Position {} {axis}", index + 1));
+                let name = format!("Position {} {axis}", index + 1);
+                let unit = Unit::of_length(ui.ctx(), 0.0);
+                named(ui.add(typed::field(ui.ctx(), &name, part, -10.0..=10.0, unit).speed(0.005)), name);
             }
         }
     });
@@ -204,12 +208,10 @@ fn corrections(ui: &mut Ui, speakers: &mut Speakers) {
                     "It is spared the bass below this",
                 ),
             ] {
-                let field = DragValue::new(value)
-                    .range(range)
-                    .update_while_editing(false)
-                    .speed(0.5 * 0.1f64.powi(decimals))
-                    .max_decimals(decimals as usize);
-                named(ui.add(field.suffix(unit)), format!("{name} {}", index + 1)).on_hover_text(tip);
+                let name = format!("{name} {}", index + 1);
+                let field = typed::field(ui.ctx(), &name, value, range, Unit::plain(unit, decimals))
+                    .speed(0.5 * 0.1f64.powi(decimals as i32));
+                named(ui.add(field), name).on_hover_text(tip);
             }
             named(ui.checkbox(&mut edited.invert[index], ""), format!("Flip {}", index + 1))
                 .on_hover_text("For one that is wired the wrong way round");

@@ -4,9 +4,10 @@ use super::profiles::Profiles;
 use crate::editor::files::Files;
 use crate::editor::host::Host;
 use crate::editor::presets::PRESETS;
+use crate::editor::units::distance_text;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
-use crate::editor::{camera, look};
+use crate::editor::{camera, look, typed};
 use crossnull_engine::scene::choices::{Content, HeadModel, Layout};
 use crossnull_engine::scene::setup::Setup;
 use egui::Ui;
@@ -48,6 +49,13 @@ pub fn tape(ui: &mut Ui, host: &Host, setup: &Setup, files: &mut Files, profiles
             " m",
         );
         if changed {
+            if apart_m > 2.0 * distance_m {
+                let most = distance_text(ui.ctx(), 2.0 * distance_m);
+                let words = format!(
+                    "Speaker Gap can be at most twice Speaker Distance, which is {most}. Set the distance first"
+                );
+                typed::refuse(ui.ctx(), words);
+            }
             host.drag(&params.distance, distance_m);
             host.drag(&params.span, 2.0 * (apart_m / 2.0 / distance_m).min(1.0).asin().to_degrees());
         }
@@ -77,6 +85,9 @@ pub fn listen(ui: &mut Ui, host: &Host, setup: &Setup, readings: &Readings) {
     host.slider(ui, &params.max_boost, "More cancels lower in the bass, but needs more headroom");
     host.slider(ui, &params.gain, "Turn it down if the limiter is busy");
     look::note(ui, "So far the effect holds within 2 cm sideways. The camera moves it with you.");
+    if host.audio.is_none() {
+        super::bounces::show(ui, host);
+    }
 }
 
 pub fn camera(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, profiles: &mut Profiles) {

@@ -1,15 +1,16 @@
 //! The head tracker.
 
 use crate::editor::host::Host;
-use crate::editor::lengths::LengthUnit;
 use crate::editor::look;
+use crate::editor::typed;
+use crate::editor::units::Unit;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::{choice, number, row};
 use crossnull_engine::scene::choices::MappedValue;
 use crossnull_engine::scene::limits::{MAPPED_FACTOR, MOST_MAPPED_VALUES};
 use crossnull_engine::scene::setup::Mapping;
 use crossnull_tracking::packets::Unknown;
-use egui::{Button, DragValue, RichText, Ui};
+use egui::{Button, RichText, Ui};
 use nice_plug::prelude::Param;
 use std::sync::atomic::Ordering;
 
@@ -21,7 +22,9 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
     look::note(ui, "Have opentrack (UDP over network) or any OSC tracker send to 127.0.0.1 and this port.");
     ui.checkbox(&mut settings.enabled, "Listen for a tracker");
     row(ui, "UDP Port", "opentrack uses 4242; OSC trackers often 8000 or 9000", |ui| {
-        ui.add(DragValue::new(&mut settings.port).range(1..=65_535).speed(0.0).update_while_editing(false))
+        let field =
+            typed::field(ui.ctx(), "UDP Port", &mut settings.port, 1.0..=65_535.0, Unit::plain("", 0));
+        ui.add(field.speed(0.0))
     });
     ui.checkbox(&mut settings.network, "Accept other computers")
         .on_hover_text("For a phone or a second machine. Anyone on your network can then move the head.");
@@ -99,7 +102,7 @@ pub fn traffic(ui: &mut Ui, readings: &Readings) {
         RichText::new("Nothing is arriving; the pose is held.").color(look::WARM)
     });
     let [x, y, z, yaw, pitch, roll] = readings.tracked;
-    let [x, y, z] = [x, y, z].map(|length_m| LengthUnit::up_to(ui.ctx(), 0.0).text(length_m));
+    let [x, y, z] = [x, y, z].map(|length_m| Unit::of_length(ui.ctx(), 0.0).text(length_m));
     look::note(ui, format!("X {x}, Y {y}, Z {z}\nYaw {yaw:.0}°, pitch {pitch:.0}°, roll {roll:.0}°"));
 }
 
@@ -123,10 +126,9 @@ fn edit_mapping(ui: &mut Ui, mapping: &mut Mapping) -> bool {
         choice(ui, &format!("Value {}", index + 1), "What this value of the message is", value);
         let mut factor = mapping.factors.get(index).copied().unwrap_or(1.0);
         let tip = "To metres or degrees: 0.01 for centimetres, 57.3 for radians, negative to reverse";
-        let field = DragValue::new(&mut factor).range(MAPPED_FACTOR).speed(0.01).max_decimals(4);
-        if *value != MappedValue::Unused
-            && row(ui, &format!("Factor {}", index + 1), tip, |ui| ui.add(field)).changed()
-        {
+        let name = format!("Factor {}", index + 1);
+        let field = typed::field(ui.ctx(), &name, &mut factor, MAPPED_FACTOR, Unit::plain("", 4)).speed(0.01);
+        if *value != MappedValue::Unused && row(ui, &name, tip, |ui| ui.add(field)).changed() {
             mapping.factors.resize(mapping.factors.len().max(index + 1), 1.0);
             mapping.factors[index] = factor;
         }

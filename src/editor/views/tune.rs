@@ -18,7 +18,7 @@ pub fn show(ui: &mut Ui, host: &Host) {
             [("Off", None), ("Left ear", Some(TestSound::Ear(0))), ("Right ear", Some(TestSound::Ear(1)))]
         {
             if ui.add(egui::Button::new(name).selected(shared.test_sound() == sound)).clicked() {
-                shared.play_test_sound(sound);
+                host.session.play_test_sound(sound);
             }
         }
     });

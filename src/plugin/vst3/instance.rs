@@ -16,14 +16,16 @@ use std::sync::atomic::{AtomicU64, Ordering};
 pub struct Instance<P: Vst3Plugin> {
     wrapper: Wrapper<P>,
     facts: Arc<HostFacts>,
-    /// Those accepted for the input and the output, or 0. The framework would report its own.
+    /// Those last accepted for the input and the output. The framework would report its own.
     arrangements: [AtomicU64; 2],
 }
 
 impl<P: Vst3Plugin> Instance<P> {
     pub fn new() -> Self {
         let facts = HostFacts::for_new_instance();
-        Self { wrapper: facts.lend(Wrapper::new), facts, arrangements: Default::default() }
+        // It applies only to twelve channels, the one surround width that the framework has no name for.
+        let arrangements = [SpeakerArr::k71_4; 2].map(AtomicU64::new);
+        Self { wrapper: facts.lend(Wrapper::new), facts, arrangements }
     }
 
     fn take_mode(&self, mode: int32) {
@@ -59,7 +61,11 @@ impl<P: Vst3Plugin> IPluginBaseTrait for Instance<P> {
         }
     }
 
-    pass_on! { IPluginBaseTrait: terminate() -> tresult; }
+    unsafe fn terminate(&self) -> tresult {
+        self.facts.set_on_edit(None);
+        // SAFETY: the host's own call.
+        unsafe { self.wrapper.terminate() }
+    }
 }
 
 impl<P: Vst3Plugin> IAudioProcessorTrait for Instance<P> {
@@ -153,6 +159,15 @@ impl<P: Vst3Plugin> IComponentTrait for Instance<P> {
 }
 
 impl<P: Vst3Plugin> IEditControllerTrait for Instance<P> {
+    unsafe fn setComponentHandler(&self, handler: *mut IComponentHandler) -> tresult {
+        // SAFETY: the handler is null or the host's, and the cast holds a reference to it.
+        unsafe {
+            let second = ComRef::from_raw(handler).and_then(|handler| handler.cast::<IComponentHandler2>());
+            self.facts.set_on_edit(second.map(|handler| Arc::new(move || _ = handler.setDirty(1)) as _));
+            self.wrapper.setComponentHandler(handler)
+        }
+    }
+
     pass_on! { IEditControllerTrait:
         setComponentState(state: *mut IBStream) -> tresult;
         setState(state: *mut IBStream) -> tresult;
@@ -165,7 +180,6 @@ impl<P: Vst3Plugin> IEditControllerTrait for Instance<P> {
         plainParamToNormalized(id: ParamID, value: ParamValue) -> ParamValue;
         getParamNormalized(id: ParamID) -> ParamValue;
         setParamNormalized(id: ParamID, value: ParamValue) -> tresult;
-        setComponentHandler(handler: *mut IComponentHandler) -> tresult;
         createView(name: FIDString) -> *mut IPlugView;
     }
 }

@@ -25,7 +25,7 @@ fn variant<P: Vst3Plugin>() -> Variant {
 }
 
 /// Owned by the host.
-struct Factory([Variant; 5]);
+struct Factory([Variant; 7]);
 
 impl Class for Factory {
     type Interfaces = (IPluginFactory, IPluginFactory2, IPluginFactory3);
@@ -99,6 +99,8 @@ extern "system" fn GetPluginFactory() -> *mut IPluginFactory {
         variant::<Crossnull<8>>(),
         variant::<Crossnull<16>>(),
         variant::<Crossnull<32>>(),
+        variant::<Crossnull<6>>(),
+        variant::<Crossnull<12>>(),
     ];
     ComWrapper::new(Factory(variants)).to_com_ptr().map_or(std::ptr::null_mut(), ComPtr::into_raw)
 }

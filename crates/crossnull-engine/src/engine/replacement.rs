@@ -60,15 +60,15 @@ impl Replacement {
         !self.made.is_empty()
     }
 
-    /// Puts the new engine in the old one's place, if it is ready.
-    pub fn exchange(&mut self, engine: &mut Engine) {
-        let Ok(made) = self.made.pop() else { return };
+    /// Puts the new engine in the old one's place, if it is ready. Returns whether there was one.
+    pub fn exchange(&mut self, engine: &mut Engine) -> bool {
+        let Ok(made) = self.made.pop() else { return false };
         self.is_asking = false;
-        if let Some(made) = made {
-            if let Err(full) = self.jobs.push(Order::Drop(std::mem::replace(engine, made))) {
-                std::mem::forget(full);
-            }
-            self.thread.wake();
+        let Some(made) = made else { return false };
+        if let Err(full) = self.jobs.push(Order::Drop(std::mem::replace(engine, made))) {
+            std::mem::forget(full);
         }
+        self.thread.wake();
+        true
     }
 }
