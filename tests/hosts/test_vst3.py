@@ -36,6 +36,12 @@ def test_state_round_trips_while_active(tmp_path):
     assert null_db(plugin(audio, RATE), render(tmp_path, audio, TURNED)) < -80
 
 
+def test_a_script_sets_a_wall_with_a_number():
+    plugin = load()
+    plugin.left_wall_m = 1.2
+    assert plugin.left_wall_m == pytest.approx(1.2, abs=0.01)
+
+
 def test_instances_come_and_go_mid_redesign():
     audio, steady = noise(2, 0.05), load()
     wanted = steady(audio, RATE)
