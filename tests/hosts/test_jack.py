@@ -119,6 +119,11 @@ def test_its_own_output_at_its_input_is_muted(tmp_path):
         assert not tape.play(AUDIO).any()
 
 
+def test_loudspeakers_that_a_stereo_device_cannot_reach_are_named(tmp_path):
+    with jack_server(tmp_path, RATE, 256), standalone(tmp_path, "--channels", "8", "--backend", "jack"):
+        wait_to_be_told(tmp_path, "loudspeakers 3 to 8 have no output")
+
+
 def test_play_follows_a_tracker_and_plays_the_file_to_its_end(tmp_path):
     audio, tape = np.pad(noise(2, 0.5), ((0, 0), (2 * RATE, 0))), Tape()
     soundfile.write(tmp_path / "song.flac", audio.T, RATE, "PCM_24")

@@ -76,6 +76,29 @@ def test_an_array_plays_on_a_devices_first_channels_in_order(tmp_path):
         assert_heard(tmp_path, np.pad(wanted, ((0, 2), (0, 0))), "television")
 
 
+def test_loudspeakers_that_a_stereo_device_cannot_reach_are_named(tmp_path):
+    with pipewire_server(tmp_path, RATE, 1024), standalone(tmp_path, "--channels", "8"):
+        wait_to_be_told(tmp_path, "loudspeakers 3 to 8 have no output")
+
+
+def test_six_channels_play_surround_on_a_stereo_device_and_eight_say_what_they_ignore(tmp_path):
+    centre = np.pad(noise(1, 1), ((2, 3), (0, 0)))
+    soundfile.write(tmp_path / "centre.wav", centre.T, RATE, "FLOAT")
+    for channels in (6, 8):
+        sink = f"crossnull.standalone-{channels}"
+        with pipewire_server(tmp_path, RATE, 1024), standalone(tmp_path, "--channels", str(channels)):
+            wait_to_be_told(tmp_path, "PipeWire at")
+            options = ["--target", "speakers", "-P", "{ stream.capture.sink = true }", tmp_path / "heard.wav"]
+            with running(tmp_path / "record.log", "pw-record", *options):
+                play = ["pw-play", "--target", sink, "--channel-map", "FL,FR,FC,LFE,RL,RR", tmp_path / "centre.wav"]
+                subprocess.run(play, check=True, timeout=30)
+            if channels == 6:
+                assert (abs(soundfile.read(tmp_path / "heard.wav")[0]).max(0) > 0.01).all()
+                assert "warning" not in (tmp_path / "standalone.log").read_text()
+            else:
+                wait_to_be_told(tmp_path, "input 3 has sound that is not played, since Content is Binaural")
+
+
 @pytest.mark.parametrize("end", ["terminate", "kill"])
 def test_quitting_or_crashing_gives_the_sound_back(tmp_path, end):
     with pipewire_server(tmp_path, RATE, 1024):

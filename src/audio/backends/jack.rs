@@ -188,6 +188,14 @@ impl Wiring {
         self.theirs.is_empty().then(|| device.clone())
     }
 
+    /// How many of our ports lead to the device or are patched by hand. All, while none does.
+    fn reach(&self, client: &Client) -> usize {
+        let is_patched =
+            |port: &String| client.port_by_name(port).is_some_and(|port| !port.get_connections().is_empty());
+        let patched = self.ours.iter().rposition(is_patched).map_or(self.ours.len(), |last| last + 1);
+        patched.max(self.theirs.len()).min(self.ours.len())
+    }
+
     fn connections(&self, client: &Client) -> Vec<String> {
         self.ours
             .iter()
@@ -256,7 +264,7 @@ impl Stream for JackStream {
         Ok(Some(Report {
             rate_hz: self.flags.rate_hz.load(Ordering::Relaxed),
             output_name: self.outputs.theirs.first().map_or("nothing", |port| client_of(port)).into(),
-            outputs: self.outputs.ours.len(),
+            outputs: self.outputs.reach(client),
             notice: is_looped.then(|| LOOP.into()).or(missing),
             ..Report::default()
         }))

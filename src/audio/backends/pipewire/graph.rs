@@ -24,6 +24,8 @@ pub struct Graph {
     pub nodes: BTreeMap<u32, Node>,
     /// From a node to a node.
     pub links: BTreeMap<u32, (u32, u32)>,
+    /// The node of each port that takes sound in.
+    pub input_ports: BTreeMap<u32, u32>,
     /// The defaults and the clock's settings.
     pub settings: BTreeMap<String, String>,
     pub is_disconnected: bool,
@@ -41,6 +43,12 @@ pub fn is_own(name: &str) -> bool {
 impl Graph {
     pub fn id_of(&self, name: &str) -> Option<u32> {
         self.nodes.iter().find(|(_, node)| node.name == name).map(|(&id, _)| id)
+    }
+
+    /// How many channels an output takes. None until it has its ports.
+    pub fn channels_of(&self, name: &str) -> Option<usize> {
+        let id = self.id_of(name)?;
+        Some(self.input_ports.values().filter(|&&node| node == id).count()).filter(|&count| count > 0)
     }
 
     pub fn devices(&self, class: &str) -> Vec<Device> {

@@ -116,7 +116,11 @@ impl PipewireStream {
                     ("node.description", "Crossnull"),
                     ("priority.session", "0"),
                 ];
-                request(&own, channels, [12, 8].into_iter().find(|&placed| placed <= channels).unwrap_or(2))
+                request(
+                    &own,
+                    channels,
+                    [12, 8, 6].into_iter().find(|&placed| placed <= channels).unwrap_or(2),
+                )
             }),
         };
         let (input_stream, taken) =
@@ -235,7 +239,9 @@ impl Stream for PipewireStream {
                 .id_of(&self.devices[0])
                 .map(|id| graph.nodes[&id].description.clone())
                 .unwrap_or_default(),
-            outputs: self.channels,
+            outputs: graph
+                .channels_of(&self.devices[0])
+                .map_or(self.channels, |count| count.min(self.channels)),
             added_blocks: 2,
             notice,
             takeover: self.takeover.clone(),

@@ -90,6 +90,9 @@ fn note_object(
             };
             graph.borrow_mut().nodes.insert(object.id, node);
         }
+        ObjectType::Port if get("port.direction") == "in" => {
+            graph.borrow_mut().input_ports.insert(object.id, get("node.id").parse().ok()?);
+        }
         ObjectType::Link => {
             let ends = (get("link.output.node").parse().ok()?, get("link.input.node").parse().ok()?);
             graph.borrow_mut().links.insert(object.id, ends);
@@ -134,6 +137,7 @@ impl Server {
                 let mut graph = on_remove.borrow_mut();
                 graph.nodes.remove(&id);
                 graph.links.remove(&id);
+                graph.input_ports.remove(&id);
             })
             .register();
         let due = awaited.clone();
