@@ -10,6 +10,7 @@ mod low_limits;
 pub mod notices;
 mod problem;
 mod race;
+pub mod sensitivity;
 mod spread;
 pub mod stage;
 pub mod taps;

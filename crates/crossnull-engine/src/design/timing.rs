@@ -15,7 +15,7 @@ pub struct Timing {
     pub rate_multiple: usize,
     /// Host blocks are gathered into these.
     pub block: usize,
-    /// Between designs, and the length of each crossfade.
+    /// The least time between designs, and the length of the shortest crossfade.
     pub period: usize,
     pub taps: usize,
     /// The design's transform. At low latency the filter is shorter, to drop pre-ringing that wraps round.
@@ -62,6 +62,10 @@ impl Timing {
 
     pub fn latency(&self) -> usize {
         self.block + self.modelling_delay + self.alignment_delay + self.lookahead
+    }
+
+    pub fn period_s(&self) -> f64 {
+        self.period as f64 / self.rate_hz
     }
 
     pub fn top_hz(&self) -> f64 {

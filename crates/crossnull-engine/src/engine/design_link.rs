@@ -77,13 +77,17 @@ impl DesignLink {
         ))
     }
 
-    /// The precision for `design_inputs`: compact for a head under way, and full once it comes to rest.
-    pub fn precision_for(&self, design_inputs: &DesignInputs) -> Precision {
-        if design_inputs.placement == self.last.design_inputs.placement {
-            Precision::Full
-        } else {
-            Precision::Compact
-        }
+    /// Whether the last request differs from this one in more than its placement.
+    pub fn is_outdated(&self, design_inputs: &DesignInputs, generation: u64) -> bool {
+        let last = &self.last.design_inputs;
+        generation != self.last.generation
+            || *last != DesignInputs { placement: last.placement, ..*design_inputs }
+    }
+
+    /// How many designs have been asked for.
+    #[cfg(test)]
+    pub fn request_count(&self) -> u64 {
+        self.last.serial
     }
 
     /// Asks for a design, unless it is the one asked for last.

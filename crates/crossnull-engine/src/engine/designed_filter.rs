@@ -8,6 +8,7 @@ use crate::acoustics::recordings::Learned;
 use crate::acoustics::scene::Scene;
 use crate::design::Designer;
 use crate::design::alignment::Alignment;
+use crate::design::sensitivity::Sensitivity;
 use crate::design::taps::Taps;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::{Filter, FilterWriter, Precision};
@@ -25,6 +26,7 @@ use std::time::Duration;
 pub struct DesignedFilter {
     pub filter: Filter,
     pub alignment: Alignment,
+    pub sensitivity: Sensitivity,
     /// Plays in the filter's place. The audio thread takes it out.
     pub controller: Option<Box<DesignedController>>,
 }
@@ -94,9 +96,9 @@ impl FilterMaker {
         }
     }
 
-    /// The time between designs for a moving head.
+    /// The least time between designs for a moving head.
     pub fn period(&self) -> Duration {
-        Duration::from_secs_f64(self.timing.period as f64 / self.timing.rate_hz)
+        Duration::from_secs_f64(self.timing.period_s())
     }
 
     /// Starts afresh, with nothing cached.
@@ -155,6 +157,7 @@ impl FilterMaker {
             }
         }
         designed.alignment = Alignment::new(&setup, &self.timing);
+        designed.sensitivity = Sensitivity::new(&setup);
         Ok(())
     }
 
@@ -173,5 +176,6 @@ impl FilterMaker {
         designed.controller = None;
         self.writer.write(&taps.paths, taps.inputs, Precision::Full, &mut designed.filter);
         designed.alignment = Alignment::new(&setup, &self.timing);
+        designed.sensitivity = Sensitivity::new(&setup);
     }
 }

@@ -8,10 +8,6 @@ use crate::tracking::predictor::{Estimate, Mailbox};
 const GLIDE_S: f64 = 0.008;
 /// A larger step, as when a lost face is found again, is spread further: metres and degrees a second.
 const FASTEST: Axes = [1.0, 1.0, 1.0, 300.0, 300.0, 300.0];
-/// The delay lines follow every move, so the filter is redesigned only once the pose is this far from its own.
-const UNHEARD: Axes = [0.015, 0.0075, 0.015, 0.6, 3.0, 3.0];
-/// And then at most this often, for the pose at the middle of that time.
-const REDESIGN_S: f64 = 0.03;
 /// Hosts call at uneven times; the wall clock is followed this slowly, unless it is this far off.
 const CLOCK_GLIDE_S: f64 = 0.5;
 const CLOCK_JUMP_S: f64 = 0.25;
@@ -26,18 +22,11 @@ pub struct TrackedPose {
     /// The time of the audio, and how far the wall clock is ahead of it.
     audio_s: f64,
     clock_lead_s: f64,
-    /// The offset that the filter is for, and for how many more periods it stays.
-    designed: (Axes, u32),
 }
 
 impl TrackedPose {
     pub fn is_in_use(&self) -> bool {
         self.version != 0
-    }
-
-    /// Whether the pose is still changing by itself.
-    pub fn is_live(&self) -> bool {
-        self.is_in_use() && (self.lingering != [0.0; 6] || self.at(0.0) != self.at(REDESIGN_S))
     }
 
     /// Call each block. `wall_s` is asked for only when a tracker is in use.
@@ -63,21 +52,6 @@ impl TrackedPose {
             let change = (*left * (1.0 - kept)).clamp(-fastest * step_s, fastest * step_s);
             *left = if left.abs() > 1e-7 { *left - change } else { 0.0 };
         }
-    }
-
-    /// The offset to design for, `ahead_s` from now. Call once a period.
-    pub fn worth_designing(&mut self, ahead_s: f64, period_s: f64) -> Axes {
-        self.designed.1 = self.designed.1.saturating_sub(1);
-        let (designed, periods_left) = self.designed;
-        let periods = (REDESIGN_S / period_s).ceil();
-        let wanted = self.at(ahead_s + 0.5 * (periods - 1.0) * period_s);
-        let is_heard =
-            |axis: usize| Placement::change(axis, designed[axis], wanted[axis]).abs() > UNHEARD[axis];
-        // A pose that has come to rest, as when packets stop, is worth having exactly.
-        if !self.is_live() || (periods_left == 0 && (0..6).any(is_heard)) {
-            self.designed = (wanted, periods as u32);
-        }
-        self.designed.0
     }
 
     /// The offset from the head parameters, `ahead_s` from now.

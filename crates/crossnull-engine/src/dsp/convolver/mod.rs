@@ -1,7 +1,7 @@
 //! Partitioned convolution from several inputs to several outputs, with click-free filter changes.
 //!
 //! Each input is transformed once, whatever the number of outputs or filters. A change runs both
-//! filters over that one history for a period and crossfades them, with gains that sum to one. What
+//! filters over that one history for a period or more and crossfades them, with gains that sum to one. What
 //! the two have in common is multiplied once; see [`Precision::Compact`].
 
 mod filter;
@@ -35,6 +35,9 @@ pub struct Convolver<T> {
     position: usize,
     playing: T,
     fading_in: Option<T>,
+    /// The length of the fade, and how much of it lies before this period.
+    fade_periods: usize,
+    periods_faded: usize,
     /// Waits a period, while the tail computes its first output.
     queued: Option<T>,
 }
@@ -51,6 +54,8 @@ impl<T: AsRef<Filter>> Convolver<T> {
             position: 0,
             playing: first,
             fading_in: None,
+            fade_periods: 1,
+            periods_faded: 0,
             queued: None,
         }
     }
@@ -75,12 +80,34 @@ impl<T: AsRef<Filter>> Convolver<T> {
         self.inputs_in_use
     }
 
+    /// Long partitions are faded a period at a time, so with them no fade lasts longer.
+    pub fn allows_long_fades(&self) -> bool {
+        self.tail.is_none()
+    }
+
     pub fn at_period_start(&self) -> bool {
         self.position == 0
     }
 
+    /// At a period's start: whether a fade goes on through it, so that no other can begin.
+    pub fn is_mid_fade(&self) -> bool {
+        self.fading_in.is_some() && self.periods_faded + 1 < self.fade_periods
+    }
+
     /// Call at each period's start, with the filter to change to if there is one. Returns the one retired.
-    pub fn start_period(&mut self, mut next: Option<T>) -> Option<T> {
+    pub fn start_period(&mut self, next: Option<T>) -> Option<T> {
+        self.start_period_with_fade(next, 1)
+    }
+
+    /// The same with a fade of several periods, where that [is allowed](Self::allows_long_fades).
+    /// A filter that is given [in mid-fade](Self::is_mid_fade) comes straight back.
+    pub fn start_period_with_fade(&mut self, mut next: Option<T>, fade_periods: usize) -> Option<T> {
+        if self.is_mid_fade() {
+            self.periods_faded += 1;
+            return next;
+        }
+        self.periods_faded = 0;
+        self.fade_periods = if self.allows_long_fades() { fade_periods.max(1) } else { 1 };
         if self.tail.is_some() {
             std::mem::swap(&mut next, &mut self.queued);
         }
@@ -139,10 +166,11 @@ impl<T: AsRef<Filter>> Convolver<T> {
 
         let latest = self.fading_in.as_ref().unwrap_or(&self.playing).as_ref();
         let filters = &[self.playing.as_ref(), latest][..1 + usize::from(self.fading_in.is_some())];
-        let step = 1.0 / self.partitioning.period as f32;
+        let step = 1.0 / (self.fade_periods * self.partitioning.period) as f32;
+        let faded = self.periods_faded * self.partitioning.period + self.position;
         self.head.accumulate(simd, filters, 0..block / S::F32_LANES);
         for (channel, output) in output.iter_mut().enumerate() {
-            self.head.synthesise(filters, (channel, output), (self.position as f32 * step, step));
+            self.head.synthesise(filters, (channel, output), (faded as f32 * step, step));
         }
 
         if let Some(tail) = &mut self.tail {

@@ -36,7 +36,7 @@ pub struct Partitioning {
 }
 
 impl Partitioning {
-    /// `block` and `period` are powers of two, at least 16 and 64. A fade lasts one period.
+    /// `block` and `period` are powers of two, at least 16 and 64. A fade lasts whole periods.
     pub fn new(block: usize, period: usize, taps: usize, isa: Isa) -> Self {
         let split = taps > MOST_UNIFORM_PARTITIONS * block && taps > 2 * period;
         let head_taps = if split { 2 * period } else { taps };
@@ -56,7 +56,7 @@ impl Partitioning {
         [Some(self.head), self.tail].into_iter().flatten()
     }
 
-    /// Samples from [`super::Convolver::start_period`] until the filter given to it plays alone.
+    /// Samples from [`super::Convolver::start_period`] until the filter given to it plays alone, if its fade lasts one period.
     pub fn change_samples(&self) -> usize {
         if self.tail.is_some() { 2 * self.period } else { self.period }
     }

@@ -188,3 +188,24 @@ fn swapping_in_an_identical_filter_changes_nothing() {
         );
     }
 }
+
+#[test]
+fn a_long_fade_is_one_straight_line_and_no_other_cuts_into_it() {
+    let partitioning = Partitioning::new(BLOCK, PERIOD, 1, Isa::best());
+    let gains = [0.0, 1.0, 5.0].map(|gain| planar([vec![gain]]));
+    let mut filters = written(partitioning, &gains, 1, Precision::Full).into_iter();
+    let mut convolver = Convolver::new(partitioning, 1, 1, filters.next().unwrap());
+    let mut output = Planar::zeros(1, BLOCK);
+    let mut played = Vec::new();
+    for period in 0..4 {
+        assert_eq!(convolver.is_mid_fade(), period == 1 || period == 2);
+        let returned = convolver.start_period_with_fade(filters.next(), 3);
+        assert_eq!(returned.is_some(), period == 1 || period == 3);
+        for _ in 0..PERIOD / BLOCK {
+            convolver.process(&planar([vec![1.0; BLOCK]]), &mut output);
+            played.extend(&output[0]);
+        }
+    }
+    let line: Vec<f32> = (1..=4 * PERIOD).map(|n| (n as f32 / (3 * PERIOD) as f32).min(1.0)).collect();
+    assert_close(&played, &line, 1e-5);
+}

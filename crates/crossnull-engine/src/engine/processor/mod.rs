@@ -1,5 +1,8 @@
 //! Gathers a host's audio into blocks, and asks for each filter in time.
 
+mod redesign_rule;
+#[cfg(test)]
+mod redesign_tests;
 #[cfg(test)]
 mod safety_tests;
 #[cfg(test)]
@@ -27,14 +30,15 @@ use crate::scene::pose::Placement;
 use crate::threads::lock;
 use crate::tracking::clock_s;
 use anyhow::Result;
+use redesign_rule::{Pace, Redesign, RedesignRule};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
-/// A filter for more inputs than this is costly, so a moving head gets one only every few periods.
+/// A filter for more inputs than this is costly, so it is redesigned at most every few periods.
 const MOST_INPUTS_EACH_PERIOD: usize = 8;
-const PERIODS_PER_WIDE_DESIGN: usize = 4;
+const PERIODS_PER_WIDE_DESIGN: u64 = 4;
 
 /// What is fixed from one activation to the next.
 #[derive(Clone, Copy, Debug)]
@@ -48,10 +52,11 @@ pub struct Activation {
 /// Turns input into loudspeaker feeds. Made and dropped on any thread; used by the audio thread.
 pub struct Engine {
     timing: Timing,
-    /// From a request until its filter plays alone.
+    /// From a request until its filter starts to fade in.
     design_lead: usize,
-    /// Until the next design may be asked for.
-    periods_to_wait: usize,
+    redesign_rule: RedesignRule,
+    /// For the filter that was asked for a period ago.
+    fade_periods: usize,
     shared: Arc<Shared>,
     design_link: DesignLink,
     bounce_detector: BounceDetector,
@@ -99,8 +104,9 @@ impl Engine {
         shared.muted.store(false, Ordering::Relaxed);
         let engine = Self {
             timing,
-            design_lead: timing.period + timing.partitioning().change_samples(),
-            periods_to_wait: 0,
+            design_lead: timing.partitioning().change_samples(),
+            redesign_rule: RedesignRule::new(controls.placement, timing.period_s()),
+            fade_periods: 1,
             shared: shared.clone(),
             design_link,
             bounce_detector: BounceDetector::new(pacing, rate_hz),
@@ -292,8 +298,9 @@ impl Engine {
 
     /// Nothing is sounding, so nothing needs a fade.
     fn restart(&mut self) {
-        self.periods_to_wait = 0;
-        self.design_link.request(self.design_inputs(0), self.generation, Precision::Full, Wake::Now);
+        let design_inputs = self.design_inputs(self.placement_heard(0));
+        self.redesign_rule = RedesignRule::new(design_inputs.placement, self.timing.period_s());
+        self.design_link.request(design_inputs, self.generation, Precision::Full, Wake::Now);
         let (next, controller) = self.collect_design();
         self.chain.hinf_player.restart(controller, &mut self.design_link);
         self.chain.convolver.restart(next, |designed| self.design_link.retire(designed));
@@ -303,37 +310,43 @@ impl Engine {
 
     /// Starts fading to the filter asked for a period ago, and asks for the next.
     fn exchange_filters(&mut self) {
-        let (next, controller) = self.collect_design();
+        let (next, controller) =
+            if self.chain.convolver.is_mid_fade() { (None, None) } else { self.collect_design() };
         self.chain.microphones.catch_up(&mut self.bounce_detector);
         self.chain.hinf_player.start_period(controller, &mut self.design_link);
         self.shared.hinf_playing.store(self.chain.hinf_player.is_heard(), Ordering::Relaxed);
-        if let Some(retired) = self.chain.convolver.start_period(next) {
+        if let Some(retired) = self.chain.convolver.start_period_with_fade(next, self.fade_periods) {
             self.design_link.retire(retired);
         }
-        match self.periods_to_wait.checked_sub(1) {
-            Some(periods) => self.periods_to_wait = periods,
-            None => self.ask_for_design(),
-        }
+        self.ask_for_design();
     }
 
-    /// For the pose at the middle of the time that it will play.
     fn ask_for_design(&mut self) {
         let is_wide = self.chain.convolver.inputs_in_use() > MOST_INPUTS_EACH_PERIOD;
-        let periods = if is_wide { PERIODS_PER_WIDE_DESIGN } else { 1 };
-        self.periods_to_wait = periods - 1;
-        let ahead = self.design_lead + self.timing.alignment_delay + (periods - 1) * self.timing.period / 2;
-        let period_s = (periods * self.timing.period) as f64 / self.timing.rate_hz;
-        let tracked = self.tracked.worth_designing(self.heard_after_s(ahead), period_s);
-        let placement = self.timeline.at(self.time_heard(ahead)).offset(tracked);
-        let design_inputs = DesignInputs { placement, ..self.design_inputs(ahead) };
-        // A tracked head rests between redesigns, and designing each filter twice would undo the saving.
-        let precision = if self.tracked.is_live() {
-            Precision::Compact
-        } else {
-            self.design_link.precision_for(&design_inputs)
+        let pace = Pace {
+            // An H∞ controller always takes over within one period.
+            fades_slowly: self.chain.convolver.allows_long_fades() && !self.chain.hinf_player.is_heard(),
+            least_periods: if is_wide { PERIODS_PER_WIDE_DESIGN } else { 1 },
         };
-        let wake = if self.bounce_detector.may_wait() { Wake::Now } else { Wake::IfAsleep };
-        self.design_link.request(design_inputs, self.generation, precision, wake);
+        let design_inputs = self.design_inputs(self.controls.placement);
+        let is_outdated = self.design_link.is_outdated(&design_inputs, self.generation);
+        let head = |periods: f64| {
+            let fading = (periods * self.timing.period as f64) as usize;
+            self.placement_heard(self.design_lead + fading + self.timing.alignment_delay)
+        };
+        let mut rule = self.redesign_rule;
+        let redesign = rule.next(pace, &self.chain.convolver.current().sensitivity, is_outdated, head);
+        self.redesign_rule = rule;
+        self.fade_periods = redesign.as_ref().map_or(1, |redesign| redesign.fade_periods);
+        if let Some(Redesign { placement, precision, .. }) = redesign {
+            let wake = if self.bounce_detector.may_wait() { Wake::Now } else { Wake::IfAsleep };
+            self.design_link.request(
+                DesignInputs { placement, ..design_inputs },
+                self.generation,
+                precision,
+                wake,
+            );
+        }
     }
 
     /// Takes up new output settings too.
@@ -351,9 +364,9 @@ impl Engine {
         self.chain.aim(self.placement_heard(self.timing.block).pose.position_m, &self.controls);
     }
 
-    fn design_inputs(&self, ahead: usize) -> DesignInputs {
+    fn design_inputs(&self, placement: Placement) -> DesignInputs {
         DesignInputs {
-            placement: self.placement_heard(ahead),
+            placement,
             revision: self.shared.revision.load(Ordering::Acquire),
             ..DesignInputs::of(&self.controls)
         }
