@@ -58,10 +58,14 @@ impl Render {
         for note in render.notes() {
             eprintln!("note: {note}");
         }
+        let status = render.status();
         let progress = progress_bar(render.frames());
         let Rendered { unusable_samples, limited_db, .. } = render.write(|frames| progress.inc(frames))?;
         drop(progress);
 
+        if let Some(note) = status.note() {
+            eprintln!("note: {note}");
+        }
         if unusable_samples > 0 {
             eprintln!(
                 "warning: {}: {unusable_samples} samples were not finite and became silence",

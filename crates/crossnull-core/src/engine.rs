@@ -1,9 +1,9 @@
 use crate::error::Error;
-use crate::remote::Remote;
+use crate::newest::Receiver;
+use crate::remote::{Remote, controls_for, start};
 use crate::setup::{Pose, Setup};
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::{self, Activation, Channels, Pacing, Shared};
-use crossnull_engine::scene::choices::{Adaptation, PoseTiming};
 use crossnull_engine::scene::controls::Controls;
 use crossnull_engine::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
 use std::sync::Arc;
@@ -27,24 +27,32 @@ pub enum Pace {
 
 /// The canceller. It owns the threads that design its filters, and ends them when dropped.
 ///
-/// Make and drop it away from the audio thread. Its other methods never allocate, lock or panic.
+/// Make and drop it away from the audio thread. Its other methods never allocate, lock or panic,
+/// and in real time they never wait.
 pub struct Engine {
     engine: engine::Engine,
     remote: Remote,
     controls: Controls,
+    new_controls: Receiver<Controls>,
     inputs: usize,
     /// One part of interleaved audio, by channel.
     part: Planar,
 }
 
-/// Tells any thread but the audio thread how an [`Engine`] is doing.
+/// Tells any thread but the audio thread how an [`Engine`] or a render is doing.
 #[derive(Clone)]
-pub struct Status(Arc<Shared>);
+pub struct Status(pub(crate) Arc<Shared>);
 
 impl Status {
-    /// Why the filter that is playing is not the one asked for. The last good one plays meanwhile.
+    /// Why the filter that is playing is not the one asked for. The last good one plays meanwhile, or the
+    /// inverse filter in place of an H∞ controller that is refused.
     pub fn problem(&self) -> Option<Error> {
         self.0.problem().map(Error::Design)
+    }
+
+    /// Why the inverse filter first played in place of an H∞ controller, even if that is over.
+    pub fn note(&self) -> Option<&str> {
+        self.0.first_refusal()
     }
 }
 
@@ -52,20 +60,17 @@ impl Engine {
     /// Designs the first filter, for a rate from 8 to 384 kHz. It opens no tracker's port and no microphone.
     pub fn new(setup: &Setup, rate_hz: f64, pace: Pace) -> Result<Self, Error> {
         within("rate_hz", rate_hz, RATE_HZ).map_err(Error::setting)?;
-        let (pacing, pose_timing) = match pace {
-            Pace::RealTime { .. } => (Pacing::RealTime, PoseTiming::Live),
-            Pace::Offline => (Pacing::Offline, PoseTiming::Timeline),
+        let pacing = match pace {
+            Pace::RealTime { .. } => Pacing::RealTime,
+            Pace::Offline => Pacing::Offline,
         };
         let channels = Channels { inputs: setup.inputs(), outputs: setup.loudspeakers() };
         let activation = Activation { rate_hz, channels, latency: setup.scene.setup.filter.latency, pacing };
-        let controls = Controls { pose_timing, adaptation: Adaptation::Off, ..setup.scene.setup.controls() };
+        let controls = controls_for(&setup.scene, pacing);
         let remote = Remote::new(&setup.scene, activation);
-        let engine = engine::Engine::new(activation, remote.shared(), &controls).map_err(Error::design)?;
+        let engine = start(activation, remote.shared(), &controls)?;
         let part = Planar::zeros(channels.inputs.max(channels.outputs), PART);
-        match remote.shared().problem() {
-            Some(problem) => Err(Error::Design(problem)),
-            None => Ok(Self { engine, remote, controls, inputs: channels.inputs, part }),
-        }
+        Ok(Self { engine, remote, controls, new_controls: Receiver::new(), inputs: channels.inputs, part })
     }
 
     /// How many channels a block has: the setup's inputs or its loudspeakers, whichever are more.
@@ -96,6 +101,7 @@ impl Engine {
     /// Moves the head, from the next block on. Once a block is often enough. A part that is not finite is ignored.
     pub fn set_pose(&mut self, pose: Pose) {
         self.controls.placement.pose = pose.inner();
+        self.remote.0.note_pose(pose.inner().into());
     }
 
     /// Fades to plain stereo at the same latency, or back.
@@ -154,11 +160,9 @@ impl Engine {
     }
 
     fn take_up_controls(&mut self) {
-        if let Some(Controls { mut placement, settings, gain_db, limiter, .. }) =
-            self.remote.0.new_controls.pop()
-        {
-            placement.pose = self.controls.placement.pose;
-            self.controls = Controls { placement, settings, gain_db, limiter, ..self.controls };
+        if let Some(mut controls) = self.new_controls.receive(&self.remote.0.new_controls) {
+            controls.placement.pose = self.controls.placement.pose;
+            self.controls = Controls { bypass: self.controls.bypass, ..controls };
         }
         self.engine.set_controls(&self.controls);
     }

@@ -3,6 +3,7 @@
 
 mod engine;
 mod error;
+mod newest;
 mod remote;
 #[cfg(feature = "files")]
 mod render;

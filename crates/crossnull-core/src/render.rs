@@ -1,3 +1,4 @@
+use crate::engine::Status;
 use crate::error::Error;
 use crate::setup::Setup;
 use crossnull_engine::scene::motion::Motion;
@@ -87,6 +88,11 @@ impl Render {
         &self.notes
     }
 
+    /// A handle that outlasts [`Self::write`], for [`Status::note`].
+    pub fn status(&self) -> Status {
+        Status(self.render.shared().clone())
+    }
+
     /// The input's length, if it says.
     pub fn frames(&self) -> Option<u64> {
         self.render.frames()
@@ -99,7 +105,7 @@ impl Render {
                 limited_db: outcome.limited_db.into(),
                 unusable_samples: outcome.unusable_samples,
             }),
-            Err(error) if self.render.shared().problem().is_some() => Err(Error::design(error)),
+            Err(error) if self.render.shared().failure().is_some() => Err(Error::design(error)),
             Err(error) => Err(Error::file(error)),
         }
     }

@@ -89,16 +89,20 @@ impl Playback {
             running.outputs
         );
         let mut warnings: Vec<String> = running.notice.iter().cloned().collect();
+        let mut note = None;
         if let Some(Handles { status, remote, .. }) = &self.handles {
-            if let Some(problem) = status.problem() {
-                bail!(problem);
+            if let Some(failure) = remote.shared().failure() {
+                bail!(failure);
             }
+            note = status.note().map(|note| format!("note: {note}"));
             self.was_tracked |= remote.shared().tracker_mailbox().news(0).is_some();
             let is_measured = self.scene.setup.head.model == HeadModel::Measured;
             warnings.extend(remote.shared().moved_origin().filter(|_| is_measured).map(String::from));
         }
         let warnings = warnings.iter().map(|warning| format!("warning: {warning}"));
-        for line in std::iter::once(format!("Playing through {}", running.describe())).chain(warnings) {
+        for line in
+            std::iter::once(format!("Playing through {}", running.describe())).chain(warnings).chain(note)
+        {
             if !self.said.contains(&line) {
                 eprintln!("{line}");
                 self.said.push(line);

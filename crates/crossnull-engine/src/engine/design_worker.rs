@@ -6,8 +6,9 @@ use super::shared::{ProblemSource, SceneFollower, Shared};
 use super::target_stage::TargetConvolver;
 use crate::dsp::convolver::Precision;
 use crate::scene::controls::DesignSettings;
-use crate::threads::guarded;
-use crate::threads::lock;
+use crate::scene::pose::Pose;
+use crate::threads::{guarded, lock};
+use crate::tracking::clock_s;
 use anyhow::{Context, Result};
 use crossbeam::atomic::AtomicCell;
 use rtrb::Consumer;
@@ -68,6 +69,8 @@ struct WorkerState {
     output_made_for: Option<DesignSettings>,
     /// Until there is one, plain stereo follows the settings.
     has_good_filter: bool,
+    /// By the audio thread, in its last request.
+    pose_asked_for: Pose,
 }
 
 impl WorkerState {
@@ -111,6 +114,7 @@ impl DesignWorker {
                 target_is_current: false,
                 output_made_for: None,
                 has_good_filter: false,
+                pose_asked_for: design_inputs.placement.pose,
             }),
             ready: AtomicCell::new(None),
             target: AtomicCell::new(None),
@@ -145,6 +149,7 @@ impl DesignWorker {
             if let Some((request, precision)) = std::iter::from_fn(|| requests.pop().ok()).last() {
                 let gap = std::mem::replace(&mut last_request, Instant::now()).elapsed();
                 let mut state = lock(&self.state);
+                state.pose_asked_for = request.design_inputs.placement.pose;
                 if request.generation == self.shared.generation.load(Ordering::Acquire) {
                     self.design(&mut state, &request.design_inputs, precision);
                 }
@@ -201,8 +206,22 @@ impl DesignWorker {
         if is_written {
             state.spare = self.ready.swap(Some(designed));
         }
-        let problem = outcome.err().map(|error| format!("{error:#}"));
-        self.shared.report(ProblemSource::Design, problem.or_else(|| state.maker.refusal.clone()));
+        self.shared.report_refusal(state.maker.refusal.as_deref());
+        self.shared.report(ProblemSource::Design, outcome.err().map(|error| format!("{error:#}")));
+    }
+
+    /// The controls of an edit, with the offset that the audio thread adds to them for a tracker.
+    fn with_tracked_offset(&self, state: &WorkerState, design_inputs: &DesignInputs) -> DesignInputs {
+        // A bounce follows no tracker, which shows in its having asked for the controls' own pose.
+        let is_followed = state.pose_asked_for != design_inputs.placement.pose;
+        let Some((estimate, _)) = self.shared.tracked.news(0).filter(|_| is_followed) else {
+            return *design_inputs;
+        };
+        let now_s = clock_s(Instant::now());
+        DesignInputs {
+            placement: design_inputs.placement.offset(estimate.at(now_s, now_s)),
+            ..*design_inputs
+        }
     }
 }
 
@@ -219,7 +238,8 @@ impl SceneFollower for DesignWorker {
         state.maker.renew(self.shared.scene());
         state.target_is_current = false;
         state.output_made_for = None;
-        self.design(&mut state, design_inputs, Precision::Full);
+        let design_inputs = self.with_tracked_offset(&state, design_inputs);
+        self.design(&mut state, &design_inputs, Precision::Full);
         self.shared.generation.fetch_add(1, Ordering::AcqRel);
     }
 }

@@ -6,7 +6,7 @@ use super::processor::{Activation, Engine};
 use super::shared::Shared;
 use crate::acoustics::scene::Scene;
 use crate::dsp::planar::Planar;
-use crate::scene::choices::Adaptation;
+use crate::scene::choices::{Adaptation, Method};
 use crate::scene::controls::Controls;
 use crate::scene::limits::{RATE_HZ, within};
 use crate::scene::motion::Motion;
@@ -106,9 +106,9 @@ impl Renderer {
         self.filled = 0;
     }
 
-    /// A file must not be rendered with a stand-in filter.
+    /// A file must not be rendered with a filter that is for another setup or pose.
     fn check(&self) -> Result<()> {
-        match self.shared.problem() {
+        match self.shared.failure() {
             Some(problem) if self.frames_processed == 0 => bail!("{problem}"),
             Some(problem) => bail!("near {:.2} s: {problem}", self.frames_processed as f64 / self.rate_hz),
             None => Ok(()),
@@ -123,6 +123,15 @@ pub fn render(scene: &Scene, motion: &Motion, input: &Planar, rate_hz: f64) -> R
     renderer.push(&input.interleaved(), &mut output)?;
     renderer.finish(&mut output)?;
     Ok(Planar::from_interleaved(&output, renderer.channels.outputs))
+}
+
+/// Why [`render`] and [`impulse_responses`] give the inverse filter in place of the H∞ controller, at the setup's pose.
+pub fn refusal(scene: &Scene, rate_hz: f64) -> Option<String> {
+    if scene.setup.filter.method != Method::Hinf {
+        return None;
+    }
+    let renderer = Renderer::new(scene.clone(), Motion::still(scene.setup.placement()), rate_hz).ok()?;
+    renderer.shared.first_refusal().map(String::from)
 }
 
 /// What the engine does to a click on each input, for the setup's pose; channel = input * loudspeakers +

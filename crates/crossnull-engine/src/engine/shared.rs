@@ -18,7 +18,7 @@ use crate::tracking::predictor::Mailbox;
 use atomic_float::AtomicF32;
 use crossbeam::utils::CachePadded;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, OnceLock, Weak};
 
 const MUTED: &str =
     "the audio engine failed unexpectedly and is muted until it is started again; this is a bug in crossnull";
@@ -26,11 +26,13 @@ const MUTED: &str =
 /// A test signal that proved too loud is played this much quieter the next time.
 const LEVEL_STEP_DB: f64 = 8.0;
 
-/// The thread that a problem comes from.
+/// Where a problem comes from.
 #[derive(Clone, Copy)]
 pub enum ProblemSource {
     Design,
     Adaptation,
+    /// The H∞ controller is refused. The inverse filter plays in its place, so nothing has failed.
+    Refusal,
 }
 
 /// The running designer, which must hear of each change of scene.
@@ -50,7 +52,8 @@ pub struct Shared {
     pub(super) generation: AtomicU64,
     pub(super) worker: Mutex<Option<Weak<dyn SceneFollower>>>,
     /// Padded, like `learned`, so that the designer does not take the atomics from the audio thread's cache.
-    problems: CachePadded<Mutex<[Option<String>; 2]>>,
+    problems: CachePadded<Mutex<[Option<String>; 3]>>,
+    first_refusal: OnceLock<String>,
     pub(super) stalled: AtomicBool,
     /// The audio thread panicked, and is silent until the next activation.
     pub(super) muted: AtomicBool,
@@ -295,12 +298,31 @@ impl Shared {
 
     /// Why the filter that is playing is not the one asked for.
     pub fn problem(&self) -> Option<String> {
+        self.failure().or_else(|| lock(&self.problems)[ProblemSource::Refusal as usize].clone())
+    }
+
+    /// Why the inverse filter first played in place of the H∞ controller. It stays, since that can last only a moment.
+    pub fn first_refusal(&self) -> Option<&str> {
+        self.first_refusal.get().map(String::as_str)
+    }
+
+    /// A problem that leaves no filter for the present setup and pose.
+    pub fn failure(&self) -> Option<String> {
         if self.muted.load(Ordering::Relaxed) {
             return Some(MUTED.into());
         }
         let stalled =
             self.stalled.load(Ordering::Relaxed).then(|| "the filter designer is not responding".into());
-        stalled.or_else(|| lock(&self.problems).iter().flatten().next().cloned())
+        let [design, adaptation, _] = &*lock(&self.problems);
+        stalled.or_else(|| design.clone()).or_else(|| adaptation.clone())
+    }
+
+    pub(super) fn report_refusal(&self, refusal: Option<&str>) {
+        let note = refusal.map(|refusal| format!("the inverse filter plays, since {refusal}"));
+        if let Some(note) = &note {
+            self.first_refusal.get_or_init(|| note.clone());
+        }
+        self.report(ProblemSource::Refusal, note);
     }
 
     /// Also goes to the host's log, once.
