@@ -11,11 +11,14 @@ use pulp::Simd;
 
 pub const INPUTS: usize = 2;
 pub const MOST_FEEDS: usize = 8;
+/// At rates up to 50 kHz.
 pub const MOST_LAGS: usize = 896;
+/// The same time at 80 kHz, which no controller's rate reaches.
+const ROOM_FOR_LAGS: usize = 1440;
 /// A controller that takes over first plays this many past samples again, unheard, to make the state its own.
 const REPLAYED: usize = 128;
 const STRIDE: usize = 32;
-const KEPT: usize = MOST_LAGS + REPLAYED;
+const KEPT: usize = ROOM_FOR_LAGS + REPLAYED;
 /// Smaller feeds and gains are zeroed, so that no product is denormal, which is slow.
 const NEGLIGIBLE_FEED: f32 = 1e-25;
 const NEGLIGIBLE_GAIN: f64 = 1e-12;
@@ -89,7 +92,7 @@ pub struct Controller {
 impl Controller {
     /// `gain` is asked for a feed, a lag and a signal. The signals are the feeds, and then the inputs.
     pub fn new(feeds: usize, lags: usize, gain: impl Fn(usize, usize, usize) -> f64) -> Self {
-        assert!(feeds <= MOST_FEEDS && lags <= MOST_LAGS);
+        assert!(feeds <= MOST_FEEDS && lags <= ROOM_FOR_LAGS);
         let driving = Gains::new(feeds, lags, feeds + INPUTS, |feed, lag, signal| {
             if lag > 0 || signal >= feeds { gain(feed, lag, signal) } else { 0.0 }
         });

@@ -1,6 +1,7 @@
 //! An H∞ controller as the designer hands it to the audio thread.
 
 use crate::design::hinf::listening::Synthesis;
+use crate::design::hinf::outline::Outline;
 use crate::dsp::controller::Controller;
 use crate::dsp::convolver::{Filter, FilterWriter, Precision};
 use crate::scene::setup::Setup;
@@ -10,6 +11,7 @@ use crate::scene::setup::Setup;
 pub struct DesignedController {
     pub prefilter: Filter,
     pub controller: Controller,
+    pub outline: Outline,
     pub stereo_pair: [usize; 2],
     /// Where a pair's low limits differ, each side gets the other's too, so that they stay alike.
     pub added_limits_hz: [f64; 2],
@@ -24,7 +26,7 @@ impl AsRef<Filter> for Box<DesignedController> {
 
 impl DesignedController {
     pub fn new(synthesis: Synthesis, setup: &Setup, writer: &mut FilterWriter) -> Box<Self> {
-        let Synthesis { controller, prefilter: taps, settle_samples } = synthesis;
+        let Synthesis { controller, prefilter: taps, outline, settle_samples } = synthesis;
         let mut prefilter = Filter::default();
         writer.write(&taps.paths, taps.inputs, Precision::Full, &mut prefilter);
         let [left_hz, right_hz] = [0, 1].map(|index| setup.speakers.low_limit_hz(index));
@@ -32,6 +34,7 @@ impl DesignedController {
         Box::new(Self {
             prefilter,
             controller,
+            outline,
             stereo_pair: setup.speakers.stereo_pair(),
             added_limits_hz,
             settle_samples,

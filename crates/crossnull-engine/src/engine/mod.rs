@@ -18,6 +18,7 @@ pub mod offline;
 mod output_stage;
 mod processor;
 mod replacement;
+mod running_controller;
 pub mod shared;
 mod sparse_axis;
 mod status;

@@ -88,7 +88,7 @@ impl Cost {
                 &backward_gain
             ));
         }
-        bail!("it would ring for too long; lower Max Boost")
+        bail!("it would ring for too long")
     }
 }
 

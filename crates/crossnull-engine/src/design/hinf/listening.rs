@@ -1,10 +1,11 @@
 //! The H∞ controller for a real setup at one pose: a prefilter on a convolver, then the state-space system.
 //!
 //! The plant is divided by the target tone, so the controller has only to deliver a delay. The prefilter sets
-//! the tone and places the content, and cancels nothing. Above 50 kHz the controller runs at a half or a
-//! quarter of the rate, since its order would otherwise grow with it.
+//! the tone and places the content, and cancels nothing.
 
 use super::cost::GeneralisedPlant;
+use super::outline::Outline;
+use super::rate::ControllerRate;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{centred, power_gains};
 use crate::acoustics::plant::Emitter;
@@ -22,10 +23,14 @@ use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
 use crate::scene::choices::{HeadModel, HinfDesign};
 use crate::scene::setup::Setup;
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 
-/// All lengths here are in samples at the controller's rate. The plant is delayed by this one to make it causal.
+// All lengths here are in samples at the controller's rate. `ControllerRate::samples` scales those that stand for a time.
+
+/// The plant is delayed by this much to make it causal.
 const LEAD: usize = 28;
+const LOW_RATE_HZ: f64 = 40_000.0;
+const LOW_RATE_LEAD_S: f64 = 0.5e-3;
 const SHORTEST_PREVIEW: usize = 32;
 const USUAL_PREVIEW: usize = 96;
 /// What the prefilter and the interpolator need of the modelling delay.
@@ -59,16 +64,19 @@ pub struct Synthesis {
     pub controller: Controller,
     /// To the controller's two inputs, and then straight to the stereo pair.
     pub prefilter: Taps,
+    pub outline: Outline,
     /// After this many samples of input, the output is within -80 dB of what it would always have been.
     pub settle_samples: usize,
 }
 
+/// Where the modelling delay is too short for both, the controller and the prefilter share it.
 fn time_to_preview(timing: &Timing) -> usize {
-    (timing.modelling_delay / timing.rate_multiple).saturating_sub(RESERVED)
+    let delay = timing.modelling_delay / ControllerRate::new(timing).divisor;
+    delay.saturating_sub(RESERVED).max(SHORTEST_PREVIEW.min(delay / 2))
 }
 
 /// Says why this setup can have no controller, wherever the head is.
-pub fn check(setup: &Setup, timing: &Timing) -> Result<()> {
+pub fn check(setup: &Setup, _: &Timing) -> Result<()> {
     let speakers = setup.speakers.channels();
     ensure!(
         speakers <= MOST_FEEDS,
@@ -79,7 +87,6 @@ pub fn check(setup: &Setup, timing: &Timing) -> Result<()> {
         speakers == 2 || (1..speakers).all(|index| limit_hz(index) == limit_hz(0)),
         "the loudspeakers of an array must share one low limit, since its model is too short to hold their differences"
     );
-    ensure!(time_to_preview(timing) >= SHORTEST_PREVIEW, "this sample rate leaves it no time at low latency");
     Ok(())
 }
 
@@ -89,25 +96,52 @@ pub fn synthesise(
     timing: &Timing,
     tap_maker: &mut TapMaker,
 ) -> Result<Synthesis> {
-    let controller = controller(setup, &inputs, timing)?;
-    let clicked = controller.impulse_responses(RESPONSE_LENGTH);
-    let decay = decay_samples(&clicked, 1e-8);
+    let (controller, clicked) = match stable_controller(setup, &inputs, timing) {
+        Ok(found) => found,
+        Err(cause) => bail!("{cause}{}", advice(setup, inputs, timing).unwrap_or_default()),
+    };
+    let (prefilter, outline) = prefilter(setup, inputs, &clicked, timing, tap_maker)?;
+    let decay = decay_samples(&clicked, 1e-8).next_multiple_of(1024);
+    let settle_samples = ControllerRate::new(timing).divisor * decay + timing.taps;
+    Ok(Synthesis { controller, prefilter, outline, settle_samples })
+}
+
+/// What would end a refusal. It is tried first, so that it is true.
+fn advice(setup: &Setup, mut inputs: Inputs, timing: &Timing) -> Option<&'static str> {
+    let mut setup = setup.clone();
+    let advice = match setup.hinf.design {
+        HinfDesign::Preview if inputs.boost <= 1.0 => return None,
+        HinfDesign::Preview => {
+            inputs.boost = 1.0;
+            "; lower Max Boost"
+        }
+        // The boost is no part of its problem.
+        HinfDesign::MixedSensitivity => {
+            setup.hinf.design = HinfDesign::Preview;
+            "; choose the Preview design"
+        }
+    };
+    stable_controller(&setup, &inputs, timing).is_ok().then_some(advice)
+}
+
+/// Also returns, per input, the feeds that a click gives.
+fn stable_controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<(Controller, [Planar; 2])> {
+    let controller = controller(setup, inputs, timing)?;
+    let clicked = controller.impulse_responses(ControllerRate::new(timing).samples(RESPONSE_LENGTH));
     ensure!(
         clicked.iter().flat_map(Planar::samples).all(|sample| sample.is_finite())
-            && decay_samples(&clicked, MOST_LEFT) < RESPONSE_LENGTH * 3 / 4,
-        "it would ring for too long; lower Max Boost"
+            && decay_samples(&clicked, MOST_LEFT) < clicked[0].frames() * 3 / 4,
+        "it would be unstable, or ring for too long"
     );
-    Ok(Synthesis {
-        prefilter: prefilter(setup, inputs, &clicked, timing, tap_maker)?,
-        settle_samples: timing.rate_multiple * decay.next_multiple_of(1024) + timing.taps,
-        controller,
-    })
+    Ok((controller, clicked))
 }
 
 fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Controller> {
-    let size = timing.design_size / timing.rate_multiple;
+    let rate = ControllerRate::new(timing);
+    let size = timing.design_size / rate.divisor;
     let grid = Grid { bins: size / 2 + 1, ..timing.grid() };
-    let lags = lags(setup, timing);
+    let lead = lead(setup, rate);
+    let lags = lags(setup, rate);
     let designed: Vec<f64> = timing
         .grid()
         .frequencies()
@@ -115,7 +149,8 @@ fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Control
         .collect();
     let pair = setup.speakers.stereo_pair();
     let paths = Matrix::from_fn(2, inputs.plant.column_count(), |ear, speaker| {
-        causal(&with_top(&inputs.plant[ear][speaker], &designed, speaker == pair[ear], grid), grid, lags)
+        let path = with_top(&inputs.plant[ear][speaker], &designed, speaker == pair[ear], grid);
+        causal(&path, grid, lead, lags)
     });
     let mut points = spread::ears(paths, &inputs.emitters, setup, grid, &spread::POSES_AND_HEADS);
     points.extend(inputs.nulls.iter().map(|ControlPoint { paths, wanted }| ControlPoint {
@@ -128,10 +163,10 @@ fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Control
             // Reflections take longer to undo than a head does.
             let has_reflections =
                 setup.head.model == HeadModel::Measured || !setup.reflecting_walls().is_empty();
-            let preview = if has_reflections { lags - 2 * LEAD } else { USUAL_PREVIEW };
+            let preview = if has_reflections { lags - 2 * lead } else { rate.samples(USUAL_PREVIEW) };
             let is_even_effort = !setup.filter.is_even() && setup.speakers.channels() == 2;
             plant
-                .preview(LEAD + preview.min(time_to_preview(timing)), inputs.boost, is_even_effort)
+                .preview(lead + preview.min(time_to_preview(timing)), inputs.boost, is_even_effort)
                 .controller()
         }
         HinfDesign::MixedSensitivity => {
@@ -141,8 +176,16 @@ fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Control
     }
 }
 
+/// Mixed sensitivity has no preview to make up for the lead, which at a low rate would be too long a time for its γ.
+fn lead(setup: &Setup, rate: ControllerRate) -> usize {
+    match setup.hinf.design {
+        HinfDesign::MixedSensitivity if rate.hz < LOW_RATE_HZ => (LOW_RATE_LEAD_S * rate.hz).round() as usize,
+        _ => rate.samples(LEAD),
+    }
+}
+
 /// How long the model of the plant is. It does not change with the pose, which would be heard.
-fn lags(setup: &Setup, timing: &Timing) -> usize {
+fn lags(setup: &Setup, rate: ControllerRate) -> usize {
     let own = match setup.head.model {
         _ if setup.hinf.design == HinfDesign::MixedSensitivity => MOST_LAGS,
         HeadModel::Average | HeadModel::Sphere | HeadModel::FreeField => COMPUTED_LAGS,
@@ -154,8 +197,8 @@ fn lags(setup: &Setup, timing: &Timing) -> usize {
             detour_m = detour_m.max(range_m(wall.mirror(position_m), Default::default()) - position_m.norm());
         }
     }
-    let reflected = detour_m / setup.room.sound_speed_m_s * timing.rate_hz / timing.rate_multiple as f64;
-    (own + (1.2 * reflected) as usize).next_multiple_of(32).min(MOST_LAGS)
+    let reflected = detour_m / setup.room.sound_speed_m_s * rate.hz;
+    (rate.samples(own) + (1.2 * reflected) as usize).min(rate.samples(MOST_LAGS)).next_multiple_of(32)
 }
 
 /// Above the design band a path is made plain stereo's, which needs no effort.
@@ -167,14 +210,14 @@ fn with_top(path: &[C64], designed: &[f64], is_own: bool, grid: Grid) -> Spectru
     whole
 }
 
-/// Delayed by [`LEAD`], and cut to `lags` samples.
-fn causal(path: &[C64], grid: Grid, lags: usize) -> Spectrum {
+/// Delayed by `lead` samples, and cut to `lags`.
+fn causal(path: &[C64], grid: Grid, lead: usize, lags: usize) -> Spectrum {
     let size = 2 * (grid.bins - 1);
     let taps = fft::inverse(path, size);
     let window = |tap: f64| {
-        smooth_step(tap, 0.0, 0.3 * LEAD as f64) * smooth_step(tap, lags as f64, 0.85 * lags as f64)
+        smooth_step(tap, 0.0, 0.3 * lead as f64) * smooth_step(tap, lags as f64, 0.85 * lags as f64)
     };
-    let kept: Vec<f64> = (0..lags).map(|tap| taps[(size + tap - LEAD) % size] * window(tap as f64)).collect();
+    let kept: Vec<f64> = (0..lags).map(|tap| taps[(size + tap - lead) % size] * window(tap as f64)).collect();
     fft::forward(&kept, size)
 }
 
@@ -185,11 +228,12 @@ fn prefilter(
     clicked: &[Planar; 2],
     timing: &Timing,
     tap_maker: &mut TapMaker,
-) -> Result<Taps> {
+) -> Result<(Taps, Outline)> {
     let Inputs { plant, wanted, centre_gain, boost, side_gains, .. } = inputs;
     let grid = timing.grid();
-    let size = timing.design_size / timing.rate_multiple;
-    let step = RESPONSE_LENGTH.div_ceil(size);
+    let divisor = ControllerRate::new(timing).divisor;
+    let size = timing.design_size / divisor;
+    let step = clicked[0].frames().div_ceil(size);
     let mut feeds = Matrix::from_fn(clicked[0].channels(), 2, |speaker, input| {
         fft::forward(&clicked[input][speaker], step * size)
     });
@@ -215,11 +259,7 @@ fn prefilter(
     let mut shaping =
         spectrum::minimum_phase(&levels.iter().map(|power| 1.0 / power.max(1e-5)).collect::<Vec<_>>());
     let shaped: Spectrum = centre.iter().zip(&shaping).map(|(centre, shaping)| centre * shaping).collect();
-    let resampling_s = if timing.rate_multiple > 1 {
-        (HALF_LENGTH * timing.rate_multiple) as f64 / timing.rate_hz
-    } else {
-        0.0
-    };
+    let resampling_s = if divisor > 1 { (HALF_LENGTH * divisor) as f64 / timing.rate_hz } else { 0.0 };
     spectrum::multiply(&mut shaping, &grid.delay(1.0, -spectrum::peak_delay_s(&shaped, grid) - resampling_s));
 
     let held = |(bin, shaping): (usize, &C64)| (boost / (shaping.norm() * peak_gain(bin))).min(1.0).powi(2);
@@ -228,9 +268,11 @@ fn prefilter(
     spectrum::multiply(&mut shaping, &held);
 
     let mut tone = Matrix::zeros(2, 2, grid.bins);
+    let mut side_powers = Vec::new();
     for (bin, shaping) in shaping.iter().enumerate() {
         let side_power: f64 = feeds.rows().map(|row| 0.5 * (row[0][bin] - row[1][bin]).norm_sqr()).sum();
         let side = (side_gains[bin] / (shaping.norm() * side_power.sqrt())).min(1.0);
+        side_powers.push((side * shaping).norm_sqr());
         let gain = 0.5 * setup.filter.amount * centre_gain * shaping;
         for (ear, row) in tone.rows_mut().enumerate() {
             row[ear][bin] = gain * (1.0 + side);
@@ -248,7 +290,9 @@ fn prefilter(
     let above = [scaled(0.0), scaled(unprocessed + setup.filter.amount * centre_gain)].concat();
     let mut taps = Taps::default();
     tap_maker.realise(filter, &above, f64::MAX, &mut taps)?;
-    Ok(taps)
+    let outline =
+        Outline::new(feeds.row_count(), [&spectrum::powers(&shaping), &side_powers, &power_gains(&feeds)]);
+    Ok((taps, outline))
 }
 
 /// When all but the share `left` of the energy has come out.

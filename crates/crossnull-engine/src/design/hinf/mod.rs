@@ -6,5 +6,9 @@ pub mod cost;
 mod factorisation;
 pub mod listening;
 #[cfg(test)]
+mod listening_tests;
+pub mod outline;
+pub mod rate;
+#[cfg(test)]
 mod tests;
 pub mod weights;

@@ -11,7 +11,10 @@ use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
 use crate::engine::TestSound;
 use crate::engine::design_worker::DesignWorker;
-use crate::testing::{RATE_HZ, assert_close, noise, rendered_filter, scene};
+use crate::scene::choices::{Choice, HinfDesign};
+use crate::scene::setup::Tracker;
+use crate::testing::{RATE_HZ, assert_close, noise, planar, rendered_filter, scene};
+use crate::tracking::follower::Follower;
 use std::time::Duration;
 
 const REAL_TIME: Pacing = Pacing::Unknown { largest_block: 512 };
@@ -244,5 +247,105 @@ fn the_tail_has_no_end_while_it_plays_or_listens_by_itself() {
             ["sweep", "test noise", "built-in sound"].contains(&name),
             "{name}"
         );
+    }
+}
+
+/// Makes each change in turn, and returns by how much each hand-over is louder than both of the sounds that it joins.
+/// The noise repeats as often as the level is taken, so a steady filter gives a steady level.
+fn bursts_db(toml: &str, count: usize, mut change: impl FnMut(usize, &mut Controls)) -> Vec<f64> {
+    const WINDOW: usize = 512;
+    const STAY: usize = 24 * WINDOW;
+    let repeated = |channel: &[f32]| channel.repeat((count + 1) * STAY / WINDOW);
+    let feeds =
+        Rig::offline(toml).play(&planar(noise(2, WINDOW, 0.003, 1).iter().map(repeated)), |now, controls| {
+            if now > 0 && now % STAY == 0 {
+                change(now / STAY - 1, controls);
+            }
+        });
+    let level_db = |end: usize| {
+        let samples = feeds.iter().flat_map(|feed| &feed[end - WINDOW..end]);
+        crate::dsp::power_db(samples.map(|&sample| f64::from(sample).powi(2)).sum())
+    };
+    let burst_db = |start: usize| {
+        let loudest_db = (start..start + STAY).step_by(64).map(level_db).fold(f64::MIN, f64::max);
+        loudest_db - level_db(start).max(level_db(start + STAY))
+    };
+    (1..=count).map(|index| burst_db(index * STAY)).collect()
+}
+
+#[test]
+fn no_method_bursts_when_the_pose_jumps() {
+    let methods =
+        Method::KEYS.iter().filter(|&&key| key != "hinf").map(|key| format!("filter.method = '{key}'"));
+    let designs = HinfDesign::KEYS.iter().map(|key| format!("filter.method = 'hinf'\nhinf.design = '{key}'"));
+    for toml in methods.chain(designs) {
+        let mut random = fastrand::Rng::with_seed(1);
+        let found_db = bursts_db(&toml, 12, |index, controls| {
+            let pose = &mut controls.placement.pose;
+            let mut within = |reach: f64| reach * (2.0 * random.f64() - 1.0);
+            match index {
+                0 => pose.yaw_deg = 40.0,
+                _ if index % 3 == 0 => pose.yaw_deg += within(8.0),
+                _ => *pose = [0.2, 0.3, 0.1, 60.0, 20.0, 20.0].map(within).into(),
+            }
+        });
+        assert!(found_db.iter().all(|&burst_db| burst_db < 4.0), "{toml}: {found_db:.1?}");
+    }
+}
+
+#[test]
+fn a_controller_does_not_burst_when_its_settings_jump() {
+    for latency in ["low", "normal"] {
+        let toml = format!("filter = {{ method = 'hinf', latency = '{latency}' }}");
+        let found_db = bursts_db(&toml, 5, |index, Controls { settings, .. }| match index {
+            0 => settings.hinf_design = HinfDesign::MixedSensitivity,
+            1 => settings.span_deg = 20.0,
+            2 => settings.hinf_design = HinfDesign::Preview,
+            3 => settings.max_boost_db = 25.0,
+            _ => settings.max_boost_db = 0.0,
+        });
+        assert!(found_db.iter().all(|&burst_db| burst_db < 4.0), "{latency}: {found_db:.1?}");
+    }
+}
+
+/// Both controllers have settled when one fades to the other, so a tone is only ever scaled, and slowly.
+#[test]
+fn a_controller_that_starts_from_rest_comes_in_without_a_click_and_plays_as_if_it_always_had() {
+    for latency in ["normal", "long"] {
+        let toml = format!("filter = {{ method = 'hinf', latency = '{latency}' }}");
+        let input = tone(300.0, 72_000);
+        let switched = Rig::offline(&toml).play(&input, |now, controls| {
+            if now == 25_600 {
+                controls.settings.hinf_design = HinfDesign::MixedSensitivity;
+            }
+        });
+        let mixed =
+            Rig::offline(&format!("{toml}\nhinf.design = 'mixed-sensitivity'")).play(&input, |_, _| {});
+        let found = roughness(&switched[0][25_000..], 300.0);
+        // A fade over 512 samples between opposite phases gives 4e-4, and a hard switch about 0.1.
+        assert!(found < 1e-3, "{latency}: {found}");
+        assert_close(&switched[0][60_000..], &mixed[0][60_000..], 1e-4);
+    }
+}
+
+/// An edit that changes nothing must not be heard. A bounce has no tracker's clock, and ignores the tracker.
+#[test]
+fn an_edit_of_the_scene_is_designed_for_the_pose_that_is_heard() {
+    let clocks: [Option<fn(f64) -> f64>; 2] = [Some(|audio_s| audio_s), None];
+    for clock in clocks {
+        let [edited, untouched] = [true, false].map(|is_edited| {
+            let mut rig = Rig::offline("head = { model = 'sphere', y_m = -0.03 }");
+            rig.engine.tracker_clock = clock;
+            let shared = rig.shared.clone();
+            Follower::new(shared.tracked.clone(), Tracker::default())
+                .take([0.0, 0.1, 0.0, 20.0, 0.0, 0.0], 0.0);
+            rig.play(&noise(2, 36_000, 0.1, 1), |now, controls| {
+                // Within a period, so that the edit's own filter is the next to be taken.
+                if is_edited && now == 60 * 512 + 256 {
+                    shared.edit_scene(&DesignInputs::of(controls), |_| {});
+                }
+            })
+        });
+        assert_close(&edited[0][30_000..], &untouched[0][30_000..], 1e-5);
     }
 }
