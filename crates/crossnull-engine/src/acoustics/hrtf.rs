@@ -1,9 +1,10 @@
 //! A measured set of head responses, prepared for use at any direction, distance and sample rate.
 
 use super::mesh::Mesh;
-use super::sphere::{Sphere, arrival_radii};
+use super::sphere::{FixedDistance, Sphere, arrival_radii};
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
+use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::smooth_step;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum, narrow, widen};
@@ -162,6 +163,8 @@ pub struct HrtfHead {
     equaliser: Spectrum,
     sphere_share: Vec<f64>,
     sphere: Sphere,
+    /// The sphere at the distance of the set's sources.
+    set_distance: FixedDistance,
 }
 
 impl HrtfHead {
@@ -182,6 +185,7 @@ impl HrtfHead {
                 .frequencies()
                 .map(|hz| 1.0 - measured_share(hz))
                 .collect(),
+            set_distance: sphere.at_distance(hrtf.distance_m),
             sphere,
             hrtf,
         }
@@ -198,8 +202,11 @@ impl HrtfHead {
 
     /// Both ears' responses to a source as far off as the set's were.
     pub fn ears_as_measured(&self, direction: Point) -> [Spectrum; 2] {
-        let distance_m = self.hrtf.distance_m;
-        self.ears(direction, distance_m, &self.sphere.opposite_points(direction.y, distance_m))
+        self.ears(
+            direction,
+            self.hrtf.distance_m,
+            &self.sphere.opposite_points_at(direction.y, &self.set_distance),
+        )
     }
 
     /// Both ears' responses, given the sphere's for the same source.
@@ -208,7 +215,7 @@ impl HrtfHead {
         let corners = hrtf.mesh.blend(direction);
         // Distance changes a head's response as it changes a sphere's.
         let moved = (distance_m - hrtf.distance_m).abs() > 1e-6;
-        let as_measured = moved.then(|| self.sphere.opposite_points(direction.y, hrtf.distance_m));
+        let as_measured = moved.then(|| self.sphere.opposite_points_at(direction.y, &self.set_distance));
         [0, 1].map(|ear| {
             let mut taps = vec![0.0; hrtf.aligned.frames()];
             let mut onset_s = sphere_onset_s(direction, ear, self.sphere.radius_m());
@@ -218,14 +225,22 @@ impl HrtfHead {
                 onset_s += weight * hrtf.lateness_s[channel];
             }
             let mut response = self.transform.response(&taps);
-            spectrum::multiply(&mut response, &self.equaliser);
-            spectrum::multiply(&mut response, &self.grid.delay(1.0, onset_s - LEAD_S));
-            if let Some(as_measured) = &as_measured {
-                spectrum::multiply(&mut response, &sphere[ear]);
-                spectrum::combine(&mut response, &as_measured[ear], |bin, then| {
-                    bin * then.conj() * (1.0 / (then.norm_sqr() + 1e-9))
-                });
-            }
+            let onset = self.grid.delay(1.0, onset_s - LEAD_S);
+            dispatch!(Isa::best(), |_simd| {
+                let bins = response.iter_mut().zip(self.equaliser.iter().zip(&onset));
+                if let Some(as_measured) = &as_measured {
+                    for ((bin, (equaliser, onset)), (now, then)) in
+                        bins.zip(sphere[ear].iter().zip(&as_measured[ear]))
+                    {
+                        *bin =
+                            *bin * equaliser * onset * now * then.conj() * (1.0 / (then.norm_sqr() + 1e-9));
+                    }
+                } else {
+                    for (bin, (equaliser, onset)) in bins {
+                        *bin = *bin * equaliser * onset;
+                    }
+                }
+            });
             for (bin, (share, sphere)) in response.iter_mut().zip(self.sphere_share.iter().zip(&sphere[ear]))
             {
                 *bin += sphere * share;

@@ -30,6 +30,12 @@ struct Chunk {
     terms: Vec<Complexes>,
 }
 
+/// A sphere's series for sources at one distance, which leaves only the direction's weights to apply.
+pub struct FixedDistance {
+    /// For each chunk of bins, the even and the odd terms in pairs.
+    chunks: Vec<Vec<[Complexes; 2]>>,
+}
+
 /// The Legendre polynomials P₀ … P₍count₋₁₎ at `x`.
 pub fn legendre(x: f64, count: usize) -> Vec<f64> {
     let mut below = 0.0;
@@ -103,9 +109,7 @@ impl Sphere {
 
     /// The series with these weights in place of the Legendre polynomials, and with the odd ones negated.
     pub fn series(&self, weights: &[f64], distance_m: f64) -> [Spectrum; 2] {
-        let radii = (distance_m / self.radius_m).max(NEAREST_RADII);
-        let unneeded = MOST_NEAR_TERMS.saturating_sub((9.0 / radii.ln()) as usize);
-        let inverse_distance = Reals::splat(1.0 / (radii * self.radius_m));
+        let (inverse_distance, unneeded) = self.reach(distance_m);
         let mut result = [0; 2].map(|_| self.refiner.coarse().zeros());
         dispatch!(self.isa, |_simd| {
             for (index, chunk) in self.chunks.iter().enumerate() {
@@ -118,6 +122,49 @@ impl Sphere {
                     hankel.step();
                     odd = odd + terms[1] * hankel.value * Reals::splat(weights[1]);
                     hankel.step();
+                }
+                (even + odd).store(&mut result[0], index * LANES);
+                (even - odd).store(&mut result[1], index * LANES);
+            }
+        });
+        result.map(|coarse| self.refiner.refine(coarse))
+    }
+
+    /// The reciprocal of the distance, and how many of the last terms are too small to count there.
+    fn reach(&self, distance_m: f64) -> (Reals, usize) {
+        let radii = (distance_m / self.radius_m).max(NEAREST_RADII);
+        (
+            Reals::splat(1.0 / (radii * self.radius_m)),
+            MOST_NEAR_TERMS.saturating_sub((9.0 / radii.ln()) as usize),
+        )
+    }
+
+    pub fn at_distance(&self, distance_m: f64) -> FixedDistance {
+        let (inverse_distance, unneeded) = self.reach(distance_m);
+        let terms = |chunk: &Chunk| {
+            let mut hankel = ScaledHankel::new(chunk.inverse_wavenumber * inverse_distance);
+            let mut next = |term: Complexes| {
+                let term = term * hankel.value;
+                hankel.step();
+                term
+            };
+            let pairs = chunk.terms[..chunk.terms.len() - unneeded].as_chunks::<2>().0;
+            pairs.iter().map(|pair| pair.map(&mut next)).collect()
+        };
+        FixedDistance { chunks: self.chunks.iter().map(terms).collect() }
+    }
+
+    /// Equals [`Self::opposite_points`] at a `distance` that this sphere made, for less work.
+    pub fn opposite_points_at(&self, cosine: f64, distance: &FixedDistance) -> [Spectrum; 2] {
+        let weights = legendre(cosine, self.terms());
+        let mut result = [0; 2].map(|_| self.refiner.coarse().zeros());
+        dispatch!(self.isa, |_simd| {
+            for (index, terms) in distance.chunks.iter().enumerate() {
+                let mut even = Complexes::default();
+                let mut odd = Complexes::default();
+                for (terms, weights) in terms.iter().zip(weights.as_chunks::<2>().0) {
+                    even = even + terms[0] * Reals::splat(weights[0]);
+                    odd = odd + terms[1] * Reals::splat(weights[1]);
                 }
                 (even + odd).store(&mut result[0], index * LANES);
                 (even - odd).store(&mut result[1], index * LANES);
@@ -174,6 +221,15 @@ mod tests {
                     .fold(0.0, f64::max);
                 assert!(error < 3e-4, "{radius_m} m: {error}");
             }
+        }
+    }
+
+    #[test]
+    fn a_fixed_distance_gives_the_very_same_field() {
+        let sphere = Sphere::new(0.0875, 343.0, Grid { step_hz: 23.4, bins: 855 });
+        for distance_m in [0.1, 1.4] {
+            let fixed = sphere.at_distance(distance_m);
+            assert_eq!(sphere.opposite_points_at(0.3, &fixed), sphere.opposite_points(0.3, distance_m));
         }
     }
 

@@ -155,7 +155,7 @@ impl Canceller {
         if self.voice.is_even && setup.input.content.ambisonic_order().is_none() {
             // Afterwards, since holding the sides turns the centre down with them.
             self.voice.level_the_centre(filter, direct, setup.speakers.stereo_pair());
-            hold_within(filter, problem.most_gain());
+            hold_pair_within(filter, 0, problem.most_gain());
         }
     }
 
@@ -225,9 +225,8 @@ impl Canceller {
         let target_powers = spectrum::powers(&problem.target.response);
         let beta = self.least_beta(problem);
         let least_betas: Vec<f64> = target_powers.iter().map(|power| beta * power).collect();
-        let most_gains = self.voice.most_gains(problem.most_gain(), problem.boost);
-        let limits: Vec<f64> =
-            most_gains.zip(&target_powers).map(|(gain, power)| gain / power.sqrt()).collect();
+        let mut limits: Vec<f64> = self.voice.most_gains(problem.most_gain(), problem.boost).collect();
+        spectrum::combine(&mut limits, &target_powers, |gain, power| gain / power.sqrt());
         let mut inverse = if problem.setup.head.model == HeadModel::Measured {
             invert_room(&points, &least_betas, &limits, self.model.grid)
         } else {
@@ -345,14 +344,20 @@ fn mixed_with_plain_stereo(mut filter: Matrix, problem: &Problem) -> Response {
 
 /// Turns down each pair of inputs at the bins where its gain is over the limit.
 fn hold_within(filter: &mut Matrix, most_gain: f64) {
-    let inputs = filter.column_count();
-    for first in (0..inputs).step_by(2) {
-        let columns = first..inputs.min(first + 2);
-        let powers = pair_power_gains(filter, first);
-        let mut factors = vec![most_gain; powers.len()];
-        spectrum::combine(&mut factors, &powers, |most_gain, power| (most_gain / power.sqrt()).min(1.0));
-        for response in filter.rows_mut().flat_map(|row| &mut row[columns.clone()]) {
-            spectrum::scale(response, &factors);
-        }
+    for first in (0..filter.column_count()).step_by(2) {
+        hold_pair_within(filter, first, most_gain);
+    }
+}
+
+/// The same for the inputs `first` and the next, if there is one.
+fn hold_pair_within(filter: &mut Matrix, first: usize, most_gain: f64) {
+    let columns = first..filter.column_count().min(first + 2);
+    let powers = pair_power_gains(filter, first);
+    // The limit is mostly met in the bass, and the bins above the last that meets it stay as they are.
+    let held = powers.iter().rposition(|&power| power >= most_gain * most_gain).map_or(0, |last| last + 1);
+    let mut factors = vec![most_gain; held];
+    spectrum::combine(&mut factors, &powers, |most_gain, power| (most_gain / power.sqrt()).min(1.0));
+    for response in filter.rows_mut().flat_map(|row| &mut row[columns.clone()]) {
+        spectrum::scale(response, &factors);
     }
 }

@@ -163,11 +163,12 @@ impl TapMaker {
                     }
                 });
             }
-            for (largest, (powers, inner)) in gains.iter_mut().zip(powers.iter().zip(&inner)) {
-                let gain =
-                    largest_power(powers.re.into(), powers.im.into(), inner.norm_sqr().into()).sqrt() as f32;
-                *largest = peak(&[*largest, gain]);
-            }
+            dispatch!(Isa::best(), |_simd| {
+                for (largest, (powers, inner)) in gains.iter_mut().zip(powers.iter().zip(&inner)) {
+                    let power = largest_power(powers.re.into(), powers.im.into(), inner.norm_sqr().into());
+                    *largest = peak(&[*largest, power.sqrt() as f32]);
+                }
+            });
         }
         gains
     }

@@ -40,7 +40,17 @@ fn heard_from(
         let source = Source { position_m: distance_m * direction, facing: -direction, strength };
         Emitter { source, speaker: None, advance_m: range_m(source.position_m, pose.position_m) }
     };
-    model.plant(&directions.iter().map(emitter).collect::<Vec<_>>(), pose, &[])
+    // The centre and the bass channel of surround have one direction, which is worked out once.
+    let mut distinct = directions.to_vec();
+    distinct.dedup();
+    let plant = model.plant(&distinct.iter().map(emitter).collect::<Vec<_>>(), pose, &[]);
+    let repeated = |mut paths: Vec<Spectrum>| {
+        for index in (1..directions.len()).filter(|&index| directions[index] == directions[index - 1]) {
+            paths.insert(index, paths[index - 1].clone());
+        }
+        paths
+    };
+    plant.into_rows().map(repeated).collect()
 }
 
 /// How many of the first inputs are heard through the listener's own head model.

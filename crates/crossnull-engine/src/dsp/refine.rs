@@ -40,16 +40,41 @@ fn halve_step(coarse: &[C64], bins: usize) -> Spectrum {
     padded[REACH - 1].im = 0.0;
     let mut fine = vec![C64::ZERO; bins.next_multiple_of(2)];
     dispatch!(Isa::best(), |_simd| {
-        for (pair, near) in fine.as_chunks_mut().0.iter_mut().zip(padded.array_windows::<{ 2 * REACH }>()) {
-            let mut between = C64::ZERO;
-            for (distance, weight) in WEIGHTS.into_iter().enumerate() {
-                between += (near[REACH - 1 - distance] + near[REACH + distance]) * weight;
-            }
-            *pair = [near[REACH - 1], between];
+        let (fours, rest) = fine.as_chunks_mut::<4>();
+        // Two midpoints fill a vector.
+        for (four, first) in fours.iter_mut().zip((0..).step_by(2)) {
+            let near = &padded[first..][..2 * REACH + 1];
+            let between = midpoints::<4>(near);
+            *four = [
+                near[REACH - 1],
+                C64::new(between[0], between[1]),
+                near[REACH],
+                C64::new(between[2], between[3]),
+            ];
+        }
+        if !rest.is_empty() {
+            let near = &padded[2 * fours.len()..][..2 * REACH];
+            let [re, im] = midpoints(near);
+            rest.copy_from_slice(&[near[REACH - 1], C64::new(re, im)]);
         }
     });
     fine.truncate(bins);
     fine
+}
+
+/// The real and imaginary parts of `PARTS / 2` midpoints, the first of which follows bin `REACH - 1` of `near`.
+#[inline(always)]
+fn midpoints<const PARTS: usize>(near: &[C64]) -> [f64; PARTS] {
+    let parts: &[f64] = bytemuck::cast_slice(near);
+    let mut between = [0.0; PARTS];
+    for (distance, weight) in WEIGHTS.into_iter().enumerate() {
+        let below = &parts[2 * (REACH - 1 - distance)..][..PARTS];
+        let above = &parts[2 * (REACH + distance)..][..PARTS];
+        for part in 0..PARTS {
+            between[part] += (below[part] + above[part]) * weight;
+        }
+    }
+    between
 }
 
 #[cfg(test)]
