@@ -1,7 +1,7 @@
 //! What a redesign and an activation cost.
 
 use super::measure::{RATE_HZ, median, memory_mb, scene, seconds};
-use super::player::{Player, sway};
+use super::player::{FAST, Player};
 use anyhow::Result;
 use crossnull_engine::design::timing::Timing;
 use crossnull_engine::dsp::convolver::Precision;
@@ -41,7 +41,7 @@ pub fn redesign() -> Result<()> {
         let mut program = DesignedFilter::default();
         let mut times_s = Vec::new();
         for step in 0..300 {
-            sway(&mut controls, f64::from(step) * 0.02);
+            controls.placement.pose = FAST.at(f64::from(step) * 0.02);
             let (time_s, outcome) =
                 seconds(|| maker.write(&DesignInputs::of(&controls), Precision::Compact, &mut program));
             times_s.push(outcome.map(|()| time_s)?);

@@ -7,6 +7,7 @@ mod measure;
 mod papers;
 mod player;
 mod real_time;
+mod render;
 mod rivals;
 mod scaling;
 
@@ -21,6 +22,7 @@ const PARTS: &[Part] = &[
     ("scaling", scaling::run),
     ("realtime", real_time::run),
     ("content", real_time::content),
+    ("render", render::run),
     ("tracked", real_time::tracked),
     ("adapt", adaptation::run),
     ("spheres", papers::three_spheres),

@@ -5,6 +5,8 @@ use anyhow::Result;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::{Activation, Channels, Engine, Pacing, Shared};
 use crossnull_engine::scene::controls::Controls;
+use crossnull_engine::scene::pose::Pose;
+use std::f64::consts::TAU;
 use std::sync::{Arc, LazyLock};
 
 pub struct Player {
@@ -13,14 +15,30 @@ pub struct Player {
     controls: Controls,
     programme: Planar,
     audio: Planar,
+    pub sway: Sway,
     /// How far the sway has come, in blocks.
     swayed: usize,
 }
 
+/// A head that leans and turns to and fro.
+#[derive(Clone, Copy)]
+pub struct Sway {
+    pub sideways_m: f64,
+    pub sideways_hz: f64,
+    pub yaw_deg: f64,
+    pub yaw_hz: f64,
+}
+
 /// Up to 0.38 m and 47° a second.
-pub fn sway(controls: &mut Controls, time_s: f64) {
-    controls.placement.pose.position_m.y = 0.15 * (2.5 * time_s).sin();
-    controls.placement.pose.yaw_deg = 15.0 * (3.1 * time_s).sin();
+pub const FAST: Sway = Sway { sideways_m: 0.15, sideways_hz: 2.5 / TAU, yaw_deg: 15.0, yaw_hz: 3.1 / TAU };
+/// Up to 19 mm and 2.5° a second.
+pub const SLOW: Sway = Sway { sideways_m: 0.03, sideways_hz: 0.1, yaw_deg: 4.0, yaw_hz: 0.1 };
+
+impl Sway {
+    pub fn at(self, time_s: f64) -> Pose {
+        let [sideways, turned] = [self.sideways_hz, self.yaw_hz].map(|hz| (TAU * hz * time_s).sin());
+        [0.0, self.sideways_m * sideways, 0.0, self.yaw_deg * turned, 0.0, 0.0].into()
+    }
 }
 
 impl Player {
@@ -47,6 +65,7 @@ impl Player {
             controls,
             programme: noise(inputs, BLOCK, 0.05),
             audio: Planar::zeros(inputs.max(outputs), BLOCK),
+            sway: FAST,
             swayed: 0,
         })
     }
@@ -55,7 +74,7 @@ impl Player {
     pub fn block_us(&mut self, moving: bool) -> f64 {
         if moving {
             self.swayed += 1;
-            sway(&mut self.controls, (self.swayed * BLOCK) as f64 / RATE_HZ);
+            self.controls.placement.pose = self.sway.at((self.swayed * BLOCK) as f64 / RATE_HZ);
         }
         for (to, from) in self.audio.iter_mut().zip(self.programme.iter()) {
             to.copy_from_slice(from);

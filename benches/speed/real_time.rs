@@ -2,7 +2,7 @@
 
 use super::audio::{Yardstick, spike};
 use super::measure::{BLOCK, RATE_HZ, median, medians, seconds, thread_cpu_s};
-use super::player::Player;
+use super::player::{FAST, Player, SLOW};
 use anyhow::Result;
 use crossnull_engine::acoustics::metrics::mean;
 use crossnull_engine::dsp::gaussian;
@@ -79,12 +79,15 @@ pub fn run() -> Result<()> {
 }
 
 pub fn content() -> Result<()> {
-    println!("\n| Moving head, real time | Audio thread, % of a core | The other threads | Sum |");
+    println!("\n| Moving head, real time | Path | Audio thread, % of a core | The other threads | Sum |");
     for content in ["binaural", "5.1", "7.1", "7.1.4", "ambisonic-1", "ambisonic"] {
-        let mut player = [Player::new(&format!("input.content = '{content}'"))?];
-        let [block_us, others] = medians(&[0; 3].map(|_| each(&mut player, true)));
-        let audio = 1e-4 * block_us * RATE_HZ / BLOCK as f64;
-        println!("| {content} | {audio:.1} | {others:.1} | {:.1} |", audio + others);
+        for (path, sway) in [("slow", SLOW), ("fast", FAST)] {
+            let mut player = [Player::new(&format!("input.content = '{content}'"))?];
+            player[0].sway = sway;
+            let [block_us, others] = medians(&[0; 3].map(|_| each(&mut player, true)));
+            let audio = 1e-4 * block_us * RATE_HZ / BLOCK as f64;
+            println!("| {content} | {path} | {audio:.1} | {others:.1} | {:.1} |", audio + others);
+        }
     }
     Ok(())
 }
