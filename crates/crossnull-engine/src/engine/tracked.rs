@@ -56,6 +56,9 @@ impl TrackedPose {
 
     /// The offset from the head parameters, `ahead_s` from now.
     pub fn at(&self, ahead_s: f64) -> Axes {
+        if !self.is_in_use() {
+            return [0.0; 6];
+        }
         let now_s = self.audio_s + self.clock_lead_s;
         let pose = self.estimate.at(now_s + ahead_s, now_s);
         std::array::from_fn(|axis| pose[axis] + self.lingering[axis])

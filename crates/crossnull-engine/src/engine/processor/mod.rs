@@ -334,6 +334,7 @@ impl Engine {
             let fading = (periods * self.timing.period as f64) as usize;
             self.placement_heard(self.design_lead + fading + self.timing.alignment_delay)
         };
+        // It works on a copy, since `head` borrows the engine.
         let mut rule = self.redesign_rule;
         let redesign = rule.next(pace, &self.chain.convolver.current().sensitivity, is_outdated, head);
         self.redesign_rule = rule;

@@ -96,7 +96,8 @@ impl RedesignRule {
         }
         // A filter that must last beyond its fade is for the middle of that time.
         let wanted_after = |fade_periods: usize| {
-            head(0.5 * (fade_periods as u64 + pace.least_periods.max(fade_periods as u64)) as f64)
+            let fade = fade_periods as f64;
+            head(0.5 * (fade + fade.max(pace.least_periods as f64)))
         };
         if is_outdated {
             return Some(self.choose(wanted_after(1), Precision::Compact, 1));
