@@ -1,7 +1,7 @@
 //! Plays the H∞ controllers. The inverse filter runs beside them, so that either can take over from the other.
 //!
 //! A new controller takes over the state of the one that plays if the two are near. Otherwise it starts from rest as
-//! a successor, unheard until it has settled. Both outputs are then what they would always have been, so a fade
+//! a successor, unheard for the length of a filter. Each output is then its own controller's alone, so a fade
 //! between them is never louder than the louder one.
 
 use super::channels::Channels;
@@ -26,7 +26,7 @@ enum Succession {
 
 /// Owned by the audio thread.
 pub struct HinfPlayer {
-    period: usize,
+    timing: Timing,
     playing: RunningController,
     successor: RunningController,
     succession: Succession,
@@ -40,7 +40,7 @@ pub struct HinfPlayer {
 impl HinfPlayer {
     pub fn new(timing: &Timing, channels: Channels, first: Option<Box<DesignedController>>) -> Self {
         Self {
-            period: timing.period,
+            timing: *timing,
             is_wanted: first.is_some(),
             is_running: false,
             playing: RunningController::new(timing, channels, first.unwrap_or_default()),
@@ -75,7 +75,7 @@ impl HinfPlayer {
     /// With nothing sounding, rest is the right state, and no fade is needed.
     pub fn restart(&mut self, next: Option<Box<DesignedController>>, design_link: &mut DesignLink) {
         self.start_from_rest(next, design_link);
-        self.playing.count_as_settled();
+        self.playing.count_as_settled_after(0);
         self.faded = if self.is_wanted { self.fade_blocks } else { 0 };
     }
 
@@ -116,6 +116,8 @@ impl HinfPlayer {
         }
         if next.is_some() {
             self.successor.start_from_rest(next, design_link);
+            // The wrong pose plays meanwhile, which is worse than the faint ringing that is then still missing.
+            self.successor.count_as_settled_after(self.timing.taps);
             self.succession = Succession::Settling;
         } else if self.succession == Succession::Settling && self.successor.is_settled() {
             self.succession = Succession::FadingIn;
@@ -139,7 +141,7 @@ impl HinfPlayer {
         }
         if self.succession == Succession::FadingIn {
             for (feed, coming) in self.playing.feeds.iter_mut().zip(self.successor.feeds.iter()) {
-                crossfade(feed, coming, progress, 1.0 / self.period as f32);
+                crossfade(feed, coming, progress, 1.0 / self.timing.period as f32);
             }
         }
         for (output, feed) in output.iter_mut().zip(self.playing.feeds.iter()) {

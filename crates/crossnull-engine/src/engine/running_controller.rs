@@ -69,9 +69,8 @@ impl RunningController {
         self.unsettled == 0
     }
 
-    /// For when there has been no input to catch up with.
-    pub fn count_as_settled(&mut self) {
-        self.unsettled = 0;
+    pub fn count_as_settled_after(&mut self, samples: usize) {
+        self.unsettled = samples;
     }
 
     /// The share of the period that has passed.
