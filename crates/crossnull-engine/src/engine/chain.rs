@@ -119,6 +119,8 @@ impl Chain {
         self.output_stage.clear();
         self.bypass.clear();
         self.target_stage.clear();
+        self.ear_test.clear();
+        self.tour.clear();
         self.silent_samples = usize::MAX;
     }
 

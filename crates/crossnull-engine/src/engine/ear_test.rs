@@ -35,6 +35,11 @@ impl EarTest {
         }
     }
 
+    /// Ends any fade at once.
+    pub fn clear(&mut self) {
+        self.shares = [0.0; 2];
+    }
+
     /// Takes the programme's place while `ear` is given.
     pub fn process(&mut self, input: &mut Planar, ear: Option<usize>, gain: f32) {
         if ear.is_none() && self.shares == [0.0; 2] {

@@ -38,6 +38,11 @@ impl TourPlayer {
         Self { sounds, playing: None, frame: 0, level: 0.0, hush: 0.0 }
     }
 
+    /// Ends any fade at once.
+    pub fn clear(&mut self) {
+        (self.level, self.hush) = (0.0, 0.0);
+    }
+
     pub fn process(&mut self, input: &mut Planar, wanted: Option<usize>, gain: f32) {
         if wanted.is_none() && self.hush == 0.0 && self.level == 0.0 {
             return;
