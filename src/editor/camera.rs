@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering;
 #[cfg(windows)]
 const CREATE_NO_WINDOW: u32 = 0x0800_0000;
 
-/// There is one camera for all instances. It has its own window, and outlives the editor.
+/// There is one camera for all instances. It has its own window, and outlives the editor, but not this program.
 static STARTED: Mutex<Option<Child>> = Mutex::new(None);
 
 const APPLICATION: &str = "Crossnull Camera.app";
@@ -68,7 +68,11 @@ fn start(port: u16) -> Result<()> {
         let mut command = command(program());
         #[cfg(windows)]
         std::os::windows::process::CommandExt::creation_flags(&mut command, CREATE_NO_WINDOW);
-        let child = command.args(["--port", &port.to_string()]).stdin(Stdio::null()).spawn();
+        // The pipe closes with this program, however that ends. `open` on macOS passes none on.
+        if command.get_program() != "open" {
+            command.arg("--until-stdin-closes");
+        }
+        let child = command.args(["--port", &port.to_string()]).stdin(Stdio::piped()).spawn();
         let folder = dirs::data_local_dir().unwrap_or_default().join("crossnull");
         *lock(&STARTED) = Some(child.ok().with_context(|| {
             format!(

@@ -17,7 +17,7 @@ use std::process::Command;
 const FRAMES: usize = 1 << 15;
 
 /// With its tracker on a free port, which is returned too.
-fn listening() -> (Plugin, u16) {
+pub fn listening() -> (Plugin, u16) {
     let port = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
     let field =
         json!({ "format": 1, "setup": { "tracker": { "enabled": true, "port": port, "lag_ms": 0 } } });

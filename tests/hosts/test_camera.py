@@ -1,13 +1,16 @@
 """The camera tracker on synthetic film."""
 
 import shutil
+import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import film
 import numpy as np
 import pytest
 from room import TARGET, installed
+from skimage import data
 
 CAMERA = TARGET / "release" / "crossnull-camera"
 MEASURES = ["--distance-m", "0.8", "--pupils-mm", str(film.PUPILS_MM)]
@@ -99,6 +102,50 @@ def shadow(frame, rgb):
 def test_a_still_head_stays_still(tmp_path, edit, most_m):
     poses = np.array(list(tracked(*filmed(tmp_path, [(0, 0)] * 55, edit)).values()))
     assert len(poses) == 55 and abs(poses[:, :3]).max() < most_m and abs(poses[:, 3:]).max() < 2, abs(poses).max(0)
+
+
+@pytest.mark.parametrize(
+    ("left", "top", "shrunk"), [(285, 245, 4), (250, 205, 4), (272, 205, 3)], ids=["mouth", "eye", "most"]
+)
+def test_something_before_a_still_face_does_not_move_it(tmp_path, left, top, shrunk):
+    cup = data.coffee()[30:330:shrunk, 150:430:shrunk]
+
+    def edit(frame, rgb):
+        row = top + 12 * max(32 - frame, 0, frame - 50)
+        covered = rgb[row : row + len(cup), left : left + cup.shape[1]]
+        covered[:] = cup[: len(covered)]
+
+    found = tracked(*filmed(tmp_path, [(0, 0)] * 70, edit))
+    poses = np.array(list(found.values()))
+    assert {*range(20), *range(64, 70)} <= set(found)
+    assert abs(poses[:, :3]).max() < 0.03 and abs(poses[:, 3:]).max() < 4, abs(poses).max(0)
+
+
+def test_it_ends_with_the_program_that_started_it(tmp_path):
+    # The film would play for 20 s.
+    arguments = [CAMERA, "--no-window", "--until-stdin-closes", *filmed(tmp_path, [(0, 0)] * 20)]
+    header, frames = (tmp_path / "film.y4m").read_bytes().split(b"\n", 1)
+    (tmp_path / "film.y4m").write_bytes(header + b"\n" + frames * 30)
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        receiver.settimeout(30)
+        with subprocess.Popen([*arguments, "--port", str(receiver.getsockname()[1])], stdin=subprocess.PIPE) as process:
+            assert receiver.recv(256).startswith(b"/crossnull/")
+            process.stdin.close()
+            assert process.wait(10) == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it locks the file as Linux does")
+def test_a_second_tracker_is_refused(tmp_path, monkeypatch):
+    import fcntl
+
+    installed("npm")
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    (tmp_path / "crossnull").mkdir()
+    with (tmp_path / "crossnull/camera.lock").open("w") as first:
+        fcntl.flock(first, fcntl.LOCK_EX)
+        run = camera("--no-window")
+    assert run.returncode == 1 and "already running" in run.stderr, run.stderr
 
 
 def test_a_turn_that_the_texture_cannot_follow_is_bounded_by_the_landmarks(tmp_path):

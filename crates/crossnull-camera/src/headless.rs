@@ -4,6 +4,7 @@ use crate::models::Models;
 use crate::options::Options;
 use crate::room::{Axes, enrolment_warning};
 use crate::sender::Sender;
+use crate::starter;
 use crate::tracker::{ENROLMENT_FRAMES, Outcome, Tracker};
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{ErrorKind, Write};
@@ -38,6 +39,9 @@ pub fn run(options: &Options) -> Result<()> {
     let mut lost = 0;
     let mut times_ms = Vec::new();
     while let Some(frame) = source.next()? {
+        if starter::has_gone() {
+            return Ok(());
+        }
         let start = Instant::now();
         let time_s = (frame.taken - *first.get_or_insert(frame.taken)).as_secs_f64();
         let outcome = tracker.take(&frame.picture, &mut settings)?;

@@ -3,6 +3,7 @@
 //! `landmarks` finds faces roughly, `crowd` picks the listener's, `follower` fits the enrolled `face` and its
 //! `texture` to it, and `room` turns that into a pose on the room's axes.
 
+mod claim;
 mod crowd;
 mod face;
 mod follower;
@@ -17,19 +18,27 @@ mod room;
 mod sender;
 mod settings;
 mod source;
+mod starter;
 mod texture;
 mod tracker;
 mod window;
 mod worker;
 
+use anyhow::Result;
 use clap::Parser;
+use options::Options;
 use std::process::ExitCode;
 
+fn run(options: Options) -> Result<()> {
+    let _claim = options.claim_cameras()?;
+    if options.until_stdin_closes {
+        starter::watch();
+    }
+    if options.print || options.no_window { headless::run(&options) } else { window::run(options) }
+}
+
 fn main() -> ExitCode {
-    let options = options::Options::parse();
-    let outcome =
-        if options.print || options.no_window { headless::run(&options) } else { window::run(options) };
-    match outcome {
+    match run(Options::parse()) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             eprintln!("error: {error:#}");

@@ -1,5 +1,6 @@
 //! The command line.
 
+use crate::claim::Claim;
 use crate::settings::Settings;
 use crate::source::FrameSource;
 use crate::source::camera::Camera;
@@ -46,6 +47,9 @@ pub struct Options {
     /// Send the poses with no window
     #[arg(long)]
     pub no_window: bool,
+    /// End when standard input does, as it does when the program that holds its pipe quits
+    #[arg(long)]
+    pub until_stdin_closes: bool,
     /// The folder with the face models
     #[arg(long, value_name = "DIR")]
     pub models: Option<PathBuf>,
@@ -77,6 +81,15 @@ impl Options {
         }
         settings.forget_face_unless_made_with(&before);
         Ok(settings)
+    }
+
+    /// A film needs no claim. All of a user's trackers lock one file, whichever settings each was given.
+    pub fn claim_cameras(&self) -> Result<Option<Claim>> {
+        if self.video.is_some() {
+            return Ok(None);
+        }
+        let settings = Settings::usual_path().or_else(|error| self.settings.clone().ok_or(error))?;
+        Claim::beside(&settings).map(Some)
     }
 
     pub fn open_source(&self, camera: Option<&str>) -> Result<Box<dyn FrameSource>> {

@@ -24,6 +24,13 @@ const USUAL_MISFITS: f64 = 3.0;
 const MISFIT_PER_DEG2: f64 = 0.02;
 /// The same for a single spot's error.
 const USUAL_ERRORS: f64 = 3.5;
+/// An area has changed if its errors have this share of the power that unrelated contrasts would give.
+const CHANGED_UNLIKENESS: f64 = 0.5;
+/// An area counts half at this share, however much of the face is like it. Each degree of turn allows this much more.
+const COVERED_UNLIKENESS: f64 = 0.4;
+const UNLIKENESS_PER_DEG: f64 = 0.03;
+/// Skin with less contrast than this looks the same covered or bare.
+const PLAIN_CONTRAST: f64 = 0.025;
 
 /// The contrast about a face in one picture.
 pub struct Patch {
@@ -40,6 +47,13 @@ pub struct Spot {
     at_mm: Point,
     normal: Point,
     pub contrast: f64,
+}
+
+impl Spot {
+    /// From 1 where the skin faces the camera to 0 where it is seen edge on.
+    fn facing(&self, pose: &Pose) -> f64 {
+        (pose.rotation * self.normal).dot(&-placed(pose, &self.at_mm).normalize()).max(0.0).powi(2)
+    }
 }
 
 /// Blurs down the columns, and transposes.
@@ -99,6 +113,10 @@ impl Patch {
         self.at(lens.project(pose, &spot.at_mm))
     }
 
+    fn errors(&self, spots: &[Spot], lens: &Lens, pose: &Pose) -> Vec<f64> {
+        spots.iter().map(|spot| self.contrast_of(spot, lens, pose) - spot.contrast).collect()
+    }
+
     fn gradient(&self, pixel: Pixel) -> RowVector2<f64> {
         let half = 0.5 / self.cells_per_pixel;
         let along =
@@ -114,21 +132,28 @@ impl Patch {
             .collect()
     }
 
+    /// The share of the face's features that no longer look like `spots`, as when a hand is before them.
+    pub fn changed_share(&self, spots: &[Spot], lens: &Lens, pose: &Pose) -> f64 {
+        let (mut changed, mut all) = (0.0, 1e-12);
+        for (spot, power) in spots.iter().zip(Powers::about(spots, &self.errors(spots, lens, pose))) {
+            let weight = spot.facing(pose) * power.known / (power.known + PLAIN_CONTRAST.powi(2));
+            changed += weight * f64::from(power.unlikeness() > CHANGED_UNLIKENESS);
+            all += weight;
+        }
+        changed / all
+    }
+
     /// The refined pose, and how well the picture then matches the spots, up to 1. The face is `turned_deg`
     /// from the view that they are of.
     pub fn align(&self, spots: &[Spot], lens: &Lens, mut pose: Pose, turned_deg: f64) -> Option<(Pose, f64)> {
-        let facing = |spot: &Spot, pose: &Pose| {
-            (pose.rotation * spot.normal).dot(&-placed(pose, &spot.at_mm).normalize()).max(0.0).powi(2)
-        };
         let mut sums = Point::zeros();
         for _ in 0..ROUNDS {
-            let errors: Vec<f64> =
-                spots.iter().map(|spot| self.contrast_of(spot, lens, &pose) - spot.contrast).collect();
+            let errors = self.errors(spots, lens, &pose);
             let trust = trust(spots, &errors, turned_deg);
             let mut step = Step::default();
             sums = Point::zeros();
             for ((spot, error), trust) in spots.iter().zip(errors).zip(trust) {
-                let weight = trust * facing(spot, &pose);
+                let weight = trust * spot.facing(&pose);
                 let slope = self.gradient(lens.project(&pose, &spot.at_mm)) * lens.slope(&pose, &spot.at_mm);
                 step.add(slope, error, weight);
                 let seen = error + spot.contrast;
@@ -149,34 +174,59 @@ fn median(mut values: Vec<f64>) -> f64 {
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
+/// Mean squares over the areas about one spot: of the errors, of the spots' contrast, and of the picture's.
+struct Powers {
+    error: f64,
+    known: f64,
+    seen: f64,
+}
+
+impl Powers {
+    fn about(spots: &[Spot], errors: &[f64]) -> Vec<Self> {
+        let area = |spot: &Spot| {
+            let [x, y] = [0, 1].map(|axis| {
+                ((spot.at_mm[axis] / AREA_MM + 0.5 * AREAS[axis] as f64) as usize).clamp(1, AREAS[axis] - 2)
+            });
+            y * AREAS[0] + x
+        };
+        let mut sums = [(Point::zeros(), 0.0); AREAS[0] * AREAS[1]];
+        for (spot, &error) in spots.iter().zip(errors) {
+            let own = Point::new(error, spot.contrast, spot.contrast + error).map(|value| value * value);
+            for row in [area(spot) - AREAS[0], area(spot), area(spot) + AREAS[0]] {
+                for (sum, count) in &mut sums[row - 1..=row + 1] {
+                    *sum += own;
+                    *count += 1.0;
+                }
+            }
+        }
+        let mean = |spot: &Spot| {
+            let (sum, count) = sums[area(spot)];
+            let [error, known, seen] = (sum / count).into();
+            Self { error, known, seen }
+        };
+        spots.iter().map(mean).collect()
+    }
+
+    /// About 0 where the picture is like the spots, and 1 where it shows something else.
+    fn unlikeness(&self) -> f64 {
+        self.error / (self.known + self.seen + PLAIN_CONTRAST.powi(2))
+    }
+}
+
 /// How much each spot counts. A blink, a glint or a shadow's edge spoils a whole area, and there even the spots
 /// that happen to fit mislead.
 fn trust(spots: &[Spot], errors: &[f64], turned_deg: f64) -> Vec<f64> {
-    let area = |spot: &Spot| {
-        let [x, y] = [0, 1].map(|axis| {
-            ((spot.at_mm[axis] / AREA_MM + 0.5 * AREAS[axis] as f64) as usize).clamp(1, AREAS[axis] - 2)
-        });
-        y * AREAS[0] + x
-    };
-    // The power of the errors, that of the contrast, and the count of spots.
-    let mut sums = [Point::zeros(); AREAS[0] * AREAS[1]];
-    for (spot, error) in spots.iter().zip(errors) {
-        let own = Point::new(error * error, spot.contrast.powi(2), 1.0);
-        for row in [area(spot) - AREAS[0], area(spot), area(spot) + AREAS[0]] {
-            for sum in &mut sums[row - 1..=row + 1] {
-                *sum += own;
-            }
-        }
-    }
-    let about = |spot: &Spot| sums[area(spot)] / sums[area(spot)].z;
-    let usual_contrast = median(spots.iter().map(|spot| about(spot).y).collect()) + 1e-12;
-    let misfits: Vec<f64> = spots.iter().map(|spot| about(spot).x / usual_contrast).collect();
+    let powers = Powers::about(spots, errors);
+    let usual_contrast = median(powers.iter().map(|power| power.known).collect()) + 1e-12;
+    let misfits: Vec<f64> = powers.iter().map(|power| power.error / usual_contrast).collect();
     let usual_misfit = USUAL_MISFITS * median(misfits.clone()) + MISFIT_PER_DEG2 * turned_deg.powi(2) + 1e-9;
     let usual_error = USUAL_ERRORS * median(errors.iter().map(|error| error.abs()).collect()) + 0.002;
-    let trust = |(misfit, error): (&f64, &f64)| {
-        1.0 / ((1.0 + (misfit / usual_misfit).powi(2)) * (1.0 + (error / usual_error).powi(2)))
+    let usual_unlikeness = COVERED_UNLIKENESS + UNLIKENESS_PER_DEG * turned_deg;
+    let trust = |((misfit, error), power): ((&f64, &f64), &Powers)| {
+        let bareness = 1.0 / (1.0 + (power.unlikeness() / usual_unlikeness).powi(4));
+        bareness / ((1.0 + (misfit / usual_misfit).powi(2)) * (1.0 + (error / usual_error).powi(2)))
     };
-    misfits.iter().zip(errors).map(trust).collect()
+    misfits.iter().zip(errors).zip(&powers).map(trust).collect()
 }
 
 /// Blank spots 3 mm apart over the eyes, nose and cheeks. The brows and the mouth move, and are left out.

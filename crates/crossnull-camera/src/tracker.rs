@@ -140,10 +140,12 @@ impl Tracker {
         let mut sighting = self.follower.coast(face, picture);
         if sighting.is_none() {
             let rough = self.listener_landmarks(picture, &seat)?.and_then(|found| face.rough_pose(&found));
-            sighting = rough.map(|rough| self.follower.settle(face, picture, rough));
+            match rough {
+                Some(rough) => sighting = self.follower.settle(face, picture, rough),
+                None => self.follower.hold(),
+            }
         }
         let Some(sighting) = sighting else {
-            self.follower = Follower::default();
             self.fitted.clear();
             return Ok(Outcome::NoFace);
         };

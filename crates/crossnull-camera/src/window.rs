@@ -4,11 +4,13 @@ use crate::measures::{DISTANCE_M, EARS_BACK_MM, PUPILS_MM};
 use crate::options::Options;
 use crate::room::enrolment_warning;
 use crate::settings::Settings;
+use crate::starter;
 use crate::tracker::{ENROLMENT_FRAMES, Outcome};
 use crate::worker::{self, Shared, State};
 use anyhow::{Result, anyhow};
 use egui::{
-    Button, CentralPanel, Color32, ComboBox, DragValue, Grid, RichText, Sense, TextureHandle, Theme, Ui, vec2,
+    Button, CentralPanel, Color32, ComboBox, DragValue, Grid, RichText, Sense, TextureHandle, Theme, Ui,
+    ViewportCommand, vec2,
 };
 use egui_baseview::baseview::{self, dpi::LogicalSize};
 use egui_baseview::{App, EguiWindow, EguiWindowSettings, Frame, RepaintNotifier};
@@ -140,6 +142,9 @@ impl Window {
 
 impl App for Window {
     fn ui(&mut self, ui: &mut Ui, _: &mut Frame) {
+        if starter::has_gone() {
+            ui.ctx().send_viewport_cmd(ViewportCommand::Close);
+        }
         ui.ctx().set_theme(Theme::Dark);
         let shared = self.shared.clone();
         let mut state = shared.lock();
