@@ -15,6 +15,7 @@ from functools import partial
 from pathlib import Path
 
 import hearing
+import livesim
 import numpy as np
 import roomsim
 import soundfile
@@ -29,6 +30,16 @@ KEMAR = Path(__file__).parents[2] / "crates/crossnull-engine/assets/kemar.bin"
 DRIFT_PPM = 40
 SIDEWAYS_CM = [0, 1, 2, 3, 5, 7.5, 10]
 WAYS = {"plain": "Plain stereo", "tape": "A tape measure", "still": "One still take", "sway": "A sway"}
+USUAL_MOTION = "Ordinary"
+# Each is a manner of livesim.py's, and the output's delay. The living room is scored for the first alone.
+MOTIONS = {
+    USUAL_MOTION: ("desk", livesim.OUTPUT_S),
+    "Calm": ("calm", livesim.OUTPUT_S),
+    "Lively": ("lively", livesim.OUTPUT_S),
+    "Swaying on purpose": ("sway", livesim.OUTPUT_S),
+    "Ordinary, with an output 200 ms late": ("desk", 0.2),
+    "Swaying, with that output": ("sway", 0.2),
+}
 TONE_ROWS = {
     "binaural_tone_db": "Binaural tone, dB",
     "diffuse_tone_db": "Diffuse tone, dB",
@@ -97,7 +108,29 @@ def sideways(listener: swaysim.Listener, filters: Filters) -> Figures:
     return figures
 
 
-def score(scene: str, head_file: Path | None, seed: int) -> Figures:
+def in_motion(listener: swaysim.Listener, setups: dict[str, Path | None], folder: Path, seconds: float) -> Figures:
+    """Every way of setting up for someone who sits at a desk, and a sway's head for every manner of moving."""
+
+    def tracked(setup: Path, lag_ms: float) -> str:
+        (folder / "tracked.toml").write_text(f"{setup.read_text()}\n[tracker]\nlag_ms = {lag_ms}")
+        return str(folder / "tracked.toml")
+
+    figures = {}
+    for name, (manner, output_s) in MOTIONS.items():
+        true = livesim.made_up(manner, seconds, listener.seed)
+        moving = livesim.MovingListener(listener, true, output_s=output_s)
+        lag_ms = livesim.LAG_MS + 1000 * (output_s - livesim.OUTPUT_S)
+        for way, setup in setups.items():
+            if way == "sway" and setup:
+                figures |= named(f"sway {name}", moving.score(tracked(setup, lag_ms)))
+            elif name == USUAL_MOTION:
+                figures[f"{way} {name} early_db"] = moving.separations_db(setup and tracked(setup, lag_ms)).mean()
+        if listener.room.scene != roomsim.SCENES["desk"]:
+            break
+    return figures
+
+
+def score(scene: str, head_file: Path | None, seed: int, motion_s: float = 90) -> Figures:
     head = Head.from_sofa(str(head_file)) if head_file else built_in_kemar()
     room, typed = hearing.Room(scene, head, seed), SETUPS / f"{scene}.toml"
     with tempfile.TemporaryDirectory() as name:
@@ -125,7 +158,7 @@ def score(scene: str, head_file: Path | None, seed: int) -> Figures:
             if setup:
                 report = crossnull("report", folder / "report.html", "--setup", setup, "--json")
                 figures[f"{way} expected"] = json.loads(report)["expected_db"]
-        return figures | tone("still", folder / "still.toml")
+        return figures | in_motion(listener, setups, folder, motion_s) | tone("still", folder / "still.toml")
 
 
 def table(titles: list[str], rows: dict[str, list[float]], decimals: int = 1) -> None:
@@ -139,6 +172,11 @@ def print_tables(scores: dict[str, list[Figures]]) -> None:
         return float(np.mean([figures[key] for figures in scores[scene]]))
 
     rooms = {"desk": "Desk", "living-room": "Living room"}
+    rows = {label: [mean(scene, f"{way} {USUAL_MOTION} early_db") for scene in rooms] for way, label in WAYS.items()}
+    table(["In motion", *rooms.values()], rows)
+    keys = ["early_db", "tenth_db", "flutter_1k_db", "flutter_4k_db"]
+    rows = {name: [mean("desk", f"sway {name} {key}") for key in keys] for name in MOTIONS}
+    table(["Movement", "Separation", "Worst tenth", "Flutter: 1 kHz", "4 kHz"], rows)
     for scene, title in rooms.items():
         keys = ["moving early_db", "moving longer_db", "moving room_db", "moving colouration_db"]
         rows = {
@@ -150,7 +188,7 @@ def print_tables(scores: dict[str, list[Figures]]) -> None:
             for way, label in WAYS.items()
         }
         columns = [
-            "Moving: 5 ms",
+            "Held poses: 5 ms",
             "10 ms",
             "Whole room",
             "Colouration",
@@ -165,7 +203,7 @@ def print_tables(scores: dict[str, list[Figures]]) -> None:
         for told in (["untracked"] if way == "plain" else ["tracked", "untracked"])
     }
     table(["Centimetres to the left", *map(str, SIDEWAYS_CM)], rows)
-    found = {"tape": "seat", "still": "seat", "sway": "moving"}
+    found = {"tape": "seat", "still": "seat", "sway": USUAL_MOTION}
     rows = {
         WAYS[way]: [mean(scene, f"{way} {key}") for scene in rooms for key in ("expected", f"{where} early_db")]
         for way, where in found.items()
