@@ -146,6 +146,12 @@ fn keep_playing(session: Arc<Session>, control: Arc<AudioControl>, channels: usi
                 .cloned()
                 .chain(session.state_problem())
                 .chain(session.shared.problem())
+                .chain(
+                    state
+                        .running
+                        .as_ref()
+                        .and_then(|running| session.lag_warning(Some(&running.output_name))),
+                )
                 .chain(mismatches.into_iter().map(|mismatch| mismatch.words));
             let lines: Vec<String> =
                 running.chain(problems.map(|problem| format!("warning: {problem}"))).collect();

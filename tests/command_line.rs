@@ -240,6 +240,32 @@ fn reproduce_prints_claims_as_json() {
 }
 
 #[test]
+fn track_records_reports_with_their_ages_and_render_follows_them() {
+    use std::io::BufRead;
+    use std::process::Stdio;
+    let folder = Folder::new();
+    let mut command = folder.command("track --port 0 --seconds 2 --reports");
+    let mut track = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut greeting = String::new();
+    let mut messages = std::io::BufReader::new(track.stderr.take().unwrap());
+    messages.read_line(&mut greeting).unwrap();
+    let port: u16 = greeting.split_whitespace().last().unwrap().parse().unwrap();
+    let values = [0.0, 0.1, 0.0, 20.0, 0.0, 0.0, 0.043].map(f32::to_be_bytes).concat();
+    let packet = [&b"/crossnull/pose\0,fffffff\0\0\0\0"[..], &values].concat();
+    std::net::UdpSocket::bind("127.0.0.1:0").unwrap().send_to(&packet, ("127.0.0.1", port)).unwrap();
+    let reports = String::from_utf8(track.wait_with_output().unwrap().stdout).unwrap();
+    assert!(reports.contains("roll_deg,age_s\n") && reports.ends_with(",0.04300\n"), "{reports}");
+
+    folder.write("reports.csv", &reports);
+    let wanted = folder.render(&noise(2, 48_000, 1), "head = { y_m = 0.1, yaw_deg = 20 }", None);
+    folder.succeed("render in.wav out.wav --reports reports.csv");
+    let later = |feeds: Vec<Vec<f32>>| feeds.iter().map(|feed| feed[36_000..].to_vec()).collect::<Vec<_>>();
+    assert!(support::null_db(&later(folder.read_wav("out.wav")), &later(wanted)) < -80.0);
+    folder.fail("render in.wav reports.csv --reports reports.csv", "reports.csv");
+    assert_eq!(folder.read("reports.csv"), reports.as_bytes());
+}
+
+#[test]
 fn track_prints_a_motion_file_that_render_reads() {
     use std::io::BufRead;
     use std::process::Stdio;

@@ -14,6 +14,28 @@ pub const TICK: Duration = Duration::from_millis(40);
 /// A wireless device can take seconds to wake.
 const PATIENCE: Duration = Duration::from_secs(5);
 
+/// Some systems give another delay with every block, and the head's prediction must not shake with that.
+#[derive(Default)]
+struct SteadyDelay {
+    mean_ms: Option<f64>,
+    told_ms: f64,
+}
+
+impl SteadyDelay {
+    /// The share of each reading in the mean, and how far the mean must move to count.
+    const SHARE: f64 = 0.1;
+    const LEAST_CHANGE_MS: f64 = 3.0;
+
+    fn take(&mut self, delay_ms: f64) -> f64 {
+        let mean_ms = self.mean_ms.get_or_insert(delay_ms);
+        *mean_ms += Self::SHARE * (delay_ms - *mean_ms);
+        if (*mean_ms - self.told_ms).abs() > Self::LEAST_CHANGE_MS {
+            self.told_ms = mean_ms.round();
+        }
+        self.told_ms
+    }
+}
+
 /// Not for the audio thread. Dropping it closes the stream.
 pub struct Connection {
     stream: Box<dyn Stream>,
@@ -21,6 +43,7 @@ pub struct Connection {
     pub backend: Backend,
     /// The count of blocks, and when it last rose.
     heartbeat: (u64, Instant),
+    output_delay: SteadyDelay,
 }
 
 impl Connection {
@@ -28,7 +51,13 @@ impl Connection {
         let backend = resolve(route);
         let (callback, link) = Callback::new(purpose.channels);
         let stream = backends::open(backend, route, purpose, callback)?;
-        Ok(Self { stream, link, backend, heartbeat: (0, Instant::now()) })
+        Ok(Self {
+            stream,
+            link,
+            backend,
+            heartbeat: (0, Instant::now()),
+            output_delay: SteadyDelay::default(),
+        })
     }
 
     /// Looks after the stream for a [`TICK`], or until its first block. None means that it should be opened
@@ -48,6 +77,9 @@ impl Connection {
             if blocks > 0 {
                 let block = self.link.pulse.block.load(Ordering::Relaxed);
                 let blocks_s = f64::from(report.added_blocks * block) / f64::from(report.rate_hz);
+                let half_block_s = 0.5 * f64::from(block) / f64::from(report.rate_hz);
+                let output_ms =
+                    report.output_s.map(|first_s| self.output_delay.take(1e3 * (first_s + half_block_s)));
                 return Ok(Some(Running {
                     backend: self.backend,
                     rate_hz: report.rate_hz,
@@ -55,6 +87,7 @@ impl Connection {
                     output_name: report.output_name,
                     outputs: report.outputs,
                     added_ms: (1e3 * (report.added_s + blocks_s)).round() as u32,
+                    output_ms,
                     notice: report.notice,
                     takeover: report.takeover,
                 }));

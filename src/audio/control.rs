@@ -16,6 +16,8 @@ pub struct Running {
     pub outputs: usize,
     /// From input to output, beyond the filter's latency.
     pub added_ms: u32,
+    /// From asking for a block to the playing of its middle, if the sound system says it.
+    pub output_ms: Option<f64>,
     /// Something that the user should know, though sound plays.
     pub notice: Option<String>,
     pub takeover: Option<Takeover>,

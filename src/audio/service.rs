@@ -160,6 +160,7 @@ impl Service {
         self.settled = Some(connection.backend);
         let Some(mut running) = connection.attend()? else { return Ok(None) };
         self.takeover.clone_from(&running.takeover);
+        self.session.tracking.set_output_ms(running.output_ms);
         running.notice = running.notice.or(self.microphone_problem.clone());
         if let Some((cue, end)) = self.file.as_ref().and_then(|(cue, feed)| Some((*cue, feed.take_end()?))) {
             self.end_file(cue, end);

@@ -27,6 +27,9 @@ pub struct Render {
     /// Where the head and walls are over time (CSV)
     #[arg(long, value_name = "FILE")]
     motion: Option<PathBuf>,
+    /// Follow a tracker that `crossnull track --reports` recorded, with its lag and jitter (CSV)
+    #[arg(long, value_name = "FILE")]
+    reports: Option<PathBuf>,
     /// Sample format: dithered integers, or 32-bit float
     #[arg(long, default_value = "32")]
     bits: Bits,
@@ -48,6 +51,7 @@ impl Render {
         output_file::protect_inputs(&self.output, self.setup.files(&scene))?;
         let mut options = RenderOptions::default();
         options.motion = self.motion;
+        options.reports = self.reports;
         options.track = self.track.index();
         options.sample_format = match self.bits {
             Bits::Sixteen => SampleFormat::Integer16,

@@ -3,6 +3,7 @@ use anyhow::{Result, ensure};
 use clap::Args;
 use crossnull_engine::scene::limits::within;
 use crossnull_engine::scene::pose::Placement;
+use crossnull_files::reports_file;
 use crossnull_tracking::hub::Subscription;
 use std::io::Write;
 use std::sync::mpsc::sync_channel;
@@ -23,6 +24,9 @@ pub struct Track {
     /// Also accept packets from other computers
     #[arg(long)]
     network: bool,
+    /// Print when each pose arrived and how old it was, for `crossnull render --reports`
+    #[arg(long)]
+    reports: bool,
     #[command(flatten)]
     setup: SetupArgument,
 }
@@ -34,7 +38,7 @@ impl Track {
         let setup = self.setup.bare()?;
         let (sender, poses) = sync_channel(1 << 16);
         let subscription = Subscription::new(self.port, self.network, move |report, time_s| {
-            _ = sender.try_send((time_s - report.ages_s[0].unwrap_or(0.0), report.axes))
+            _ = sender.try_send((time_s, report))
         })?;
         subscription.read_as(&setup.tracker);
         eprintln!("Listening on UDP port {}", subscription.port());
@@ -43,16 +47,26 @@ impl Track {
         let mut first_s = None;
         let mut last_us = -1;
         let mut unknown = None;
-        let mut written = writeln!(output, "time_s,{}", Placement::AXES[..6].join(","));
+        let header = if self.reports {
+            reports_file::header()
+        } else {
+            format!("time_s,{}", Placement::AXES[..6].join(","))
+        };
+        let mut written = writeln!(output, "{header}");
         while written.is_ok() && start.elapsed().as_secs_f64() < seconds {
-            if let Ok((time_s, [x, y, z, yaw, pitch, roll])) = poses.recv_timeout(Duration::from_millis(20)) {
-                // A motion file's times must rise.
-                last_us = ((1e6 * (time_s - *first_s.get_or_insert(time_s))) as i64).max(last_us + 1);
-                written = writeln!(
-                    output,
-                    "{:.6},{x:.5},{y:.5},{z:.5},{yaw:.3},{pitch:.3},{roll:.3}",
-                    last_us as f64 / 1e6
-                );
+            if let Ok((came_s, report)) = poses.recv_timeout(Duration::from_millis(20)) {
+                let (time_s, row_ends) = if self.reports {
+                    (came_s, reports_file::row_ends(&report))
+                } else {
+                    let [x, y, z, yaw, pitch, roll] = report.axes;
+                    let row_end = format!("{x:.5},{y:.5},{z:.5},{yaw:.3},{pitch:.3},{roll:.3}");
+                    (came_s - report.ages_s[0].unwrap_or(0.0), vec![row_end])
+                };
+                for row_end in row_ends {
+                    // A motion file's times must rise.
+                    last_us = ((1e6 * (time_s - *first_s.get_or_insert(time_s))) as i64).max(last_us + 1);
+                    written = writeln!(output, "{:.6},{row_end}", last_us as f64 / 1e6);
+                }
             }
             let latest = subscription.traffic().unknown;
             if latest != unknown

@@ -105,6 +105,8 @@ pub fn status(
     let problems =
         refusal.iter().chain(&files.failure).chain(readings.audio.problems()).chain(&readings.problems);
     let mut lines: Vec<_> = problems.map(|problem| (look::sentence(problem), look::BAD)).collect();
+    let device = readings.audio.running.as_ref().map(|running| running.output_name.as_str());
+    lines.extend(host.session.lag_warning(device).map(|warning| (look::sentence(&warning), look::WARM)));
     lines.extend(notices(scene).into_iter().map(|notice| (notice, look::WARM)));
     for (line, colour) in lines.iter().take(3) {
         ui.label(RichText::new(line).color(*colour));

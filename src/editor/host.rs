@@ -9,6 +9,7 @@ use crate::plugin::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Paramet
 use crate::plugin::session::Session;
 use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::engine::MeasuringState;
+use crossnull_engine::measure::procedure::Finding;
 use crossnull_engine::scene::choices::{Choice, Content, HeadModel};
 use crossnull_engine::scene::limits::HEAD_RADIUS_M;
 use crossnull_engine::scene::setup::Tracker;
@@ -166,6 +167,11 @@ impl Host {
             lock(&self.history).open.scene = before;
             self.choose(&self.params().head_model, HeadModel::Measured);
             self.note_edit();
+            if let MeasuringState::Done(Finding::Swayed { lag_ms: swayed_lag_ms @ Some(_), .. }) = *state {
+                let tracking = &self.session.tracking;
+                let swayed_output_ms = tracking.output_ms();
+                tracking.configure(&Tracker { swayed_lag_ms, swayed_output_ms, ..tracking.settings() });
+            }
         }
     }
 

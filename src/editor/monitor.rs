@@ -13,7 +13,7 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
     let reading = readings.microphones.reading.as_ref();
     let figure = |ui: &mut Ui, separation_db: Option<f64>, name: &str, colour| {
         ui.vertical(|ui| {
-            ui.set_min_width(78.0);
+            ui.set_min_width(72.0);
             ui.label(
                 RichText::new(separation_db.map_or("–".into(), |db| format!("{db:.0} dB")))
                     .size(24.0)
@@ -22,16 +22,29 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
             look::note(ui, name);
         });
     };
-    ui.horizontal(|ui| {
-        figure(ui, prediction.map(|prediction| prediction.expected_db), "expected", look::ACCENT);
-        figure(ui, prediction.map(|prediction| prediction.stereo_db), "plain stereo", look::QUIET);
-        if let Some(reading) = reading { figure(ui, Some(reading.separation_db), "measured", look::WARM);
-}
-    })
-    .response
-    .on_hover_text("How much louder each channel is at its own ear than at the other. The expected figure is simulated, for the first 5 ms of sound; the measured one is from your ear microphones.");
+    let [still_db, stereo_db] =
+        [0, 1].map(|index| prediction.map(|prediction| prediction.sitting_still_db()[index]));
+    let tip = "How much louder each channel is at its own ear than at the other. These figures are simulated, for the first 5 ms of sound. A measured one is from your ear microphones.";
+    let figures = |ui: &mut Ui| {
+        figure(ui, still_db, "sitting still", look::ACCENT);
+        figure(ui, forecast.map(|forecast| forecast.moving_db), "moving", look::ACCENT);
+        match reading {
+            Some(reading) => figure(ui, Some(reading.separation_db), "measured", look::WARM),
+            None => figure(ui, stereo_db, "plain stereo", look::QUIET),
+        }
+    };
+    ui.horizontal(figures).response.on_hover_text(tip);
     if let Some(prediction) = prediction {
-        look::note(ui, format!("For {}. Ideal: {:.0} dB.", prediction.basis(), prediction.best_db));
+        let (tracking, plotted) =
+            if prediction.is_moving { ("tracked", "moving") } else { ("untracked", "sitting still") };
+        look::note(
+            ui,
+            format!(
+                "Expected for {}. Moving is within 15 cm, {tracking}. The plots are for {plotted}. Ideal: {:.0} dB.",
+                prediction.listener(),
+                prediction.best_db
+            ),
+        );
     }
     if let Some(step) = forecast.and_then(|forecast| forecast.best_step.get()) {
         ui.label(RichText::new(step).size(12.0).color(look::TEXT))

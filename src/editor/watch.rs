@@ -44,6 +44,8 @@ pub struct Readings {
 /// The predicted performance of what is playing. Made on the forecast thread.
 pub struct Forecast {
     pub prediction: Prediction,
+    /// The separation while moving, with the tracker if poses are arriving.
+    pub moving_db: f64,
     /// These two take longer, and come later.
     pub map: OnceLock<Map>,
     pub best_step: OnceLock<String>,
@@ -75,10 +77,9 @@ impl Readings {
         let traffic = session.tracking.traffic();
         let mut microphones = shared.microphone_status();
         microphones.levels = microphones.levels.map(|level| decibels(level).max(METER_FLOOR_DB).round());
-        let tracked = shared
-            .tracker_mailbox()
-            .news(0)
-            .map_or(self.tracked, |(estimate, _)| estimate.axes.map(|state| (state[0] * 1e3).round() / 1e3));
+        let tracked = shared.tracker_mailbox().news(0).map_or(self.tracked, |(estimate, _)| {
+            estimate.reported().map(|value| (value * 1e3).round() / 1e3)
+        });
         Self {
             problems: session
                 .state_problem()
@@ -114,6 +115,7 @@ impl Forecast {
     fn new(scene: &Scene) -> Result<Self> {
         let prediction = Prediction::of(scene, scene.setup.tracker.enabled)?;
         Ok(Self {
+            moving_db: prediction.moving_db(),
             prediction,
             map: OnceLock::new(),
             best_step: OnceLock::new(),

@@ -162,6 +162,11 @@ impl Session {
             .or_else(|| self.origin_problem().map(String::from))
     }
 
+    /// `device` is the output's name, if it is known.
+    pub fn lag_warning(&self, device: Option<&str>) -> Option<String> {
+        self.tracking.settings().lag_warning(self.tracking.output_ms(), device)
+    }
+
     pub fn origin_problem(&self) -> Option<&'static str> {
         if self.tracking.has_refused_to_recentre() {
             return Some("Recentre was ignored, since your measured head depends on the tracker's origin");

@@ -269,7 +269,7 @@ impl Configuration {
             return self.check(&folder.read_wav("out.wav"), false, "render");
         }
         let message = String::from_utf8_lossy(&output.stderr);
-        let reasons = ["sample rate", "head.file must name a file", "controller is refused"];
+        let reasons = ["sample rate", "head.file must name a file"];
         let is_known = reasons.iter().any(|reason| message.contains(reason)) && !message.contains("panicked");
         assert!(output.status.code() == Some(1) && is_known, "{message}{}", self.state());
     }

@@ -6,6 +6,7 @@ mod clap_host;
 mod compatibility;
 mod configurations;
 mod latency_change;
+mod live_tracker;
 mod microphones;
 mod other_systems;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]

@@ -33,10 +33,14 @@ def send_pose(port: int, pose: Samples) -> None:
 
 
 class SwayingListener:
-    """Turns each block of feeds into what the ears hear, and sends the poses to a tracker's port."""
+    """Turns each block of feeds into what the ears hear, and sends the poses to a tracker's port.
 
-    def __init__(self, port: int) -> None:
+    The loudspeakers play `late_s` after they are fed, and do not say so.
+    """
+
+    def __init__(self, port: int, late_s: float) -> None:
         self.port, self.frames, self.random = port, 0, np.random.default_rng(3)
+        self.unplayed: Samples = np.zeros((2, round(late_s * RATE)))
         self.ringing: Samples = np.zeros((2, 0))
 
     def __call__(self, block: Samples) -> Samples:
@@ -44,6 +48,7 @@ class SwayingListener:
         if self.frames % PACKET_FRAMES < block.shape[1]:
             send_pose(self.port, pose + self.random.normal(0, [0.0005, 0.0005, 0.2]))
         self.frames += block.shape[1]
+        block, self.unplayed = np.hsplit(np.hstack([self.unplayed, block]), [block.shape[1]])
         heard = hear(block, responses_at(pose))
         heard[:, : self.ringing.shape[1]] += self.ringing
         now, self.ringing = np.hsplit(heard, [block.shape[1]])

@@ -1,4 +1,7 @@
-"""A newcomer's whole path in the real window: sway to the guide, save, start again, and hear the gain."""
+"""A newcomer's whole path in the real window: sway to the guide, save, start again, and hear the gain.
+
+The loudspeakers are late, as a television's are, and the sway must find by how much.
+"""
 
 import json
 import os
@@ -11,12 +14,13 @@ import numpy as np
 import pytest
 from listener import click, early_separation_db
 from room import COMMAND, RATE, installed, render
-from servers import jack_server, running, standalone, wait_for
+from servers import jack_server, running, standalone, wait_for, wait_to_be_told
 from swaying import SwayingListener, responses_at, send_pose
 from test_jack import THROUGH_DEVICE, Tape, device, wait_for_cables
 
 pytestmark = pytest.mark.usefixtures("private_sound")
 DESK = {"span_deg": 55, "distance_m": 0.8}
+LATE_MS = 150
 POSES = np.array([[0.08, 0.09, 10], [-0.11, 0.04, -12], [0.03, -0.12, 5]])
 # The middle of each control, in pixels.
 MEASURE, A_PAIR, RECORD, SAVE, NAME, SAVE_IT = (390, 45), (152, 194), (70, 536), (470, 45), (100, 156), (240, 156)
@@ -51,7 +55,7 @@ def test_a_sway_made_in_the_window_is_heard_after_a_restart(tmp_path):
     flags = ["--backend", "jack", "--output-device", "device", "--microphone-device", "device"]
     with (
         jack_server(tmp_path, RATE, 1024),
-        device(SwayingListener(port)) as client,
+        device(SwayingListener(port, LATE_MS / 1000)) as client,
         display(tmp_path),
         running(tmp_path / "window.log", COMMAND, "standalone", *flags),
     ):
@@ -73,10 +77,14 @@ def test_a_sway_made_in_the_window_is_heard_after_a_restart(tmp_path):
         press(SAVE_IT)
         wait_for("the profile", (tmp_path / "config" / "profiles" / "desk.json").exists)
     assert settings.stat().st_size < 5e6
+    lag_ms = json.loads(settings.read_text())["setup"]["tracker"]["swayed_lag_ms"]
+    print(f"the sway found a lag of {lag_ms} ms")
+    assert abs(lag_ms - LATE_MS) < 20
 
     tape, figures_db = Tape(), []
     with jack_server(tmp_path, RATE, 1024), device(tape) as client, standalone(tmp_path, *THROUGH_DEVICE):
         wait_for_cables(client)
+        wait_to_be_told(tmp_path, 'sound through "device" is about 1')
         for pose in POSES:
             for _ in range(60):
                 send_pose(port, pose)

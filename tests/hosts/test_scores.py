@@ -12,12 +12,17 @@ def built_command(monkeypatch):
 
 
 def test_the_headline_figures():
-    figures = results.score("desk", None, 1)
+    figures = results.score("desk", None, 1, motion_s=20)
     print(figures)
     assert figures["tape moving early_db"] > figures["plain moving early_db"] + 3
     assert figures["still seat early_db"] >= 32 and figures["still tone pre_echo_db"] < -40
     assert figures["sway moving early_db"] >= 21.5 and figures["sway moving colouration_db"] <= 2.6
     assert abs(figures["sway expected"] - figures["sway moving early_db"]) < 3
+    assert figures["sway Ordinary early_db"] > figures["tape Ordinary early_db"] + 6
+    assert abs(figures["sway expected"] - figures["sway Ordinary early_db"]) < 3
+    assert figures["sway Swaying, with that output early_db"] >= 18
+    for manner in ("Calm", "Ordinary", "Lively"):
+        assert figures[f"sway {manner} flutter_1k_db"] <= -45 and figures[f"sway {manner} flutter_4k_db"] <= -38
     assert figures["tape tone binaural_tone_db"] <= 1.55 and figures["tape tone pumping_db"] <= 0.6
 
 

@@ -29,6 +29,7 @@ const USAGE: &str = "Usage: cargo xtask <task>
   bench [--json] [PART...]     Measure speed and memory
   results [HEADS_FOLDER]       Recompute the headline tables of docs/results.md (Python)
   screenshot                   Picture every page of the editor (Xvfb, xdotool, ImageMagick)
+  predictor                    Train assets/predictor.bin, which predicts a tracked head (Python)
   kemar [FILE.sofa]            Derive assets/kemar.bin from Debian's libmysofa1";
 
 fn main() -> Result<()> {
@@ -57,6 +58,11 @@ fn main() -> Result<()> {
         ["results", ref folder @ ..] if folder.len() < 2 => {
             results::print(folder.first().map(|folder| start.join(folder)))
         }
+        ["predictor"] => shell::run(
+            std::process::Command::new(test::python()?)
+                .args(["benches/training/train_predictor.py", "crates/crossnull-engine/assets/predictor.bin"])
+                .env("PYTHONPATH", "benches/scoring"),
+        ),
         ["kemar", ref source @ ..] => shell::run(
             shell::cargo(&[
                 "run",

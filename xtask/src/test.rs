@@ -45,12 +45,18 @@ pub fn test() -> Result<()> {
     }
     run(cargo_test(cargo(&[])).arg("--no-fail-fast"))?;
     run(&mut cargo(&["test", "--locked", "--package", "xtask"]))?;
+    real_time_tests(&["live_tracker"])?;
     camera_tests(&["camera"])?;
     window_tests(&["window"])?;
     run(pytest()?.arg("tests/hosts"))
 }
 
 /// `names` chooses among the ignored tests of the bundles.
+fn real_time_tests(names: &[&str]) -> Result<()> {
+    run(cargo_test(cargo(&[])).args(IGNORED_HOST_TESTS).args(names))
+}
+
+/// Likewise.
 fn camera_tests(names: &[&str]) -> Result<()> {
     if !is_installed("npm") {
         return skip("the camera tracker, whose face models need npm");
@@ -91,7 +97,10 @@ fn integration_tests(target: &str, names: &[String]) -> Result<()> {
     let of_module = |module: &str| -> Vec<&str> {
         names.iter().map(String::as_str).filter(|name| is_of_bundles && name.starts_with(module)).collect()
     };
-    let [camera, window] = ["camera::", "window::"].map(of_module);
+    let [real_time, camera, window] = ["live_tracker::", "camera::", "window::"].map(of_module);
+    if !real_time.is_empty() {
+        real_time_tests(&real_time)?;
+    }
     if !camera.is_empty() {
         camera_tests(&camera)?;
     }

@@ -6,7 +6,7 @@ use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::content_reader::ContentReader;
 use crossnull_files::file_render::FileRender;
 use crossnull_files::wav_writer::Depth;
-use crossnull_files::{ffmpeg, motion_file, output_file};
+use crossnull_files::{ffmpeg, motion_file, output_file, reports_file};
 use std::path::{Path, PathBuf};
 
 /// What happened in a render that succeeded.
@@ -38,6 +38,8 @@ pub enum SampleFormat {
 pub struct RenderOptions {
     /// A CSV of where the head and the walls are over time.
     pub motion: Option<PathBuf>,
+    /// A CSV of a tracker's reports as they arrived, which are followed as a live tracker's are.
+    pub reports: Option<PathBuf>,
     /// Counts the input's audio tracks from 0. Without it, the default one is played.
     pub track: Option<usize>,
     /// Of the output.
@@ -61,19 +63,25 @@ impl Render {
     /// A path of `-` is standard input or output. A file of more than two channels sets the content itself.
     pub fn open(setup: &Setup, input: &Path, output: &Path, options: &RenderOptions) -> Result<Self, Error> {
         let scene = setup.scene.clone();
-        let motion = options.motion.as_deref();
-        output_file::protect_inputs(output, scene.setup.files().chain([input]).chain(motion))
+        let (motion, reports) = (options.motion.as_deref(), options.reports.as_deref());
+        output_file::protect_inputs(output, scene.setup.files().chain([input]).chain(motion).chain(reports))
             .map_err(Error::file)?;
         let fixed = scene.setup.placement();
         let motion = match motion {
             Some(path) => motion_file::read(path, fixed).map_err(Error::file)?,
             None => Motion::still(fixed),
         };
+        let reports = reports.map(reports_file::read).transpose().map_err(Error::file)?;
         let file = AudioReader::open_track(input, options.track).map_err(Error::file)?;
         let reader = ContentReader::new(file, &scene).map_err(Error::file)?;
+        let notes = reader.file.remarks();
+        let mut render = FileRender::new(reader, scene, motion).map_err(Error::design)?;
+        if let Some(reports) = reports {
+            render.follow(reports);
+        }
         Ok(Self {
-            notes: reader.file.remarks(),
-            render: FileRender::new(reader, scene, motion).map_err(Error::design)?,
+            notes,
+            render,
             output: output.into(),
             depth: match options.sample_format {
                 SampleFormat::Integer16 => Depth::Integer16,

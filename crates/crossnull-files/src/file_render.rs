@@ -7,6 +7,7 @@ use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::engine::offline::Renderer;
 use crossnull_engine::engine::{Channels, Shared};
 use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::tracking::Report;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -28,6 +29,11 @@ impl FileRender {
     pub fn new(reader: ContentReader, mut scene: Scene, motion: Motion) -> Result<Self> {
         scene.setup.input.content = reader.content;
         Ok(Self { renderer: Renderer::new(scene, motion, f64::from(reader.file.header.rate_hz))?, reader })
+    }
+
+    /// As [`Renderer::follow`].
+    pub fn follow(&mut self, reports: Vec<(f64, Report)>) {
+        self.renderer.follow(reports);
     }
 
     /// The input's length, if it says.

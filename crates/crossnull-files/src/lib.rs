@@ -17,6 +17,7 @@ mod mended;
 pub mod motion_file;
 mod mp4;
 pub mod output_file;
+pub mod reports_file;
 pub mod rew;
 pub mod scene_files;
 pub mod setup_file;

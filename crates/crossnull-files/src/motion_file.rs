@@ -8,7 +8,7 @@ use crossnull_engine::scene::motion::Motion;
 use crossnull_engine::scene::pose::Placement;
 use std::path::Path;
 
-const TIME: &str = "time_s";
+pub(crate) const TIME: &str = "time_s";
 
 /// Missing columns keep their values in `fixed`.
 pub fn read(path: &Path, fixed: Placement) -> Result<Motion> {
@@ -19,9 +19,38 @@ pub fn read(path: &Path, fixed: Placement) -> Result<Motion> {
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
     Time,
-    Axis(usize),
+    /// By its place among the names that are looked for.
+    Value(usize),
     /// Remarks, and the nameless columns that spreadsheets leave at the edges.
     Ignored,
+}
+
+/// What a row has under one of the names that are looked for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Cell {
+    /// The file has no such column.
+    Absent,
+    Blank,
+    Number(f64),
+}
+
+impl Cell {
+    fn parse(text: &str, name: &str) -> Result<Self> {
+        if text.is_empty() {
+            return Ok(Self::Blank);
+        }
+        let value = text.replacen(',', ".", 1).parse::<f64>().ok().filter(|value| value.is_finite());
+        value
+            .map(Self::Number)
+            .with_context(|| format!("{name} is `{}`, which is not a number", excerpt(text)))
+    }
+
+    pub(crate) fn number(self, name: &str) -> Result<f64> {
+        match self {
+            Self::Number(value) => Ok(value),
+            _ => bail!("{name} has no value"),
+        }
+    }
 }
 
 fn column_name(cell: &str) -> String {
@@ -29,8 +58,8 @@ fn column_name(cell: &str) -> String {
 }
 
 /// The header's line, counted from 0, and the delimiter it uses. Titles may stand above it.
-fn find_header(text: &str) -> Option<(usize, char)> {
-    let known = |cell: &str| cell == TIME || Placement::AXES.contains(&cell);
+fn find_header(text: &str, wanted: &[&str]) -> Option<(usize, char)> {
+    let known = |cell: &str| cell == TIME || wanted.contains(&cell);
     text.lines().enumerate().find_map(|(index, line)| {
         let names =
             |delimiter: char| line.split(delimiter).map(column_name).filter(|name| known(name)).count();
@@ -46,8 +75,25 @@ fn is_comment(first_cell: &str) -> bool {
 }
 
 pub fn parse(text: &str, fixed: Placement) -> Result<Motion> {
-    let Some((header_index, delimiter)) = find_header(text) else {
-        bail!("line 1: no header row; it needs {TIME} and any of {}", Placement::AXES.join(", "));
+    let placement = |cells: &[Cell]| {
+        let mut placement = fixed;
+        for (axis, cell) in cells.iter().enumerate().filter(|(_, cell)| **cell != Cell::Absent) {
+            placement[axis] = cell.number(Placement::AXES[axis])?;
+            within(Placement::AXES[axis], placement[axis], Placement::range(axis))?;
+        }
+        Ok(placement)
+    };
+    Motion::new(rows(text, &Placement::AXES, placement)?).context("it has no rows")
+}
+
+/// Each row's time, and what `make` makes of its cells, which are in the order of `names`. The times must rise.
+pub(crate) fn rows<T>(
+    text: &str,
+    names: &[&str],
+    mut make: impl FnMut(&[Cell]) -> Result<T>,
+) -> Result<Vec<(f64, T)>> {
+    let Some((header_index, delimiter)) = find_header(text, names) else {
+        bail!("line 1: no header row; it needs {TIME} and any of {}", names.join(", "));
     };
     let table = &text[text.split_inclusive('\n').take(header_index).map(str::len).sum::<usize>()..];
     let mut reader = csv::ReaderBuilder::new()
@@ -55,14 +101,15 @@ pub fn parse(text: &str, fixed: Placement) -> Result<Motion> {
         .flexible(true)
         .trim(csv::Trim::All)
         .from_reader(table.as_bytes());
-    let columns = columns(reader.headers()?).with_context(|| format!("line {}", header_index + 1))?;
-    let mut rows: Vec<(f64, Placement)> = Vec::new();
+    let columns = columns(reader.headers()?, names).with_context(|| format!("line {}", header_index + 1))?;
+    let mut rows: Vec<(f64, T)> = Vec::new();
     for record in reader.records() {
         let record = record?;
         if record.iter().all(str::is_empty) || is_comment(&record[0]) {
             continue;
         }
-        let row = parse_row(&record, &columns, fixed).and_then(|row| match rows.last() {
+        let row = parse_row(&record, &columns, names).and_then(|(time_s, cells)| Ok((time_s, make(&cells)?)));
+        let row = row.and_then(|row| match rows.last() {
             Some(last) if row.0 <= last.0 => {
                 bail!("{TIME} is {}, but must be later than the {} before it", row.0, last.0)
             }
@@ -75,14 +122,15 @@ pub fn parse(text: &str, fixed: Placement) -> Result<Motion> {
             format!("line {}", header_index + super::text::line_at(table, start + blank))
         })?);
     }
-    Motion::new(rows).with_context(|| format!("line {}: the header has no rows under it", header_index + 1))
+    ensure!(!rows.is_empty(), "line {}: the header has no rows under it", header_index + 1);
+    Ok(rows)
 }
 
-fn columns(header: &csv::StringRecord) -> Result<Vec<Column>> {
+fn columns(header: &csv::StringRecord, names: &[&str]) -> Result<Vec<Column>> {
     let mut columns = Vec::new();
     for name in header.iter().map(column_name) {
-        let column = match Placement::AXES.iter().position(|axis| *axis == name) {
-            Some(axis) => Column::Axis(axis),
+        let column = match names.iter().position(|known| *known == name) {
+            Some(index) => Column::Value(index),
             None if name == TIME => Column::Time,
             None if ["", "note", "comment", "remark"].contains(&name.trim_end_matches('s')) => {
                 Column::Ignored
@@ -90,7 +138,7 @@ fn columns(header: &csv::StringRecord) -> Result<Vec<Column>> {
             None => bail!(
                 "unknown column `{}`; {}",
                 excerpt(&name),
-                suggestion(&name, &[&[TIME][..], &Placement::AXES].concat())
+                suggestion(&name, &[&[TIME][..], names].concat())
             ),
         };
         ensure!(
@@ -103,11 +151,7 @@ fn columns(header: &csv::StringRecord) -> Result<Vec<Column>> {
     Ok(columns)
 }
 
-fn parse_row(
-    record: &csv::StringRecord,
-    columns: &[Column],
-    mut placement: Placement,
-) -> Result<(f64, Placement)> {
+fn parse_row(record: &csv::StringRecord, columns: &[Column], names: &[&str]) -> Result<(f64, Vec<Cell>)> {
     let extra = record.iter().skip(columns.len()).any(|cell| !cell.is_empty());
     ensure!(
         !extra,
@@ -116,23 +160,16 @@ fn parse_row(
         columns.len()
     );
     let mut time_s = 0.0;
+    let mut cells = vec![Cell::Absent; names.len()];
     for (index, column) in columns.iter().enumerate() {
-        let cell = record.get(index).unwrap_or("").trim_matches('"');
-        let number = |name: &str| {
-            ensure!(!cell.is_empty(), "{name} has no value");
-            let value = cell.replacen(',', ".", 1).parse::<f64>().ok().filter(|value| value.is_finite());
-            value.with_context(|| format!("{name} is `{}`, which is not a number", excerpt(cell)))
-        };
+        let text = record.get(index).unwrap_or("").trim_matches('"');
         match *column {
-            Column::Time => time_s = number(TIME)?,
-            Column::Axis(axis) => {
-                placement[axis] = number(Placement::AXES[axis])?;
-                within(Placement::AXES[axis], placement[axis], Placement::range(axis))?;
-            }
+            Column::Time => time_s = Cell::parse(text, TIME)?.number(TIME)?,
+            Column::Value(place) => cells[place] = Cell::parse(text, names[place])?,
             Column::Ignored => {}
         }
     }
-    Ok((time_s, placement))
+    Ok((time_s, cells))
 }
 
 #[cfg(test)]

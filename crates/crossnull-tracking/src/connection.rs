@@ -50,6 +50,15 @@ impl TrackerConnection {
         }
     }
 
+    /// The output's delay, if the sound system says it.
+    pub fn output_ms(&self) -> Option<f64> {
+        lock(&self.follower).output_ms
+    }
+
+    pub fn set_output_ms(&self, output_ms: Option<f64>) {
+        lock(&self.follower).output_ms = output_ms;
+    }
+
     /// Makes the present pose the straight-ahead one at the seat.
     pub fn recentre(&self) {
         lock(&self.follower).recentre(clock_s(Instant::now()));

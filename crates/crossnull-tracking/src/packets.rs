@@ -3,15 +3,13 @@
 use super::dialects::{CAMERA_ADDRESS, Update, angles, both, interpret, mapped, position, quaternion_part};
 use crossnull_engine::scene::pose::wrap_deg;
 use crossnull_engine::scene::setup::Tracker;
-use crossnull_engine::tracking::{Axes, PARTS, Report};
+use crossnull_engine::tracking::{Axes, FARTHEST_M, OLDEST_S, PARTS, Report};
 use rosc::{OscMessage, OscPacket, OscType};
 
 /// Larger than any tracker's packet; the limit also bounds how deeply bundles can nest.
 pub const LARGEST_PACKET: usize = 2048;
 /// The camera sends a number there that changes whenever its origin does.
 const ENROLMENT_ADDRESS: &str = "/crossnull/enrolment";
-const FARTHEST_M: f64 = 10.0;
-const OLDEST_S: f64 = 0.6;
 /// Some bridges send each pose in several dialects that disagree. The first is kept until it has been silent this long.
 const LOYALTY_S: f64 = 1.0;
 

@@ -5,8 +5,8 @@ use crate::audio::callback::{Callback, Part};
 use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Purpose, Route};
 use anyhow::{Context, Result, anyhow, ensure};
 use jack::{
-    AsyncClient, AudioIn, AudioOut, Client, ClientOptions, ClientStatus, Control, Port, PortFlags, PortSpec,
-    ProcessScope,
+    AsyncClient, AudioIn, AudioOut, Client, ClientOptions, ClientStatus, Control, LatencyType, Port,
+    PortFlags, PortSpec, ProcessScope,
 };
 use std::ffi::CStr;
 use std::sync::Arc;
@@ -261,8 +261,13 @@ impl Stream for JackStream {
             missing.into_iter().flatten().next().map(|device| format!("JACK has no ports for \"{device}\""));
         let is_looped = self.is_looped();
         self.flags.is_looped.store(is_looped, Ordering::Relaxed);
+        let rate_hz = self.flags.rate_hz.load(Ordering::Relaxed);
+        // A device states its own delay on its ports, and a chain of clients passes the sum back.
+        let fed = self.outputs.connections(client).into_iter().filter_map(|name| client.port_by_name(&name));
+        let delay_frames = fed.map(|port| port.get_latency_range(LatencyType::Playback).1).max();
         Ok(Some(Report {
-            rate_hz: self.flags.rate_hz.load(Ordering::Relaxed),
+            rate_hz,
+            output_s: delay_frames.map(|frames| f64::from(frames) / f64::from(rate_hz)),
             output_name: self.outputs.theirs.first().map_or("nothing", |port| client_of(port)).into(),
             outputs: self.outputs.reach(client),
             notice: is_looped.then(|| LOOP.into()).or(missing),

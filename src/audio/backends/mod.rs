@@ -20,6 +20,8 @@ pub struct Report {
     /// Together, the delay from input to output.
     pub added_s: f64,
     pub added_blocks: u32,
+    /// From asking for a block to the playing of its first sample, if the sound system says it.
+    pub output_s: Option<f64>,
     pub notice: Option<String>,
     pub takeover: Option<Takeover>,
 }

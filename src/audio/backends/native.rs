@@ -268,11 +268,13 @@ impl Stream for NativeStream {
             bail!("the device \"{name}\" has gone, or its settings have changed");
         }
         let input_us = self.input_gauge.as_ref().map_or(0, |gauge| gauge.delay_us.load(Ordering::Relaxed));
+        let output_s = 1e-6 * f64::from(self.output_delay_us.load(Ordering::Relaxed));
         Ok(Some(Report {
             rate_hz: self.config.sample_rate,
             output_name: self.streams.last().map(|stream| stream.1.clone()).unwrap_or_default(),
             outputs: self.config.channels.into(),
-            added_s: 1e-6 * (f64::from(input_us) + f64::from(self.output_delay_us.load(Ordering::Relaxed))),
+            added_s: 1e-6 * f64::from(input_us) + output_s,
+            output_s: Some(output_s),
             ..Report::default()
         }))
     }

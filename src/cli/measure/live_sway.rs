@@ -65,8 +65,8 @@ impl<'a> LiveTracker<'a> {
         while !is_done.load(Ordering::Relaxed) {
             if let Some((estimate, latest)) = self.mailbox.news(version) {
                 version = latest;
-                let pose = estimate.axes.map(|state| state[0]);
-                rows.push((estimate.times_s[0] - estimate.lags_s[0], self.setup.placement().offset(pose)));
+                let taken_s = estimate.times_s[0] - estimate.ages_s[0];
+                rows.push((taken_s, self.setup.placement().offset(estimate.reported())));
                 rows.dedup_by(|later, earlier| later.0 <= earlier.0);
             }
             std::thread::sleep(POLL);

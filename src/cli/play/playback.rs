@@ -90,7 +90,9 @@ impl Playback {
         );
         let mut warnings: Vec<String> = running.notice.iter().cloned().collect();
         let mut note = None;
-        if let Some(Handles { status, remote, .. }) = &self.handles {
+        if let Some(Handles { status, remote, tracking }) = &self.handles {
+            tracking.set_output_ms(running.output_ms);
+            warnings.extend(tracking.settings().lag_warning(running.output_ms, Some(&running.output_name)));
             if let Some(failure) = remote.shared().failure() {
                 bail!(failure);
             }

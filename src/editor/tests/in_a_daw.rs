@@ -53,6 +53,7 @@ fn loudspeakers_that_the_device_cannot_reach_are_named_and_one_click_leaves_them
             output_name: "card".into(),
             outputs,
             added_ms: 0,
+            output_ms: None,
             notice: None,
             takeover: None,
         });

@@ -4,6 +4,7 @@ mod in_a_daw;
 mod measuring;
 mod profiles;
 mod swaying;
+mod tracking;
 mod undo;
 
 use super::page::Page;

@@ -260,8 +260,11 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task) {
                 say(note.clone(), look::WARM);
             }
         }
-        MeasuringState::Done(Finding::Swayed { gain, notes }) => {
+        MeasuringState::Done(Finding::Swayed { gain, lag_ms, notes }) => {
             say(gain.map_or(String::new(), |gain| gain.words()), look::ACCENT);
+            if let Some(lag_ms) = lag_ms {
+                say(format!("It also found the Lag, which is {lag_ms:.0} ms."), look::QUIET);
+            }
             for note in notes {
                 say(note.clone(), look::WARM);
             }

@@ -7,8 +7,8 @@ use crate::editor::units::Unit;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::{choice, number, row};
 use crossnull_engine::scene::choices::MappedValue;
-use crossnull_engine::scene::limits::{MAPPED_FACTOR, MOST_MAPPED_VALUES};
-use crossnull_engine::scene::setup::Mapping;
+use crossnull_engine::scene::limits::{MAPPED_FACTOR, MOST_LAG_MS, MOST_MAPPED_VALUES, USUAL_LAG_MS};
+use crossnull_engine::scene::setup::{Mapping, Tracker};
 use crossnull_tracking::packets::Unknown;
 use egui::{Button, RichText, Ui};
 use nice_plug::prelude::Param;
@@ -75,21 +75,37 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
     );
     ui.checkbox(&mut settings.predict, "Predict the movement")
         .on_hover_text("Aims at where the head will be when the sound arrives");
-    ui.add_enabled_ui(settings.predict, |ui| {
-        number(
-            ui,
-            "Lag",
-            "The sound card's delay, plus any that the tracker does not report. Raise it until moving stops disturbing the image.",
-            &mut settings.lag_ms,
-            0.0..=150.0,
-            " ms",
-        )
-    });
+    ui.add_enabled_ui(settings.predict, |ui| lag(ui, &mut settings, tracking.output_ms()));
     if settings != before {
         host.configure_tracker(&settings);
     } else if recentre {
         host.note_edit();
         tracking.recentre();
+    }
+}
+
+fn lag(ui: &mut Ui, settings: &mut Tracker, output_ms: Option<f64>) {
+    let mut lag_ms = settings.true_lag_ms(output_ms);
+    let mut is_found = !settings.has_set_lag();
+    let tip = "From the output's own delay, and from what a sway on the Measure page finds";
+    let mut has_changed = ui.checkbox(&mut is_found, "Find the lag by itself").on_hover_text(tip).changed();
+    let tip = "The sound card's delay, plus any that the tracker does not report";
+    if number(ui, "Lag", tip, &mut lag_ms, 0.0..=MOST_LAG_MS, " ms") {
+        (is_found, has_changed) = (false, true);
+    }
+    if has_changed {
+        settings.lag_ms = if is_found { USUAL_LAG_MS } else { lag_ms };
+        settings.fixed_lag = !is_found && lag_ms == USUAL_LAG_MS;
+    }
+    if is_found {
+        look::note(
+            ui,
+            match (settings.swayed_lag_ms, output_ms) {
+                (Some(_), _) => "Your sway found this.",
+                (None, Some(_)) => "This counts the output's delay. A sway finds the rest.",
+                (None, None) => "This is a guess until you sway, on the Measure page.",
+            },
+        );
     }
 }
 

@@ -27,7 +27,7 @@ use crate::scene::choices::{Content, HeadModel, Latency, SpeakerModel};
 use crate::scene::setup::Setup;
 use anyhow::Result;
 use audience::Audience;
-use movement::{MOVES, true_and_tracked};
+use movement::{MOVES, in_motion, true_and_tracked};
 
 const RATE_HZ: f64 = 48_000.0;
 const FINE: Grid = Grid { step_hz: 10.0, bins: 2001 };
@@ -129,7 +129,7 @@ fn heard_moving(given: &Scene, audience: &Audience, plain: &Matrix) -> Result<[V
     for index in 0..MOVES {
         let [placement, tracked] = true_and_tracked(given.setup.placement(), index);
         // What a sway misses includes the tracker's errors.
-        scene.setup.place(if given.is_swayed() { placement } else { tracked });
+        scene.setup.place(in_motion(if given.is_swayed() { placement } else { tracked }, index));
         actual.place(placement);
         let filter = filter_on(&impulse_responses(&scene, RATE_HZ)?.0, audience.grid);
         for (all, ears) in heard.iter_mut().zip(audience.hear_one(index, [&filter, plain], &actual)) {
@@ -204,15 +204,38 @@ impl Prediction {
         })
     }
 
-    /// What the expected figure assumes, to follow the words "for".
-    pub fn basis(&self) -> String {
-        let listener = match self.scene.setup.head.model {
+    /// The separation for a listener who sits still, with the filter and with plain stereo.
+    pub fn sitting_still_db(&self) -> [f64; 2] {
+        self.still_db
+    }
+
+    /// The separation for one who moves about the seat, whether or not they are tracked.
+    pub fn moving_db(&self) -> f64 {
+        if self.is_moving {
+            return self.expected_db;
+        }
+        let mut actual = self.scene.setup.clone();
+        let hear = |index| {
+            actual.place(true_and_tracked(self.given.setup.placement(), index)[0]);
+            let [heard] = self.audience.hear_one(index, [&self.filter], &actual);
+            heard
+        };
+        self.audience.separation_db(&(0..MOVES).map(hear).collect::<Vec<_>>())
+    }
+
+    /// Whose figures these are, to follow the word "for".
+    pub fn listener(&self) -> &'static str {
+        match self.scene.setup.head.model {
             HeadModel::Measured => "you in your room as measured",
             HeadModel::Sofa => "your own head in an ordinary room, with the loudspeakers placed to 1 cm",
             _ => "an unknown head in an ordinary room, with the loudspeakers placed to 1 cm",
-        };
+        }
+    }
+
+    /// What the expected figure assumes, to follow the word "for".
+    pub fn basis(&self) -> String {
         let manner = if self.is_moving { "tracked within 15 cm of the seat" } else { "sitting still" };
-        format!("{listener}, {manner}")
+        format!("{}, {manner}", self.listener())
     }
 
     /// The separation at which half of a still listener's gain over plain stereo is lost.

@@ -2,7 +2,7 @@
 
 use crate::dsp::gaussian;
 use crate::scene::pose::Placement;
-use std::f64::consts::PI;
+use std::f64::consts::{PI, SQRT_2};
 
 pub const MOVES: usize = 12;
 const REACH_M: f64 = 0.15;
@@ -11,6 +11,17 @@ const HEIGHT_SPREAD_M: f64 = 0.02;
 /// A webcam's standard deviations, and the error in its scale.
 const JITTER: [f64; 6] = [0.0015, 0.0015, 0.0015, 0.5, 0.5, 0.5];
 const SCALE_ERROR: f64 = 0.04;
+/// By how much the prediction misses a seated listener who is in motion, beyond those errors.
+const MISS_IN_MOTION: [f64; 6] = [0.003, 0.002, 0.001, 0.9, 0.6, 0.4];
+
+/// Where the filter is for, if the tracker has the head at `tracked` but the head has moved on.
+pub fn in_motion(tracked: Placement, index: usize) -> Placement {
+    // Each axis misses both ways equally often, and in its own order.
+    tracked.offset(std::array::from_fn(|axis| {
+        let turn = ((2 * axis + 1) * index + axis) as f64 * 5.0 / MOVES as f64;
+        MISS_IN_MOTION[axis] * SQRT_2 * (2.0 * PI * turn).cos()
+    }))
+}
 
 /// Where the head is, and where the tracker says that it is. The moves cover a disc about `seat` evenly.
 pub fn true_and_tracked(seat: Placement, index: usize) -> [Placement; 2] {

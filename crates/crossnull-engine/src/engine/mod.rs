@@ -18,6 +18,8 @@ pub mod offline;
 mod output_stage;
 mod processor;
 mod replacement;
+#[cfg(test)]
+mod reports_tests;
 mod running_controller;
 pub mod shared;
 mod sparse_axis;

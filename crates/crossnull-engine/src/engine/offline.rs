@@ -5,13 +5,25 @@ use super::channels::Channels;
 use super::processor::{Activation, Engine};
 use super::shared::Shared;
 use crate::acoustics::scene::Scene;
+use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::scene::choices::{Adaptation, Method};
 use crate::scene::controls::Controls;
 use crate::scene::limits::{RATE_HZ, within};
 use crate::scene::motion::Motion;
+use crate::tracking::Report;
+use crate::tracking::follower::Follower;
 use anyhow::{Result, bail};
+use std::iter::Peekable;
 use std::sync::Arc;
+
+/// Reports that have yet to arrive, and the follower that a live tracker would have.
+struct RecordedTracker {
+    reports: Peekable<std::vec::IntoIter<(f64, Report)>>,
+    follower: Follower,
+    /// The engine sees no report in the middle of a block.
+    block_s: f64,
+}
 
 /// Drives an [`Engine`] from interleaved samples and a motion, on the caller's thread.
 pub struct Renderer {
@@ -20,6 +32,7 @@ pub struct Renderer {
     channels: Channels,
     controls: Controls,
     motion: Motion,
+    tracker: Option<RecordedTracker>,
     rate_hz: f64,
     /// One control step of audio, of which `filled` frames are input so far.
     step: Planar,
@@ -48,6 +61,7 @@ impl Renderer {
             channels,
             controls,
             motion,
+            tracker: None,
             rate_hz,
             step,
             filled: 0,
@@ -56,6 +70,18 @@ impl Renderer {
         };
         renderer.check()?;
         Ok(renderer)
+    }
+
+    /// Adds a tracker to the motion. Each report comes with the time of its arrival, on the output's time, and
+    /// no feed depends on a later one.
+    pub fn follow(&mut self, reports: Vec<(f64, Report)>) {
+        let setup = &self.shared.scene().setup;
+        self.engine.track_in_sample_time();
+        self.tracker = Some(RecordedTracker {
+            reports: reports.into_iter().peekable(),
+            follower: Follower::new(self.shared.tracker_mailbox().clone(), setup.tracker.clone()),
+            block_s: Timing::new(setup.filter.latency, self.rate_hz).block as f64 / self.rate_hz,
+        });
     }
 
     pub fn channels(&self) -> Channels {
@@ -93,7 +119,15 @@ impl Renderer {
     }
 
     fn run_step(&mut self, output: &mut Vec<f32>) {
-        self.controls.placement = self.motion.at(self.frames_processed as f64 / self.rate_hz);
+        let now_s = self.frames_processed as f64 / self.rate_hz;
+        if let Some(RecordedTracker { reports, follower, block_s }) = &mut self.tracker {
+            let latency_s = self.engine.latency_samples() as f64 / self.rate_hz;
+            while let Some((time_s, report)) = reports.next_if(|next| next.0 + latency_s <= now_s + *block_s)
+            {
+                follower.take(report, time_s + latency_s);
+            }
+        }
+        self.controls.placement = self.motion.at(now_s);
         self.engine.set_controls(&self.controls);
         self.engine.process(&mut self.step.iter_mut().collect::<Vec<_>>(), None);
         let latency = self.engine.latency_samples() as u64;

@@ -10,6 +10,7 @@ use super::sway::gain::{Gain, Predictor};
 use super::sway::{FittedEar, Progress, Swayed, Swaying, fit_ears, seat, swayed_head};
 use super::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
 use crate::acoustics::measured::MeasuredHead;
+use crate::acoustics::metrics::mean;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::scene::Scene;
 use crate::scene::motion::Motion;
@@ -126,6 +127,8 @@ pub enum Finding {
     Checked(Checked),
     Swayed {
         gain: Option<Gain>,
+        /// The true lag, if a tracker gave the positions.
+        lag_ms: Option<f64>,
         notes: Vec<String>,
     },
     FoundSeat(seat::Seat),
@@ -253,6 +256,8 @@ impl Procedure {
             );
             ears = [left, ears].concat();
         }
+        let lag_ms =
+            origin.map(|_| (1e3 * mean(ears.iter().map(|ear| ear.lag_s))).clamp(0.0, 2000.0).round());
         let old = recordings.measured.as_deref();
         let earlier = old.filter(|_| self.task.goal == Goal::Sway { keeps_takes: true });
         check_origin(earlier, origin)?;
@@ -264,7 +269,7 @@ impl Procedure {
             .filter(|_| warning.is_none())
             .map(|predict| predict(&head, measured_at, setup))
             .transpose()?;
-        let finding = Finding::Swayed { gain, notes: warning.into_iter().chain(notes).collect() };
+        let finding = Finding::Swayed { gain, lag_ms, notes: warning.into_iter().chain(notes).collect() };
         Ok((finding, Some((Arc::new(head), measured_at))))
     }
 

@@ -15,6 +15,9 @@ pub const HOST_RATE_HZ: Range = 100.0..=3_072_000.0;
 pub const HEAD_OFFSET_M: Range = -2.0..=2.0;
 pub const YAW_DEG: Range = -180.0..=180.0;
 pub const TILT_DEG: Range = -90.0..=90.0;
+pub const MOST_LAG_MS: f64 = 300.0;
+/// A tracker's lag with an output whose delay is not known. A Lag of this much has not been set.
+pub const USUAL_LAG_MS: f64 = 30.0;
 /// A wall this far away does not exist. It is the top of the plugin's wall parameters.
 pub const NO_WALL_M: f64 = 10.0;
 pub const WALL_M: Range = 0.2..=NO_WALL_M;

@@ -4,7 +4,7 @@ use super::choices::{
     Adaptation, Compensation, Content, HeadModel, HinfDesign, Latency, MappedValue, Method, SenderProfile,
     Tone, Voicing,
 };
-use super::limits::NO_WALL_M;
+use super::limits::{NO_WALL_M, USUAL_LAG_MS};
 use super::pose::Placement;
 use super::section::section;
 use super::speakers::Speakers;
@@ -90,7 +90,15 @@ section!(Tracker {
     smoothing_ms: f64 = 50.0,
     predict: bool = true,
     /// From the movement to its packet, less any age that the packet gives, plus the sound card's output delay.
-    lag_ms: f64 = 30.0,
+    lag_ms: f64 = USUAL_LAG_MS,
+    /// That holds even at its usual value, which otherwise leaves the lag to be found.
+    #[serde(skip_serializing_if = "is_default")]
+    fixed_lag: bool = false,
+    /// The lag that the last sway found, and the delay that its output claimed.
+    #[serde(skip_serializing_if = "is_default")]
+    swayed_lag_ms: Option<f64> = None,
+    #[serde(skip_serializing_if = "is_default")]
+    swayed_output_ms: Option<f64> = None,
     /// Positions are along the axes of the head at `centre`, and not the tracker's own.
     #[serde(skip_serializing_if = "is_default")]
     turn_axes: bool = false,

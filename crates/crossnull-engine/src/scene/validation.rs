@@ -3,8 +3,8 @@
 use super::choices::Layout;
 use super::limits::{
     BALANCE_DB, BOOST_DB, CABINET_RADIUS_M, CAP_HALF_ANGLE_DEG, DELAY_MS, DISTANCE_M, GAIN_DB, HEAD_RADIUS_M,
-    Invalid, LOW_LIMIT_HZ, MAPPED_FACTOR, MOST_MAPPED_VALUES, MOST_SPEAKERS, Range, SHARE, SPACING_M,
-    SPAN_DEG, STAGE_WIDTH_DEG, TILT_DEG, TRIM_DB, WALL_ANGLE_DEG, require, within,
+    Invalid, LOW_LIMIT_HZ, MAPPED_FACTOR, MOST_LAG_MS, MOST_MAPPED_VALUES, MOST_SPEAKERS, Range, SHARE,
+    SPACING_M, SPAN_DEG, STAGE_WIDTH_DEG, TILT_DEG, TRIM_DB, WALL_ANGLE_DEG, require, within,
 };
 use super::pose::Placement;
 use super::setup::{SETUP_FORMAT, Setup};
@@ -55,7 +55,9 @@ impl Setup {
             ("input.stage_width_deg", self.input.stage_width_deg, STAGE_WIDTH_DEG),
             ("speakers.balance_db", self.speakers.balance_db, BALANCE_DB),
             ("tracker.smoothing_ms", self.tracker.smoothing_ms, 0.0..=1000.0),
-            ("tracker.lag_ms", self.tracker.lag_ms, 0.0..=300.0),
+            ("tracker.lag_ms", self.tracker.lag_ms, 0.0..=MOST_LAG_MS),
+            ("tracker.swayed_lag_ms", self.tracker.swayed_lag_ms.unwrap_or(0.0), 0.0..=2000.0),
+            ("tracker.swayed_output_ms", self.tracker.swayed_output_ms.unwrap_or(0.0), 0.0..=2000.0),
             ("output.gain_db", self.output.gain_db, GAIN_DB),
         ]
         .into_iter()

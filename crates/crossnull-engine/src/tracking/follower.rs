@@ -1,21 +1,20 @@
 //! One instance's use of a tracker: its centre, its inversions, and its estimate.
 
-use super::predictor::{Estimate, Mailbox};
+use super::estimate::Estimate;
+use super::predictor::{Mailbox, Predictor, Timing};
 use super::{Axes, Report};
 use crate::scene::pose::Pose;
 use crate::scene::setup::Tracker;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-/// A pose that gives its age has no jitter of arrival to smooth out, and is predicted further.
-const DATED_SMOOTHING: f64 = 0.55;
-
 /// Turns a tracker's raw poses into estimates. Called on the network thread.
 pub struct Follower {
     pub settings: Tracker,
     mailbox: Arc<Mailbox>,
-    /// Its lags are the packets' own ages alone.
-    estimate: Option<Estimate>,
+    predictor: Predictor,
+    /// The output's delay, if the sound system says it.
+    pub output_ms: Option<f64>,
     /// As the tracker sent it.
     last: Option<Report>,
     /// When a request to recentre was last refused.
@@ -24,7 +23,14 @@ pub struct Follower {
 
 impl Follower {
     pub fn new(mailbox: Arc<Mailbox>, settings: Tracker) -> Self {
-        Self { settings, mailbox, estimate: None, last: None, refused_at_s: None }
+        Self {
+            settings,
+            mailbox,
+            predictor: Predictor::default(),
+            output_ms: None,
+            last: None,
+            refused_at_s: None,
+        }
     }
 
     fn centred(&self, raw: Axes) -> Axes {
@@ -63,19 +69,9 @@ impl Follower {
         if has_position {
             self.mailbox.origin.store(self.origin(&report), Ordering::Relaxed);
         }
-        let pose = self.centred(report.axes);
-        let estimate = self.estimate.get_or_insert(Estimate::held(pose, time_s));
-        for (part, age_s) in report.ages_s.into_iter().enumerate() {
-            if let Some(age_s) = age_s {
-                let share = if age_s > 0.0 { DATED_SMOOTHING } else { 1.0 };
-                estimate.update(part, pose, time_s, age_s, 1e-3 * share * self.settings.smoothing_ms);
-            }
-        }
-        self.mailbox.post(&if self.settings.predict {
-            Estimate { lags_s: estimate.lags_s.map(|age_s| age_s + 1e-3 * self.settings.lag_ms), ..*estimate }
-        } else {
-            Estimate::held(estimate.axes.map(|state| state[0]), time_s)
-        });
+        let lag_s = self.settings.predict.then(|| 1e-3 * self.settings.true_lag_ms(self.output_ms));
+        let timing = Timing { smoothing_s: 1e-3 * self.settings.smoothing_ms, lag_s };
+        self.mailbox.post(self.predictor.take(self.centred(report.axes), report.ages_s, time_s, timing));
     }
 
     /// Makes the last pose the straight-ahead one at the seat.
@@ -90,7 +86,7 @@ impl Follower {
 
     /// A new centre or inversion is a jump, not a movement.
     pub fn configure(&mut self, settings: Tracker, time_s: f64) {
-        self.estimate = None;
+        self.predictor = Predictor::default();
         self.settings = settings;
         // One made while switched off is stale.
         self.mailbox.take_recentre_request();
@@ -99,7 +95,8 @@ impl Follower {
             self.mailbox.origin.store(0, Ordering::Relaxed);
             self.mailbox.post(&Estimate::default());
         } else if let Some(last) = self.last {
-            self.take(last, time_s);
+            // Its last packet may have given only one part of the pose.
+            self.take(Report { ages_s: last.ages_s.map(|age_s| age_s.or(Some(0.0))), ..last }, time_s);
         }
     }
 }

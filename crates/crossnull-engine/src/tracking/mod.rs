@@ -1,7 +1,13 @@
 //! From a head tracker's reports to a pose that is smooth and on time. Knows nothing of packets or of the engine.
 
+pub mod estimate;
 pub mod follower;
+mod history;
+pub mod lag;
+mod mailbox;
+mod network;
 pub mod predictor;
+mod referee;
 
 use std::sync::LazyLock;
 use std::time::Instant;
@@ -11,6 +17,10 @@ pub type Axes = [f64; 6];
 
 /// The position and the angles, which may come from different senders at different times.
 pub const PARTS: [std::ops::Range<usize>; 2] = [0..3, 3..6];
+
+/// A report beyond these is not of a head that is being tracked.
+pub const FARTHEST_M: f64 = 10.0;
+pub const OLDEST_S: f64 = 0.6;
 
 /// The whole pose after a packet.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,128 +1,162 @@
-//! Smooths a tracker's samples and carries them forward over its lag, with a critically damped filter
-//! for position, speed and acceleration.
+//! Carries a tracker's reports forward over their lag: calm while the head is still, and quick when it moves.
+//!
+//! A network does that for a camera, whose jitter it has learned to leave out. A tracker with next to no noise is
+//! followed more closely by a plain filter, which takes over while it proves the better of the two.
 
-use super::{Axes, PARTS};
+use super::Axes;
+use super::estimate::{Course, Estimate};
+use super::history::History;
+pub use super::mailbox::Mailbox;
+use super::network::{self, Features, UNITS};
+use super::referee::{Forecasts, Referee};
 use crate::dsp::smooth_step;
-use crate::scene::pose::Placement;
-use atomic_float::AtomicF64;
-use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering, fence};
+use std::array::from_fn;
 
-/// With no packet for the first of these times the prediction starts to fade, and by the second the pose is held.
-const FADING_AFTER_S: f64 = 0.08;
-const HELD_AFTER_S: f64 = 0.25;
-/// More than any head does, in metres or degrees; a tracker's glitch is not carried forward.
-const FURTHEST_AHEAD: Axes = [0.1, 0.1, 0.1, 30.0, 30.0, 30.0];
+/// Reports closer together than this are one pose, sent an axis at a time.
+const SAME_POSE_S: f64 = 0.0015;
+/// The network's course is the line through its answers for these times after a report comes.
+const IN_USE_S: [f64; 2] = [0.02, 0.12];
+/// A pose that gives its age has no jitter of arrival to smooth out.
+const DATED_SMOOTHING: f64 = 0.55;
+/// The glide from one estimate to the next, as a share of Smoothing. A long one keeps a quiet head from fluttering,
+/// and would cut the corners of a brisk one's path.
+const QUIET_GLIDE: f64 = 0.27;
+const BRISK_GLIDE: f64 = 0.1;
+/// A head turns brisk between these speeds, in the network's units a second, and stays so for about this long.
+const BRISK_SPEEDS: [f64; 2] = [30.0, 300.0];
+const BRISK_MEMORY_S: f64 = 0.5;
 
-/// A pose with its rates of change, from which a later one is predicted.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Estimate {
-    /// For each of [`PARTS`]: when its last packet came, and how old that was by then.
-    pub times_s: [f64; 2],
-    pub lags_s: [f64; 2],
-    /// Value, speed and acceleration.
-    pub axes: [[f64; 3]; 6],
+/// How reports are followed.
+#[derive(Clone, Copy)]
+pub struct Timing {
+    pub smoothing_s: f64,
+    /// What passes from a movement to the sound for it, besides a report's own age. None is no prediction.
+    pub lag_s: Option<f64>,
 }
 
-impl Estimate {
-    /// The pose at `time_s`, as it can be told at `now_s`.
-    pub fn at(&self, time_s: f64, now_s: f64) -> Axes {
-        std::array::from_fn(|axis| {
-            let part = axis / 3;
-            let ahead_s = time_s - self.times_s[part] + self.lags_s[part];
-            let trust = smooth_step(now_s - self.times_s[part], HELD_AFTER_S, FADING_AFTER_S);
-            let [value, speed, acceleration] = self.axes[axis];
-            value
-                + trust
-                    * (ahead_s * (speed + 0.5 * ahead_s * acceleration))
-                        .clamp(-FURTHEST_AHEAD[axis], FURTHEST_AHEAD[axis])
-        })
-    }
-
-    pub fn held(pose: Axes, time_s: f64) -> Self {
-        Self { times_s: [time_s; 2], lags_s: [0.0; 2], axes: pose.map(|value| [value, 0.0, 0.0]) }
-    }
-
-    /// Takes one part of `pose`, which was `age_s` old at `time_s`.
-    pub fn update(&mut self, part: usize, pose: Axes, time_s: f64, age_s: f64, smoothing_s: f64) {
-        let step_s = ((time_s - age_s) - (self.times_s[part] - self.lags_s[part])).max(1e-4);
-        self.times_s[part] = time_s;
-        self.lags_s[part] = age_s;
-        if step_s > HELD_AFTER_S {
-            for axis in PARTS[part].clone() {
-                self.axes[axis] = [pose[axis], 0.0, 0.0];
-            }
-            return;
-        }
-        // Speed and acceleration always need some smoothing, or packets that arrive together would throw them.
-        let memory = (-step_s / smoothing_s.max(0.01)).exp();
-        let gains = [
-            1.0 - memory.powi(3),
-            1.5 * (1.0 - memory).powi(2) * (1.0 + memory) / step_s,
-            (1.0 - memory).powi(3) / step_s.powi(2),
-        ];
-        for axis in PARTS[part].clone() {
-            let state = &mut self.axes[axis];
-            let [value, speed, acceleration] = *state;
-            let expected = [
-                value + step_s * (speed + 0.5 * step_s * acceleration),
-                speed + step_s * acceleration,
-                acceleration,
-            ];
-            let surprise = Placement::change(axis, expected[0], pose[axis]);
-            *state = std::array::from_fn(|order| expected[order] + gains[order] * surprise);
-        }
-    }
+/// The position or the angles.
+struct Part {
+    history: History,
+    /// As it was before the last pose, which may yet be completed.
+    earlier: Option<History>,
+    referee: Referee,
 }
 
-/// One writer passes estimates to readers that never wait: a read that a write overlaps is dropped.
+/// Takes reports in the order of their arrival.
 #[derive(Default)]
-pub struct Mailbox {
-    /// Odd during a write.
-    version: AtomicU64,
-    values: [AtomicF64; 22],
-    wants_recentring: AtomicBool,
-    /// A measured head depends on the tracker's origin, so a request to recentre is refused.
-    pub keeps_origin: AtomicBool,
-    /// A mark that changes whenever that origin does. It is 0 until a tracker has given a position.
-    pub origin: AtomicU32,
+pub struct Predictor {
+    parts: [Option<Part>; 2],
+    estimate: Estimate,
+    /// The highest speed of late.
+    top_speed: f64,
 }
 
-impl Mailbox {
-    /// The next pose becomes the centre. Safe on the audio thread.
-    pub fn ask_to_recentre(&self) {
-        self.wants_recentring.store(true, Ordering::Relaxed);
-    }
-
-    pub(super) fn take_recentre_request(&self) -> bool {
-        self.wants_recentring.swap(false, Ordering::Relaxed)
-    }
-
-    pub fn post(&self, estimate: &Estimate) {
-        self.version.fetch_add(1, Ordering::Relaxed);
-        fence(Ordering::Release);
-        let values = [estimate.times_s, estimate.lags_s]
-            .into_iter()
-            .flatten()
-            .chain(estimate.axes.into_iter().flatten());
-        for (slot, value) in self.values.iter().zip(values) {
-            slot.store(value, Ordering::Relaxed);
+impl Predictor {
+    /// `ages_s` says which parts of `pose` are new, and how old they were at `time_s`.
+    pub fn take(&mut self, pose: Axes, ages_s: [Option<f64>; 2], time_s: f64, timing: Timing) -> &Estimate {
+        let step_s = time_s - self.estimate.times_s[0].max(self.estimate.times_s[1]);
+        self.top_speed *= (-step_s.max(0.0) / BRISK_MEMORY_S).exp();
+        for (index, age_s) in ages_s.into_iter().enumerate() {
+            if let Some(age_s) = age_s {
+                let share = if age_s > 0.0 { DATED_SMOOTHING } else { 1.0 };
+                self.remember(index, pose, time_s - age_s, share * timing.smoothing_s);
+                self.estimate.times_s[index] = time_s;
+                self.estimate.ages_s[index] = age_s;
+            }
         }
-        self.version.fetch_add(1, Ordering::Release);
+        // Parts that were taken at different times say nothing of each other.
+        if ages_s[0] == ages_s[1] {
+            self.predict(ages_s, timing);
+        } else {
+            self.predict([ages_s[0], None], timing);
+            self.predict([None, ages_s[1]], timing);
+        }
+        self.estimate.glide_s = self.glide_share(timing) * timing.smoothing_s;
+        &self.estimate
     }
 
-    /// The estimate and its version, if that is not `known`.
-    pub fn news(&self, known: u64) -> Option<(Estimate, u64)> {
-        let version = self.version.load(Ordering::Acquire);
-        if version == known || version % 2 == 1 {
-            return None;
+    fn glide_share(&self, timing: Timing) -> f64 {
+        // With no speed to go by, a glide is all delay.
+        if timing.lag_s.is_none() {
+            return BRISK_GLIDE;
         }
-        let value = |index: usize| self.values[index].load(Ordering::Relaxed);
-        let estimate = Estimate {
-            times_s: [0, 1].map(value),
-            lags_s: [2, 3].map(value),
-            axes: std::array::from_fn(|axis| std::array::from_fn(|order| value(4 + 3 * axis + order))),
+        let briskness = smooth_step(self.top_speed, BRISK_SPEEDS[0], BRISK_SPEEDS[1]);
+        // A tracker without noise has nothing to hide.
+        let exactness =
+            self.parts.iter().flatten().map(|part| part.referee.filter_share()).fold(1.0, f64::min);
+        QUIET_GLIDE + briskness.max(exactness) * (BRISK_GLIDE - QUIET_GLIDE)
+    }
+
+    fn remember(&mut self, index: usize, pose: Axes, taken_s: f64, smoothing_s: f64) {
+        let continued = self.parts[index].take().and_then(|Part { history, earlier, referee }| {
+            let is_same_pose = |earlier: &History| {
+                taken_s - history.taken_s < SAME_POSE_S && history.taken_s - earlier.taken_s >= SAME_POSE_S
+            };
+            let (earlier, taken_s) = match earlier.filter(is_same_pose) {
+                Some(earlier) => (earlier, history.taken_s),
+                None => (history, taken_s),
+            };
+            Some(Part {
+                history: earlier.with(index, pose, taken_s, smoothing_s)?,
+                earlier: Some(earlier),
+                referee,
+            })
+        });
+        if continued.is_none() {
+            // A head that is newly found may be far from where it was held.
+            self.top_speed = BRISK_SPEEDS[1];
+        }
+        let fresh = || Part {
+            history: History::new(index, pose, taken_s),
+            earlier: None,
+            referee: Referee::default(),
         };
-        fence(Ordering::Acquire);
-        (self.version.load(Ordering::Relaxed) == version).then_some((estimate, version))
+        self.parts[index] = Some(continued.unwrap_or_else(fresh));
+    }
+
+    /// For the parts that have an age, which is the same for both.
+    fn predict(&mut self, ages_s: [Option<f64>; 2], timing: Timing) {
+        let Some((first, age_s)) = (0..2).find_map(|index| Some((index, ages_s[index]?))) else { return };
+        let history = |index: usize| {
+            self.parts[index].as_ref().filter(|_| ages_s[index].is_some()).map(|part| &part.history)
+        };
+        let features =
+            from_fn(|axis| history(axis / 3).map_or(Features::ABSENT, |past| past.axes[axis % 3].features));
+        let rate_hz = history(first).map_or(0.0, |past| past.mean_step_s.recip());
+        let ahead_s = age_s + timing.lag_s.unwrap_or(0.0);
+        let moves = timing
+            .lag_s
+            .map(|_| network::moves(&features, rate_hz, IN_USE_S.map(|after_s| ahead_s + after_s)));
+        for (index, part) in self.parts.iter_mut().enumerate() {
+            let Some(Part { history, referee, .. }) = part.as_mut().filter(|_| ages_s[index].is_some())
+            else {
+                continue;
+            };
+            let in_units = |values: [f64; 3]| from_fn(|own| values[own] / UNITS[3 * index + own]);
+            // Each course is along the history's path.
+            let courses: [Course; 3] = match moves {
+                None => history.axes.map(|axis| Course::still(axis.filtered.value)),
+                Some([near, far]) => {
+                    let filter = history.axes.map(|axis| axis.filtered.after(ahead_s));
+                    let network: [Course; 3] = from_fn(|own| {
+                        let [near, far] = [near, far].map(|moves| moves[3 * index + own]);
+                        let speed = (far - near) / (IN_USE_S[1] - IN_USE_S[0]);
+                        Course { value: history.axes[own].path + near, speed, acceleration: 0.0 }
+                            .after(-IN_USE_S[0])
+                    });
+                    let [network_place, filter_place] = [network, filter]
+                        .map(|courses| in_units(courses.map(|course| course.after(IN_USE_S[0]).value)));
+                    referee.take(history.taken_s, in_units(history.axes.map(|axis| axis.path)));
+                    let time_s = history.taken_s + ahead_s + IN_USE_S[0];
+                    referee.expect(Forecasts { time_s, network: network_place, filter: filter_place });
+                    from_fn(|own| network[own].towards(filter[own], referee.filter_share()))
+                }
+            };
+            for (own, (course, axis)) in courses.into_iter().zip(history.axes).enumerate() {
+                let course = Course { value: course.value - axis.path - axis.doubted, ..course };
+                self.top_speed = self.top_speed.max(course.speed.abs() / UNITS[3 * index + own]);
+                self.estimate.set(3 * index + own, axis.reported, course);
+            }
+        }
     }
 }

@@ -243,6 +243,7 @@ impl Stream for PipewireStream {
                 .channels_of(&self.devices[0])
                 .map_or(self.channels, |count| count.min(self.channels)),
             added_blocks: 2,
+            output_s: self.output.delay_s(),
             notice,
             takeover: self.takeover.clone(),
             ..Report::default()

@@ -97,6 +97,13 @@ impl OwnStream {
         Ok(own)
     }
 
+    /// To the device's own output, with whatever lies between. None until the stream has run.
+    pub fn delay_s(&self) -> Option<f64> {
+        let time = self.stream.time().ok()?;
+        let tick = time.rate();
+        (tick.denom > 0).then(|| time.delay().max(0) as f64 * f64::from(tick.num) / f64::from(tick.denom))
+    }
+
     /// It takes silence while `is_muted`.
     pub fn record(server: &Server, request: &Request, is_muted: Arc<AtomicBool>) -> Result<(Self, Captured)> {
         let channels = request.channels;

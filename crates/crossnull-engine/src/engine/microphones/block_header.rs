@@ -1,13 +1,18 @@
 //! What the listening thread is told of each block.
 
 use crate::engine::designed_filter::DesignInputs;
+use crate::engine::tracked::Reported;
 use crate::measure::sweep::Sweep;
 use crate::scene::choices::Adaptation;
+use crate::scene::pose::Placement;
 
 /// Goes ahead of each block's samples: two microphones, the programme's two, then every output.
 #[derive(Clone, Copy)]
 pub struct BlockHeader {
     pub design_inputs: DesignInputs,
+    /// The placement of those without the tracker's offset, and the tracker's last report.
+    pub parameters: Placement,
+    pub reported: Reported,
     pub generation: u64,
     pub mode: Adaptation,
     /// The sweeps, and how far into them the block starts.

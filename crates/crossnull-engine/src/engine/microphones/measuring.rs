@@ -1,6 +1,7 @@
 //! Records the sweeps as they play, and hands the recording to the guided measurement.
 
 use super::block_header::BlockHeader;
+use super::pose_log::PoseLog;
 use crate::acoustics::responses::Responses;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
@@ -8,18 +9,13 @@ use crate::engine::shared::Shared;
 use crate::engine::status::MeasuringState;
 use crate::measure::procedure::{Finding, Tracked};
 use crate::measure::sweep::Sweep;
-use crate::scene::motion::Motion;
-use crate::scene::pose::Placement;
 use std::sync::atomic::{AtomicBool, Ordering};
-
-/// A pose is noted this often.
-const POSE_S: f64 = 0.02;
 
 /// The recording in progress. Owned by the listening thread.
 #[derive(Default)]
 pub struct SweepRecorder {
     channels: Option<[Vec<f32>; 2]>,
-    poses: Vec<(f64, Placement)>,
+    poses: PoseLog,
 }
 
 impl SweepRecorder {
@@ -34,7 +30,7 @@ impl SweepRecorder {
         closing: &AtomicBool,
     ) {
         if position == 0 {
-            *self = Self { channels: Some(Default::default()), poses: Vec::new() };
+            *self = Self { channels: Some(Default::default()), poses: PoseLog::default() };
         } else if header.after_gap && self.channels.take().is_some() {
             let reason = "the computer fell behind and part of the recording was lost; try again";
             shared.show_measuring(MeasuringState::Failed(reason.into()));
@@ -43,10 +39,9 @@ impl SweepRecorder {
         for (all, block) in channels.iter_mut().zip(heard) {
             all.extend(block);
         }
-        let time_s = position as f64 / timing.rate_hz;
-        if self.poses.last().is_none_or(|last| time_s >= last.0 + POSE_S) {
-            self.poses.push((time_s, header.design_inputs.placement));
-        }
+        // The signal leaves the engine after the limiter's delay, and the poses are dated by that.
+        let time_s = (position as f64 - timing.lookahead as f64) / timing.rate_hz;
+        self.poses.note(time_s, header.parameters, header.reported);
         shared.show_measuring(MeasuringState::Sweeping { done: position as f64 / sweep.frames() as f64 });
         if position + timing.block < sweep.frames() {
             return;
@@ -56,7 +51,7 @@ impl SweepRecorder {
         let origin = Some(shared.tracked.origin.load(Ordering::Relaxed)).filter(|&origin| origin != 0);
         shared.note_played(
             sweep,
-            Motion::new(std::mem::take(&mut self.poses)).map(|motion| Tracked { motion, origin }),
+            std::mem::take(&mut self.poses).into_motion().map(|motion| Tracked { motion, origin }),
         );
         if shared.measuring_task().from_file {
             return shared.show_measuring(MeasuringState::Played);

@@ -3,6 +3,7 @@
 
 mod block_header;
 mod measuring;
+mod pose_log;
 mod prober;
 mod worker;
 
@@ -12,6 +13,7 @@ use super::design_link::DesignLink;
 use super::designed_filter::DesignInputs;
 use super::output_stage::OutputSettings;
 use super::shared::Shared;
+use super::tracked::{Reported, TrackedPose};
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
@@ -19,7 +21,6 @@ use crate::measure::procedure::Signal;
 use crate::measure::sweep::{Route, Sweep};
 use crate::scene::choices::Adaptation;
 use crate::scene::controls::Controls;
-use crate::scene::pose::Placement;
 use crate::threads::Background;
 use anyhow::Result;
 use block_header::BlockHeader;
@@ -105,6 +106,8 @@ impl Microphones {
             silence: vec![0.0; timing.block],
             header: BlockHeader {
                 design_inputs,
+                parameters: design_inputs.placement,
+                reported: Reported::default(),
                 generation: 0,
                 mode: Adaptation::Off,
                 sweep: None,
@@ -140,12 +143,14 @@ impl Microphones {
     pub fn steer(
         &mut self,
         controls: &Controls,
-        placement: Placement,
+        tracked: &TrackedPose,
         generation: u64,
         output: &OutputSettings,
     ) {
         let header = &mut self.header;
-        header.design_inputs.placement = placement;
+        header.design_inputs.placement = controls.placement.offset(tracked.at(0.0));
+        header.parameters = controls.placement;
+        header.reported = tracked.reported();
         header.design_inputs.settings = controls.settings;
         header.generation = generation;
         header.mode = controls.adaptation;

@@ -168,6 +168,11 @@ impl Engine {
         }
     }
 
+    /// Follows a tracker even in a bounce. Its reports are then stamped with the time of the audio taken in.
+    pub(super) fn track_in_sample_time(&mut self) {
+        self.tracker_clock = Some(|audio_s| audio_s);
+    }
+
     /// Keeps a panic from the host, and mutes the engine from then on.
     fn unless_muted(&mut self, work: impl FnOnce(&mut Self)) {
         if !self.is_muted && catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
@@ -280,7 +285,7 @@ impl Engine {
         self.aim_delay_lines();
         self.chain.microphones.steer(
             &self.controls,
-            self.controls.placement.offset(self.tracked.at(0.0)),
+            &self.tracked,
             self.generation,
             self.chain.output_stage.settings(),
         );

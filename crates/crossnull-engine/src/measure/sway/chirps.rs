@@ -25,6 +25,8 @@ const DRIFT_STEP: f64 = 12.5e-6;
 /// The first sound is where the power below this frequency reaches this share of its peak.
 const ONSET_TOP_HZ: f64 = 9000.0;
 const ONSET_SHARE: f64 = 0.15;
+/// A chirp is at half that frequency after this share of its length.
+const ONSET_IN_CHIRP: f64 = 0.73;
 /// The polarities must match their code by this many standard deviations of chance.
 const LEAST_MATCH: f64 = 4.5;
 /// Within a second, no swaying head moves as far as sound does in this time.
@@ -96,6 +98,11 @@ impl ChirpSignal {
 
     pub fn turn_s(&self) -> f64 {
         (self.sweep.start(1) - self.sweep.start(0)) as f64 / self.sweep.rate_hz
+    }
+
+    /// When, from the signal's start, the first chirp plays the treble that its time of arrival is read from.
+    pub fn first_onset_s(&self) -> f64 {
+        self.sweep.start(0) as f64 / self.sweep.rate_hz + ONSET_IN_CHIRP * CHIRP_S
     }
 
     /// What a recording's spectrum is multiplied by to give a loudspeaker's response.

@@ -43,6 +43,8 @@ pub struct Placed {
 
 /// What the chirps' times of arrival say.
 pub struct Clocks {
+    /// The time of the pose that the first chirp met.
+    pub offset_s: f64,
     /// How much later each chirp arrives, for every second of the signal.
     pub drift: f64,
     /// True over tracked movement, along x and y and in turning.
@@ -178,6 +180,7 @@ impl Geometry<'_> {
         }
         let (solution, misfits) = regress(&rows);
         Clocks {
+            offset_s,
             drift: solution[3] / self.setup.room.sound_speed_m_s,
             scales: std::array::from_fn(|axis| 1.0 + solution[axis]),
             misfits_m: chirps.iter().zip(misfits).map(|(chirp, misfit)| [chirp.time_s, misfit]).collect(),

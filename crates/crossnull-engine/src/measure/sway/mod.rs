@@ -54,6 +54,9 @@ pub struct Swaying<'a> {
 pub struct FittedEar {
     ear: SwayedEar,
     pub missing: Vec<&'static str>,
+    /// How long after the sound was sent the poses say that it left the loudspeakers. That is the tracker's true
+    /// lag, if their times count from the signal's start.
+    pub lag_s: f64,
 }
 
 /// A head with a sway.
@@ -139,7 +142,14 @@ fn fit_ear(
         Ok(path)
     };
     let paths = [fit_path(0)?, fit_path(1)?];
-    Ok(FittedEar { ear: SwayedEar { frame, region: Region::new(frame.centre, &poses), paths }, missing })
+    let ranges_m = [0, 1].map(|speaker| direct_arrival(setup, speaker, &frame).range_m);
+    let flight_s = 0.5 * (ranges_m[0] + ranges_m[1]) / frame.sound_speed_m_s;
+    let lag_s = clocks.offset_s - swaying.signal.first_onset_s() - flight_s;
+    Ok(FittedEar {
+        ear: SwayedEar { frame, region: Region::new(frame.centre, &poses), paths },
+        missing,
+        lag_s,
+    })
 }
 
 /// Refuses chirps whose tone changed for good at some moment, in a way that no pose explains.
