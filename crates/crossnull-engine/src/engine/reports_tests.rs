@@ -168,7 +168,8 @@ fn glitches_and_lost_frames_cost_a_sway_under_2_db() {
         clean.iter().enumerate().filter(|(frame, _)| frame % 23 < 21).map(|(_, &row)| row).collect();
     let [clean_db, glitching_db, with_gaps_db] =
         [clean, glitching, with_gaps].map(|reports| separation_db(&CAMERA.setup(), reports, swaying));
-    assert!(glitching_db.min(with_gaps_db) > clean_db - 2.0, "{clean_db}, {glitching_db}, {with_gaps_db}");
+    println!("{clean_db:.1} dB clean, {glitching_db:.1} with glitches, {with_gaps_db:.1} with gaps");
+    assert!(glitching_db.min(with_gaps_db) > clean_db - 2.0);
 }
 
 #[test]

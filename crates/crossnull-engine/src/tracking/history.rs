@@ -10,6 +10,8 @@ const JUMP: Axes = [0.025, 0.012, 0.012, 6.0, 6.0, 6.0];
 const USUAL_STEP_S: f64 = 1.0 / 30.0;
 /// The rate of reports is a mean over about this many.
 const STEPS_IN_MEAN: f64 = 8.0;
+/// A report that is later than usual by more than this follows lost ones. No jitter of arrival is so large.
+const LOST_AFTER_S: f64 = 0.02;
 /// Speed and acceleration always need some smoothing, or packets that arrive together would throw them.
 const LEAST_SMOOTHING_S: f64 = 0.01;
 
@@ -33,7 +35,9 @@ impl AxisHistory {
         Self { reported, path: 0.0, speed: 0.0, doubted: 0.0, features, filtered }
     }
 
-    fn take(&mut self, axis: usize, reported: f64, step_s: f64, smoothing_s: f64) {
+    /// `frames` counts this report and those that were lost before it.
+    fn take(&mut self, axis: usize, reported: f64, step_s: f64, frames: u32, smoothing_s: f64) {
+        let start = self.path;
         let change = Placement::change(axis, std::mem::replace(&mut self.reported, reported), reported);
         let surprise = change - self.speed * step_s;
         if surprise.abs() > JUMP[axis] * (step_s / USUAL_STEP_S).max(1.0).powi(2) {
@@ -45,7 +49,11 @@ impl AxisHistory {
             self.speed += surprise / step_s.max(0.5 * USUAL_STEP_S);
             self.doubted = 0.0;
         }
-        self.features.take(self.path / UNITS[axis], step_s);
+        // The network would take the whole way across a gap for one frame's, so the lost ones are filled in.
+        for left in (0..frames).rev() {
+            let path = self.path - (self.path - start) * f64::from(left) / f64::from(frames);
+            self.features.take(path / UNITS[axis], step_s / f64::from(frames));
+        }
 
         let memory = (-step_s / smoothing_s.max(LEAST_SMOOTHING_S)).exp();
         let expected = self.filtered.after(step_s);
@@ -77,10 +85,15 @@ impl History {
     /// With one more report. None after a gap, across which nothing can be told.
     pub fn with(mut self, part: usize, pose: Axes, taken_s: f64, smoothing_s: f64) -> Option<Self> {
         let step_s = (taken_s - std::mem::replace(&mut self.taken_s, taken_s)).max(1e-4);
+        if step_s > HELD_AFTER_S {
+            return None;
+        }
+        let has_lost_some = step_s > self.mean_step_s + LOST_AFTER_S;
+        let frames = if has_lost_some { (step_s / self.mean_step_s).round() as u32 } else { 1 };
         self.mean_step_s += (step_s - self.mean_step_s) / STEPS_IN_MEAN;
         for (axis, history) in (3 * part..).zip(&mut self.axes) {
-            history.take(axis, pose[axis], step_s, smoothing_s);
+            history.take(axis, pose[axis], step_s, frames, smoothing_s);
         }
-        (step_s <= HELD_AFTER_S).then_some(self)
+        Some(self)
     }
 }
