@@ -44,8 +44,8 @@ const MISLED_MM: f64 = 30.0;
 const MISLED_DEG: f64 = 30.0;
 /// A pose that is not sure changes the depth by no more than this in a frame.
 const DEPTH_STEP_MM: f64 = 8.0;
-/// After this many frames in which nothing is recognised, the face is taken to have a new look.
-const MOST_BLIND_FRAMES: usize = 20;
+/// A change that lasts for this many frames is the face's new look, such as another light, and not a hand.
+const LASTING_FRAMES: usize = 20;
 
 /// A face in one frame.
 #[derive(Clone, Copy)]
@@ -68,7 +68,9 @@ pub struct Follower {
     /// The face as it last looked with nothing before it, and whether that is what is followed.
     view: Option<Vec<Spot>>,
     follows_view: bool,
+    /// For how long nothing has been recognised, and for how long only a part of the enrolment.
     blind_frames: usize,
+    changed_frames: usize,
     /// The last frame gave no pose.
     is_held: bool,
 }
@@ -177,7 +179,7 @@ impl Follower {
         let (Some(view), Some(last)) = (&self.view, self.poses[1]) else { return false };
         let is_in_place = patch.changed_share(view, &face.lens, &last) < MOST_HIDDEN_IN_PLACE;
         self.blind_frames = if is_in_place { 0 } else { self.blind_frames + 1 };
-        is_possible(&last, rough) && self.blind_frames < MOST_BLIND_FRAMES
+        is_possible(&last, rough) && self.blind_frames < LASTING_FRAMES
     }
 
     /// `rough` is the landmarks' pose. None while the face is too hidden.
@@ -185,8 +187,8 @@ impl Follower {
         let expected = self.expected().filter(|pose| is_possible(pose, &rough));
         let patch = Patch::new(picture, &face.lens, &expected.unwrap_or(rough));
         let matched = matched(face, &patch, expected, &rough);
-        let sure = matched.filter(|found| found.likeness > SURE_LIKENESS && found.changed < CLEAR);
-        let viewed = if sure.is_some() { None } else { self.viewed(face, &patch, &rough) };
+        let whole = matched.filter(|found| found.likeness > SURE_LIKENESS && found.changed < CLEAR);
+        let viewed = if whole.is_some() { None } else { self.viewed(face, &patch, &rough) };
         let is_clear = [matched, viewed].iter().flatten().any(|found| found.changed < CLEAR);
         let limited = |pose: Pose, known: Option<Pose>| {
             known.map_or(pose, |known| near_in_depth(&pose, &known, DEPTH_STEP_MM))
@@ -203,16 +205,19 @@ impl Follower {
             }
             (None, None) => (limited(rough, expected), true),
         };
-        let has_new_look = is_clear || matched.or(viewed).is_none();
-        let likeness = sure.map_or(VIEW_LIKENESS, |found| found.likeness);
+        let changed_frames = if matched.is_some() && !is_clear { self.changed_frames + 1 } else { 0 };
+        let has_new_look = is_clear || matched.or(viewed).is_none() || changed_frames >= LASTING_FRAMES;
+        let is_sure = is_clear && matched.is_some_and(|found| found.likeness > SURE_LIKENESS);
+        let likeness = whole.map_or(VIEW_LIKENESS, |found| found.likeness);
         *self = Self {
             poses: [self.poses[1].filter(|_| !is_pulled && !self.is_held), Some(pose)],
-            frames_left: if sure.is_some() { SURE_FRAMES } else { UNSURE_FRAMES },
+            frames_left: if is_sure { SURE_FRAMES } else { UNSURE_FRAMES },
             least_likeness: likeness - MOST_LIKENESS_LOST,
             view: (self.view.take().filter(|_| !has_new_look))
                 .or_else(|| Some(patch.view(&face.spots, &face.lens, &pose))),
-            follows_view: sure.is_none(),
+            follows_view: whole.is_none(),
             blind_frames: 0,
+            changed_frames,
             is_held: false,
         };
         Some(Sighting { pose, likeness, changed: 0.0, luma: patch.luma })
