@@ -2,7 +2,7 @@
 
 use crate::dsp::gaussian;
 use crate::scene::pose::Placement;
-use std::f64::consts::{PI, SQRT_2};
+use std::f64::consts::PI;
 
 pub const MOVES: usize = 12;
 const REACH_M: f64 = 0.15;
@@ -11,16 +11,25 @@ const HEIGHT_SPREAD_M: f64 = 0.02;
 /// A webcam's standard deviations, and the error in its scale.
 const JITTER: [f64; 6] = [0.0015, 0.0015, 0.0015, 0.5, 0.5, 0.5];
 const SCALE_ERROR: f64 = 0.04;
-/// By how much the prediction misses a seated listener who is in motion, beyond those errors.
-const MISS_IN_MOTION: [f64; 6] = [0.003, 0.002, 0.001, 0.9, 0.6, 0.4];
+/// A seated listener is under way for about a third of the time, and the prediction then misses by this much more.
+/// The size is set by the simulated listeners in motion; see `docs/results.md`.
+const MOVES_PER_MISS: usize = 3;
+const MISS_IN_MOTION: [f64; 6] = [0.007, 0.0046, 0.0023, 2.1, 1.4, 0.9];
+/// Each axis misses both ways equally often.
+const MISS_SIGNS: [[f64; 6]; 4] = [
+    [1.0, 1.0, 1.0, 1.0, 1.0, 1.0],
+    [-1.0, 1.0, -1.0, -1.0, -1.0, 1.0],
+    [1.0, -1.0, -1.0, 1.0, -1.0, -1.0],
+    [-1.0, -1.0, 1.0, -1.0, 1.0, -1.0],
+];
 
-/// Where the filter is for, if the tracker has the head at `tracked` but the head has moved on.
+/// Where the filter is for, if the tracker has the head at `tracked` and the head may have moved on.
 pub fn in_motion(tracked: Placement, index: usize) -> Placement {
-    // Each axis misses both ways equally often, and in its own order.
-    tracked.offset(std::array::from_fn(|axis| {
-        let turn = ((2 * axis + 1) * index + axis) as f64 * 5.0 / MOVES as f64;
-        MISS_IN_MOTION[axis] * SQRT_2 * (2.0 * PI * turn).cos()
-    }))
+    if !index.is_multiple_of(MOVES_PER_MISS) {
+        return tracked;
+    }
+    let signs = MISS_SIGNS[index / MOVES_PER_MISS % MISS_SIGNS.len()];
+    tracked.offset(std::array::from_fn(|axis| signs[axis] * MISS_IN_MOTION[axis]))
 }
 
 /// Where the head is, and where the tracker says that it is. The moves cover a disc about `seat` evenly.
