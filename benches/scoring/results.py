@@ -115,7 +115,7 @@ def in_motion(listener: swaysim.Listener, setups: dict[str, Path | None], folder
         (folder / "tracked.toml").write_text(f"{setup.read_text()}\n[tracker]\nlag_ms = {lag_ms}")
         return str(folder / "tracked.toml")
 
-    figures = {}
+    figures: Figures = {}
     for name, (manner, output_s) in MOTIONS.items():
         true = livesim.made_up(manner, seconds, listener.seed)
         moving = livesim.MovingListener(listener, true, output_s=output_s)
@@ -124,7 +124,8 @@ def in_motion(listener: swaysim.Listener, setups: dict[str, Path | None], folder
             if way == "sway" and setup:
                 figures |= named(f"sway {name}", moving.score(tracked(setup, lag_ms)))
             elif name == USUAL_MOTION:
-                figures[f"{way} {name} early_db"] = moving.separations_db(setup and tracked(setup, lag_ms)).mean()
+                separations_db = moving.separations_db(tracked(setup, lag_ms) if setup else None)
+                figures[f"{way} {name} early_db"] = separations_db.mean()
         if listener.room.scene != roomsim.SCENES["desk"]:
             break
     return figures
