@@ -331,8 +331,8 @@ fn a_controller_that_starts_from_rest_comes_in_without_a_click_and_plays_as_if_i
 /// An edit that changes nothing must not be heard. A bounce has no tracker's clock, and ignores the tracker.
 #[test]
 fn an_edit_of_the_scene_is_designed_for_the_pose_that_is_heard() {
-    let clocks: [Option<fn(f64) -> f64>; 2] = [Some(|audio_s| audio_s), None];
-    for clock in clocks {
+    let audio_clock: fn(f64) -> f64 = |audio_s| audio_s;
+    for clock in [Some(audio_clock), None] {
         let [edited, untouched] = [true, false].map(|is_edited| {
             let mut rig = Rig::offline("head = { model = 'sphere', y_m = -0.03 }");
             rig.engine.tracker_clock = clock;
