@@ -221,7 +221,9 @@ impl HrtfHead {
             let mut onset_s = sphere_onset_s(direction, ear, self.sphere.radius_m());
             for (measurement, weight) in corners {
                 let channel = 2 * measurement + ear;
-                spectrum::combine(&mut taps, &hrtf.aligned[channel], |sum, tap| sum + weight as f32 * tap);
+                spectrum::combine(&mut taps, &hrtf.aligned[channel], move |sum, tap| {
+                    sum + weight as f32 * tap
+                });
                 onset_s += weight * hrtf.lateness_s[channel];
             }
             let mut response = self.transform.response(&taps);

@@ -157,7 +157,7 @@ impl AmbisonicDecoder {
                 .zip(&turning.row(channel))
                 .filter(|(_, share)| share.abs() > 1e-9)
             {
-                spectrum::combine(&mut sum, response, |sum, bin| sum + bin * share);
+                spectrum::combine(&mut sum, response, move |sum, bin| sum + bin * share);
             }
             sum
         })

@@ -198,7 +198,7 @@ impl Canceller {
         let Problem { emitters, target: Target { response, centre_gain }, .. } = problem;
         let mut nulls = walls::nulls(Plan::new(setup).nulls, &self.model, &emitters, setup);
         for path in plant.responses_mut().chain(nulls.iter_mut().flat_map(|point| &mut point.paths)) {
-            spectrum::combine(path, &response, |bin, target| bin * centre_gain / target);
+            spectrum::combine(path, &response, move |bin, target| bin * centre_gain / target);
         }
         let boost = gain_from_db(setup.filter.max_boost_db);
         let side_gains = self.voice.most_gains(boost, boost).collect();
@@ -317,7 +317,7 @@ fn add_mixed(sum: &mut Matrix, paths: &Matrix, gains: &[Vec<f64>], factor: f64) 
     for (sums, paths) in sum.rows_mut().zip(paths.rows()) {
         for (path, gains) in paths.iter().zip(gains) {
             for (sum, &gain) in sums.iter_mut().zip(gains).filter(|(_, gain)| **gain != 0.0) {
-                spectrum::combine(sum, path, |sum, bin| sum + bin * (factor * gain));
+                spectrum::combine(sum, path, move |sum, bin| sum + bin * (factor * gain));
             }
         }
     }

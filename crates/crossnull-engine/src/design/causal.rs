@@ -50,7 +50,7 @@ pub fn mean_plant(points: Vec<ControlPoint>) -> Matrix {
     for ControlPoint { paths, wanted } in points {
         for (ear, weight) in plant.rows_mut().zip(wanted).filter(|(_, weight)| *weight != 0.0) {
             for (sum, path) in ear.iter_mut().zip(&paths) {
-                spectrum::combine(sum, path, |sum, bin| sum + bin * weight);
+                spectrum::combine(sum, path, move |sum, bin| sum + bin * weight);
             }
         }
     }
@@ -134,7 +134,7 @@ impl CausalInverse {
     fn steady(&mut self, centred: &mut [[f64; 1]], pose: Pose) {
         if let Some((last, last_pose)) = self.last.take().filter(|last| last.1 != pose) {
             let kept = (1.0 - distance_m(last_pose, pose, TYPICAL_HEAD_RADIUS_M) / TONE_REACH_M).max(0.0);
-            spectrum::combine(centred, &last, |[now], [last]| [now + (last - now) * kept]);
+            spectrum::combine(centred, &last, move |[now], [last]| [now + (last - now) * kept]);
         }
         self.last = Some((centred.to_vec(), pose));
     }

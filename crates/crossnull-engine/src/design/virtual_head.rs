@@ -130,7 +130,7 @@ pub fn virtual_plant(
         None => (heard_from(&head.model, others, distance_m, strength, &pose), 1.0),
     };
     for path in rest.responses_mut() {
-        spectrum::combine(path, &head.equaliser, |bin, equaliser| bin * equaliser * gain);
+        spectrum::combine(path, &head.equaliser, move |bin, equaliser| bin * equaliser * gain);
     }
     plant.append_columns(rest);
     plant

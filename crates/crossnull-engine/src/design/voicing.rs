@@ -3,11 +3,11 @@
 //! Cancelling boosts what differs between the two inputs in the bass, and cuts it in some bands above. The
 //! original voicing is the same stages, with constants that make each do nothing.
 
-use crate::acoustics::matrix::Matrix;
+use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{Gram, grams};
 use crate::acoustics::plant::PlantModel;
 use crate::dsp::smoother::Smoother;
-use crate::dsp::spectrum::{self, C64, Spectrum};
+use crate::dsp::spectrum::{self, Spectrum};
 use crate::dsp::{gain_from_db, smooth_step};
 use crate::scene::choices::HeadModel;
 use crate::scene::setup::Setup;
@@ -131,25 +131,28 @@ impl Voice {
     /// For virtual loudspeakers: gives what the front pair has in common the tone that it has at the ears
     /// from the plain stereo `pair`.
     pub fn level_the_centre(&self, filter: &mut Matrix, plant: &Matrix, pair: [usize; 2]) {
-        let powers = |bin: usize| {
-            let heard = |ear: &[Spectrum]| -> f64 {
-                ear.iter()
-                    .zip(filter.rows())
-                    .map(|(path, row)| path[bin] * (row[0][bin] + row[1][bin]))
-                    .sum::<C64>()
-                    .norm_sqr()
-            };
-            let plain = |ear: &[Spectrum]| (ear[pair[0]][bin] + ear[pair[1]][bin]).norm_sqr();
-            [plant.rows().map(heard).sum(), plant.rows().map(plain).sum()]
+        let sum = |first: &Spectrum, second: &Spectrum| {
+            let mut sum = first.clone();
+            spectrum::combine(&mut sum, second, |first, second| first + second);
+            sum
         };
-        let mut powers: Vec<[f64; 2]> = (0..self.boosted.len()).map(powers).collect();
+        let mut centred =
+            Matrix::from_fn(filter.row_count(), 1, |row, _| sum(&filter[row][0], &filter[row][1]));
+        let mut powers = vec![[0.0; 2]; self.boosted.len()];
+        for (ear, heard) in plant.rows().zip(product(plant, &centred).responses()) {
+            let plain = sum(&ear[pair[0]], &ear[pair[1]]);
+            spectrum::combine(&mut powers, heard, |[heard, plain], bin| [heard + bin.norm_sqr(), plain]);
+            spectrum::combine(&mut powers, &plain, |[heard, plain], bin| [heard, plain + bin.norm_sqr()]);
+        }
         self.sixth_octaves.apply(&mut powers);
-        for (bin, [heard, plain]) in powers.into_iter().enumerate() {
-            let gain = ((plain + 1e-20) / (heard + 1e-20)).sqrt().min(MOST_CENTRE_GAIN);
-            for row in filter.rows_mut() {
-                let added = 0.5 * (gain - 1.0) * (row[0][bin] + row[1][bin]);
-                row[0][bin] += added;
-                row[1][bin] += added;
+        let mut shares = vec![0.0; powers.len()];
+        spectrum::combine(&mut shares, &powers, |_, [heard, plain]| {
+            0.5 * (((plain + 1e-20) / (heard + 1e-20)).sqrt().min(MOST_CENTRE_GAIN) - 1.0)
+        });
+        centred.scale(&shares);
+        for (row, added) in filter.rows_mut().zip(centred.responses()) {
+            for path in &mut row[..2] {
+                spectrum::combine(path, added, |bin, added| bin + added);
             }
         }
     }

@@ -82,9 +82,11 @@ impl Complexes {
     /// Lanes past the end of `values` are dropped.
     #[inline(always)]
     pub fn store(self, values: &mut [C64], first: usize) {
+        // If the compiler sees the parts being paired, it does all the work that led here a pair at a time.
+        let Self { re, im } = std::hint::black_box(self);
         let mut bins = [C64::ZERO; LANES];
         for (lane, bin) in bins.iter_mut().enumerate() {
-            *bin = C64::new(self.re.0[lane], self.im.0[lane]);
+            *bin = C64::new(re.0[lane], im.0[lane]);
         }
         match values[first..].first_chunk_mut() {
             Some(whole) => *whole = bins,

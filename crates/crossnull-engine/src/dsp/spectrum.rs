@@ -74,8 +74,11 @@ impl Grid {
 }
 
 /// Replaces each value by `operation` of it and its partner, with the best instructions there are.
+/// An `operation` that captures a number should `move` it: one that is borrowed keeps the loop from being vectorised.
 pub fn combine<A: Copy, B: Copy>(values: &mut [A], partners: &[B], operation: impl Fn(A, B) -> A) {
     dispatch!(Isa::best(), |_simd| {
+        // A local copy cannot change as the values do.
+        let operation = operation;
         for (value, &partner) in values.iter_mut().zip(partners) {
             *value = operation(*value, partner);
         }
