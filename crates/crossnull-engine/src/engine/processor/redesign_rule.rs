@@ -18,7 +18,8 @@ const SOFT_EDGE: f64 = 0.1;
 /// A fade between filters that are further apart than this would dull the treble halfway.
 const LONGEST_STEP_DEG: f64 = 2.0;
 /// A pose is not worth following more closely than it is known, so the tolerance grows by this many times its jitter.
-const JITTER_MARGIN: f64 = 4.0;
+/// A larger margin saves redesigns with a tracker, and adds flutter.
+const JITTER_MARGIN: f64 = 7.0;
 const JITTER_MEMORY_S: f64 = 0.25;
 /// More than this is a jump, which says nothing of the poses after it.
 const MOST_JITTER_DEG: f64 = 0.5;
