@@ -65,8 +65,8 @@ class Window:
 
     @classmethod
     def named(cls, pattern: str) -> "Window":
-        wait_for(f"the window {pattern}", lambda: windows_named(pattern))
-        return cls(windows_named(pattern)[0])
+        # A search finds nothing if any window closes meanwhile, so the one that succeeded is not repeated.
+        return cls(wait_for(f"the window {pattern}", lambda: windows_named(pattern))[0])
 
     def title(self) -> str:
         return xdotool("getwindowname", self.id)

@@ -7,11 +7,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pytest
 from room import COMMAND, Samples, attempt, installed, null_db
+
+Found = TypeVar("Found")
 
 JACK_SERVER = "crossnull-test"
 PATIENCE_S = 30
@@ -23,11 +25,13 @@ NO_HARDWARE = {
 }
 
 
-def wait_for(what: str, condition: Callable[[], object]) -> None:
+def wait_for(what: str, condition: Callable[[], Found]) -> Found:
+    """Gives the first true value of `condition`."""
     end = time.monotonic() + PATIENCE_S
-    while not condition():
+    while not (found := condition()):
         assert time.monotonic() < end, f"never came: {what}"
         time.sleep(0.05)
+    return found
 
 
 def needs_sound_card_support() -> None:
