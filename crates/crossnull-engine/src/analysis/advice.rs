@@ -101,7 +101,7 @@ pub fn steps(prediction: &Prediction) -> Result<Vec<Step>> {
             ("Track your head and measure", prediction.changed_to(true, |_| ())?.expected_db)
         };
         add(
-            format!("{first} while you sway; any microphone will do. Moving within 15 cm"),
+            format!("{first} while you sway; any microphone will do. Moving and tracked"),
             moving_db,
             swayed_db,
         );
@@ -110,7 +110,7 @@ pub fn steps(prediction: &Prediction) -> Result<Vec<Step>> {
         let words = "Measure your own ears and room; any microphone will do";
         if prediction.is_moving {
             add(
-                format!("{words}. Moving within 15 cm"),
+                format!("{words}. Moving and tracked"),
                 now_db,
                 measured.changed_to(true, |_| ())?.expected_db,
             );

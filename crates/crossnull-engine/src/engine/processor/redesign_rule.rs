@@ -17,9 +17,9 @@ const ROUNDEST_PERIODS: u64 = 32;
 const SOFT_EDGE: f64 = 0.1;
 /// A fade between filters that are further apart than this would dull the treble halfway.
 const LONGEST_STEP_DEG: f64 = 2.0;
-/// A pose is not worth following more closely than it is known, so the tolerance grows by this many times its jitter.
-/// A larger margin saves redesigns with a tracker, and adds flutter.
-const JITTER_MARGIN: f64 = 7.0;
+/// A pose is not worth following more closely than it is known, so the tolerance grows by this many times its jitter
+/// for each period of the fade. A larger margin saves redesigns with a tracker, and adds flutter.
+const JITTER_MARGIN: f64 = 3.5;
 const JITTER_MEMORY_S: f64 = 0.25;
 /// More than this is a jump, which says nothing of the poses after it.
 const MOST_JITTER_DEG: f64 = 0.5;
@@ -135,7 +135,7 @@ impl RedesignRule {
         let roundness = 1u64 << (period | ROUNDEST_PERIODS).trailing_zeros();
         let [fade, spacing] =
             [fade_periods as f64, roundness as f64].map(|periods| periods * self.period_s / USUAL_FADE_S);
-        TOLERANCE_DEG * fade / spacing.sqrt() + JITTER_MARGIN * self.jitter_deg
+        TOLERANCE_DEG * fade / spacing.sqrt() + JITTER_MARGIN * fade_periods as f64 * self.jitter_deg
     }
 
     fn choose(&mut self, placement: Placement, precision: Precision, fade_periods: usize) -> Redesign {
