@@ -144,7 +144,9 @@ def ardour(home: Path) -> Iterator[Ardour]:
     """Opens the session in `home`, or makes it."""
     session = home / "session"
     opening: list[str | Path] = [session] if session.exists() else ["--new", session]
-    with running(home / "ardour.log", "ardour", "--no-splash", "--no-announcements", *opening):
+    # With AVX-512, Ardour 7.3 can mix past the end of its export buffer, and then crashes.
+    options = ["--no-splash", "--no-announcements", "--no-hw-optimizations"]
+    with running(home / "ardour.log", "ardour", *options, *opening):
         try:
             yield Ardour(home)
         finally:
