@@ -17,8 +17,10 @@ mod editor;
 mod heap_guard;
 mod plugin;
 mod report;
+mod session;
 #[cfg(feature = "standalone")]
 mod standalone;
+mod terminal;
 mod user_folder;
 
 pub use cli::run as run_command_line;

@@ -4,12 +4,12 @@ use crate::audio::control::AudioControl;
 use crate::audio::route::{Purpose, Route};
 use crate::audio::service::Service;
 use crate::editor::{Editor, editor};
-use crate::plugin::session::Session;
+use crate::session::Session;
 use crate::user_folder::{self, UserFolder};
 use anyhow::{Context, Result, anyhow, ensure};
-use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::engine::Channels;
-use crossnull_engine::scene::limits::MOST_INPUTS;
+use crossnull_engine::limits::MOST_INPUTS;
+use crossnull_engine::scene::Scene;
 use crossnull_engine::threads::{Background, lock};
 use crossnull_files::about;
 use crossnull_files::state::StoredState;
@@ -115,7 +115,7 @@ fn keep_saving(
         while !is_closing {
             std::thread::park_timeout(Duration::from_secs(1));
             is_closing = closing.load(Ordering::Acquire);
-            let is_same_scene = std::mem::replace(&mut scene, session.scene()).is_same(&scene);
+            let is_same_scene = std::mem::replace(&mut scene, session.scene()) == scene;
             let before = std::mem::replace(&mut route, lock(&control.route).clone());
             stored.change_like(&before, &route);
             if !(is_same_scene && before == route) {
@@ -130,35 +130,10 @@ fn keep_saving(
 fn keep_playing(session: Arc<Session>, control: Arc<AudioControl>, channels: usize) -> Result<Background> {
     Background::spawn("audio", move |closing| {
         let channels = Channels { inputs: channels.min(MOST_INPUTS), outputs: channels };
-        let mut service =
-            Service::new(session.clone(), control.clone(), Purpose { channels, has_input: true });
-        let mut said = Vec::new();
+        let mut service = Service::new(session, control, Purpose { channels, has_input: true });
         while !closing.load(Ordering::Acquire) {
             service.step();
-            let state = lock(&control.state).clone();
-            let running =
-                state.running.iter().map(|running| format!("Playing through {}", running.describe()));
-            let outputs = state.running.as_ref().map_or(channels.outputs, |running| running.outputs);
-            let expects_microphones = control.wants_microphones.load(Ordering::Relaxed);
-            let mismatches = session.mismatches(channels.outputs, outputs, expects_microphones);
-            let problems = state
-                .problems()
-                .cloned()
-                .chain(session.state_problem())
-                .chain(session.shared.problem())
-                .chain(
-                    state
-                        .running
-                        .as_ref()
-                        .and_then(|running| session.lag_warning(Some(&running.output_name))),
-                )
-                .chain(mismatches.into_iter().map(|mismatch| mismatch.words));
-            let lines: Vec<String> =
-                running.chain(problems.map(|problem| format!("warning: {problem}"))).collect();
-            for line in lines.iter().filter(|line| !said.contains(*line)) {
-                crate::cli::tell(line);
-            }
-            said = lines;
+            service.tell_changes();
         }
     })
 }
@@ -200,7 +175,7 @@ pub fn run(options: Options, flags: impl FnOnce(&mut Route)) -> Result<()> {
     if UserFolder::usual().preferences().is_ok_and(|preferences| preferences.starts_camera)
         && let Err(error) = crate::editor::camera::track(&session)
     {
-        crate::cli::tell(&format!("warning: {error:#}"));
+        crate::terminal::tell(&format!("warning: {error:#}"));
     }
     let outcome = show_window(editor(session, channels, Some(control)), scale);
     stop();

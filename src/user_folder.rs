@@ -1,7 +1,7 @@
 //! What all projects and the standalone share: the user's profiles and preferences.
 
 use anyhow::{Context, Result, ensure};
-use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::Scene;
 use crossnull_files::state::StoredState;
 use crossnull_files::{MEBIBYTE, about, output_file, read_limited};
 use serde::{Deserialize, Serialize};
@@ -37,7 +37,7 @@ pub fn with_profile(project: &Scene, mut profile: Scene) -> Scene {
     profile.setup.input = project.setup.input.clone();
     profile.setup.output = project.setup.output.clone();
     profile.setup.adapt = project.setup.adapt.clone();
-    profile.recordings.target = project.recordings.target.clone();
+    profile.data.target = project.data.target.clone();
     profile
 }
 
@@ -151,7 +151,7 @@ mod tests {
             UserFolder(Some(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1/user")));
         let scene = folder.default_profile().unwrap().unwrap();
         assert!(folder.preferences().unwrap().inches && folder.profile_names() == ["Study"]);
-        let head = scene.recordings.measured.unwrap();
+        let head = scene.data.measured.unwrap();
         assert_eq!((head.speakers(), head.name.as_deref()), (2, Some("measured.wav")));
     }
 

@@ -42,7 +42,7 @@ fn a_bad_file_gets_one_message_and_the_old_output_stays() {
     folder.write_wav("in.wav", &noise(2, 48_000, 1));
     folder.write(
         "three.wav",
-        crossnull_files::wav_writer::float_bytes(&crossnull_engine::testing::noise(3, 100, 0.1, 1), 48_000),
+        crossnull_files::wav_writer::float_bytes(&crossnull_testing::noise(3, 100, 0.1, 1), 48_000),
     );
     folder.write("cut.wav", &folder.read("in.wav")[..200_000]);
     folder.write("text.wav", "not audio");
@@ -146,6 +146,45 @@ fn export_spares_its_inputs_and_refuses_what_it_cannot_write() {
     folder.fail("export a\"b --format brutefir", "cannot hold a folder name with quotes");
     folder.fail("export out --format wav --rate 100", "the sample rate is 100");
     assert_eq!(std::fs::read_dir(folder.path("")).unwrap().count(), 2);
+}
+
+#[test]
+fn no_output_replaces_an_input() {
+    let folder = Folder::new();
+    let head = include_bytes!("fixtures/format-1/measured.wav");
+    let profile = include_bytes!("fixtures/format-1/user/profiles/Study.json");
+    std::fs::create_dir_all(folder.path("config/profiles")).unwrap();
+    folder.write("config/profiles/Study.json", profile);
+    folder.write("me.wav", head);
+    folder.write("room.wav", head);
+    folder.write("me.toml", "head = { model = 'measured', file = 'me.wav' }\ninput.target = 'room.wav'");
+    folder.write_wav("in.wav", &noise(2, 4800, 1));
+    let input = folder.read("in.wav");
+    for arguments in [
+        "measure sweep me.wav --setup me.toml",
+        "measure sweep me.wav --sway --setup me.toml",
+        "measure sweep room.wav --check --setup me.toml",
+        "measure import room.wav me.wav --setup me.toml",
+        "render in.wav me.wav --setup me.toml",
+        "report config/profiles/Study.json --profile Study",
+    ] {
+        folder.fail(arguments, "would overwrite the input");
+    }
+    let open = || std::fs::File::options().read(true).append(true).open(folder.path("in.wav")).unwrap();
+    let from_itself = folder.command("render - in.wav").stdin(open()).output();
+    let onto_itself = folder.command("render in.wav -").stdout(open()).output();
+    for refused in [from_itself, onto_itself].map(Result::unwrap) {
+        assert_eq!(refused.status.code(), Some(1));
+        assert!(String::from_utf8_lossy(&refused.stderr).contains("would overwrite the input"));
+    }
+    for (name, content) in [
+        ("me.wav", &head[..]),
+        ("room.wav", head),
+        ("in.wav", &input),
+        ("config/profiles/Study.json", profile),
+    ] {
+        assert!(folder.read(name) == content, "{name}");
+    }
 }
 
 #[test]

@@ -1,4 +1,7 @@
-"""Fails if the Rust modules of a crate import each other in a circle. Tests do not count."""
+"""Fails if the Rust modules of a crate import each other in a circle. Tests do not count.
+
+Two folders are in a circle too if any file of each imports any file of the other.
+"""
 
 import re
 import sys
@@ -56,14 +59,41 @@ def imports(module: Module, modules: dict[Module, str]) -> Iterator[Module]:
                 yield home
 
 
+def as_siblings(first: Module, second: Module) -> tuple[Module, Module] | None:
+    """The two modules with one parent that hold them. None if one holds the other."""
+    for depth, (own, other) in enumerate(zip(first, second, strict=False), 1):
+        if own != other:
+            return first[:depth], second[:depth]
+    return None
+
+
+def find_circle(modules: dict[Module, str]) -> str | None:
+    files = {module: set(imports(module, modules)) for module in modules}
+    folders: dict[Module, set[Module]] = {}
+    for module, homes in files.items():
+        for importer, imported in filter(None, (as_siblings(module, home) for home in homes)):
+            folders.setdefault(importer, set()).add(imported)
+    try:
+        for graph in (files, folders):
+            TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return " imports ".join("::".join(module) or "crate" for module in reversed(error.args[1]))
+    return None
+
+
 def main() -> None:
+    # The check must not go blind: no two of these files are in a circle, but their folders are.
+    hidden: dict[Module, str] = {
+        (): "",
+        ("cli",): "",
+        ("cli", "devices"): "use crate::standalone::route;",
+        ("standalone",): "fn warn() { crate::cli::tell() }",
+    }
+    if not find_circle(hidden):
+        sys.exit("The search missed a circle between two folders")
     root = Path(__file__).parent.parent
-    for source in [root / "src", *root.glob("crates/*/src")]:
-        modules = read_modules(source)
-        try:
-            TopologicalSorter({module: set(imports(module, modules)) for module in modules}).prepare()
-        except CycleError as error:
-            circle = " imports ".join("::".join(module) or "crate" for module in reversed(error.args[1]))
+    for source in [root / "src", root / "xtask" / "src", *root.glob("crates/*/src")]:
+        if circle := find_circle(read_modules(source)):
             sys.exit(f"In {source.relative_to(root)}, {circle}")
 
 

@@ -207,3 +207,27 @@ fn one_long_recording_may_hold_both_ears_at_another_level() {
     folder.succeed("measure extract sweep.wav memo.wav me.wav");
     assert!(separation_db(&folder) >= 30.0);
 }
+
+#[test]
+fn a_take_is_added_only_from_the_same_origin_and_the_head_keeps_its_own() {
+    use crossnull_engine::geometry::origin::Origin;
+    let folder = Folder::new();
+    folder.write_wav("ears.wav", &record(&folder));
+    let extract = "measure extract sweep.wav ears.wav me.wav --motion poses.csv";
+    let track =
+        |comment: &str, y_m: f64| folder.write("poses.csv", format!("time_s,y_m\n{comment}\n0,{y_m}\n"));
+    track("# origin 7", 0.0);
+    folder.succeed(extract);
+    let first = folder.read("me.wav");
+    track("# origin 8", 0.05);
+    folder.fail(&format!("{extract} --add"), "origin has changed");
+    track("# origin 7\n-1,0\n# origin 8", 0.05);
+    folder.fail(&format!("{extract} --add"), "origin changed while it was written");
+    assert!(folder.read("me.wav") == first);
+    for (comment, y_m) in [("# origin 7", 0.05), ("", -0.05)] {
+        track(comment, y_m);
+        folder.succeed(&format!("{extract} --add"));
+    }
+    let head = crossnull_files::head_file::read(&folder.path("me.wav")).unwrap();
+    assert_eq!((head.takes.len(), head.origin), (3, Origin::Marked(7)));
+}

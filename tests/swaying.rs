@@ -1,22 +1,24 @@
-//! A sway and a search for the seat from files, by the library's simulated stranger.
+//! A sway and a search for the seat from files, by the simulated stranger.
 
 mod support;
 
-use crossnull_engine::measure::sweep::SEAT_CHIRPS;
-use crossnull_engine::simulation::household::{DESK, Household, SEAT};
-use crossnull_engine::simulation::swaying::SwayTake;
+use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::measure::sway::coverage::guide;
+use crossnull_engine::measure::sweep::{SEAT_CHIRPS, SWAY_CHIRPS};
 use crossnull_files::scene_files;
 use crossnull_files::state::StoredState;
+use crossnull_testing::household::{DESK, Household, SEAT};
+use crossnull_testing::swaying::SwayTake;
 use support::Folder;
 
 /// Writes each ear's recording, and the poses with `shift` added.
 fn write(folder: &Folder, take: &SwayTake, shift: [f64; 6]) {
-    for (name, samples) in ["left.wav", "right.wav"].into_iter().zip(take.audio.taps.iter()) {
+    for (name, samples) in ["left.wav", "right.wav"].into_iter().zip(take.audio.samples.iter()) {
         folder.write_wav(name, &[samples.to_vec()]);
     }
     let mut text = String::from("time_s,x_m,y_m,z_m,yaw_deg,pitch_deg,roll_deg\n");
     for (time_s, placement) in take.motion.rows() {
-        let axes: [f64; 6] = placement.offset(shift).pose.into();
+        let axes: [f64; 6] = placement.offset(shift.into()).pose.into();
         text += &format!("{time_s},{}\n", axes.map(|axis| axis.to_string()).join(","));
     }
     folder.write("poses.csv", text);
@@ -25,7 +27,7 @@ fn write(folder: &Folder, take: &SwayTake, shift: [f64; 6]) {
 #[test]
 fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
     let folder = Folder::new();
-    let household = Household::of(crossnull_files::testing::scene(DESK));
+    let household = Household::of(crossnull_testing::scene(DESK));
     let heard_db = |shift| household.moving_db(&scene_files::read(&folder.path("me.toml")).unwrap(), shift);
     folder.write("desk.toml", DESK);
     folder.write("me.toml", format!("{DESK}\nhead = {{ model = 'measured', file = 'me.wav' }}"));
@@ -49,6 +51,9 @@ fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
     let head = folder.read("me.wav");
     folder.fail(&format!("{extract} --right-ear right.wav"), "give --motion");
     folder.fail(&format!("{extract} --right-ear left.wav {poses}"), "one ear was measured twice");
+    let unturned = household.sway(SWAY_CHIRPS, |time_s| Pose { yaw_deg: 0.0, ..guide(time_s) }.axes());
+    write(&folder, &unturned, SEAT);
+    folder.fail(&format!("{extract} --right-ear right.wav {poses}"), "lacks turning the head");
     assert!(folder.read("me.wav") == head);
 
     let shift = [-0.009, 0.012, 0.0, 0.0, 0.0, 0.0];

@@ -5,11 +5,10 @@ use super::player::{FAST, Player};
 use anyhow::Result;
 use crossnull_engine::design::timing::Timing;
 use crossnull_engine::dsp::convolver::Precision;
-use crossnull_engine::engine::Channels;
-use crossnull_engine::engine::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
-use crossnull_engine::measure::procedure::Goal;
-use crossnull_engine::simulation::household::{DESK, Household, SEAT, six_poses};
-use std::sync::Arc;
+use crossnull_engine::engine::designed_filter::{DesignedFilter, FilterMaker};
+use crossnull_engine::measure::task::Goal;
+use crossnull_engine::setup::controls::DesignInputs;
+use crossnull_testing::household::{DESK, Household, SEAT, six_poses};
 
 const CASES: &[(&str, &str)] = &[
     ("pair, average head", ""),
@@ -37,13 +36,18 @@ pub fn redesign() -> Result<()> {
     for (name, scene) in scenes {
         let mut controls = scene.setup.controls();
         let timing = Timing::new(scene.setup.filter.latency, RATE_HZ);
-        let mut maker = FilterMaker::new(timing, Channels { inputs: 2, outputs: 32 }, Arc::new(scene));
+        let mut maker = FilterMaker::new(&timing);
         let mut program = DesignedFilter::default();
         let mut times_s = Vec::new();
         for step in 0..300 {
             controls.placement.pose = FAST.at(f64::from(step) * 0.02);
-            let (time_s, outcome) =
-                seconds(|| maker.write(&DesignInputs::of(&controls), Precision::Compact, &mut program));
+            let (time_s, outcome) = seconds(|| {
+                maker.write(
+                    &scene.resolve(&DesignInputs::of(&controls), None, timing)?,
+                    Precision::Compact,
+                    &mut program,
+                )
+            });
             times_s.push(outcome.map(|()| time_s)?);
         }
         println!("{name:<26}{:>8.3}", 1e3 * median(&times_s));

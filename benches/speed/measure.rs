@@ -1,8 +1,8 @@
 //! Clocks, percentiles and test signals.
 
 use anyhow::Result;
-use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::scene::Scene;
 use crossnull_files::setup_file;
 use std::time::Instant;
 
@@ -61,7 +61,7 @@ pub fn noise(channels: usize, frames: usize, peak: f32) -> Planar {
 }
 
 pub fn scene(toml: &str) -> Result<Scene> {
-    Ok(Scene { setup: setup_file::parse(toml)?, ..Scene::default() })
+    Ok(Scene::from(setup_file::parse(toml)?))
 }
 
 /// CPU time so far of this process's threads whose names start like this; zero where the system does not say.

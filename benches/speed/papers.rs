@@ -7,15 +7,15 @@ use crossnull_engine::acoustics::harmonics::Translator;
 use crossnull_engine::acoustics::metrics::mean;
 use crossnull_engine::acoustics::three_spheres::Spheres;
 use crossnull_engine::design::Designer;
-use crossnull_engine::design::timing::Timing;
-use crossnull_engine::scene::choices::Latency;
+use crossnull_engine::setup::choices::HinfDesign;
 use crossnull_papers::hinf::problem::Problem;
 use crossnull_papers::samejima::{paper_plant, paper_problem};
 use std::io::Write;
 use std::process::Command;
 
 pub fn three_spheres() -> Result<()> {
-    let spheres = Spheres::new(&scene("head.radius_m = 0.09\nspeakers.distance_m = 1")?.setup);
+    let setup = scene("head.radius_m = 0.09\nspeakers.distance_m = 1")?.setup;
+    let spheres = Spheres::new(&setup.bare_acoustics(), setup.speakers.cap());
     let (table_s, translator) = seconds(|| Translator::new(10));
     let times_s: Vec<f64> =
         (1..=40).map(|step| seconds(|| spheres.at_ears(&translator, 100.0 * f64::from(step))).0).collect();
@@ -53,10 +53,11 @@ pub fn h_infinity() -> Result<()> {
         ("A line of 8", "speakers = { layout = 'line', count = 8 }".into()),
     ] {
         let toml = format!("{toml}\nfilter.method = 'hinf'");
-        let scene = scene(&toml)?;
-        let mut designer = Designer::new(Timing::new(Latency::Normal, RATE_HZ), scene.recordings);
-        let order = designer.controller(&scene.setup)?.controller.order();
-        let design_ms = 1e3 * median(&[0; 9].map(|_| seconds(|| designer.controller(&scene.setup)).0));
+        let spec = scene(&toml)?.spec(RATE_HZ)?;
+        let mut designer = Designer::default();
+        let order = designer.controller(&spec, HinfDesign::Preview)?.controller.order();
+        let design_ms =
+            1e3 * median(&[0; 9].map(|_| seconds(|| designer.controller(&spec, HinfDesign::Preview)).0));
         let mut player = Player::new(&toml)?;
         let [still, moving] = [false, true].map(|is_moving| {
             mean((0..200).map(|_| player.settled_block_us(is_moving))) * 1e-4 * RATE_HZ / BLOCK as f64

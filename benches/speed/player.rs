@@ -4,8 +4,8 @@ use super::measure::{BLOCK, RATE_HZ, noise, scene, seconds};
 use anyhow::Result;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::{Activation, Channels, Engine, Pacing, Shared};
-use crossnull_engine::scene::controls::Controls;
-use crossnull_engine::scene::pose::Pose;
+use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::setup::controls::Controls;
 use std::f64::consts::TAU;
 use std::sync::{Arc, LazyLock};
 

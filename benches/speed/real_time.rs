@@ -6,7 +6,7 @@ use super::player::{FAST, Player, SLOW};
 use anyhow::Result;
 use crossnull_engine::acoustics::metrics::mean;
 use crossnull_engine::dsp::gaussian;
-use crossnull_engine::scene::setup::Tracker;
+use crossnull_engine::setup::Tracker;
 use crossnull_tracking::connection::TrackerConnection;
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};

@@ -1,8 +1,10 @@
-//! What every backend runs on its audio thread: a processor that can be replaced while the stream goes on.
+//! What every backend runs on its audio thread: a player that can be replaced while the stream goes on.
 
+use super::file_feed::FADE_S;
+use super::player::Player;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::Channels;
-use crossnull_engine::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
+use crossnull_engine::limits::{MOST_INPUTS, MOST_SPEAKERS};
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::ops::Range;
 use std::sync::Arc;
@@ -10,21 +12,8 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 /// A device's block is worked through in parts of at most this, so it may have any size.
 const PART: usize = 128;
-pub const FADE_S: f32 = 0.005;
 
-/// Work for the audio thread.
-pub trait Processor: Send {
-    /// The rate that it was made for. At any other, it is not run.
-    fn rate_hz(&self) -> u32;
-
-    /// Overwrites the inputs with the outputs. There are channels for any content, whatever the device has.
-    fn process(&mut self, channels: &mut [&mut [f32]], microphones: [&[f32]; 2]);
-
-    /// A measurement needs the microphones' clock left as it is.
-    fn is_measuring(&self) -> bool;
-}
-
-pub type Slot = Option<Box<dyn Processor>>;
+pub type Slot = Option<Box<Player>>;
 
 /// What the audio thread has seen of its device.
 #[derive(Default)]
@@ -44,7 +33,7 @@ pub struct Part<'a> {
 
 /// Owned by the audio thread.
 pub struct Callback {
-    processor: Slot,
+    player: Slot,
     incoming: Consumer<Slot>,
     retired: Producer<Slot>,
     pulse: Arc<Pulse>,
@@ -72,7 +61,7 @@ impl Callback {
         let channels = Planar::zeros(inputs.max(outputs), PART);
         (
             Self {
-                processor: None,
+                player: None,
                 incoming,
                 retired,
                 pulse,
@@ -86,7 +75,7 @@ impl Callback {
     }
 
     pub fn is_measuring(&self) -> bool {
-        self.processor.as_ref().is_some_and(|processor| processor.is_measuring())
+        self.player.as_ref().is_some_and(|player| player.is_measuring())
     }
 
     pub fn run(
@@ -117,10 +106,9 @@ impl Callback {
             && !self.retired.is_full()
             && let Ok(next) = self.incoming.pop()
         {
-            let _ = self.retired.push(std::mem::replace(&mut self.processor, next));
+            let _ = self.retired.push(std::mem::replace(&mut self.player, next));
         }
-        let Some(processor) = self.processor.as_mut().filter(|processor| processor.rate_hz() == rate_hz)
-        else {
+        let Some(player) = self.player.as_mut().filter(|player| player.rate_hz() == rate_hz) else {
             // The input must not reach the loudspeakers without their corrections.
             self.gain = 0.0;
             return self.channels.clear();
@@ -135,7 +123,7 @@ impl Callback {
         let mut channels: [&mut [f32]; MOST_SPEAKERS] =
             std::array::from_fn(|_| each.next().unwrap_or_default());
         let channels = &mut channels[..count];
-        processor.process(channels, [&self.microphones[0][..frames], &self.microphones[1][..frames]]);
+        player.process(channels, [&self.microphones[0][..frames], &self.microphones[1][..frames]]);
 
         let step = if self.incoming.is_empty() { 1.0 } else { -1.0 } / (FADE_S * rate_hz as f32);
         let start = self.gain;
@@ -155,50 +143,46 @@ impl Callback {
 mod tests {
     use super::*;
 
-    /// Plays the microphones.
-    struct Monitor;
+    use crate::session::Session;
+    use crossnull_engine::setup::choices::Latency;
+    use crossnull_testing::scene;
 
-    impl Processor for Monitor {
-        fn rate_hz(&self) -> u32 {
-            48_000
-        }
-        fn process(&mut self, channels: &mut [&mut [f32]], microphones: [&[f32]; 2]) {
-            channels[0].copy_from_slice(microphones[0]);
-        }
-        fn is_measuring(&self) -> bool {
-            false
-        }
+    const CHANNELS: Channels = Channels { inputs: 2, outputs: 2 };
+
+    /// Plays its input as it is, 5 ms later.
+    fn plain_player() -> Slot {
+        let session = Arc::new(Session::new(scene("filter.amount = 0")));
+        Some(Box::new(Player::new(&session, CHANNELS, 48_000, Latency::Low).unwrap()))
     }
 
     fn block(callback: &mut Callback, rate_hz: u32, frames: usize) -> Vec<f32> {
         let mut output = Vec::new();
-        let read = |part: Part| {
-            part.channels[0].fill(9.0);
-            part.microphones[0].fill(1.0);
-        };
+        let read = |part: Part| part.channels[0].fill(0.5);
         callback.run(rate_hz, frames, read, |part| output.extend(&part.channels[0][..part.frames.len()]));
         output
     }
 
     #[test]
-    fn any_block_plays_whole_and_a_processor_comes_and_goes_smoothly() {
-        let (mut callback, mut link) = Callback::new(Channels { inputs: 2, outputs: 2 });
+    fn any_block_plays_whole_and_a_player_goes_smoothly() {
+        let (mut callback, mut link) = Callback::new(CHANNELS);
         assert_eq!(block(&mut callback, 48_000, 100), [0.0; 100]);
-        assert!(link.incoming.push(Some(Box::new(Monitor))).is_ok());
-        let mut output = block(&mut callback, 48_000, 300);
+        assert!(link.incoming.push(plain_player()).is_ok());
+        block(&mut callback, 48_000, 2000);
         for frames in [1, 441, 1024, 8192] {
-            assert_eq!(block(&mut callback, 48_000, frames), vec![1.0; frames]);
+            crossnull_testing::assert_close(&block(&mut callback, 48_000, frames), &vec![0.5; frames], 1e-5);
         }
-        assert!(link.retired.pop().is_ok() && link.incoming.push(None).is_ok());
-        output.extend(block(&mut callback, 48_000, 512));
-        assert!(output.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.005) && output[811] == 0.0);
+        assert!(link.retired.pop().is_ok());
+        assert!(link.incoming.push(None).is_ok());
+        let output = [vec![0.5], block(&mut callback, 48_000, 512)].concat();
+        assert!(output.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.0025));
+        assert_eq!(output[512], 0.0);
         assert!(matches!(link.retired.pop(), Ok(Some(_))));
     }
 
     #[test]
-    fn a_processor_is_silent_at_another_rate() {
-        let (mut callback, mut link) = Callback::new(Channels { inputs: 2, outputs: 2 });
-        assert!(link.incoming.push(Some(Box::new(Monitor))).is_ok());
-        assert_eq!(block(&mut callback, 96_000, 500), [0.0; 500]);
+    fn a_player_is_silent_at_another_rate() {
+        let (mut callback, mut link) = Callback::new(CHANNELS);
+        assert!(link.incoming.push(plain_player()).is_ok());
+        assert_eq!(block(&mut callback, 96_000, 2000), [0.0; 2000]);
     }
 }

@@ -95,10 +95,10 @@ impl Connection {
         }
     }
 
-    /// Returns once the processor that was playing has faded out and is dropped.
-    pub fn install(&mut self, processor: Slot) -> Result<()> {
+    /// Returns once the player that was playing has faded out and is dropped.
+    pub fn install(&mut self, player: Slot) -> Result<()> {
         let stalled = || anyhow!("{} has stopped asking for sound", self.backend.label());
-        self.link.incoming.push(processor).map_err(|_| stalled())?;
+        self.link.incoming.push(player).map_err(|_| stalled())?;
         let start = Instant::now();
         while self.link.retired.pop().is_err() {
             ensure!(start.elapsed() < PATIENCE, stalled());

@@ -1,6 +1,5 @@
 //! Decodes a file ahead of the audio thread, at the device's rate.
 
-use super::callback::FADE_S;
 use super::converter::Converter;
 use super::playlist::Playing;
 use anyhow::Result;
@@ -12,6 +11,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+/// A pause fades for this long, and so does a player that comes or goes.
+pub const FADE_S: f32 = 0.005;
 const AHEAD_S: f64 = 2.0;
 /// Silence before the file, so that the engine has faded in.
 const LEAD_S: f64 = 0.05;
@@ -182,9 +183,9 @@ impl FileTap {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crossnull_engine::testing::planar;
     use crossnull_files::audio_reader::AudioReader;
     use crossnull_files::wav_writer;
+    use crossnull_testing::planar;
     use std::f32::consts::TAU;
 
     #[test]

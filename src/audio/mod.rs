@@ -5,19 +5,17 @@ mod backends;
 #[cfg(feature = "standalone")]
 mod bridge;
 #[cfg(feature = "standalone")]
-pub mod callback;
+mod callback;
 #[cfg(feature = "standalone")]
 pub mod connection;
 pub mod control;
 #[cfg(feature = "standalone")]
 mod converter;
 #[cfg(feature = "standalone")]
-pub mod file_feed;
+mod file_feed;
 #[cfg(feature = "standalone")]
 mod player;
 pub mod playlist;
-#[cfg(feature = "standalone")]
-pub mod recorder;
 pub mod route;
 #[cfg(feature = "standalone")]
 pub mod service;

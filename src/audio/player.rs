@@ -1,11 +1,10 @@
 //! A session's engine, as the work of a sound card's audio thread.
 
-use super::callback::Processor;
 use super::file_feed::FileTap;
-use crate::plugin::session::Session;
+use crate::session::Session;
 use anyhow::Result;
 use crossnull_engine::engine::{Activation, Channels, Engine, Pacing};
-use crossnull_engine::scene::choices::Latency;
+use crossnull_engine::setup::choices::Latency;
 use crossnull_engine::threads::guarded;
 use std::sync::Arc;
 
@@ -34,14 +33,14 @@ impl Player {
         self.engine.tail_samples().unwrap_or(0) as f64 / f64::from(self.rate_hz)
             + self.session.shared.scene().target_s()
     }
-}
 
-impl Processor for Player {
-    fn rate_hz(&self) -> u32 {
+    /// The rate that it was made for. At any other, it is not run.
+    pub fn rate_hz(&self) -> u32 {
         self.rate_hz
     }
 
-    fn process(&mut self, channels: &mut [&mut [f32]], microphones: [&[f32]; 2]) {
+    /// Overwrites the inputs with the outputs. There are channels for any content, whatever the device has.
+    pub fn process(&mut self, channels: &mut [&mut [f32]], microphones: [&[f32]; 2]) {
         match &mut self.file {
             Some(file) => file.play(channels),
             None => self.session.sounding_inputs.note(channels, self.rate_hz.into()),
@@ -54,7 +53,8 @@ impl Processor for Player {
         }
     }
 
-    fn is_measuring(&self) -> bool {
+    /// A measurement needs the microphones' clock left as it is.
+    pub fn is_measuring(&self) -> bool {
         self.session.params.measure.value()
     }
 }
@@ -67,11 +67,10 @@ mod tests {
     use crate::audio::file_feed::FileFeed;
     use crate::heap_guard::without_heap;
     use crossnull_engine::dsp::simd::peak;
-    use crossnull_engine::testing::noise;
     use crossnull_files::audio_reader::AudioReader;
     use crossnull_files::content_reader::ContentReader;
-    use crossnull_files::testing::scene;
     use crossnull_files::wav_writer;
+    use crossnull_testing::{noise, scene};
 
     #[test]
     fn the_audio_threads_never_use_the_heap_through_a_file_a_bridge_and_a_swap() {
@@ -87,7 +86,7 @@ mod tests {
         let mut player = Player::new(&session, channels, 48_000, Latency::Normal).unwrap();
         player.file = Some(tap);
         let mut block = 0;
-        for (next, is_heard) in [(Some(Box::new(player) as _), true), (None, false)] {
+        for (next, is_heard) in [(Some(Box::new(player)), true), (None, false)] {
             assert!(link.incoming.push(next).is_ok());
             let mut loudest = 0.0;
             without_heap(|| {

@@ -1,6 +1,6 @@
 //! The files that play in place of the input, one after another.
 
-use crossnull_engine::scene::choices::Content;
+use crossnull_engine::setup::choices::Content;
 use crossnull_files::audio_header::Tracks;
 use std::path::{Path, PathBuf};
 
@@ -15,6 +15,8 @@ pub struct Playlist {
     cues: u64,
     pub is_paused: bool,
     pub loops: bool,
+    /// The same track is played of every file.
+    pub keeps_track: bool,
 }
 
 /// What has come of it.
@@ -78,7 +80,7 @@ impl Playlist {
             self.files.clear();
         }
         self.index = if index < self.files.len() { index } else { 0 };
-        self.cue(0.0, self.track.filter(|_| self.files.len() == 1));
+        self.cue(0.0, self.track.filter(|_| self.keeps_track || self.files.len() == 1));
     }
 
     /// A file that failed is dropped, so that a loop does not spin on it.

@@ -6,11 +6,12 @@ use super::file_feed::FileFeed;
 use super::player::Player;
 use super::playlist::Playlist;
 use super::route::{Backend, Purpose, Route, Takeover};
-use crate::plugin::parameters::Chosen;
-use crate::plugin::session::Session;
+use crate::session::Session;
+use crate::session::parameters::Chosen;
+use crate::terminal::tell;
 use anyhow::Result;
 use crossnull_engine::engine::Channels;
-use crossnull_engine::scene::choices::{Adaptation, Content, Latency};
+use crossnull_engine::setup::choices::{Adaptation, Content, Latency};
 use crossnull_engine::threads::{guarded, lock};
 use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::content_reader::ContentReader;
@@ -48,6 +49,8 @@ pub struct Service {
     file: Option<(u64, FileFeed)>,
     retry_at: Instant,
     list_at: Instant,
+    /// The lines that held when it last told of changes.
+    told: Vec<String>,
 }
 
 impl Service {
@@ -67,6 +70,7 @@ impl Service {
             file: None,
             retry_at: now,
             list_at: now,
+            told: Vec::new(),
         }
     }
 
@@ -108,6 +112,31 @@ impl Service {
             }
             self.list_at = Instant::now() + LISTING;
         }
+    }
+
+    /// Says on standard error where it plays and what is wrong, as far as that is new since the last call.
+    pub fn tell_changes(&mut self) {
+        let session = &self.session;
+        let state = lock(&self.control.state).clone();
+        let running = state.running.as_ref();
+        let width = self.purpose.channels.outputs;
+        let expects_microphones = self.control.wants_microphones.load(Ordering::Relaxed);
+        let mismatches =
+            session.mismatches(width, running.map_or(width, |running| running.outputs), expects_microphones);
+        let problems = state
+            .problems()
+            .cloned()
+            .chain(session.state_problem())
+            .chain(session.shared.problems.current())
+            .chain(running.and_then(|running| session.lag_warning(Some(&running.output_name))))
+            .chain(mismatches.into_iter().map(|mismatch| mismatch.words));
+        let place = running.map(|running| format!("Playing through {}", running.describe()));
+        let lines: Vec<String> =
+            place.into_iter().chain(problems.map(|problem| format!("warning: {problem}"))).collect();
+        for line in lines.iter().filter(|line| !self.told.contains(line)) {
+            tell(line);
+        }
+        self.told = lines;
     }
 
     /// On JACK, unused microphones cost nothing, and opening again would undo the user's patching.
@@ -198,6 +227,9 @@ impl Service {
         let open =
             |path| ContentReader::for_playing(AudioReader::open_track(path, playlist.track())?, &scene);
         let reader = playlist.current().map(open);
+        for remark in reader.iter().flatten().flat_map(|reader| reader.file.remarks()) {
+            tell(&format!("note: {remark}"));
+        }
         let content = reader.iter().flatten().map(|reader| reader.content).next();
         self.session.set_file_content(content);
         let inputs = self.purpose.channels.inputs.max(content.map_or(0, Content::channels));
@@ -237,9 +269,8 @@ impl Drop for Service {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crossnull_engine::testing::noise;
-    use crossnull_files::testing::scene;
     use crossnull_files::wav_writer;
+    use crossnull_testing::{Deadline, noise, scene};
     use nice_plug::prelude::Param;
 
     fn service() -> Service {
@@ -275,10 +306,12 @@ mod tests {
         let mut service = service();
         lock(&service.control.playlist).replace(vec![stereo, missing, ambisonic]);
         let mut contents = Vec::new();
+        let deadline = Deadline::new();
         while lock(&service.control.playlist).current().is_some() {
+            deadline.check("the end of the files");
             service.step();
             contents.extend(lock(&service.control.state).playing.as_ref().map(|playing| playing.content));
-            assert_eq!(service.session.shared.problem(), None);
+            assert_eq!(service.session.shared.problems.current(), None);
         }
         contents.dedup();
         let state = lock(&service.control.state).clone();
@@ -305,7 +338,9 @@ mod tests {
         *lock(&service.control.playlist) = playlist.clone();
         service.step();
         assert!(lock(&service.control.state).playing.as_ref().unwrap().position_s >= 9.9);
+        let deadline = Deadline::new();
         while service.session.shared.take_peaks()[0] < 0.9 {
+            deadline.check("the start of the file");
             service.step();
         }
         assert_eq!(lock(&service.control.playlist).cues(), playlist.cues() + 1);

@@ -5,14 +5,13 @@ use crossnull_engine::acoustics::listener::hear;
 use crossnull_engine::acoustics::matrix::Matrix;
 use crossnull_engine::acoustics::metrics::separation_db;
 use crossnull_engine::acoustics::plucks::plucks;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::analysis::Prediction;
-use crossnull_engine::analysis::advice::steps;
+use crossnull_engine::advice::{predict, steps};
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::spectrum::Grid;
 use crossnull_engine::dsp::{fft, smooth_step};
 use crossnull_engine::engine::offline::render;
-use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::geometry::motion::Motion;
+use crossnull_engine::scene::Scene;
 use crossnull_files::{about, motion_file, output_file, setup_file, wav_writer};
 use std::f64::consts::{PI, TAU};
 use std::fmt::Write;
@@ -34,14 +33,14 @@ pub struct Demo {
 
 impl Demo {
     pub fn run(self) -> Result<()> {
-        let scene = Scene { setup: setup_file::parse(SETUP)?, ..Scene::default() };
+        let scene = Scene::from(setup_file::parse(SETUP)?);
         let sway_csv = sway_csv()?;
         let sway = motion_file::parse(&sway_csv, scene.setup.placement())?;
         let still = Motion::still(scene.setup.placement());
-        let binaural = plucks(RATE_HZ, FRAMES, |note| (30.0 * note as f64, 0.6))?;
+        let binaural = plucks(RATE_HZ, FRAMES, |note| (30.0 * note as f64, 0.6));
         let feeds = render(&scene, &sway, &binaural, RATE_HZ)?;
 
-        let prediction = Prediction::new(&scene)?;
+        let prediction = predict(&scene)?;
 
         about(&self.dir, || std::fs::create_dir_all(&self.dir).context("cannot create the folder"))?;
         output_file::write(&self.dir.join("setup.toml"), SETUP.as_bytes())?;
@@ -59,14 +58,14 @@ impl Demo {
         )?;
         wav_writer::write(
             &self.dir.join("ears.wav"),
-            &hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, &sway)?,
+            &hear(&feeds, RATE_HZ, &scene.acoustics()?, &sway)?,
             RATE_HZ,
         )?;
 
         say!("Separation to expect, simulated for {}:", prediction.basis());
         say!("  {:<28} {:>5.1} dB", "crossnull, sitting still", prediction.expected_db);
         say!("  {:<28} {:>5.1} dB", "without it", prediction.stereo_db);
-        if let Some(step) = steps(&prediction)?.first() {
+        if let Some(step) = steps(&scene, &prediction)?.first() {
             say!("{}", step.words);
         }
         say!("\nThe ideal, with no room, for a swaying KEMAR head that the design also uses:");
@@ -117,7 +116,7 @@ fn separation_heard_db(scene: &Scene, followed: Option<&Motion>, actual: &Motion
                 as f32;
         }
         let feeds = followed.map_or(Ok(noise.clone()), |motion| render(scene, motion, &noise, RATE_HZ))?;
-        let heard = hear(&feeds, RATE_HZ, &scene.setup, &scene.recordings, actual)?;
+        let heard = hear(&feeds, RATE_HZ, &scene.acoustics()?, actual)?;
         for (ear, heard) in ears.rows_mut().zip(heard.iter()) {
             ear[input] = fft::forward(heard, FRAMES);
         }

@@ -3,7 +3,7 @@
 use crate::audio::route::{Backend, Route};
 use anyhow::Result;
 use clap::Args;
-use crossnull_engine::scene::limits::{RATE_HZ, within};
+use crossnull_engine::limits::{RATE_HZ, within};
 
 /// Without them, what was chosen in the standalone's window.
 #[derive(Args)]

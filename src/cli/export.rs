@@ -74,8 +74,7 @@ impl Export {
                 ),
             }
         }
-        let written =
-            filters.write(self.format.into(), &self.folder, &self.setup.files(&scene).collect::<Vec<_>>())?;
+        let written = filters.write(self.format.into(), &self.folder, &self.setup.files(&scene.setup))?;
         for path in written.iter() {
             say!("{}", path.display());
         }

@@ -5,6 +5,8 @@ mod devices;
 mod export;
 mod measure;
 mod play;
+#[cfg(feature = "standalone")]
+mod playback;
 mod render;
 mod report;
 mod reproduce;
@@ -15,10 +17,10 @@ mod track;
 use crate::user_folder::UserFolder;
 use anyhow::Result;
 use clap::{Args, CommandFactory, Parser, Subcommand};
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::design::notices::{loudness_warning, notices};
 use crossnull_engine::design::target::flat_gain_db;
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::scene::notices::{loudness_warning, notices};
+use crossnull_engine::setup::Setup;
 use crossnull_engine::threads::guarded;
 use crossnull_files::{scene_files, setup_file};
 use std::path::{Path, PathBuf};
@@ -110,16 +112,17 @@ impl SetupArgument {
             eprintln!("note: {notice}");
         }
         // Whatever stops a design is reported by the command itself.
-        let gain_db = flat_gain_db(&scene).unwrap_or(0.0);
+        let gain_db = scene.spec(48_000.0).and_then(|spec| flat_gain_db(&spec)).unwrap_or(0.0);
         if let Some(warning) = loudness_warning(gain_db, scene.setup.output.gain_db) {
             eprintln!("note: {warning} `gain_db = {:.0}` under [output] matches it.", -gain_db);
         }
         Ok(scene)
     }
 
-    /// The files that `scene` was read from.
-    fn files<'a>(&'a self, scene: &'a Scene) -> impl Iterator<Item = &'a Path> {
-        self.setup.as_deref().into_iter().chain(scene.setup.files())
+    /// The setup file or the profile, and every file that it names. No output may replace one of them.
+    fn files(&self, setup: &Setup) -> Vec<PathBuf> {
+        let profile = self.profile.as_ref().and_then(|name| UserFolder::usual().profile_path(name).ok());
+        self.setup.clone().into_iter().chain(profile).chain(setup.files().map(Path::to_path_buf)).collect()
     }
 }
 
@@ -130,11 +133,6 @@ macro_rules! say {
     }};
 }
 use say;
-
-/// Like `eprintln!`, for a program that may have lost its terminal.
-pub fn tell(line: &str) {
-    let _ = std::io::Write::write_fmt(&mut std::io::stderr(), format_args!("{line}\n"));
-}
 
 /// Runs the command line on this process's arguments: 0 on success, 1 on failure, 2 for a wrong call.
 pub fn run() -> ExitCode {
@@ -152,7 +150,7 @@ pub fn run() -> ExitCode {
 pub fn run_application() -> ExitCode {
     let words = ["crossnull".into(), "standalone".into()].into_iter().chain(std::env::args_os().skip(1));
     let Err(error) = execute(Arguments::parse_from(words).command) else { return ExitCode::SUCCESS };
-    tell(&format!("error: {error:#}"));
+    crate::terminal::tell(&format!("error: {error:#}"));
     rfd::MessageDialog::new().set_title("Crossnull").set_description(format!("{error:#}")).show();
     ExitCode::FAILURE
 }

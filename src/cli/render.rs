@@ -48,7 +48,7 @@ enum Bits {
 impl Render {
     pub fn run(self) -> Result<()> {
         let scene = self.setup.load()?;
-        output_file::protect_inputs(&self.output, self.setup.files(&scene))?;
+        output_file::protect_inputs(&self.output, self.setup.files(&scene.setup))?;
         let mut options = RenderOptions::default();
         options.motion = self.motion;
         options.reports = self.reports;

@@ -1,6 +1,7 @@
 use super::{SetupArgument, say};
 use anyhow::Result;
 use clap::Args;
+use crossnull_engine::advice::predict;
 use crossnull_engine::analysis::Prediction;
 use crossnull_files::output_file;
 use std::path::PathBuf;
@@ -21,14 +22,14 @@ pub struct Report {
 impl Report {
     pub fn run(self) -> Result<()> {
         let scene = self.setup.load()?;
-        output_file::protect_inputs(&self.output, self.setup.files(&scene))?;
+        output_file::protect_inputs(&self.output, self.setup.files(&scene.setup))?;
         let name = self
             .setup
             .setup
             .as_ref()
             .and_then(|path| path.file_name())
             .map_or("the default setup".into(), |name| name.to_string_lossy());
-        let prediction = Prediction::new(&scene)?;
+        let prediction = predict(&scene)?;
         output_file::write(&self.output, crate::report::page(&scene, &prediction, &name)?.as_bytes())?;
         let Prediction { expected_db, best_db, stereo_db, .. } = prediction;
         if self.json {

@@ -2,12 +2,12 @@ use super::{SetupArgument, say};
 use anyhow::{Result, bail, ensure};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
-use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::dsp::planar::Planar;
-use crossnull_engine::measure::procedure::Finding;
-use crossnull_engine::scene::choices::{Adaptation, Choice, HeadModel};
-use crossnull_engine::scene::limits::within;
-use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::geometry::motion::Motion;
+use crossnull_engine::limits::within;
+use crossnull_engine::measure::finding::Finding;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::{Adaptation, Choice, HeadModel};
 use crossnull_engine::simulation::programme::{ProgrammeKind, programme};
 use crossnull_engine::simulation::{Simulation, World};
 use crossnull_files::{audio_reader, motion_file, scene_files};
@@ -78,13 +78,13 @@ impl Simulate {
             return Ok((programme(self.programme.into(), 48_000.0), 48_000.0));
         };
         let audio = audio_reader::read_audio(path, 600.0)?;
-        let channels = audio.taps.channels();
+        let channels = audio.samples.channels();
         ensure!(
             channels <= 2,
             "{}: it has {channels} channels, but it must be mono or binaural",
             path.display()
         );
-        Ok((Planar::from_channels(&[&audio.taps[0], &audio.taps[channels - 1]]), audio.rate_hz))
+        Ok((Planar::from_channels(&[&audio.samples[0], &audio.samples[channels - 1]]), audio.rate_hz))
     }
 
     pub fn run(self) -> Result<()> {
@@ -127,7 +127,7 @@ impl Simulate {
         let interval_s = (self.seconds / 40.0 / 0.25).ceil() * 0.25;
         for row in 0..=(self.seconds / interval_s) as usize {
             simulation.run_until(row as f64 * interval_s);
-            if let Some(problem) = simulation.shared.problem() {
+            if let Some(problem) = simulation.shared.problems.current() {
                 bail!("{problem}");
             }
             let [separation_db, beta_db] = simulation.separations_db()?;

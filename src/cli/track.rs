@@ -1,8 +1,11 @@
 use super::SetupArgument;
 use anyhow::{Result, ensure};
 use clap::Args;
-use crossnull_engine::scene::limits::within;
-use crossnull_engine::scene::pose::Placement;
+use crossnull_engine::geometry::pose::Placement;
+use crossnull_engine::limits::within;
+use crossnull_engine::setup::Tracker;
+use crossnull_engine::tracking::follower::origin_mark;
+use crossnull_files::motion_file::ORIGIN_COMMENT;
 use crossnull_files::reports_file;
 use crossnull_tracking::hub::Subscription;
 use std::io::Write;
@@ -47,6 +50,7 @@ impl Track {
         let mut first_s = None;
         let mut last_us = -1;
         let mut unknown = None;
+        let mut enrolment = 0;
         let header = if self.reports {
             reports_file::header()
         } else {
@@ -58,10 +62,15 @@ impl Track {
                 let (time_s, row_ends) = if self.reports {
                     (came_s, reports_file::row_ends(&report))
                 } else {
-                    let [x, y, z, yaw, pitch, roll] = report.axes;
+                    let [x, y, z, yaw, pitch, roll] = report.pose.axes();
                     let row_end = format!("{x:.5},{y:.5},{z:.5},{yaw:.3},{pitch:.3},{roll:.3}");
                     (came_s - report.ages_s[0].unwrap_or(0.0), vec![row_end])
                 };
+                // The poses are printed as they came, so no centre or inversion is part of their origin.
+                if std::mem::replace(&mut enrolment, report.enrolment) != enrolment && !self.reports {
+                    let _ =
+                        writeln!(output, "{ORIGIN_COMMENT}{}", origin_mark(enrolment, &Tracker::default()));
+                }
                 for row_end in row_ends {
                     // A motion file's times must rise.
                     last_us = ((1e6 * (time_s - *first_s.get_or_insert(time_s))) as i64).max(last_us + 1);

@@ -6,10 +6,10 @@ use super::host::Host;
 use super::views::profiles::Profiles;
 use super::watch::{Forecast, Readings};
 use super::{camera, drop_target, look, transport, typed};
-use crate::plugin::routing::{Mismatch, Remedy};
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::design::notices::{loudness_warning, notices};
-use crossnull_engine::scene::choices::{Layout as SpeakerLayout, Method};
+use crate::session::routing::{Mismatch, Remedy};
+use crossnull_engine::scene::Scene;
+use crossnull_engine::scene::notices::{loudness_warning, notices};
+use crossnull_engine::setup::choices::{Layout as SpeakerLayout, Method};
 use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
 
 pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, profiles: &mut Profiles) {

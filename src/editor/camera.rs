@@ -1,8 +1,8 @@
 //! Starts the camera tracker, which is a program of its own so that it cannot crash the host.
 
-use crate::plugin::session::Session;
+use crate::session::Session;
 use anyhow::{Context, Result};
-use crossnull_engine::scene::setup::Tracker;
+use crossnull_engine::setup::Tracker;
 use crossnull_engine::threads::lock;
 use std::env::consts::EXE_SUFFIX;
 use std::path::PathBuf;
@@ -55,7 +55,7 @@ pub fn track(session: &Session) -> Result<()> {
     let mut settings = Tracker { enabled: true, ..session.tracking.settings() };
     // It sends the room's axes, from where you enrol. But a measured head needs the centre that it had.
     if !session.shared.tracker_mailbox().keeps_origin.load(Ordering::Relaxed) {
-        settings = Tracker { centre: [0.0; 6], invert: [false; 6], turn_axes: false, ..settings };
+        settings = Tracker { centre: Default::default(), invert: [false; 6], turn_axes: false, ..settings };
     }
     start(settings.port)?;
     session.tracking.configure(&settings);

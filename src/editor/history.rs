@@ -1,7 +1,7 @@
 //! Undo and redo. A step holds only what the editor changed, so undoing it leaves automation alone.
 
 use crate::audio::route::Route;
-use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::Scene;
 use nice_plug::prelude::ParamPtr;
 
 const MOST_STEPS: usize = 200;

@@ -6,7 +6,7 @@
 use super::host::on_hidden;
 use super::visibility;
 use super::window::{SMALLEST, Window, raw_handle};
-use crate::plugin::session::Session;
+use crate::session::Session;
 use crossnull_engine::threads::{Background, guarded, lock};
 use nice_plug::context::gui::GuiContext;
 use nice_plug::editor::dpi::{LogicalSize, NativeSize};

@@ -29,7 +29,7 @@ mod window;
 mod x11;
 
 use crate::audio::control::AudioControl;
-use crate::plugin::session::Session;
+use crate::session::Session;
 use crate::user_folder::UserFolder;
 use files::{Files, Job};
 pub use lifetime::Editor;

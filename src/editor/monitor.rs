@@ -4,8 +4,9 @@ use super::host::Host;
 use super::look;
 use super::plots::{level_meter, meter, plot};
 use super::watch::{Forecast, Readings};
-use crate::plugin::parameters::Chosen;
-use crossnull_engine::scene::choices::Voicing;
+use crate::session::parameters::Chosen;
+use crossnull_engine::analysis::Manner;
+use crossnull_engine::setup::choices::Voicing;
 use egui::{RichText, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Readings) {
@@ -35,8 +36,11 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
     };
     ui.horizontal(figures).response.on_hover_text(tip);
     if let Some(prediction) = prediction {
-        let (tracking, plotted) =
-            if prediction.is_moving { ("tracked", "moving") } else { ("untracked", "sitting still") };
+        let (tracking, plotted) = if prediction.manner == Manner::Tracked {
+            ("tracked", "moving")
+        } else {
+            ("untracked", "sitting still")
+        };
         look::note(
             ui,
             format!(

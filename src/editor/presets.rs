@@ -1,7 +1,7 @@
 //! Typical places to start from. Each sets the pair, the boost and the voicing, and keeps all that the user has entered besides.
 
-use crossnull_engine::scene::choices::{Layout, Voicing};
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::{Layout, Voicing};
 
 /// A typical pair of loudspeakers.
 pub struct Preset {

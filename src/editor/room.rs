@@ -6,11 +6,10 @@ use super::units::distance_text;
 use super::watch::Forecast;
 use crate::colours::separation_colour;
 use crossnull_engine::analysis::Map;
-use crossnull_engine::scene::choices::Layout;
-use crossnull_engine::scene::limits::NO_WALL_M;
-use crossnull_engine::scene::pose::{Point, Pose};
-use crossnull_engine::scene::setup::Setup;
-use crossnull_engine::tracking::Axes;
+use crossnull_engine::geometry::pose::{Point, Pose};
+use crossnull_engine::limits::NO_WALL_M;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::Layout;
 use egui::{
     Align2, Color32, CursorIcon, FontId, Mesh, Painter, Pos2, Rect, Response, Role, Sense, Shape, Stroke, Ui,
     WidgetInfo, pos2, vec2,
@@ -105,7 +104,7 @@ impl RoomView {
         ui: &mut Ui,
         host: &Host,
         setup: &Setup,
-        tracked: Axes,
+        tracked: Pose,
         forecast: Option<&Forecast>,
     ) {
         let area = ui.max_rect();
@@ -295,12 +294,12 @@ fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Se
     }
 }
 
-fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, radius_m: f64, tracked: Axes) {
+fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, radius_m: f64, tracked: Pose) {
     let params = host.params();
     let centre = camera.place(pose.position_m);
     let radius = camera.length(radius_m).max(11.0);
     let forward = (camera
-        .place(pose.position_m + crossnull_engine::scene::pose::at_azimuth(pose.yaw_deg, 1.0))
+        .place(pose.position_m + crossnull_engine::geometry::pose::at_azimuth(pose.yaw_deg, 1.0))
         - centre)
         .normalized();
     let (body, moved) = handle(
@@ -327,14 +326,16 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
     if let Some(to) = moved {
         // Within a few pixels of the middle, it is meant to be in the middle.
         let snapped = |metres: f64| if camera.length(metres.abs()) < 3.0 { 0.0 } else { metres };
-        host.drag(&params.head_x, snapped(to.x - tracked[0]));
-        host.drag(&params.head_y, snapped(to.y - tracked[1]));
+        host.drag(&params.head_x, snapped(to.x - tracked.position_m.x));
+        host.drag(&params.head_y, snapped(to.y - tracked.position_m.y));
     }
     if let Some(offset) = turned.map(|to| to - pose.position_m) {
         host.drag(
             &params.yaw,
-            crossnull_engine::scene::pose::wrap_deg(offset.y.atan2(offset.x).to_degrees() - tracked[3])
-                .round(),
+            crossnull_engine::geometry::pose::wrap_deg(
+                offset.y.atan2(offset.x).to_degrees() - tracked.yaw_deg,
+            )
+            .round(),
         );
     }
 }

@@ -5,9 +5,9 @@ use super::host::Host;
 use super::look;
 use super::page::Page;
 use super::watch::Readings;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::scene::choices::HeadModel;
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::HeadModel;
 use egui::{Button, RichText, Role, Sense, Stroke, Ui, WidgetInfo, vec2};
 
 /// What the scene does not show of the way that the user has come.
@@ -31,12 +31,11 @@ impl Steps {
     /// Call each frame.
     pub fn update(&mut self, host: &Host, scene: &Scene, readings: &Readings, files: &Files) {
         self.has_listened |= host.session.shared.test_sound().is_some() || readings.peaks_db[0] > -50.0;
-        let is_measured =
-            scene.setup.head.model == HeadModel::Measured && scene.recordings.measured.is_some();
+        let is_measured = scene.setup.head.model == HeadModel::Measured && scene.data.measured.is_some();
         let [own, usual] = [&scene.setup, &Setup::default()].map(|setup| setup.speakers.positions());
         let is_placed =
             own.len() != usual.len() || own.iter().zip(usual).any(|(own, usual)| (own - usual).norm() > 1e-3);
-        let is_saved = files.saved_profile.as_ref().is_some_and(|saved| saved.is_same(scene));
+        let is_saved = files.saved_profile.as_ref() == Some(scene);
         self.done = [
             is_placed || is_measured,
             self.has_listened || is_measured,

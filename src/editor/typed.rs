@@ -1,7 +1,7 @@
 //! Fields that take a typed number. What a field cannot take leaves its value alone, and the status bar says why.
 
 use super::units::Unit;
-use crate::plugin::quantity;
+use crate::session::quantity;
 use egui::emath::Numeric;
 use egui::{Context, DragValue, Id};
 use std::ops::RangeInclusive;

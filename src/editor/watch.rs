@@ -2,16 +2,17 @@
 
 use super::headroom::Headroom;
 use crate::audio::control::{AudioControl, AudioState};
-use crate::plugin::session::Session;
+use crate::session::Session;
 use anyhow::Result;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::analysis::advice::steps;
-use crossnull_engine::analysis::{Map, Prediction};
+use crossnull_engine::advice::gain::Gain;
+use crossnull_engine::advice::{predict_for, steps};
+use crossnull_engine::analysis::{Manner, Map, Prediction};
 use crossnull_engine::design::target::flat_gain_db;
-use crossnull_engine::engine::Status;
-use crossnull_engine::scene::choices::Method;
+use crossnull_engine::engine::{MeasuringState, Status};
+use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::measure::finding::Finding;
+use crossnull_engine::scene::Scene;
 use crossnull_engine::threads::{Background, guarded, lock};
-use crossnull_engine::tracking::Axes;
 use crossnull_tracking::hub::Traffic;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -37,12 +38,15 @@ pub struct Readings {
     sounding_inputs: Vec<usize>,
     pub microphones: Status,
     pub traffic: Option<Traffic>,
-    pub tracked: Axes,
+    pub tracked: Pose,
     pub audio: AudioState,
+    /// The forecast's.
+    pub sway_gain: Option<Gain>,
 }
 
 /// The predicted performance of what is playing. Made on the forecast thread.
 pub struct Forecast {
+    subject: Subject,
     pub prediction: Prediction,
     /// The separation while moving, with the tracker if poses are arriving.
     pub moving_db: f64,
@@ -51,6 +55,8 @@ pub struct Forecast {
     pub best_step: OnceLock<String>,
     /// What the Flat tone adds to the level.
     pub flat_gain_db: f64,
+    /// For a sway that has just been made, and lacks no movement.
+    sway_gain: Option<Gain>,
 }
 
 /// The threads that feed an open editor, and their latest results.
@@ -78,13 +84,13 @@ impl Readings {
         let mut microphones = shared.microphone_status();
         microphones.levels = microphones.levels.map(|level| decibels(level).max(METER_FLOOR_DB).round());
         let tracked = shared.tracker_mailbox().news(0).map_or(self.tracked, |(estimate, _)| {
-            estimate.reported().map(|value| (value * 1e3).round() / 1e3)
+            estimate.reported().axes().map(|value| (value * 1e3).round() / 1e3).into()
         });
         Self {
             problems: session
                 .state_problem()
                 .into_iter()
-                .chain(shared.problem())
+                .chain(shared.problems.current())
                 .chain(traffic.clone().and_then(Result::err))
                 .collect(),
             peaks_db: [0, 1].map(peak_db),
@@ -97,41 +103,57 @@ impl Readings {
             traffic: traffic.and_then(Result::ok),
             tracked,
             audio: audio.map(|audio| lock(&audio.state).clone()).unwrap_or_default(),
+            sway_gain: None,
         }
     }
 }
 
-/// What is playing, at the seat. Its tracker is on only if poses are arriving.
-fn subject(session: &Session, readings: &Readings) -> Scene {
-    let mut scene = session.scene();
-    scene.setup.tracker.enabled = readings.is_tracked();
-    if scene.setup.filter.method == Method::Hinf && !readings.hinf_playing {
-        scene.setup.filter.method = Method::Inverse;
+/// What a forecast is of.
+#[derive(Clone, PartialEq)]
+struct Subject {
+    /// What is playing, at the seat. Its tracker is on only if poses are arriving.
+    scene: Scene,
+    has_new_sway: bool,
+}
+
+impl Subject {
+    fn new(session: &Session, readings: &Readings) -> Self {
+        let mut scene = session.scene();
+        scene.setup.tracker.enabled = readings.is_tracked();
+        let state = &readings.microphones.measuring;
+        let has_new_sway =
+            scene.is_swayed() && matches!(state, MeasuringState::Done(Finding::Swayed { warning: None, .. }));
+        Self { scene, has_new_sway }
     }
-    scene
 }
 
 impl Forecast {
-    fn new(scene: &Scene) -> Result<Self> {
-        let prediction = Prediction::of(scene, scene.setup.tracker.enabled)?;
+    fn new(subject: Subject) -> Result<Self> {
+        let scene = &subject.scene;
+        let prediction = predict_for(
+            scene,
+            if scene.setup.tracker.enabled { Manner::Tracked } else { Manner::SittingStill },
+        )?;
         Ok(Self {
             moving_db: prediction.moving_db(),
+            flat_gain_db: flat_gain_db(&prediction.spec)?,
             prediction,
             map: OnceLock::new(),
             best_step: OnceLock::new(),
-            flat_gain_db: flat_gain_db(scene)?,
+            sway_gain: subject.has_new_sway.then(|| Gain::of(scene)).transpose()?,
+            subject,
         })
     }
 
     fn complete(&self) -> Result<()> {
         // Across the room the sweet spot is narrow, so the cells are too; an array gets fewer.
-        let map = if self.prediction.scene.setup.speakers.channels() > 4 {
+        let map = if self.prediction.spec.acoustics.rig.count() > 4 {
             self.prediction.map([0.15, 0.015], [2, 12])?
         } else {
             self.prediction.map([0.08, 0.01], [3, 14])?
         };
         self.map.get_or_init(|| map);
-        if let Some(step) = steps(&self.prediction)?.into_iter().next() {
+        if let Some(step) = steps(&self.subject.scene, &self.prediction)?.into_iter().next() {
             self.best_step.get_or_init(|| step.words);
         }
         Ok(())
@@ -170,7 +192,7 @@ impl Watch {
         let seen = readings.clone();
         let result = latest.clone();
         let analyst = Background::spawn("forecast", move |closing| {
-            let mut last: Option<Scene> = None;
+            let mut last: Option<Subject> = None;
             let mut incomplete: Option<Arc<Forecast>> = None;
             let repaint = || {
                 if !closing.load(Ordering::Acquire) {
@@ -179,14 +201,15 @@ impl Watch {
             };
             while !closing.load(Ordering::Acquire) {
                 let readings = lock(&seen).clone();
-                let Some(scene) = session.upgrade().map(|session| subject(&session, &readings)) else {
+                let Some(subject) = session.upgrade().map(|session| Subject::new(&session, &readings)) else {
                     return;
                 };
-                if last.as_ref().is_none_or(|last| !last.is_same(&scene)) {
+                if last.as_ref() != Some(&subject) {
                     // The engine reports whatever stops a design, so here a failure only clears the plots.
-                    incomplete = guarded("the prediction", || Forecast::new(&scene)).ok().map(Arc::new);
+                    incomplete =
+                        guarded("the prediction", || Forecast::new(subject.clone())).ok().map(Arc::new);
                     lock(&result).clone_from(&incomplete);
-                    last = Some(scene);
+                    last = Some(subject);
                     repaint();
                 } else if let Some(forecast) = incomplete.take() {
                     // Only once the settings have stayed as they are.
@@ -200,7 +223,8 @@ impl Watch {
     }
 
     pub fn readings(&self) -> Readings {
-        lock(&self.readings).clone()
+        let sway_gain = self.forecast().and_then(|forecast| forecast.sway_gain);
+        Readings { sway_gain, ..lock(&self.readings).clone() }
     }
 
     pub fn forecast(&self) -> Option<Arc<Forecast>> {

@@ -9,9 +9,9 @@ use super::views::profiles::Profiles;
 use super::watch::Watch;
 use super::{bars, drop_target, look, monitor, room, typed, units, views};
 use crate::audio::control::AudioControl;
-use crate::plugin::session::Session;
+use crate::session::Session;
 use crate::user_folder::UserFolder;
-use crossnull_engine::measure::procedure::{Goal, Task};
+use crossnull_engine::measure::task::{Goal, Task};
 use crossnull_engine::threads::{Background, guarded, lock};
 use egui::{Panel, RichText, ScrollArea, Ui};
 use nice_plug::context::gui::GuiContext;
@@ -92,8 +92,8 @@ impl Window {
         let host =
             Host::new(self.session.clone(), gui, self.outputs, self.audio.clone(), self.history.clone());
         let shared = &self.session.shared;
-        if self.outputs == 2 && !host.has_sidechain() && shared.measuring_task() == Task::default() {
-            shared.set_measuring_task(Task {
+        if self.outputs == 2 && !host.has_sidechain() && shared.measuring.task() == Task::default() {
+            shared.measuring.set_task(Task {
                 one_microphone: true,
                 from_file: self.audio.is_none(),
                 ..Task::default()
@@ -158,7 +158,7 @@ impl Window {
             .frame(look::side())
             .show(ui, |ui| monitor::show(ui, host, forecast.as_deref(), &readings));
         let is_swaying =
-            self.page == Page::Measure && matches!(shared.measuring_task().goal, Goal::Sway { .. });
+            self.page == Page::Measure && matches!(shared.measuring.task().goal, Goal::Sway { .. });
         egui::CentralPanel::no_frame().show(ui, |ui| {
             if is_swaying {
                 views::sway_guide::show(ui, &readings)

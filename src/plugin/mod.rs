@@ -1,22 +1,18 @@
 //! The CLAP and VST3 front of the engine.
 
-pub mod hosts;
 mod latency_change;
 mod pace;
-pub mod parameters;
 mod pass_through;
-pub mod quantity;
-pub mod routing;
-pub mod session;
 mod vst3;
 
-use crate::plugin::parameters::{Chosen, InBounces, SpatialContent, content_values};
+use crate::session::parameters::{Chosen, InBounces, SpatialContent, content_values};
+use crate::session::{STATE_FIELD, Session};
 use crate::user_folder::UserFolder;
 use crossnull_engine::design::timing::Timing;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::{Activation, Channels, Engine, Pacing, Replacement};
-use crossnull_engine::scene::choices::{Choice, Latency, Voicing};
-use crossnull_engine::scene::limits::MOST_INPUTS;
+use crossnull_engine::limits::MOST_INPUTS;
+use crossnull_engine::setup::choices::{Choice, Latency, Voicing};
 use crossnull_engine::threads::guarded;
 use crossnull_files::state::StoredState;
 use latency_change::{LatencyChange, LatencyNews};
@@ -24,7 +20,6 @@ use nice_plug::plugin::ParamValue;
 use nice_plug::prelude::*;
 use pace::{Pace, PaceMeter};
 use pass_through::PassThrough;
-use session::{STATE_FIELD, Session};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Instant;
@@ -208,7 +203,7 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         let controls = self.session.controls();
         match guarded("starting the engine", || Engine::new(activation, shared, &controls)) {
             Ok(engine) => context.set_latency_samples(self.engine.insert(engine).latency_samples() as u32),
-            Err(error) => shared.report_failure_to_start(&error),
+            Err(error) => shared.problems.report_failure_to_start(&error),
         }
         self.session.host.set_tail(self.engine.as_ref().and_then(Engine::tail_samples));
         // A CLAP host must restart a plugin that asks. Ardour and JUCE only read a VST3's latency again.

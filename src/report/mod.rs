@@ -3,11 +3,11 @@
 mod svg;
 
 use anyhow::Result;
-use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::advice::advice;
 use crossnull_engine::analysis::Prediction;
-use crossnull_engine::analysis::advice::advice;
 use crossnull_engine::analysis::misplacement::{Misplacement, misplacements};
-use crossnull_engine::scene::choices::Choice;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::Choice;
 
 /// Every piece of text goes through here on its way into the page.
 pub fn escape(text: &str) -> String {
@@ -42,7 +42,7 @@ fn table_row(Misplacement { name, unit, loss_db: [one, five], tolerance, .. }: &
 pub fn page(scene: &Scene, prediction: &Prediction, name: &str) -> Result<String> {
     let setup = &scene.setup;
     let misplacements = misplacements(prediction)?;
-    let mut advice = advice(prediction, &misplacements)?;
+    let mut advice = advice(scene, prediction, &misplacements)?;
     if let Some([alone_db, scattered_db]) = prediction.scattering_db() {
         advice.push(format!("Sound scattered between the cabinets and the head takes the free-field separation below 4 kHz from {alone_db:.0} to {scattered_db:.0} dB (three-sphere model)."));
     }

@@ -3,8 +3,8 @@
 use super::escape;
 use crate::colours::separation_colour;
 use crossnull_engine::analysis::{Curve, Map};
-use crossnull_engine::scene::pose::Point;
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::geometry::pose::Point;
+use crossnull_engine::setup::Setup;
 
 const WIDTH: f64 = 560.0;
 const HEIGHT: f64 = 320.0;

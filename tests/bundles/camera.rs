@@ -8,7 +8,7 @@ use crossnull_engine::acoustics::metrics::{band_ratios_db, mean};
 use crossnull_engine::dsp::fft;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::spectrum::Grid;
-use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::geometry::motion::Motion;
 use serde_json::json;
 use std::net::UdpSocket;
 use std::path::Path;
@@ -34,9 +34,9 @@ fn separation_db(plugin: &mut Plugin) -> f64 {
     let mut input = [noise(1, FRAMES, 1).remove(0), vec![0.0; FRAMES]];
     input[0][FRAMES - 4000..].fill(0.0);
     let feeds = Planar::from_channels(&plugin.play(&input, &[], || 256));
-    let scene = crossnull_files::testing::scene("head = { model = 'sphere', y_m = 0.1, yaw_deg = 10 }");
+    let scene = crossnull_testing::scene("head = { model = 'sphere', y_m = 0.1, yaw_deg = 10 }");
     let still = Motion::still(scene.setup.placement());
-    let ears = hear(&feeds, RATE_HZ.into(), &scene.setup, &scene.recordings, &still).unwrap();
+    let ears = hear(&feeds, RATE_HZ.into(), &scene.acoustics().unwrap(), &still).unwrap();
     let [left, right] = [0, 1].map(|ear| fft::forward(&ears[ear], FRAMES));
     mean(band_ratios_db(&left, &right, Grid::of_fft(RATE_HZ.into(), FRAMES)))
 }

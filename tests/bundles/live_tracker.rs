@@ -7,7 +7,7 @@ use crossnull_engine::acoustics::metrics::{band_ratios_db, mean};
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::spectrum::Grid;
 use crossnull_engine::dsp::{fft, gaussian, smooth_step};
-use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::geometry::motion::Motion;
 use std::f64::consts::TAU;
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};
@@ -40,11 +40,11 @@ fn osc_packet(pose: [f64; 6], age_s: f64) -> Vec<u8> {
 }
 
 fn separation_db(feeds: &[Vec<f32>]) -> f64 {
-    let scene = crossnull_files::testing::scene(SPHERE);
-    let row = |time_s: f64| (time_s, scene.setup.placement().offset(head(time_s)));
+    let scene = crossnull_testing::scene(SPHERE);
+    let row = |time_s: f64| (time_s, scene.setup.placement().offset(head(time_s).into()));
     let motion = Motion::new((0..=100 * SECONDS).map(|index| row(index as f64 / 100.0)).collect()).unwrap();
     let feeds = Planar::from_channels(feeds);
-    let ears = hear(&feeds, RATE_HZ.into(), &scene.setup, &scene.recordings, &motion).unwrap();
+    let ears = hear(&feeds, RATE_HZ.into(), &scene.acoustics().unwrap(), &motion).unwrap();
     let [left, right] = [0, 1].map(|ear| fft::forward(&ears[ear], FRAMES));
     mean(band_ratios_db(&left, &right, Grid::of_fft(RATE_HZ.into(), FRAMES)))
 }

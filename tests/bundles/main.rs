@@ -105,31 +105,6 @@ fn in_playback_the_h_infinity_controller_goes_wherever_the_head_does() {
     assert!(null < -60.0, "{null}");
 }
 
-#[test]
-#[ignore = "it needs an idle machine"]
-fn the_h_infinity_controller_keeps_up_with_a_sway_in_real_time() {
-    use crossnull_engine::acoustics::listener::hear;
-    use crossnull_engine::acoustics::metrics::{band_ratios_db, mean};
-    use crossnull_engine::dsp::{fft, smooth_step, spectrum::Grid};
-    const FRAMES: usize = 192_000;
-    let mut input = noise(2, FRAMES, 1);
-    input[1].fill(0.0);
-    for (frame, sample) in input[0].iter_mut().enumerate() {
-        *sample *= smooth_step(frame.min(FRAMES - frame) as f64, 4000.0, 12_000.0) as f32;
-    }
-    let mut plugin = h_infinity_in_playback();
-    let (changes, csv) = movement(&mut plugin, &HEAD, FRAMES);
-    let feeds = crossnull_engine::testing::planar(plugin.bounce(&input, &changes, as_a_sound_card_asks));
-    let scene = crossnull_files::testing::scene("head.model = 'sphere'");
-    let motion = crossnull_files::motion_file::parse(&csv, scene.setup.placement()).unwrap();
-    let ears = hear(&feeds, RATE_HZ.into(), &scene.setup, &scene.recordings, &motion).unwrap();
-    let [left, right] = [0, 1].map(|ear| fft::forward(&ears[ear], FRAMES));
-    let ratios_db = band_ratios_db(&left, &right, Grid::of_fft(RATE_HZ.into(), FRAMES));
-    let separation_db = mean(ratios_db.into_iter().map(|ratio_db| ratio_db.min(40.0)));
-    println!("{separation_db:.1} dB");
-    assert!(separation_db >= 25.0);
-}
-
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 #[test]
 fn the_bundles_need_no_sound_library() {

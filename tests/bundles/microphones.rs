@@ -9,7 +9,7 @@ use crossnull_engine::acoustics::metrics;
 use crossnull_engine::dsp::fft;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::spectrum::Grid;
-use crossnull_engine::simulation::household::{DESK, Household, SEAT};
+use crossnull_testing::household::{DESK, Household, SEAT};
 
 const BLOCK: usize = 256;
 const ROUND_TRIP: usize = 700;
@@ -102,7 +102,7 @@ fn a_measurement_is_kept_in_the_state_and_not_repeated_on_loading() {
 #[test]
 fn a_stranger_at_a_desk_measures_and_then_leans() {
     const SIZE: usize = 1 << 15;
-    let household = Household::of(crossnull_files::testing::scene(DESK));
+    let household = Household::of(crossnull_testing::scene(DESK));
     let early_db = |plugin: &mut Plugin, y_m: f64| {
         let mut clicks = vec![vec![0.0; 3 * SIZE]; 2];
         clicks[0][SIZE] = 0.01;

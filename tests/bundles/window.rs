@@ -99,8 +99,14 @@ fn drop_on(x11: &impl Connection, root: u32, window: u32, address: &str) -> bool
     };
     tell("XdndEnter", [source, 5 << 24, atom("text/uri-list"), 0, 0]);
     tell("XdndPosition", [source, 0, 100 << 16 | 100, 0, atom("XdndActionCopy")]);
+    let deadline = crossnull_testing::Deadline::new();
     loop {
-        match x11.wait_for_event().unwrap() {
+        deadline.check("the answer to the drop");
+        let Some(event) = x11.poll_for_event().unwrap() else {
+            std::thread::sleep(Duration::from_millis(5));
+            continue;
+        };
+        match event {
             Event::ClientMessage(message) if message.type_ == atom("XdndStatus") => {
                 tell("XdndDrop", [source, 0, 0, 0, 0])
             }

@@ -133,7 +133,9 @@ def test_play_follows_a_tracker_and_plays_the_file_to_its_end(tmp_path):
     with jack_server(tmp_path, RATE, 256), device(tape), socket.socket(type=socket.SOCK_DGRAM) as tracker:
         flags = ["--backend", "jack", "--output-device", "device", "--port", str(port)]
         player = subprocess.Popen([COMMAND, "play", tmp_path / "song.flac", *flags])
+        end = time.monotonic() + 120
         while player.poll() is None:
+            assert time.monotonic() < end, "play never ended"
             # opentrack: 8 cm to the left, and turned 10° to the right.
             tracker.sendto(struct.pack("<6d", 8, 0, 0, 10, 0, 0), ("127.0.0.1", port))
             time.sleep(0.02)

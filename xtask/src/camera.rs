@@ -1,6 +1,6 @@
 //! The camera tracker and its face models.
 
-use crate::install::remove;
+use crate::files::remove;
 use crate::shell::{cargo, python, run, target_dir};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
@@ -27,7 +27,10 @@ pub fn build() -> Result<()> {
 /// A head that sways for this many frames, and then leans.
 pub fn film(frames: u32) -> Result<PathBuf> {
     let film = target_dir().join("film.y4m");
-    run(Command::new(crate::test::python()?).arg("tests/hosts/film.py").arg(&film).arg(frames.to_string()))?;
+    run(Command::new(crate::shell::test_python()?)
+        .arg("tests/hosts/film.py")
+        .arg(&film)
+        .arg(frames.to_string()))?;
     Ok(film)
 }
 

@@ -1,7 +1,7 @@
 //! Builds for Windows and ARM on x86 Linux, and tests them under Wine and QEMU.
 
 use crate::build::{self, Purpose};
-use crate::install::remove;
+use crate::files::remove;
 use crate::programs::Build;
 use crate::shell::{cargo, is_installed, output, run, target_dir, under_xvfb};
 use crate::test::{isolate, pytest};

@@ -1,7 +1,7 @@
 //! The release archive: both bundles, the programs, the manual and the notices.
 
 use crate::build::{self, Purpose};
-use crate::install::{copy, remove};
+use crate::files::{copy, remove};
 use crate::notices::notices;
 use crate::programs::Build;
 use crate::shell::{output, require_standalone, run, target_dir};
@@ -86,7 +86,7 @@ pub fn pack(build: &Build, has_standalone: bool) -> Result<PathBuf> {
     remove(&dist.join(&archive))?;
     // GNU tar, which some Windows shells have first on the path, writes no zip.
     let mut packer =
-        if build.os == "windows" { Command::new(crate::test::python()?) } else { Command::new("tar") };
+        if build.os == "windows" { Command::new(crate::shell::test_python()?) } else { Command::new("tar") };
     packer.args(if build.os == "windows" { &["-m", "zipfile", "-c"][..] } else { &["-czf"] });
     run(packer.args([&archive, &name]).current_dir(&dist))?;
     println!("{}", dist.join(archive).display());

@@ -1,6 +1,7 @@
 //! Copies the bundles to where hosts look for a user's plugins, and the programs to the user's data folder.
 
 use crate::build::{self, Purpose};
+use crate::files::{copy, remove};
 use crate::programs::Build;
 use crate::shell::{require_standalone, target_dir};
 use anyhow::{Context, Result};
@@ -66,27 +67,4 @@ fn plugin_folder(format: &str) -> Result<PathBuf> {
     } else {
         from("HOME")?.join(format!(".{format}"))
     })
-}
-
-/// A file, or a folder with all in it.
-pub fn copy(from: &Path, to: &Path) -> Result<()> {
-    if from.is_dir() {
-        fs::create_dir_all(to)?;
-        fs::read_dir(from)?.try_for_each(|entry| {
-            entry.map_err(Into::into).and_then(|entry| copy(&entry.path(), &to.join(entry.file_name())))
-        })
-    } else {
-        fs::copy(from, to)
-            .map(drop)
-            .with_context(|| format!("cannot copy {} to {}", from.display(), to.display()))
-    }
-}
-
-pub fn remove(path: &Path) -> Result<()> {
-    match path.symlink_metadata() {
-        Ok(found) if found.is_dir() => fs::remove_dir_all(path),
-        Ok(_) => fs::remove_file(path),
-        Err(_) => Ok(()),
-    }
-    .with_context(|| format!("cannot remove {}", path.display()))
 }

@@ -4,6 +4,7 @@ mod build;
 mod camera;
 mod cross;
 mod dist;
+mod files;
 mod install;
 mod notices;
 mod programs;
@@ -59,7 +60,7 @@ fn main() -> Result<()> {
             results::print(folder.first().map(|folder| start.join(folder)))
         }
         ["predictor"] => shell::run(
-            std::process::Command::new(test::python()?)
+            std::process::Command::new(shell::test_python()?)
                 .args(["benches/training/train_predictor.py", "crates/crossnull-engine/assets/predictor.bin"])
                 .env("PYTHONPATH", "benches/scoring"),
         ),

@@ -1,6 +1,6 @@
 //! Puts the built programs in a folder, in the form that their system starts.
 
-use crate::install::{copy, remove};
+use crate::files::{copy, remove};
 use crate::shell::{run, target_dir};
 use anyhow::Result;
 use std::path::{Path, PathBuf};

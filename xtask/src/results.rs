@@ -9,7 +9,7 @@ use std::process::Command;
 /// Without a folder of SOFA files, the listener is the built-in KEMAR.
 pub fn print(heads: Option<PathBuf>) -> Result<()> {
     build::everything(Purpose::Tests)?;
-    run(Command::new(crate::test::python()?)
+    run(Command::new(crate::shell::test_python()?)
         .arg("benches/scoring/results.py")
         .args(heads)
         .env("CROSSNULL", target_dir().join("release/crossnull"))

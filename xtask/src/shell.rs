@@ -81,3 +81,8 @@ pub fn python(name: &str, requirements: &str) -> Result<PathBuf> {
     }
     Ok(python)
 }
+
+/// The one with the packages that the tests and the scorers need.
+pub fn test_python() -> Result<PathBuf> {
+    python("venv", "tests/hosts/requirements.txt")
+}

@@ -1,13 +1,11 @@
 //! Builds the bundles and runs every test, those in Python hosts too.
 
 use crate::build::{self, Purpose};
-use crate::shell::{cargo, is_installed, run, sound_features, target_dir, under_xvfb};
+use crate::shell::{cargo, is_installed, run, sound_features, target_dir, test_python, under_xvfb};
 use crate::test_search::{self, Matches, Target};
 use anyhow::{Result, ensure};
-use std::path::PathBuf;
 use std::process::Command;
 
-const REQUIREMENTS: &str = "tests/hosts/requirements.txt";
 const CAMERA: &str = "crossnull-camera";
 const IGNORED_HOST_TESTS: [&str; 4] = ["--test", "bundles", "--", "--ignored"];
 
@@ -128,11 +126,7 @@ pub fn matching(filter: &str) -> Result<()> {
 }
 
 pub fn pytest() -> Result<Command> {
-    let mut command = Command::new(python()?);
+    let mut command = Command::new(test_python()?);
     command.args(["-m", "pytest", "-q", "-rfEs"]).env("CROSSNULL_TARGET", target_dir());
     Ok(command)
-}
-
-pub fn python() -> Result<PathBuf> {
-    crate::shell::python("venv", REQUIREMENTS)
 }

@@ -4,8 +4,8 @@ use crate::remote::{Remote, controls_for, start};
 use crate::setup::{Pose, Setup};
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::{self, Activation, Channels, Pacing, Shared};
-use crossnull_engine::scene::controls::Controls;
-use crossnull_engine::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
+use crossnull_engine::limits::{MOST_SPEAKERS, RATE_HZ, within};
+use crossnull_engine::setup::controls::Controls;
 use std::sync::Arc;
 
 /// Interleaved audio is worked through in parts of this many frames.
@@ -47,12 +47,12 @@ impl Status {
     /// Why the filter that is playing is not the one asked for. The last good one plays meanwhile, or the
     /// inverse filter in place of an H∞ controller that is refused.
     pub fn problem(&self) -> Option<Error> {
-        self.0.problem().map(Error::Design)
+        self.0.problems.current().map(Error::Design)
     }
 
     /// Why the inverse filter first played in place of an H∞ controller, even if that is over.
     pub fn note(&self) -> Option<&str> {
-        self.0.first_refusal()
+        self.0.problems.first_refusal()
     }
 }
 
@@ -68,7 +68,7 @@ impl Engine {
         let activation = Activation { rate_hz, channels, latency: setup.scene.setup.filter.latency, pacing };
         let controls = controls_for(&setup.scene, pacing);
         let remote = Remote::new(&setup.scene, activation);
-        let engine = start(activation, remote.shared(), &controls)?;
+        let engine = start(activation, &remote.0.shared, &controls)?;
         let part = Planar::zeros(channels.inputs.max(channels.outputs), PART);
         Ok(Self { engine, remote, controls, new_controls: Receiver::new(), inputs: channels.inputs, part })
     }
@@ -95,13 +95,13 @@ impl Engine {
 
     /// A handle for showing problems to the user.
     pub fn status(&self) -> Status {
-        Status(self.remote.shared().clone())
+        Status(self.remote.0.shared.clone())
     }
 
     /// Moves the head, from the next block on. Once a block is often enough. A part that is not finite is ignored.
     pub fn set_pose(&mut self, pose: Pose) {
         self.controls.placement.pose = pose.inner();
-        self.remote.0.note_pose(pose.inner().into());
+        self.remote.0.note_pose(pose.inner());
     }
 
     /// Fades to plain stereo at the same latency, or back.

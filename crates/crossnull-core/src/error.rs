@@ -1,4 +1,4 @@
-use crossnull_engine::scene::limits::Invalid;
+use crossnull_engine::limits::Invalid;
 
 /// Why something could not be done. Each message names the cause, and is fit to show to a user.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

@@ -1,13 +1,14 @@
 use crate::error::Error;
 use crate::newest::Newest;
 use crate::setup::{Pose, Setup};
-use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::engine::{Activation, Engine, Pacing, Shared};
-use crossnull_engine::scene::choices::{Adaptation, PoseTiming};
-use crossnull_engine::scene::controls::Controls;
+use crossnull_engine::geometry::pose;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::{Adaptation, PoseTiming};
+use crossnull_engine::setup::controls::Controls;
 use crossnull_engine::threads::lock;
 use crossnull_engine::tracking::follower::Follower;
-use crossnull_engine::tracking::{Axes, Report, clock_s};
+use crossnull_engine::tracking::{Report, clock_s};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -45,19 +46,19 @@ pub(crate) fn start(
     controls: &Controls,
 ) -> Result<Engine, Error> {
     let engine = Engine::new(activation, shared, controls).map_err(Error::design)?;
-    shared.failure().map_or(Ok(engine), |failure| Err(Error::Design(failure)))
+    shared.problems.failure().map_or(Ok(engine), |failure| Err(Error::Design(failure)))
 }
 
 impl Link {
     /// Safe on the audio thread. A part that is not finite is ignored.
-    pub fn note_pose(&self, axes: Axes) {
-        for (bits, value) in self.pose.iter().zip(axes).filter(|(_, value)| value.is_finite()) {
+    pub fn note_pose(&self, pose: pose::Pose) {
+        for (bits, value) in self.pose.iter().zip(pose.axes()).filter(|(_, value)| value.is_finite()) {
             bits.store(value.to_bits(), Ordering::Relaxed);
         }
     }
 
-    fn pose(&self) -> Axes {
-        self.pose.each_ref().map(|bits| f64::from_bits(bits.load(Ordering::Relaxed)))
+    fn pose(&self) -> pose::Pose {
+        self.pose.each_ref().map(|bits| f64::from_bits(bits.load(Ordering::Relaxed))).into()
     }
 }
 
@@ -68,7 +69,7 @@ impl Remote {
         Self(Arc::new(Link {
             shared,
             new_controls: Newest::new(),
-            pose: Axes::from(scene.setup.placement().pose).map(|value| value.to_bits().into()),
+            pose: scene.setup.placement().pose.axes().map(|value| value.to_bits().into()),
             activation,
             follower: follower.into(),
             changing: Mutex::default(),
@@ -81,9 +82,9 @@ impl Remote {
     /// pose. When they stop, the last is held. One that is not finite is ignored, as are all with
     /// [`Pace::Offline`](crate::Pace::Offline).
     pub fn report_pose(&self, pose: Pose, age: Duration) {
-        let axes: [f64; 6] = pose.inner().into();
-        if self.0.activation.pacing != Pacing::Offline && axes.iter().all(|value| value.is_finite()) {
-            let report = Report { ages_s: [Some(age.as_secs_f64()); 2], ..axes.into() };
+        let pose = pose.inner();
+        if self.0.activation.pacing != Pacing::Offline && pose.axes().iter().all(|value| value.is_finite()) {
+            let report = Report { ages_s: [Some(age.as_secs_f64()); 2], ..pose.into() };
             lock(&self.0.follower).take(report, clock_s(Instant::now()));
         }
     }
@@ -108,7 +109,7 @@ impl Remote {
         let scene = &setup.scene;
         let at_present_pose = || {
             let mut controls = controls_for(scene, pacing);
-            controls.placement.pose = self.0.pose().into();
+            controls.placement.pose = self.0.pose();
             controls
         };
         // An engine that nobody hears tries it first, so that no part of a bad setup ever plays.
@@ -118,11 +119,5 @@ impl Remote {
         self.0.shared.replace_scene(scene.clone(), &controls);
         lock(&self.0.follower).settings = scene.setup.tracker.clone();
         Ok(())
-    }
-
-    /// For crossnull's own `play`, which has test sounds and listens for trackers itself.
-    #[doc(hidden)]
-    pub fn shared(&self) -> &Arc<Shared> {
-        &self.0.shared
     }
 }

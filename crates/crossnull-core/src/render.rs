@@ -1,7 +1,7 @@
 use crate::engine::Status;
 use crate::error::Error;
 use crate::setup::Setup;
-use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::geometry::motion::Motion;
 use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::content_reader::ContentReader;
 use crossnull_files::file_render::FileRender;
@@ -113,7 +113,7 @@ impl Render {
                 limited_db: outcome.limited_db.into(),
                 unusable_samples: outcome.unusable_samples,
             }),
-            Err(error) if self.render.shared().failure().is_some() => Err(Error::design(error)),
+            Err(error) if self.render.shared().problems.failure().is_some() => Err(Error::design(error)),
             Err(error) => Err(Error::file(error)),
         }
     }

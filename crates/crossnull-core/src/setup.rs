@@ -1,7 +1,7 @@
 use crate::error::Error;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::scene::choices::{Content, HeadModel, Latency, Layout};
-use crossnull_engine::{analysis, scene};
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::{Content, HeadModel, Latency, Layout};
+use crossnull_engine::{advice, geometry, setup};
 #[cfg(feature = "files")]
 use std::path::PathBuf;
 
@@ -23,7 +23,7 @@ pub struct Pose {
 }
 
 impl Pose {
-    pub(crate) fn inner(self) -> scene::pose::Pose {
+    pub(crate) fn inner(self) -> geometry::pose::Pose {
         [self.x_m, self.y_m, self.z_m, self.yaw_deg, self.pitch_deg, self.roll_deg].into()
     }
 }
@@ -109,11 +109,8 @@ impl Setup {
                 Head::Measured(path) => (HeadModel::Measured, Some(path), setup.head.radius_m),
             };
         })?;
-        changed.scene.recordings.sofa = None;
-        // The old head's pose is not the new one's.
-        if changed.scene.recordings.measured.take().is_some() {
-            changed.scene.setup.head.measured_at = [0.0; 6];
-        }
+        changed.scene.data.sofa = None;
+        changed.scene.data.measured = None;
         #[cfg(feature = "files")]
         crossnull_files::scene_files::complete(&mut changed.scene).map_err(Error::file)?;
         Ok(changed)
@@ -143,7 +140,9 @@ impl Setup {
 
     /// The same with the head starting, or staying, at `pose`.
     pub fn with_pose(self, pose: Pose) -> Result<Self, Error> {
-        self.changed(|setup| setup.place(scene::pose::Placement { pose: pose.inner(), ..setup.placement() }))
+        self.changed(|setup| {
+            setup.place(geometry::pose::Placement { pose: pose.inner(), ..setup.placement() })
+        })
     }
 
     /// The same with another limit on the boost, from 0 to 30 dB; the default is 10.
@@ -175,7 +174,7 @@ impl Setup {
 
     /// Designs the filter and plays it to a simulated listener. Not for the audio thread.
     pub fn predict(&self) -> Result<Prediction, Error> {
-        let found = analysis::Prediction::new(&self.scene).map_err(Error::design)?;
+        let found = advice::predict(&self.scene).map_err(Error::design)?;
         Ok(Prediction {
             expected_db: found.expected_db,
             best_db: found.best_db,
@@ -184,7 +183,7 @@ impl Setup {
         })
     }
 
-    pub(crate) fn changed(mut self, change: impl FnOnce(&mut scene::setup::Setup)) -> Result<Self, Error> {
+    pub(crate) fn changed(mut self, change: impl FnOnce(&mut setup::Setup)) -> Result<Self, Error> {
         change(&mut self.scene.setup);
         self.scene.setup.validate().map_err(Error::setting)?;
         Ok(self)

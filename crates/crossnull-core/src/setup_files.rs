@@ -1,6 +1,6 @@
 use crate::error::Error;
 use crate::setup::Setup;
-use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::Scene;
 use crossnull_files::state::StoredState;
 use crossnull_files::{scene_files, setup_file, text};
 use std::path::Path;
@@ -14,7 +14,7 @@ impl Setup {
 
     /// Reads the text of a setup file. Relative paths in it start at the working folder.
     pub fn from_toml(text: &str) -> Result<Self, Error> {
-        let mut scene = Scene { setup: setup_file::parse(text).map_err(Error::file)?, ..Scene::default() };
+        let mut scene = Scene::from(setup_file::parse(text).map_err(Error::file)?);
         scene_files::complete(&mut scene).map_err(Error::file)?;
         Ok(Self { scene })
     }

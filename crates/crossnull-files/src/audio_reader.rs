@@ -1,22 +1,21 @@
 //! Audio files of any supported kind, read a packet at a time.
 
+use crate::STANDARD_STREAM;
 use crate::audio_header::{AudioHeader, NoSuchTrack, Tracks};
 use crate::coded_reader::{CodedReader, CutShort};
 use crate::ffmpeg::{self, FfmpegReader};
 use crate::wav_reader::{Compressed, WavReader, is_wav};
 use crate::{MEBIBYTE, about};
 use anyhow::{Context, Result, anyhow, ensure};
-use crossnull_engine::acoustics::responses::Responses;
+use crossnull_engine::dsp::audio::Audio;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::simd::peak;
-use crossnull_engine::scene::limits::{RATE_HZ, within};
+use crossnull_engine::limits::{RATE_HZ, within};
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use tempfile::TempPath;
 
-/// As a file's name, this means standard input or output.
-pub const STANDARD_STREAM: &str = "-";
 /// Of a pipe that has to be stored before it can be read.
 const MOST_PIPED_BYTES: u64 = 8192 * MEBIBYTE;
 /// So many are tried when the default one cannot be read.
@@ -248,7 +247,7 @@ impl AudioReader {
 }
 
 /// A whole audio file with finite samples.
-pub fn read_audio(path: &Path, longest_s: f64) -> Result<Responses> {
+pub fn read_audio(path: &Path, longest_s: f64) -> Result<Audio> {
     let mut reader = AudioReader::open(path)?;
     let channels = reader.header.channels;
     let rate_hz = f64::from(reader.header.rate_hz);
@@ -262,11 +261,11 @@ pub fn read_audio(path: &Path, longest_s: f64) -> Result<Responses> {
             path.display()
         );
     }
-    about(path, || responses(&all, reader.header))
+    about(path, || whole_audio(&all, reader.header))
 }
 
 /// The same for an uncompressed WAV file in memory.
-pub fn parse_wav(bytes: &[u8]) -> Result<Responses> {
+pub fn parse_wav(bytes: &[u8]) -> Result<Audio> {
     ensure!(is_wav(bytes), "it is neither SOFA nor WAV");
     let mut reader = WavReader::new(bytes)?;
     within("its sample rate", f64::from(reader.header.rate_hz), RATE_HZ)?;
@@ -279,13 +278,13 @@ pub fn parse_wav(bytes: &[u8]) -> Result<Responses> {
                 (before / reader.header.channels) as u64 >= reader.header.promised_frames,
                 "it is cut short"
             );
-            return responses(&all, reader.header);
+            return whole_audio(&all, reader.header);
         }
     }
 }
 
-fn responses(samples: &[f32], header: AudioHeader) -> Result<Responses> {
+fn whole_audio(samples: &[f32], header: AudioHeader) -> Result<Audio> {
     ensure!(!samples.is_empty(), "it has no samples");
     ensure!(peak(samples).is_finite(), "it has samples that are not finite");
-    Ok(Responses { rate_hz: header.rate_hz.into(), taps: Planar::from_interleaved(samples, header.channels) })
+    Ok(Audio { rate_hz: header.rate_hz.into(), samples: Planar::from_interleaved(samples, header.channels) })
 }

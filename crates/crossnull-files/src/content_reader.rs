@@ -4,8 +4,8 @@ use crate::about;
 use crate::audio_header::AudioHeader;
 use crate::audio_reader::AudioReader;
 use anyhow::{Result, bail, ensure};
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::scene::choices::{Choice, Content};
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::{Choice, Content};
 use std::f32::consts::{FRAC_1_SQRT_2 as HALF_POWER, SQRT_2};
 
 /// The places of a WAV file's channel mask, from its lowest bit.
@@ -168,7 +168,7 @@ impl ContentReader {
     /// A file of more than two channels may turn out to be other content than the scene's.
     pub fn new(mut file: AudioReader, scene: &Scene) -> Result<Self> {
         let wanted = scene.setup.input.content;
-        let is_fixed = scene.recordings.target.is_some();
+        let is_fixed = scene.data.target.is_some();
         let Placing { content, routes, note } = about(&file.path, || {
             let placing = Placing::new(file.header, wanted, is_fixed)?;
             ensure!(
@@ -187,7 +187,7 @@ impl ContentReader {
     pub fn for_playing(file: AudioReader, scene: &Scene) -> Result<Self> {
         let mut scene = scene.clone();
         let content = &mut scene.setup.input.content;
-        if file.header.channels <= 2 && content.channels() > 2 && scene.recordings.target.is_none() {
+        if file.header.channels <= 2 && content.channels() > 2 && scene.data.target.is_none() {
             *content = Content::Stereo;
         }
         Self::new(file, &scene)

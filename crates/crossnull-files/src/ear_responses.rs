@@ -7,13 +7,12 @@ use crate::{about, first_bytes};
 use anyhow::{Context, Result, ensure};
 use crossnull_engine::acoustics::hrtf::onset_samples;
 use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::design::stage;
 use crossnull_engine::dsp::fir;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::simd::peak;
-use crossnull_engine::scene::choices::{Choice, Content};
-use crossnull_engine::scene::pose::Point;
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::geometry::pose::Point;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::{Choice, Content};
 use std::path::Path;
 
 pub const LONGEST_S: f64 = 10.0;
@@ -41,7 +40,7 @@ impl EarResponses {
         if is_sofa(&about(path, || first_bytes(path))?) {
             SofaFile::read(path).map(Self::Sofa)
         } else {
-            read_audio(path, LONGEST_S).map(Self::Audio)
+            read_audio(path, LONGEST_S).map(|audio| Self::Audio(audio.into()))
         }
     }
 
@@ -67,7 +66,7 @@ impl EarResponses {
                         speakers.channels()
                     )
                 })?;
-                let [left, right] = speakers.left_and_right();
+                let [left, right] = speakers.rig().left_and_right();
                 from_table(&audio, table, &[&[left], &[right]])
             }
         }
@@ -84,7 +83,7 @@ impl EarResponses {
         let audio = match self {
             Self::Audio(audio) => audio,
             Self::Sofa(file) => {
-                let places = stage::directions(setup);
+                let places = setup.input.stage().directions();
                 return Ok(with_ears_as_placed(from_sofa(&file, &places, CHANNEL_ERROR_DEG)?, &places));
             }
         };

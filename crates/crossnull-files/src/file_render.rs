@@ -3,10 +3,10 @@
 use crate::content_reader::ContentReader;
 use crate::wav_writer::{Depth, WavSpec, WavWriter};
 use anyhow::Result;
-use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::engine::offline::Renderer;
 use crossnull_engine::engine::{Channels, Shared};
-use crossnull_engine::scene::motion::Motion;
+use crossnull_engine::geometry::motion::Motion;
+use crossnull_engine::scene::Scene;
 use crossnull_engine::tracking::Report;
 use std::path::Path;
 use std::sync::Arc;

@@ -4,15 +4,11 @@
 use crate::state::StoredState;
 use crate::wav_reader::WavReader;
 use crate::{motion_file, rew, setup_file, sofa, text};
-use crossnull_engine::design::timing::Timing;
-use crossnull_engine::dsp::convolver::Precision;
-use crossnull_engine::engine::Channels;
-use crossnull_engine::engine::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
-use crossnull_engine::scene::setup::Setup;
-use crossnull_engine::testing::RATE_HZ;
+use crossnull_engine::design::Designer;
+use crossnull_engine::setup::Setup;
+use crossnull_testing::RATE_HZ;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use std::sync::Arc;
 
 const AWKWARD: &[&[u8]] = &[
     b"NaN",
@@ -116,8 +112,7 @@ proptest! {
         let project: serde_json::Value = serde_json::from_slice(&include_bytes!("../../../tests/fixtures/format-1/plugin.state")[8..]).unwrap();
         if let Ok(scene) = StoredState::decode(&damaged_text(project["fields"]["crossnull"].as_str().unwrap(), seed)) {
             prop_assert!(StoredState::decode(&StoredState::encode(&scene)).is_ok());
-            let (design_inputs, timing) = (DesignInputs::of(&scene.setup.controls()), Timing::new(scene.setup.filter.latency, RATE_HZ));
-            let _refusal = FilterMaker::new(timing, Channels { inputs: 2, outputs: 2 }, Arc::new(scene)).write(&design_inputs, Precision::Compact, &mut DesignedFilter::default());
+            let _refusal = scene.spec(RATE_HZ).and_then(|spec| Designer::default().design(&spec).map(drop));
         }
     }
 }

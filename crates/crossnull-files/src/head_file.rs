@@ -11,8 +11,7 @@ use crate::{MEBIBYTE, about, output_file, read_limited};
 use anyhow::{Context, Result, ensure};
 use crossnull_engine::acoustics::measured::MeasuredHead;
 use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::scene::limits::within;
-use crossnull_engine::scene::pose::Placement;
+use crossnull_engine::geometry::pose::Pose;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -23,7 +22,7 @@ const HEAD_FORMAT: u64 = 3;
 #[derive(Default, Serialize, Deserialize)]
 struct Extras {
     format: u64,
-    measured_at: [f64; 6],
+    measured_at: Pose,
     #[serde(flatten)]
     rest: StoredRest,
 }
@@ -50,29 +49,30 @@ fn extras(file: &[u8]) -> Result<Extras> {
     Ok(Extras::default())
 }
 
-/// Also returns the pose of the first take, which is the nominal seat unless the file says.
-pub fn read(path: &Path) -> Result<(MeasuredHead, [f64; 6])> {
+/// Its pose is the nominal seat unless the file says.
+pub fn read(path: &Path) -> Result<MeasuredHead> {
     let first = read_audio(path, LONGEST_S)?;
-    about(path, || with_extras(first, &read_limited(path, 1024 * MEBIBYTE)?))
+    about(path, || with_extras(first.into(), &read_limited(path, 1024 * MEBIBYTE)?))
 }
 
 /// The same from the whole `file`, whose `first` take has been read.
-pub fn with_extras(first: Responses, file: &[u8]) -> Result<(MeasuredHead, [f64; 6])> {
+pub fn with_extras(first: Responses, file: &[u8]) -> Result<MeasuredHead> {
     let Extras { measured_at, rest, .. } = extras(file)?;
-    for (axis, value) in measured_at.into_iter().enumerate() {
-        within("its pose", value, Placement::range(axis))?;
-    }
-    Ok((rest.open(first)?, measured_at))
+    rest.open(first, measured_at)
 }
 
-pub fn write(path: &Path, head: &MeasuredHead, measured_at: [f64; 6]) -> Result<()> {
+/// In the earliest format that holds the head.
+pub fn write(path: &Path, head: &MeasuredHead) -> Result<()> {
     check_name(path)?;
     let first = &head.takes[0].responses;
     let mut file = float_bytes(&first.taps, first.rate_hz.round() as u32);
     let rest = StoredRest::new(head);
-    if !rest.is_empty() || measured_at != [0.0; 6] {
-        let mut json =
-            serde_json::to_vec(&Extras { format: rest.format().max(2).into(), measured_at, rest })?;
+    if !rest.is_empty() || head.pose != Pose::default() {
+        let mut json = serde_json::to_vec(&Extras {
+            format: rest.format().max(2).into(),
+            measured_at: head.pose,
+            rest,
+        })?;
         json.resize(json.len().next_multiple_of(2), b' ');
         file.extend(CHUNK);
         file.extend(u32::try_from(json.len())?.to_le_bytes());

@@ -24,7 +24,6 @@ pub mod setup_file;
 pub mod sofa;
 pub mod state;
 mod stored;
-pub mod testing;
 pub mod text;
 mod wav_reader;
 pub mod wav_writer;
@@ -33,6 +32,8 @@ use anyhow::{Context, Result, ensure};
 use std::io::Read;
 use std::path::Path;
 
+/// As a path, it stands for standard input or output.
+pub const STANDARD_STREAM: &str = "-";
 pub const MEBIBYTE: u64 = 1 << 20;
 
 /// Puts the file's name in front of any error.

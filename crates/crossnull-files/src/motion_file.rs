@@ -3,16 +3,38 @@
 use crate::text::{decode, excerpt, suggestion};
 use crate::{MEBIBYTE, about, read_limited};
 use anyhow::{Context, Result, bail, ensure};
-use crossnull_engine::scene::limits::within;
-use crossnull_engine::scene::motion::Motion;
-use crossnull_engine::scene::pose::Placement;
+use crossnull_engine::geometry::motion::Motion;
+use crossnull_engine::geometry::origin::Origin;
+use crossnull_engine::geometry::pose::{Placement, Pose};
+use crossnull_engine::limits::within;
+use crossnull_engine::measure::procedure::Tracked;
 use std::path::Path;
 
 pub(crate) const TIME: &str = "time_s";
 
+/// A line that starts so gives the mark for the origin of the rows after it.
+pub const ORIGIN_COMMENT: &str = "# origin ";
+
 /// Missing columns keep their values in `fixed`.
 pub fn read(path: &Path, fixed: Placement) -> Result<Motion> {
     about(path, || parse(&decode(&read_limited(path, 512 * MEBIBYTE)?)?, fixed))
+}
+
+/// The same for what `crossnull track` printed, with the origin that it names. Its poses are added to `seat`, as in the plugin.
+pub fn read_tracked(path: &Path, seat: Placement) -> Result<Tracked> {
+    about(path, || {
+        let text = decode(&read_limited(path, 512 * MEBIBYTE)?)?;
+        let motion = parse(&text, Placement { pose: Pose::default(), ..seat })?.added_to(seat);
+        let mut origin = Origin::Unmarked;
+        for mark in text.lines().filter_map(|line| line.strip_prefix(ORIGIN_COMMENT)?.trim().parse().ok()) {
+            ensure!(
+                !origin.conflicts_with(Origin::Marked(mark)),
+                "the tracker's origin changed while it was written; measure again"
+            );
+            origin = Origin::Marked(mark);
+        }
+        Ok(Tracked { motion, origin })
+    })
 }
 
 /// What a column of a motion file holds.

@@ -1,7 +1,9 @@
 //! Files that appear whole or not at all.
 
+use crate::STANDARD_STREAM;
 use crate::about;
 use anyhow::{Context, Result, ensure};
+use same_file::Handle;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -76,11 +78,22 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     about(path, || OutputFile::holding(path, bytes)?.commit())
 }
 
-/// Refuses an output that is one of the inputs, under any name.
-pub fn protect_inputs<'a>(output: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+/// The ordinary file behind `path`, if there is one. For `-` it is what the standard `stream` was redirected to.
+fn identity(path: &Path, stream: fn() -> std::io::Result<Handle>) -> Option<Handle> {
+    if path != Path::new(STANDARD_STREAM) {
+        // Opening a named pipe would wait for its other end.
+        return path.is_file().then(|| Handle::from_path(path).ok())?;
+    }
+    stream().ok().filter(|handle| handle.as_file().metadata().is_ok_and(|metadata| metadata.is_file()))
+}
+
+/// Refuses an output that is one of the inputs, under any name or through a redirection.
+pub fn protect_inputs(output: &Path, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<()> {
+    let Some(written) = identity(output, Handle::stdout) else { return Ok(()) };
     for input in inputs {
-        let same = same_file::is_same_file(input, output).unwrap_or(false);
-        ensure!(!same, "{}: the output would overwrite the input {}", output.display(), input.display());
+        let input = input.as_ref();
+        let is_same = identity(input, Handle::stdin).is_some_and(|read| read == written);
+        ensure!(!is_same, "{}: the output would overwrite the input {}", output.display(), input.display());
     }
     Ok(())
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use crossnull_engine::acoustics::responses::Responses;
 use crossnull_engine::dsp::fir;
 use crossnull_engine::dsp::planar::Planar;
-use crossnull_engine::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
+use crossnull_engine::limits::{MOST_SPEAKERS, RATE_HZ, within};
 use std::path::{Path, PathBuf};
 
 /// Kept from before the earliest peak, and in all.
@@ -79,7 +79,7 @@ fn read_one(path: &Path) -> Result<RewExport> {
     if !has_extension(path, "wav") {
         return about(path, || parse(&decode(&read_limited(path, 128 * MEBIBYTE)?)?));
     }
-    let Responses { rate_hz, taps } = read_audio(path, 60.0)?;
+    let Responses { rate_hz, taps } = read_audio(path, 60.0)?.into();
     about(path, || {
         ensure!(
             taps.channels() == 1,

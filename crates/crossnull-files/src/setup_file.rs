@@ -3,8 +3,8 @@
 use crate::text::{decode, excerpt, line_at, suggestion};
 use crate::{MEBIBYTE, about, read_limited};
 use anyhow::{Error, Result, anyhow, bail, ensure};
-use crossnull_engine::scene::limits::Invalid;
-use crossnull_engine::scene::setup::{SETUP_FORMAT, Setup, SetupFormat};
+use crossnull_engine::limits::Invalid;
+use crossnull_engine::setup::{SETUP_FORMAT, Setup, SetupFormat};
 use serde::Deserialize;
 use std::path::Path;
 use toml::Spanned;
@@ -187,7 +187,7 @@ mod tests {
 
     #[test]
     fn only_format_1_has_the_original_voicing_unasked_and_it_survives_saving() {
-        use crossnull_engine::scene::choices::Voicing::{Even, Original};
+        use crossnull_engine::setup::choices::Voicing::{Even, Original};
         for (text, voicing) in [
             ("", Even),
             ("format = 2", Even),

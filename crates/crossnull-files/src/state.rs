@@ -6,15 +6,15 @@ use crate::stored::{StoredResponses, StoredRest};
 use anyhow::{Context, Result, ensure};
 use crossnull_engine::acoustics::hrtf::Measurements;
 use crossnull_engine::acoustics::measured::MeasuredHead;
-use crossnull_engine::acoustics::recordings::{OwnHead, Recordings};
 use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::scene::choices::{Choice, Content, Voicing};
-use crossnull_engine::scene::pose::Point;
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::acoustics::sofa_head::SofaHead;
+use crossnull_engine::frozen::Frozen;
+use crossnull_engine::geometry::pose::Point;
+use crossnull_engine::scene::{Scene, SceneData};
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::{Choice, Content, Voicing};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use std::sync::Arc;
 
 /// A state is written in the earliest format that holds its measured head and its setup.
 const STATE_FORMAT: u32 = 3;
@@ -83,7 +83,7 @@ impl StoredHead {
         }
     }
 
-    fn open(self) -> Result<Arc<OwnHead>> {
+    fn open(self) -> Result<Frozen<SofaHead>> {
         let Responses { rate_hz, taps } = self.responses.open()?;
         let directions: Vec<Point> = self.directions.into_iter().map(Point::from).collect();
         let whole = taps.channels() == 2 * directions.len() && taps.channels() == self.delays_samples.len();
@@ -91,7 +91,7 @@ impl StoredHead {
             whole && directions.iter().all(|direction| (direction.norm() - 1.0).abs() < 1e-6),
             "its head's directions do not match its responses"
         );
-        Ok(OwnHead::new(Measurements {
+        Ok(SofaHead::new(Measurements {
             rate_hz,
             distance_m: self.distance_m,
             directions,
@@ -102,13 +102,16 @@ impl StoredHead {
 }
 
 impl StoredState {
-    pub fn encode(Scene { setup, recordings }: &Scene) -> String {
+    pub fn encode(Scene { setup, data }: &Scene) -> String {
         let mut setup = setup.clone();
         // JSON cannot hold a path that is not Unicode, and by now it is only a label.
         for path in setup.files_mut() {
             *path = path.to_string_lossy().into_owned().into();
         }
-        let rest_of_measured = recordings.measured.as_deref().map(StoredRest::new).unwrap_or_default();
+        if let Some(head) = &data.measured {
+            setup.head.measured_at = head.pose;
+        }
+        let rest_of_measured = data.measured.as_deref().map(StoredRest::new).unwrap_or_default();
         let is_as_released = setup.filter.voicing == Voicing::Original
             && setup.head.pinnae_file.is_none()
             && setup.input.content.index() <= Content::Surround71.index();
@@ -116,15 +119,12 @@ impl StoredState {
             format: if is_as_released { rest_of_measured.format() } else { 3 },
             rest_of_measured,
             setup: StoredSetup(setup),
-            measured_name: recordings.measured.as_ref().and_then(|head| head.name.clone()),
-            measured: recordings.measured.as_ref().map(|head| {
+            measured_name: data.measured.as_ref().and_then(|head| head.name.clone()),
+            measured: data.measured.as_ref().map(|head| {
                 StoredResponses::new(head.takes[0].responses.rate_hz, &head.takes[0].responses.taps)
             }),
-            sofa: recordings.sofa.as_ref().map(|head| StoredHead::new(&head.measurements)),
-            target: recordings
-                .target
-                .as_ref()
-                .map(|target| StoredResponses::new(target.rate_hz, &target.taps)),
+            sofa: data.sofa.as_ref().map(|head| StoredHead::new(&head.measurements)),
+            target: data.target.as_ref().map(|target| StoredResponses::new(target.rate_hz, &target.taps)),
         };
         serde_json::to_string(&state).unwrap_or_default()
     }
@@ -135,7 +135,8 @@ impl StoredState {
         struct Part {
             setup: StoredSetup,
         }
-        Some(serde_json::from_str::<Part>(text).ok()?.setup.0)
+        let StoredSetup(setup) = serde_json::from_str::<Part>(text).ok()?.setup;
+        Some(setup)
     }
 
     /// Files that the setup names and the state does not embed are read now.
@@ -155,16 +156,17 @@ impl StoredState {
     fn open(self) -> Result<Scene> {
         let target = self.target.map(StoredResponses::open).transpose()?;
         target.iter().try_for_each(scene_files::check_target)?;
-        let recordings = Recordings {
-            sofa: self.sofa.map(StoredHead::open).transpose()?,
-            target: target.map(Arc::new),
-            measured: self
-                .measured
-                .map(|first| self.rest_of_measured.open(first.open()?))
-                .transpose()?
-                .map(|head| Arc::new(MeasuredHead { name: self.measured_name, ..head })),
-            learned: None,
+        let StoredSetup(mut setup) = self.setup;
+        let measured = |first: StoredResponses| -> Result<_> {
+            let head =
+                self.rest_of_measured.open(first.open()?, std::mem::take(&mut setup.head.measured_at))?;
+            Ok(Frozen::new(MeasuredHead { name: self.measured_name, ..head }))
         };
-        Ok(Scene { setup: self.setup.0, recordings })
+        let data = SceneData {
+            sofa: self.sofa.map(StoredHead::open).transpose()?,
+            target: target.map(Frozen::new),
+            measured: self.measured.map(measured).transpose()?,
+        };
+        Ok(Scene { setup, data })
     }
 }

@@ -8,8 +8,9 @@ use crossnull_engine::acoustics::responses::Responses;
 use crossnull_engine::acoustics::sway::Sway;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::simd::peak;
-use crossnull_engine::scene::limits::{MOST_SPEAKERS, RATE_HZ, within};
-use crossnull_engine::scene::pose::Placement;
+use crossnull_engine::geometry::origin::Origin;
+use crossnull_engine::geometry::pose::{Point, Pose};
+use crossnull_engine::limits::{MOST_SPEAKERS, RATE_HZ, within};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -49,7 +50,7 @@ impl StoredResponses {
 /// A take after a measured head's first, as it is saved.
 #[derive(Serialize, Deserialize)]
 struct StoredTake {
-    offset: [f64; 6],
+    offset: Pose,
     responses: StoredResponses,
 }
 
@@ -60,7 +61,7 @@ pub struct StoredRest {
     further_takes: Vec<StoredTake>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     sway: Option<Arc<Sway>>,
-    /// Earlier releases pass over this and what follows.
+    /// It is 0 for an origin without a mark. Earlier releases pass over this and what follows.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     tracker_origin: Option<u32>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -74,8 +75,12 @@ impl StoredRest {
         Self {
             further_takes: further_takes(head),
             sway: head.sway.clone(),
-            tracker_origin: head.tracker_origin,
-            speakers_m: head.speakers_m.clone(),
+            tracker_origin: match head.origin {
+                Origin::Untracked => None,
+                Origin::Unmarked => Some(0),
+                Origin::Marked(mark) => Some(mark),
+            },
+            speakers_m: head.speakers_m.as_ref().map(|all| all.iter().map(|&at| at.into()).collect()),
             off_ear_m: Some(head.off_ear_m).filter(|&gap_m| gap_m > 0.0),
         }
     }
@@ -92,16 +97,21 @@ impl StoredRest {
             && self.off_ear_m.is_none()
     }
 
-    pub fn open(self, first: Responses) -> Result<MeasuredHead> {
+    /// The whole head, whose `first` take was made at `pose`.
+    pub fn open(self, first: Responses, pose: Pose) -> Result<MeasuredHead> {
         let head = MeasuredHead {
-            tracker_origin: self.tracker_origin,
-            speakers_m: self.speakers_m,
+            origin: match self.tracker_origin {
+                None => Origin::Untracked,
+                Some(0) => Origin::Unmarked,
+                Some(mark) => Origin::Marked(mark),
+            },
+            speakers_m: self.speakers_m.map(|all| all.into_iter().map(Point::from).collect()),
             off_ear_m: self.off_ear_m.unwrap_or(0.0),
-            ..measured_head(first, self.further_takes)?
+            ..measured_head(first, pose, self.further_takes)?
         };
         within("its microphone's gap", head.off_ear_m, GAP_M)?;
-        let is_whole = |all: &Vec<[f64; 3]>| {
-            all.len() == head.speakers() && all.as_flattened().iter().all(|part| part.abs() <= 10.0)
+        let is_whole = |all: &Vec<Point>| {
+            all.len() == head.speakers() && all.iter().flatten().all(|part| part.abs() <= 10.0)
         };
         ensure!(head.speakers_m.as_ref().is_none_or(is_whole), "its loudspeakers' places are damaged");
         let Some(sway) = self.sway else { return Ok(head) };
@@ -129,10 +139,11 @@ fn check_take(responses: &Responses) -> Result<()> {
     Ok(())
 }
 
-fn measured_head(first: Responses, further: Vec<StoredTake>) -> Result<MeasuredHead> {
+fn measured_head(first: Responses, pose: Pose, further: Vec<StoredTake>) -> Result<MeasuredHead> {
+    pose.validate("its pose")?;
     check_take(&first)?;
     ensure!(further.len() < MOST_TAKES, "it has more than {MOST_TAKES} takes");
-    let mut head = MeasuredHead::new(first);
+    let mut head = MeasuredHead::new(first, pose);
     for (index, StoredTake { offset, responses }) in further.into_iter().enumerate() {
         let open = || {
             let responses = responses.open()?;
@@ -141,9 +152,7 @@ fn measured_head(first: Responses, further: Vec<StoredTake>) -> Result<MeasuredH
                 responses.taps.channels() == 2 * head.speakers(),
                 "it is of other loudspeakers than the first"
             );
-            for (axis, value) in offset.into_iter().enumerate() {
-                within("its pose", value, Placement::range(axis))?;
-            }
+            offset.validate("its pose")?;
             Ok(Take::new(responses, offset))
         };
         head.takes.push(open().with_context(|| format!("take {}", index + 2))?);

@@ -1,7 +1,7 @@
 //! WAV output of any length: past 4 GiB the file becomes RF64, which the usual crates do not write.
 
+use crate::STANDARD_STREAM;
 use crate::about;
-use crate::audio_reader::STANDARD_STREAM;
 use crate::output_file::OutputFile;
 use anyhow::{Context, Result, ensure};
 use crossnull_engine::dsp::planar::Planar;

@@ -5,14 +5,15 @@ use anyhow::Result;
 use crossnull_engine::acoustics::harmonics::Translator;
 use crossnull_engine::acoustics::matrix::{Matrix, product};
 use crossnull_engine::acoustics::metrics::mean;
-use crossnull_engine::acoustics::plant::{PlantModel, emitters};
+use crossnull_engine::acoustics::plant::PlantModel;
 use crossnull_engine::acoustics::three_spheres::Spheres;
 use crossnull_engine::design::inverse::ControlPoint;
 use crossnull_engine::dsp::power_db;
 use crossnull_engine::dsp::spectrum::Grid;
-use crossnull_engine::scene::choices::{HeadModel, Layout};
-use crossnull_engine::scene::pose::{Point, at_azimuth};
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::geometry::pose::{Point, at_azimuth};
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::{HeadModel, Layout};
 
 const GRID: Grid = Grid { step_hz: 16.0, bins: 257 };
 const SCORED: std::ops::Range<usize> = 32..257;
@@ -28,11 +29,12 @@ fn pair(span_deg: f64, distance_m: f64) -> Setup {
 }
 
 fn point_sources(setup: &Setup) -> Result<Matrix> {
-    Ok(PlantModel::new(setup, &Default::default(), GRID)?.plant(
-        &emitters(setup, None),
-        &setup.placement().pose,
-        &[],
-    ))
+    let acoustics = Scene::from(setup.clone()).acoustics()?;
+    Ok(PlantModel::new(&acoustics.models, GRID)?.plant_of(&acoustics))
+}
+
+fn spheres(setup: &Setup) -> Spheres {
+    Spheres::new(&setup.bare_acoustics(), setup.speakers.cap())
 }
 
 fn design(plant: &Matrix, beta: f64) -> Matrix {
@@ -51,7 +53,7 @@ pub fn run(findings: &mut Findings) -> Result<()> {
 fn sources(findings: &mut Findings, translator: &Translator) -> Result<()> {
     let level_db = |span_deg: f64, cabinets: usize, hz: f64, point_m: Point| -> Result<f64> {
         Ok(power_db(
-            Spheres::new(&pair(span_deg, 1.0)).only(cabinets).pressures(translator, hz, &[point_m])?[0][0]
+            spheres(&pair(span_deg, 1.0)).only(cabinets).pressures(translator, hz, &[point_m])?[0][0]
                 .norm_sqr(),
         ))
     };
@@ -89,7 +91,7 @@ fn sources(findings: &mut Findings, translator: &Translator) -> Result<()> {
         1.5..2.1,
     );
 
-    let spheres = Spheres::new(&pair(60.0, 1.0));
+    let spheres = spheres(&pair(60.0, 1.0));
     let coarse = spheres.at_ears(translator, 4000.0)?;
     let fine = spheres.at_ears(&Translator::new(16), 4000.0)?;
     findings.add(
@@ -170,12 +172,9 @@ fn off_centre(findings: &mut Findings, translator: &Translator) -> Result<()> {
     fixed.speakers.toe_in_deg = Some(30.0);
     let points = point_sources(&facing)?;
     let filter = design(&points, 0.035);
-    let [matched, facing, fixed] = [
-        points,
-        Spheres::new(&facing).plant(translator, GRID)?,
-        Spheres::new(&fixed).plant(translator, GRID)?,
-    ]
-    .map(|plant| product(&plant, &filter));
+    let [matched, facing, fixed] =
+        [points, spheres(&facing).plant(translator, GRID)?, spheres(&fixed).plant(translator, GRID)?]
+            .map(|plant| product(&plant, &filter));
     for (input, panel) in ["6a", "6b"].into_iter().enumerate() {
         let [matched, facing, fixed] =
             [&matched, &facing, &fixed].map(|ears| mean(separations_db(ears, input, SCORED)));
@@ -201,7 +200,7 @@ fn turned_caps(findings: &mut Findings, translator: &Translator) -> Result<()> {
     let turned = |toe_in_deg: f64| {
         let mut setup = pair(60.0, 1.0);
         setup.speakers.toe_in_deg = Some(toe_in_deg);
-        Spheres::new(&setup).plant(translator, GRID)
+        spheres(&setup).plant(translator, GRID)
     };
     let matched = turned(30.0)?;
     let filter = design(&matched, 0.03);

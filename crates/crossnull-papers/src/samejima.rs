@@ -10,12 +10,13 @@ use anyhow::Result;
 use crossnull_engine::acoustics::kemar;
 use crossnull_engine::acoustics::matrix::{Matrix, difference, inverted, product};
 use crossnull_engine::acoustics::metrics::{deviation, mean, octave_weighted_separation_db, power_gains};
-use crossnull_engine::acoustics::plant::{PlantModel, emitters};
+use crossnull_engine::acoustics::plant::PlantModel;
 use crossnull_engine::dsp::spectrum::{self, C64, Grid};
 use crossnull_engine::dsp::{fft, power_db};
-use crossnull_engine::scene::choices::HeadModel;
-use crossnull_engine::scene::pose::{Point, Pose};
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::geometry::pose::{Point, Pose};
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::HeadModel;
 use faer::Mat;
 
 const RATE_HZ: f64 = 44_100.0;
@@ -56,9 +57,9 @@ impl MovableKemar {
     fn new(nominal: &Matrix) -> Result<Self> {
         let mut setup = Setup::default();
         setup.head.model = HeadModel::Kemar;
-        let model = PlantModel::new(&setup, &Default::default(), GRID)?;
+        let model = PlantModel::new(&Scene::from(setup.clone()).acoustics()?.models, GRID)?;
         let mut colouring = nominal.clone();
-        let modelled = model.plant(&emitters(&setup, None), &Pose::default(), &[]);
+        let modelled = model.plant(&setup.speakers.rig().emitters(), &Pose::default(), &[]);
         for (real, modelled) in colouring.responses_mut().flatten().zip(modelled.responses().flatten()) {
             *real /= modelled;
         }
@@ -67,7 +68,7 @@ impl MovableKemar {
 
     fn at(&self, forward_cm: f64, right_cm: f64) -> Matrix {
         let pose = Pose { position_m: Point::new(forward_cm, -right_cm, 0.0) / 100.0, ..Pose::default() };
-        let mut plant = self.model.plant(&emitters(&self.setup, None), &pose, &[]);
+        let mut plant = self.model.plant(&self.setup.speakers.rig().emitters(), &pose, &[]);
         for (path, colouring) in plant.responses_mut().zip(self.colouring.responses()) {
             spectrum::multiply(path, colouring);
         }

@@ -5,14 +5,15 @@ use crate::{Findings, mean_separation_db, tikhonov};
 use anyhow::Result;
 use crossnull_engine::acoustics::matrix::{Matrix, product};
 use crossnull_engine::acoustics::metrics::{deviation, mean};
-use crossnull_engine::acoustics::plant::{PlantModel, emitters};
+use crossnull_engine::acoustics::plant::PlantModel;
 use crossnull_engine::design::inverse::ControlPoint;
-use crossnull_engine::design::walls::nulls;
+use crossnull_engine::design::walls::{Nulls, nulls};
 use crossnull_engine::dsp::spectrum::Grid;
 use crossnull_engine::dsp::{gaussian, power_db};
-use crossnull_engine::scene::choices::{Compensation, HeadModel, Layout};
-use crossnull_engine::scene::pose::Pose;
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::{HeadModel, Layout};
 
 const GRID: Grid = Grid { step_hz: 20.0, bins: 301 };
 const BETA: f64 = 0.01;
@@ -28,23 +29,24 @@ fn laboratory(head: HeadModel) -> Result<(Setup, PlantModel)> {
     if head == HeadModel::FreeField {
         setup.head.radius_m = 0.09;
     }
-    let model = PlantModel::new(&setup, &Default::default(), GRID)?;
+    let model = PlantModel::new(&Scene::from(setup.clone()).acoustics()?.models, GRID)?;
     Ok((setup, model))
 }
 
 /// Uncompensated, the paper's wall points, and image nulls.
 fn filters(setup: &Setup, model: &PlantModel) -> [Matrix; 3] {
-    let emitters = emitters(setup, None);
-    [Compensation::Off, Compensation::WallPoints, Compensation::ImageNulls].map(|kind| {
+    let acoustics = setup.bare_acoustics();
+    let emitters = acoustics.rig.emitters();
+    [None, Some(Nulls::WallPoints), Some(Nulls::Images)].map(|kind| {
         let mut points = ControlPoint::ears(model.plant(&emitters, &Pose::default(), &[]));
-        points.extend(nulls(kind, model, &emitters, setup));
+        points.extend(nulls(kind, model, &emitters, &acoustics));
         tikhonov(&points, BETA)
     })
 }
 
 /// Eq. 10.
 fn in_room(setup: &Setup, model: &PlantModel) -> Matrix {
-    model.plant(&emitters(setup, None), &Pose::default(), &setup.reflecting_walls())
+    model.plant_of(&setup.bare_acoustics())
 }
 
 /// J and ripple.
@@ -88,7 +90,7 @@ pub fn run(findings: &mut Findings) -> Result<()> {
         .fold(0.0, f64::max);
     findings.add("Fig. 3: highest compensated separation, dB", "about 50 in places", best_db, 45.0..);
 
-    let direct = model.plant(&emitters(&setup, None), &Pose::default(), &[]);
+    let direct = model.plant(&setup.speakers.rig().emitters(), &Pose::default(), &[]);
     let reflected_db = |filter: &Matrix| {
         let all = product(&room, filter);
         let direct = product(&direct, filter);

@@ -11,9 +11,10 @@ use crossnull_engine::adapt::perturbation::{
 };
 use crossnull_engine::dsp::spectrum::{self, C64, Grid};
 use crossnull_engine::dsp::{fft, fir, gaussian, smooth_step};
-use crossnull_engine::scene::choices::{HeadModel, Layout};
-use crossnull_engine::scene::pose::at_azimuth;
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::geometry::pose::at_azimuth;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::{HeadModel, Layout};
 
 const RATE_HZ: f64 = 44_100.0;
 const BLOCKS_PER_S: usize = 172;
@@ -275,12 +276,12 @@ pub fn run(findings: &mut Findings) -> Result<()> {
     setup.speakers.layout = Layout::Custom;
     setup.speakers.positions_m =
         [30.0, 10.0, -10.0, -30.0].map(|azimuth_deg| at_azimuth(azimuth_deg, 1.4).into()).into();
-    let room = SimulatedRoom::new(&setup, &Default::default(), RATE_HZ, 0.0)?;
+    let room = SimulatedRoom::new(Scene::from(setup.clone()).acoustics()?, RATE_HZ, 0.0)?;
     let per_m = RATE_HZ / setup.room.sound_speed_m_s;
     let [before, back, turned] = [(0.0, 0.0), (-0.3, 0.0), (0.0, -90.0)].map(|pose| {
         let mut setup = setup.clone();
         (setup.head.x_m, setup.head.yaw_deg) = pose;
-        room.paths(&setup, 1.4 - ARRIVAL as f64 / per_m)
+        room.paths(setup.placement(), 1.4 - ARRIVAL as f64 / per_m)
     });
     let size = (START + END * BLOCK).next_power_of_two();
     let mut random = fastrand::Rng::with_seed(1);

@@ -1,11 +1,11 @@
 //! An instance's connection to a head tracker.
 
 use crate::hub::{Subscription, Traffic};
-use crossnull_engine::scene::setup::Tracker;
+use crossnull_engine::setup::Tracker;
 use crossnull_engine::threads::lock;
 use crossnull_engine::tracking::clock_s;
 use crossnull_engine::tracking::follower::Follower;
-use crossnull_engine::tracking::predictor::Mailbox;
+use crossnull_engine::tracking::mailbox::Mailbox;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 

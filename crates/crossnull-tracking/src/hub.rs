@@ -2,7 +2,7 @@
 
 use super::packets::{Decoder, LARGEST_PACKET, Unknown};
 use anyhow::{Result, anyhow, ensure};
-use crossnull_engine::scene::setup::Tracker;
+use crossnull_engine::setup::Tracker;
 use crossnull_engine::threads::{Background, lock};
 use crossnull_engine::tracking::{Report, clock_s};
 use std::io::ErrorKind;

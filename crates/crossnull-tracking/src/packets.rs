@@ -1,9 +1,10 @@
 //! Builds a pose from opentrack's UDP packets and OSC messages, of one sender or two.
 
 use super::dialects::{CAMERA_ADDRESS, Update, angles, both, interpret, mapped, position, quaternion_part};
-use crossnull_engine::scene::pose::wrap_deg;
-use crossnull_engine::scene::setup::Tracker;
-use crossnull_engine::tracking::{Axes, FARTHEST_M, OLDEST_S, PARTS, Report};
+use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::geometry::pose::wrap_deg;
+use crossnull_engine::setup::Tracker;
+use crossnull_engine::tracking::{FARTHEST_M, OLDEST_S, PARTS, Report};
 use rosc::{OscMessage, OscPacket, OscType};
 
 /// Larger than any tracker's packet; the limit also bounds how deeply bundles can nest.
@@ -36,7 +37,7 @@ pub struct Decoder {
     pub settings: Tracker,
     /// The last one.
     pub unknown: Option<Unknown>,
-    pose: Axes,
+    pose: Pose,
     ages_s: [Option<f64>; 2],
     senders: [Sender; 2],
     /// The parts of one that have come so far.
@@ -85,7 +86,7 @@ impl Decoder {
         let is_camera = placed.dialect == dialect_of(CAMERA_ADDRESS);
         let has_own_axes = is_one_sender && !is_camera;
         let enrolment = if is_camera { self.enrolment } else { 0 };
-        (ages_s != [None; 2]).then_some(Report { axes: self.pose, ages_s, has_own_axes, enrolment })
+        (ages_s != [None; 2]).then_some(Report { pose: self.pose, ages_s, has_own_axes, enrolment })
     }
 
     fn take_osc(&mut self, packet: &OscPacket, time_s: f64) {

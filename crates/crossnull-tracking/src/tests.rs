@@ -1,8 +1,9 @@
 use super::hub::Subscription;
 use super::packets::Decoder;
-use crossnull_engine::scene::setup::Tracker;
-use crossnull_engine::tracking::predictor::Mailbox;
-use crossnull_engine::tracking::{Axes, follower::Follower};
+use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::setup::Tracker;
+use crossnull_engine::tracking::follower::Follower;
+use crossnull_engine::tracking::mailbox::Mailbox;
 use rosc::{OscBundle, OscMessage, OscPacket, OscType};
 use std::net::{Ipv4Addr, UdpSocket};
 use std::sync::Arc;
@@ -28,15 +29,15 @@ fn send(port: u16, packet: &[u8]) {
     UdpSocket::bind((Ipv4Addr::LOCALHOST, 0)).unwrap().send_to(packet, (Ipv4Addr::LOCALHOST, port)).unwrap();
 }
 
-fn listen(port: u16) -> (Subscription, Receiver<Axes>) {
+fn listen(port: u16) -> (Subscription, Receiver<Pose>) {
     let (sender, poses) = channel();
-    (Subscription::new(port, false, move |pose, _| _ = sender.send(pose.axes)).unwrap(), poses)
+    (Subscription::new(port, false, move |report, _| _ = sender.send(report.pose)).unwrap(), poses)
 }
 
 #[track_caller]
-fn assert_pose(found: Axes, wanted: Axes) {
+fn assert_pose(found: Pose, wanted: [f64; 6]) {
     assert!(
-        found.iter().zip(wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-3),
+        found.axes().iter().zip(wanted).all(|(found, wanted)| (found - wanted).abs() < 1e-3),
         "{found:?}, not {wanted:?}"
     );
 }
@@ -84,11 +85,11 @@ fn opentracks_two_outputs_agree_on_every_axis() {
     let turn =
         about(Vector3::y_axis(), 40.0) * about(Vector3::x_axis(), 20.0) * about(Vector3::z_axis(), -10.0);
     assert_pose(
-        Decoder::default().decode(&osc("/bridge/quat", &[turn.w, turn.i, turn.j, turn.k]), 0.0).unwrap().axes,
+        Decoder::default().decode(&osc("/bridge/quat", &[turn.w, turn.i, turn.j, turn.k]), 0.0).unwrap().pose,
         [0.0, 0.0, 0.0, -40.0, 20.0, -10.0],
     );
     assert_pose(
-        Decoder::default().decode(&opentrack([1.0, 2.0, 3.0, 40.0, 20.0, 10.0]), 0.0).unwrap().axes,
+        Decoder::default().decode(&opentrack([1.0, 2.0, 3.0, 40.0, 20.0, 10.0]), 0.0).unwrap().pose,
         [-0.03, 0.01, 0.02, -40.0, 20.0, -10.0],
     );
 }
@@ -141,28 +142,28 @@ fn instances_share_a_port_and_a_busy_one_is_named() {
 fn the_pose_is_recentred_inverted_and_held_when_packets_stop() {
     let mailbox = Arc::new(Mailbox::default());
     let settings = Tracker {
-        centre: [0.0, 0.5, 0.0, 170.0, 0.0, 0.0],
+        centre: [0.0, 0.5, 0.0, 170.0, 0.0, 0.0].into(),
         invert: [false, true, false, false, false, false],
         ..Tracker::default()
     };
     let mut follower = Follower::new(mailbox.clone(), settings);
     for time_s in (0..=100).map(|step| f64::from(step) / 100.0) {
-        follower.take([0.0, 0.5 + 0.1 * time_s, 0.0, 170.0 + 30.0 * time_s, 0.0, 0.0], time_s);
+        follower.take(Pose::from([0.0, 0.5 + 0.1 * time_s, 0.0, 170.0 + 30.0 * time_s, 0.0, 0.0]), time_s);
     }
     let estimate = mailbox.news(0).unwrap().0;
     assert_pose(estimate.at(1.02, 1.0), [0.0, -0.105, 0.0, 31.5, 0.0, 0.0]);
     assert_pose(estimate.at(60.0, 60.0), [0.0, -0.1, 0.0, 30.0, 0.0, 0.0]);
 }
 
-fn decoded(toml: &str, messages: &[(&str, &[f32])]) -> Axes {
+fn decoded(toml: &str, messages: &[(&str, &[f32])]) -> Pose {
     let mut decoder = Decoder::default();
-    decoder.settings = crossnull_files::testing::scene(toml).setup.tracker;
+    decoder.settings = crossnull_testing::scene(toml).setup.tracker;
     messages
         .iter()
         .filter_map(|(address, values)| decoder.decode(&osc(address, values), 0.0))
         .last()
         .unwrap()
-        .axes
+        .pose
 }
 
 /// The head has turned 40° left, then lifted its nose by 20°, then lowered its right ear by 10°.
@@ -233,9 +234,9 @@ fn recentring_turns_the_axes_of_a_tracker_that_stands_askew() {
     let mailbox = Arc::new(Mailbox::default());
     let mut follower = Follower::new(mailbox.clone(), Tracker { enabled: true, ..Tracker::default() });
     mailbox.ask_to_recentre();
-    follower.take([1.0, 1.0, 0.0, 90.0, 0.0, 0.0], 0.0);
+    follower.take(Pose::from([1.0, 1.0, 0.0, 90.0, 0.0, 0.0]), 0.0);
     // Facing along the tracker's y, the listener's left is its -x.
-    follower.take([0.9, 1.0, 0.0, 100.0, 0.0, 0.0], 1.0);
+    follower.take(Pose::from([0.9, 1.0, 0.0, 100.0, 0.0, 0.0]), 1.0);
     assert_pose(mailbox.news(0).unwrap().0.at(1.0, 1.0), [0.0, 0.1, 0.0, 10.0, 0.0, 0.0]);
 }
 
@@ -250,9 +251,11 @@ fn a_flood_of_junk_posts_no_pose_and_a_real_packet_does() {
         send(port, packet);
     }
     assert!(mailbox.news(0).is_none());
+    let deadline = crossnull_testing::Deadline::new();
     while mailbox.news(0).is_none() {
+        deadline.check("a pose");
         send(port, &opentrack([10.0, 0.0, 0.0, -20.0, 0.0, 0.0]));
         std::thread::sleep(Duration::from_millis(300));
     }
-    assert_pose(mailbox.news(0).unwrap().0.axes.map(|state| state[0]), [0.0, 0.1, 0.0, 20.0, 0.0, 0.0]);
+    assert_pose(mailbox.news(0).unwrap().0.reported(), [0.0, 0.1, 0.0, 20.0, 0.0, 0.0]);
 }

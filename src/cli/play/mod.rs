@@ -1,5 +1,5 @@
 #[cfg(feature = "standalone")]
-mod playback;
+mod run;
 
 use super::devices::AudioArguments;
 use super::{SetupArgument, TrackArgument};

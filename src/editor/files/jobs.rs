@@ -4,21 +4,22 @@ use super::recognise::{Kind, recognise};
 use crate::user_folder::{read_profile, write_profile};
 use anyhow::{Context, Result};
 use crossnull_engine::acoustics::measured::MeasuredHead;
-use crossnull_engine::acoustics::recordings::OwnHead;
 use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::analysis::Prediction;
-use crossnull_engine::engine::designed_filter::DesignInputs;
+use crossnull_engine::acoustics::sofa_head::SofaHead;
+use crossnull_engine::advice::predict;
 use crossnull_engine::engine::{MeasuringState, Shared};
-use crossnull_engine::measure::assemble::{Measurement, Place, assemble};
+use crossnull_engine::frozen::Frozen;
+use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::measure::assemble::{Assembled, Site, assemble};
 use crossnull_engine::measure::extract::Heard;
 use crossnull_engine::measure::recording::LONGEST_RECORDING_S;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::controls::DesignInputs;
 use crossnull_files::audio_reader::read_audio;
 use crossnull_files::export::{Filters, Format};
 use crossnull_files::sofa::SofaFile;
 use crossnull_files::{about, head_file, name_of, output_file, rew, scene_files, setup_file};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 /// Something to open or save.
@@ -36,11 +37,11 @@ pub enum Job {
 
 /// What a finished [`Job`] hands back.
 pub enum Outcome {
-    Sofa(Arc<OwnHead>),
-    /// With the pose of its first take, and what was corrected in making it.
-    Measured(Arc<MeasuredHead>, [f64; 6], Vec<String>),
+    Sofa(Frozen<SofaHead>),
+    /// With what was corrected in making it.
+    Measured(Frozen<MeasuredHead>, Vec<String>),
     Recording(MeasuringState),
-    Target(Arc<Responses>),
+    Target(Frozen<Responses>),
     /// With any warning.
     Setup(Box<Scene>, Option<String>),
     Profile(Box<Scene>),
@@ -86,8 +87,8 @@ impl Job {
             Self::Open => return open(recognise(paths)?, paths, scene, shared),
             Self::OpenAs(kind) => return open(kind, paths, scene, shared),
             Self::SaveMeasured => {
-                let head = scene.recordings.measured.as_ref().context("there is no measurement yet")?;
-                head_file::write(path, head, scene.setup.head.measured_at)?;
+                let head = scene.data.measured.as_ref().context("there is no measurement yet")?;
+                head_file::write(path, head)?;
             }
             Self::SaveProfile => {
                 write_profile(path, scene)?;
@@ -97,10 +98,14 @@ impl Job {
             Self::ExportFilters(format, rate_hz) => {
                 let mut filters = Filters::new(scene, rate_hz)?;
                 filters.device = (format == Format::Pipewire).then(crate::default_sink::name).flatten();
-                filters.write(format, path, &scene.setup.files().collect::<Vec<_>>())?;
+                filters.write(
+                    format,
+                    path,
+                    &scene.setup.files().map(Path::to_path_buf).collect::<Vec<_>>(),
+                )?;
             }
             Self::WriteReport => {
-                let page = crate::report::page(scene, &Prediction::new(scene)?, "from the plugin")?;
+                let page = crate::report::page(scene, &predict(scene)?, "from the plugin")?;
                 output_file::write(path, page.as_bytes())?;
             }
         }
@@ -118,16 +123,15 @@ fn open(kind: Kind, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result
             if file.is_of_a_room() {
                 Outcome::EarResponses
             } else {
-                Outcome::Sofa(OwnHead::new(about(path, || file.measurements())?))
+                Outcome::Sofa(SofaHead::new(about(path, || file.measurements())?))
             }
         }
         Kind::Rew => import_rew(paths, scene)?,
         Kind::MeasuredHead => {
-            // The file says where it was measured, and not an earlier head.
+            // The file says where it was measured, and not the setup.
             let mut setup = scene.setup.clone();
-            setup.head.measured_at = [0.0; 6];
-            let (head, measured_at) = scene_files::read_head(path, &setup)?;
-            Outcome::Measured(Arc::new(head), measured_at, Vec::new())
+            setup.head.measured_at = Pose::default();
+            Outcome::Measured(Frozen::new(scene_files::read_head(path, &setup)?), Vec::new())
         }
         Kind::Target => Outcome::Target(scene_files::read_target(path, &scene.setup)?),
         Kind::Recording => {
@@ -152,8 +156,9 @@ fn import_rew(paths: &[PathBuf], scene: &Scene) -> Result<Outcome> {
     } else {
         rew::read_folder(folder, scene.setup.speakers.channels())?
     };
-    let place = Place::new(&scene.setup, Default::default());
-    let Measurement { responses, notes, .. } = assemble(Heard::imported(responses), place)?;
-    let head = MeasuredHead { name: Some(name_of(folder)), ..place.head(responses) };
-    Ok(Outcome::Measured(Arc::new(head), [0.0; 6], notes))
+    let bare = scene.setup.bare_acoustics();
+    let site = Site::new(&bare, Pose::default());
+    let Assembled { responses, notes, .. } = assemble(Heard::imported(responses), site)?;
+    let head = MeasuredHead { name: Some(name_of(folder)), ..site.head(responses) };
+    Ok(Outcome::Measured(Frozen::new(head), notes))
 }

@@ -2,8 +2,8 @@
 
 use crate::editor::host::Host;
 use crate::editor::widgets::named;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::scene::choices::HeadModel;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::HeadModel;
 use crossnull_files::name_of;
 use egui::{Label, Ui};
 
@@ -20,14 +20,13 @@ fn entry(ui: &mut Ui, text: String, verb: &str, what: &str) -> bool {
 /// The head that was in use gives way to the average one.
 fn remove_head(host: &Host, model: HeadModel) {
     let mut scene = host.session.scene();
-    let Scene { setup, recordings } = &mut scene;
+    let Scene { setup, data } = &mut scene;
     if model == HeadModel::Sofa {
-        recordings.sofa = None;
+        data.sofa = None;
     } else {
-        recordings.measured = None;
-        setup.head.measured_at = [0.0; 6];
+        data.measured = None;
     }
-    if recordings.sofa.is_none() {
+    if data.sofa.is_none() {
         setup.head.file = None;
         setup.head.pinnae_file = None;
     }
@@ -38,7 +37,7 @@ fn remove_head(host: &Host, model: HeadModel) {
 }
 
 pub fn sofa(ui: &mut Ui, host: &Host, scene: &Scene) {
-    let Some(head) = &scene.recordings.sofa else { return };
+    let Some(head) = &scene.data.sofa else { return };
     let name = scene
         .setup
         .head
@@ -57,7 +56,7 @@ pub fn sofa(ui: &mut Ui, host: &Host, scene: &Scene) {
 }
 
 pub fn measured(ui: &mut Ui, host: &Host, scene: &Scene) {
-    let Some(head) = &scene.recordings.measured else { return };
+    let Some(head) = &scene.data.measured else { return };
     let name = head.name.as_deref().unwrap_or("made here");
     let sway = if head.sway.is_some() { ", a sway" } else { "" };
     let takes = match head.still_takes().len() {
@@ -72,13 +71,13 @@ pub fn measured(ui: &mut Ui, host: &Host, scene: &Scene) {
 }
 
 pub fn target(ui: &mut Ui, host: &Host, scene: &Scene) {
-    let Some(target) = &scene.recordings.target else { return };
+    let Some(target) = &scene.data.target else { return };
     let name = scene.setup.input.target.as_deref().map_or("a file".into(), name_of);
     let text = format!("Room to imitate: {name}, {:.2} s", target.taps.frames() as f64 / target.rate_hz);
     if entry(ui, text, "Remove", "the room to imitate") {
         host.edit(|scene| {
             scene.setup.input.target = None;
-            scene.recordings.target = None;
+            scene.data.target = None;
         });
     }
 }

@@ -13,8 +13,8 @@ use super::page::Page;
 use super::widgets::named;
 use crate::user_folder::with_profile;
 use anyhow::{Result, anyhow};
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::scene::choices::HeadModel;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::HeadModel;
 use crossnull_engine::threads::{abandon, guarded, lock};
 use crossnull_files::export::Format;
 use crossnull_files::name_of;
@@ -184,7 +184,7 @@ impl Files {
 
     fn take_up(&mut self, host: &Host, page: Page, path: PathBuf, outcome: Outcome) {
         let mut scene = host.session.scene();
-        let Scene { setup, recordings } = &mut scene;
+        let Scene { setup, data } = &mut scene;
         let mut notes = Vec::new();
         let role = match outcome {
             Outcome::Saved => return self.success = Some(format!("Saved {}", path.display())),
@@ -199,30 +199,26 @@ impl Files {
                 setup.head.model = HeadModel::Sofa;
                 setup.head.file = Some(path.clone());
                 setup.head.pinnae_file = None;
-                recordings.sofa = Some(head);
+                data.sofa = Some(head);
                 "your head"
             }
-            Outcome::Measured(head, measured_at, corrections) => {
+            Outcome::Measured(head, corrections) => {
                 notes = corrections;
                 setup.head.model = HeadModel::Measured;
-                setup.head.measured_at = measured_at;
-                recordings.measured = Some(head);
+                data.measured = Some(head);
                 "your measured head"
             }
             Outcome::Target(target) => {
                 setup.input.target = Some(path.clone());
-                recordings.target = Some(target);
+                data.target = Some(target);
                 "the room to imitate"
             }
             // A measurement is an afternoon's work, and is not dropped because a setup does not use it.
-            Outcome::Setup(mut imported, warning) => {
+            Outcome::Setup(imported, warning) => {
                 notes.extend(warning);
-                if imported.recordings.measured.is_none() && recordings.measured.is_some() {
-                    imported.setup.head.measured_at = setup.head.measured_at;
-                }
-                recordings.measured = imported.recordings.measured.or(recordings.measured.take());
-                recordings.sofa = imported.recordings.sofa.or(recordings.sofa.take());
-                recordings.target = imported.recordings.target;
+                data.measured = imported.data.measured.or(data.measured.take());
+                data.sofa = imported.data.sofa.or(data.sofa.take());
+                data.target = imported.data.target;
                 *setup = imported.setup;
                 "the setup"
             }

@@ -1,7 +1,7 @@
 use super::*;
-use crossnull_engine::testing::{noise, planar};
 use crossnull_files::audio_reader::read_audio;
 use crossnull_files::wav_writer;
+use crossnull_testing::{noise, planar};
 use std::path::Path;
 
 pub fn fixture(name: &str) -> PathBuf {
@@ -23,7 +23,7 @@ fn a_file_loads_and_a_failed_load_says_why_and_changes_nothing() {
 
     desk.use_file("Open…", &folder.path().join("notes.sofa"));
     desk.wait_for("notes.sofa: it is not a SOFA file");
-    assert!(desk.session.scene().is_same(&loaded));
+    assert!(desk.session.scene() == loaded);
 }
 
 #[test]
@@ -62,11 +62,11 @@ fn each_kind_of_file_is_recognised_shown_by_name_and_removed() {
     let folder = tempfile::tempdir().unwrap();
     let pair = read_audio(&fixture("format-1/measured.wav"), 10.0).unwrap();
     // The order is Impulcifer's own list of HeSuVi's tracks.
-    let hesuvi = [0, 1, 0, 1, 0, 1, 0, 3, 2, 3, 2, 3, 2, 3].map(|channel| pair.taps[channel].to_vec());
+    let hesuvi = [0, 1, 0, 1, 0, 1, 0, 3, 2, 3, 2, 3, 2, 3].map(|channel| pair.samples[channel].to_vec());
     wav_writer::write(&folder.path().join("hesuvi.wav"), &planar(hesuvi), pair.rate_hz).unwrap();
     let rew = folder.path().join("study");
     std::fs::create_dir(&rew).unwrap();
-    for (channel, taps) in pair.taps.iter().enumerate() {
+    for (channel, taps) in pair.samples.iter().enumerate() {
         let samples: String = taps.iter().chain(&[0.0; 20_000]).map(|tap| format!("{tap}\n")).collect();
         let header =
             format!("* REW\n{} // Sample interval\n0 // Start time\n* Data start\n", 1.0 / pair.rate_hz);
@@ -115,9 +115,9 @@ fn each_kind_of_file_is_recognised_shown_by_name_and_removed() {
         }
         desk.wait_for(shown);
         desk.click(&format!("Remove {what}"));
-        let Scene { setup, recordings } = desk.session.scene();
+        let Scene { setup, data } = desk.session.scene();
         assert!(!desk.shows(shown) && setup.head.model == HeadModel::Average && setup.files().count() == 0);
-        assert!(recordings.sofa.is_none() && recordings.measured.is_none() && recordings.target.is_none());
+        assert!(data.sofa.is_none() && data.measured.is_none() && data.target.is_none());
         desk.click("Undo");
         assert!(desk.shows(shown));
     }
@@ -159,7 +159,7 @@ fn a_sound_file_plays_in_the_standalone_and_other_files_say_what_they_are() {
         desk.drop_files(&[&folder.path().join(name)]);
         desk.wait_for(&format!("{name}: {words}"));
     }
-    assert!(desk.session.scene().is_same(&Desk::new(Scene::default()).session.scene()));
+    assert!(desk.session.scene() == Desk::new(Scene::default()).session.scene());
 }
 
 #[test]

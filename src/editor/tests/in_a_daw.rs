@@ -3,8 +3,8 @@
 use super::*;
 use crate::audio::control::Running;
 use crate::audio::route::Backend;
-use crate::plugin::parameters::InBounces;
-use crossnull_engine::scene::choices::{Content, Layout};
+use crate::session::parameters::InBounces;
+use crossnull_engine::setup::choices::{Content, Layout};
 
 fn gap_m(desk: &Desk) -> f64 {
     let positions = desk.session.scene().setup.speakers.positions();

@@ -6,7 +6,7 @@ use crossnull_engine::simulation::{Simulation, World};
 fn the_guided_measurement_ends_on_the_measured_head() {
     let mut desk = Desk::new(Scene::default());
     let listener = scene("head.model = 'kemar'");
-    let motion = crossnull_engine::scene::motion::Motion::still(listener.setup.placement());
+    let motion = crossnull_engine::geometry::motion::Motion::still(listener.setup.placement());
     let world = World {
         listener,
         motion,
@@ -46,7 +46,7 @@ fn the_guided_measurement_ends_on_the_measured_head() {
     }
     assert!(play(&desk, 0.1, false) > 35.0);
     desk.click("Undo");
-    assert!(desk.session.scene().recordings.measured.is_none() && !desk.session.params.measure.value());
+    assert!(desk.session.scene().data.measured.is_none() && !desk.session.params.measure.value());
     assert!(play(&desk, 0.1, false) < 30.0);
     desk.click("Redo");
     assert!(play(&desk, 0.1, false) > 35.0);
@@ -55,16 +55,16 @@ fn the_guided_measurement_ends_on_the_measured_head() {
 #[test]
 fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
     use crossnull_engine::measure::sweep::Sweep;
-    use crossnull_engine::simulation::household::{DESK, Household, SEAT};
     use crossnull_files::wav_writer;
+    use crossnull_testing::household::{DESK, Household, SEAT};
     let folder = tempfile::tempdir().unwrap();
-    let household = Household::of(crossnull_files::testing::scene(DESK));
+    let household = Household::of(crossnull_testing::scene(DESK));
     let mut desk = Desk::new(household.typed.clone());
     let load_each_ear = |desk: &mut Desk, feeds, pose, outcome: &str| {
         let recording = household.record(&feeds, pose);
         for (ear, outcome) in ["The left ear is done", outcome].into_iter().enumerate() {
             let path = folder.path().join("phone.wav");
-            wav_writer::write(&path, &crossnull_engine::testing::planar([recording[ear].to_vec()]), 48_000.0)
+            wav_writer::write(&path, &crossnull_testing::planar([recording[ear].to_vec()]), 48_000.0)
                 .unwrap();
             if ear == 0 {
                 desk.use_file("Open the recording…", &path);
@@ -93,7 +93,7 @@ fn one_microphone_and_another_recorder_measure_and_check_with_no_routing() {
 
     desk.click("Check");
     let signal =
-        crossnull_engine::analysis::check_signal::feeds(&desk.session.scene(), 48_000.0, -20.0).unwrap();
+        crossnull_engine::engine::check_signal::feeds(&desk.session.scene(), 48_000.0, -20.0).unwrap();
     load_each_ear(&mut desk, signal, SEAT, "The microphone hears 3");
 
     let path = folder.path().join("me.wav");

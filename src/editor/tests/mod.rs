@@ -10,12 +10,12 @@ mod undo;
 use super::page::Page;
 use super::watch::Watch;
 use super::*;
-use crate::plugin::parameters::Chosen;
-use crossnull_engine::acoustics::scene::Scene;
+use crate::session::parameters::Chosen;
 use crossnull_engine::engine::TestSound;
-use crossnull_engine::scene::choices::HeadModel;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::HeadModel;
 use crossnull_engine::threads::lock;
-use crossnull_files::testing::scene;
+use crossnull_testing::{Deadline, scene};
 use desk::Desk;
 use egui::vec2;
 use egui_kittest::kittest::Queryable;
@@ -76,9 +76,11 @@ fn looking_at_every_page_changes_nothing_and_then_nothing_repaints() {
     for page in Page::STEPS.into_iter().chain(Page::FOR_EXPERTS) {
         desk.click(page.name());
     }
-    assert!(lock(&desk.host.0).is_empty() && desk.session.scene().is_same(&before));
+    assert!(lock(&desk.host.0).is_empty() && desk.session.scene() == before);
 
+    let deadline = Deadline::new();
     while desk.repaints.load(Ordering::Relaxed) < 2 {
+        deadline.check("the forecast and its map");
         std::thread::sleep(Duration::from_millis(10));
     }
     desk.harness.run();
@@ -132,7 +134,7 @@ fn every_edit_that_is_not_a_parameter_is_a_gesture_for_the_host() {
     for (index, edit) in edits.into_iter().enumerate() {
         let before = desk.session.scene();
         edit(&mut desk);
-        assert!(!desk.session.scene().is_same(&before));
+        assert!(desk.session.scene() != before);
         assert_eq!(desk.gestures(&desk.session.params.edit_count), "bse".repeat(index + 1));
         assert_eq!(desk.session.params.edit_count.value(), index as i32 + 1);
     }
@@ -145,7 +147,7 @@ fn a_loud_flat_tone_is_warned_of_and_can_be_matched() {
     desk.wait_for("louder than plain stereo");
     desk.click("Match the level");
     assert!(desk.harness.query_by_label_contains("louder than plain stereo").is_none());
-    let (grid, filter) = crossnull_engine::testing::rendered_filter(&desk.session.scene(), 48_000.0);
+    let (grid, filter) = crossnull_testing::rendered_filter(&desk.session.scene(), 48_000.0);
     let levels_db = crossnull_engine::acoustics::metrics::band_levels_db(
         &crossnull_engine::acoustics::metrics::centred(&filter[0]),
         grid,
@@ -162,7 +164,7 @@ fn a_host_that_delays_automation_is_named() {
     desk.session.host.take_name("Mixbus32C");
     desk.click("Listener");
     desk.wait_for("The host is Mixbus32C");
-    assert_eq!(desk.session.controls().pose_timing, crossnull_engine::scene::choices::PoseTiming::Live);
+    assert_eq!(desk.session.controls().pose_timing, crossnull_engine::setup::choices::PoseTiming::Live);
 }
 
 #[test]
@@ -210,7 +212,7 @@ fn hear_it_goes_round_stays_where_asked_and_ends_with_its_page() {
     let stop = |desk: &Desk| desk.session.shared.test_sound().and_then(TestSound::stop);
     desk.click("Listen");
     desk.click("Hear it");
-    assert_eq!(desk.session.controls().settings.content, crossnull_engine::scene::choices::Content::Binaural);
+    assert_eq!(desk.session.controls().settings.content, crossnull_engine::setup::choices::Content::Binaural);
     let mut heard = std::collections::BTreeSet::new();
     for _ in 0..80 {
         desk.harness.step();
@@ -311,7 +313,7 @@ fn a_busy_limiter_is_relieved_with_one_click() {
         pacing: Pacing::Offline,
     };
     let mut engine = Engine::new(activation, &desk.session.shared, &desk.session.controls()).unwrap();
-    let music = crossnull_engine::testing::noise(2, 4800, 0.95, 1);
+    let music = crossnull_testing::noise(2, 4800, 0.95, 1);
     let play = |engine: &mut Engine| engine.process(&mut music.clone().iter_mut().collect::<Vec<_>>(), None);
     for _ in 0..3000 {
         play(&mut engine);

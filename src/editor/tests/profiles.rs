@@ -20,20 +20,19 @@ fn a_profile_is_shared_starts_new_instances_and_leaves_the_projects_own_settings
     let own = other.session.scene().setup;
     other.click("Büro");
     other.wait_for("Loaded Büro.json");
-    let Scene { setup, recordings } = other.session.scene();
-    assert_eq!((setup.head.model, recordings.measured.unwrap().takes.len()), (HeadModel::Measured, 2));
+    let Scene { setup, data } = other.session.scene();
+    assert_eq!((setup.head.model, data.measured.unwrap().takes.len()), (HeadModel::Measured, 2));
     assert!((setup.head.y_m - saved.setup.head.y_m).abs() < 1e-6 && setup.head.y_m != 0.0);
     assert_eq!((setup.input, setup.output), (own.input, own.output));
 
     let fresh = || Session::fresh(2, &folder);
-    assert!(fresh().scene().recordings.measured.is_none());
+    assert!(fresh().scene().data.measured.is_none());
     desk.click("Büro is the default");
     assert_eq!(fresh().scene().setup.head, saved.setup.head);
 
     std::fs::write(folder.profile_path("Büro").unwrap(), "{").unwrap();
     assert!(
-        fresh().state_problem().unwrap().contains("Büro.json")
-            && fresh().scene().recordings.measured.is_none()
+        fresh().state_problem().unwrap().contains("Büro.json") && fresh().scene().data.measured.is_none()
     );
     desk.click("Delete Büro");
     assert_eq!(folder.profile_names(), ["Büro"]);

@@ -1,7 +1,7 @@
 use super::*;
 use crossnull_engine::measure::procedure::Tracked;
-use crossnull_engine::simulation::household::{DESK, Household, SEAT};
 use crossnull_files::wav_writer;
+use crossnull_testing::household::{DESK, Household, SEAT};
 use std::net::UdpSocket;
 
 /// As the camera tracker sends them: which enrolment it has, and then a pose.
@@ -18,13 +18,13 @@ fn send(port: u16, enrolment: u8) {
 #[test]
 fn a_sway_from_another_recorder_shows_its_gain_and_keeps_its_origin() {
     let port = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
-    let household = Household::of(crossnull_files::testing::scene(&format!(
+    let household = Household::of(crossnull_testing::scene(&format!(
         "{DESK}\ntracker = {{ enabled = true, port = {port} }}"
     )));
     let take = household.guided_sway();
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("phone.wav");
-    wav_writer::write(&path, &take.audio.taps, take.audio.rate_hz).unwrap();
+    wav_writer::write(&path, &take.audio.samples, take.audio.rate_hz).unwrap();
 
     let mut desk = Desk::new(household.typed.clone());
     desk.click("Camera");
@@ -38,16 +38,18 @@ fn a_sway_from_another_recorder_shows_its_gain_and_keeps_its_origin() {
     desk.wait_for("Play the chirps here first");
 
     let shared = desk.session.shared.clone();
-    let origin = Some(shared.tracker_mailbox().origin.load(Ordering::Relaxed));
-    shared.note_played(take.sweep, Some(Tracked { motion: take.motion, origin }));
+    let origin = shared.tracker_mailbox().origin();
+    shared.measuring.note_played(take.sweep.rate_hz, Some(Tracked { motion: take.motion, origin }));
     desk.drop_files(&[&path]);
     desk.wait_for("Cancel");
     desk.click("Cancel");
     desk.wait_for("Play the signal");
+    let deadline = Deadline::new();
     while desk.harness.state().files.is_busy() {
+        deadline.check("the cancelled fit to end");
         desk.harness.step();
     }
-    assert!(desk.session.scene().recordings.measured.is_none());
+    assert!(desk.session.scene().data.measured.is_none());
 
     desk.drop_files(&[&path]);
     desk.wait_for("Tracked, within 15 cm of your seat, expect");

@@ -1,7 +1,8 @@
 //! The lag, and the headline figures with a tracker and without.
 
 use super::*;
-use crossnull_engine::analysis::Prediction;
+use crossnull_engine::advice::predict_for;
+use crossnull_engine::analysis::Manner;
 
 #[test]
 fn the_lag_follows_the_output_until_one_is_typed_and_a_slow_output_is_warned_of() {
@@ -29,7 +30,7 @@ fn the_lag_follows_the_output_until_one_is_typed_and_a_slow_output_is_warned_of(
 #[test]
 fn starting_a_tracker_raises_the_moving_figure_and_leaves_the_still_one() {
     let [untracked, tracked] =
-        [false, true].map(|is_tracked| Prediction::of(&scene(""), is_tracked).unwrap());
+        [Manner::SittingStill, Manner::Tracked].map(|manner| predict_for(&scene(""), manner).unwrap());
     assert_eq!(tracked.sitting_still_db(), untracked.sitting_still_db());
     assert!(tracked.moving_db() > untracked.moving_db() + 1.5);
 }

@@ -28,9 +28,8 @@ fn every_kind_of_edit_is_one_step_back_and_forth() {
         },
     ];
     let state = |desk: &Desk| (desk.session.scene(), desk.session.params.bypass.value());
-    let is_at = |desk: &Desk, (scene, bypass): &(Scene, bool)| {
-        state(desk).0.is_same(scene) && state(desk).1 == *bypass
-    };
+    let is_at =
+        |desk: &Desk, (scene, bypass): &(Scene, bool)| state(desk).0 == *scene && state(desk).1 == *bypass;
     // A parameter's first value need not be one that a host can set.
     for (_, param, _) in desk.session.params.param_map() {
         let value = unsafe { param.unmodulated_normalized_value() };

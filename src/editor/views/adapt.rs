@@ -3,9 +3,9 @@
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::watch::Readings;
-use crate::plugin::parameters::Chosen;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::scene::choices::Adaptation;
+use crate::session::parameters::Chosen;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::Adaptation;
 use egui::Ui;
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {

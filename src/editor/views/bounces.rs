@@ -3,7 +3,7 @@
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::widgets::menu;
-use crate::plugin::parameters::InBounces;
+use crate::session::parameters::InBounces;
 use egui::Ui;
 use nice_plug::prelude::Param;
 

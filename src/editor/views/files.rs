@@ -4,7 +4,7 @@ use crate::editor::files::{Files, Job, loaded};
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::widgets::menu;
-use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::Scene;
 use crossnull_files::export::Format;
 use egui::Ui;
 

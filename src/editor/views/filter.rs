@@ -5,9 +5,9 @@ use crate::editor::host::Host;
 use crate::editor::units::Unit;
 use crate::editor::widgets::{named, row};
 use crate::editor::{look, typed};
-use crate::plugin::parameters::Chosen;
-use crossnull_engine::acoustics::scene::Scene;
-use crossnull_engine::scene::choices::Method;
+use crate::session::parameters::Chosen;
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::Method;
 use egui::Ui;
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
@@ -50,7 +50,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
     host.content_menu(ui);
     host.slider(ui, &params.stage_width, "The angle between the virtual front loudspeakers");
     loaded::target(ui, host, scene);
-    if scene.recordings.target.is_none() {
+    if scene.data.target.is_none() {
         look::note(ui, "To imitate another room instead, open its HeSuVi, Impulcifer or SOFA file.");
     }
     look::heading(ui, "Output");

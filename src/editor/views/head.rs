@@ -4,8 +4,8 @@ use crate::editor::files::loaded;
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::widgets::menu;
-use crate::plugin::hosts::HostDelay;
-use crossnull_engine::acoustics::scene::Scene;
+use crate::session::hosts::HostDelay;
+use crossnull_engine::scene::Scene;
 use egui::Ui;
 use nice_plug::prelude::Param;
 
@@ -38,7 +38,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
     host.head_circumference(ui);
     loaded::sofa(ui, host, scene);
     loaded::measured(ui, host, scene);
-    if scene.recordings.sofa.is_none() && scene.recordings.measured.is_none() {
+    if scene.data.sofa.is_none() && scene.data.measured.is_none() {
         look::note(ui, "For a head of your own, measure it, or open a SOFA file or a measurement.");
     }
     look::heading(ui, "Pose");

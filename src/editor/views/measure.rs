@@ -7,17 +7,19 @@ use crate::editor::look;
 use crate::editor::plots::level_meter;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
-use crate::plugin::parameters::Chosen;
+use crate::session::parameters::Chosen;
 use crossnull_engine::acoustics::off_ear::GAP_M;
-use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::advice::gain::Gain;
 use crossnull_engine::engine::MeasuringState;
+use crossnull_engine::geometry::pose::{Placement, Pose};
 use crossnull_engine::measure::check::Checked;
-use crossnull_engine::measure::procedure::{FURTHER_TAKES, Finding, Goal, Signal, Task};
+use crossnull_engine::measure::finding::Finding;
 use crossnull_engine::measure::recording::Ears;
 use crossnull_engine::measure::sway::check_layout;
 use crossnull_engine::measure::sweep::LEVEL_DB;
-use crossnull_engine::scene::choices::{Adaptation, HeadModel};
-use crossnull_engine::scene::pose::{Placement, Pose};
+use crossnull_engine::measure::task::{FURTHER_TAKES, Goal, Signal, Task};
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::choices::{Adaptation, HeadModel};
 use egui::{Button, Id, ProgressBar, RichText, Ui};
 use std::mem::discriminant;
 
@@ -29,7 +31,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
     let shared = &host.session.shared;
     let state = &readings.microphones.measuring;
     let is_busy = host.params().measure.value() || state.is_busy();
-    let before = shared.measuring_task();
+    let before = shared.measuring.task();
     let mut task = before;
     // Not the task's default, since a host's Measure switch alone makes a still take.
     let is_new =
@@ -37,7 +39,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
     if is_new
         && task.goal == Goal::FirstTake
         && *state == MeasuringState::Idle
-        && check_layout(&scene.setup).is_ok()
+        && check_layout(scene.setup.speakers.channels()).is_ok()
     {
         task.goal = Goal::Sway { keeps_takes: false };
     }
@@ -46,13 +48,13 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         equipment(ui, host, &mut task);
     });
     if task != before {
-        shared.set_measuring_task(task);
+        shared.measuring.set_task(task);
         shared.show_measuring(MeasuringState::Idle);
     }
 
     let is_sway = task.goal.signal() == Signal::Sway;
     look::heading(ui, "Record");
-    let ears = shared.next_ears();
+    let ears = shared.measuring.next_ears();
     microphone_drawing::show(ui, ears);
     let fixing = if is_sway {
         "Tape it at the ear's opening, never in the canal, and loop its cable over the ear so that it cannot slip."
@@ -73,7 +75,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         (false, false, Ears::Right) => "Record the right ear",
         (false, false, Ears::Either) => "Record one ear",
     };
-    let seconds = task.sweep(&scene.setup, 1000.0).frames() / 1000;
+    let seconds = task.sweep(&scene.setup.speakers, 1000.0).frames() / 1000;
     let tip = format!("It plays for {seconds} s. The sound must be running");
     let hindrance = hindrance(host, task, scene, readings);
     if let Some(hindrance) = &hindrance {
@@ -82,15 +84,15 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
     if ui.add_enabled(is_busy || hindrance.is_none(), Button::new(words)).on_hover_text(tip).clicked() {
         host.set(&host.params().measure, !is_busy);
         if is_busy {
-            shared.cancel_fit();
+            shared.measuring.cancel();
         }
     }
     if task.from_file {
         files.button(ui, host, Job::OpenAs(Kind::Recording), "From any recorder, at any rate");
     }
-    outcome(ui, state, task);
+    outcome(ui, state, task, readings.sway_gain);
 
-    if scene.recordings.measured.is_some() {
+    if scene.data.measured.is_some() {
         look::heading(ui, "Your head");
         loaded::measured(ui, host, scene);
         if scene.setup.head.model != HeadModel::Measured {
@@ -109,7 +111,7 @@ fn hindrance(host: &Host, task: Task, scene: &Scene, readings: &Readings) -> Opt
         return Some("the host is not playing in real time".into());
     }
     if matches!(task.goal.signal(), Signal::Sway | Signal::Seat) {
-        if let Err(error) = check_layout(&scene.setup) {
+        if let Err(error) = check_layout(scene.setup.speakers.channels()) {
             return Some(error.to_string());
         }
         if !readings.is_tracked() {
@@ -151,10 +153,10 @@ fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
 fn goal(ui: &mut Ui, goal: &mut Goal, scene: &Scene, readings: &Readings) {
     look::heading(ui, "What to do");
     let is_tracked = readings.is_tracked();
-    let head = scene.recordings.measured.as_deref();
+    let head = scene.data.measured.as_deref();
     let has_sway = head.is_some_and(|head| head.sway.is_some());
-    let first = Placement { pose: scene.setup.head.measured_at.into(), ..scene.setup.placement() };
-    let further = |offset: [f64; 6]| Goal::FurtherTake((!is_tracked).then(|| first.offset(offset).pose));
+    let first = Placement { pose: head.map_or(Pose::default(), |head| head.pose), ..scene.setup.placement() };
+    let further = |offset: Pose| Goal::FurtherTake((!is_tracked).then(|| first.offset(offset).pose));
     ui.horizontal_wrapped(|ui| {
         let mut offer = |name: &str, tip: &str, option: Goal, is_enabled: bool| {
             let button = Button::selectable(discriminant(goal) == discriminant(&option), name);
@@ -233,7 +235,7 @@ pub fn routing(ui: &mut Ui, host: &Host, readings: &Readings) {
     }
 }
 
-fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task) {
+fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task, gain: Option<Gain>) {
     let mut say = |words: String, colour| {
         ui.label(RichText::new(words).color(colour));
     };
@@ -260,8 +262,11 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task) {
                 say(note.clone(), look::WARM);
             }
         }
-        MeasuringState::Done(Finding::Swayed { gain, lag_ms, notes }) => {
-            say(gain.map_or(String::new(), |gain| gain.words()), look::ACCENT);
+        MeasuringState::Done(Finding::Swayed { lag_ms, warning, notes }) => {
+            match warning {
+                Some(warning) => say(warning.clone(), look::WARM),
+                None => say(gain.map_or("The sway is done.".into(), |gain| gain.words()), look::ACCENT),
+            }
             if let Some(lag_ms) = lag_ms {
                 say(format!("It also found the Lag, which is {lag_ms:.0} ms."), look::QUIET);
             }

@@ -20,7 +20,7 @@ use super::files::Files;
 use super::host::Host;
 use super::page::Page;
 use super::watch::Readings;
-use crossnull_engine::acoustics::scene::Scene;
+use crossnull_engine::scene::Scene;
 use egui::Ui;
 use profiles::Profiles;
 

@@ -8,8 +8,8 @@ use crate::editor::units::distance_text;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
 use crate::editor::{camera, look, typed};
-use crossnull_engine::scene::choices::{Content, HeadModel, Layout};
-use crossnull_engine::scene::setup::Setup;
+use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::choices::{Content, HeadModel, Layout};
 use egui::Ui;
 use nice_plug::prelude::Param;
 

@@ -3,10 +3,9 @@
 use crate::editor::look;
 use crate::editor::watch::Readings;
 use crossnull_engine::engine::MeasuringState;
+use crossnull_engine::geometry::pose::Pose;
 use crossnull_engine::measure::sway::coverage::{GUIDE_REACH, guide, missing};
 use crossnull_engine::measure::sweep::{SWAY_CHIRPS, Sweep};
-use crossnull_engine::scene::pose::Pose;
-use crossnull_engine::tracking::Axes;
 use egui::{Align2, FontId, Id, Rect, Role, Sense, Stroke, Ui, Vec2, WidgetInfo, vec2};
 
 /// A pose is added to the picture this often.
@@ -17,10 +16,10 @@ const PATIENCE_S: f64 = 20.0;
 const YAW_ZOOM: f32 = 2.0;
 
 /// Each pose so far, with its time in the signal.
-type Trail = Vec<(f64, Axes)>;
+type Trail = Vec<(f64, Pose)>;
 
 /// The last sway's poses stay until the next begins.
-fn trail(ui: &Ui, time_s: Option<f64>, pose: Axes) -> Trail {
+fn trail(ui: &Ui, time_s: Option<f64>, pose: Pose) -> Trail {
     ui.data_mut(|data| {
         let trail: &mut Trail = data.get_temp_mut_or_default(Id::unique("sway trail"));
         if let Some(time_s) = time_s {
@@ -34,7 +33,7 @@ fn trail(ui: &Ui, time_s: Option<f64>, pose: Axes) -> Trail {
 }
 
 fn words(time_s: Option<f64>, trail: &Trail) -> String {
-    let poses: Vec<Pose> = trail.iter().map(|dot| dot.1.into()).collect();
+    let poses: Vec<Pose> = trail.iter().map(|&(_, pose)| pose).collect();
     let lacking = time_s.filter(|&time_s| time_s > PATIENCE_S).map(|_| missing(&poses)).unwrap_or_default();
     match (time_s, lacking.first()) {
         (None, _) => "You are the filled head. Once recording, follow the ring, and turn as it turns.".into(),
@@ -57,11 +56,11 @@ pub fn show(ui: &mut Ui, readings: &Readings) {
     painter.rect_filled(area, 0.0, look::FLOOR);
 
     let reach = 0.34 * area.size().min_elem();
-    let place = |[x_m, y_m, ..]: Axes| {
-        let moved = vec2(-(y_m / GUIDE_REACH[1]) as f32, -(x_m / GUIDE_REACH[0]) as f32);
+    let place = |Pose { position_m, .. }| {
+        let moved = vec2(-(position_m.y / GUIDE_REACH[1]) as f32, -(position_m.x / GUIDE_REACH[0]) as f32);
         area.shrink(8.0).clamp(area.center() + reach * moved)
     };
-    let nose = |pose: Axes| Vec2::angled(-(90.0 + YAW_ZOOM * pose[3] as f32).to_radians());
+    let nose = |pose: Pose| Vec2::angled(-(90.0 + YAW_ZOOM * pose.yaw_deg as f32).to_radians());
     let square = Rect::from_center_size(area.center(), Vec2::splat(2.0 * reach));
     painter.rect_stroke(square, 12.0, Stroke::new(1.0, look::LINE), egui::StrokeKind::Middle);
     let font = FontId::proportional(12.0);

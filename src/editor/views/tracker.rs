@@ -6,9 +6,10 @@ use crate::editor::typed;
 use crate::editor::units::Unit;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::{choice, number, row};
-use crossnull_engine::scene::choices::MappedValue;
-use crossnull_engine::scene::limits::{MAPPED_FACTOR, MOST_LAG_MS, MOST_MAPPED_VALUES, USUAL_LAG_MS};
-use crossnull_engine::scene::setup::{Mapping, Tracker};
+use crossnull_engine::geometry::origin::Origin;
+use crossnull_engine::limits::{MAPPED_FACTOR, MOST_LAG_MS, MOST_MAPPED_VALUES, USUAL_LAG_MS};
+use crossnull_engine::setup::choices::MappedValue;
+use crossnull_engine::setup::{Mapping, Tracker};
 use crossnull_tracking::packets::Unknown;
 use egui::{Button, RichText, Ui};
 use nice_plug::prelude::Param;
@@ -46,7 +47,7 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
 
     look::heading(ui, "Directions");
     let mailbox = host.session.shared.tracker_mailbox();
-    let is_kept = mailbox.keeps_origin.load(Ordering::Relaxed) && mailbox.origin.load(Ordering::Relaxed) != 0;
+    let is_kept = mailbox.keeps_origin.load(Ordering::Relaxed) && mailbox.origin() != Origin::Untracked;
     if is_kept {
         let words = "Your measured head depends on this origin. After changing it, use Find my seat.";
         ui.label(RichText::new(words).color(look::WARM));
@@ -117,7 +118,7 @@ pub fn traffic(ui: &mut Ui, readings: &Readings) {
     } else {
         RichText::new("Nothing is arriving; the pose is held.").color(look::WARM)
     });
-    let [x, y, z, yaw, pitch, roll] = readings.tracked;
+    let [x, y, z, yaw, pitch, roll] = readings.tracked.axes();
     let [x, y, z] = [x, y, z].map(|length_m| Unit::of_length(ui.ctx(), 0.0).text(length_m));
     look::note(ui, format!("X {x}, Y {y}, Z {z}\nYaw {yaw:.0}°, pitch {pitch:.0}°, roll {roll:.0}°"));
 }

@@ -3,7 +3,7 @@
 //! The framework tells a plugin the mode of the `setupProcessing` call before the last, and nothing of
 //! a mode that changes between blocks. The interfaces for MIDI, units and track names are not offered.
 
-use crate::plugin::hosts::HostFacts;
+use crate::session::hosts::HostFacts;
 use nice_plug::prelude::Vst3Plugin;
 use nice_plug::wrapper::vst3::Wrapper;
 use nice_plug::wrapper::vst3::vst3::Steinberg::Vst::*;

@@ -9,7 +9,7 @@ use super::sphere::arrival_radii;
 use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{C64, Grid, Spectrum, bell};
-use crate::scene::pose::Point;
+use crate::geometry::pose::Point;
 use std::f64::consts::TAU;
 
 /// The standard deviation of head size, relative to the mean.

@@ -9,8 +9,8 @@ use crate::dsp::smooth_step;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum, narrow, widen};
 use crate::dsp::twin_fft::TwinFft;
-use crate::scene::pose::Point;
-use crate::scene::setup::TYPICAL_HEAD_RADIUS_M;
+use crate::geometry::pose::Point;
+use crate::limits::TYPICAL_HEAD_RADIUS_M;
 use rustfft::num_complex::Complex32;
 use std::sync::Arc;
 

@@ -2,7 +2,7 @@
 
 use super::hrtf::{Hrtf, Measurements};
 use crate::dsp::planar::Planar;
-use crate::scene::pose::{Point, at_azimuth};
+use crate::geometry::pose::{Point, at_azimuth};
 use std::sync::{Arc, LazyLock};
 
 const ASSET: &[u8] = include_bytes!("../../assets/kemar.bin");

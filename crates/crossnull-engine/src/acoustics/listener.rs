@@ -1,12 +1,11 @@
 //! Plays loudspeaker feeds to a simulated listener who may move.
 
-use super::plant::{PlantModel, emitters, response_size};
-use super::recordings::Recordings;
+use super::description::Acoustics;
+use super::plant::PlantModel;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, smooth_step};
-use crate::scene::motion::Motion;
-use crate::scene::setup::Setup;
+use crate::geometry::motion::Motion;
 use anyhow::Result;
 
 /// The plant is evaluated this often, and the results are blended sample by sample.
@@ -15,28 +14,19 @@ const HOP_S: f64 = 2.5e-3;
 const PRECURSOR_S: f64 = 5e-3;
 
 /// The signals at the left and right ears. Sound above a third of the sample rate is faded out.
-pub fn hear(
-    feeds: &Planar,
-    rate_hz: f64,
-    setup: &Setup,
-    recordings: &Recordings,
-    motion: &Motion,
-) -> Result<Planar> {
+pub fn hear(feeds: &Planar, rate_hz: f64, acoustics: &Acoustics, motion: &Motion) -> Result<Planar> {
     let hop = (HOP_S * rate_hz) as usize;
     let ahead = (PRECURSOR_S * rate_hz) as usize;
-    let size = response_size(setup, rate_hz);
+    let size = acoustics.response_size(rate_hz);
     let grid = Grid::of_fft(rate_hz, size).up_to(0.45 * rate_hz.min(48_000.0));
     let top_hz = grid.hz(grid.bins - 1);
     let roll_off: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.75 * top_hz)).collect();
-    let model = PlantModel::new(setup, recordings, grid)?;
-    let emitters = emitters(setup, None);
+    let model = PlantModel::new(&acoustics.models, grid)?;
 
-    let mut room = setup.clone();
     let mut ears = Planar::zeros(2, feeds.frames());
     let mut frame = vec![0.0; size];
     for now in (0..feeds.frames() + hop).step_by(hop) {
-        room.place(motion.at(now as f64 / rate_hz));
-        let plant = model.plant(&emitters, &room.placement().pose, &room.reflecting_walls());
+        let plant = model.plant_of(&acoustics.at(motion.at(now as f64 / rate_hz)));
         let mut heard = [grid.zeros(), grid.zeros()];
         for (speaker, feed) in feeds.iter().enumerate() {
             for (index, sample) in frame.iter_mut().enumerate() {

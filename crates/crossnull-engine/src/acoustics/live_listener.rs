@@ -1,7 +1,7 @@
 //! A listener with ear microphones, simulated a block at a time so that a loop can be closed round it.
 
-use super::plant::{PlantModel, emitters, farthest_m, response_size};
-use super::recordings::Recordings;
+use super::description::Acoustics;
+use super::plant::PlantModel;
 use super::shoebox::Shoebox;
 use crate::acoustics::matrix::Matrix;
 use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
@@ -10,7 +10,7 @@ use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, gaussian, smooth_step};
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Placement;
 use anyhow::Result;
 
 pub const BLOCK: usize = 128;
@@ -23,8 +23,9 @@ const DIFFUSE_AFTER_S: f64 = 0.02;
 pub type Paths = Vec<Vec<Vec<f64>>>;
 
 /// A head in a room: direct sound and early reflections from the model, and a diffuse tail of decaying noise.
-/// With no reverberation, only the setup's side walls reflect.
+/// With no reverberation, only the side walls reflect.
 pub struct SimulatedRoom {
+    acoustics: Acoustics,
     model: PlantModel,
     rate_hz: f64,
     size: usize,
@@ -34,18 +35,19 @@ pub struct SimulatedRoom {
 }
 
 impl SimulatedRoom {
-    pub fn new(setup: &Setup, recordings: &Recordings, rate_hz: f64, reverberation_s: f64) -> Result<Self> {
+    /// The room is an ordinary one about the loudspeakers, unless `reverberation_s` is 0.
+    pub fn new(acoustics: Acoustics, rate_hz: f64, reverberation_s: f64) -> Result<Self> {
         let has_room = reverberation_s > 0.0;
-        let size = response_size(setup, rate_hz) << usize::from(has_room);
+        let size = acoustics.response_size(rate_hz) << usize::from(has_room);
         let model = PlantModel::new(
-            setup,
-            recordings,
+            &acoustics.models,
             Grid::of_fft(rate_hz, size).up_to(0.47 * rate_hz.min(48_000.0)),
         )?;
 
         // Sabine: the tail is as strong as the direct sound of an ordinary loudspeaker (directivity 4) at this distance.
         let critical_m = 0.057 * (4.0 * ROOM_VOLUME_M3 / reverberation_s).sqrt();
-        let start = ((farthest_m(setup) / setup.room.sound_speed_m_s + DIFFUSE_AFTER_S) * rate_hz) as usize;
+        let start =
+            ((acoustics.rig.farthest_m() / model.sound_speed_m_s + DIFFUSE_AFTER_S) * rate_hz) as usize;
         let length = (reverberation_s * rate_hz) as usize;
         let mut random = fastrand::Rng::with_seed(7);
         let mut tail = || -> Vec<f64> {
@@ -62,24 +64,25 @@ impl SimulatedRoom {
             rate_hz,
             size,
             has_room,
-            tail: (0..2).map(|_| (0..setup.speakers.channels()).map(|_| tail()).collect()).collect(),
+            tail: (0..2).map(|_| (0..acoustics.rig.count()).map(|_| tail()).collect()).collect(),
+            acoustics,
         })
     }
 
-    /// The paths for the setup's pose, made earlier by `advance_m`.
-    pub fn paths(&self, setup: &Setup, advance_m: f64) -> Paths {
+    /// The paths for one placement, made earlier by `advance_m`.
+    pub fn paths(&self, placement: Placement, advance_m: f64) -> Paths {
+        let acoustics = self.acoustics.at(placement);
         let grid = self.model.grid;
-        let mut emitters = emitters(setup, None);
+        let mut emitters = acoustics.rig.emitters();
         for emitter in emitters.iter_mut() {
             emitter.advance_m = advance_m;
         }
         let top_hz = grid.hz(grid.bins - 1);
         let edge: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect();
-        let pose = setup.placement().pose;
         let mut plant: Matrix = if self.has_room {
-            self.model.plant_in(&Shoebox::around(setup), &emitters, &pose, DIFFUSE_AFTER_S)
+            self.model.plant_in(&Shoebox::around(&acoustics), &emitters, &placement.pose, DIFFUSE_AFTER_S)
         } else {
-            self.model.plant(&emitters, &pose, &setup.reflecting_walls())
+            self.model.plant(&emitters, &placement.pose, &acoustics.reflecting_walls())
         };
         let mut paths = self.tail.clone();
         for (taps, direct) in paths.iter_mut().flatten().zip(plant.responses_mut()) {

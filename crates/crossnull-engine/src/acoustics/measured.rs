@@ -7,10 +7,10 @@ use super::responses::Responses;
 use super::sphere::arrival_radii;
 use super::sway::Sway;
 use crate::dsp::simd::peak;
+use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, power_db, smooth_step};
-use crate::scene::choices::Layout;
-use crate::scene::pose::{Point, Pose};
-use crate::scene::setup::Setup;
+use crate::geometry::origin::Origin;
+use crate::geometry::pose::{Point, Pose};
 use std::sync::Arc;
 
 pub const MOST_TAKES: usize = 16;
@@ -19,6 +19,10 @@ pub const EARLY_S: f64 = 6.5e-3;
 /// With the late sound this far under the rest there is no room, and from the second figure on there is.
 const NO_ROOM_DB: f64 = -30.0;
 const ROOM_DB: f64 = -20.0;
+/// A filter can only undo a response somewhat shorter than itself.
+pub(super) const KEPT_OF_FILTER: f64 = 0.55;
+/// A filter that holds less than this cannot undo reverberation, and trying leaves pre-echo.
+const REVERBERATION_S: f64 = 0.1;
 
 /// When the direct sound arrives, in samples, however much reverberation follows.
 pub fn arrival_samples(taps: &[f32], rate_hz: f64) -> f64 {
@@ -35,8 +39,8 @@ pub fn arrival_samples(taps: &[f32], rate_hz: f64) -> f64 {
 /// The responses at one pose, of the bare loudspeakers. Channel = loudspeaker * 2 + ear.
 #[derive(Clone)]
 pub struct Take {
-    /// From the first take's pose: x, y and z, then yaw, pitch and roll.
-    pub offset: [f64; 6],
+    /// From the first take's pose.
+    pub offset: Pose,
     pub responses: Responses,
     /// Per loudspeaker, at the left ear and the right.
     pub arrivals_s: Vec<[f64; 2]>,
@@ -46,14 +50,15 @@ pub struct Take {
 #[derive(Clone)]
 pub struct MeasuredHead {
     pub takes: Vec<Take>,
+    /// Where the head was for the first take.
+    pub pose: Pose,
+    /// What that pose is counted from. A tracker's origin must stay as it was.
+    pub origin: Origin,
     /// From 0 if the responses are of the head alone, to 1 if what follows the direct sound is a room's.
     pub room_share: f64,
     pub sway: Option<Arc<Sway>>,
-    /// Some if a tracker gave its poses, which must then keep their origin. It is the mark for that
-    /// origin, or 0 if that is not known.
-    pub tracker_origin: Option<u32>,
     /// Where the loudspeakers were said to stand, if that is known. It then outranks the setup.
-    pub speakers_m: Option<Vec<[f64; 3]>>,
+    pub speakers_m: Option<Vec<Point>>,
     /// How far outside the ears its still takes were recorded. They are corrected for that.
     pub off_ear_m: f64,
     /// The file that it came from, if any.
@@ -61,30 +66,14 @@ pub struct MeasuredHead {
 }
 
 impl Take {
-    pub fn new(responses: Responses, offset: [f64; 6]) -> Self {
+    /// Finds when each response arrives.
+    pub fn new(responses: Responses, offset: Pose) -> Self {
         let arrival_s =
             |channel: usize| arrival_samples(&responses.taps[channel], responses.rate_hz) / responses.rate_hz;
         let speakers = responses.taps.channels() / 2;
         let arrivals_s =
             (0..speakers).map(|speaker| [0, 1].map(|ear| arrival_s(2 * speaker + ear))).collect();
         Self { offset, responses, arrivals_s }
-    }
-
-    /// Where the head was, given the setup's pose for the first take.
-    pub fn pose(&self, setup: &Setup) -> Pose {
-        Pose::from(std::array::from_fn(|axis| setup.head.measured_at[axis] + self.offset[axis]))
-    }
-
-    /// How much later each loudspeaker is heard than the geometry says, as a distance.
-    pub fn lateness_m(&self, setup: &Setup) -> Vec<f64> {
-        let pose = self.pose(setup);
-        let late_m = |(at, [left, right]): (_, &[f64; 2])| {
-            let range_m = range_m(at, pose.position_m);
-            left.min(*right) * setup.room.sound_speed_m_s
-                - range_m
-                - setup.head.radius_m * arrival_radii(pose.sees(at).y.abs() / range_m)
-        };
-        setup.speakers.positions().into_iter().zip(&self.arrivals_s).map(late_m).collect()
     }
 
     /// The late sound over the rest. Differences weigh the treble, where no loudspeaker rings for so long.
@@ -101,19 +90,20 @@ impl Take {
 }
 
 impl MeasuredHead {
-    pub fn new(responses: Responses) -> Self {
-        let head = Self::live(responses);
+    /// From one take at `pose`. How much room it holds is judged by its late sound.
+    pub fn new(responses: Responses, pose: Pose) -> Self {
+        let head = Self::live(responses, pose);
         Self { room_share: smooth_step(head.takes[0].lateness_db(), NO_ROOM_DB, ROOM_DB), ..head }
     }
 
     /// For responses that follow the head by themselves, and so are trusted whole.
-    pub fn live(responses: Responses) -> Self {
-        let takes = vec![Take::new(responses, [0.0; 6])];
+    pub fn live(responses: Responses, pose: Pose) -> Self {
         Self {
-            takes,
+            takes: vec![Take::new(responses, Pose::default())],
+            pose,
+            origin: Origin::Untracked,
             room_share: 0.0,
             sway: None,
-            tracker_origin: None,
             speakers_m: None,
             off_ear_m: 0.0,
             name: None,
@@ -130,45 +120,51 @@ impl MeasuredHead {
         &self.takes[usize::from(self.sway.as_ref().is_some_and(|sway| sway.gave_first_take))..]
     }
 
-    /// `origin` is the mark for the tracker's, or 0 if that is not known.
-    pub fn is_from_another_origin(&self, origin: u32) -> bool {
-        origin != 0 && self.tracker_origin.is_some_and(|own| ![0, origin].contains(&own))
-    }
-
-    /// How far the setup has a loudspeaker from where it was for the measurement, at most.
-    pub fn moved_m(&self, setup: &Setup) -> f64 {
-        let pairs = self.speakers_m.iter().flatten().zip(setup.speakers.positions());
-        pairs.map(|(&then, now)| (Point::from(then) - now).norm()).fold(0.0, f64::max)
-    }
-
+    /// How many loudspeakers it is of.
     pub fn speakers(&self) -> usize {
         self.takes[0].arrivals_s.len()
     }
 
-    /// Moves the loudspeakers to the distances heard, and drops what the measurement already covers.
-    pub fn fit(&self, setup: &mut Setup) {
-        if self.speakers() != setup.speakers.channels() {
-            return;
-        }
-        if let Some(speakers_m) = &self.speakers_m {
-            setup.speakers.layout = Layout::Custom;
-            setup.speakers.positions_m.clone_from(speakers_m);
-        }
-        let pose = Pose::from(setup.head.measured_at);
-        let lateness_m = self.takes[0].lateness_m(setup);
-        let common_m = mean(lateness_m.iter().copied());
-        let speakers = &mut setup.speakers;
-        let moved = |(at, late_m): (Point, &f64)| {
-            let offset = at - pose.position_m;
-            (pose.position_m + offset * (1.0 + (late_m - common_m) / range_m(at, pose.position_m)).max(0.2))
-                .map(|part| part.clamp(-10.0, 10.0))
-                .into()
+    /// Where the head was for one of its takes.
+    pub fn pose_of(&self, take: &Take) -> Pose {
+        self.pose + take.offset
+    }
+
+    /// The share of the late sound that a filter on `grid` is designed for.
+    pub fn late_share(&self, grid: Grid) -> f64 {
+        let is_long = KEPT_OF_FILTER / grid.step_hz > REVERBERATION_S && !self.still_takes().is_empty();
+        if is_long { 1.0 } else { 1.0 - self.room_share }
+    }
+
+    /// How much later a take hears each loudspeaker than a sphere would from `speakers_m`, as a distance.
+    pub fn lateness_m(
+        &self,
+        take: &Take,
+        speakers_m: &[Point],
+        radius_m: f64,
+        sound_speed_m_s: f64,
+    ) -> Vec<f64> {
+        let pose = self.pose_of(take);
+        let late_m = |(&at, [left, right]): (&Point, &[f64; 2])| {
+            let range_m = range_m(at, pose.position_m);
+            left.min(*right) * sound_speed_m_s
+                - range_m
+                - radius_m * arrival_radii(pose.sees(at).y.abs() / range_m)
         };
-        speakers.positions_m = speakers.positions().into_iter().zip(&lateness_m).map(moved).collect();
-        speakers.layout = Layout::Custom;
-        speakers.model = Default::default();
-        speakers.delay_ms.clear();
-        setup.walls.left_m = None;
-        setup.walls.right_m = None;
+        speakers_m.iter().zip(&take.arrivals_s).map(late_m).collect()
+    }
+
+    /// Where the loudspeakers stand, each moved to the distance that was heard. It starts from the places that the
+    /// measurement holds, or else from `typed_m`.
+    pub fn heard_positions_m(&self, typed_m: Vec<Point>, radius_m: f64, sound_speed_m_s: f64) -> Vec<Point> {
+        let speakers_m = self.speakers_m.clone().unwrap_or(typed_m);
+        let head_m = self.pose.position_m;
+        let lateness_m = self.lateness_m(&self.takes[0], &speakers_m, radius_m, sound_speed_m_s);
+        let common_m = mean(lateness_m.iter().copied());
+        let moved = |(at, late_m): (Point, f64)| {
+            let stretch = (1.0 + (late_m - common_m) / range_m(at, head_m)).max(0.2);
+            (head_m + (at - head_m) * stretch).map(|part| part.clamp(-10.0, 10.0))
+        };
+        speakers_m.into_iter().zip(lateness_m).map(moved).collect()
     }
 }

@@ -2,23 +2,20 @@
 //! reflections are known only near where they were measured. A sway knows both wherever the head went.
 
 use super::arrivals::{Arrivals, split};
+use super::description::Models;
 use super::matrix::Matrix;
-use super::measured::{MeasuredHead, Take};
+use super::measured::{KEPT_OF_FILTER, MeasuredHead, Take};
 use super::metrics::mean;
+use super::rig::Rig;
 use super::sway::plant::SwayPlant;
 use super::takes::{TakeWeights, Weighted};
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum, bell};
 use crate::dsp::{power_db, smooth_step};
-use crate::scene::pose::Pose;
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Pose;
 use anyhow::{Result, ensure};
 use std::f64::consts::TAU;
 
-/// A filter can only undo a response somewhat shorter than itself.
-const KEPT_OF_FILTER: f64 = 0.55;
-/// A filter that holds less than this cannot undo reverberation, and trying leaves pre-echo.
-const REVERBERATION_S: f64 = 0.1;
 /// Where the measurement is this many decibels under its mean, or this low, it is mostly noise.
 const NOISE_DB: f64 = -34.0;
 const TRUSTED_DB: f64 = -24.0;
@@ -59,7 +56,7 @@ pub struct MeasuredPlant {
     grid: Grid,
     sound_speed_m_s: f64,
     unknowns: Unknowns,
-    pub room_share: f64,
+    room_share: f64,
     /// Below this the loudspeakers hardly play. 0 if they have bass.
     pub lowest_hz: f64,
     /// The share of the late sound that is kept at all.
@@ -96,13 +93,12 @@ fn total_powers<'a>(paths: impl Iterator<Item = &'a Spectrum>, grid: Grid) -> Ve
     powers
 }
 
-/// On the sphere's time axis, with the loudspeakers' trims and polarity added.
-fn timed(take: &Take, setup: &Setup, grid: Grid, has_room: bool) -> Vec<Vec<Arrivals>> {
-    let bulk_s = mean(take.lateness_m(setup)) / setup.room.sound_speed_m_s;
+/// `bulk_s` earlier, which puts it on the sphere's time axis, and with the loudspeakers' trims and polarity.
+fn timed(take: &Take, bulk_s: f64, rig: &Rig, grid: Grid, has_room: bool) -> Vec<Vec<Arrivals>> {
     let mut paths = split(take, grid, KEPT_OF_FILTER / grid.step_hz, has_room);
     for ear in &mut paths {
-        for (speaker, path) in ear.iter_mut().enumerate() {
-            path.multiply(&grid.delay(setup.speakers.correction(speaker), -bulk_s));
+        for (path, speaker) in ear.iter_mut().zip(&rig.speakers) {
+            path.multiply(&grid.delay(speaker.gain, -bulk_s));
         }
     }
     paths
@@ -143,27 +139,22 @@ impl MeasuredPlant {
     /// `sphere` gives a sphere's plant at a pose, flight times included.
     pub fn new(
         head: &MeasuredHead,
-        setup: &Setup,
+        rig: &Rig,
+        models: &Models,
         grid: Grid,
         unknowns: Unknowns,
         sphere: impl Fn(&Pose) -> Matrix,
     ) -> Result<Self> {
-        let [measured, speakers] = [head.speakers(), setup.speakers.channels()];
-        ensure!(
-            measured == speakers,
-            "the measurement is of {measured} loudspeakers, but the layout has {speakers}"
-        );
-        let poses: Vec<Pose> = head.takes.iter().map(|take| take.pose(setup)).collect();
-        let is_long = KEPT_OF_FILTER / grid.step_hz > REVERBERATION_S && !head.still_takes().is_empty();
-        let keeps_late = unknowns == Unknowns::Guessed || is_long;
+        let (radius_m, sound_speed_m_s) = (models.head.radius_m, models.sound_speed_m_s);
+        let poses: Vec<Pose> = head.takes.iter().map(|take| head.pose_of(take)).collect();
         let mut plant = Self {
             grid,
-            sound_speed_m_s: setup.room.sound_speed_m_s,
+            sound_speed_m_s,
             unknowns,
             room_share: head.room_share,
             lowest_hz: 0.0,
-            late_share: if keeps_late { 1.0 } else { 1.0 - head.room_share },
-            weights: TakeWeights::new(&poses, setup.head.radius_m),
+            late_share: if unknowns == Unknowns::Guessed { 1.0 } else { head.late_share(grid) },
+            weights: TakeWeights::new(&poses, radius_m),
             paths: Vec::new(),
             sway: None,
             first_still: head.takes.len() - head.still_takes().len(),
@@ -173,7 +164,8 @@ impl MeasuredPlant {
         let mut trust = Vec::new();
         let mut gain = 0.0;
         for (take, pose) in head.takes.iter().zip(&poses) {
-            let arrivals = timed(take, setup, grid, head.room_share > 0.0);
+            let bulk_m = mean(head.lateness_m(take, &rig.positions_m(), radius_m, sound_speed_m_s));
+            let arrivals = timed(take, bulk_m / sound_speed_m_s, rig, grid, head.room_share > 0.0);
             let sphere = sphere(pose);
             if plant.paths.is_empty() {
                 (trust, gain) = plant.take_tone(&arrivals, &sphere, take.responses.rate_hz)?;
@@ -187,7 +179,7 @@ impl MeasuredPlant {
                             .collect()
                     };
                     let first = Matrix::from_table(&arrivals, early);
-                    plant.sway = Some(SwayPlant::new(sway.clone(), setup, grid, &first, &trust));
+                    plant.sway = Some(SwayPlant::new(sway.clone(), head.pose, rig, grid, &first, &trust));
                 }
             }
             let relative = |(mut parts, sphere): (Arrivals, &Spectrum)| {
@@ -211,14 +203,9 @@ impl MeasuredPlant {
         plant.filling =
             plant.colouring.iter().zip(&trust).map(|(tone, trust)| tone * (1.0 - trust)).collect();
         for path in plant.paths.iter_mut().flatten().flatten() {
-            spectrum::combine(&mut path.parts.direct, &plant.filling, |bin, filling| bin + filling);
+            spectrum::add(&mut path.parts.direct, &plant.filling);
         }
         Ok(plant)
-    }
-
-    /// Whether it holds a room's early reflections, and none of its reverberation.
-    pub fn is_early_room(&self) -> bool {
-        self.room_share > 0.5 && self.late_share < 0.5
     }
 
     /// Sets the colouring. Returns how far each bin is above the noise, from 0 to 1, and the gain that

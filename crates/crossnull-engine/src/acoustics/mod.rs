@@ -1,10 +1,12 @@
-//! From a scene to its plant: what each loudspeaker does at each ear. Knows nothing of filters.
+//! From an [`Acoustics`] to its plant: what each loudspeaker does at each ear. Knows nothing of filters.
 
 mod arrivals;
-mod average;
+pub mod average;
 mod cabinet;
+mod description;
 pub mod harmonics;
 pub mod head;
+mod head_tables;
 pub mod hrtf;
 pub mod kemar;
 pub mod listener;
@@ -18,11 +20,13 @@ pub mod off_ear;
 pub mod plant;
 pub mod plucks;
 pub mod range;
-pub mod recordings;
 pub mod responses;
-pub mod scene;
+pub mod rig;
 pub mod shoebox;
+pub mod sofa_head;
 pub mod sphere;
 pub mod sway;
 pub mod takes;
 pub mod three_spheres;
+
+pub use description::{Acoustics, Cap, Models};

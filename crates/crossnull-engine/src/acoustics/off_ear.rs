@@ -1,10 +1,10 @@
 //! What a microphone hears a little outside the ear, where the head's reflection interferes with the sound.
 
+use super::description::Acoustics;
 use super::harmonics::{bessel, hankel, slopes};
 use crate::dsp::spectrum::{C64, Grid, Spectrum};
-use crate::scene::limits::Range;
-use crate::scene::pose::Pose;
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Pose;
+use crate::limits::Range;
 use std::f64::consts::TAU;
 
 /// Further out than this, a sphere no longer stands for the head.
@@ -32,12 +32,22 @@ fn pressure(wavenumber: f64, radius_m: f64, range_m: f64, cosine: f64) -> C64 {
 }
 
 /// The direct sound of one loudspeaker `gap_m` outside an ear, over that at the ear.
-pub fn over_ear(setup: &Setup, pose: &Pose, [ear, speaker]: [usize; 2], gap_m: f64, grid: Grid) -> Spectrum {
-    let leftwards = pose.sees(setup.speakers.positions()[speaker]).try_normalize(1e-9).unwrap_or_default().y;
-    let radius_m = setup.head.radius_m;
+pub fn over_ear(
+    acoustics: &Acoustics,
+    pose: &Pose,
+    [ear, speaker]: [usize; 2],
+    gap_m: f64,
+    grid: Grid,
+) -> Spectrum {
+    let leftwards = pose
+        .sees(acoustics.rig.speakers[speaker].source.position_m)
+        .try_normalize(1e-9)
+        .unwrap_or_default()
+        .y;
+    let radius_m = acoustics.models.head.radius_m;
     let coarse = Grid { step_hz: STEP_HZ, bins: usize::MAX }.up_to(grid.hz(grid.bins).min(22_000.0));
     let ratio = |hz: f64| {
-        let wavenumber = TAU * hz.max(20.0) / setup.room.sound_speed_m_s;
+        let wavenumber = TAU * hz.max(20.0) / acoustics.models.sound_speed_m_s;
         let at = |range_m: f64| pressure(wavenumber, radius_m, range_m, [leftwards, -leftwards][ear]);
         at(radius_m + gap_m) / at(radius_m)
     };

@@ -1,14 +1,13 @@
 //! Built-in binaural sound: a plucked string at places round a KEMAR head.
 
-use super::head::Head;
+use super::head::{Head, Shape};
+use super::head_tables::HeadTables;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, smooth_step};
-use crate::scene::choices::HeadModel;
-use crate::scene::pose::at_azimuth;
-use crate::scene::setup::Setup;
-use anyhow::Result;
+use crate::geometry::pose::at_azimuth;
+use crate::limits::{TYPICAL_HEAD_RADIUS_M, USUAL_SOUND_SPEED_M_S};
 
 const NOTE_S: f64 = 0.68;
 const BEAT_S: f64 = 0.2;
@@ -37,13 +36,12 @@ pub const TOUR: [Stop; 7] = [
 ];
 
 /// Karplus-Strong notes, one a beat for as long as they fit. `place` gives each one's azimuth and distance.
-pub fn plucks(rate_hz: f64, frames: usize, place: impl Fn(usize) -> (f64, f64)) -> Result<Planar> {
+pub fn plucks(rate_hz: f64, frames: usize, place: impl Fn(usize) -> (f64, f64)) -> Planar {
     let note_frames = (NOTE_S * rate_hz) as usize;
     let size = note_frames.next_power_of_two();
     let grid = Grid::of_fft(rate_hz, size).up_to(20_000.0);
-    let mut setup = Setup::default();
-    setup.head.model = HeadModel::Kemar;
-    let head = Head::shared(&setup, &Default::default(), grid)?;
+    let head =
+        HeadTables::shared(&Head::new(Shape::Kemar, TYPICAL_HEAD_RADIUS_M), USUAL_SOUND_SPEED_M_S, grid);
     let mut random = fastrand::Rng::with_seed(1);
     let mut mix = Planar::zeros(2, frames);
     for (index, start) in (0..frames - note_frames).step_by((BEAT_S * rate_hz) as usize).enumerate() {
@@ -65,18 +63,17 @@ pub fn plucks(rate_hz: f64, frames: usize, place: impl Fn(usize) -> (f64, f64)) 
             }
         }
     }
-    Ok(mix)
+    mix
 }
 
 impl Stop {
     /// It starts and ends in silence, so it can repeat.
-    pub fn sound(&self, rate_hz: f64) -> Result<Planar> {
-        let mut sound =
-            plucks(rate_hz, (STOP_S * rate_hz) as usize, |_| (self.azimuth_deg, self.distance_m))?;
+    pub fn sound(&self, rate_hz: f64) -> Planar {
+        let mut sound = plucks(rate_hz, (STOP_S * rate_hz) as usize, |_| (self.azimuth_deg, self.distance_m));
         let gain = STOP_PEAK / peak(sound.samples()).max(1e-9);
         for sample in sound.iter_mut().flatten() {
             *sample *= gain;
         }
-        Ok(sound)
+        sound
     }
 }

@@ -1,5 +1,6 @@
 //! Impulse responses as a file holds them.
 
+use crate::dsp::audio::Audio;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::fft;
 use crate::dsp::planar::Planar;
@@ -11,6 +12,12 @@ use crate::dsp::spectrum::{self, Grid};
 pub struct Responses {
     pub rate_hz: f64,
     pub taps: Planar,
+}
+
+impl From<Audio> for Responses {
+    fn from(Audio { rate_hz, samples }: Audio) -> Self {
+        Self { rate_hz, taps: samples }
+    }
 }
 
 impl Responses {

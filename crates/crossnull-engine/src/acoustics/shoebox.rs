@@ -1,10 +1,10 @@
-//! An ordinary untreated room about a setup, as image sources (Allen and Berkley).
+//! An ordinary untreated room about the loudspeakers, as image sources (Allen and Berkley).
 
+use super::description::Acoustics;
 use super::range::range_m;
 use crate::dsp::spectrum::Grid;
-use crate::scene::pose::Point;
-use crate::scene::setup::Setup;
-use crate::scene::speakers::Source;
+use crate::geometry::pose::Point;
+use crate::geometry::source::Source;
 
 /// Loudspeakers nearer than this stand on a desk, whose top is this far below the ears and reflects so much.
 const DESK_WITHIN_M: f64 = 1.2;
@@ -31,9 +31,9 @@ pub struct Shoebox {
 }
 
 impl Shoebox {
-    /// The setup's own side walls take the place of the usual ones, though without their angles.
-    pub fn around(setup: &Setup) -> Self {
-        let positions = setup.speakers.positions();
+    /// Side walls that are given take the place of the usual ones, though without their angles.
+    pub fn around(acoustics: &Acoustics) -> Self {
+        let positions = acoustics.rig.positions_m();
         let low = positions.iter().fold(Point::zeros(), |low, at| low.inf(at));
         let high = positions.iter().fold(Point::zeros(), |high, at| high.sup(at));
         let [ahead_m, behind_m, left_m, right_m] = WALLS_M;
@@ -49,7 +49,7 @@ impl Shoebox {
             gain: 1.0,
             desk_z_m: are_within(DESK_WITHIN_M).then_some(low.z - desk_m),
         };
-        for wall in setup.side_walls().into_iter().flatten() {
+        for wall in acoustics.side_walls() {
             let side = usize::from(wall.anchor_m.y > 0.0);
             room.planes_m[1][side] = wall.anchor_m.y;
             room.reflections[1][side] = wall.reflection;
@@ -104,10 +104,10 @@ mod tests {
     #[test]
     fn the_first_reflection_is_from_the_desk_or_else_the_floor() {
         for (distance_m, below_m, strength) in [(0.8, 0.8, 0.8), (2.3, 2.2, 0.85)] {
-            let setup = scene(&format!("speakers.distance_m = {distance_m}")).setup;
-            let source = setup.speakers.sources()[0];
+            let acoustics = scene(&format!("speakers.distance_m = {distance_m}")).setup.bare_acoustics();
+            let source = acoustics.rig.speakers[0].source;
             let detour_m = f64::hypot(distance_m, below_m) - distance_m;
-            let images = Shoebox::around(&setup).images(&source, Point::zeros(), detour_m + 0.01);
+            let images = Shoebox::around(&acoustics).images(&source, Point::zeros(), detour_m + 0.01);
             assert_eq!(images.len(), 1);
             assert!((images[0].position_m - source.position_m + below_m * Point::z()).norm() < 1e-9);
             assert_eq!(images[0].strength, strength);

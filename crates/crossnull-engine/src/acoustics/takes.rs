@@ -1,19 +1,17 @@
 //! How much each take of a measured head counts at a pose.
 
-use crate::scene::pose::{Placement, Pose};
-use nalgebra::{DMatrix, DVector, SVector};
-
-/// A pose as six distances: an angle counts as the way that an ear travels.
-type Place = SVector<f64, 6>;
+use crate::geometry::pose::Pose;
+use nalgebra::{DMatrix, DVector, Vector6};
 
 /// Takes this near each other are averaged, which keeps the weights small.
 const SAME_PLACE_M: f64 = 1e-3;
 
 /// Weights by kriging with a linear variogram: straight lines between takes, and level beyond them.
 pub struct TakeWeights {
-    first: [f64; 6],
+    first: Pose,
     radius_m: f64,
-    places: Vec<Place>,
+    /// From the first take to each, with an angle as the way that an ear travels.
+    ways_m: Vec<Vector6<f64>>,
     inverse: DMatrix<f64>,
 }
 
@@ -28,45 +26,40 @@ pub struct Weighted {
 
 /// How far apart two poses are for the ears of a head of this radius.
 pub fn distance_m(a: Pose, b: Pose, radius_m: f64) -> f64 {
-    length_m(&place(a.into(), b, radius_m))
+    length_m(&b.change_from(a).lengths_m(radius_m))
 }
 
-fn place(origin: [f64; 6], pose: Pose, radius_m: f64) -> Place {
-    let axes: [f64; 6] = pose.into();
-    Place::from_fn(|axis, _| {
-        let change = Placement::change(axis, origin[axis], axes[axis]);
-        if Placement::is_angle(axis) { radius_m * change.to_radians() } else { change }
-    })
-}
-
-fn length_m(way: &Place) -> f64 {
+fn length_m(way: &Vector6<f64>) -> f64 {
     way.fixed_rows::<3>(0).norm() + way.fixed_rows::<3>(3).norm()
 }
 
 impl TakeWeights {
+    /// For takes at `poses`, of which there is at least one.
     pub fn new(poses: &[Pose], radius_m: f64) -> Self {
-        let first = poses[0].into();
-        let places: Vec<Place> = poses.iter().map(|&pose| place(first, pose, radius_m)).collect();
-        let count = places.len();
+        let first = poses[0];
+        let ways_m: Vec<_> = poses.iter().map(|pose| pose.change_from(first).lengths_m(radius_m)).collect();
+        let count = ways_m.len();
         let system =
             DMatrix::from_fn(count + 1, count + 1, |row, column| match (row < count, column < count) {
                 (true, true) if row == column => -SAME_PLACE_M,
-                (true, true) => length_m(&(places[row] - places[column])),
+                (true, true) => length_m(&(ways_m[row] - ways_m[column])),
                 (false, false) => 0.0,
                 _ => 1.0,
             });
         let first_alone =
             || DMatrix::from_fn(count + 1, count + 1, |row, column| f64::from((row, column) == (0, count)));
-        Self { first, radius_m, places, inverse: system.try_inverse().unwrap_or_else(first_alone) }
+        Self { first, radius_m, ways_m, inverse: system.try_inverse().unwrap_or_else(first_alone) }
     }
 
+    /// How much each take counts with the head at `pose`.
     pub fn at(&self, pose: &Pose) -> Weighted {
-        let here = place(self.first, *pose, self.radius_m);
-        let distances_m: Vec<f64> = self.places.iter().map(|place| length_m(&(here - place))).collect();
+        let here = pose.change_from(self.first).lengths_m(self.radius_m);
+        let distances_m: Vec<f64> = self.ways_m.iter().map(|way_m| length_m(&(here - way_m))).collect();
         let count = distances_m.len();
         let known = DVector::from_iterator(count + 1, distances_m.iter().copied().chain([1.0]));
         let weights: Vec<f64> = (&self.inverse * known).iter().take(count).copied().collect();
-        let stands_for: Place = self.places.iter().zip(&weights).map(|(place, &weight)| place * weight).sum();
+        let stands_for: Vector6<f64> =
+            self.ways_m.iter().zip(&weights).map(|(way_m, &weight)| way_m * weight).sum();
         Weighted { weights, distances_m, beyond_m: length_m(&(here - stands_for)) }
     }
 }

@@ -2,11 +2,11 @@
 //! sound. Too slow to follow a head, it serves analysis and checks the one-cabinet shortcut.
 
 use super::cabinet::cap_weights;
+use super::description::{Acoustics, Cap};
 use super::harmonics::{Translator, bessel, hankel, harmonics, modes, outgoing, slopes};
 use crate::acoustics::matrix::Matrix;
 use crate::dsp::spectrum::{C64, Grid};
-use crate::scene::pose::Point;
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Point;
 use anyhow::{Result, ensure};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::{PI, TAU};
@@ -30,21 +30,19 @@ pub struct Spheres {
 }
 
 impl Spheres {
-    pub fn new(setup: &Setup) -> Self {
-        let sources = setup.speakers.sources();
-        let pose = setup.placement().pose;
-        let radius_m = setup.speakers.cabinet_radius_m;
-        let cabinets = sources
-            .iter()
-            .map(|source| Body { centre_m: source.position_m - radius_m * source.facing, radius_m });
+    /// The head is a sphere and each loudspeaker has this `cap`, whatever models `acoustics` has.
+    pub fn new(acoustics: &Acoustics, cap: Cap) -> Self {
+        let sources = || acoustics.rig.speakers.iter().map(|speaker| speaker.source);
+        let radius_m = cap.cabinet_radius_m;
+        let cabinets =
+            sources().map(|source| Body { centre_m: source.position_m - radius_m * source.facing, radius_m });
+        let head = Body { centre_m: acoustics.pose().position_m, radius_m: acoustics.models.head.radius_m };
         Self {
-            bodies: cabinets
-                .chain([Body { centre_m: pose.position_m, radius_m: setup.head.radius_m }])
-                .collect(),
-            facings: sources.iter().map(|source| source.facing).collect(),
-            cap_half_angle_deg: setup.speakers.cap_half_angle_deg,
-            sound_speed_m_s: setup.room.sound_speed_m_s,
-            ears_m: pose.ears_m(setup.head.radius_m),
+            ears_m: acoustics.pose().ears_m(head.radius_m),
+            bodies: cabinets.chain([head]).collect(),
+            facings: sources().map(|source| source.facing).collect(),
+            cap_half_angle_deg: cap.half_angle_deg,
+            sound_speed_m_s: acoustics.models.sound_speed_m_s,
         }
     }
 
@@ -146,14 +144,19 @@ impl Spheres {
 mod tests {
     use super::*;
     use crate::design::tests::plant;
+    use crate::scene::Scene;
     use crate::testing::scene;
 
     const QIU: &str = "[head]\nmodel = 'sphere'\nradius_m = 0.09\n[speakers]\nmodel = 'cap'\ndistance_m = 1";
 
+    fn spheres(scene: &Scene) -> Spheres {
+        Spheres::new(&scene.acoustics().unwrap(), scene.setup.speakers.cap())
+    }
+
     /// The expected values were solved by surface quadrature, without the addition theorem.
     #[test]
     fn agrees_with_an_independent_solution() {
-        let setup = scene(QIU).setup;
+        let scene = scene(QIU);
         let translator = Translator::new(14);
         for (hz, alone_db, left_db, right_db, phase_deg) in [
             (125.0, 0.34, 0.888, -0.326, -17.70),
@@ -163,9 +166,8 @@ mod tests {
             (3000.0, 5.14, 9.470, 1.954, 45.34),
             (4000.0, 5.14, 9.701, 2.442, -60.58),
         ] {
-            let alone =
-                Spheres::new(&setup).only(1).pressures(&translator, hz, &[Point::zeros()]).unwrap()[0][0];
-            let ears = Spheres::new(&setup).at_ears(&translator, hz).unwrap();
+            let alone = spheres(&scene).only(1).pressures(&translator, hz, &[Point::zeros()]).unwrap()[0][0];
+            let ears = spheres(&scene).at_ears(&translator, hz).unwrap();
             for (found, wanted_db) in [(alone, alone_db), (ears[0][0], left_db), (ears[1][0], right_db)] {
                 assert!((20.0 * found.norm().log10() - wanted_db).abs() < 0.02, "{hz} Hz: {found}");
             }
@@ -179,7 +181,7 @@ mod tests {
         let translator = Translator::new(14);
         for toe_in_deg in [30, 0] {
             let cap = scene(&format!("{QIU}\ntoe_in_deg = {toe_in_deg}"));
-            let full = Spheres::new(&cap.setup).plant(&translator, grid).unwrap();
+            let full = spheres(&cap).plant(&translator, grid).unwrap();
             for (shortcut, full) in plant(&cap, grid).responses().flatten().zip(full.responses().flatten()) {
                 assert!((shortcut / full - 1.0).norm() < 0.15, "{toe_in_deg}°: {shortcut} against {full}");
             }

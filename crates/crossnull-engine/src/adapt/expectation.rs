@@ -3,19 +3,17 @@
 use super::history::AlignedHistory;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::plant::PlantModel;
 use crate::acoustics::range::range_m;
-use crate::acoustics::scene::Scene;
 use crate::design::Designer;
-use crate::design::timing::Timing;
+use crate::design::spec::Spec;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, power_db, smooth_step};
-use crate::scene::choices::{HeadModel, Latency};
-use crate::scene::pose::Point;
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Point;
+use crate::setup::choices::Latency;
 use anyhow::Result;
 
 const PLANT_TAPS: usize = 704;
@@ -50,21 +48,21 @@ pub struct Expectation {
     pub arrival: i64,
     /// Each input's taps to its own ear, about that arrival.
     desired: [Vec<f64>; 2],
-    setup: Setup,
+    spec: Spec,
     model: PlantModel,
     advance_m: f64,
 }
 
 impl Expectation {
-    /// `responses` are the engine's own for `scene`, each starting with the latency.
-    pub fn new(scene: &Scene, timing: &Timing, responses: &Planar) -> Result<Self> {
+    /// `responses` are the engine's own for `spec`, which is binaural. Each starts with the latency.
+    pub fn new(spec: Spec, responses: &Planar) -> Result<Self> {
+        let Spec { timing, acoustics, .. } = &spec;
         let multiple = timing.rate_multiple;
-        let setup = scene.as_heard(&scene.setup);
         let rate_hz = timing.rate_hz / multiple as f64;
         let design_size = timing.design_size / multiple;
         let size = 2 * design_size;
-        let speakers = setup.speakers.channels();
-        let pose = setup.placement().pose;
+        let speakers = acoustics.rig.count();
+        let pose = acoustics.pose();
         let grid = Grid::of_fft(rate_hz, size).up_to(timing.top_hz());
         let transform = ChirpZ::new(responses.frames(), timing.rate_hz, grid);
         // The feeds are tapped a block before the host gets them.
@@ -78,12 +76,12 @@ impl Expectation {
                 .collect()
         };
         let ranges_m: Vec<f64> =
-            setup.speakers.positions().into_iter().map(|at| range_m(at, pose.position_m)).collect();
+            acoustics.rig.positions_m().into_iter().map(|at| range_m(at, pose.position_m)).collect();
         let nearest_m = ranges_m.iter().copied().fold(f64::MAX, f64::min);
-        let per_m = rate_hz / setup.room.sound_speed_m_s;
-        let across: Vec<f64> = setup
-            .speakers
-            .positions()
+        let per_m = rate_hz / acoustics.models.sound_speed_m_s;
+        let across: Vec<f64> = acoustics
+            .rig
+            .positions_m()
             .into_iter()
             .zip(&ranges_m)
             .map(|(at, range_m)| (at.y - pose.position_m.y) / range_m)
@@ -103,16 +101,16 @@ impl Expectation {
             filter: Matrix::from_fn(speakers, 2, |speaker, input| response(input * speakers + speaker)),
             grid,
             size,
-            design: Designer::new(*timing, scene.recordings.clone()).response(&setup)?,
+            design: Designer::default().response(&spec)?,
             design_grid: timing.grid(),
             design_size,
             modelling_delay: timing.modelling_delay / multiple,
             separated: Vec::new(),
             arrival: 0,
             desired: Default::default(),
-            model: PlantModel::new(&setup, &scene.recordings, grid)?,
+            model: PlantModel::new(&acoustics.models, grid)?,
             advance_m: nearest_m - PLANT_LEAD as f64 / per_m,
-            setup,
+            spec,
         };
         expectation.predict();
         Ok(expectation)
@@ -141,12 +139,11 @@ impl Expectation {
         };
         self.plant = part(PLANT_TAPS, &window);
 
-        let length =
-            if self.setup.head.model == HeadModel::Measured || self.setup.filter.latency == Latency::Long {
-                self.design_size * 2 / 3
-            } else {
-                PLANT_TAPS
-            };
+        let length = if self.spec.acoustics.measured().is_some() || self.spec.timing.choice == Latency::Long {
+            self.design_size * 2 / 3
+        } else {
+            PLANT_TAPS
+        };
         let late = |(tap, value): (usize, f64)| {
             if length > PLANT_TAPS && tap > 16 { value - window((tap, value)) } else { 0.0 }
         };
@@ -181,24 +178,24 @@ impl Expectation {
         self.separated = (0..self.design_grid.bins).map(|bin| separated(bin.min(wanted.len() - 1))).collect();
     }
 
+    /// Whether the plant was measured, and holds a room.
     pub fn is_measured_room(&self) -> bool {
-        self.model.room_share() > 0.0
+        self.spec.acoustics.measured().is_some_and(|head| head.room_share > 0.0)
     }
 
     /// The plant on `grid` for a head moved from its pose.
     pub fn displaced(&self, sideways_m: f64, yaw_deg: f64) -> Matrix {
-        let mut emitters = emitters(&self.setup, None);
-        let mut pose = self.setup.placement().pose;
-        let speakers = &self.setup.speakers;
-        for (index, emitter) in emitters.iter_mut().enumerate() {
+        let acoustics = &self.spec.acoustics;
+        let mut emitters = acoustics.rig.emitters();
+        let mut pose = acoustics.pose();
+        for (emitter, speaker) in emitters.iter_mut().zip(&acoustics.rig.speakers) {
             // A correction is there to undo a fault in the hardware, which the microphones will hear.
-            emitter.advance_m = self.advance_m
-                + speakers.delay_ms.get(index).unwrap_or(&0.0) * 1e-3 * self.setup.room.sound_speed_m_s;
-            emitter.source.strength /= speakers.correction(index);
+            emitter.advance_m = self.advance_m + speaker.delay_ms * 1e-3 * acoustics.models.sound_speed_m_s;
+            emitter.source.strength /= speaker.gain;
         }
         pose.position_m += sideways_m * Point::y();
         pose.yaw_deg += yaw_deg;
-        self.model.plant(&emitters, &pose, &self.setup.reflecting_walls())
+        self.model.plant(&emitters, &pose, &acoustics.reflecting_walls())
     }
 
     /// What each ear is meant to hear.

@@ -11,11 +11,12 @@ use super::reverberation::Reverberation;
 use super::state::AdaptationState;
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::recordings::Learned;
 use crate::acoustics::responses::Responses;
+use crate::adapt::learned::Learned;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
+use crate::frozen::Frozen;
 
 /// Four half-overlapping frames.
 const HOP: usize = FRAME * 5 / 2;
@@ -299,10 +300,8 @@ impl Learner for Follow {
                 *to = from as f32;
             }
         }
-        outbox.learned = Some(Learned::Plant(
-            MeasuredHead::live(Responses { rate_hz: expectation.rate_hz, taps }),
-            outbox.pose,
-        ));
+        let head = MeasuredHead::live(Responses { rate_hz: expectation.rate_hz, taps }, outbox.pose);
+        outbox.learned = Some(Learned::Plant(Frozen::new(head)));
         state
     }
 }

@@ -4,8 +4,8 @@ use super::expectation::Expectation;
 use super::history::AlignedHistory;
 use super::perturbation;
 use super::state::AdaptationState;
-use crate::acoustics::recordings::Learned;
-use crate::scene::pose::Pose;
+use crate::adapt::learned::Learned;
+use crate::geometry::pose::Pose;
 use std::collections::VecDeque;
 
 /// What passes between a method and the engine.

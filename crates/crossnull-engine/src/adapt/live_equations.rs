@@ -7,9 +7,11 @@ use super::history::{AlignedHistory, emphasised, less, total_energy};
 use super::learner::{Learner, Outbox};
 use super::state::AdaptationState;
 use crate::acoustics::matrix::{Matrix, difference};
-use crate::acoustics::recordings::Learned;
+use crate::adapt::learned::Learned;
+use crate::design::spec::Correction;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, smooth_step};
+use crate::frozen::Frozen;
 
 const HOP: usize = 4096;
 /// Hops of identification before each solution, and hops skipped after it while the new filter arrives.
@@ -144,10 +146,10 @@ impl Learner for LiveEquations {
             self.auxiliary = Auxiliary::new(self.sizes.taps + PATH_LENGTH);
             self.hops = 0;
             self.energies = [0.0; 2];
-            outbox.learned = Some(Learned::Filter {
+            outbox.learned = Some(Learned::Filter(Frozen::new(Correction {
                 delays_s: Vec::new(),
                 added: difference(&self.filter, &expectation.design),
-            });
+            })));
         }
         match (state, self.unmended) {
             (AdaptationState::Adapting, Lacks { delay: true, .. }) => AdaptationState::LacksDelay,

@@ -10,9 +10,11 @@ use super::perturbation::{
 };
 use super::state::AdaptationState;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::recordings::Learned;
+use crate::adapt::learned::Learned;
+use crate::design::spec::Correction;
 use crate::dsp::fft;
 use crate::dsp::spectrum::Grid;
+use crate::frozen::Frozen;
 use std::collections::VecDeque;
 
 const HOP: usize = 8 * BLOCK;
@@ -182,10 +184,10 @@ impl Learner for LivePerturbation {
             fft::forward(taps, size).iter().zip(&centred).map(|(bin, turn)| bin * turn).collect()
         };
         let added = self.perturber.filter.iter().map(|row| row.iter().map(response).collect()).collect();
-        outbox.learned = Some(Learned::Filter {
+        outbox.learned = Some(Learned::Filter(Frozen::new(Correction {
             delays_s: self.delays.iter().map(|delay| -delay / expectation.rate_hz).collect(),
             added,
-        });
+        })));
         if fell_back { AdaptationState::FellBack } else { AdaptationState::Adapting }
     }
 }

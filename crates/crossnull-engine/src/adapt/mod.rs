@@ -6,6 +6,7 @@ pub mod expectation;
 mod feedback;
 mod follow;
 pub mod history;
+pub mod learned;
 pub mod learner;
 mod line_up;
 mod live_equations;

@@ -1,17 +1,17 @@
 //! The listeners that a setup may really have. Nobody matches the head model, measures to the millimetre
 //! or lives without a room, so the figure to expect is their mean.
 
+use crate::acoustics::head::{Head, Shape};
 use crate::acoustics::matrix::{Matrix, product};
+use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::{early_sound, mean, separation_db};
 use crate::acoustics::off_ear::over_ear;
-use crate::acoustics::plant::{PlantModel, emitters};
-use crate::acoustics::scene::Scene;
+use crate::acoustics::plant::PlantModel;
 use crate::acoustics::shoebox::Shoebox;
+use crate::acoustics::{Acoustics, Models};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{gain_from_db, gaussian};
-use crate::scene::choices::HeadModel;
-use crate::scene::pose::Point;
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Point;
 use anyhow::Result;
 
 /// Standard deviations: of each loudspeaker's place along each axis, and of its level.
@@ -61,41 +61,41 @@ fn wander(random: &mut fastrand::Rng, size: f64, grid: Grid) -> Spectrum {
     grid.frequencies().map(at).collect()
 }
 
-/// `[ear][loudspeaker]`: the truth over a take that was corrected for a microphone `gap_m` outside the ear.
-fn misheard(setup: &Setup, gap_m: f64, sign: f64, grid: Grid) -> Matrix {
-    let pose = setup.head.measured_at.into();
+/// `[ear][loudspeaker]`: the truth over a take that was corrected for a microphone outside the ear.
+fn misheard(acoustics: &Acoustics, head: &MeasuredHead, sign: f64, grid: Grid) -> Matrix {
     let path = |ear: usize, speaker: usize| {
         let [mut told, actual] = [1.0, 1.0 + sign * GAP_ERROR]
-            .map(|share| over_ear(setup, &pose, [ear, speaker], share * gap_m, grid));
+            .map(|share| over_ear(acoustics, &head.pose, [ear, speaker], share * head.off_ear_m, grid));
         spectrum::combine(&mut told, &actual, |told, actual| told / actual);
         told
     };
-    Matrix::from_fn(2, setup.speakers.channels(), path)
+    Matrix::from_fn(2, acoustics.rig.count(), path)
 }
 
 impl Listener {
     /// Listeners come in pairs with opposite errors, so that a few of them favour no side.
-    pub fn new(index: usize, Scene { setup, recordings }: &Scene, grid: Grid) -> Result<Self> {
+    pub fn new(index: usize, acoustics: &Acoustics, grid: Grid) -> Result<Self> {
         let mut random = fastrand::Rng::with_seed(index as u64 / 2);
         let sign = if index.is_multiple_of(2) { 1.0 } else { -1.0 };
-        let speakers = setup.speakers.channels();
-        if setup.head.model == HeadModel::Measured {
-            let gap_m = recordings.measured_head().map_or(0.0, |head| head.off_ear_m);
+        let speakers = acoustics.rig.count();
+        if let Some(head) = acoustics.measured() {
             // The measurement holds the room and every error but that of sitting down again.
             return Ok(Self {
-                model: PlantModel::new(setup, recordings, grid)?,
+                model: PlantModel::new(&acoustics.models, grid)?,
                 seating_m: sign * SEATING_M * Point::y(),
                 misplaced_m: vec![Point::zeros(); speakers],
-                strangeness: (gap_m > 0.0).then(|| misheard(setup, gap_m, sign, grid)),
+                strangeness: (head.off_ear_m > 0.0).then(|| misheard(acoustics, head, sign, grid)),
                 has_room: false,
             });
         }
-        let mut own = setup.clone();
-        let is_own_head = setup.head.model == HeadModel::Sofa;
-        if !is_own_head {
-            own.head.model = HeadModel::Kemar;
-            own.head.radius_m *= 1.0 + sign * SIZE_SPREAD;
-        }
+        let head = &acoustics.models.head;
+        let is_own_head = matches!(head.shape, Shape::Sofa(_));
+        let head = if is_own_head {
+            head.clone()
+        } else {
+            Head::new(Shape::Kemar, head.radius_m * (1.0 + sign * SIZE_SPREAD))
+        };
+        let own = Models { head, ..acoustics.models };
         let mut error_m = || Point::from_fn(|_, _| sign * TAPE_ERROR_M * gaussian(&mut random));
         // An array's drivers are fixed to one another, and only a pair's stand by themselves.
         let common_m = error_m();
@@ -103,7 +103,7 @@ impl Listener {
         let gains: Vec<f64> =
             (0..speakers).map(|_| gain_from_db(sign * LEVEL_ERROR_DB * gaussian(&mut random))).collect();
         let size = sign * if is_own_head { OWN_STRANGENESS } else { 1.0 };
-        let positions = setup.speakers.positions();
+        let positions = acoustics.rig.positions_m();
         let mut strangeness = Vec::new();
         for _ear in 0..2 {
             // Neighbouring directions stray alike.
@@ -118,7 +118,7 @@ impl Listener {
             strangeness.push(positions.iter().zip(&gains).map(path).collect());
         }
         Ok(Self {
-            model: PlantModel::new(&own, recordings, grid)?,
+            model: PlantModel::new(&own, grid)?,
             seating_m: Point::zeros(),
             misplaced_m,
             strangeness: Some(Matrix::from_iter(strangeness)),
@@ -126,17 +126,17 @@ impl Listener {
         })
     }
 
-    /// `[ear][loudspeaker]` in the room that is about `setup`, with reflections up to `reach_s` late.
+    /// `[ear][loudspeaker]` in the room that is about `acoustics`, with reflections up to `reach_s` late.
     /// A sway is off as for its chirp number `miss`.
-    pub fn plant(&self, setup: &Setup, reach_s: f64, miss: usize) -> Matrix {
-        let mut emitters = emitters(setup, None);
+    pub fn plant(&self, acoustics: &Acoustics, reach_s: f64, miss: usize) -> Matrix {
+        let mut emitters = acoustics.rig.emitters();
         for (emitter, misplaced_m) in emitters.iter_mut().zip(&self.misplaced_m) {
             emitter.source.position_m += misplaced_m;
         }
-        let mut pose = setup.placement().pose;
+        let mut pose = acoustics.pose();
         pose.position_m += self.seating_m;
         let mut plant = if self.has_room {
-            self.model.plant_in(&Shoebox::around(setup).stronger_by(FURNISHED), &emitters, &pose, reach_s)
+            self.model.plant_in(&Shoebox::around(acoustics).stronger_by(FURNISHED), &emitters, &pose, reach_s)
         } else {
             self.model.plant_with_miss(&emitters, &pose, &[], Some(miss))
         };
@@ -150,22 +150,24 @@ impl Listener {
 }
 
 impl Audience {
-    /// `scene` is as the canceller hears it.
-    pub fn new(scene: &Scene, grid: Grid) -> Result<Self> {
-        let count = match scene.setup.head.model {
-            HeadModel::Measured if scene.is_swayed() => 4,
-            HeadModel::Measured => 2,
-            _ if scene.setup.speakers.channels() > 4 => 2,
-            _ => 6,
+    /// As many as it takes to show how listeners in `acoustics` differ.
+    pub fn new(acoustics: &Acoustics, grid: Grid) -> Result<Self> {
+        let count = match acoustics.measured() {
+            Some(_) if acoustics.is_swayed() => 4,
+            Some(_) => 2,
+            None if acoustics.rig.count() > 4 => 2,
+            None => 6,
         };
         Ok(Self {
             grid,
-            listeners: (0..count).map(|index| Listener::new(index, scene, grid)).collect::<Result<_>>()?,
+            listeners: (0..count)
+                .map(|index| Listener::new(index, acoustics, grid))
+                .collect::<Result<_>>()?,
         })
     }
 
     /// Each listener's early sound `[ear][input]` through `filter`, when things are as in `actual`.
-    pub fn hear(&self, filter: &Matrix, actual: &Setup) -> Vec<Matrix> {
+    pub fn hear(&self, filter: &Matrix, actual: &Acoustics) -> Vec<Matrix> {
         (0..self.listeners.len()).flat_map(|index| self.hear_one(index, [filter], actual)).collect()
     }
 
@@ -174,12 +176,13 @@ impl Audience {
         &self,
         draw: usize,
         filters: [&Matrix; N],
-        actual: &Setup,
+        actual: &Acoustics,
     ) -> [Matrix; N] {
         let plant = self.listeners[draw % self.listeners.len()].plant(actual, EARLY_REACH_S, draw);
         filters.map(|filter| early_sound(&product(&plant, filter), self.grid))
     }
 
+    /// The mean over all that was `heard`.
     pub fn separation_db(&self, heard: &[Matrix]) -> f64 {
         mean(heard.iter().map(|ears| separation_db(ears, self.grid)))
     }

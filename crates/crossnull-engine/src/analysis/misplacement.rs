@@ -1,10 +1,12 @@
 //! What each kind of error in the setup costs.
 
 use super::Prediction;
+use crate::acoustics::Acoustics;
+use crate::acoustics::head::Shape;
 use crate::dsp::gain_from_db;
-use crate::scene::choices::{HeadModel, Layout, SpeakerModel};
-use crate::scene::pose::{Point, Pose};
-use crate::scene::setup::Setup;
+use crate::geometry::pose::{Point, Pose};
+use crate::geometry::source::Source;
+use crate::limits::NO_WALL_M;
 use anyhow::Result;
 
 /// The sizes of error tried, in each misplacement's unit.
@@ -51,26 +53,30 @@ const KINDS: [(Mistake, &str, &str); 11] = [
     (Mistake::ToeIn, "Toe-in", "°"),
 ];
 
-fn move_speakers(setup: &mut Setup, moved: impl Fn(usize, Point) -> Point) {
-    let speakers = &mut setup.speakers;
-    speakers.positions_m =
-        speakers.positions().into_iter().enumerate().map(|(index, at)| moved(index, at).into()).collect();
-    speakers.toe_in_deg = speakers.toe_in_deg.or((speakers.layout == Layout::Line).then_some(0.0));
-    speakers.layout = Layout::Custom;
+/// Those that faced the seat still do.
+fn move_speakers(acoustics: &mut Acoustics, moved: impl Fn(usize, Point) -> Point) {
+    for (index, speaker) in acoustics.rig.speakers.iter_mut().enumerate() {
+        let source = speaker.source;
+        let position_m = moved(index, source.position_m);
+        let faced_the_seat = source == Source::new(source.position_m, None);
+        speaker.source =
+            if faced_the_seat { Source::new(position_m, None) } else { Source { position_m, ..source } };
+    }
 }
 
-/// The setup with this error in it, unless the error cannot arise there.
-fn misplaced(setup: &Setup, kind: Mistake, size: f64) -> Option<Setup> {
-    let mut actual = setup.clone();
+/// How things are with this error in the setup, unless the error cannot arise there.
+fn misplaced(assumed: &Acoustics, kind: Mistake, size: f64) -> Option<Acoustics> {
+    let mut actual = assumed.clone();
+    let pose = &mut actual.placement.pose;
     let size_m = size / 100.0;
     let widest_deg =
-        setup.speakers.positions().iter().map(|at| at.y.atan2(at.x).to_degrees().abs()).fold(1.0, f64::max);
+        assumed.rig.positions_m().iter().map(|at| at.y.atan2(at.x).to_degrees().abs()).fold(1.0, f64::max);
     match kind {
-        Mistake::Sideways => actual.head.y_m += size_m,
-        Mistake::Forwards => actual.head.x_m += size_m,
-        Mistake::Height => actual.head.z_m += size_m,
-        Mistake::Yaw => actual.head.yaw_deg += size,
-        Mistake::Roll => actual.head.roll_deg += size,
+        Mistake::Sideways => pose.position_m.y += size_m,
+        Mistake::Forwards => pose.position_m.x += size_m,
+        Mistake::Height => pose.position_m.z += size_m,
+        Mistake::Yaw => pose.yaw_deg += size,
+        Mistake::Roll => pose.roll_deg += size,
         Mistake::Span => move_speakers(&mut actual, |_, at| {
             Pose { yaw_deg: 0.5 * size * at.y.atan2(at.x).to_degrees() / widest_deg, ..Pose::default() }
                 .rotation()
@@ -80,32 +86,37 @@ fn misplaced(setup: &Setup, kind: Mistake, size: f64) -> Option<Setup> {
             if index == 0 { at + size_m * at.try_normalize(1e-9).unwrap_or_default() } else { at }
         }),
         Mistake::Balance => {}
-        Mistake::HeadSize if !matches!(setup.head.model, HeadModel::Sofa | HeadModel::Measured) => {
-            actual.head.radius_m += size / 1000.0
+        Mistake::HeadSize if !matches!(assumed.models.head.shape, Shape::Sofa(_) | Shape::Measured(..)) => {
+            actual.models.head.radius_m += size / 1000.0
         }
-        Mistake::Walls if !setup.reflecting_walls().is_empty() => {
-            for wall_m in [&mut actual.walls.left_m, &mut actual.walls.right_m].into_iter().flatten() {
+        Mistake::Walls if !assumed.reflecting_walls().is_empty() => {
+            let walls_m = [&mut actual.placement.left_m, &mut actual.placement.right_m];
+            for wall_m in walls_m.into_iter().filter(|wall_m| **wall_m < NO_WALL_M) {
                 *wall_m += size_m;
             }
         }
-        Mistake::ToeIn if setup.speakers.model == SpeakerModel::Cap => {
-            let facing = setup.speakers.sources()[setup.speakers.stereo_pair()[0]].facing;
-            actual.speakers.toe_in_deg = Some((-facing.y).atan2(-facing.x).to_degrees() + size);
+        Mistake::ToeIn if assumed.models.cap.is_some() => {
+            let facing = assumed.rig.speakers[assumed.rig.stereo_pair[0]].source.facing;
+            let toe_in_deg = (-facing.y).atan2(-facing.x).to_degrees() + size;
+            for speaker in &mut actual.rig.speakers {
+                speaker.source = Source::new(speaker.source.position_m, Some(toe_in_deg));
+            }
         }
         Mistake::HeadSize | Mistake::Walls | Mistake::ToeIn => return None,
     }
     Some(actual)
 }
 
+/// The cost of each mistake that can arise. It takes over a hundred simulations.
 pub fn misplacements(prediction: &Prediction) -> Result<Vec<Misplacement>> {
-    let setup = &prediction.scene.setup;
+    let assumed = &prediction.spec.acoustics;
     let matched_db = prediction.still_db[0];
     let halfway_db = prediction.halfway_db();
     let mut found = Vec::new();
-    for (kind, name, unit) in KINDS.into_iter().filter(|entry| misplaced(setup, entry.0, 0.0).is_some()) {
+    for (kind, name, unit) in KINDS.into_iter().filter(|entry| misplaced(assumed, entry.0, 0.0).is_some()) {
         let one_way = |size: f64| {
             prediction.separation_in(
-                misplaced(setup, kind, size).as_ref().unwrap_or(setup),
+                misplaced(assumed, kind, size).as_ref().unwrap_or(assumed),
                 if kind == Mistake::Balance { gain_from_db(size) } else { 1.0 },
             )
         };

@@ -1,35 +1,33 @@
 //! Predicted performance: what the engine really outputs, played to a simulated listener.
 
-pub mod advice;
-mod audience;
-pub mod check_signal;
-pub mod gain;
+pub mod audience;
 pub mod misplacement;
 mod movement;
 #[cfg(test)]
 mod tests;
 mod tone;
 
+use crate::acoustics::Acoustics;
 use crate::acoustics::harmonics::Translator;
+use crate::acoustics::head::Shape;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{level_and_colouration_db, mean, power_gains, separation_db};
-use crate::acoustics::plant::{PlantModel, emitters};
-use crate::acoustics::scene::Scene;
+use crate::acoustics::plant::PlantModel;
 use crate::acoustics::three_spheres::Spheres;
-use crate::design::timing::Timing;
+use crate::design::spec::Spec;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
 use crate::dsp::power_db;
 use crate::dsp::smoother::smooth;
-use crate::dsp::spectrum::{C64, Grid, powers};
-use crate::engine::offline::impulse_responses;
-use crate::scene::choices::{Content, HeadModel, Latency, SpeakerModel};
-use crate::scene::setup::Setup;
+use crate::dsp::spectrum::{Grid, powers};
+use crate::engine::clicks::click_responses;
+use crate::setup::choices::Latency;
 use anyhow::Result;
 use audience::Audience;
 use movement::{MOVES, in_motion, true_and_tracked};
 
-const RATE_HZ: f64 = 48_000.0;
+/// What a spec must be made for, to be predicted.
+pub const RATE_HZ: f64 = 48_000.0;
 const FINE: Grid = Grid { step_hz: 10.0, bins: 2001 };
 /// The scored bands end below this.
 const SCORED_HZ: f64 = 9500.0;
@@ -37,15 +35,16 @@ const SCORED_HZ: f64 = 9500.0;
 /// Decibels against hertz.
 pub type Curve = Vec<[f64; 2]>;
 
-/// The figures and curves of one scene's filter.
+/// The figures and curves of one spec's filter.
 pub struct Prediction {
-    pub scene: Scene,
+    /// It is binaural, and has no corrections for the hardware.
+    pub spec: Spec,
     /// Of the early sound, for a listener in an ordinary room: with the filter, and with plain stereo.
     pub expected_db: f64,
     pub stereo_db: f64,
-    /// Those two are means over a tracked listener's moves, and not for the scene's pose alone.
-    pub is_moving: bool,
-    /// The same two at the scene's pose.
+    /// With a tracked listener, those two are means over their moves.
+    pub manner: Manner,
+    /// The same two at the spec's pose.
     still_db: [f64; 2],
     /// With the very head, places and walls that the design assumes.
     pub best_db: f64,
@@ -61,8 +60,6 @@ pub struct Prediction {
     /// The expected tone of a centred source and of sound from the sides, relative to plain stereo.
     pub tones: [Curve; 2],
     pub boost: Curve,
-    /// The scene as it was given, which `scene` is not for a measured head.
-    given: Scene,
     audience: Audience,
     /// On the audience's grid.
     filter: Matrix,
@@ -105,16 +102,16 @@ fn separation_curve(heard: &[Matrix], grid: Grid) -> Curve {
 }
 
 /// Its period has to hold the filter and the room's early sound; a measured room needs far more.
-fn audience_grid(setup: &Setup) -> Grid {
-    let size = match (setup.head.model, setup.filter.latency) {
-        (HeadModel::Measured, Latency::Long) => 32_768,
-        (HeadModel::Measured, _) => 8192,
-        _ => 2048,
+fn audience_grid(spec: &Spec) -> Grid {
+    let size = match spec.acoustics.measured() {
+        Some(_) if spec.timing.choice == Latency::Long => 32_768,
+        Some(_) => 8192,
+        None => 2048,
     };
     Grid::of_fft(RATE_HZ, size).up_to(SCORED_HZ)
 }
 
-/// `[loudspeaker][input]`, from what [`impulse_responses`] gives.
+/// `[loudspeaker][input]`, from what [`click_responses`] gives.
 fn filter_on(responses: &Planar, grid: Grid) -> Matrix {
     let transform = ChirpZ::new(responses.frames(), RATE_HZ, grid);
     let speakers = responses.channels() / 2;
@@ -122,16 +119,16 @@ fn filter_on(responses: &Planar, grid: Grid) -> Matrix {
 }
 
 /// The early sound at each of a tracked listener's moves, with the filter and with `plain`.
-fn heard_moving(given: &Scene, audience: &Audience, plain: &Matrix) -> Result<[Vec<Matrix>; 2]> {
-    let mut actual = given.as_heard(&given.setup);
-    let mut scene = given.clone();
+fn heard_moving(spec: &Spec, audience: &Audience, plain: &Matrix) -> Result<[Vec<Matrix>; 2]> {
+    let seated = &spec.acoustics;
+    let mut designed = spec.clone();
     let mut heard = [Vec::new(), Vec::new()];
     for index in 0..MOVES {
-        let [placement, tracked] = true_and_tracked(given.setup.placement(), index);
+        let [placement, tracked] = true_and_tracked(seated.placement, index);
         // What a sway misses includes the tracker's errors.
-        scene.setup.place(in_motion(if given.is_swayed() { placement } else { tracked }, index));
-        actual.place(placement);
-        let filter = filter_on(&impulse_responses(&scene, RATE_HZ)?.0, audience.grid);
+        designed.acoustics.placement = in_motion(if seated.is_swayed() { placement } else { tracked }, index);
+        let actual = seated.at(placement);
+        let filter = filter_on(&click_responses(&designed)?, audience.grid);
         for (all, ears) in heard.iter_mut().zip(audience.hear_one(index, [&filter, plain], &actual)) {
             all.push(ears);
         }
@@ -139,45 +136,37 @@ fn heard_moving(given: &Scene, audience: &Audience, plain: &Matrix) -> Result<[V
     Ok(heard)
 }
 
-impl Prediction {
-    /// Of the canceller alone: content, gain and corrections for the hardware are set aside. The listener
-    /// moves if there is a tracker or a sway.
-    pub fn new(scene: &Scene) -> Result<Self> {
-        Self::of(scene, scene.setup.tracker.enabled || scene.is_swayed())
-    }
+/// What a listener does while the figures are taken.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Manner {
+    /// They keep to the spec's pose.
+    SittingStill,
+    /// They move about it, and a webcam follows them.
+    Tracked,
+}
 
-    pub fn of(scene: &Scene, is_moving: bool) -> Result<Self> {
-        let mut scene = scene.clone();
-        let Scene { setup, recordings } = &mut scene;
-        setup.input.content = Content::Binaural;
-        setup.output.gain_db = 0.0;
-        recordings.target = None;
-        setup.speakers.clear_corrections();
-        let (responses, latency) = impulse_responses(&scene, RATE_HZ)?;
-        let given = scene.clone();
-        scene.setup = scene.as_heard(&scene.setup);
-        let Scene { setup, recordings } = &scene;
-        let speakers = setup.speakers.channels();
-        let grid = audience_grid(setup);
-        let audience = Audience::new(&scene, grid)?;
-        let heard = audience.hear(&filter_on(&responses, grid), setup);
-        let mut plain_filter = Matrix::zeros(speakers, 2, grid.bins);
-        for (input, speaker) in setup.speakers.stereo_pair().into_iter().enumerate() {
-            plain_filter[speaker][input].fill(C64::ONE);
-        }
-        let still = [heard, audience.hear(&plain_filter, setup)];
+impl Prediction {
+    /// Of the canceller alone: content and corrections for the hardware are set aside. `spec` is for [`RATE_HZ`].
+    pub fn new(spec: Spec, manner: Manner) -> Result<Self> {
+        let mut spec = spec.binaural();
+        spec.acoustics.clear_corrections();
+        let responses = click_responses(&spec)?;
+        let acoustics = &spec.acoustics;
+        let grid = audience_grid(&spec);
+        let audience = Audience::new(acoustics, grid)?;
+        let heard = audience.hear(&filter_on(&responses, grid), acoustics);
+        let plain_filter = Matrix::constant(&spec.plain_filter(), grid);
+        let still = [heard, audience.hear(&plain_filter, acoustics)];
         let tones = tone::curves(&filter_on(&responses, grid), &still, grid);
         let still_db = still.each_ref().map(|heard| audience.separation_db(heard));
         let [heard, heard_plain] =
-            if is_moving { heard_moving(&given, &audience, &plain_filter)? } else { still };
+            if manner == Manner::Tracked { heard_moving(&spec, &audience, &plain_filter)? } else { still };
 
         // A measured plant is cut to the filter's length, which the design's own grid gives.
-        let is_measured = setup.head.model == HeadModel::Measured;
-        let fine = if is_measured { Timing::new(setup.filter.latency, RATE_HZ).grid() } else { FINE };
+        let fine = if acoustics.measured().is_some() { spec.timing.grid() } else { FINE };
         let filter = filter_on(&responses, fine);
-        let model = PlantModel::for_design(setup, recordings, fine)?;
-        let plant = model.plant(&emitters(setup, None), &setup.placement().pose, &setup.reflecting_walls());
-        let plain = plant.columns(&setup.speakers.stereo_pair());
+        let plant = PlantModel::for_design(&acoustics.models, fine)?.plant_of(acoustics);
+        let plain = plant.columns(&acoustics.rig.stereo_pair);
         let ears = product(&plant, &filter);
         let (level_db, colouration_db) = level_and_colouration_db(&ears, &plain, fine);
         let gains: Vec<f64> =
@@ -185,12 +174,12 @@ impl Prediction {
         Ok(Self {
             expected_db: audience.separation_db(&heard),
             stereo_db: audience.separation_db(&heard_plain),
-            is_moving,
+            manner,
             still_db,
             best_db: separation_db(&ears, fine).max(audience.separation_db(&heard)),
             colouration_db,
             boost_db: power_db(gains[fine.between(20.0, 20_001.0)].iter().copied().fold(0.0, f64::max)),
-            latency_s: latency as f64 / RATE_HZ,
+            latency_s: spec.timing.latency() as f64 / RATE_HZ,
             expected: separation_curve(&heard, grid),
             stereo: separation_curve(&heard_plain, grid),
             response: [0, 1].map(|input| curve(&powers(&ears[input][input]), None, fine)),
@@ -199,8 +188,7 @@ impl Prediction {
             boost: curve(&gains, None, fine),
             filter: filter_on(&responses, grid),
             audience,
-            given,
-            scene,
+            spec,
         })
     }
 
@@ -211,12 +199,13 @@ impl Prediction {
 
     /// The separation for one who moves about the seat, whether or not they are tracked.
     pub fn moving_db(&self) -> f64 {
-        if self.is_moving {
+        if self.manner == Manner::Tracked {
             return self.expected_db;
         }
-        let mut actual = self.scene.setup.clone();
+        let seated = &self.spec.acoustics;
         let hear = |index| {
-            actual.place(true_and_tracked(self.given.setup.placement(), index)[0]);
+            let [placement, _] = true_and_tracked(seated.placement, index);
+            let actual = seated.at(placement);
             let [heard] = self.audience.hear_one(index, [&self.filter], &actual);
             heard
         };
@@ -225,16 +214,17 @@ impl Prediction {
 
     /// Whose figures these are, to follow the word "for".
     pub fn listener(&self) -> &'static str {
-        match self.scene.setup.head.model {
-            HeadModel::Measured => "you in your room as measured",
-            HeadModel::Sofa => "your own head in an ordinary room, with the loudspeakers placed to 1 cm",
+        match self.spec.acoustics.models.head.shape {
+            Shape::Measured(..) => "you in your room as measured",
+            Shape::Sofa(_) => "your own head in an ordinary room, with the loudspeakers placed to 1 cm",
             _ => "an unknown head in an ordinary room, with the loudspeakers placed to 1 cm",
         }
     }
 
     /// What the expected figure assumes, to follow the word "for".
     pub fn basis(&self) -> String {
-        let manner = if self.is_moving { "tracked within 15 cm of the seat" } else { "sitting still" };
+        let manner =
+            if self.manner == Manner::Tracked { "tracked within 15 cm of the seat" } else { "sitting still" };
         format!("{}, {manner}", self.listener())
     }
 
@@ -245,11 +235,9 @@ impl Prediction {
 
     /// The expected separation when things really are as in `actual`, with the first loudspeaker's level
     /// times `first_gain`.
-    pub fn separation_in(&self, actual: &Setup, first_gain: f64) -> Result<f64> {
-        let is_same_head = PlantModel::serves_both(actual, &self.scene.setup);
-        let other_audience =
-            || Audience::new(&Scene { setup: actual.clone(), ..self.scene.clone() }, self.audience.grid);
-        let other = (!is_same_head).then(other_audience).transpose()?;
+    pub fn separation_in(&self, actual: &Acoustics, first_gain: f64) -> Result<f64> {
+        let is_other_head = actual.models != self.spec.acoustics.models;
+        let other = is_other_head.then(|| Audience::new(actual, self.audience.grid)).transpose()?;
         let audience = other.as_ref().unwrap_or(&self.audience);
         let mut filter = self.filter.clone();
         for bin in filter[0].iter_mut().flatten() {
@@ -261,9 +249,9 @@ impl Prediction {
     /// `reach` is the number of steps to the front and to each side.
     pub fn map(&self, steps_m: [f64; 2], reach: [i32; 2]) -> Result<Map> {
         let cell = |forward: i32, left: i32| {
-            let mut actual = self.scene.setup.clone();
-            actual.head.x_m += f64::from(forward) * steps_m[0];
-            actual.head.y_m += f64::from(left) * steps_m[1];
+            let mut actual = self.spec.acoustics.clone();
+            actual.placement.pose.position_m.x += f64::from(forward) * steps_m[0];
+            actual.placement.pose.position_m.y += f64::from(left) * steps_m[1];
             self.separation_in(&actual, 1.0)
         };
         let steps = |reach: i32| (-reach..=reach).rev();
@@ -276,17 +264,18 @@ impl Prediction {
     /// For two cabinets and a sphere: the separation up to 4 kHz in free field, without and with the
     /// scattering between them that the design leaves out.
     pub fn scattering_db(&self) -> Option<[f64; 2]> {
-        let setup = &self.scene.setup;
-        if (setup.speakers.model, setup.speakers.channels(), setup.head.model)
-            != (SpeakerModel::Cap, 2, HeadModel::Sphere)
-        {
-            return None;
-        }
+        let acoustics = &self.spec.acoustics;
+        let head = &acoustics.models.head;
+        let cap =
+            acoustics.models.cap.filter(|_| acoustics.rig.count() == 2 && head.shape == Shape::Sphere)?;
         let grid = self.audience.grid.up_to(4000.0);
-        let degree = 5 + (73.0 * setup.speakers.cabinet_radius_m.max(setup.head.radius_m)) as usize;
-        let full = Spheres::new(setup).plant(&Translator::new(degree), grid).ok()?;
-        let model = PlantModel::new(setup, &self.scene.recordings, grid).ok()?;
-        let shortcut = model.plant(&emitters(setup, None), &setup.placement().pose, &[]);
+        let degree = 5 + (73.0 * cap.cabinet_radius_m.max(head.radius_m)) as usize;
+        let full = Spheres::new(acoustics, cap).plant(&Translator::new(degree), grid).ok()?;
+        let shortcut = PlantModel::new(&acoustics.models, grid).ok()?.plant(
+            &acoustics.rig.emitters(),
+            &acoustics.pose(),
+            &[],
+        );
         Some([shortcut, full].map(|plant| separation_db(&product(&plant, &self.filter), grid)))
     }
 }

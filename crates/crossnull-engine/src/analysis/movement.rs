@@ -1,7 +1,7 @@
 //! The places that a tracked listener goes to, and what a webcam makes of them.
 
 use crate::dsp::gaussian;
-use crate::scene::pose::Placement;
+use crate::geometry::pose::{Placement, Pose};
 use std::f64::consts::PI;
 
 pub const MOVES: usize = 12;
@@ -29,7 +29,7 @@ pub fn in_motion(tracked: Placement, index: usize) -> Placement {
         return tracked;
     }
     let signs = MISS_SIGNS[index / MOVES_PER_MISS % MISS_SIGNS.len()];
-    tracked.offset(std::array::from_fn(|axis| signs[axis] * MISS_IN_MOTION[axis]))
+    tracked.offset(Pose::from_fn(|axis| signs[axis] * MISS_IN_MOTION[axis]))
 }
 
 /// Where the head is, and where the tracker says that it is. The moves cover a disc about `seat` evenly.
@@ -39,8 +39,9 @@ pub fn true_and_tracked(seat: Placement, index: usize) -> [Placement; 2] {
     let range_m = REACH_M * share(1).sqrt();
     let (sin, cos) = (PI * (3.0 - 5f64.sqrt()) * index as f64).sin_cos();
     let height_m = HEIGHT_SPREAD_M * gaussian(&mut random);
-    let moved = [range_m * cos, range_m * sin, height_m, REACH_DEG * (2.0 * share(5) - 1.0), 0.0, 0.0];
-    let tracked = std::array::from_fn(|axis| {
+    let moved =
+        Pose::from([range_m * cos, range_m * sin, height_m, REACH_DEG * (2.0 * share(5) - 1.0), 0.0, 0.0]);
+    let tracked = Pose::from_fn(|axis| {
         let scale = if random.bool() { 1.0 + SCALE_ERROR } else { 1.0 - SCALE_ERROR };
         moved[axis] * scale + JITTER[axis] * gaussian(&mut random)
     });

@@ -10,7 +10,7 @@ use crate::acoustics::metrics::mean;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth_step};
-use crate::scene::pose::{Point, Pose};
+use crate::geometry::pose::{Point, Pose};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::{PI, SQRT_2};
 
@@ -31,7 +31,7 @@ const QUIETEST: f64 = 0.01;
 
 /// What each channel gives each ear, for one head.
 pub struct AmbisonicDecoder {
-    pub order: usize,
+    order: usize,
     /// `[ear][channel]`, for a head that faces ahead.
     facing_ahead: Matrix,
     /// From values at the turning directions to channels.
@@ -109,6 +109,7 @@ fn fit_ear(responses: &[Spectrum], order: usize) -> Vec<Spectrum> {
 }
 
 impl AmbisonicDecoder {
+    /// Where a head must be heard from for the fit.
     pub fn directions() -> impl Iterator<Item = Point> {
         spiral(FIT_DIRECTIONS)
     }

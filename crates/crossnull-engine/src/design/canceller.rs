@@ -1,26 +1,25 @@
 //! The filter in the frequency domain, for every method that runs on the convolver.
 
+use super::cached::Cached;
 use super::causal::{CausalInverse, mean_plant};
 use super::hinf::listening as hinf;
 use super::inverse::{ControlPoint, invert};
 use super::low_limits::LowLimits;
 use super::problem::Problem;
-use super::stage::{on_stereo_pair, plain_filter};
-use super::target::{StereoTone, Target};
-use super::timing::Timing;
-use super::virtual_head::{VirtualHead, virtual_plant};
+use super::spec::{Correction, Solver, Spec};
+use super::tables::{ModelTables, RigTables};
+use super::target::Target;
+use super::virtual_head::{KeptVirtualHead, virtual_plant};
 use super::voicing::Voice;
-use super::walls::{self, Plan, REFLECTIONS_TOP_HZ};
-use super::{alignment, race, spread, stage};
+use super::walls::{self, REFLECTIONS_TOP_HZ};
+use super::{alignment, race, spread};
+use crate::acoustics::Models;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{pair_power_gains, power_gains};
-use crate::acoustics::plant::{PlantModel, emitters};
-use crate::acoustics::recordings::{Learned, Recordings};
+use crate::acoustics::plant::PlantModel;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{gain_from_db, smooth_step};
-use crate::scene::choices::{HeadModel, Latency, Method};
-use crate::scene::pose::{Point, Pose};
-use crate::scene::setup::Setup;
+use crate::geometry::pose::{Point, Pose};
 use anyhow::Result;
 
 /// Keeps the solve well posed, relative to the target's power, where nothing else limits it.
@@ -36,12 +35,13 @@ pub struct Response {
     pub filter: Matrix,
     /// Its gains above the grid's top.
     pub above: Vec<Vec<f64>>,
+    /// The most gain that any sound may have through it.
     pub most_gain: f64,
 }
 
 impl Response {
     /// Applies what adaptation has learned, within the boost limit. It fades out with the `amount`.
-    pub fn correct(&mut self, delays_s: &[f64], added: &Matrix, amount: f64, grid: Grid) {
+    fn correct(&mut self, Correction { delays_s, added }: &Correction, amount: f64, grid: Grid) {
         for (speaker, (row, added)) in self.filter.rows_mut().zip(added.rows()).enumerate() {
             let turn = grid.delay(1.0, alignment::strength(amount) * delays_s.get(speaker).unwrap_or(&0.0));
             for (response, added) in row.iter_mut().zip(added) {
@@ -54,180 +54,150 @@ impl Response {
     }
 }
 
-/// Holds what changes only with the head model and the loudspeakers.
-pub struct Canceller {
-    setup: Setup,
-    recordings: Recordings,
-    model: PlantModel,
-    /// For reflections; made when first needed.
-    low_model: Option<PlantModel>,
-    /// Likewise.
-    virtual_head: Option<VirtualHead>,
-    tone: StereoTone,
-    voice: Voice,
-    low_limits: Option<LowLimits>,
-    /// For a pair in a measured room, unless the filter is long enough to undo its reverberation.
-    causal: Option<CausalInverse>,
+/// One design: its problem, and the tables that it borrows.
+pub struct Canceller<'a> {
+    problem: Problem<'a>,
+    model: &'a PlantModel,
+    low_model: &'a mut Option<PlantModel>,
+    virtual_head: &'a mut KeptVirtualHead,
+    low_limits: Option<&'a LowLimits>,
+    causal: &'a mut Option<CausalInverse>,
+    voice: &'a Voice,
 }
 
-impl Canceller {
-    /// Reuses as much of `old` as still applies.
-    pub fn for_setup(
-        old: Option<Self>,
-        setup: &Setup,
-        recordings: &Recordings,
-        timing: &Timing,
-    ) -> Result<Self> {
-        let grid = timing.grid();
-        let (model, low_model, virtual_head) =
-            match old.filter(|old| PlantModel::serves_both(&old.setup, setup)) {
-                Some(old) if old.setup.speakers == setup.speakers => {
-                    let kind = |setup: &Setup| (setup.filter.is_even(), setup.filter.is_exact());
-                    if kind(&old.setup) == kind(setup) {
-                        return Ok(old);
-                    }
-                    return Ok(Self { voice: Voice::new(setup, &old.model), setup: setup.clone(), ..old });
-                }
-                Some(old) if setup.head.model != HeadModel::Measured => {
-                    (old.model, old.low_model, old.virtual_head)
-                }
-                _ => (PlantModel::for_design(setup, recordings, grid)?, None, None),
-            };
-        let causal = (model.is_early_room() && setup.speakers.channels() == 2).then(|| {
-            let plant = model.plant(&emitters(setup, Some(Point::zeros())), &Pose::default(), &[]);
-            CausalInverse::new(&plant, grid)
-        });
-        Ok(Self {
-            causal,
-            setup: setup.clone(),
-            recordings: recordings.clone(),
-            tone: StereoTone::new(setup, &model),
-            voice: Voice::new(setup, &model),
-            low_limits: LowLimits::new(&setup.speakers, grid, timing.rate_hz),
-            model,
-            low_model,
-            virtual_head,
-        })
+impl<'a> Canceller<'a> {
+    /// Makes the tables that `kept` lacks for `spec`. `kept` must only ever be used at one timing.
+    pub fn new(spec: &'a Spec, kept: &'a mut Cached<Models, ModelTables>) -> Result<Self> {
+        let Spec { timing, acoustics, recipe, effort, .. } = spec;
+        let rig = &acoustics.rig;
+        let ModelTables { model, low_model, virtual_head, by_rig } =
+            kept.get(&acoustics.models, |models| ModelTables::new(models, timing))?;
+        let RigTables { tone, low_limits, causal, voice } =
+            by_rig.get(rig, |rig| Ok(RigTables::new(rig, model, timing)))?;
+        let voice = voice
+            .get(&recipe.shaping, |&shaping| Ok(Voice::new(shaping, rig, &acoustics.models.head, model)))?;
+
+        let pose = acoustics.pose();
+        let emitters = rig.emitters_aligned_to(pose.position_m);
+        let direct = model.plant(&emitters, &pose, &[]);
+        let target = tone.target(spec, model, &direct);
+        let boost_db = if effort.beta.is_some() { BOOST_CEILING_DB } else { effort.max_boost_db };
+        let problem = Problem { spec, emitters, direct, target, boost: gain_from_db(boost_db) };
+        Ok(Self { problem, model, low_model, virtual_head, low_limits: low_limits.as_ref(), causal, voice })
     }
 
     /// The stages of a design, in a row. Each may do nothing.
-    pub fn respond(&mut self, setup: &Setup) -> Result<Response> {
-        let problem = self.problem(setup);
-        let mut filter = self.cancelling(&problem)?;
-        self.hold_content_within_boost(&mut filter, &problem);
-        let mut response = mixed_with_plain_stereo(filter, &problem);
-        if let Some(low_limits) = &self.low_limits {
+    pub fn respond(mut self) -> Result<Response> {
+        let spec = self.problem.spec;
+        let mut filter = match spec.recipe.solver {
+            Solver::PlainStereo => return Ok(self.level_matched_stereo()),
+            Solver::Race => self.race(),
+            Solver::Adjugate => self.causal_inverse()?,
+            Solver::Regularised if self.problem.is_binaural() => self.binaural_inverse()?,
+            Solver::Regularised => self.staged_inverse()?,
+        };
+        self.hold_content_within_boost(&mut filter);
+        let mut response = mixed_with_plain_stereo(filter, &self.problem);
+        if let Some(low_limits) = self.low_limits {
             low_limits.match_phases(&mut response.filter);
+        }
+        if let Some(correction) = &spec.correction {
+            response.correct(correction, spec.effort.amount, self.model.grid);
         }
         Ok(response)
     }
 
-    fn problem<'a>(&self, setup: &'a Setup) -> Problem<'a> {
-        let pose = setup.placement().pose;
-        let emitters = emitters(setup, Some(pose.position_m));
-        let direct = self.model.plant(&emitters, &pose, &[]);
-        let target = self.tone.target(setup, &self.model, &direct);
-        let boost_db = if setup.filter.beta.is_some() { BOOST_CEILING_DB } else { setup.filter.max_boost_db };
-        Problem { setup, emitters, direct, target, boost: gain_from_db(boost_db) }
-    }
-
-    /// `[loudspeaker][input]`, at the full amount.
-    fn cancelling(&mut self, problem: &Problem) -> Result<Matrix> {
-        let Problem { setup, direct, .. } = problem;
-        if setup.filter.method == Method::Race {
-            Ok(self.race(setup, direct))
-        } else if let Some(binaural) = self.causal_inverse(problem) {
-            Ok(self.with_content(binaural, problem))
-        } else if problem.is_binaural() {
-            self.binaural_inverse(problem)
-        } else {
-            self.staged_inverse(problem)
+    /// The same problem, in the form that the H∞ controller needs.
+    pub fn hinf_inputs(mut self) -> Result<hinf::Inputs> {
+        let Spec { acoustics, stage, effort, .. } = self.problem.spec;
+        let mut plant = self.plant_with_walls()?;
+        let mut wanted = Matrix::constant(&stage.plain_mix(), self.model.grid);
+        if !self.problem.is_binaural() {
+            wanted = self.content_as_binaural()?;
+            hold_within(&mut wanted, std::f64::consts::SQRT_2);
         }
+        let Problem { emitters, target: Target { response, centre_gain }, .. } = self.problem;
+        let mut nulls = walls::nulls(effort.walls.nulls, self.model, &emitters, acoustics);
+        for path in plant.responses_mut().chain(nulls.iter_mut().flat_map(|point| &mut point.paths)) {
+            spectrum::combine(path, &response, move |bin, target| bin * centre_gain / target);
+        }
+        let boost = gain_from_db(effort.max_boost_db);
+        let side_gains = self.voice.most_gains(boost, boost).collect();
+        Ok(hinf::Inputs { plant, emitters, nulls, wanted, centre_gain, boost, side_gains })
     }
 
     /// The binaural inverses keep to the boost by themselves. RACE and virtual loudspeakers do not.
-    fn hold_content_within_boost(&self, filter: &mut Matrix, problem: &Problem) {
-        let Problem { setup, direct, .. } = problem;
-        if problem.is_binaural() && setup.filter.method != Method::Race {
+    fn hold_content_within_boost(&self, filter: &mut Matrix) {
+        let problem @ Problem { spec, direct, .. } = &self.problem;
+        if problem.is_binaural() && spec.recipe.solver != Solver::Race {
             return;
         }
         hold_within(filter, problem.most_gain());
-        if self.voice.is_even && setup.input.content.ambisonic_order().is_none() {
+        if self.voice.is_even && spec.stage.content.ambisonic_order().is_none() {
             // Afterwards, since holding the sides turns the centre down with them.
-            self.voice.level_the_centre(filter, direct, setup.speakers.stereo_pair());
+            self.voice.level_the_centre(filter, direct, spec.acoustics.rig.stereo_pair);
             hold_pair_within(filter, 0, problem.most_gain());
         }
     }
 
-    /// None where the regularised inverse serves.
-    fn causal_inverse(&mut self, problem: &Problem) -> Option<Matrix> {
-        let mut causal = self.causal.take_if(|_| !problem.setup.filter.is_exact())?;
-        let plant = mean_plant(self.control_points(problem, problem.direct.clone()));
-        let filter = causal.invert(&plant, problem, &self.voice);
-        self.causal = Some(causal);
-        Some(filter)
+    /// `[loudspeaker][input]`, for any content.
+    fn causal_inverse(&mut self) -> Result<Matrix> {
+        let plant = mean_plant(self.control_points(self.problem.direct.clone()));
+        let causal = self.causal.get_or_insert_with(|| {
+            let emitters = self.problem.spec.acoustics.rig.emitters_aligned_to(Point::zeros());
+            CausalInverse::new(&self.model.plant(&emitters, &Pose::default(), &[]), self.model.grid)
+        });
+        let binaural = causal.invert(&plant, &self.problem, self.voice);
+        Ok(if self.problem.is_binaural() {
+            binaural
+        } else {
+            product(&binaural, &self.content_as_binaural()?)
+        })
     }
 
     /// Gives each ear its own input, with the target's tone.
-    fn binaural_inverse(&mut self, problem: &Problem) -> Result<Matrix> {
-        let mut filter = self.inverse(problem)?;
+    fn binaural_inverse(&mut self) -> Result<Matrix> {
+        let mut filter = self.inverse()?;
         self.voice.share_colour(&mut filter);
-        filter.multiply(&problem.target.response);
+        filter.multiply(&self.problem.target.response);
         Ok(filter)
     }
 
     /// Plain stereo, with a centred source as loud as the filter makes it.
-    pub fn level_matched_stereo(&self, setup: &Setup) -> Response {
-        let centre_gain = self.problem(setup).target.centre_gain;
-        let mut above = plain_filter(setup);
+    fn level_matched_stereo(&self) -> Response {
+        let centre_gain = self.problem.target.centre_gain;
+        let mut above = self.problem.spec.plain_filter();
         for gain in above.iter_mut().flatten() {
             *gain *= centre_gain;
         }
         Response { filter: Matrix::constant(&above, self.model.grid), above, most_gain: 2.0 * centre_gain }
     }
 
-    /// The same problem, for the H∞ controller.
-    pub fn hinf_inputs(&mut self, setup: &Setup) -> Result<hinf::Inputs> {
-        let problem = self.problem(setup);
-        let mut plant = self.plant_with_walls(&problem)?;
-        let mut wanted = Matrix::constant(&stage::plain_mix(setup), self.model.grid);
-        if !problem.is_binaural() {
-            wanted = self.content_as_binaural(&problem);
-            hold_within(&mut wanted, std::f64::consts::SQRT_2);
-        }
-        let Problem { emitters, target: Target { response, centre_gain }, .. } = problem;
-        let mut nulls = walls::nulls(Plan::new(setup).nulls, &self.model, &emitters, setup);
-        for path in plant.responses_mut().chain(nulls.iter_mut().flat_map(|point| &mut point.paths)) {
-            spectrum::combine(path, &response, move |bin, target| bin * centre_gain / target);
-        }
-        let boost = gain_from_db(setup.filter.max_boost_db);
-        let side_gains = self.voice.most_gains(boost, boost).collect();
-        Ok(hinf::Inputs { plant, emitters, nulls, wanted, centre_gain, boost, side_gains })
-    }
-
     /// `[ear][loudspeaker]`, with the reflections that are to be cancelled.
-    fn plant_with_walls(&mut self, Problem { setup, emitters, direct, .. }: &Problem) -> Result<Matrix> {
+    fn plant_with_walls(&mut self) -> Result<Matrix> {
+        let Problem { spec: Spec { acoustics, effort, .. }, emitters, direct, .. } = &self.problem;
         let mut plant = direct.clone();
-        if Plan::new(setup).reflections_in_plant && !setup.reflecting_walls().is_empty() {
-            let low = self.low_model.take().map_or_else(
-                || PlantModel::for_design(setup, &self.recordings, self.model.grid.up_to(REFLECTIONS_TOP_HZ)),
-                Ok,
-            )?;
-            walls::add_reflections(&mut plant, self.low_model.insert(low), emitters, setup);
+        if effort.walls.reflections_in_plant && !acoustics.reflecting_walls().is_empty() {
+            let low = match self.low_model.take() {
+                Some(low) => low,
+                None => PlantModel::for_design(&acoustics.models, self.model.grid.up_to(REFLECTIONS_TOP_HZ))?,
+            };
+            walls::add_reflections(&mut plant, self.low_model.insert(low), emitters, acoustics);
         }
         Ok(plant)
     }
 
-    /// `[loudspeaker][ear]`, for a target of 1, within the limits that `target` will need.
-    fn inverse(&mut self, problem: &Problem) -> Result<Matrix> {
-        let plant = self.plant_with_walls(problem)?;
-        let points = self.control_points(problem, plant);
+    /// `[loudspeaker][ear]`, for a target of 1, within the limits that the real target will need.
+    fn inverse(&mut self) -> Result<Matrix> {
+        let plant = self.plant_with_walls()?;
+        let points = self.control_points(plant);
+        let problem = &self.problem;
         let target_powers = spectrum::powers(&problem.target.response);
-        let beta = self.least_beta(problem);
+        let beta = least_beta(problem);
         let least_betas: Vec<f64> = target_powers.iter().map(|power| beta * power).collect();
         let mut limits: Vec<f64> = self.voice.most_gains(problem.most_gain(), problem.boost).collect();
         spectrum::combine(&mut limits, &target_powers, |gain, power| gain / power.sqrt());
-        let mut inverse = if problem.setup.head.model == HeadModel::Measured {
+        let mut inverse = if problem.spec.acoustics.measured().is_some() {
             invert_room(&points, &least_betas, &limits, self.model.grid)
         } else {
             invert(&points, &least_betas, &limits)
@@ -236,44 +206,32 @@ impl Canceller {
         Ok(inverse)
     }
 
-    /// Relative to the target's power.
-    fn least_beta(&self, Problem { setup, target, .. }: &Problem) -> f64 {
-        // A plant that is being learned holds its room's reverberation too, if the filter is long.
-        let is_learned_room = setup.filter.latency == Latency::Long
-            && matches!(self.recordings.learned.as_deref(), Some(Learned::Plant(..)));
-        let room_share = if is_learned_room { 1.0 } else { self.model.room_share() };
-        let room_beta = ROOM_BETA * room_share / target.centre_gain.powi(2);
-        setup.filter.beta.map_or(LEAST_BETA + room_beta, |beta| beta.max(1e-9))
-    }
-
-    fn control_points(&self, Problem { setup, emitters, .. }: &Problem, plant: Matrix) -> Vec<ControlPoint> {
-        let mut points = spread::ears(plant, emitters, setup, self.model.grid, &spread::POSES);
-        points.extend(walls::nulls(Plan::new(setup).nulls, &self.model, emitters, setup));
-        if let Some(low_limits) = &self.low_limits {
+    /// The ears of `plant` at each pose that is served, and the points that keep sound off the walls.
+    fn control_points(&self, plant: Matrix) -> Vec<ControlPoint> {
+        let Problem { spec, emitters, .. } = &self.problem;
+        let mut points = spread::ears(plant, emitters, spec, self.model.grid, &spread::POSES);
+        points.extend(walls::nulls(spec.effort.walls.nulls, self.model, emitters, &spec.acoustics));
+        if let Some(low_limits) = self.low_limits {
             low_limits.weaken(&mut points);
         }
         points
     }
 
     /// `[ear][input]`: what makes the content binaural, for a filter that has the target's tone.
-    fn content_as_binaural(&mut self, Problem { setup, target, .. }: &Problem) -> Matrix {
-        let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head);
+    fn content_as_binaural(&mut self) -> Result<Matrix> {
+        let mut wanted = virtual_plant(self.problem.spec, self.model, self.virtual_head)?;
         for path in wanted.responses_mut() {
-            spectrum::combine(path, &target.response, |bin, target| bin / target);
+            spectrum::combine(path, &self.problem.target.response, |bin, target| bin / target);
         }
-        wanted
-    }
-
-    fn with_content(&mut self, binaural: Matrix, problem: &Problem) -> Matrix {
-        if problem.is_binaural() { binaural } else { product(&binaural, &self.content_as_binaural(problem)) }
+        Ok(wanted)
     }
 
     /// Gives the ears what virtual loudspeakers would.
-    fn staged_inverse(&mut self, problem: &Problem) -> Result<Matrix> {
-        let Problem { setup, direct, .. } = problem;
-        let inverse = &self.inverse(problem)?;
-        let plain = plain_filter(setup);
-        let mut wanted = virtual_plant(setup, &self.recordings, &self.model, &mut self.virtual_head);
+    fn staged_inverse(&mut self) -> Result<Matrix> {
+        let inverse = &self.inverse()?;
+        let Problem { spec, direct, .. } = &self.problem;
+        let plain = spec.plain_filter();
+        let mut wanted = virtual_plant(spec, self.model, self.virtual_head)?;
         if plain.len() > 2 {
             return Ok(product(inverse, &wanted));
         }
@@ -288,13 +246,20 @@ impl Canceller {
         Ok(filter)
     }
 
-    fn race(&self, setup: &Setup, direct: &Matrix) -> Matrix {
+    fn race(&self) -> Matrix {
+        let Problem { spec: Spec { acoustics, stage, .. }, direct, .. } = &self.problem;
         let grid = self.model.grid;
-        let plant = direct.columns(&setup.speakers.stereo_pair());
-        let mixed = product(&race::race(&plant, grid), &Matrix::constant(&stage::plain_mix(setup), grid));
+        let plant = direct.columns(&acoustics.rig.stereo_pair);
+        let mixed = product(&race::race(&plant, grid), &Matrix::constant(&stage.plain_mix(), grid));
         let silent = vec![grid.zeros(); mixed.column_count()];
-        Matrix::from_iter(on_stereo_pair(setup, mixed.into_rows(), silent))
+        Matrix::from_iter(acoustics.rig.on_stereo_pair(mixed.into_rows(), silent))
     }
+}
+
+/// The least regularisation, relative to the target's power.
+fn least_beta(Problem { spec, target, .. }: &Problem) -> f64 {
+    let room_beta = ROOM_BETA * spec.effort.room_share / target.centre_gain.powi(2);
+    spec.effort.beta.map_or(LEAST_BETA + room_beta, |beta| beta.max(1e-9))
 }
 
 /// A room makes narrow near-singular bands all over. Giving up a sliver of the wanted sound in each is heard less than
@@ -323,10 +288,10 @@ fn add_mixed(sum: &mut Matrix, paths: &Matrix, gains: &[Vec<f64>], factor: f64) 
     }
 }
 
-/// By the setup's amount.
+/// The spec's amount of `filter`, and plain stereo for the rest.
 fn mixed_with_plain_stereo(mut filter: Matrix, problem: &Problem) -> Response {
-    let plain = plain_filter(problem.setup);
-    let amount = problem.setup.filter.amount;
+    let plain = problem.spec.plain_filter();
+    let amount = problem.spec.effort.amount;
     if amount < 1.0 {
         for (response, plain) in filter.responses_mut().zip(plain.iter().flatten()) {
             for bin in response.iter_mut() {

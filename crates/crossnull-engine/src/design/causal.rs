@@ -13,8 +13,8 @@ use crate::acoustics::takes::distance_m;
 use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth_step};
-use crate::scene::pose::Pose;
-use crate::scene::setup::TYPICAL_HEAD_RADIUS_M;
+use crate::geometry::pose::Pose;
+use crate::limits::TYPICAL_HEAD_RADIUS_M;
 
 /// Keeps the gain finite in the plant's notches, relative to the square of its power.
 const FLOOR: f64 = 0.01;
@@ -40,8 +40,13 @@ pub struct CausalInverse {
     wide: Smoother,
     /// Brings the direct paths into phase with plain stereo, so that the two can be mixed.
     turn: Spectrum,
-    /// The power of a centred source through the last adjugate, and the pose then.
-    last: Option<(Vec<[f64; 1]>, Pose)>,
+    last: Option<LastTone>,
+}
+
+/// The power of a centred source through the last adjugate, and the pose that it was made for.
+struct LastTone {
+    powers: Vec<[f64; 1]>,
+    pose: Pose,
 }
 
 /// The mean plant of points that stand for the same two ears at several poses.
@@ -88,7 +93,7 @@ impl CausalInverse {
     /// `[loudspeaker][ear]`. A centred source reaches the ears with the target's power, as far as the boost
     /// and the voice allow.
     pub fn invert(&mut self, plant: &Matrix, problem: &Problem, voice: &Voice) -> Matrix {
-        let &Problem { setup, boost, .. } = problem;
+        let &Problem { spec, boost, .. } = problem;
         let target = &problem.target.response;
         let shares_colour = problem.is_binaural();
         let shares = self.cancelled_shares(plant, boost, voice);
@@ -112,7 +117,7 @@ impl CausalInverse {
         if let Some(powers) = shares_colour.then(|| voice.sharing_powers(&filter)).flatten() {
             spectrum::combine(&mut centred, &powers, |[centred], power| [centred / power]);
         }
-        self.steady(&mut centred, setup.placement().pose);
+        self.steady(&mut centred, spec.acoustics.pose());
         let most_gains: Vec<f64> = if voice.lacks_bass {
             voice.most_gains(boost, boost).collect()
         } else {
@@ -132,11 +137,11 @@ impl CausalInverse {
 
     /// A head that has come to rest is designed for again, and then gets its own tone.
     fn steady(&mut self, centred: &mut [[f64; 1]], pose: Pose) {
-        if let Some((last, last_pose)) = self.last.take().filter(|last| last.1 != pose) {
-            let kept = (1.0 - distance_m(last_pose, pose, TYPICAL_HEAD_RADIUS_M) / TONE_REACH_M).max(0.0);
-            spectrum::combine(centred, &last, move |[now], [last]| [now + (last - now) * kept]);
+        if let Some(last) = self.last.take().filter(|last| last.pose != pose) {
+            let kept = (1.0 - distance_m(last.pose, pose, TYPICAL_HEAD_RADIUS_M) / TONE_REACH_M).max(0.0);
+            spectrum::combine(centred, &last.powers, move |[now], [last]| [now + (last - now) * kept]);
         }
-        self.last = Some((centred.to_vec(), pose));
+        self.last = Some(LastTone { powers: centred.to_vec(), pose });
     }
 
     /// Per bin, how much of the crosstalk can be cancelled within the boost. For near and far paths n and f,

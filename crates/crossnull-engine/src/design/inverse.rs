@@ -31,10 +31,11 @@ impl ControlPoint {
 
 /// `[loudspeaker][input]`. Per bin, β is at least `least_beta` and no input gains more than `most_gain`.
 pub fn invert(points: &[ControlPoint], least_beta: &[f64], most_gain: &[f64]) -> Matrix {
-    invert_with_betas(points, least_beta, most_gain).0
+    let (filter, _) = invert_with_betas(points, least_beta, most_gain);
+    filter
 }
 
-/// Also gives the β that each bin came to.
+/// The same as [`invert`], with the β that each bin came to.
 pub fn invert_with_betas(
     points: &[ControlPoint],
     least_beta: &[f64],

@@ -2,9 +2,9 @@
 
 use super::inverse::ControlPoint;
 use crate::acoustics::matrix::Matrix;
+use crate::acoustics::rig::Rig;
 use crate::dsp::high_pass::HighPass;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::scene::speakers::Speakers;
 
 /// How each loudspeaker's high-pass differs from the others'. What all share cannot spoil the cancellation.
 pub struct LowLimits {
@@ -16,25 +16,23 @@ pub struct LowLimits {
 
 impl LowLimits {
     /// None if all loudspeakers have the same limit.
-    pub fn new(speakers: &Speakers, grid: Grid, rate_hz: f64) -> Option<Self> {
-        let limits_hz: Vec<f64> =
-            (0..speakers.channels()).map(|index| speakers.low_limit_hz(index)).collect();
-        if limits_hz.iter().all(|&limit_hz| limit_hz == limits_hz[0]) {
+    pub fn new(rig: &Rig, grid: Grid, rate_hz: f64) -> Option<Self> {
+        if rig.shares_a_low_limit() {
             return None;
         }
         let response = |limit_hz: f64| -> (Vec<f64>, Spectrum) {
             let filter = HighPass::new(limit_hz, rate_hz);
             grid.frequencies().map(|hz| filter.response(hz.max(1.0), rate_hz)).unzip()
         };
-        let (best, _) = response(limits_hz.iter().copied().fold(f64::MAX, f64::min));
-        let (_, common) = response(limits_hz.iter().copied().filter(|&hz| hz > 0.0).fold(f64::MAX, f64::min));
-        let relative = |&limit_hz: &f64| {
+        let (best, _) = response(rig.low_limits_hz().fold(f64::MAX, f64::min));
+        let (_, common) = response(rig.low_limits_hz().filter(|&hz| hz > 0.0).fold(f64::MAX, f64::min));
+        let relative = |limit_hz: f64| {
             let (mut gains, mut turns) = response(limit_hz);
             spectrum::combine(&mut gains, &best, |gain, best| gain / best);
             spectrum::combine(&mut turns, &common, |own, common| common * own.conj());
             (gains, turns)
         };
-        let (gains, turns) = limits_hz.iter().map(relative).unzip();
+        let (gains, turns) = rig.low_limits_hz().map(relative).unzip();
         Some(Self { gains, turns })
     }
 

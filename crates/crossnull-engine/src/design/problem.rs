@@ -1,14 +1,15 @@
 //! What every method starts from.
 
+use super::spec::Spec;
 use super::target::Target;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::plant::Emitter;
-use crate::scene::choices::Content;
-use crate::scene::setup::Setup;
+use crate::acoustics::rig::Emitter;
+use crate::setup::choices::Content;
 
 /// What is to be designed, at one pose.
 pub struct Problem<'a> {
-    pub setup: &'a Setup,
+    pub spec: &'a Spec,
+    /// The loudspeakers, each so early that its sound reaches the head at once.
     pub emitters: Vec<Emitter>,
     /// `[ear][loudspeaker]`, without the walls or the flight times.
     pub direct: Matrix,
@@ -18,10 +19,12 @@ pub struct Problem<'a> {
 }
 
 impl Problem<'_> {
+    /// Whether each input is meant for one ear.
     pub fn is_binaural(&self) -> bool {
-        self.setup.input.content == Content::Binaural
+        self.spec.stage.content == Content::Binaural
     }
 
+    /// The most gain that any sound may have through the filter.
     pub fn most_gain(&self) -> f64 {
         self.target.centre_gain * self.boost
     }

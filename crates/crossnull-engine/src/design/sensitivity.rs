@@ -1,11 +1,11 @@
 //! How far a filter is off at another placement than its own, once the delay lines have followed the head.
 
-use super::stage;
+use super::spec::Spec;
+use super::walls::WallPlan;
 use crate::acoustics::metrics::mean;
 use crate::acoustics::range::range_m;
-use crate::scene::choices::{Compensation, Content, HeadModel};
-use crate::scene::pose::{Placement, Point};
-use crate::scene::setup::Setup;
+use crate::geometry::pose::{Placement, Point};
+use crate::setup::choices::Content;
 
 /// The weights of a change in a source's direction, on the head's axes. One along the line through the ears changes
 /// the delay between them. The others are heard only by the pinnae.
@@ -25,10 +25,11 @@ pub struct Sensitivity {
 }
 
 impl Sensitivity {
-    /// Near the setup's own placement.
-    pub fn new(setup: &Setup) -> Self {
-        let placement = setup.placement();
-        let sources_m = sources_m(setup);
+    /// Near the spec's own placement.
+    pub fn new(spec: &Spec) -> Self {
+        let acoustics = &spec.acoustics;
+        let placement = acoustics.placement;
+        let sources_m = sources_m(spec);
         let seen = |placement: Placement| {
             let to_head = placement.pose.rotation().inverse();
             sources_m.iter().map(move |&source_m| {
@@ -36,10 +37,10 @@ impl Sensitivity {
                 (to_head * (source_m - placement.pose.position_m) / range_m, range_m)
             })
         };
-        let has_walls = setup.walls.compensation != Compensation::Off
-            && setup.side_walls().into_iter().flatten().any(|wall| wall.reflection > 0.0);
+        let has_walls = spec.effort.walls != WallPlan::IGNORED
+            && acoustics.side_walls().any(|wall| wall.reflection > 0.0);
         let of_walls = if has_walls { WALL_DEG_PER_M } else { 0.0 };
-        let of_room = if setup.head.model == HeadModel::Measured { ROOM_DEG_PER_M } else { 0.0 };
+        let of_room = if acoustics.measured().is_some() { ROOM_DEG_PER_M } else { 0.0 };
         let deg_per_unit = std::array::from_fn(|axis| {
             let mut nudged = placement;
             nudged[axis] += NUDGE;
@@ -57,7 +58,7 @@ impl Sensitivity {
         Self { deg_per_unit }
     }
 
-    /// At worst, which is when the errors of all axes add up.
+    /// How far off a filter for `designed` is at `actual`, if the errors of all axes add up.
     pub fn error_deg(&self, designed: &Placement, actual: &Placement) -> f64 {
         let of_axis = |axis: usize| Placement::change(axis, designed[axis], actual[axis]).abs();
         self.deg_per_unit.iter().enumerate().map(|(axis, weight)| weight * of_axis(axis)).sum()
@@ -65,12 +66,12 @@ impl Sensitivity {
 }
 
 /// The loudspeakers, real and virtual.
-fn sources_m(setup: &Setup) -> Vec<Point> {
-    let mut sources_m = setup.speakers.positions();
-    let directions = match setup.input.content {
+fn sources_m(spec: &Spec) -> Vec<Point> {
+    let mut sources_m = spec.acoustics.rig.positions_m();
+    let directions = match spec.stage.content {
         Content::Binaural => Vec::new(),
         content if content.ambisonic_order().is_some() => vec![Point::x(), Point::y(), Point::z()],
-        _ => stage::directions(setup),
+        _ => spec.stage.directions(),
     };
     let distance_m = mean(sources_m.iter().map(|source_m| source_m.norm()));
     sources_m.extend(directions.into_iter().map(|direction| distance_m * direction));

@@ -1,13 +1,13 @@
 //! Robustness: the same ears at nearby poses, or on other heads, as further control points.
 
 use super::inverse::ControlPoint;
+use super::spec::Spec;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::plant::Emitter;
 use crate::acoustics::range::range_m;
+use crate::acoustics::rig::Emitter;
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::scene::pose::{Point, Pose};
-use crate::scene::setup::Setup;
+use crate::geometry::pose::{Point, Pose};
 
 /// At full robustness, the design also serves a head this far to either side, or turned this far.
 const SIDEWAYS_M: f64 = 0.05;
@@ -24,6 +24,7 @@ pub enum Deviation {
     Larger(f64),
 }
 
+/// What the inverse is made robust against.
 pub const POSES: [Deviation; 5] = [
     Deviation::None,
     Deviation::Sideways(SIDEWAYS_M),
@@ -31,6 +32,7 @@ pub const POSES: [Deviation; 5] = [
     Deviation::Turned(YAW_DEG),
     Deviation::Turned(-YAW_DEG),
 ];
+/// What the H∞ controller is made robust against.
 pub const POSES_AND_HEADS: [Deviation; 6] =
     [POSES[1], POSES[2], POSES[3], POSES[4], Deviation::Larger(SIZE), Deviation::Larger(-SIZE)];
 
@@ -38,12 +40,12 @@ pub const POSES_AND_HEADS: [Deviation; 6] =
 pub fn ears(
     plant: Matrix,
     emitters: &[Emitter],
-    setup: &Setup,
+    Spec { acoustics, effort, .. }: &Spec,
     grid: Grid,
     deviations: &[Deviation],
 ) -> Vec<ControlPoint> {
-    let pose = setup.placement().pose;
-    let reach = setup.filter.robustness;
+    let pose = acoustics.pose();
+    let reach = effort.robustness;
     if reach == 0.0 {
         return ControlPoint::ears(plant);
     }
@@ -64,7 +66,7 @@ pub fn ears(
             .map(|path| path[grid.between(500.0, 8000.0)].iter().map(|bin| bin.norm_sqr()).sum())
             .collect();
         for &deviation in deviations {
-            let (mut moved, mut radius_m) = (pose, setup.head.radius_m);
+            let (mut moved, mut radius_m) = (pose, acoustics.models.head.radius_m);
             match deviation {
                 Deviation::None => {}
                 Deviation::Sideways(by_m) => moved.position_m.y += reach * by_m,
@@ -73,14 +75,14 @@ pub fn ears(
             }
             let changes_m: Vec<f64> = arrivals_m(&moved, radius_m, side)
                 .iter()
-                .zip(arrivals_m(&pose, setup.head.radius_m, side))
+                .zip(arrivals_m(&pose, acoustics.models.head.radius_m, side))
                 .map(|(now, then)| now - then)
                 .collect();
             // An ear does not mind when its sound arrives, so the change common to its paths is no error.
             let common_m = changes_m.iter().zip(&powers).map(|(change, power)| change * power).sum::<f64>()
                 / powers.iter().sum::<f64>();
             let moved_path = |(path, change_m): (&Spectrum, f64)| {
-                let mut moved = grid.delay(weight, (change_m - common_m) / setup.room.sound_speed_m_s);
+                let mut moved = grid.delay(weight, (change_m - common_m) / acoustics.models.sound_speed_m_s);
                 spectrum::multiply(&mut moved, path);
                 moved
             };

@@ -1,11 +1,24 @@
 //! Where the content's channels are heard from. They stand still in the room as the head moves.
 
-use crate::scene::choices::Content;
-use crate::scene::pose::{Point, at_azimuth};
-use crate::scene::setup::Setup;
+use crate::acoustics::sofa_head::SofaHead;
+use crate::frozen::Frozen;
+use crate::geometry::pose::{Point, at_azimuth};
+use crate::setup::choices::Content;
 use std::f64::consts::FRAC_1_SQRT_2 as HALF_POWER;
 
 const HEIGHT_DEG: f64 = 45.0;
+
+/// What the inputs hold, and through whose ears their virtual loudspeakers are heard.
+#[derive(Clone, PartialEq)]
+pub struct Stage {
+    pub content: Content,
+    /// The angle between the front left and right virtual loudspeakers.
+    pub width_deg: f64,
+    /// How many of the first inputs are heard through the head that cancels. The others need pinnae.
+    pub own_inputs: usize,
+    /// The listener's SOFA head. KEMAR's pinnae serve without one.
+    pub pinnae: Option<Frozen<SofaHead>>,
+}
 
 /// One input's virtual loudspeaker.
 #[derive(Clone, Copy)]
@@ -23,51 +36,37 @@ fn pair(azimuth_deg: f64, elevation_deg: f64, gain: f64) -> [Channel; 2] {
     })
 }
 
-/// In WAV order. Ambisonics has none.
-fn channels(setup: &Setup) -> Vec<Channel> {
-    let front = pair(setup.input.stage_width_deg / 2.0, 0.0, 1.0);
-    let centre_and_bass = [Channel { direction: Point::x(), plain_gains: [HALF_POWER; 2] }; 2];
-    let [surround, back, side] = [110.0, 145.0, 90.0].map(|azimuth_deg| pair(azimuth_deg, 0.0, HALF_POWER));
-    let [top_front, top_back] = [45.0, 135.0].map(|azimuth_deg| pair(azimuth_deg, HEIGHT_DEG, HALF_POWER));
-    match setup.input.content {
-        Content::Binaural | Content::Stereo => front.into(),
-        Content::Surround51 => [front, centre_and_bass, surround].concat(),
-        Content::Surround71 => [front, centre_and_bass, back, side].concat(),
-        Content::Surround714 => [front, centre_and_bass, back, side, top_front, top_back].concat(),
-        Content::Ambisonic | Content::Ambisonic2 | Content::Ambisonic1 => Vec::new(),
+impl Stage {
+    /// In WAV order. Ambisonics has none.
+    fn channels(&self) -> Vec<Channel> {
+        let front = pair(self.width_deg / 2.0, 0.0, 1.0);
+        let centre_and_bass = [Channel { direction: Point::x(), plain_gains: [HALF_POWER; 2] }; 2];
+        let [surround, back, side] =
+            [110.0, 145.0, 90.0].map(|azimuth_deg| pair(azimuth_deg, 0.0, HALF_POWER));
+        let [top_front, top_back] =
+            [45.0, 135.0].map(|azimuth_deg| pair(azimuth_deg, HEIGHT_DEG, HALF_POWER));
+        match self.content {
+            Content::Binaural | Content::Stereo => front.into(),
+            Content::Surround51 => [front, centre_and_bass, surround].concat(),
+            Content::Surround71 => [front, centre_and_bass, back, side].concat(),
+            Content::Surround714 => [front, centre_and_bass, back, side, top_front, top_back].concat(),
+            Content::Ambisonic | Content::Ambisonic2 | Content::Ambisonic1 => Vec::new(),
+        }
     }
-}
 
-/// Of each input's virtual loudspeaker, from the seat.
-pub fn directions(setup: &Setup) -> Vec<Point> {
-    channels(setup).iter().map(|channel| channel.direction).collect()
-}
-
-/// `[left or right][input]`: the content on two loudspeakers, without cancellation.
-pub fn plain_mix(setup: &Setup) -> [Vec<f64>; 2] {
-    let content = setup.input.content;
-    if content.ambisonic_order().is_some() {
-        // Two cardioids, back to back.
-        return [0.5, -0.5]
-            .map(|leftwards| [vec![0.5, leftwards], vec![0.0; content.channels() - 2]].concat());
+    /// Where each input's virtual loudspeaker is, as seen from the seat.
+    pub fn directions(&self) -> Vec<Point> {
+        self.channels().iter().map(|channel| channel.direction).collect()
     }
-    [0, 1].map(|side| channels(setup).iter().map(|channel| channel.plain_gains[side]).collect())
-}
 
-/// One row per loudspeaker: `rows` for the stereo pair, and `silent` for the rest.
-pub fn on_stereo_pair<Row: Clone>(
-    setup: &Setup,
-    rows: impl IntoIterator<Item = Row>,
-    silent: Row,
-) -> Vec<Row> {
-    let mut all = vec![silent; setup.speakers.channels()];
-    for (speaker, row) in setup.speakers.stereo_pair().into_iter().zip(rows) {
-        all[speaker] = row;
+    /// `[left or right][input]`: the content on two loudspeakers, without cancellation.
+    pub fn plain_mix(&self) -> [Vec<f64>; 2] {
+        let content = self.content;
+        if content.ambisonic_order().is_some() {
+            // Two cardioids, back to back.
+            return [0.5, -0.5]
+                .map(|leftwards| [vec![0.5, leftwards], vec![0.0; content.channels() - 2]].concat());
+        }
+        [0, 1].map(|side| self.channels().iter().map(|channel| channel.plain_gains[side]).collect())
     }
-    all
-}
-
-/// `[loudspeaker][input]`: the gains of plain stereo.
-pub fn plain_filter(setup: &Setup) -> Vec<Vec<f64>> {
-    on_stereo_pair(setup, plain_mix(setup), vec![0.0; setup.input.content.channels()])
 }

@@ -1,6 +1,6 @@
 //! From designed responses to windowed taps.
 
-use super::stage::plain_filter;
+use super::spec::Spec;
 use super::timing::Timing;
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::largest_power;
@@ -9,7 +9,6 @@ use crate::dsp::simd::{Isa, dispatch, peak};
 use crate::dsp::smooth_step;
 use crate::dsp::spectrum::{self, Grid, Spectrum, narrow};
 use crate::dsp::twin_fft::TwinFft;
-use crate::scene::setup::Setup;
 use anyhow::{Result, ensure};
 use rustfft::num_complex::Complex32;
 
@@ -28,8 +27,9 @@ pub struct Taps {
 
 impl Taps {
     /// Plain stereo, which needs no model and works at any rate.
-    pub fn plain(setup: &Setup, timing: &Timing) -> Self {
-        let gains = plain_filter(setup);
+    pub fn plain(spec: &Spec) -> Self {
+        let timing = &spec.timing;
+        let gains = spec.plain_filter();
         let speakers = gains.len();
         let inputs = gains[0].len();
         let mut paths = Planar::zeros(inputs * speakers, timing.taps);
@@ -52,6 +52,7 @@ pub struct TapMaker {
 }
 
 impl TapMaker {
+    /// For filters of this length, with their main tap at the modelling delay.
     pub fn new(timing: &Timing) -> Self {
         let taps = timing.taps as f64;
         let centre = timing.modelling_delay as f64;

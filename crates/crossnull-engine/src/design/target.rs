@@ -1,16 +1,16 @@
 //! What each ear should receive of its own input, and the gain against which boost is reckoned.
 
+use super::spec::{Solver, Spec};
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::{band_levels_db, centred, mean};
-use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::plant::PlantModel;
 use crate::acoustics::range::range_m;
-use crate::acoustics::scene::Scene;
+use crate::acoustics::rig::Rig;
 use crate::dsp::gain_from_db;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::scene::choices::{Method, Tone};
-use crate::scene::pose::{Point, Pose};
-use crate::scene::setup::Setup;
+use crate::geometry::pose::{Point, Pose};
+use crate::setup::choices::Tone;
 use anyhow::Result;
 
 /// Plain stereo's centred source at the nominal seat, smoothed. The seat is fixed so that the tone
@@ -30,9 +30,10 @@ pub struct Target {
 }
 
 impl StereoTone {
-    pub fn new(setup: &Setup, model: &PlantModel) -> Self {
-        let all = emitters(setup, Some(Point::zeros()));
-        let plant = model.plant(&setup.speakers.stereo_pair().map(|index| all[index]), &Pose::default(), &[]);
+    /// What the stereo pair of `rig` gives the ears of `model`.
+    pub fn new(rig: &Rig, model: &PlantModel) -> Self {
+        let all = rig.emitters_aligned_to(Point::zeros());
+        let plant = model.plant(&rig.stereo_pair.map(|index| all[index]), &Pose::default(), &[]);
         let ears = [centred(&plant[0]), centred(&plant[1])];
         let powers: Vec<f64> =
             ears[0].iter().zip(&ears[1]).map(|(a, b)| 0.5 * (a.norm_sqr() + b.norm_sqr())).collect();
@@ -46,11 +47,12 @@ impl StereoTone {
         Self { level: mean_level(ears, model.grid), response, delay_s }
     }
 
-    /// `aligned` is the plant at the setup's pose, with the flight times taken out.
-    pub fn target(&self, setup: &Setup, model: &PlantModel, aligned: &Matrix) -> Target {
-        let positions = setup.speakers.positions();
-        let [left, right] = setup.speakers.stereo_pair();
-        let range_m = |index: usize| range_m(positions[index], setup.placement().pose.position_m);
+    /// `aligned` is the plant at the spec's pose, with the flight times taken out.
+    pub fn target(&self, spec: &Spec, model: &PlantModel, aligned: &Matrix) -> Target {
+        let rig = &spec.acoustics.rig;
+        let [left, right] = rig.stereo_pair;
+        let range_m =
+            |index: usize| range_m(rig.speakers[index].source.position_m, spec.acoustics.pose().position_m);
         let lateness = model.grid.delay(1.0, (range_m(right) - range_m(left)) / model.sound_speed_m_s);
         let plain = aligned.rows().map(|ear| {
             let mut centred = ear[left].clone();
@@ -59,7 +61,7 @@ impl StereoTone {
         });
         // The level, unlike the tone, is plain stereo's wherever the head is.
         let level = mean_level(plain, model.grid);
-        match setup.filter.tone {
+        match spec.recipe.tone {
             Tone::Speakers => Target {
                 response: self.response.iter().map(|bin| bin * (level / self.level)).collect(),
                 centre_gain: 1.0,
@@ -70,16 +72,16 @@ impl StereoTone {
 }
 
 /// How much louder than plain stereo the Flat tone plays a centred source, or 0 with the other tone.
-pub fn flat_gain_db(scene: &Scene) -> Result<f64> {
-    let setup = scene.as_heard(&scene.setup);
-    if setup.filter.tone != Tone::Flat || setup.filter.method == Method::Race {
+pub fn flat_gain_db(spec: &Spec) -> Result<f64> {
+    let Spec { acoustics, recipe, effort, .. } = spec;
+    if recipe.tone != Tone::Flat || recipe.solver == Solver::Race {
         return Ok(0.0);
     }
-    let model = PlantModel::for_design(&setup, &scene.recordings, Grid { step_hz: 40.0, bins: 226 })?;
-    let pose = setup.placement().pose;
-    let aligned = model.plant(&emitters(&setup, Some(pose.position_m)), &pose, &[]);
-    let gain = StereoTone::new(&setup, &model).target(&setup, &model, &aligned).centre_gain;
-    Ok(20.0 * (setup.filter.amount * gain + 1.0 - setup.filter.amount).log10())
+    let model = PlantModel::for_design(&acoustics.models, Grid { step_hz: 40.0, bins: 226 })?;
+    let pose = acoustics.pose();
+    let aligned = model.plant(&acoustics.rig.emitters_aligned_to(pose.position_m), &pose, &[]);
+    let gain = StereoTone::new(&acoustics.rig, &model).target(spec, &model, &aligned).centre_gain;
+    Ok(20.0 * (effort.amount * gain + 1.0 - effort.amount).log10())
 }
 
 fn mean_level(ears: impl IntoIterator<Item = Spectrum>, grid: Grid) -> f64 {

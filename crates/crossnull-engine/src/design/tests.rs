@@ -3,26 +3,23 @@
 use crate::acoustics::kemar;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{band_levels_db, level_and_colouration_db, separation_db};
-use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::plant::PlantModel;
 use crate::acoustics::responses::Responses;
-use crate::acoustics::scene::Scene;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::planar::Planar;
 use crate::dsp::power_db;
 use crate::dsp::spectrum::C64;
 use crate::dsp::spectrum::Grid;
-use crate::scene::pose::at_azimuth;
+use crate::frozen::Frozen;
+use crate::geometry::pose::at_azimuth;
+use crate::scene::Scene;
 use crate::testing::{RATE_HZ, peak_gain_db, rendered_filter, scene, seeded};
 use proptest::prelude::*;
 
 /// The true plant of the scene, with its flight times and its walls.
 pub fn plant(scene: &Scene, grid: Grid) -> Matrix {
-    let Scene { setup, recordings } = scene;
-    PlantModel::new(setup, recordings, grid).unwrap().plant(
-        &emitters(setup, None),
-        &setup.placement().pose,
-        &setup.reflecting_walls(),
-    )
+    let acoustics = scene.acoustics().unwrap();
+    PlantModel::new(&acoustics.models, grid).unwrap().plant_of(&acoustics)
 }
 
 /// Designed for one setup and played in another.
@@ -235,7 +232,7 @@ fn virtual_error_db(toml: &str, input: usize, azimuth_deg: f64) -> f64 {
     let mut scene = original(toml);
     let (grid, filter) = rendered_filter(&scene, RATE_HZ);
     let ears = product(&plant(&scene, grid), &filter);
-    scene.setup.speakers.layout = crate::scene::choices::Layout::Custom;
+    scene.setup.speakers.layout = crate::setup::choices::Layout::Custom;
     scene.setup.speakers.positions_m = vec![at_azimuth(azimuth_deg, 1.4).into(); 2];
     let real = plant(&scene, grid);
     let sum = |term: &dyn Fn(C64, C64) -> C64| {
@@ -280,7 +277,7 @@ fn a_target_response_reaches_the_ears_at_its_own_gain_whatever_its_rate() {
         // The left input comes to the right ear alone, 200 ms late.
         taps[1][target_rate_hz as usize / 5] = 0.5;
         taps[3][100] = 1.0;
-        scene.recordings.target = Some(Responses { rate_hz: target_rate_hz, taps }.into());
+        scene.data.target = Some(Frozen::new(Responses { rate_hz: target_rate_hz, taps }));
         let (grid, filter) = rendered_filter(&scene, RATE_HZ);
         let ears = product(&plant(&scene, grid), &filter);
         assert!(band_levels_db(&ears[1][0], grid).iter().all(|level_db| (level_db + 6.02).abs() < 0.1));

@@ -4,7 +4,7 @@ use crate::dsp::convolver::Partitioning;
 use crate::dsp::delay::LEAST_DELAY_SAMPLES;
 use crate::dsp::simd::Isa;
 use crate::dsp::spectrum::Grid;
-use crate::scene::choices::Latency;
+use crate::setup::choices::Latency;
 
 /// All lengths are in samples. `latency = block + modelling_delay + alignment_delay + lookahead`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,6 +34,7 @@ pub fn top_hz(rate_hz: f64) -> f64 {
 }
 
 impl Timing {
+    /// The lengths for this choice of latency at this rate.
     pub fn new(latency: Latency, rate_hz: f64) -> Self {
         let (latency_s, block, period, taps, slack_s) = match latency {
             Latency::Low => (0.005, 32, 256, 1280, 0.25e-3),
@@ -60,14 +61,17 @@ impl Timing {
         }
     }
 
+    /// From an input to its main tap at the outputs, in samples.
     pub fn latency(&self) -> usize {
         self.block + self.modelling_delay + self.alignment_delay + self.lookahead
     }
 
+    /// The least time between designs.
     pub fn period_s(&self) -> f64 {
         self.period as f64 / self.rate_hz
     }
 
+    /// The highest frequency that is cancelled.
     pub fn top_hz(&self) -> f64 {
         top_hz(self.rate_hz)
     }
@@ -77,6 +81,7 @@ impl Timing {
         Grid::of_fft(self.rate_hz, self.design_size).up_to(self.top_hz())
     }
 
+    /// How the convolver cuts up filters of this length on this processor.
     pub fn partitioning(&self) -> Partitioning {
         Partitioning::new(self.block, self.period, self.taps, Isa::best())
     }

@@ -4,18 +4,23 @@
 //! two directions. So the virtual loudspeakers have a head of their own.
 
 use super::ambisonics::{AmbisonicDecoder, FIT_GRID};
-use super::stage;
+use super::cached::Cached;
+use super::spec::Spec;
+use crate::acoustics::Models;
+use crate::acoustics::head::{Head, Shape};
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::{Emitter, PlantModel};
+use crate::acoustics::plant::PlantModel;
 use crate::acoustics::range::range_m;
-use crate::acoustics::recordings::Recordings;
+use crate::acoustics::rig::Emitter;
+use crate::acoustics::sofa_head::SofaHead;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, Spectrum};
-use crate::scene::choices::{Content, HeadModel, Tone, Voicing};
-use crate::scene::pose::{Point, Pose, at_azimuth};
-use crate::scene::setup::Setup;
-use crate::scene::speakers::Source;
+use crate::frozen::Frozen;
+use crate::geometry::pose::{Point, Pose, at_azimuth};
+use crate::geometry::source::Source;
+use crate::setup::choices::Tone;
+use anyhow::Result;
 
 /// The two heads are compared on a usual front pair. Plane waves are taken to come from as far.
 const FRONT_DEG: f64 = 30.0;
@@ -23,10 +28,15 @@ const FAR_M: f64 = 1.4;
 
 /// The user's SOFA head or else KEMAR, with the tone that the listener's own head has from the front.
 pub struct VirtualHead {
+    models: Models,
     model: PlantModel,
     equaliser: Spectrum,
-    decoder: Option<AmbisonicDecoder>,
+    /// By the order.
+    decoder: Cached<usize, AmbisonicDecoder>,
 }
+
+/// The virtual head that goes with one listener's head, by its pinnae.
+pub type KeptVirtualHead = Cached<Option<Frozen<SofaHead>>, VirtualHead>;
 
 /// `[ear][direction]`, for loudspeakers like the real ones that face the seat.
 fn heard_from(
@@ -53,25 +63,15 @@ fn heard_from(
     plant.into_rows().map(repeated).collect()
 }
 
-/// How many of the first inputs are heard through the listener's own head model.
-fn own_inputs(setup: &Setup, recordings: &Recordings) -> usize {
-    let content = setup.input.content;
-    let is_original = setup.filter.voicing == Voicing::Original && content != Content::Surround714;
-    match setup.head.model {
-        HeadModel::Measured if is_original && content == Content::Stereo => usize::MAX,
-        HeadModel::Measured => 0,
-        HeadModel::Kemar if recordings.sofa.is_none() => usize::MAX,
-        HeadModel::Sofa => usize::MAX,
-        _ if is_original => usize::MAX,
-        // At the real span the front pair is then plain stereo, heard with the listener's real pinnae.
-        _ => 2,
-    }
-}
-
 impl VirtualHead {
-    fn new(setup: &Setup, recordings: &Recordings, own: &PlantModel) -> Self {
+    /// `own` is the model of `own_models`.
+    fn new(pinnae: &Option<Frozen<SofaHead>>, own_models: &Models, own: &PlantModel) -> Result<Self> {
         let grid = own.grid;
-        let model = PlantModel::with_pinnae(setup, recordings, grid);
+        let models = Models {
+            head: Head::new(Shape::Pinnae(pinnae.clone()), own_models.head.radius_m),
+            ..*own_models
+        };
+        let model = PlantModel::new(&models, grid)?;
         let front = [FRONT_DEG, -FRONT_DEG].map(|azimuth_deg| at_azimuth(azimuth_deg, 1.0));
         let [wanted, found] =
             [own, &model].map(|model| heard_from(model, &front, FAR_M, 1.0, &Pose::default()));
@@ -92,46 +92,41 @@ impl VirtualHead {
         }
         let (sign, delay_s) = spectrum::signed_peak(&likeness, grid);
         spectrum::multiply(&mut equaliser, &grid.delay(sign, delay_s));
-        Self { model, equaliser, decoder: None }
+        Ok(Self { models, model, equaliser, decoder: Cached::default() })
     }
 
-    fn decoder(&mut self, order: usize, setup: &Setup, recordings: &Recordings) -> &AmbisonicDecoder {
-        self.decoder.take_if(|decoder| decoder.order != order);
-        self.decoder.get_or_insert_with(|| {
-            let model = PlantModel::with_pinnae(setup, recordings, FIT_GRID);
+    fn decoder(&mut self, order: usize) -> Result<&mut AmbisonicDecoder> {
+        self.decoder.get(&order, |&order| {
+            let model = PlantModel::new(&self.models, FIT_GRID)?;
             let directions: Vec<Point> = AmbisonicDecoder::directions().collect();
             let head = heard_from(&model, &directions, FAR_M, FAR_M, &Pose::default());
-            AmbisonicDecoder::new(&head, order, self.model.grid)
+            Ok(AmbisonicDecoder::new(&head, order, self.model.grid))
         })
     }
 }
 
-/// `[ear][input]`. `own` is the listener's model, and `kept` holds the virtual head for it from call to call.
-pub fn virtual_plant(
-    setup: &Setup,
-    recordings: &Recordings,
-    own: &PlantModel,
-    kept: &mut Option<VirtualHead>,
-) -> Matrix {
-    let positions = setup.speakers.positions();
-    let pose = setup.placement().pose;
+/// `[ear][input]`. `own` is the model of the spec's head, and `kept` must only ever be used with that model.
+pub fn virtual_plant(spec: &Spec, own: &PlantModel, kept: &mut KeptVirtualHead) -> Result<Matrix> {
+    let Spec { acoustics, stage, recipe, .. } = spec;
+    let rig = &acoustics.rig;
+    let pose = acoustics.pose();
     let distance_m =
-        mean(setup.speakers.stereo_pair().map(|index| range_m(positions[index], Default::default())));
-    let strength = if setup.filter.tone == Tone::Flat { distance_m } else { 1.0 };
-    let directions = stage::directions(setup);
-    let (own_directions, others) = directions.split_at(own_inputs(setup, recordings).min(directions.len()));
+        mean(rig.stereo_pair.map(|index| range_m(rig.speakers[index].source.position_m, Point::zeros())));
+    let strength = if recipe.tone == Tone::Flat { distance_m } else { 1.0 };
+    let directions = stage.directions();
+    let (own_directions, others) = directions.split_at(stage.own_inputs.min(directions.len()));
     let mut plant = heard_from(own, own_directions, distance_m, strength, &pose);
-    if own_directions.len() == setup.input.content.channels() {
-        return plant;
+    if own_directions.len() == stage.content.channels() {
+        return Ok(plant);
     }
-    let head = kept.get_or_insert_with(|| VirtualHead::new(setup, recordings, own));
-    let (mut rest, gain) = match setup.input.content.ambisonic_order() {
-        Some(order) => (head.decoder(order, setup, recordings).at(&pose), strength / distance_m),
+    let head = kept.get(&stage.pinnae, |pinnae| VirtualHead::new(pinnae, &acoustics.models, own))?;
+    let (mut rest, gain) = match stage.content.ambisonic_order() {
+        Some(order) => (head.decoder(order)?.at(&pose), strength / distance_m),
         None => (heard_from(&head.model, others, distance_m, strength, &pose), 1.0),
     };
     for path in rest.responses_mut() {
         spectrum::combine(path, &head.equaliser, move |bin, equaliser| bin * equaliser * gain);
     }
     plant.append_columns(rest);
-    plant
+    Ok(plant)
 }

@@ -4,12 +4,12 @@ use super::tests::plant;
 use crate::acoustics::kemar;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{band_levels_db, band_ratios_db, deviation, mean};
-use crate::acoustics::recordings::OwnHead;
+use crate::acoustics::sofa_head::SofaHead;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::spectrum::{C64, Grid, Spectrum, peak_delay_s};
-use crate::scene::choices::{Content, Voicing};
-use crate::scene::pose::{Point, at_azimuth};
-use crate::simulation::household::{DESK, Household, SEAT};
+use crate::geometry::pose::{Point, at_azimuth};
+use crate::setup::choices::{Content, Voicing};
+use crate::testing::household::{DESK, Household, SEAT};
 use crate::testing::{RATE_HZ, rendered_filter, scene};
 
 /// KEMAR's unprocessed responses, from the measured direction that is nearest.
@@ -138,7 +138,7 @@ fn the_users_own_sofa_head_places_the_virtual_loudspeakers() {
             *tap *= 0.5;
         }
     }
-    scene.recordings.sofa = Some(OwnHead::new(own));
+    scene.data.sofa = Some(SofaHead::new(own));
     let (_, filter) = rendered_filter(&scene, RATE_HZ);
     let change_db =
         |input: usize| mean(band_ratios_db(&filter[0][input], &usual[0][input], grid).into_iter().skip(4));

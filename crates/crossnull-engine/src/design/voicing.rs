@@ -3,14 +3,15 @@
 //! Cancelling boosts what differs between the two inputs in the bass, and cuts it in some bands above. The
 //! original voicing is the same stages, with constants that make each do nothing.
 
+use super::spec::Shaping;
+use crate::acoustics::head::{Head, Shape};
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{Gram, grams};
 use crate::acoustics::plant::PlantModel;
+use crate::acoustics::rig::Rig;
 use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, Spectrum};
 use crate::dsp::{gain_from_db, smooth_step};
-use crate::scene::choices::HeadModel;
-use crate::scene::setup::Setup;
 
 /// No ear places a sound by bass under the first frequency, so it gets no boost. From the second it gets all.
 const BOOSTED_HZ: [f64; 2] = [80.0, 250.0];
@@ -42,24 +43,23 @@ pub struct Voice {
 }
 
 impl Voice {
-    pub fn new(setup: &Setup, model: &PlantModel) -> Self {
+    /// `model` is that of `head`.
+    pub fn new(shaping: Shaping, rig: &Rig, head: &Head, model: &PlantModel) -> Self {
         let grid = model.grid;
-        let is_even = setup.filter.is_even();
-        let speakers = &setup.speakers;
-        let limit_hz =
-            (0..speakers.channels()).map(|index| speakers.low_limit_hz(index)).fold(f64::MAX, f64::min);
+        let is_even = shaping == Shaping::Even;
+        let limit_hz = rig.low_limits_hz().fold(f64::MAX, f64::min);
         // Boosting what they were measured not to play is a fault, whatever the voicing.
-        let lacks_bass = model.lowest_hz() > BOOSTED_HZ[0] && !setup.filter.is_exact();
+        let lacks_bass = model.lowest_hz() > BOOSTED_HZ[0] && shaping != Shaping::Exact;
         let limit_hz =
             if lacks_bass { limit_hz.max(model.lowest_hz() / BOOSTED_OVER_LIMIT[0]) } else { limit_hz };
-        let usual_hz = if setup.head.model == HeadModel::Measured { MEASURED_BOOSTED_HZ } else { BOOSTED_HZ };
+        let usual_hz = if head.measured().is_some() { MEASURED_BOOSTED_HZ } else { BOOSTED_HZ };
         let [from_hz, to_hz] = [0, 1].map(|end| usual_hz[end].max(BOOSTED_OVER_LIMIT[end] * limit_hz));
         let boosted: Vec<f64> = grid
             .frequencies()
             .map(|hz| if is_even || lacks_bass { smooth_step(hz, from_hz, to_hz) } else { 1.0 })
             .collect();
         // A known head's cuts are what cancels, so there only the unboosted bass is filled in.
-        let is_stranger = setup.head.model == HeadModel::Average;
+        let is_stranger = head.shape == Shape::Average;
         let least_gain =
             |boosted: &f64| gain_from_db(DEEPEST_CUT_DB) * if is_stranger { 1.0 } else { 1.0 - boosted };
         Self {
@@ -133,7 +133,7 @@ impl Voice {
     pub fn level_the_centre(&self, filter: &mut Matrix, plant: &Matrix, pair: [usize; 2]) {
         let sum = |first: &Spectrum, second: &Spectrum| {
             let mut sum = first.clone();
-            spectrum::combine(&mut sum, second, |first, second| first + second);
+            spectrum::add(&mut sum, second);
             sum
         };
         let mut centred =
@@ -152,7 +152,7 @@ impl Voice {
         centred.scale(&shares);
         for (row, added) in filter.rows_mut().zip(centred.responses()) {
             for path in &mut row[..2] {
-                spectrum::combine(path, added, |bin, added| bin + added);
+                spectrum::add(path, added);
             }
         }
     }

@@ -3,12 +3,12 @@
 use super::tests::separation_in;
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::{deviation, mean};
-use crate::acoustics::scene::Scene;
-use crate::analysis::Prediction;
+use crate::advice::predict;
 use crate::dsp::power_db;
 use crate::dsp::spectrum::{Grid, Spectrum};
-use crate::scene::choices::Voicing;
-use crate::simulation::household::{DESK, Household, LIVING_ROOM, SEAT};
+use crate::scene::Scene;
+use crate::setup::choices::Voicing;
+use crate::testing::household::{DESK, Household, LIVING_ROOM, SEAT};
 use crate::testing::{RATE_HZ, peak_gain_db, plain_stereo, rendered_filter, scene};
 
 fn third_octaves_hz() -> impl Iterator<Item = f64> {
@@ -50,9 +50,7 @@ fn neither_the_centre_nor_the_sides_are_coloured_and_the_plots_say_how_they_are(
         assert!(figures.0 <= 1.0 && figures.1 <= 1.55 && figures.2.abs() <= 0.7, "{toml}: {figures:?}");
         assert!(deviation(&tones_db(&household, &original(&household.typed))[1]) > 2.0);
         for scene in [household.typed.clone(), original(&household.typed)] {
-            for (heard, plotted) in
-                tones_db(&household, &scene).iter().zip(Prediction::new(&scene).unwrap().tones)
-            {
+            for (heard, plotted) in tones_db(&household, &scene).iter().zip(predict(&scene).unwrap().tones) {
                 let at = |hz: f64| plotted.iter().find(|point| point[0] >= hz).unwrap()[1];
                 // Below 200 Hz each room has its own peaks.
                 let errors_db =

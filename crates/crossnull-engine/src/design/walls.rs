@@ -1,14 +1,15 @@
 //! Side-wall compensation: control points that keep sound off the walls, and reflections in the plant.
 
 use super::inverse::ControlPoint;
+use crate::acoustics::Acoustics;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::plant::{Emitter, PlantModel};
+use crate::acoustics::plant::PlantModel;
 use crate::acoustics::range::range_m;
+use crate::acoustics::rig::Emitter;
 use crate::dsp::spectrum::{self, C64};
-use crate::scene::choices::Compensation;
-use crate::scene::pose::Point;
-use crate::scene::setup::Setup;
-use crate::scene::walls::Wall;
+use crate::geometry::pose::Point;
+use crate::geometry::walls::Wall;
+use crate::setup::choices::Compensation;
 use std::f64::consts::TAU;
 
 /// Fewer loudspeakers have no freedom left for nulls once both ears are served.
@@ -24,41 +25,52 @@ const PATH_ERROR_M: f64 = 0.09;
 /// Above this a reflection's phase is a guess, and it is left out of the plant.
 pub const REFLECTIONS_TOP_HZ: f64 = 2500.0;
 
-/// What a setup's `compensation` comes to for its layout.
+/// Where the sound is kept silent, so that the walls reflect less of it.
 #[derive(Clone, Copy, PartialEq)]
-pub struct Plan {
-    /// `Off`, `WallPoints` or `ImageNulls`.
-    pub nulls: Compensation,
+pub enum Nulls {
+    /// Where the reflection strikes the wall.
+    WallPoints,
+    /// At the head's mirror image.
+    Images,
+}
+
+/// What a design does about side walls.
+#[derive(Clone, Copy, PartialEq)]
+pub struct WallPlan {
+    pub nulls: Option<Nulls>,
     pub reflections_in_plant: bool,
 }
 
-impl Plan {
-    pub fn new(setup: &Setup) -> Self {
-        match setup.walls.compensation {
-            Compensation::Off => Self { nulls: Compensation::Off, reflections_in_plant: false },
-            _ if setup.speakers.channels() < FEWEST_FOR_NULLS => {
-                Self { nulls: Compensation::Off, reflections_in_plant: true }
-            }
-            Compensation::Auto => Self { nulls: Compensation::ImageNulls, reflections_in_plant: true },
-            nulls => Self { nulls, reflections_in_plant: false },
+impl WallPlan {
+    /// The design is made as if there were no walls.
+    pub const IGNORED: Self = Self { nulls: None, reflections_in_plant: false };
+
+    /// What the chosen `compensation` comes to with this many loudspeakers.
+    pub fn new(compensation: Compensation, speakers: usize) -> Self {
+        match compensation {
+            Compensation::Off => Self::IGNORED,
+            _ if speakers < FEWEST_FOR_NULLS => Self { nulls: None, reflections_in_plant: true },
+            Compensation::Auto => Self { nulls: Some(Nulls::Images), reflections_in_plant: true },
+            Compensation::ImageNulls => Self { nulls: Some(Nulls::Images), reflections_in_plant: false },
+            Compensation::WallPoints => Self { nulls: Some(Nulls::WallPoints), reflections_in_plant: false },
         }
     }
 }
 
 /// Adds the reflections to `plant` as far as they can be known. Their mean over the likely wall
 /// positions fades out as the wavelength shrinks. `low` is the model up to [`REFLECTIONS_TOP_HZ`].
-pub fn add_reflections(plant: &mut Matrix, low: &PlantModel, emitters: &[Emitter], setup: &Setup) {
+pub fn add_reflections(plant: &mut Matrix, low: &PlantModel, emitters: &[Emitter], acoustics: &Acoustics) {
     let known: Vec<f64> = low
         .grid
         .frequencies()
         .map(|hz| (-0.5 * (TAU * hz / low.sound_speed_m_s * PATH_ERROR_M).powi(2)).exp())
         .collect();
-    for wall in setup.reflecting_walls() {
+    for wall in acoustics.reflecting_walls() {
         let images: Vec<_> = emitters
             .iter()
             .map(|emitter| Emitter { source: wall.image(&emitter.source), ..*emitter })
             .collect();
-        let reflected = low.plant(&images, &setup.placement().pose, &[]);
+        let reflected = low.plant(&images, &acoustics.pose(), &[]);
         for (path, reflected) in plant.responses_mut().zip(reflected.responses()) {
             for (bin, (reflected, known)) in path.iter_mut().zip(reflected.iter().zip(&known)) {
                 *bin += reflected * known;
@@ -69,22 +81,23 @@ pub fn add_reflections(plant: &mut Matrix, low: &PlantModel, emitters: &[Emitter
 
 /// Three points of silence per wall, with the square roots of their weights in their paths.
 pub fn nulls(
-    kind: Compensation,
+    kind: Option<Nulls>,
     model: &PlantModel,
     emitters: &[Emitter],
-    setup: &Setup,
+    acoustics: &Acoustics,
 ) -> Vec<ControlPoint> {
-    let head_m = setup.placement().pose.position_m;
+    let Some(kind) = kind else { return Vec::new() };
+    let head_m = acoustics.pose().position_m;
     let mut points = Vec::new();
-    for wall in setup.reflecting_walls() {
+    for wall in acoustics.reflecting_walls() {
         let strength = IMAGE_WEIGHT.sqrt() * wall.reflection;
         let weight = |hz: f64| strength * hz / (hz * hz + IMAGE_CORNER_HZ * IMAGE_CORNER_HZ).sqrt();
         let weights: Vec<f64> = model.grid.frequencies().map(weight).collect();
         for side in [-1.0, 0.0, 1.0] {
             let along = side * wall.outward.cross(&Point::z());
             let paths = match kind {
-                Compensation::WallPoints => wall_point(model, emitters, &wall, head_m, along),
-                Compensation::ImageNulls => {
+                Nulls::WallPoints => wall_point(model, emitters, &wall, head_m, along),
+                Nulls::Images => {
                     let path = |emitter: &Emitter| {
                         let mut path = model.at_point(emitter, wall.mirror(head_m) + IMAGE_SPREAD_M * along);
                         spectrum::scale(&mut path, &weights);
@@ -92,7 +105,6 @@ pub fn nulls(
                     };
                     emitters.iter().map(path).collect()
                 }
-                Compensation::Auto | Compensation::Off => continue,
             };
             points.push(ControlPoint { paths, wanted: [0.0; 2] });
         }

@@ -1,5 +1,6 @@
 //! Signal processing that knows nothing of acoustics.
 
+pub mod audio;
 pub mod chirp_z;
 pub mod controller;
 pub mod convolver;

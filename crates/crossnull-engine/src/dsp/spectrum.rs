@@ -85,10 +85,17 @@ pub fn combine<A: Copy, B: Copy>(values: &mut [A], partners: &[B], operation: im
     });
 }
 
+/// Adds `other` bin by bin.
+pub fn add(spectrum: &mut [C64], other: &[C64]) {
+    combine(spectrum, other, |bin, other| bin + other);
+}
+
+/// Multiplies bin by bin.
 pub fn multiply(spectrum: &mut [C64], by: &[C64]) {
     combine(spectrum, by, |bin, by| bin * by);
 }
 
+/// Multiplies each bin by its own gain.
 pub fn scale(spectrum: &mut [C64], by: &[f64]) {
     combine(spectrum, by, |bin, by| bin * by);
 }

@@ -18,6 +18,7 @@ pub struct Bypass {
 }
 
 impl Bypass {
+    /// The dry signal is delayed by `delay_samples`.
     pub fn new(block: usize, delay_samples: usize, rate_hz: f64) -> Self {
         Self {
             delays: [0; 2].map(|_| WholeDelay::new(delay_samples)),
@@ -27,12 +28,14 @@ impl Bypass {
         }
     }
 
+    /// Drops all past input.
     pub fn clear(&mut self) {
         for delay in &mut self.delays {
             delay.clear();
         }
     }
 
+    /// Ends any fade at once.
     pub fn jump(&mut self, engaged: bool) {
         self.faded = if engaged { self.fade_blocks } else { 0 };
     }
@@ -42,6 +45,7 @@ impl Bypass {
         self.faded == self.fade_blocks
     }
 
+    /// Call with every block of input, so that the dry signal is there when it is wanted.
     #[inline(always)]
     pub fn record(&mut self, input: &Planar, settings: &OutputSettings, engaged: bool) {
         let is_heard = engaged || self.faded > 0;
@@ -65,6 +69,7 @@ impl Bypass {
         }
     }
 
+    /// Fades `output` towards the dry signal while `engaged`, and back otherwise.
     #[inline(always)]
     pub fn mix(&mut self, output: &mut Planar, stereo_pair: [usize; 2], engaged: bool) {
         let from = self.faded;

@@ -1,27 +1,24 @@
-//! The signal path for one block: gain, convolver, delay lines, bypass, output stage.
+//! The signal path for one block: gain, target response, filter, bypass, output stage.
 
 use super::bypass::Bypass;
 use super::channels::Channels;
-use super::design_link::DesignLink;
-use super::designed_filter::DesignedFilter;
+use super::design_link::FirstDesign;
 use super::ear_test::EarTest;
-use super::hinf_player::HinfPlayer;
+use super::filter_stage::FilterStage;
 use super::microphones::Microphones;
-use super::output_stage::{OutputSettings, OutputStage};
+use super::output_stage::OutputStage;
+use super::return_queue::ReturnQueue;
 use super::target_stage::TargetStage;
 use super::test_sound::TestSound;
 use super::tour::TourPlayer;
-use crate::design::alignment::LONGEST_DELAY_S;
 use crate::design::timing::Timing;
-use crate::dsp::convolver::Convolver;
-use crate::dsp::delay::FractionalDelay;
 use crate::dsp::gain_from_db;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, dispatch, peak};
-use crate::scene::choices::Voicing;
-use crate::scene::controls::Controls;
-use crate::scene::limits::GAIN_DB;
-use crate::scene::pose::Point;
+use crate::geometry::pose::Point;
+use crate::limits::GAIN_DB;
+use crate::setup::choices::Voicing;
+use crate::setup::controls::Controls;
 
 /// Input beyond this (+36 dBFS) is clipped, so that nothing overflows and the limiter soon recovers.
 const LOUDEST_INPUT: f32 = 64.0;
@@ -34,62 +31,44 @@ const GAIN_GLIDE_PER_MS: f64 = 0.15;
 pub struct Chain {
     isa: Isa,
     pub target_stage: TargetStage,
-    pub convolver: Convolver<Box<DesignedFilter>>,
-    pub hinf_player: HinfPlayer,
+    pub filter: FilterStage,
     pub microphones: Microphones,
     ear_test: EarTest,
     pub tour: TourPlayer,
     pub test_sound: Option<TestSound>,
     /// Of the last block.
     pub input_peak: f32,
-    lines: Vec<FractionalDelay>,
-    delays_samples: Vec<f64>,
     bypass: Bypass,
     pub output_stage: OutputStage,
     gain: f32,
     gain_glide: f32,
-    /// The gain asked for, in decibels and as a ratio.
-    wanted_gain: (f64, f32),
-    /// From the loudspeakers to the head.
-    pub flight_samples: f64,
-    own_tail_samples: usize,
+    wanted_gain_db: f64,
+    wanted_gain: f32,
     silent_samples: usize,
 }
 
 impl Chain {
-    pub fn new(
-        timing: &Timing,
-        channels: Channels,
-        mut first: Box<DesignedFilter>,
-        settings: &OutputSettings,
-        microphones: Microphones,
-    ) -> Self {
-        let isa = Isa::best();
-        let longest = (LONGEST_DELAY_S * timing.rate_hz) as usize;
-        let Channels { inputs, outputs } = channels;
+    /// It counts as silent until it is given input.
+    pub fn new(timing: &Timing, channels: Channels, first: FirstDesign, microphones: Microphones) -> Self {
         Self {
-            isa,
-            target_stage: TargetStage::new(timing, inputs),
-            hinf_player: HinfPlayer::new(timing, channels, first.controller.take()),
-            convolver: Convolver::new(timing.partitioning(), inputs, outputs, first),
+            isa: Isa::best(),
+            target_stage: TargetStage::new(timing, channels.inputs),
+            filter: FilterStage::new(timing, channels, first.filter),
             microphones,
             ear_test: EarTest::new(timing.rate_hz),
             tour: TourPlayer::new(timing.rate_hz),
             test_sound: None,
             input_peak: 0.0,
-            lines: (0..outputs).map(|_| FractionalDelay::new(longest, timing.block, isa)).collect(),
-            delays_samples: vec![0.0; outputs],
             bypass: Bypass::new(
                 timing.block,
                 timing.modelling_delay + timing.alignment_delay,
                 timing.rate_hz,
             ),
-            output_stage: OutputStage::new(timing, channels, settings),
+            output_stage: OutputStage::new(timing, channels, &first.output_settings),
             gain: 1.0,
             gain_glide: (GAIN_GLIDE_PER_MS * 1e3 * timing.block as f64 / timing.rate_hz).min(1.0) as f32,
-            wanted_gain: (0.0, 1.0),
-            flight_samples: 0.0,
-            own_tail_samples: timing.block + timing.taps + longest + timing.lookahead,
+            wanted_gain_db: 0.0,
+            wanted_gain: 1.0,
             silent_samples: usize::MAX,
         }
     }
@@ -104,18 +83,14 @@ impl Chain {
         self.test_sound.is_some() || self.microphones.is_in_use()
     }
 
+    /// How long after the last input there can still be output.
     pub fn tail_samples(&self) -> usize {
-        self.own_tail_samples
-            + self.target_stage.tail_samples()
-            + self.hinf_player.tail_samples()
-            + self.output_stage.tail_samples()
+        self.filter.tail_samples() + self.target_stage.tail_samples() + self.output_stage.tail_samples()
     }
 
     /// Drops all past input. The convolver is cleared when it is restarted.
     pub fn clear(&mut self) {
-        for line in self.lines.iter_mut() {
-            line.clear();
-        }
+        self.filter.clear();
         self.output_stage.clear();
         self.bypass.clear();
         self.target_stage.clear();
@@ -124,44 +99,39 @@ impl Chain {
         self.silent_samples = usize::MAX;
     }
 
-    /// Sets where the delay lines will be at the end of the next block.
+    /// Sets where the delay lines and the gain will be at the end of the next block.
     pub fn aim(&mut self, head_m: Point, controls: &Controls) {
-        self.flight_samples = self.convolver.current().alignment.delays(head_m, &mut self.delays_samples);
-        if controls.gain_db != self.wanted_gain.0 && GAIN_DB.contains(&controls.gain_db) {
-            self.wanted_gain = (controls.gain_db, gain_from_db(controls.gain_db) as f32);
+        self.filter.aim(head_m);
+        if controls.gain_db != self.wanted_gain_db && GAIN_DB.contains(&controls.gain_db) {
+            self.wanted_gain_db = controls.gain_db;
+            self.wanted_gain = gain_from_db(controls.gain_db) as f32;
         }
     }
 
     /// Goes straight to what was aimed at.
     pub fn jump(&mut self, controls: &Controls) {
-        for (line, &delay_samples) in self.lines.iter_mut().zip(&self.delays_samples) {
-            line.jump_to(delay_samples);
-        }
+        self.filter.jump();
         self.output_stage.jump();
         self.bypass.jump(controls.bypass);
-        self.gain = self.wanted_gain.1;
+        self.gain = self.wanted_gain;
     }
 
+    /// Overwrites `output` with one block of feeds, and spoils `input`.
     pub fn process(
         &mut self,
         input: &mut Planar,
         output: &mut Planar,
         controls: &Controls,
-        design_link: &mut DesignLink,
+        returns: &mut ReturnQueue,
     ) {
         dispatch!(self.isa, |_simd| self.condition(input, controls.bypass));
         self.target_stage.process(input);
         self.ear_test.process(input, self.test_sound.and_then(TestSound::ear), self.gain);
         self.tour.process(input, self.test_sound.and_then(TestSound::stop), self.gain);
         self.microphones.before_filter(input, self.gain);
-        self.convolver.process(input, output);
-        self.hinf_player.process(input, output);
-        self.microphones.after_filter(output, design_link);
-        for ((line, &delay_samples), channel) in
-            self.lines.iter_mut().zip(&self.delays_samples).zip(output.iter_mut())
-        {
-            line.process(channel, delay_samples);
-        }
+        self.filter.filter(input, output);
+        self.microphones.after_filter(output, returns);
+        self.filter.delay(output);
         self.microphones.play_sweeps(output, self.gain);
         dispatch!(self.isa, |_simd| {
             let was_bypassed = self.bypass.is_complete();
@@ -181,7 +151,8 @@ impl Chain {
     fn condition(&mut self, input: &mut Planar, bypassed: bool) {
         let settings = self.output_stage.settings();
         let frames = input.frames();
-        let channels = self.convolver.inputs_in_use().max(self.target_stage.inputs()).max(settings.inputs);
+        let channels =
+            self.filter.convolver.inputs_in_use().max(self.target_stage.inputs()).max(settings.inputs);
         let mut highest = 0f32;
         for channel in input.iter_mut().take(channels) {
             for sample in channel.iter_mut() {
@@ -199,8 +170,8 @@ impl Chain {
         self.bypass.record(input, settings, bypassed);
 
         let from = self.gain;
-        let gap = self.wanted_gain.1 - self.gain;
-        self.gain = if gap.abs() < 1e-5 { self.wanted_gain.1 } else { from + self.gain_glide * gap };
+        let gap = self.wanted_gain - self.gain;
+        self.gain = if gap.abs() < 1e-5 { self.wanted_gain } else { from + self.gain_glide * gap };
         if from != 1.0 || self.gain != 1.0 {
             let step = (self.gain - from) / frames as f32;
             for channel in input.iter_mut().take(channels) {

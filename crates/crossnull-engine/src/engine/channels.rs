@@ -1,9 +1,11 @@
 //! How wide an engine is, and what can always be played at that width.
 
-use crate::scene::choices::{Content, Layout};
-use crate::scene::limits::{self, Range};
-use crate::scene::setup::Setup;
-use crate::scene::speakers::Speakers;
+use crate::design::spec::Spec;
+use crate::limits::{self, Range};
+use crate::setup::Setup;
+use crate::setup::choices::{Content, Layout};
+use crate::setup::speakers::Speakers;
+use anyhow::{Result, ensure};
 
 /// The channels that an engine was built with.
 #[derive(Clone, Copy, Debug)]
@@ -13,6 +15,22 @@ pub struct Channels {
 }
 
 impl Channels {
+    /// Fails with advice if `spec` needs more inputs or outputs than these.
+    pub fn check(self, spec: &Spec) -> Result<()> {
+        let Self { inputs, outputs } = self;
+        let speakers = spec.acoustics.rig.count();
+        ensure!(
+            speakers <= outputs,
+            "the layout has {speakers} loudspeakers, but there are {outputs} outputs: use a wider variant of the plugin"
+        );
+        let channels = spec.stage.content.channels();
+        ensure!(
+            channels <= inputs,
+            "the content has {channels} channels, but there are {inputs} inputs: use a wider variant of the plugin"
+        );
+        Ok(())
+    }
+
     /// What is left of any setup, valid or not, for plain stereo on these channels. Its corrections always stay.
     pub fn playable(self, setup: &Setup) -> Setup {
         let held = |values: &[f64], range: Range| -> Vec<f64> {

@@ -1,23 +1,26 @@
 //! The audio thread's end of the link to the designer: two wait-free queues and one atomic slot.
 
 use super::bounce_detector::BounceDetector;
-use super::design_worker::{DesignWorker, Request, Retired};
-use super::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
+use super::channels::Channels;
+use super::design_worker::{DesignWorker, Request, Surroundings};
+use super::designed_filter::DesignedFilter;
 use super::output_stage::OutputSettings;
+use super::problems::Problems;
+use super::return_queue::ReturnQueue;
 use super::shared::Shared;
 use super::target_stage::TargetConvolver;
+use crate::design::timing::Timing;
 use crate::dsp::convolver::Precision;
+use crate::setup::controls::DesignInputs;
 use crate::threads::Background;
 use crate::threads::lock;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use rtrb::{Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 const QUEUE: usize = 256;
-/// More than the audio thread ever holds at once.
-const MOST_OUT: usize = 16;
 /// A designer silent for this long is reported, and no longer waited for.
 const PATIENCE: Duration = Duration::from_secs(60);
 const STALL: Duration = Duration::from_secs(3);
@@ -29,52 +32,64 @@ pub enum Wake {
     IfAsleep,
 }
 
+/// The designer's last answer while a later one was due, and since when that has been so.
+#[derive(Clone, Copy)]
+struct Silence {
+    answered: u64,
+    since: Instant,
+}
+
+/// What an engine starts with.
+pub struct FirstDesign {
+    pub filter: Box<DesignedFilter>,
+    pub output_settings: Box<OutputSettings>,
+}
+
 /// Asks the [`DesignWorker`] for filters and takes them. Owned by the audio thread.
 pub struct DesignLink {
-    shared: Arc<Shared>,
+    problems: Arc<Problems>,
     worker: Arc<DesignWorker>,
     thread: Background,
-    requests: Producer<(Request, Precision)>,
-    retired: Producer<Retired>,
+    requests: Producer<Request>,
+    pub returns: ReturnQueue,
     last: Request,
-    last_precision: Precision,
-    /// The last answer seen while a later one was due, and since when.
-    silent_since: Option<(u64, Instant)>,
+    silence: Option<Silence>,
 }
 
 impl DesignLink {
-    /// Starts the designer thread, and returns the first filter and output settings too.
+    /// Designs the first filter, and then starts the designer thread.
     pub fn start(
-        shared: &Arc<Shared>,
-        maker: impl FnOnce() -> FilterMaker,
+        shared: &Shared,
+        timing: Timing,
+        channels: Channels,
         design_inputs: DesignInputs,
-    ) -> Result<(Self, Box<DesignedFilter>, Box<OutputSettings>)> {
+    ) -> Result<(Self, FirstDesign)> {
         let (requests, incoming) = RingBuffer::new(QUEUE);
-        let (retired, returning) = RingBuffer::new(QUEUE);
+        let (returns, returned) = ReturnQueue::new();
+        let problems = shared.problems.clone();
+        let around = Surroundings {
+            timing,
+            channels,
+            current: shared.current.clone(),
+            tracked: shared.tracked.clone(),
+            problems: problems.clone(),
+        };
         // Held throughout, so a scene that arrives meanwhile is passed on to the new worker.
         let mut registered = lock(&shared.worker);
-        let (worker, first, settings) =
-            DesignWorker::open(shared.clone(), maker(), returning, &design_inputs)?;
-        *registered = Some(Arc::downgrade(&worker) as _);
+        let worker = DesignWorker::open(around, returned, &design_inputs);
+        let (filter, output_settings) = worker
+            .ready
+            .take()
+            .zip(worker.output_settings.take())
+            .context("not even plain stereo can be played")?;
+        *registered = Arc::downgrade(&worker);
         let served = worker.clone();
         let thread = Background::spawn("design", move |closing| served.serve(incoming, closing))?;
-        let last =
-            Request { serial: 0, generation: shared.generation.load(Ordering::Acquire), design_inputs };
-        shared.stalled.store(false, Ordering::Relaxed);
-        Ok((
-            Self {
-                shared: shared.clone(),
-                worker,
-                thread,
-                requests,
-                retired,
-                last,
-                last_precision: Precision::Full,
-                silent_since: None,
-            },
-            first,
-            settings,
-        ))
+        let generation = shared.current.generation.load(Ordering::Acquire);
+        let last = Request { serial: 0, generation, design_inputs, precision: Precision::Full };
+        problems.stalled.store(false, Ordering::Relaxed);
+        let link = Self { problems, worker, thread, requests, returns, last, silence: None };
+        Ok((link, FirstDesign { filter, output_settings }))
     }
 
     /// Whether the last request differs from this one in more than its placement.
@@ -98,14 +113,13 @@ impl DesignLink {
         precision: Precision,
         wake: Wake,
     ) {
-        let request = Request { serial: self.last.serial + 1, generation, design_inputs };
+        let request = Request { serial: self.last.serial + 1, generation, design_inputs, precision };
         if (design_inputs != self.last.design_inputs
             || generation != self.last.generation
-            || precision != self.last_precision)
-            && self.requests.push((request, precision)).is_ok()
+            || precision != self.last.precision)
+            && self.requests.push(request).is_ok()
         {
             self.last = request;
-            self.last_precision = precision;
             if wake == Wake::Now || self.worker.asleep.load(Ordering::SeqCst) {
                 self.thread.wake();
             }
@@ -116,40 +130,31 @@ impl DesignLink {
     pub fn collect(&mut self, bounce_detector: &mut BounceDetector) -> Option<Box<DesignedFilter>> {
         let answered = || self.worker.answered.load(Ordering::Acquire);
         let since = self
-            .silent_since
-            .filter(|silent| silent.0 == answered())
-            .map_or(bounce_detector.measured_at(), |silent| silent.1);
+            .silence
+            .filter(|silence| silence.answered == answered())
+            .map_or(bounce_detector.measured_at(), |silence| silence.since);
         if bounce_detector.may_wait() && answered() < self.last.serial {
             self.thread.wake();
             bounce_detector
                 .wait_while(PATIENCE.saturating_sub(since.elapsed()), || answered() < self.last.serial);
         }
         let answered = answered();
-        self.silent_since = (answered < self.last.serial).then_some((answered, since));
-        self.shared.stalled.store(self.silent_since.is_some() && since.elapsed() > STALL, Ordering::Relaxed);
-        self.has_room().then(|| self.worker.ready.take())?
+        self.silence = (answered < self.last.serial).then_some(Silence { answered, since });
+        self.problems.stalled.store(self.silence.is_some() && since.elapsed() > STALL, Ordering::Relaxed);
+        self.returns.has_room().then(|| self.worker.ready.take())?
     }
 
+    /// The newest target response not yet taken.
     pub fn collect_target(&self) -> Option<Box<TargetConvolver>> {
-        self.has_room().then(|| self.worker.target.take())?
+        self.returns.has_room().then(|| self.worker.target.take())?
     }
 
+    /// The newest output settings not yet taken.
     pub fn collect_output_settings(&self) -> Option<Box<OutputSettings>> {
-        self.has_room().then(|| self.worker.output_settings.take())?
+        self.returns.has_room().then(|| self.worker.output_settings.take())?
     }
 
-    /// Nothing new is taken unless all that is out can still be sent back.
-    pub fn has_room(&self) -> bool {
-        self.retired.slots() > MOST_OUT
-    }
-
-    /// Sends something back to be reused or freed.
-    pub fn retire(&mut self, done: Retired) {
-        if let Err(full) = self.retired.push(done) {
-            std::mem::forget(full);
-        }
-    }
-
+    /// Whether the designer has dealt with every request. If not, it is woken.
     pub fn is_settled(&self) -> bool {
         let settled = self.worker.answered.load(Ordering::Acquire) == self.last.serial;
         if !settled {

@@ -1,10 +1,10 @@
 //! An H∞ controller as the designer hands it to the audio thread.
 
+use crate::acoustics::rig::Rig;
 use crate::design::hinf::listening::Synthesis;
 use crate::design::hinf::outline::Outline;
 use crate::dsp::controller::Controller;
 use crate::dsp::convolver::{Filter, FilterWriter, Precision};
-use crate::scene::setup::Setup;
 
 /// One pose's controller. Made on the designer thread, played on the audio thread, and sent back.
 #[derive(Default)]
@@ -25,17 +25,18 @@ impl AsRef<Filter> for Box<DesignedController> {
 }
 
 impl DesignedController {
-    pub fn new(synthesis: Synthesis, setup: &Setup, writer: &mut FilterWriter) -> Box<Self> {
+    /// `synthesis` was made for `rig`.
+    pub fn new(synthesis: Synthesis, rig: &Rig, writer: &mut FilterWriter) -> Box<Self> {
         let Synthesis { controller, prefilter: taps, outline, settle_samples } = synthesis;
         let mut prefilter = Filter::default();
         writer.write(&taps.paths, taps.inputs, Precision::Full, &mut prefilter);
-        let [left_hz, right_hz] = [0, 1].map(|index| setup.speakers.low_limit_hz(index));
+        let [left_hz, right_hz] = [0, 1].map(|index| rig.speakers[index].low_limit_hz);
         let added_limits_hz = if left_hz == right_hz { [0.0; 2] } else { [right_hz, left_hz] };
         Box::new(Self {
             prefilter,
             controller,
             outline,
-            stereo_pair: setup.speakers.stereo_pair(),
+            stereo_pair: rig.stereo_pair,
             added_limits_hz,
             settle_samples,
         })

@@ -23,6 +23,7 @@ pub struct EarTest {
 }
 
 impl EarTest {
+    /// Silent until an ear is given.
     pub fn new(rate_hz: f64) -> Self {
         let coefficients = BAND_HZ.map(|hz| -(-std::f64::consts::TAU * hz / rate_hz).exp_m1() as f32);
         Self {

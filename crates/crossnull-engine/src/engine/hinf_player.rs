@@ -5,8 +5,8 @@
 //! between them is never louder than the louder one.
 
 use super::channels::Channels;
-use super::design_link::DesignLink;
 use super::designed_controller::DesignedController;
+use super::return_queue::ReturnQueue;
 use super::running_controller::RunningController;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
@@ -38,6 +38,7 @@ pub struct HinfPlayer {
 }
 
 impl HinfPlayer {
+    /// Nothing plays until it is restarted.
     pub fn new(timing: &Timing, channels: Channels, first: Option<Box<DesignedController>>) -> Self {
         Self {
             timing: *timing,
@@ -51,10 +52,12 @@ impl HinfPlayer {
         }
     }
 
+    /// Whether any of the output comes from a controller.
     pub fn is_heard(&self) -> bool {
         self.faded > 0
     }
 
+    /// How long the controllers ring, or 0 if none plays.
     pub fn tail_samples(&self) -> usize {
         match self.succession {
             _ if !self.is_wanted && !self.is_heard() => 0,
@@ -73,15 +76,15 @@ impl HinfPlayer {
     }
 
     /// With nothing sounding, rest is the right state, and no fade is needed.
-    pub fn restart(&mut self, next: Option<Box<DesignedController>>, design_link: &mut DesignLink) {
-        self.start_from_rest(next, design_link);
+    pub fn restart(&mut self, next: Option<Box<DesignedController>>, returns: &mut ReturnQueue) {
+        self.start_from_rest(next, returns);
         self.playing.count_as_settled_after(0);
         self.faded = if self.is_wanted { self.fade_blocks } else { 0 };
     }
 
-    fn start_from_rest(&mut self, next: Option<Box<DesignedController>>, design_link: &mut DesignLink) {
+    fn start_from_rest(&mut self, next: Option<Box<DesignedController>>, returns: &mut ReturnQueue) {
         self.promote_any_successor();
-        self.playing.start_from_rest(next, design_link);
+        self.playing.start_from_rest(next, returns);
         self.is_running = self.is_wanted;
     }
 
@@ -92,13 +95,13 @@ impl HinfPlayer {
     }
 
     /// Call at each period's start, with the controller to change to if there is one.
-    pub fn start_period(&mut self, mut next: Option<Box<DesignedController>>, design_link: &mut DesignLink) {
+    pub fn start_period(&mut self, mut next: Option<Box<DesignedController>>, returns: &mut ReturnQueue) {
         // While the inverse filter is still heard alone, a controller that is out of date need never be.
         let is_outdated = next.as_ref().is_some_and(|next| !self.playing.can_hand_over_to(next));
         self.is_running &= self.is_heard() || (self.is_wanted && !is_outdated);
         if !self.is_running {
             if self.is_wanted {
-                self.start_from_rest(next, design_link);
+                self.start_from_rest(next, returns);
             }
             return;
         }
@@ -109,13 +112,13 @@ impl HinfPlayer {
         if near.is_some() {
             self.succession = Succession::Idle;
         }
-        self.playing.start_period(near, design_link);
+        self.playing.start_period(near, returns);
         if self.succession == Succession::Settling {
             let near = next.take_if(|next| self.successor.can_hand_over_to(next));
-            self.successor.start_period(near, design_link);
+            self.successor.start_period(near, returns);
         }
         if next.is_some() {
-            self.successor.start_from_rest(next, design_link);
+            self.successor.start_from_rest(next, returns);
             // The wrong pose plays meanwhile, which is worse than the faint ringing that is then still missing.
             self.successor.count_as_settled_after(self.timing.taps);
             self.succession = Succession::Settling;

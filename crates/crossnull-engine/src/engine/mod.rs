@@ -7,21 +7,30 @@ mod bounce_detector;
 mod bypass;
 mod chain;
 mod channels;
+pub mod check_signal;
+pub mod clicks;
+mod current_scene;
 mod design_link;
 mod design_worker;
 mod designed_controller;
 pub mod designed_filter;
 mod ear_test;
+mod filter_stage;
+mod guided;
 mod hinf_player;
 mod microphones;
 pub mod offline;
 mod output_stage;
+mod problems;
 mod processor;
 mod replacement;
 #[cfg(test)]
 mod reports_tests;
+mod return_queue;
 mod running_controller;
-pub mod shared;
+#[cfg(test)]
+mod settings_tests;
+mod shared;
 mod sparse_axis;
 mod status;
 mod target_stage;
@@ -32,19 +41,10 @@ mod tracked;
 
 pub use bounce_detector::Pacing;
 pub use channels::Channels;
+pub use guided::Recorded;
+pub use problems::Problems;
 pub use processor::{Activation, Engine};
 pub use replacement::Replacement;
 pub use shared::Shared;
 pub use status::{MeasuringState, Status};
 pub use test_sound::TestSound;
-
-use crate::scene::controls::Controls;
-use anyhow::Result;
-use std::sync::Arc;
-
-impl Engine {
-    /// If no filter can be designed, plain stereo plays and [`Shared::problem`] says why.
-    pub fn new(activation: Activation, shared: &Arc<Shared>, controls: &Controls) -> Result<Self> {
-        Self::start(activation, shared, controls, offline::impulse_responses)
-    }
-}

@@ -4,13 +4,13 @@ use super::bounce_detector::Pacing;
 use super::channels::Channels;
 use super::processor::{Activation, Engine};
 use super::shared::Shared;
-use crate::acoustics::scene::Scene;
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
-use crate::scene::choices::{Adaptation, Method};
-use crate::scene::controls::Controls;
-use crate::scene::limits::{RATE_HZ, within};
-use crate::scene::motion::Motion;
+use crate::geometry::motion::Motion;
+use crate::limits::{RATE_HZ, within};
+use crate::scene::Scene;
+use crate::setup::choices::Adaptation;
+use crate::setup::controls::Controls;
 use crate::tracking::Report;
 use crate::tracking::follower::Follower;
 use anyhow::{Result, bail};
@@ -42,6 +42,7 @@ pub struct Renderer {
 }
 
 impl Renderer {
+    /// Fails if no filter can be designed for the start of the motion. Adaptation is off.
     pub fn new(scene: Scene, motion: Motion, rate_hz: f64) -> Result<Self> {
         within("the sample rate", rate_hz, RATE_HZ)?;
         let setup = &scene.setup;
@@ -53,7 +54,7 @@ impl Renderer {
         let controls =
             Controls { placement: motion.at(0.0), adaptation: Adaptation::Off, ..setup.controls() };
         let shared = Shared::new(scene);
-        let engine = Engine::start(activation, &shared, &controls, impulse_responses)?;
+        let engine = Engine::new(activation, &shared, &controls)?;
         let step = Planar::zeros(channels.inputs.max(channels.outputs), engine.control_spacing());
         let renderer = Self {
             engine,
@@ -84,10 +85,12 @@ impl Renderer {
         });
     }
 
+    /// Those of the scene's content and loudspeakers.
     pub fn channels(&self) -> Channels {
         self.channels
     }
 
+    /// For the engine's meters and problems.
     pub fn shared(&self) -> &Arc<Shared> {
         &self.shared
     }
@@ -122,7 +125,8 @@ impl Renderer {
         let now_s = self.frames_processed as f64 / self.rate_hz;
         if let Some(RecordedTracker { reports, follower, block_s }) = &mut self.tracker {
             let latency_s = self.engine.latency_samples() as f64 / self.rate_hz;
-            while let Some((time_s, report)) = reports.next_if(|next| next.0 + latency_s <= now_s + *block_s)
+            while let Some((time_s, report)) =
+                reports.next_if(|(time_s, _)| *time_s + latency_s <= now_s + *block_s)
             {
                 follower.take(report, time_s + latency_s);
             }
@@ -142,7 +146,7 @@ impl Renderer {
 
     /// A file must not be rendered with a filter that is for another setup or pose.
     fn check(&self) -> Result<()> {
-        match self.shared.failure() {
+        match self.shared.problems.failure() {
             Some(problem) if self.frames_processed == 0 => bail!("{problem}"),
             Some(problem) => bail!("near {:.2} s: {problem}", self.frames_processed as f64 / self.rate_hz),
             None => Ok(()),
@@ -157,15 +161,6 @@ pub fn render(scene: &Scene, motion: &Motion, input: &Planar, rate_hz: f64) -> R
     renderer.push(&input.interleaved(), &mut output)?;
     renderer.finish(&mut output)?;
     Ok(Planar::from_interleaved(&output, renderer.channels.outputs))
-}
-
-/// Why [`render`] and [`impulse_responses`] give the inverse filter in place of the H∞ controller, at the setup's pose.
-pub fn refusal(scene: &Scene, rate_hz: f64) -> Option<String> {
-    if scene.setup.filter.method != Method::Hinf {
-        return None;
-    }
-    let renderer = Renderer::new(scene.clone(), Motion::still(scene.setup.placement()), rate_hz).ok()?;
-    renderer.shared.first_refusal().map(String::from)
 }
 
 /// What the engine does to a click on each input, for the setup's pose; channel = input * loudspeakers +

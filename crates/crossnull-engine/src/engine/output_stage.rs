@@ -1,30 +1,29 @@
 //! The last stage, which every sound passes: each loudspeaker's trim, polarity and low limit, then the limiter.
 
 use super::channels::Channels;
-use crate::design::stage::plain_mix;
 use crate::design::timing::Timing;
 use crate::dsp::high_pass::HighPass;
 use crate::dsp::limiter::Limiter;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
-use crate::scene::limits::{MOST_INPUTS, MOST_SPEAKERS};
-use crate::scene::setup::Setup;
+use crate::limits::{MOST_INPUTS, MOST_SPEAKERS};
+use crate::setup::Setup;
 
 const FADE_S: f64 = 0.01;
 
 /// What one loudspeaker needs. A negative gain inverts it.
 #[derive(Clone, Copy, PartialEq)]
-struct Correction {
+struct Adjustment {
     gain: f32,
     low_limit_hz: f64,
 }
 
-const UNCORRECTED: Correction = Correction { gain: 1.0, low_limit_hz: 0.0 };
+const UNADJUSTED: Adjustment = Adjustment { gain: 1.0, low_limit_hz: 0.0 };
 
 /// What the audio thread must know of a setup even when no filter can be designed for it.
 #[derive(Clone, PartialEq)]
 pub struct OutputSettings {
-    corrections: [Correction; MOST_SPEAKERS],
+    corrections: [Adjustment; MOST_SPEAKERS],
     pub speakers: usize,
     /// The outputs that play plain stereo, and their gains for each of the first `inputs`.
     pub stereo_pair: [usize; 2],
@@ -37,13 +36,16 @@ impl OutputSettings {
     pub fn new(setup: &Setup) -> Self {
         let speakers = &setup.speakers;
         Self {
-            corrections: std::array::from_fn(|index| Correction {
+            corrections: std::array::from_fn(|index| Adjustment {
                 gain: speakers.correction(index) as f32,
                 low_limit_hz: speakers.low_limit_hz(index),
             }),
             speakers: speakers.channels(),
             stereo_pair: speakers.stereo_pair(),
-            plain_mix: plain_mix(setup)
+            plain_mix: setup
+                .input
+                .stage()
+                .plain_mix()
                 .map(|gains| std::array::from_fn(|input| gains.get(input).map_or(0.0, |&gain| gain as f32))),
             inputs: setup.input.content.channels(),
         }
@@ -53,12 +55,12 @@ impl OutputSettings {
 /// A correction with the state of its filter.
 #[derive(Clone, Copy)]
 struct Corrector {
-    correction: Correction,
+    correction: Adjustment,
     high_pass: HighPass,
 }
 
 impl Corrector {
-    fn changed_to(self, correction: Correction, rate_hz: f64) -> Self {
+    fn changed_to(self, correction: Adjustment, rate_hz: f64) -> Self {
         Self { correction, high_pass: self.high_pass.retuned(correction.low_limit_hz, rate_hz) }
     }
 
@@ -73,7 +75,7 @@ impl Corrector {
     }
 }
 
-/// One loudspeaker's corrector, and the one it is fading to with the blocks that the fade has run.
+/// One loudspeaker's corrector, and the one that it is fading to with the blocks that the fade has run.
 struct OutputChannel {
     playing: Corrector,
     fading_in: Option<(Corrector, usize)>,
@@ -93,8 +95,9 @@ pub struct OutputStage {
 }
 
 impl OutputStage {
+    /// It starts at `settings`, with no fade.
     pub fn new(timing: &Timing, channels: Channels, settings: &OutputSettings) -> Self {
-        let playing = Corrector { correction: UNCORRECTED, high_pass: HighPass::default() };
+        let playing = Corrector { correction: UNADJUSTED, high_pass: HighPass::default() };
         let mut stage = Self {
             settings: settings.clone(),
             outputs: (0..channels.outputs).map(|_| OutputChannel { playing, fading_in: None }).collect(),
@@ -110,10 +113,12 @@ impl OutputStage {
         stage
     }
 
+    /// Those that it has, or is fading to.
     pub fn settings(&self) -> &OutputSettings {
         &self.settings
     }
 
+    /// How long its high-passes ring.
     pub fn tail_samples(&self) -> usize {
         self.tail_samples
     }
@@ -127,7 +132,7 @@ impl OutputStage {
     pub fn set(&mut self, settings: &OutputSettings) {
         self.settings = settings.clone();
         self.is_idle = false;
-        let tail = |correction: &Correction| HighPass::tail_samples(correction.low_limit_hz, self.rate_hz);
+        let tail = |correction: &Adjustment| HighPass::tail_samples(correction.low_limit_hz, self.rate_hz);
         self.tail_samples = settings.corrections.iter().take(self.outputs.len()).map(tail).max().unwrap_or(0);
     }
 
@@ -142,11 +147,13 @@ impl OutputStage {
         }
     }
 
+    /// Drops all past input.
     pub fn clear(&mut self) {
         self.jump();
         self.limiter.clear();
     }
 
+    /// Gives each feed its loudspeaker's trim, polarity and low limit.
     #[inline(always)]
     pub fn correct(&mut self, block: &mut Planar) {
         if self.is_idle {
@@ -158,7 +165,7 @@ impl OutputStage {
             if output.fading_in.is_none() && output.playing.correction != wanted {
                 output.fading_in = Some((output.playing.changed_to(wanted, self.rate_hz), 0));
             }
-            self.is_idle &= output.playing.correction == UNCORRECTED && output.fading_in.is_none();
+            self.is_idle &= output.playing.correction == UNADJUSTED && output.fading_in.is_none();
             let Some((next, faded)) = &mut output.fading_in else {
                 output.playing.process(channel);
                 continue;

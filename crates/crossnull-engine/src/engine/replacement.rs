@@ -1,7 +1,7 @@
 //! Makes an engine with another latency in the background, for a host that does not start the plugin again.
 
 use super::{Activation, Engine, Shared};
-use crate::scene::controls::Controls;
+use crate::setup::controls::Controls;
 use crate::threads::{Background, guarded};
 use anyhow::Result;
 use rtrb::{Consumer, Producer, RingBuffer};
@@ -25,6 +25,7 @@ pub struct Replacement {
 }
 
 impl Replacement {
+    /// Its thread sleeps until it is asked.
     pub fn start(shared: Arc<Shared>) -> Result<Self> {
         let (jobs, mut asked) = RingBuffer::new(2);
         let (mut answers, made) = RingBuffer::new(1);
@@ -34,8 +35,9 @@ impl Replacement {
                     Ok(Order::Make(activation, controls)) => {
                         let engine =
                             guarded("starting the engine", || Engine::new(activation, &shared, &controls));
-                        let _ =
-                            answers.push(engine.map_err(|error| shared.report_failure_to_start(&error)).ok());
+                        let _ = answers.push(
+                            engine.map_err(|error| shared.problems.report_failure_to_start(&error)).ok(),
+                        );
                     }
                     Ok(Order::Drop(engine)) => drop(engine),
                     Err(_) => std::thread::park(),
@@ -56,6 +58,7 @@ impl Replacement {
         self.is_asking
     }
 
+    /// Whether the last request has been dealt with, well or badly.
     pub fn is_ready(&self) -> bool {
         !self.made.is_empty()
     }

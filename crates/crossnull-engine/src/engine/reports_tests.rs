@@ -6,9 +6,10 @@ use crate::acoustics::metrics::{band_ratios_db, mean};
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, gaussian, power_db, smooth_step};
-use crate::scene::motion::Motion;
+use crate::geometry::motion::Motion;
+use crate::geometry::pose::Pose;
 use crate::testing::{RATE_HZ, noise, scene};
-use crate::tracking::{Axes, Report};
+use crate::tracking::Report;
 use std::f64::consts::TAU;
 
 const SECONDS: f64 = 4.0;
@@ -34,16 +35,16 @@ const LATE_S: f64 = 0.06;
 const CAMERA: Sender = Sender { rate_hz: 30.0, gives: [true; 2], unclaimed_s: 0.02, noise: FINE };
 
 impl Sender {
-    fn reports(self, head: impl Fn(f64) -> Axes) -> Reports {
+    fn reports(self, head: impl Fn(f64) -> [f64; 6]) -> Reports {
         let mut random = fastrand::Rng::with_seed(1);
         let report = |frame: usize| {
             let taken_s = frame as f64 / self.rate_hz;
             let pose = head(taken_s);
-            let axes: Axes = std::array::from_fn(|axis| {
+            let axes: [f64; 6] = std::array::from_fn(|axis| {
                 f64::from(self.gives[axis / 3]) * (pose[axis] + self.noise[axis / 3] * gaussian(&mut random))
             });
             let ages_s = self.gives.map(|is_given| is_given.then_some(LATE_S - self.unclaimed_s));
-            (taken_s + LATE_S + 0.002 * (random.f64() - 0.5), Report { ages_s, ..axes.into() })
+            (taken_s + LATE_S + 0.002 * (random.f64() - 0.5), Report { ages_s, ..Pose::from(axes).into() })
         };
         (0..(SECONDS * self.rate_hz) as usize).map(report).collect()
     }
@@ -53,12 +54,12 @@ impl Sender {
     }
 }
 
-fn swaying(time_s: f64) -> Axes {
+fn swaying(time_s: f64) -> [f64; 6] {
     let swing = |hz: f64| smooth_step(time_s, 0.0, 0.8) * (TAU * hz * time_s).sin();
     [0.04 * swing(0.2), 0.1 * swing(0.3), 0.0, 13.0 * swing(0.35), 0.0, 0.0]
 }
 
-fn turning(time_s: f64) -> Axes {
+fn turning(time_s: f64) -> [f64; 6] {
     [0.0, 0.0, 0.0, 2.0 * swaying(time_s)[3], 0.0, 0.0]
 }
 
@@ -72,17 +73,16 @@ fn feeds(toml: &str, input: &Planar, reports: Reports) -> Planar {
     Planar::from_interleaved(&output, 2)
 }
 
-fn separation_db(toml: &str, reports: Reports, head: fn(f64) -> Axes) -> f64 {
+fn separation_db(toml: &str, reports: Reports, head: fn(f64) -> [f64; 6]) -> f64 {
     let mut input = noise(2, FRAMES, 0.05, 1);
     input[1].fill(0.0);
     for (frame, sample) in input[0].iter_mut().enumerate() {
         *sample *= smooth_step(frame.min(FRAMES - frame) as f64, 2000.0, 12_000.0) as f32;
     }
     let scene = scene(SPHERE);
-    let row = |time_s: f64| (time_s, scene.setup.placement().offset(head(time_s)));
+    let row = |time_s: f64| (time_s, scene.setup.placement().offset(head(time_s).into()));
     let motion = Motion::new((0..=410).map(|index| row(f64::from(index) / 100.0)).collect()).unwrap();
-    let ears =
-        hear(&feeds(toml, &input, reports), RATE_HZ, &scene.setup, &scene.recordings, &motion).unwrap();
+    let ears = hear(&feeds(toml, &input, reports), RATE_HZ, &scene.acoustics().unwrap(), &motion).unwrap();
     let [left, right] = [0, 1].map(|ear| fft::forward(&ears[ear], FRAMES));
     let ratios_db = band_ratios_db(&left, &right, Grid::of_fft(RATE_HZ, FRAMES));
     mean(ratios_db.into_iter().map(|ratio_db| ratio_db.min(40.0)))
@@ -116,7 +116,7 @@ fn no_feed_depends_on_a_later_report() {
         for first_changed in [0; 3].map(|_| random.usize(5..40)) {
             let mut changed = reports.clone();
             for (_, report) in &mut changed[first_changed..] {
-                report.axes[1] += 0.005;
+                report.pose[1] += 0.005;
             }
             let other = feeds(&toml, &input, changed);
             let first_unlike = (0..input.frames())
@@ -130,7 +130,7 @@ fn no_feed_depends_on_a_later_report() {
 #[test]
 fn prediction_is_worth_4_db_in_a_sway_with_every_kind_of_tracker() {
     let undated = Sender { unclaimed_s: LATE_S, ..CAMERA };
-    let at = |rate_hz: f64| (Sender { rate_hz, ..CAMERA }, swaying as fn(f64) -> Axes);
+    let at = |rate_hz: f64| (Sender { rate_hz, ..CAMERA }, swaying as fn(f64) -> [f64; 6]);
     let angles_alone = Sender { rate_hz: 100.0, gives: [false, true], ..undated };
     let cases = [at(15.0), at(30.0), at(60.0), at(250.0), (undated, swaying), (angles_alone, turning)];
     for (index, (sender, head)) in cases.into_iter().enumerate() {
@@ -161,8 +161,8 @@ fn glitches_and_lost_frames_cost_a_sway_under_2_db() {
     let clean = CAMERA.reports(swaying);
     let mut glitching = clean.clone();
     for (_, report) in glitching.iter_mut().skip(25).step_by(31) {
-        report.axes[1] += 0.03;
-        report.axes[3] -= 10.0;
+        report.pose[1] += 0.03;
+        report.pose[3] -= 10.0;
     }
     let with_gaps =
         clean.iter().enumerate().filter(|(frame, _)| frame % 23 < 21).map(|(_, &row)| row).collect();

@@ -1,8 +1,8 @@
 //! One H∞ controller behind its prefilter, and the near ones that take over its state as the head moves.
 
 use super::channels::Channels;
-use super::design_link::DesignLink;
 use super::designed_controller::DesignedController;
+use super::return_queue::ReturnQueue;
 use crate::design::hinf::outline::Outline;
 use crate::design::hinf::rate::ControllerRate;
 use crate::design::timing::Timing;
@@ -38,6 +38,7 @@ pub struct RunningController {
 }
 
 impl RunningController {
+    /// It must be started from rest before it plays.
     pub fn new(timing: &Timing, channels: Channels, first: Box<DesignedController>) -> Self {
         let feeds = channels.outputs.min(MOST_FEEDS);
         let rate = ControllerRate::new(timing);
@@ -61,14 +62,17 @@ impl RunningController {
         }
     }
 
+    /// How long the controller that plays needs to catch up with the programme.
     pub fn settle_samples(&self) -> usize {
         self.prefilter.current().settle_samples
     }
 
+    /// Whether it has caught up.
     pub fn is_settled(&self) -> bool {
         self.unsettled == 0
     }
 
+    /// Overrules the time that it still needs for that.
     pub fn count_as_settled_after(&mut self, samples: usize) {
         self.unsettled = samples;
     }
@@ -78,13 +82,14 @@ impl RunningController {
         self.prefilter.progress()
     }
 
+    /// Whether `next` can go on from its state without a burst.
     pub fn can_hand_over_to(&self, next: &DesignedController) -> bool {
         self.outline.is_near(&next.outline)
     }
 
     /// Forgets all input and goes straight to the newest controller, which is `next` if given.
-    pub fn start_from_rest(&mut self, next: Option<Box<DesignedController>>, design_link: &mut DesignLink) {
-        self.prefilter.restart(next, |designed| design_link.retire(designed));
+    pub fn start_from_rest(&mut self, next: Option<Box<DesignedController>>, returns: &mut ReturnQueue) {
+        self.prefilter.restart(next, |designed| returns.retire(designed));
         let designed = self.prefilter.current();
         self.states[0].restart(&designed.controller);
         self.outline = designed.outline;
@@ -98,13 +103,13 @@ impl RunningController {
     }
 
     /// Call at each period's start, with the controller to hand over to if there is one.
-    pub fn start_period(&mut self, next: Option<Box<DesignedController>>, design_link: &mut DesignLink) {
+    pub fn start_period(&mut self, next: Option<Box<DesignedController>>, returns: &mut ReturnQueue) {
         if let Some(next) = &next {
             self.outline = next.outline;
         }
         if let Some(retired) = self.prefilter.start_period(next) {
             self.states.swap(0, 1);
-            design_link.retire(retired);
+            returns.retire(retired);
         }
         if let (_, Some(next)) = self.prefilter.filters() {
             let [playing, coming] = &mut self.states;

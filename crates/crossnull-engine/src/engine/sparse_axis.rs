@@ -1,8 +1,6 @@
 //! One axis of automation that comes as a steady run of points far apart, as from a host that sends one
 //! a block. The next point comes too late to be joined to the last, so the run is continued as a curve.
 
-use crate::scene::pose::Placement;
-
 /// A run ends when its next point is overdue by this ratio.
 const OVERDUE: f64 = 1.3;
 
@@ -16,47 +14,52 @@ struct Segment {
     bend: f64,
 }
 
+/// From one point to the next. Times are in samples.
+#[derive(Clone, Copy, Default)]
+pub struct Step {
+    pub end: i64,
+    pub interval: i64,
+    pub end_value: f64,
+    pub slope: f64,
+}
+
 /// Continues a run of points on one axis. Owned by the audio thread.
 #[derive(Clone, Copy, Default)]
 pub struct SparseAxis {
-    /// The intervals between the last points, newest first, with the slope over each; 0 where there is none.
-    steps: [(i64, f64); 3],
+    /// The newest first. They have no length where there was none.
+    steps: [Step; 2],
     curve: Option<Segment>,
 }
 
 impl SparseAxis {
-    /// Takes a point `interval` after the last. A run is three or more, evenly spaced within `intervals`
-    /// and changing by no more than `fastest` a sample. Returns whether this point is part of one.
-    pub fn step(
-        &mut self,
-        axis: usize,
-        (now, interval): (i64, i64),
-        [from, to]: [f64; 2],
-        (intervals, fastest): (std::ops::RangeInclusive<i64>, f64),
-    ) -> bool {
-        let slope = Placement::change(axis, from, to) / interval.max(1) as f64;
-        if !intervals.contains(&interval) || slope.abs() > fastest {
-            *self = Self::default();
-            return false;
-        }
-        let [last, before, _] = self.steps;
-        self.steps = [(interval, slope), last, before];
-        let is_even = interval <= 2 * last.0 && last.0 <= 2 * interval;
-        let bend = |newer: (i64, f64), older: (i64, f64)| (newer.1 - older.1) / (newer.0 + older.0) as f64;
+    /// Takes a step that could be part of a run. It is one if the step before was about as long.
+    pub fn step(&mut self, step: Step) {
+        let [last, before] = self.steps;
+        self.steps = [step, last];
+        let is_even = step.interval <= 2 * last.interval && last.interval <= 2 * step.interval;
+        let bend =
+            |newer: Step, older: Step| (newer.slope - older.slope) / (newer.interval + older.interval) as f64;
         self.curve = is_even.then(|| {
             // Only a bend that two steps agree on is continued; a corner or jitter would overshoot.
-            let new = bend(self.steps[0], last);
+            let new = bend(step, last);
             let old = bend(last, before);
             let bend = if new * old > 0.0 { new.signum() * new.abs().min(1.5 * old.abs()) } else { 0.0 };
-            Segment { start: now - interval, end: now, end_value: to, slope, bend }
+            Segment {
+                start: step.end - step.interval,
+                end: step.end,
+                end_value: step.end_value,
+                slope: step.slope,
+                bend,
+            }
         });
-        is_even
     }
 
+    /// Whether the last point was part of a run.
     pub fn is_running(&self) -> bool {
         self.curve.is_some()
     }
 
+    /// Whether a run's next point should have come by `now`.
     pub fn is_overdue(&self, now: i64) -> bool {
         self.curve.is_some_and(|curve| (now - curve.end) as f64 > OVERDUE * (curve.end - curve.start) as f64)
     }

@@ -2,7 +2,7 @@
 
 use crate::adapt::meter::Reading;
 use crate::adapt::state::AdaptationState;
-use crate::measure::procedure::Finding;
+use crate::measure::finding::Finding;
 
 /// What the listening thread has found, for display.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -37,6 +37,7 @@ pub enum MeasuringState {
 }
 
 impl MeasuringState {
+    /// Whether a signal is playing, or its recording is being worked on.
     pub fn is_busy(&self) -> bool {
         matches!(self, Self::Sweeping { .. } | Self::Fitting { .. })
     }

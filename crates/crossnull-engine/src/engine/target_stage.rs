@@ -19,6 +19,7 @@ pub struct TargetConvolver {
 }
 
 impl TargetConvolver {
+    /// Fails if the response is for more inputs than there are.
     pub fn new(target: Option<&Responses>, timing: &Timing, channels: Channels) -> Result<Box<Self>> {
         let Some(target) = target else { return Ok(Box::default()) };
         let taps = target.at_rate(timing.rate_hz);
@@ -64,6 +65,7 @@ pub struct TargetStage {
 }
 
 impl TargetStage {
+    /// With no target response.
     pub fn new(timing: &Timing, inputs: usize) -> Self {
         Self {
             target: Box::default(),
@@ -75,14 +77,17 @@ impl TargetStage {
         }
     }
 
+    /// How many inputs it reads, or 0 with no target response.
     pub fn inputs(&self) -> usize {
         self.target.inputs().max(self.leaving.as_ref().map_or(0, |target| target.inputs()))
     }
 
+    /// The length of the target response.
     pub fn tail_samples(&self) -> usize {
         self.target.taps
     }
 
+    /// Drops all past input, and ends any fade.
     pub fn clear(&mut self) {
         if let Some(convolver) = &mut self.target.convolver {
             convolver.restart(None, drop);
@@ -107,6 +112,7 @@ impl TargetStage {
         done
     }
 
+    /// Leaves the two ears in the first channels of `input`, and silence in the rest.
     pub fn process(&mut self, input: &mut Planar) {
         let [output, old] = &mut self.outputs;
         match self.leaving.as_mut().filter(|_| self.faded < self.fade_blocks) {

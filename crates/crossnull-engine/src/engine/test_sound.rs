@@ -10,10 +10,12 @@ pub enum TestSound {
 }
 
 impl TestSound {
+    /// The ear, if it is the tuning noise.
     pub fn ear(self) -> Option<usize> {
         if let Self::Ear(ear) = self { Some(ear) } else { None }
     }
 
+    /// The stop, if it is one.
     pub fn stop(self) -> Option<usize> {
         if let Self::Stop(stop) = self { Some(stop) } else { None }
     }

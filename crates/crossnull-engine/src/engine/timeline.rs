@@ -3,9 +3,9 @@
 //! Hosts send automation as steps. Each step is taken as a point on the path and joined to the one
 //! before by a line, so a host with long blocks gives the same path as a motion file.
 
-use super::sparse_axis::SparseAxis;
+use super::sparse_axis::{SparseAxis, Step};
 use crate::dsp::smooth_step;
-use crate::scene::pose::Placement;
+use crate::geometry::pose::Placement;
 
 /// The path is kept at this spacing, and steps up to this many spacings apart are joined.
 const SPACING: usize = 128;
@@ -33,11 +33,18 @@ pub struct Timeline {
     sparse: [SparseAxis; 8],
     /// The time that the sound now being made is aimed at.
     heard_at: f64,
-    /// Per axis, an error being faded out, and from when.
-    errors: [(f64, f64); 8],
+    errors: [FadingError; 8],
+}
+
+/// How far one axis was continued wrongly, and when that began to be faded out.
+#[derive(Clone, Copy, Default)]
+struct FadingError {
+    error: f64,
+    since: f64,
 }
 
 impl Timeline {
+    /// As if it had always been at `placement`.
     pub fn new(placement: Placement, rate_hz: f64, rate_multiple: usize) -> Self {
         let spacing = (SPACING * rate_multiple) as i64;
         Self {
@@ -87,8 +94,8 @@ impl Timeline {
 
     /// Keeps the path that is being heard whole, though it has just been redrawn.
     fn continue_from(&mut self, axis: usize, before: f64) {
-        self.errors[axis] = (0.0, self.heard_at);
-        self.errors[axis].0 = Placement::change(axis, self.at(self.heard_at)[axis], before);
+        self.errors[axis] = FadingError { error: 0.0, since: self.heard_at };
+        self.errors[axis].error = Placement::change(axis, self.at(self.heard_at)[axis], before);
     }
 
     fn advance(&mut self, now: i64) {
@@ -98,6 +105,7 @@ impl Timeline {
         }
     }
 
+    /// Takes the placement from the sample `now` on. An axis that is not finite stays as it was.
     pub fn step(&mut self, now: i64, placement: Placement) {
         self.advance(now);
         for (axis, value) in placement.axes().into_iter().enumerate() {
@@ -110,8 +118,15 @@ impl Timeline {
             let was_running = self.sparse[axis].is_running();
             let before = (was_running || interval > joined).then(|| self.at(self.heard_at)[axis]);
             // Walls are never continued, so they make no runs.
-            let bounds = (joined + 1..=SPARSEST * self.spacing, FASTEST[axis] / self.rate_hz);
-            let is_running = self.sparse[axis].step(axis, (now, interval), [self.held[axis], value], bounds);
+            let slope = change / interval.max(1) as f64;
+            if (joined + 1..=SPARSEST * self.spacing).contains(&interval)
+                && slope.abs() <= FASTEST[axis] / self.rate_hz
+            {
+                self.sparse[axis].step(Step { end: now, interval, end_value: value, slope });
+            } else {
+                self.sparse[axis] = SparseAxis::default();
+            }
+            let is_running = self.sparse[axis].is_running();
             let start = now - if is_running { interval } else { interval.clamp(1, joined) };
             for index in start.div_euclid(self.spacing) + 1..=self.newest {
                 let left = (now - index * self.spacing) as f64 / (now - start) as f64;
@@ -128,7 +143,9 @@ impl Timeline {
     /// The placement at `time`, in samples.
     pub fn at(&self, time: f64) -> Placement {
         let mut placement = self.joined_at(time);
-        for (axis, (sparse, &(error, since))) in self.sparse.iter().zip(&self.errors).enumerate() {
+        for (axis, (sparse, &FadingError { error, since })) in
+            self.sparse.iter().zip(&self.errors).enumerate()
+        {
             let value = &mut placement[axis];
             *value = sparse.at(time).unwrap_or(*value);
             if error != 0.0 {
@@ -211,7 +228,7 @@ mod tests {
                 0.0,
                 time as f64 * 1e-5,
                 0.0,
-                crate::scene::pose::wrap_deg(175.0 + time as f64 * 2e-3),
+                crate::geometry::pose::wrap_deg(175.0 + time as f64 * 2e-3),
                 0.0,
                 0.0,
                 2.0,

@@ -2,7 +2,6 @@
 
 use crate::acoustics::plucks::TOUR;
 use crate::dsp::planar::Planar;
-use anyhow::Result;
 use std::sync::{Arc, OnceLock};
 
 const FADE_S: f64 = 0.02;
@@ -14,11 +13,9 @@ pub struct TourSounds {
 }
 
 impl TourSounds {
-    pub fn prepare(&self, stop: usize) -> Result<()> {
-        if self.sounds[stop].get().is_none() {
-            let _ = self.sounds[stop].set(TOUR[stop].sound(self.rate_hz)?);
-        }
-        Ok(())
+    /// Makes the sound of one stop, unless that has been done.
+    pub fn prepare(&self, stop: usize) {
+        self.sounds[stop].get_or_init(|| TOUR[stop].sound(self.rate_hz));
     }
 }
 
@@ -33,6 +30,7 @@ pub struct TourPlayer {
 }
 
 impl TourPlayer {
+    /// No sound is made yet.
     pub fn new(rate_hz: f64) -> Self {
         let sounds = Arc::new(TourSounds { rate_hz, sounds: Default::default() });
         Self { sounds, playing: None, frame: 0, level: 0.0, hush: 0.0 }
@@ -43,6 +41,7 @@ impl TourPlayer {
         (self.level, self.hush) = (0.0, 0.0);
     }
 
+    /// Puts the `wanted` stop in the place of `input`, or fades back to that.
     pub fn process(&mut self, input: &mut Planar, wanted: Option<usize>, gain: f32) {
         if wanted.is_none() && self.hush == 0.0 && self.level == 0.0 {
             return;

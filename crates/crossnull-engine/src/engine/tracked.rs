@@ -1,16 +1,15 @@
 //! The tracker's pose on the audio thread's own clock.
 
-use crate::scene::pose::Placement;
-use crate::tracking::Axes;
+use crate::geometry::pose::{Placement, Pose};
 use crate::tracking::estimate::{Course, Estimate};
-use crate::tracking::predictor::Mailbox;
+use crate::tracking::mailbox::Mailbox;
 
 /// Each new estimate brings a step in place and in speed, which a tone would gain as flutter. So the course passes
 /// through this many glides in a row. None of them lags behind a steady movement.
 const GLIDES: usize = 3;
 const LEAST_GLIDE_S: f64 = 0.003;
 /// A larger step, as when a lost face is found again, is spread further: metres and degrees a second.
-const FASTEST: Axes = [1.0, 1.0, 1.0, 300.0, 300.0, 300.0];
+const FASTEST: [f64; 6] = [1.0, 1.0, 1.0, 300.0, 300.0, 300.0];
 /// A glide ends this near its aim, so that a head can come to rest.
 const ARRIVED: f64 = 1e-7;
 /// Hosts call at uneven times; the wall clock is followed this slowly, unless it is this far off.
@@ -20,7 +19,7 @@ const CLOCK_JUMP_S: f64 = 0.25;
 /// The tracker's own last word, with nothing predicted.
 #[derive(Clone, Copy, Default)]
 pub struct Reported {
-    pub axes: Axes,
+    pub pose: Pose,
     /// For the position and the angles: when their packet came, on the tracker's clock, and how old they are by now.
     pub came_s: [f64; 2],
     pub ages_s: [f64; 2],
@@ -79,19 +78,20 @@ impl TrackedPose {
     }
 
     /// The offset from the head parameters, `ahead_s` from now.
-    pub fn at(&self, ahead_s: f64) -> Axes {
+    pub fn at(&self, ahead_s: f64) -> Pose {
         if !self.is_in_use() {
-            return [0.0; 6];
+            return Pose::default();
         }
-        std::array::from_fn(|axis| {
+        Pose::from_fn(|axis| {
             // An angle that has gone past 180° comes round.
             Placement::change(axis, 0.0, self.glided[axis][GLIDES - 1].after(ahead_s).value)
         })
     }
 
+    /// What the last packets said, and how old that is by now.
     pub fn reported(&self) -> Reported {
         let Estimate { times_s, ages_s, .. } = self.estimate;
         let ages_s = [0, 1].map(|part| self.now_s() - times_s[part] + ages_s[part]);
-        Reported { axes: self.estimate.reported(), came_s: times_s, ages_s }
+        Reported { pose: self.estimate.reported(), came_s: times_s, ages_s }
     }
 }

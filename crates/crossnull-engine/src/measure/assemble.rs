@@ -6,14 +6,14 @@ use super::direct::DirectSound;
 use super::extract::Heard;
 use super::plausibility;
 use super::recording::{Ears, Microphones};
+use crate::acoustics::Acoustics;
 use crate::acoustics::measured::{MOST_TAKES, MeasuredHead, Take};
 use crate::acoustics::off_ear::over_ear;
 use crate::acoustics::responses::Responses;
 use crate::acoustics::takes::distance_m;
 use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::{fft, fir};
-use crate::scene::pose::{Placement, Pose};
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Pose;
 use anyhow::{Result, ensure};
 
 /// A take this near an earlier one replaces it.
@@ -29,7 +29,7 @@ const PADDING_S: f64 = 0.02;
 const PADDED_S: f64 = 0.8;
 
 /// One pose's responses, with what was found out in making them.
-pub struct Measurement {
+pub struct Assembled {
     pub responses: Responses,
     /// Of the weakest loudspeaker.
     pub signal_to_noise_db: f64,
@@ -41,8 +41,9 @@ pub struct Measurement {
 
 /// Where a measurement was made.
 #[derive(Clone, Copy)]
-pub struct Place<'a> {
-    pub setup: &'a Setup,
+pub struct Site<'a> {
+    /// The bare setup.
+    pub acoustics: &'a Acoustics,
     pub pose: Pose,
     /// False if the setup only stands in for one that was not given.
     pub knows_layout: bool,
@@ -50,19 +51,18 @@ pub struct Place<'a> {
     pub off_ear_m: f64,
 }
 
-impl<'a> Place<'a> {
+impl<'a> Site<'a> {
     /// With the microphones at the ears, and the loudspeakers as the setup has them.
-    pub fn new(setup: &'a Setup, pose: Pose) -> Self {
-        Self { setup, pose, knows_layout: true, off_ear_m: 0.0 }
+    pub fn new(acoustics: &'a Acoustics, pose: Pose) -> Self {
+        Self { acoustics, pose, knows_layout: true, off_ear_m: 0.0 }
     }
 
     /// A head whose first take was made here.
     pub fn head(&self, responses: Responses) -> MeasuredHead {
-        let speakers_m = self.setup.speakers.positions().into_iter().map(Into::into).collect();
         MeasuredHead {
-            speakers_m: Some(speakers_m).filter(|_| self.knows_layout),
+            speakers_m: self.knows_layout.then(|| self.acoustics.rig.positions_m()),
             off_ear_m: self.off_ear_m,
-            ..MeasuredHead::new(responses)
+            ..MeasuredHead::new(responses, self.pose)
         }
     }
 
@@ -73,7 +73,7 @@ impl<'a> Place<'a> {
                 let size = (2 * taps.len()).next_power_of_two();
                 let grid = Grid::of_fft(rate_hz, size);
                 let mut response = fft::forward(taps, size);
-                let ratio = over_ear(self.setup, &self.pose, [ear, speaker], self.off_ear_m, grid);
+                let ratio = over_ear(self.acoustics, &self.pose, [ear, speaker], self.off_ear_m, grid);
                 spectrum::combine(&mut response, &ratio, |bin, ratio| {
                     bin * ratio.conj() / (ratio.norm_sqr() + NOTCH_POWER)
                 });
@@ -159,19 +159,20 @@ fn late_bass_likeness(pair: [&Vec<f64>; 2], rate_hz: f64) -> f64 {
         / (energy(&a) * energy(&b)).sqrt().max(1e-30)
 }
 
-pub fn assemble(heard: Heard, place: Place) -> Result<Measurement> {
-    let Place { setup, pose, knows_layout, off_ear_m } = place;
+/// Checks, balances and cleans both ears. It fails with the cause if no head at `site` could have heard them.
+pub fn assemble(heard: Heard, site: Site) -> Result<Assembled> {
+    let Site { acoustics, pose, knows_layout, off_ear_m } = site;
     let Heard { rate_hz, responses: mut ears, microphones, delay_s, mut notes } = heard;
-    let [measured, speakers] = [ears[0].len(), setup.speakers.channels()];
+    let [measured, speakers] = [ears[0].len(), acoustics.rig.count()];
     ensure!(
         measured == speakers,
         "the measurement is of {measured} loudspeakers, but the setup has {speakers}"
     );
     let signal_to_noise_db = signal_to_noise_db(&ears, Ears::Both.names(), rate_hz)?;
     if off_ear_m > 0.0 {
-        place.move_to_the_ears(&mut ears, rate_hz);
+        site.move_to_the_ears(&mut ears, rate_hz);
     }
-    let direct = DirectSound::new(&ears, rate_hz, setup, &pose)?;
+    let direct = DirectSound::new(&ears, rate_hz, acoustics, &pose)?;
     plausibility::check(&direct, knows_layout)?;
     let imbalance = Imbalance::new(&direct, microphones);
     imbalance.remove(&mut ears, rate_hz);
@@ -186,7 +187,7 @@ pub fn assemble(heard: Heard, place: Place) -> Result<Measurement> {
         ));
     }
     let (taps, first_arrival_s) = cleaned(&ears, rate_hz);
-    Ok(Measurement {
+    Ok(Assembled {
         responses: Responses { rate_hz, taps },
         signal_to_noise_db,
         delay_s: delay_s + first_arrival_s,
@@ -194,15 +195,16 @@ pub fn assemble(heard: Heard, place: Place) -> Result<Measurement> {
     })
 }
 
-/// `head` with one more take, made at `place`. The setup has the pose of the head's first.
+/// `head` with one more take, made at `site`. It replaces any further take at nearly the same pose.
 pub fn with_take(
     head: &MeasuredHead,
     responses: Responses,
-    Place { setup, pose, off_ear_m, .. }: Place,
+    Site { acoustics, pose, off_ear_m, .. }: Site,
 ) -> Result<MeasuredHead> {
     let [old, new] = [head.speakers(), responses.taps.channels() / 2];
     ensure!(old == new, "this take is of {new} loudspeakers, but the head's first is of {old}");
-    let is_elsewhere = |take: &Take| distance_m(take.pose(setup), pose, setup.head.radius_m) > SAME_POSE_M;
+    let is_elsewhere =
+        |take: &Take| distance_m(head.pose_of(take), pose, acoustics.models.head.radius_m) > SAME_POSE_M;
     ensure!(
         is_elsewhere(&head.takes[0]) || head.sway.is_some(),
         "this take has the same pose as the first; say where the head was, or let a tracker say"
@@ -213,9 +215,6 @@ pub fn with_take(
     head.takes.retain(is_elsewhere);
     head.takes.insert(0, first);
     ensure!(head.takes.len() < MOST_TAKES, "a head holds at most {MOST_TAKES} takes");
-    let axes: [f64; 6] = pose.into();
-    let offset =
-        std::array::from_fn(|axis| Placement::change(axis, setup.head.measured_at[axis], axes[axis]));
-    head.takes.push(Take::new(responses, offset));
+    head.takes.push(Take::new(responses, pose.change_from(head.pose)));
     Ok(head)
 }

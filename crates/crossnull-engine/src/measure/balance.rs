@@ -37,6 +37,7 @@ pub struct Imbalance {
 }
 
 impl Imbalance {
+    /// Compares the direct sound at the two ears with what a sphere would get.
     pub fn new(direct: &DirectSound, microphones: Microphones) -> Self {
         let one_clock = microphones == Microphones::Pair;
         let DirectSound { grid, measured, sphere, .. } = direct;

@@ -1,14 +1,13 @@
 //! The first sound from the outermost two loudspeakers, beside what a sphere would get from them.
 
 use super::cleaning::arrival;
+use crate::acoustics::Acoustics;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::plant::{PlantModel, emitters};
+use crate::acoustics::plant::PlantModel;
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, smooth_step};
-use crate::scene::choices::{HeadModel, SpeakerModel};
-use crate::scene::pose::Pose;
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Pose;
 use anyhow::Result;
 
 /// The window opens this long before a loudspeaker's first arrival, and closes this long after.
@@ -26,9 +25,9 @@ pub struct DirectSound {
 }
 
 impl DirectSound {
-    /// `ears` is taps `[ear][loudspeaker]`.
-    pub fn new(ears: &[Vec<Vec<f64>>], rate_hz: f64, setup: &Setup, pose: &Pose) -> Result<Self> {
-        let sides = setup.speakers.left_and_right();
+    /// `ears` is taps `[ear][loudspeaker]`, and `bare` has a sphere and point sources.
+    pub fn new(ears: &[Vec<Vec<f64>>], rate_hz: f64, bare: &Acoustics, pose: &Pose) -> Result<Self> {
+        let sides = bare.rig.left_and_right();
         let size = ((0.04 * rate_hz) as usize).next_power_of_two();
         let grid = Grid::of_fft(rate_hz, size).up_to(12_000.0);
         let arrivals = sides.map(|speaker| [0, 1].map(|ear| arrival(&ears[ear][speaker], rate_hz)));
@@ -52,23 +51,16 @@ impl DirectSound {
             spectrum::multiply(&mut path, &grid.delay(1.0, (start as f64 - first) / rate_hz));
             path
         };
-        let mut bare = setup.clone();
-        bare.head.model = HeadModel::Sphere;
-        bare.speakers.model = SpeakerModel::Point;
-        let all = emitters(&bare, Some(pose.position_m));
+        let all = bare.rig.emitters_aligned_to(pose.position_m);
         let sphere_lag_s = |speaker: usize| {
             let across = pose.sees(all[speaker].source.position_m).try_normalize(1e-9).unwrap_or_default().y;
-            (arrival_radii(-across) - arrival_radii(across)) * setup.head.radius_m
-                / setup.room.sound_speed_m_s
+            (arrival_radii(-across) - arrival_radii(across)) * bare.models.head.radius_m
+                / bare.models.sound_speed_m_s
         };
         Ok(Self {
             grid,
             measured: Matrix::from_fn(2, 2, path),
-            sphere: PlantModel::new(&bare, &Default::default(), grid)?.plant(
-                &sides.map(|speaker| all[speaker]),
-                pose,
-                &[],
-            ),
+            sphere: PlantModel::new(&bare.models, grid)?.plant(&sides.map(|speaker| all[speaker]), pose, &[]),
             lags_s: arrivals.map(|[left, right]| (right - left) / rate_hz),
             sphere_lags_s: sides.map(sphere_lag_s),
         })

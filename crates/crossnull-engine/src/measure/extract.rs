@@ -29,6 +29,7 @@ pub struct Heard {
     pub notes: Vec<String>,
 }
 
+/// Fails with the cause if the sweeps are cut short, clipped, too noisy or unlike their repeats.
 pub fn extract(played: &Played, recording: &Recording) -> Result<Heard> {
     extract_from(played, recording, Finder::new(played, &recording.channels, recording.rate_hz)?.start_s()?)
 }

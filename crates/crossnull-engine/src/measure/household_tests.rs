@@ -1,20 +1,22 @@
 //! Recordings as people really make them: with a phone, on loudspeakers that sleep, limit or have no bass.
 
-use super::procedure::{Finding, Procedure, Task};
+use super::finding::Finding;
+use super::procedure::{Capture, Procedure, TestSignal};
 use super::sweep::Sweep;
+use super::task::Task;
 use crate::acoustics::off_ear::over_ear;
-use crate::acoustics::responses::Responses;
-use crate::acoustics::scene::Scene;
-use crate::analysis::Prediction;
-use crate::design::notices::notices;
+use crate::advice::predict;
+use crate::dsp::audio::Audio;
 use crate::dsp::fft;
 use crate::dsp::high_pass::HighPass;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
-use crate::engine::designed_filter::DesignInputs;
 use crate::engine::{MeasuringState, Shared};
-use crate::scene::choices::Voicing;
-use crate::simulation::household::{DESK, Household, SEAT, with_head};
+use crate::scene::Scene;
+use crate::scene::notices::notices;
+use crate::setup::choices::Voicing;
+use crate::setup::controls::DesignInputs;
+use crate::testing::household::{DESK, Household, SEAT};
 use crate::testing::{RATE_HZ, noise, peak_gain_db, planar, rendered_filter};
 use std::sync::LazyLock;
 
@@ -25,12 +27,17 @@ fn feeds(level_db: f64) -> Planar {
 }
 
 fn measured(task: Task, recordings: impl IntoIterator<Item = Planar>) -> Scene {
-    let mut procedure = Procedure::default();
-    procedure.set_task(task);
-    let take =
-        |taps| procedure.take(&Responses { rate_hz: RATE_HZ, taps }, &AT_DESK.typed, &|_| Ok(())).unwrap();
-    let heads: Vec<_> = recordings.into_iter().map(take).filter_map(|(_, head)| head).collect();
-    with_head(&AT_DESK.typed, heads[0].0.clone())
+    let mut procedure = Procedure::new(task);
+    let setup = &AT_DESK.typed.setup;
+    let signal = TestSignal::of(task.sweep(&setup.speakers, RATE_HZ), &setup.speakers);
+    let take = |samples| {
+        let audio = Audio { rate_hz: RATE_HZ, samples };
+        procedure
+            .take(Capture::new(&signal, &audio), &setup.bare_acoustics(), None, &|_| Ok(()))
+            .unwrap()
+            .head
+    };
+    AT_DESK.typed.clone().with_measured(recordings.into_iter().find_map(take).unwrap())
 }
 
 fn seat_db(scene: &Scene) -> f64 {
@@ -80,7 +87,7 @@ fn loudspeakers_that_wake_late_are_measured_whole() {
 fn a_loudspeaker_that_limits_is_named_and_the_level_is_lowered() {
     let shared = Shared::new(AT_DESK.typed.clone());
     let play = || {
-        let mut played = feeds(shared.measuring_task().level_db);
+        let mut played = feeds(shared.measuring.task().level_db);
         for feed in played.iter_mut() {
             let mut envelope = 0f32;
             for sample in feed {
@@ -88,7 +95,7 @@ fn a_loudspeaker_that_limits_is_named_and_the_level_is_lowered() {
                 *sample *= (0.045 / envelope).min(1.0);
             }
         }
-        let audio = Responses { rate_hz: RATE_HZ, taps: AT_DESK.record(&played, SEAT) };
+        let audio = Audio { rate_hz: RATE_HZ, samples: AT_DESK.record(&played, SEAT) };
         shared.take_recording(&audio, &DesignInputs::of(&AT_DESK.typed.setup.controls()), &false.into())
     };
     let MeasuringState::Failed(reason) = play() else { panic!("it was accepted") };
@@ -99,7 +106,11 @@ fn a_loudspeaker_that_limits_is_named_and_the_level_is_lowered() {
         "{reason}"
     );
     assert!(matches!(play(), MeasuringState::Done(Finding::Measured { .. })));
-    assert!(seat_db(&with_head(&AT_DESK.typed, shared.scene().recordings.measured.clone().unwrap())) >= 30.0);
+    assert!(
+        seat_db(
+            &AT_DESK.typed.clone().with_measured(shared.scene().data.measured.as_deref().unwrap().clone())
+        ) >= 30.0
+    );
 }
 
 /// Every path is given the direct sound's change, so this shows the correction's use and not its limits.
@@ -111,7 +122,7 @@ fn a_microphone_outside_the_ear_is_allowed_for_and_promises_less() {
         let path = |speaker: usize| {
             let mut feed = fft::forward(&played[speaker], size);
             let ratio = over_ear(
-                &AT_DESK.typed.setup,
+                &AT_DESK.typed.setup.bare_acoustics(),
                 &SEAT.into(),
                 [ear, speaker],
                 0.023,
@@ -125,7 +136,7 @@ fn a_microphone_outside_the_ear_is_allowed_for_and_promises_less() {
     let heard = planar([heard_at(0), heard_at(1)]);
     let [untold, told] =
         [0.0, 0.02].map(|off_ear_m| measured(Task { off_ear_m, ..Task::default() }, [heard.clone()]));
-    let [told_db, expected_db] = [seat_db(&told), Prediction::new(&told).unwrap().expected_db];
+    let [told_db, expected_db] = [seat_db(&told), predict(&told).unwrap().expected_db];
     assert!(told_db >= 23.0 && told_db > seat_db(&untold) + 5.0, "{told_db}");
     assert!(expected_db < told_db + 1.0 && expected_db > 20.0, "{expected_db} for {told_db}");
 }

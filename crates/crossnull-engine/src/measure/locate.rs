@@ -72,7 +72,7 @@ impl Finder {
             let each = self.turns.iter().map(|turn| (floor + self.nearby(slot + turn)).ln());
             0.1 * (floor + self.energies[slot]).ln() + each.sum::<f64>()
         };
-        slots.map(|slot| (score(slot), slot)).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, slot)| slot)
+        slots.map(|slot| (score(slot), slot)).max_by(|(a, _), (b, _)| a.total_cmp(b)).map(|(_, slot)| slot)
     }
 
     /// When the first sweep is heard to start.

@@ -1,7 +1,7 @@
 //! From a recording of sweeps to a measured head. Knows nothing of hosts or threads.
 //!
 //! `extract` turns a recording into each microphone's responses, and `assemble` checks and balances two
-//! ears' worth. `procedure` strings the steps together for the editor.
+//! ears' worth. `procedure` strings the steps together for the editor and the command line.
 
 pub mod assemble;
 mod balance;
@@ -9,6 +9,7 @@ pub mod check;
 mod cleaning;
 mod direct;
 pub mod extract;
+pub mod finding;
 #[cfg(test)]
 mod household_tests;
 mod locate;
@@ -20,5 +21,6 @@ mod repeats;
 mod resample;
 pub mod sway;
 pub mod sweep;
+pub mod task;
 #[cfg(test)]
 pub(crate) mod tests;

@@ -1,9 +1,9 @@
 //! What a recording should hold: which sweep was played when.
 
 use super::sweep::{Route, Sweep};
-use crate::acoustics::responses::Responses;
+use crate::dsp::audio::Audio;
 use crate::dsp::simd::peak;
-use crate::scene::speakers::Speakers;
+use crate::setup::speakers::Speakers;
 use anyhow::{Result, ensure};
 use std::ops::Range;
 
@@ -37,9 +37,10 @@ fn bursts(channel: &[f32], gap: usize) -> Vec<Range<usize>> {
 }
 
 impl Played {
+    /// `sweep` as it leaves these loudspeakers' output stage.
     pub fn of(sweep: Sweep, speakers: &Speakers) -> Self {
         let turn = |turn: usize| {
-            let source = match sweep.turn(turn).0 {
+            let source = match sweep.route(turn) {
                 Route::Speaker(speaker) if !sweep.is_check() => speaker,
                 _ => turn,
             };
@@ -49,9 +50,9 @@ impl Played {
     }
 
     /// From a sweep file of any release. A low limit hides a sweep's start, so each is found by its end.
-    pub fn in_file(Responses { rate_hz, taps }: &Responses) -> Result<Self> {
+    pub fn in_file(Audio { rate_hz, samples }: &Audio) -> Result<Self> {
         let mut bursts: Vec<Vec<Range<usize>>> =
-            taps.iter().map(|channel| bursts(channel, (GAP_S * rate_hz) as usize)).collect();
+            samples.iter().map(|channel| bursts(channel, (GAP_S * rate_hz) as usize)).collect();
         // Only the chord that wakes the loudspeakers is on all of them at once.
         let first_end = bursts.first().and_then(|own| own.first()).map_or(0, |burst| burst.end);
         if bursts.iter().all(|own| own.first().is_some_and(|burst| burst.start < first_end)) {
@@ -64,13 +65,13 @@ impl Played {
         for (source, bursts) in bursts.iter().enumerate() {
             for burst in bursts.iter().take(4) {
                 let start = burst.end.saturating_sub(length);
-                turns.push(Turn { source, start, samples: taps[source][start..][..length].to_vec() });
+                turns.push(Turn { source, start, samples: samples[source][start..][..length].to_vec() });
             }
         }
         turns.sort_by_key(|turn| turn.start);
         let played = Self { rate_hz: *rate_hz, turns };
         let sources: Vec<usize> = played.turns.iter().map(|turn| turn.source).collect();
-        let in_order: Vec<usize> = (0..taps.channels()).collect();
+        let in_order: Vec<usize> = (0..samples.channels()).collect();
         ensure!(
             in_order.len() >= 2
                 && (sources == in_order || sources == [&in_order[..], &[0, in_order.len() - 1, 0]].concat())
@@ -85,6 +86,7 @@ impl Played {
         self.turns[self.turns.len() - 1].start - self.turns[0].start + self.turns[0].samples.len()
     }
 
+    /// How many turns there are, not counting repeats.
     pub fn sources(&self) -> usize {
         self.turns.iter().map(|turn| turn.source + 1).max().unwrap_or(0)
     }

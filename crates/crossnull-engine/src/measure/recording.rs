@@ -1,6 +1,6 @@
 //! The channels of a recording that hold the microphones.
 
-use crate::acoustics::responses::Responses;
+use crate::dsp::audio::Audio;
 use crate::dsp::fir;
 use crate::dsp::simd::peak;
 use anyhow::{Result, bail, ensure};
@@ -49,6 +49,7 @@ pub enum Ears {
 }
 
 impl Ears {
+    /// One for each channel, to go before the word "ear".
     pub fn names(self) -> &'static [&'static str] {
         match self {
             Self::Both => &["left", "right"],
@@ -91,8 +92,8 @@ pub fn check_clipping(samples: &[f32], microphone: &str) -> Result<()> {
 
 impl Recording {
     /// `tracks` count from 1. Without them, the file's live tracks are used.
-    pub fn new(Responses { rate_hz, taps }: &Responses, ears: Ears, tracks: &[usize]) -> Result<Self> {
-        let count = taps.channels();
+    pub fn new(Audio { rate_hz, samples }: &Audio, ears: Ears, tracks: &[usize]) -> Result<Self> {
+        let count = samples.channels();
         let wanted = ears.names().len();
         ensure!(
             count >= wanted,
@@ -107,14 +108,14 @@ impl Recording {
             tracks.iter().all(|track| (1..=count).contains(track)),
             "the recording has only tracks 1 to {count}"
         );
-        let loudest = peak(taps.samples());
+        let loudest = peak(samples.samples());
         let mut chosen: Vec<usize> = tracks.iter().map(|track| track - 1).collect();
         if chosen.is_empty() {
             chosen = (0..count)
-                .filter(|&track| count == wanted || peak(&taps[track]) >= SPARE * loudest)
+                .filter(|&track| count == wanted || peak(&samples[track]) >= SPARE * loudest)
                 .collect();
             // Phones write one microphone to both channels, and coding then makes them differ a little.
-            chosen.dedup_by(|later, first| wanted == 1 && are_alike(&taps[*later], &taps[*first]));
+            chosen.dedup_by(|later, first| wanted == 1 && are_alike(&samples[*later], &samples[*first]));
         }
         ensure!(
             loudest < SILENT || chosen.len() == wanted,
@@ -125,7 +126,7 @@ impl Recording {
         let recording = Self {
             ears,
             rate_hz: *rate_hz,
-            channels: chosen.iter().map(|&track| taps[track].to_vec()).collect(),
+            channels: chosen.iter().map(|&track| samples[track].to_vec()).collect(),
         };
         recording.check_levels()?;
         Ok(recording)

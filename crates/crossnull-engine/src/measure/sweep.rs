@@ -3,8 +3,8 @@
 use crate::dsp::high_pass::HighPass;
 use crate::dsp::planar::Planar;
 use crate::dsp::{gain_from_db, smooth_step};
-use crate::scene::limits::Range;
-use crate::scene::speakers::Speakers;
+use crate::limits::Range;
+use crate::setup::speakers::Speakers;
 use std::f64::consts::TAU;
 
 const LOWEST_HZ: f64 = 20.0;
@@ -70,22 +70,27 @@ impl Sweep {
         Self { purpose, rate_hz, level: gain_from_db(USUAL_LEVEL_DB) }
     }
 
+    /// For a still take of this many loudspeakers, at the usual level.
     pub fn measuring(speakers: usize, rate_hz: f64) -> Self {
         Self::new(Purpose::Measuring { speakers }, rate_hz)
     }
 
+    /// For a check of the filter against this stereo pair, at the usual level.
     pub fn checking(stereo_pair: [usize; 2], rate_hz: f64) -> Self {
         Self::new(Purpose::Checking { stereo_pair }, rate_hz)
     }
 
+    /// So many chirps, at the usual level.
     pub fn swaying(chirps: usize, rate_hz: f64) -> Self {
         Self::new(Purpose::Swaying { chirps }, rate_hz)
     }
 
+    /// The same with its peaks at `level_db` dBFS.
     pub fn at_level(self, level_db: f64) -> Self {
         Self { level: gain_from_db(level_db), ..self }
     }
 
+    /// Whether it is for a sway or for finding the seat.
     pub fn is_of_chirps(&self) -> bool {
         matches!(self.purpose, Purpose::Swaying { .. })
     }
@@ -95,10 +100,12 @@ impl Sweep {
         Self { rate_hz: self.rate_hz.min(48_000.0), ..self }
     }
 
+    /// Whether part of it plays through the filter.
     pub fn is_check(&self) -> bool {
         matches!(self.purpose, Purpose::Checking { .. })
     }
 
+    /// How many sweeps or chirps it has.
     pub fn turns(&self) -> usize {
         match self.purpose {
             Purpose::Measuring { speakers } => speakers + 3,
@@ -107,8 +114,14 @@ impl Sweep {
         }
     }
 
+    /// Where a turn plays.
+    pub fn route(&self, turn: usize) -> Route {
+        let (route, _) = self.turn(turn);
+        route
+    }
+
     /// Where a turn plays, and how loud.
-    pub fn turn(&self, turn: usize) -> (Route, f64) {
+    fn turn(&self, turn: usize) -> (Route, f64) {
         match self.purpose {
             Purpose::Measuring { speakers } => match turn.checked_sub(speakers) {
                 None => (Route::Speaker(turn), self.level),
@@ -123,6 +136,7 @@ impl Sweep {
         }
     }
 
+    /// The frame at which a turn starts.
     pub fn start(&self, turn: usize) -> usize {
         let turn_frames =
             if self.is_of_chirps() { (CHIRP_TURN_S * self.rate_hz).round() } else { TURN_S * self.rate_hz };
@@ -131,6 +145,7 @@ impl Sweep {
         ((waking_s + LEAD_IN_S) * self.rate_hz) as usize + turn * turn_frames as usize
     }
 
+    /// Its whole length, with the silence before and after.
     pub fn frames(&self) -> usize {
         let after_s = if self.is_of_chirps() { LEAD_IN_S } else { LEAD_OUT_S };
         self.start(self.turns()) + (after_s * self.rate_hz) as usize
@@ -144,11 +159,12 @@ impl Sweep {
     /// A turn at full scale, `time_s` into it.
     fn wave(&self, time_s: f64) -> f64 {
         let length_s = self.length_s();
-        let (lowest_hz, highest_hz, rise_s, fall_s) = if self.is_of_chirps() {
-            (CHIRP_LOWEST_HZ, CHIRP_HIGHEST_HZ, 0.002, 0.001)
+        let [lowest_hz, highest_hz] = if self.is_of_chirps() {
+            [CHIRP_LOWEST_HZ, CHIRP_HIGHEST_HZ]
         } else {
-            (LOWEST_HZ, (0.48 * self.rate_hz).min(21_000.0), 0.05, 0.005)
+            [LOWEST_HZ, (0.48 * self.rate_hz).min(21_000.0)]
         };
+        let [rise_s, fall_s] = if self.is_of_chirps() { [0.002, 0.001] } else { [0.05, 0.005] };
         let growth = (highest_hz / lowest_hz).ln() / length_s;
         let envelope = smooth_step(time_s, 0.0, rise_s) * smooth_step(time_s, length_s, length_s - fall_s);
         // A chirp is the same at every rate, so at a low one it must end early.
@@ -182,8 +198,8 @@ impl Sweep {
     pub fn samples(&self, turn: usize, speakers: &Speakers) -> Vec<f32> {
         let frames = self.start(turn)..self.start(turn) + ((self.length_s() + 0.01) * self.rate_hz) as usize;
         let mut samples: Vec<f32> =
-            frames.map(|frame| self.at(frame).map_or(0.0, |played| played.1)).collect();
-        if let (Route::Speaker(speaker), _) = self.turn(turn) {
+            frames.map(|frame| self.at(frame).map_or(0.0, |(_, sample)| sample)).collect();
+        if let Route::Speaker(speaker) = self.route(turn) {
             self.correct(&mut samples, speakers, speaker);
         }
         samples
@@ -206,7 +222,7 @@ impl Sweep {
     ) -> Planar {
         let mut signal = Planar::zeros(channels, self.frames());
         for turn in 0..self.turns() {
-            if let Some(channel) = channel(self.turn(turn).0) {
+            if let Some(channel) = channel(self.route(turn)) {
                 let samples = self.samples(turn, speakers);
                 signal[channel][self.start(turn)..][..samples.len()].copy_from_slice(&samples);
             }

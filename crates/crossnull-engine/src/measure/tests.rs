@@ -1,24 +1,31 @@
 //! A stranger measures in a room, with each fault that cheap equipment has.
 
-use super::assemble::{Measurement, Place, assemble};
+use super::assemble::{Assembled, Site, assemble};
 use super::check::{Checked, check};
 use super::extract::{Heard, extract};
+use super::finding::Finding;
 use super::played::Played;
+use super::procedure::{Procedure, Tracked};
 use super::recording::{Ears, Microphones, Recording};
 use super::sweep::Sweep;
+use super::task::{Goal, Task};
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::{band_ratios_db, centred, early_sound, level_and_colouration_db, mean};
 use crate::acoustics::responses::Responses;
-use crate::acoustics::scene::Scene;
+use crate::dsp::audio::Audio;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir};
-use crate::scene::choices::Latency;
-use crate::simulation::household::{DESK, HEAD_START_S, Household, LIVING_ROOM, SEAT, six_poses, with_head};
+use crate::geometry::motion::Motion;
+use crate::geometry::origin::Origin;
+use crate::geometry::pose::Placement;
+use crate::scene::Scene;
+use crate::setup::choices::Latency;
+use crate::testing::household::{DESK, HEAD_START_S, Household, LIVING_ROOM, SEAT, six_poses};
 use crate::testing::{RATE_HZ, plain_stereo, planar, rendered_filter};
 use anyhow::Result;
 use std::f64::consts::PI;
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 const ASIDE_2_CM: [f64; 6] = [0.0, 0.02, 0.0, 0.0, 0.0, 0.0];
 const ASIDE_10_CM: [f64; 6] = [-0.04, 0.09, 0.0, -5.0, 0.0, 0.0];
@@ -61,14 +68,14 @@ pub fn on_other_clock(audio: &Planar, speed: f64) -> Planar {
 }
 
 fn heard(taps: &Planar, rate_hz: f64, ears: Ears) -> Result<Heard> {
-    let recording = Recording::new(&Responses { rate_hz, taps: taps.clone() }, ears, &[])?;
+    let recording = Recording::new(&Audio { rate_hz, samples: taps.clone() }, ears, &[])?;
     extract(&Played::of(sweep(), &AT_DESK.typed.setup.speakers), &recording)
 }
 
 fn assembled(heard: Heard) -> Result<(Scene, String)> {
-    let place = Place::new(&AT_DESK.typed.setup, SEAT.into());
-    let Measurement { responses, notes, .. } = assemble(heard, place)?;
-    Ok((with_head(&AT_DESK.typed, Arc::new(MeasuredHead::new(responses))), notes.join(" ")))
+    let bare = AT_DESK.typed.setup.bare_acoustics();
+    let Assembled { responses, notes, .. } = assemble(heard, Site::new(&bare, SEAT.into()))?;
+    Ok((AT_DESK.typed.clone().with_measured(MeasuredHead::new(responses, SEAT.into())), notes.join(" ")))
 }
 
 fn measured(taps: &Planar) -> Result<(Scene, String)> {
@@ -299,7 +306,7 @@ fn files_in_order_of_ear_are_put_right() {
 fn the_check_hears_what_the_listener_does() {
     let scene = AT_DESK.measured(&[SEAT]);
     let speakers = &scene.setup.speakers;
-    let signal = crate::analysis::check_signal::feeds(&scene, RATE_HZ, -20.0).unwrap();
+    let signal = crate::engine::check_signal::feeds(&scene, RATE_HZ, -20.0).unwrap();
     let grid = Grid::of_fft(RATE_HZ, 1 << 15).up_to(20_000.0);
     let (_, filter) = rendered_filter(&scene, RATE_HZ);
     for pose in [SEAT, ASIDE_2_CM] {
@@ -308,7 +315,7 @@ fn the_check_hears_what_the_listener_does() {
             &mapped(&recorded, |ear, frame| [1.0, -0.5][ear] * recorded[ear][frame]),
             1.000_04,
         );
-        let recording = Recording::new(&Responses { rate_hz: RATE_HZ, taps }, Ears::Both, &[]).unwrap();
+        let recording = Recording::new(&Audio { rate_hz: RATE_HZ, samples: taps }, Ears::Both, &[]).unwrap();
         let played = Played::of(Sweep::checking([0, 1], RATE_HZ), speakers);
         let Checked { separation_db, stereo_db } = check(&extract(&played, &recording).unwrap()).unwrap();
         let stereo = plain_stereo(grid);
@@ -317,5 +324,30 @@ fn the_check_hears_what_the_listener_does() {
             let heard_db = crate::acoustics::metrics::separation_db(&ears, grid);
             assert!((found_db - heard_db).abs() < 2.0, "{pose:?}: {found_db}, not {heard_db}");
         }
+    }
+}
+
+#[test]
+fn a_take_is_added_only_from_the_same_origin_and_the_head_never_forgets_its_own() {
+    let heard = heard(&CLEAN, RATE_HZ, Ears::Both).unwrap();
+    let bare = AT_DESK.typed.setup.bare_acoustics();
+    let take = |goal: Goal, pose: [f64; 6], origin: Origin, old: Option<&MeasuredHead>| {
+        let tracked =
+            Tracked { motion: Motion::still(Placement { pose: pose.into(), ..bare.placement }), origin };
+        Procedure::new(Task { goal, ..Task::default() }).take_imported(
+            heard.clone(),
+            Some(&tracked),
+            &bare,
+            old,
+        )
+    };
+    let first = take(Goal::FirstTake, SEAT, Origin::Marked(7), None).unwrap().head.unwrap();
+    let added = |origin: Origin| take(Goal::FurtherTake(None), ASIDE_2_CM, origin, Some(&first));
+    assert_refused(added(Origin::Marked(8)), "origin has changed");
+    for origin in [Origin::Marked(7), Origin::Unmarked, Origin::Untracked] {
+        let outcome = added(origin).unwrap();
+        assert_eq!(outcome.head.unwrap().origin, Origin::Marked(7));
+        let Finding::Measured { notes, .. } = outcome.finding else { panic!("{origin:?} gave no take") };
+        assert_eq!(notes.concat().contains("do not name their origin"), origin == Origin::Unmarked);
     }
 }

@@ -1,29 +1,29 @@
 //! The engine with a simulated listener in the loop, for tests and for people without microphones.
 
-#[doc(hidden)]
-pub mod household;
 pub mod programme;
-#[doc(hidden)]
-pub mod swaying;
 #[cfg(test)]
 mod tests;
 
 use crate::acoustics::live_listener::{BLOCK, LiveListener, Paths, SimulatedRoom};
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{mean, octave_weighted_separation_db, separation_db};
-use crate::acoustics::scene::Scene;
+use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, gain_from_db};
-use crate::engine::offline::impulse_responses;
+use crate::engine::clicks::click_responses;
 use crate::engine::{Activation, Channels, Engine, MeasuringState, Pacing, Shared, Status};
-use crate::measure::procedure::Finding;
-use crate::scene::choices::{HeadModel, Method};
-use crate::scene::controls::Controls;
-use crate::scene::motion::Motion;
-use crate::scene::setup::Setup;
+use crate::geometry::motion::Motion;
+use crate::geometry::pose::Placement;
+use crate::measure::finding::Finding;
+use crate::scene::Scene;
+use crate::setup::choices::HeadModel;
+use crate::setup::controls::{Controls, DesignInputs};
 use anyhow::{Result, anyhow, ensure};
 use std::sync::Arc;
+
+/// No test signal lasts this long.
+const LONGEST_MEASUREMENT_S: f64 = 120.0;
 
 /// The world that the engine knows only through its microphones.
 pub struct World {
@@ -44,7 +44,8 @@ pub struct Simulation {
     pub controls: Controls,
     world: World,
     room: SimulatedRoom,
-    actual: Setup,
+    /// Where the listener is, which `paths` are for.
+    placement: Placement,
     paths: Paths,
     listener: LiveListener,
     pub programme: Planar,
@@ -57,25 +58,27 @@ pub struct Simulation {
 }
 
 impl Simulation {
+    /// The engine plays `scene`, and `programme` is looped.
     pub fn new(scene: Scene, world: World, programme: Planar) -> Result<Self> {
         Self::sharing(Shared::new(scene), world, programme)
     }
 
+    /// The same for the scene of `shared`.
     pub fn sharing(shared: Arc<Shared>, world: World, programme: Planar) -> Result<Self> {
         let scene = shared.scene();
         let speakers = scene.setup.speakers.channels();
-        let actual = world.listener.setup.clone();
+        let actual = world.listener.acoustics()?;
         ensure!(
-            actual.speakers.channels() == speakers,
+            actual.rig.count() == speakers,
             "the listener's setup has {} loudspeakers, but the filter's has {speakers}",
-            actual.speakers.channels()
+            actual.rig.count()
         );
-        let room =
-            SimulatedRoom::new(&actual, &world.listener.recordings, world.rate_hz, world.reverberation_s)?;
-        let paths = room.paths(&actual, 0.0);
+        let placement = actual.placement;
+        let distance_m = mean(actual.rig.positions_m().iter().map(|at| at.norm()));
+        let room = SimulatedRoom::new(actual, world.rate_hz, world.reverberation_s)?;
+        let paths = room.paths(placement, 0.0);
         let mut listener =
             LiveListener::new(&paths, ((world.round_trip_s * world.rate_hz) as usize).saturating_sub(BLOCK));
-        let distance_m = mean(actual.speakers.positions().iter().map(|at| at.norm()));
         listener.noise_rms =
             programme::RMS * std::f64::consts::SQRT_2 / distance_m / gain_from_db(world.signal_to_noise_db);
         let activation = Activation {
@@ -94,7 +97,7 @@ impl Simulation {
             controls,
             world,
             room,
-            actual,
+            placement,
             paths,
             listener,
             programme,
@@ -105,10 +108,12 @@ impl Simulation {
         })
     }
 
+    /// How much of the programme has played.
     pub fn time_s(&self) -> f64 {
         (self.frames - self.frames_measuring) as f64 / self.world.rate_hz
     }
 
+    /// What the engine has made of its microphones so far.
     pub fn status(&self) -> Status {
         self.shared.microphone_status()
     }
@@ -116,9 +121,9 @@ impl Simulation {
     /// Plays one block.
     pub fn step(&mut self) {
         let placement = self.world.motion.at(self.time_s());
-        if self.listener.can_move() && placement != self.actual.placement() {
-            self.actual.place(placement);
-            self.paths = self.room.paths(&self.actual, 0.0);
+        if self.listener.can_move() && placement != self.placement {
+            self.placement = placement;
+            self.paths = self.room.paths(placement, 0.0);
             self.listener.move_to(&self.paths);
         }
         for (block, programme) in self.feeds.iter_mut().zip(self.programme.iter()) {
@@ -132,12 +137,13 @@ impl Simulation {
             self.engine.process(&mut channels, Some([&self.microphones[0], &self.microphones[1]]));
         };
         #[cfg(test)]
-        let mut process = || crate::testing::without_heap(&mut process);
+        let mut process = || crate::heap_guard::without_heap(&mut process);
         process();
         self.microphones.clone_from(self.listener.hear(&self.feeds));
         self.frames += BLOCK;
     }
 
+    /// Plays whole blocks until [`Self::time_s`] has reached `time_s`.
     pub fn run_until(&mut self, time_s: f64) {
         while self.time_s() < time_s {
             self.step();
@@ -154,6 +160,9 @@ impl Simulation {
             block += 1;
             self.step();
             self.frames_measuring = self.frames - (start_s * self.world.rate_hz).round() as usize;
+            if (block * BLOCK) as f64 > LONGEST_MEASUREMENT_S * self.world.rate_hz {
+                break Err(anyhow!("the measurement did not end"));
+            }
             match self.status().measuring {
                 MeasuringState::Failed(reason) => break Err(anyhow!("the measurement failed: {reason}")),
                 MeasuringState::Played => break Err(anyhow!("the sweeps were played for another recorder")),
@@ -170,12 +179,11 @@ impl Simulation {
 
     /// The filter that the engine has arrived at, through the true paths: the third-octave separation, and β.
     pub fn separations_db(&self) -> Result<[f64; 2]> {
-        let mut scene = self.shared.scene_as_learned();
-        scene.setup = scene.setup.with_controls(&self.controls);
-        if self.controls.adaptation.learns() && scene.setup.filter.method == Method::Hinf {
-            scene.setup.filter.method = Method::Inverse;
-        }
-        let responses = impulse_responses(&scene, self.world.rate_hz)?.0;
+        let scene = self.shared.scene();
+        let design_inputs = DesignInputs { comparing: false, ..DesignInputs::of(&self.controls) };
+        let timing = Timing::new(scene.setup.filter.latency, self.world.rate_hz);
+        let responses =
+            click_responses(&scene.resolve(&design_inputs, self.shared.learned().as_ref(), timing)?)?;
         let speakers = self.feeds.channels();
         let size = (responses.frames() + self.paths[0][0].len()).next_power_of_two();
         let filter = Matrix::from_fn(speakers, 2, |speaker, input| {

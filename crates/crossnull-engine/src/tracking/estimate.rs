@@ -1,13 +1,13 @@
 //! Where a tracked head is thought to be, and how it moves on from there.
 
-use super::Axes;
 use crate::dsp::smooth_step;
+use crate::geometry::pose::Pose;
 
 /// With no packet for the first of these times the prediction starts to fade, and by the second the pose is held.
 const FADING_AFTER_S: f64 = 0.12;
 pub const HELD_AFTER_S: f64 = 0.25;
 /// More than any head does, in metres or degrees.
-const FURTHEST_AHEAD: Axes = [0.15, 0.15, 0.15, 45.0, 45.0, 45.0];
+const FURTHEST_AHEAD: [f64; 6] = [0.15, 0.15, 0.15, 45.0, 45.0, 45.0];
 
 /// One axis at one moment, in metres or degrees.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -18,10 +18,12 @@ pub struct Course {
 }
 
 impl Course {
+    /// At rest at `value`.
     pub fn still(value: f64) -> Self {
         Self { value, ..Self::default() }
     }
 
+    /// The same course this much later.
     pub fn after(self, time_s: f64) -> Self {
         let value = self.value + time_s * (self.speed + 0.5 * time_s * self.acceleration);
         Self { value, speed: self.speed + time_s * self.acceleration, ..self }
@@ -52,8 +54,8 @@ pub struct Estimate {
 
 impl Estimate {
     /// The pose as the last packets gave it, from the centre.
-    pub fn reported(&self) -> Axes {
-        self.axes.map(|axis| axis[0])
+    pub fn reported(&self) -> Pose {
+        self.axes.map(|[reported, ..]| reported).into()
     }
 
     /// `course` leads from the `reported` value to the one that sound sent as the packet came will meet.
@@ -77,7 +79,7 @@ impl Estimate {
     }
 
     /// The pose at `time_s`, as it can be told at `now_s`.
-    pub fn at(&self, time_s: f64, now_s: f64) -> Axes {
-        self.courses_at(time_s, now_s).map(|course| course.value)
+    pub fn at(&self, time_s: f64, now_s: f64) -> Pose {
+        self.courses_at(time_s, now_s).map(|course| course.value).into()
     }
 }

@@ -1,10 +1,11 @@
 //! One instance's use of a tracker: its centre, its inversions, and its estimate.
 
+use super::Report;
 use super::estimate::Estimate;
-use super::predictor::{Mailbox, Predictor, Timing};
-use super::{Axes, Report};
-use crate::scene::pose::Pose;
-use crate::scene::setup::Tracker;
+use super::mailbox::Mailbox;
+use super::predictor::{Following, Predictor};
+use crate::geometry::pose::{Point, Pose};
+use crate::setup::Tracker;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -21,7 +22,16 @@ pub struct Follower {
     pub refused_at_s: Option<f64>,
 }
 
+/// A hash of all that places a tracker's origin, and never 0. Heads store it, so it must never change.
+pub fn origin_mark(enrolment: u32, settings: &Tracker) -> u32 {
+    let Tracker { centre, invert, turn_axes, .. } = *settings;
+    let centre = centre.axes().map(|value| ((1e4 * value).round() as i32).cast_unsigned());
+    let words = [enrolment, turn_axes.into()].into_iter().chain(centre).chain(invert.map(u32::from));
+    words.fold(0x811c_9dc5, |hash: u32, word| (hash ^ word).wrapping_mul(0x0100_0193)).max(1)
+}
+
 impl Follower {
+    /// It posts nothing until the first report.
     pub fn new(mailbox: Arc<Mailbox>, settings: Tracker) -> Self {
         Self {
             settings,
@@ -33,32 +43,22 @@ impl Follower {
         }
     }
 
-    fn centred(&self, raw: Axes) -> Axes {
-        let signed = |axes: Axes| {
-            Pose::from(std::array::from_fn(
-                |axis| if self.settings.invert[axis] { -axes[axis] } else { axes[axis] },
-            ))
+    fn centred(&self, raw: Pose) -> Pose {
+        let signed = |pose: Pose| {
+            Pose::from_fn(|axis| if self.settings.invert[axis] { -pose[axis] } else { pose[axis] })
         };
         let pose = signed(raw);
         let centre = signed(self.settings.centre);
         let back = centre.rotation().inverse();
         let moved_m = pose.position_m - centre.position_m;
         let position_m = if self.settings.turn_axes { back * moved_m } else { moved_m };
-        Pose { position_m, ..Pose::turned_by(back * pose.rotation()) }.into()
+        Pose { position_m, ..Pose::turned_by(back * pose.rotation()) }
     }
 
-    /// A hash of all that places the origin, and never 0. Heads store it, so it must never change.
-    fn origin(&self, report: &Report) -> u32 {
-        let Tracker { centre, invert, turn_axes, .. } = self.settings;
-        let centre = centre.map(|value| ((1e4 * value).round() as i32).cast_unsigned());
-        let words =
-            [report.enrolment, turn_axes.into()].into_iter().chain(centre).chain(invert.map(u32::from));
-        words.fold(0x811c_9dc5, |hash: u32, word| (hash ^ word).wrapping_mul(0x0100_0193)).max(1)
-    }
-
+    /// Posts the estimate that follows from a report which came at `time_s`.
     pub fn take(&mut self, report: impl Into<Report>, time_s: f64) {
         let report = *self.last.insert(report.into());
-        let has_position = report.axes[..3] != [0.0; 3];
+        let has_position = report.pose.position_m != Point::zeros();
         if self.mailbox.take_recentre_request() {
             // A tracker of angles alone drifts, and must be recentred.
             if !(has_position && self.mailbox.keeps_origin.load(Ordering::Relaxed)) {
@@ -67,18 +67,18 @@ impl Follower {
             self.refused_at_s = Some(time_s);
         }
         if has_position {
-            self.mailbox.origin.store(self.origin(&report), Ordering::Relaxed);
+            self.mailbox.origin.store(origin_mark(report.enrolment, &self.settings), Ordering::Relaxed);
         }
         let lag_s = self.settings.predict.then(|| 1e-3 * self.settings.true_lag_ms(self.output_ms));
-        let timing = Timing { smoothing_s: 1e-3 * self.settings.smoothing_ms, lag_s };
-        self.mailbox.post(self.predictor.take(self.centred(report.axes), report.ages_s, time_s, timing));
+        let following = Following { smoothing_s: 1e-3 * self.settings.smoothing_ms, lag_s };
+        self.mailbox.post(self.predictor.take(self.centred(report.pose), report.ages_s, time_s, following));
     }
 
     /// Makes the last pose the straight-ahead one at the seat.
     pub fn recentre(&mut self, time_s: f64) {
-        if let Some(Report { axes, has_own_axes, .. }) = self.last {
+        if let Some(Report { pose, has_own_axes, .. }) = self.last {
             self.configure(
-                Tracker { centre: axes, turn_axes: has_own_axes, ..self.settings.clone() },
+                Tracker { centre: pose, turn_axes: has_own_axes, ..self.settings.clone() },
                 time_s,
             );
         }

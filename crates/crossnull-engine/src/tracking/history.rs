@@ -1,12 +1,11 @@
 //! What is remembered of the reports of one part of a pose: the position, or the angles.
 
-use super::Axes;
 use super::estimate::{Course, HELD_AFTER_S};
 use super::network::{Features, UNITS};
-use crate::scene::pose::Placement;
+use crate::geometry::pose::{Placement, Pose};
 
 /// No head departs this far from its last speed within a frame at 30 a second.
-const JUMP: Axes = [0.025, 0.012, 0.012, 6.0, 6.0, 6.0];
+const JUMP: [f64; 6] = [0.025, 0.012, 0.012, 6.0, 6.0, 6.0];
 const USUAL_STEP_S: f64 = 1.0 / 30.0;
 /// The rate of reports is a mean over about this many.
 const STEPS_IN_MEAN: f64 = 8.0;
@@ -77,13 +76,13 @@ pub struct History {
 
 impl History {
     /// `part` is 0 for the position and 1 for the angles.
-    pub fn new(part: usize, pose: Axes, taken_s: f64) -> Self {
+    pub fn new(part: usize, pose: Pose, taken_s: f64) -> Self {
         let axes = std::array::from_fn(|index| AxisHistory::new(pose[3 * part + index]));
         Self { taken_s, mean_step_s: USUAL_STEP_S, axes }
     }
 
     /// With one more report. None after a gap, across which nothing can be told.
-    pub fn with(mut self, part: usize, pose: Axes, taken_s: f64, smoothing_s: f64) -> Option<Self> {
+    pub fn with(mut self, part: usize, pose: Pose, taken_s: f64, smoothing_s: f64) -> Option<Self> {
         let step_s = (taken_s - std::mem::replace(&mut self.taken_s, taken_s)).max(1e-4);
         if step_s > HELD_AFTER_S {
             return None;

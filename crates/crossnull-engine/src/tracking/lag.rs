@@ -1,7 +1,7 @@
 //! How long after a movement the sound for it leaves the loudspeakers, besides the age that a report gives.
 
-use crate::scene::limits::{MOST_LAG_MS, USUAL_LAG_MS};
-use crate::scene::setup::Tracker;
+use crate::limits::{MOST_LAG_MS, USUAL_LAG_MS};
+use crate::setup::Tracker;
 
 /// What a tracker is taken to leave out of its reports' ages, until a sway has found it.
 const TRACKER_MS: f64 = 15.0;

@@ -1,6 +1,7 @@
 //! What the thread that receives poses shares with the audio thread.
 
 use super::estimate::Estimate;
+use crate::geometry::origin::Origin;
 use atomic_float::AtomicF64;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering, fence};
 
@@ -17,7 +18,7 @@ pub struct Mailbox {
     /// A measured head depends on the tracker's origin, so a request to recentre is refused.
     pub keeps_origin: AtomicBool,
     /// A mark that changes whenever that origin does. It is 0 until a tracker has given a position.
-    pub origin: AtomicU32,
+    pub(super) origin: AtomicU32,
 }
 
 impl Mailbox {
@@ -30,6 +31,15 @@ impl Mailbox {
         self.wants_recentring.swap(false, Ordering::Relaxed)
     }
 
+    /// What the tracker's positions are counted from now.
+    pub fn origin(&self) -> Origin {
+        match self.origin.load(Ordering::Relaxed) {
+            0 => Origin::Untracked,
+            mark => Origin::Marked(mark),
+        }
+    }
+
+    /// Replaces the estimate. Only one thread may call it at a time.
     pub fn post(&self, estimate: &Estimate) {
         let store = |slots: &[AtomicF64], values: &[f64]| {
             for (slot, &value) in slots.iter().zip(values) {
@@ -60,5 +70,40 @@ impl Mailbox {
         };
         fence(Ordering::Acquire);
         (self.version.load(Ordering::Relaxed) == version).then_some((estimate, version))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn all_of(value: f64) -> Estimate {
+        Estimate { times_s: [value; 2], ages_s: [value; 2], axes: [[value; 4]; 6], glide_s: value }
+    }
+
+    #[test]
+    fn a_reader_never_gets_parts_of_two_estimates() {
+        const POSTS: u32 = 2_000_000;
+        let mailbox = Mailbox::default();
+        let mut known = 0;
+        let mut read = || {
+            if let Some((estimate, version)) = mailbox.news(known) {
+                assert_eq!(estimate, all_of((version / 2) as f64));
+                assert!(version > known);
+                known = version;
+            }
+        };
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(|| {
+                for count in 1..=POSTS {
+                    mailbox.post(&all_of(count.into()));
+                }
+            });
+            while !writer.is_finished() {
+                read();
+            }
+        });
+        read();
+        assert_eq!(known, 2 * u64::from(POSTS));
     }
 }

@@ -4,16 +4,14 @@ pub mod estimate;
 pub mod follower;
 mod history;
 pub mod lag;
-mod mailbox;
+pub mod mailbox;
 mod network;
 pub mod predictor;
 mod referee;
 
+use crate::geometry::pose::Pose;
 use std::sync::LazyLock;
 use std::time::Instant;
-
-/// x, y and z in metres, then yaw, pitch and roll in degrees, on this project's axes.
-pub type Axes = [f64; 6];
 
 /// The position and the angles, which may come from different senders at different times.
 pub const PARTS: [std::ops::Range<usize>; 2] = [0..3, 3..6];
@@ -22,10 +20,10 @@ pub const PARTS: [std::ops::Range<usize>; 2] = [0..3, 3..6];
 pub const FARTHEST_M: f64 = 10.0;
 pub const OLDEST_S: f64 = 0.6;
 
-/// The whole pose after a packet.
+/// What a tracker has said, after one packet.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Report {
-    pub axes: Axes,
+    pub pose: Pose,
     /// For each of [`PARTS`] that the packet gave, how old it already was.
     pub ages_s: [Option<f64>; 2],
     /// One tracker gives both parts on axes of its own, so its angles show how those axes lie.
@@ -34,9 +32,9 @@ pub struct Report {
     pub enrolment: u32,
 }
 
-impl From<Axes> for Report {
-    fn from(axes: Axes) -> Self {
-        Self { axes, ages_s: [Some(0.0); 2], has_own_axes: true, enrolment: 0 }
+impl From<Pose> for Report {
+    fn from(pose: Pose) -> Self {
+        Self { pose, ages_s: [Some(0.0); 2], has_own_axes: true, enrolment: 0 }
     }
 }
 

@@ -2,12 +2,11 @@
 //!
 //! `benches/training/train_predictor.py` makes its weights, and must see a head just as this does.
 
-use super::Axes;
-use std::array::from_fn;
+use crate::geometry::pose::Pose;
 use std::sync::LazyLock;
 
 /// Amounts of each axis that are of like effect, or of like noise. The network works in these.
-pub const UNITS: Axes = [0.003, 0.001, 0.001, 0.33, 0.33, 0.33];
+pub const UNITS: [f64; 6] = [0.003, 0.001, 0.001, 0.33, 0.33, 0.33];
 const MEMORIES_S: [f64; 6] = [0.02, 0.045, 0.1, 0.22, 0.5, 1.2];
 const FIRST_NOISE: f64 = 0.5;
 const LEAST_NOISE: f64 = 0.01;
@@ -77,7 +76,7 @@ fn layer<const WIDTH: usize>(weights: &[f32], inputs: &[f32]) -> [f32; WIDTH] {
 }
 
 /// How far the head is from its last report, in metres and degrees, at each of these times after that was taken.
-pub fn moves(features: &[Features; 6], rate_hz: f64, aheads_s: [f64; 2]) -> [Axes; 2] {
+pub fn moves(features: &[Features; 6], rate_hz: f64, aheads_s: [f64; 2]) -> [Pose; 2] {
     let mut inputs = [0.0; INPUTS];
     for (axis, Features { leads, noise, .. }) in features.iter().enumerate() {
         for (index, lead) in leads.iter().enumerate() {
@@ -94,7 +93,7 @@ pub fn moves(features: &[Features; 6], rate_hz: f64, aheads_s: [f64; 2]) -> [Axe
         let hidden = layer::<HIDDEN>(first, &inputs).map(|sum| sum.max(0.0));
         let hidden = layer::<HIDDEN>(second, &hidden).map(|sum| sum.max(0.0));
         let outputs = layer::<OUTPUTS>(third, &hidden).map(f64::from);
-        from_fn(|axis| {
+        Pose::from_fn(|axis| {
             let leads = features[axis].leads;
             let led: f64 =
                 leads.iter().zip(&outputs[axis * leads.len()..]).map(|(lead, gain)| lead * gain).sum();

@@ -3,13 +3,12 @@
 //! A network does that for a camera, whose jitter it has learned to leave out. A tracker with next to no noise is
 //! followed more closely by a plain filter, which takes over while it proves the better of the two.
 
-use super::Axes;
 use super::estimate::{Course, Estimate};
 use super::history::History;
-pub use super::mailbox::Mailbox;
 use super::network::{self, Features, UNITS};
 use super::referee::{Forecasts, Referee};
 use crate::dsp::smooth_step;
+use crate::geometry::pose::Pose;
 use std::array::from_fn;
 
 /// Reports closer together than this are one pose, sent an axis at a time.
@@ -28,7 +27,7 @@ const BRISK_MEMORY_S: f64 = 0.5;
 
 /// How reports are followed.
 #[derive(Clone, Copy)]
-pub struct Timing {
+pub struct Following {
     pub smoothing_s: f64,
     /// What passes from a movement to the sound for it, besides a report's own age. None is no prediction.
     pub lag_s: Option<f64>,
@@ -53,31 +52,37 @@ pub struct Predictor {
 
 impl Predictor {
     /// `ages_s` says which parts of `pose` are new, and how old they were at `time_s`.
-    pub fn take(&mut self, pose: Axes, ages_s: [Option<f64>; 2], time_s: f64, timing: Timing) -> &Estimate {
+    pub fn take(
+        &mut self,
+        pose: Pose,
+        ages_s: [Option<f64>; 2],
+        time_s: f64,
+        following: Following,
+    ) -> &Estimate {
         let step_s = time_s - self.estimate.times_s[0].max(self.estimate.times_s[1]);
         self.top_speed *= (-step_s.max(0.0) / BRISK_MEMORY_S).exp();
         for (index, age_s) in ages_s.into_iter().enumerate() {
             if let Some(age_s) = age_s {
                 let share = if age_s > 0.0 { DATED_SMOOTHING } else { 1.0 };
-                self.remember(index, pose, time_s - age_s, share * timing.smoothing_s);
+                self.remember(index, pose, time_s - age_s, share * following.smoothing_s);
                 self.estimate.times_s[index] = time_s;
                 self.estimate.ages_s[index] = age_s;
             }
         }
         // Parts that were taken at different times say nothing of each other.
         if ages_s[0] == ages_s[1] {
-            self.predict(ages_s, timing);
+            self.predict(ages_s, following);
         } else {
-            self.predict([ages_s[0], None], timing);
-            self.predict([None, ages_s[1]], timing);
+            self.predict([ages_s[0], None], following);
+            self.predict([None, ages_s[1]], following);
         }
-        self.estimate.glide_s = self.glide_share(timing) * timing.smoothing_s;
+        self.estimate.glide_s = self.glide_share(following) * following.smoothing_s;
         &self.estimate
     }
 
-    fn glide_share(&self, timing: Timing) -> f64 {
+    fn glide_share(&self, following: Following) -> f64 {
         // With no speed to go by, a glide is all delay.
-        if timing.lag_s.is_none() {
+        if following.lag_s.is_none() {
             return BRISK_GLIDE;
         }
         let briskness = smooth_step(self.top_speed, BRISK_SPEEDS[0], BRISK_SPEEDS[1]);
@@ -87,7 +92,7 @@ impl Predictor {
         QUIET_GLIDE + briskness.max(exactness) * (BRISK_GLIDE - QUIET_GLIDE)
     }
 
-    fn remember(&mut self, index: usize, pose: Axes, taken_s: f64, smoothing_s: f64) {
+    fn remember(&mut self, index: usize, pose: Pose, taken_s: f64, smoothing_s: f64) {
         let continued = self.parts[index].take().and_then(|Part { history, earlier, referee }| {
             let is_same_pose = |earlier: &History| {
                 taken_s - history.taken_s < SAME_POSE_S && history.taken_s - earlier.taken_s >= SAME_POSE_S
@@ -115,7 +120,7 @@ impl Predictor {
     }
 
     /// For the parts that have an age, which is the same for both.
-    fn predict(&mut self, ages_s: [Option<f64>; 2], timing: Timing) {
+    fn predict(&mut self, ages_s: [Option<f64>; 2], following: Following) {
         let Some((first, age_s)) = (0..2).find_map(|index| Some((index, ages_s[index]?))) else { return };
         let history = |index: usize| {
             self.parts[index].as_ref().filter(|_| ages_s[index].is_some()).map(|part| &part.history)
@@ -123,8 +128,8 @@ impl Predictor {
         let features =
             from_fn(|axis| history(axis / 3).map_or(Features::ABSENT, |past| past.axes[axis % 3].features));
         let rate_hz = history(first).map_or(0.0, |past| past.mean_step_s.recip());
-        let ahead_s = age_s + timing.lag_s.unwrap_or(0.0);
-        let moves = timing
+        let ahead_s = age_s + following.lag_s.unwrap_or(0.0);
+        let moves = following
             .lag_s
             .map(|_| network::moves(&features, rate_hz, IN_USE_S.map(|after_s| ahead_s + after_s)));
         for (index, part) in self.parts.iter_mut().enumerate() {

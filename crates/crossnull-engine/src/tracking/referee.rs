@@ -11,21 +11,21 @@ const LEAST_MISS: f64 = 1e-6;
 /// More than a lag of a second brings at the highest rate.
 const MOST_WAITING: usize = 1024;
 
-/// A place on three axes, in units of like effect.
-pub type Place = [f64; 3];
+/// The position or the angles, in units of like effect.
+pub type Triple = [f64; 3];
 
 /// Where each way said that the head would be.
 pub struct Forecasts {
     pub time_s: f64,
-    pub network: Place,
-    pub filter: Place,
+    pub network: Triple,
+    pub filter: Triple,
 }
 
 /// For one part of a pose.
 #[derive(Default)]
 pub struct Referee {
     waiting: VecDeque<Forecasts>,
-    last: Option<(f64, Place)>,
+    last: Option<(f64, Triple)>,
     /// A sum of the logarithms of the network's miss over the filter's, and the sum of their weights.
     score: f64,
     weight: f64,
@@ -39,16 +39,16 @@ impl Referee {
     }
 
     /// Judges the forecasts for the time up to this report.
-    pub fn take(&mut self, time_s: f64, place: Place) {
-        let Some((then_s, before)) = self.last.replace((time_s, place)) else { return };
+    pub fn take(&mut self, time_s: f64, reported: Triple) {
+        let Some((then_s, before)) = self.last.replace((time_s, reported)) else { return };
         let step_s = (time_s - then_s).max(1e-4);
         let kept = (-step_s / MEMORY_S).exp();
         self.score *= kept;
         self.weight *= kept;
         while let Some(due) = self.waiting.pop_front_if(|forecasts| forecasts.time_s <= time_s) {
             let share = ((due.time_s - then_s) / step_s).clamp(0.0, 1.0);
-            let miss = |said: Place| {
-                let error = |axis: usize| said[axis] - before[axis] - share * (place[axis] - before[axis]);
+            let miss = |said: Triple| {
+                let error = |axis: usize| said[axis] - before[axis] - share * (reported[axis] - before[axis]);
                 (0..3).map(|axis| error(axis).powi(2)).sum::<f64>().sqrt().max(LEAST_MISS)
             };
             self.score += step_s * (miss(due.network) / miss(due.filter)).ln();

@@ -6,10 +6,10 @@ use crate::about;
 use crate::output_file::{OutputFile, protect_inputs};
 use crate::wav_writer::float_bytes;
 use anyhow::{Context, Result};
-use crossnull_engine::acoustics::scene::Scene;
 use crossnull_engine::dsp::fir::last_significant;
 use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::offline::impulse_responses;
+use crossnull_engine::scene::Scene;
 use std::io::{Cursor, Write};
 use std::path::{Path, PathBuf};
 
@@ -146,13 +146,13 @@ impl Filters {
     }
 
     /// Returns the files written. None is replaced until all are on disk, and none of `inputs` ever is.
-    pub fn write(&self, format: Format, folder: &Path, inputs: &[&Path]) -> Result<Vec<PathBuf>> {
+    pub fn write(&self, format: Format, folder: &Path, inputs: &[PathBuf]) -> Result<Vec<PathBuf>> {
         let files = about(folder, || self.files(format, &std::path::absolute(folder)?))?;
         about(folder, || std::fs::create_dir_all(folder).context("cannot make this folder"))?;
         let mut pending = Vec::new();
         for (name, bytes) in files {
             let path = folder.join(name);
-            protect_inputs(&path, inputs.iter().copied())?;
+            protect_inputs(&path, inputs)?;
             pending.push((about(&path, || OutputFile::holding(&path, &bytes))?, path));
         }
         pending.into_iter().map(|(output, path)| about(&path, || output.commit()).map(|()| path)).collect()

@@ -6,7 +6,7 @@ use crossnull_engine::acoustics::hrtf::{Measurements, onset_samples};
 use crossnull_engine::acoustics::metrics::mean;
 use crossnull_engine::dsp::fir;
 use crossnull_engine::dsp::planar::Planar;
-use crossnull_engine::scene::pose::Point;
+use crossnull_engine::geometry::pose::Point;
 use std::collections::{BTreeMap, HashSet};
 
 /// What is kept of each response, from just before the set's earliest onset.

@@ -1,8 +1,7 @@
 use super::*;
-use crate::testing::scene;
 use crossnull_engine::acoustics::kemar;
-use crossnull_engine::acoustics::recordings::OwnHead;
-use crossnull_engine::testing::{RATE_HZ, rendered_filter};
+use crossnull_engine::acoustics::sofa_head::SofaHead;
+use crossnull_testing::{RATE_HZ, rendered_filter, scene};
 
 /// KEMAR's horizontal plane, as a file would hold it.
 fn ring() -> SofaFile {
@@ -27,7 +26,7 @@ fn ring() -> SofaFile {
 fn the_ways_of_storing_one_head_give_one_filter() {
     let filter = |raw: SofaFile| {
         let mut scene = scene("head.model = 'sofa'");
-        scene.recordings.sofa = Some(OwnHead::new(raw.measurements().unwrap()));
+        scene.data.sofa = Some(SofaHead::new(raw.measurements().unwrap()));
         rendered_filter(&scene, RATE_HZ).1.responses().flatten().copied().collect::<Vec<_>>()
     };
     let mut swapped = ring();

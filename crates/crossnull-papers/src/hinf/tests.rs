@@ -2,11 +2,11 @@ use super::problem::Problem;
 use super::realisation::Realisation;
 use crate::hinf::state_space::{StateSpace, transform};
 use crossnull_engine::acoustics::matrix::Matrix;
-use crossnull_engine::design::hinf::cost::GeneralisedPlant;
+use crossnull_engine::design::hinf::cost::{EffortCost, GeneralisedPlant};
 use crossnull_engine::design::inverse::ControlPoint;
 use crossnull_engine::dsp::controller::MOST_LAGS;
 use crossnull_engine::dsp::spectrum::Grid;
-use crossnull_engine::testing::assert_close;
+use crossnull_testing::assert_close;
 use faer::Mat;
 
 #[derive(serde::Deserialize)]
@@ -76,7 +76,7 @@ fn the_quick_solver_gives_the_riccati_equations_controller() {
         (
             Problem::preview(&system, 16, &super::problem::scalar(1.0), 0.11),
             1.3,
-            plant(16).preview(16, 5.0, true),
+            plant(16).preview(16, 5.0, EffortCost::AtEveryFrequency),
             1e-4,
         ),
         (

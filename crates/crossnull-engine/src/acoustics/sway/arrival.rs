@@ -5,7 +5,7 @@ use super::span::GRID;
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::spectrum::{C64, Spectrum, narrow, widen};
-use crate::scene::pose::{Point, Pose};
+use crate::geometry::pose::Point;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use rustfft::num_complex::Complex32;
 use serde::{Deserialize, Serialize};
@@ -149,7 +149,7 @@ impl Arrival {
 
     pub fn incidence(&self, frame: &Frame, stance: &Stance) -> Incidence {
         let (seen, range_m) = self.seen(stance);
-        let middle = Pose::from(frame.centre).rotation().inverse() * Point::from(self.direction);
+        let middle = frame.centre.rotation().inverse() * Point::from(self.direction);
         let around = middle.cross(&Point::y()).try_normalize(1e-9).unwrap_or_default();
         Incidence {
             lateral_deg: (seen.y.clamp(-1.0, 1.0).asin() - middle.y.clamp(-1.0, 1.0).asin()).to_degrees(),

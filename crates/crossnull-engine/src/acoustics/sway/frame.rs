@@ -1,10 +1,10 @@
 //! Poses as one ear of a sway has them.
 
-use crate::scene::pose::{Placement, Point, Pose};
+use crate::geometry::pose::{Point, Pose};
 use nalgebra::Rotation3;
 use serde::{Deserialize, Serialize};
 
-/// A pose, from the middle of a sway.
+/// What every arrival needs to know of a pose, worked out once. It is counted from the middle of the sway.
 #[derive(Clone, Copy)]
 pub struct Stance {
     pub position_m: Point,
@@ -21,18 +21,18 @@ pub struct Frame {
     pub radius_m: f64,
     pub sound_speed_m_s: f64,
     /// The mean pose of the sway.
-    pub centre: [f64; 6],
+    pub centre: Pose,
     /// True over tracked distances, along x, y and z.
     pub scale: [f64; 3],
 }
 
 impl Frame {
+    /// `pose` is on the sway's own axes.
     pub fn stance(&self, pose: &Pose) -> Stance {
-        let axes: [f64; 6] = (*pose).into();
-        let change = |axis: usize| Placement::change(axis, self.centre[axis], axes[axis]);
+        let change = pose.change_from(self.centre);
         Stance {
-            position_m: Point::from_fn(|axis, _| change(axis) * self.scale[axis]),
-            angles_deg: Point::from_fn(|axis, _| change(3 + axis)),
+            position_m: Point::from_fn(|axis, _| change[axis] * self.scale[axis]),
+            angles_deg: Point::from_fn(|axis, _| change[3 + axis]),
             turn: pose.rotation(),
         }
     }

@@ -13,7 +13,7 @@ pub use frame::{Frame, Stance};
 pub use span::{GRID, ONSET_TAP, RATE_HZ, TAPS, WINDOW, taps};
 
 use crate::dsp::spectrum::{self, Spectrum};
-use crate::scene::pose::Pose;
+use crate::geometry::pose::Pose;
 use arrival::Arrival;
 use region::Region;
 use serde::{Deserialize, Serialize};
@@ -25,9 +25,10 @@ const MOST_ARRIVALS: usize = 64;
 pub struct Sway {
     /// The left, then the right.
     pub ears: [SwayedEar; 2],
-    /// The head's `measured_at` when the sway was made. If that changes, the sway moves with it.
-    pub measured_at: [f64; 6],
-    /// No still take was made at `measured_at`, so the head's first is computed from the sway.
+    /// The pose of the head's first take when the sway was made. If that changes, the sway moves with it.
+    #[serde(rename = "measured_at")]
+    pub first_pose: Pose,
+    /// No still take was made there, so the head's first is computed from the sway.
     pub gave_first_take: bool,
 }
 
@@ -81,9 +82,8 @@ impl Sway {
         self.ears.iter().all(is_whole)
     }
 
-    /// The pose on the sway's own axes, for a head whose first take is now said to be at `measured_at`.
-    pub fn own_pose(&self, pose: &Pose, measured_at: [f64; 6]) -> Pose {
-        let axes: [f64; 6] = (*pose).into();
-        Pose::from(std::array::from_fn(|axis| axes[axis] - measured_at[axis] + self.measured_at[axis]))
+    /// The pose on the sway's own axes, for a head whose first take is now said to be at `first_pose`.
+    pub fn own_pose(&self, pose: &Pose, first_pose: Pose) -> Pose {
+        *pose - first_pose + self.first_pose
     }
 }

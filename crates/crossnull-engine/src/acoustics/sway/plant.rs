@@ -2,38 +2,44 @@
 
 use super::{RATE_HZ, Sway, TAPS, taps};
 use crate::acoustics::matrix::Matrix;
+use crate::acoustics::rig::Rig;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::scene::pose::Pose;
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Pose;
 use std::sync::Arc;
 
 /// The paths of a swayed head at any pose.
 pub struct SwayPlant {
     sway: Arc<Sway>,
-    measured_at: [f64; 6],
+    first_pose: Pose,
     transform: ChirpZ,
     /// `[ear][loudspeaker]`: what turns the sway's microphone and clock into the first take's.
     matching: Matrix,
 }
 
 impl SwayPlant {
-    /// `first` is the first take's plant, and `usable` the share of each bin that is not noise.
-    pub fn new(sway: Arc<Sway>, setup: &Setup, grid: Grid, first: &Matrix, usable: &[f64]) -> Self {
+    /// `first` is the plant of the take at `first_pose`, and `usable` the share of each bin that is not noise.
+    pub fn new(
+        sway: Arc<Sway>,
+        first_pose: Pose,
+        rig: &Rig,
+        grid: Grid,
+        first: &Matrix,
+        usable: &[f64],
+    ) -> Self {
         let start = |ear: usize, speaker: usize| {
             let paths = &sway.ears[ear].paths;
-            grid.delay(setup.speakers.correction(speaker), paths[speaker].start_s - paths[0].start_s)
+            grid.delay(rig.speakers[speaker].gain, paths[speaker].start_s - paths[0].start_s)
         };
         let mut plant = Self {
             matching: Matrix::from_fn(2, 2, start),
             transform: ChirpZ::new(TAPS, RATE_HZ, grid),
-            measured_at: setup.head.measured_at,
+            first_pose,
             sway,
         };
-        let pose = Pose::from(setup.head.measured_at);
         for (ear, first) in first.rows().enumerate() {
-            let own = [0, 1].map(|speaker| plant.path([ear, speaker], &pose, None));
+            let own = [0, 1].map(|speaker| plant.path([ear, speaker], &first_pose, None));
             let mut matching = matching(&own, first, grid);
             spectrum::scale(&mut matching, usable);
             for path in &mut plant.matching[ear] {
@@ -45,13 +51,13 @@ impl SwayPlant {
 
     /// From 1 where this ear was measured to 0 far from there.
     pub fn trust(&self, ear: usize, pose: &Pose) -> f64 {
-        self.sway.ears[ear].region.trust(&self.sway.own_pose(pose, self.measured_at))
+        self.sway.ears[ear].region.trust(&self.sway.own_pose(pose, self.first_pose))
     }
 
     /// With the flight time. `miss` adds one draw of what the sway does not know.
     pub fn path(&self, [ear, speaker]: [usize; 2], pose: &Pose, miss: Option<usize>) -> Spectrum {
         let swayed = &self.sway.ears[ear];
-        let stance = swayed.frame.stance(&self.sway.own_pose(pose, self.measured_at));
+        let stance = swayed.frame.stance(&self.sway.own_pose(pose, self.first_pose));
         let response = swayed.paths[speaker].response(&swayed.frame, &stance, miss);
         let mut path = self.transform.response(&taps(&response));
         spectrum::multiply(&mut path, &self.matching[ear][speaker]);

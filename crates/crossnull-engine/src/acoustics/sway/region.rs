@@ -1,8 +1,8 @@
 //! The poses that a sway covered.
 
 use crate::dsp::smooth_step;
-use crate::scene::pose::{Placement, Pose};
-use nalgebra::{DMatrix, SVector};
+use crate::geometry::pose::Pose;
+use nalgebra::{DMatrix, Vector6};
 use serde::{Deserialize, Serialize};
 
 /// A turn of one radian changes the sound about as much as a move of this length.
@@ -11,13 +11,10 @@ const METRES_PER_RADIAN: f64 = 0.2;
 const TRUSTED_M: f64 = 0.04;
 const UNTRUSTED_M: f64 = 0.16;
 
-/// A pose as six lengths.
-type Place = SVector<f64, 6>;
-
 /// A box about the poses, along their principal axes.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Region {
-    centre: [f64; 6],
+    centre: Pose,
     sides: Vec<Side>,
 }
 
@@ -29,21 +26,15 @@ struct Side {
     high_m: f64,
 }
 
-fn place(centre: [f64; 6], pose: &Pose) -> Place {
-    let axes: [f64; 6] = (*pose).into();
-    Place::from_fn(|axis, _| {
-        let change = Placement::change(axis, centre[axis], axes[axis]);
-        if Placement::is_angle(axis) { METRES_PER_RADIAN * change.to_radians() } else { change }
-    })
-}
-
 impl Region {
-    pub fn new(centre: [f64; 6], poses: &[Pose]) -> Self {
-        let places: Vec<Place> = poses.iter().map(|pose| place(centre, pose)).collect();
+    /// The least box about `centre` that holds all of `poses`.
+    pub fn new(centre: Pose, poses: &[Pose]) -> Self {
+        let ways_m: Vec<_> =
+            poses.iter().map(|pose| pose.change_from(centre).lengths_m(METRES_PER_RADIAN)).collect();
         let spread =
-            DMatrix::from_fn(6, 6, |a, b| places.iter().map(|place| place[a] * place[b]).sum::<f64>());
-        let side = |axis: Place| {
-            let along_m = || places.iter().map(|place| place.dot(&axis));
+            DMatrix::from_fn(6, 6, |a, b| ways_m.iter().map(|way_m| way_m[a] * way_m[b]).sum::<f64>());
+        let side = |axis: Vector6<f64>| {
+            let along_m = || ways_m.iter().map(|way_m| way_m.dot(&axis));
             Side {
                 axis: axis.into(),
                 low_m: along_m().fold(0.0, f64::min),
@@ -51,14 +42,14 @@ impl Region {
             }
         };
         let axes = spread.symmetric_eigen().eigenvectors;
-        Self { centre, sides: axes.as_slice().chunks(6).map(Place::from_column_slice).map(side).collect() }
+        Self { centre, sides: axes.as_slice().chunks(6).map(Vector6::from_column_slice).map(side).collect() }
     }
 
     /// 1 among the poses, falling smoothly to 0 outside them.
     pub fn trust(&self, pose: &Pose) -> f64 {
-        let place = place(self.centre, pose);
+        let way_m = pose.change_from(self.centre).lengths_m(METRES_PER_RADIAN);
         let beyond_m2 = |side: &Side| {
-            let along_m = place.dot(&Place::from(side.axis));
+            let along_m = way_m.dot(&Vector6::from(side.axis));
             (side.low_m - along_m).max(along_m - side.high_m).max(0.0).powi(2)
         };
         smooth_step(self.sides.iter().map(beyond_m2).sum::<f64>().sqrt(), UNTRUSTED_M, TRUSTED_M)

@@ -19,6 +19,13 @@ const LEAST_EFFORT: f64 = 0.01;
 /// The paper's problem is singular without an ε.
 const MIXED_EFFORT: f64 = 0.01;
 
+/// Where the effort of the loudspeakers has a cost.
+#[derive(Clone, Copy)]
+pub enum EffortCost {
+    AtEveryFrequency,
+    OnlyOverTheBoost,
+}
+
 /// Control points on all the bins of an FFT, whose paths last at most `lags` samples.
 pub struct GeneralisedPlant<'a> {
     pub points: &'a [ControlPoint],
@@ -27,10 +34,13 @@ pub struct GeneralisedPlant<'a> {
 }
 
 impl GeneralisedPlant<'_> {
-    /// z = [z⁻ᵈw − Pu; εu]. Unless `is_even_effort`, ε is large only where the boost would be exceeded.
-    pub fn preview(&self, delay_samples: usize, boost: f64, is_even_effort: bool) -> Cost {
+    /// z = [z⁻ᵈw − Pu; εu]. The size of ε keeps the gain near `boost`.
+    pub fn preview(&self, delay_samples: usize, boost: f64, effort_cost: EffortCost) -> Cost {
         let late = self.grid.delay(1.0, delay_samples as f64 / self.rate_hz());
-        let shares = if is_even_effort { vec![1.0; self.grid.bins] } else { self.effort_shares(boost) };
+        let shares = match effort_cost {
+            EffortCost::AtEveryFrequency => vec![1.0; self.grid.bins],
+            EffortCost::OnlyOverTheBoost => self.effort_shares(boost),
+        };
         let efforts: Vec<f64> = shares.iter().map(|share| share * (EFFORT / boost).powi(2)).collect();
         self.cost(&efforts, &late, &vec![1.0 - PREVIEW_GAMMA.powi(2); self.grid.bins])
     }
@@ -93,7 +103,7 @@ impl GeneralisedPlant<'_> {
     /// Per bin, the share of ε² that the inverse needs as its β. It is no sharper than the lags can hold, and stays positive.
     fn effort_shares(&self, boost: f64) -> Vec<f64> {
         let bins = self.grid.bins;
-        let mut needs = invert_with_betas(self.points, &vec![1e-6; bins], &vec![boost; bins]).1;
+        let (_, mut needs) = invert_with_betas(self.points, &vec![1e-6; bins], &vec![boost; bins]);
         for need in &mut needs {
             *need = (*need * (boost / EFFORT).powi(2)).min(1.0);
         }

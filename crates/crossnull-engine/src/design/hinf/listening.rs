@@ -1,28 +1,28 @@
-//! The H∞ controller for a real setup at one pose: a prefilter on a convolver, then the state-space system.
+//! The H∞ controller for real loudspeakers at one pose: a prefilter on a convolver, then the state-space system.
 //!
 //! The plant is divided by the target tone, so the controller has only to deliver a delay. The prefilter sets
 //! the tone and places the content, and cancels nothing.
 
-use super::cost::GeneralisedPlant;
+use super::cost::{EffortCost, GeneralisedPlant};
 use super::outline::Outline;
 use super::rate::ControllerRate;
+use crate::acoustics::head::Shape;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{centred, power_gains};
-use crate::acoustics::plant::Emitter;
 use crate::acoustics::range::range_m;
+use crate::acoustics::rig::{Emitter, Rig};
 use crate::design::inverse::ControlPoint;
+use crate::design::spec::{Shaping, Spec};
+use crate::design::spread;
 use crate::design::taps::{TapMaker, Taps};
 use crate::design::timing::Timing;
-use crate::design::walls::Plan;
-use crate::design::{spread, stage};
 use crate::dsp::controller::{Controller, MOST_FEEDS, MOST_LAGS};
 use crate::dsp::interpolator::HALF_LENGTH;
 use crate::dsp::planar::Planar;
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
-use crate::scene::choices::{HeadModel, HinfDesign};
-use crate::scene::setup::Setup;
+use crate::setup::choices::HinfDesign;
 use anyhow::{Result, bail, ensure};
 
 // All lengths here are in samples at the controller's rate. `ControllerRate::samples` scales those that stand for a time.
@@ -75,59 +75,55 @@ fn time_to_preview(timing: &Timing) -> usize {
     delay.saturating_sub(RESERVED).max(SHORTEST_PREVIEW.min(delay / 2))
 }
 
-/// Says why this setup can have no controller, wherever the head is.
-pub fn check(setup: &Setup, _: &Timing) -> Result<()> {
-    let speakers = setup.speakers.channels();
+/// Fails with the reason if these loudspeakers can have no controller, wherever the head is.
+pub fn check_rig(rig: &Rig) -> Result<()> {
+    let speakers = rig.count();
     ensure!(
         speakers <= MOST_FEEDS,
         "it drives at most {MOST_FEEDS} loudspeakers, since its synthesis grows with the cube of their number, and the layout has {speakers}"
     );
-    let limit_hz = |index: usize| setup.speakers.low_limit_hz(index);
     ensure!(
-        speakers == 2 || (1..speakers).all(|index| limit_hz(index) == limit_hz(0)),
+        speakers == 2 || rig.shares_a_low_limit(),
         "the loudspeakers of an array must share one low limit, since its model is too short to hold their differences"
     );
     Ok(())
 }
 
+/// Fails if the controller would not be stable, and then says what would help, if anything does.
 pub fn synthesise(
-    setup: &Setup,
+    spec: &Spec,
+    design: HinfDesign,
     inputs: Inputs,
-    timing: &Timing,
     tap_maker: &mut TapMaker,
 ) -> Result<Synthesis> {
-    let (controller, clicked) = match stable_controller(setup, &inputs, timing) {
+    let (controller, clicked) = match stable_controller(spec, design, &inputs) {
         Ok(found) => found,
-        Err(cause) => bail!("{cause}{}", advice(setup, inputs, timing).unwrap_or_default()),
+        Err(cause) => bail!("{cause}{}", advice(spec, design, inputs).unwrap_or_default()),
     };
-    let (prefilter, outline) = prefilter(setup, inputs, &clicked, timing, tap_maker)?;
+    let (prefilter, outline) = prefilter(spec, inputs, &clicked, tap_maker)?;
     let decay = decay_samples(&clicked, 1e-8).next_multiple_of(1024);
-    let settle_samples = ControllerRate::new(timing).divisor * decay + timing.taps;
+    let settle_samples = ControllerRate::new(&spec.timing).divisor * decay + spec.timing.taps;
     Ok(Synthesis { controller, prefilter, outline, settle_samples })
 }
 
 /// What would end a refusal. It is tried first, so that it is true.
-fn advice(setup: &Setup, mut inputs: Inputs, timing: &Timing) -> Option<&'static str> {
-    let mut setup = setup.clone();
-    let advice = match setup.hinf.design {
+fn advice(spec: &Spec, refused: HinfDesign, mut inputs: Inputs) -> Option<&'static str> {
+    let advice = match refused {
         HinfDesign::Preview if inputs.boost <= 1.0 => return None,
         HinfDesign::Preview => {
             inputs.boost = 1.0;
             "; lower Max Boost"
         }
         // The boost is no part of its problem.
-        HinfDesign::MixedSensitivity => {
-            setup.hinf.design = HinfDesign::Preview;
-            "; choose the Preview design"
-        }
+        HinfDesign::MixedSensitivity => "; choose the Preview design",
     };
-    stable_controller(&setup, &inputs, timing).is_ok().then_some(advice)
+    stable_controller(spec, HinfDesign::Preview, &inputs).is_ok().then_some(advice)
 }
 
 /// Also returns, per input, the feeds that a click gives.
-fn stable_controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<(Controller, [Planar; 2])> {
-    let controller = controller(setup, inputs, timing)?;
-    let clicked = controller.impulse_responses(ControllerRate::new(timing).samples(RESPONSE_LENGTH));
+fn stable_controller(spec: &Spec, design: HinfDesign, inputs: &Inputs) -> Result<(Controller, [Planar; 2])> {
+    let controller = controller(spec, design, inputs)?;
+    let clicked = controller.impulse_responses(ControllerRate::new(&spec.timing).samples(RESPONSE_LENGTH));
     ensure!(
         clicked.iter().flat_map(Planar::samples).all(|sample| sample.is_finite())
             && decay_samples(&clicked, MOST_LEFT) < clicked[0].frames() * 3 / 4,
@@ -136,38 +132,40 @@ fn stable_controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<
     Ok((controller, clicked))
 }
 
-fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Controller> {
+fn controller(spec: &Spec, design: HinfDesign, inputs: &Inputs) -> Result<Controller> {
+    let Spec { timing, acoustics, recipe, .. } = spec;
     let rate = ControllerRate::new(timing);
     let size = timing.design_size / rate.divisor;
     let grid = Grid { bins: size / 2 + 1, ..timing.grid() };
-    let lead = lead(setup, rate);
-    let lags = lags(setup, rate);
+    let lead = lead(design, rate);
+    let lags = lags(spec, design, rate);
     let designed: Vec<f64> = timing
         .grid()
         .frequencies()
         .map(|hz| smooth_step(hz, timing.top_hz(), 0.85 * timing.top_hz()))
         .collect();
-    let pair = setup.speakers.stereo_pair();
+    let pair = acoustics.rig.stereo_pair;
     let paths = Matrix::from_fn(2, inputs.plant.column_count(), |ear, speaker| {
         let path = with_top(&inputs.plant[ear][speaker], &designed, speaker == pair[ear], grid);
         causal(&path, grid, lead, lags)
     });
-    let mut points = spread::ears(paths, &inputs.emitters, setup, grid, &spread::POSES_AND_HEADS);
+    let mut points = spread::ears(paths, &inputs.emitters, spec, grid, &spread::POSES_AND_HEADS);
     points.extend(inputs.nulls.iter().map(|ControlPoint { paths, wanted }| ControlPoint {
         paths: paths.iter().map(|path| with_top(path, &designed, false, grid)).collect(),
         wanted: *wanted,
     }));
     let plant = GeneralisedPlant { points: &points, grid, lags };
-    match setup.hinf.design {
+    match design {
         HinfDesign::Preview => {
             // Reflections take longer to undo than a head does.
-            let has_reflections =
-                setup.head.model == HeadModel::Measured || !setup.reflecting_walls().is_empty();
+            let has_reflections = acoustics.measured().is_some() || !acoustics.reflecting_walls().is_empty();
             let preview = if has_reflections { lags - 2 * lead } else { rate.samples(USUAL_PREVIEW) };
-            let is_even_effort = !setup.filter.is_even() && setup.speakers.channels() == 2;
-            plant
-                .preview(lead + preview.min(time_to_preview(timing)), inputs.boost, is_even_effort)
-                .controller()
+            let effort_cost = if recipe.shaping != Shaping::Even && acoustics.rig.count() == 2 {
+                EffortCost::AtEveryFrequency
+            } else {
+                EffortCost::OnlyOverTheBoost
+            };
+            plant.preview(lead + preview.min(time_to_preview(timing)), inputs.boost, effort_cost).controller()
         }
         HinfDesign::MixedSensitivity => {
             let [tight, loose] = MIXED_GAMMAS.map(|gamma| plant.mixed_sensitivity(gamma));
@@ -177,27 +175,27 @@ fn controller(setup: &Setup, inputs: &Inputs, timing: &Timing) -> Result<Control
 }
 
 /// Mixed sensitivity has no preview to make up for the lead, which at a low rate would be too long a time for its γ.
-fn lead(setup: &Setup, rate: ControllerRate) -> usize {
-    match setup.hinf.design {
+fn lead(design: HinfDesign, rate: ControllerRate) -> usize {
+    match design {
         HinfDesign::MixedSensitivity if rate.hz < LOW_RATE_HZ => (LOW_RATE_LEAD_S * rate.hz).round() as usize,
         _ => rate.samples(LEAD),
     }
 }
 
 /// How long the model of the plant is. It does not change with the pose, which would be heard.
-fn lags(setup: &Setup, rate: ControllerRate) -> usize {
-    let own = match setup.head.model {
-        _ if setup.hinf.design == HinfDesign::MixedSensitivity => MOST_LAGS,
-        HeadModel::Average | HeadModel::Sphere | HeadModel::FreeField => COMPUTED_LAGS,
-        HeadModel::Kemar | HeadModel::Sofa | HeadModel::Measured => MEASURED_LAGS,
+fn lags(Spec { acoustics, effort, .. }: &Spec, design: HinfDesign, rate: ControllerRate) -> usize {
+    let own = match acoustics.models.head.shape {
+        _ if design == HinfDesign::MixedSensitivity => MOST_LAGS,
+        Shape::Average | Shape::Sphere | Shape::FreeField => COMPUTED_LAGS,
+        Shape::Kemar | Shape::Sofa(_) | Shape::Measured(..) | Shape::Pinnae(_) => MEASURED_LAGS,
     };
     let mut detour_m = 0f64;
-    for wall in setup.reflecting_walls().iter().filter(|_| Plan::new(setup).reflections_in_plant) {
-        for position_m in setup.speakers.positions() {
+    for wall in acoustics.reflecting_walls().iter().filter(|_| effort.walls.reflections_in_plant) {
+        for position_m in acoustics.rig.positions_m() {
             detour_m = detour_m.max(range_m(wall.mirror(position_m), Default::default()) - position_m.norm());
         }
     }
-    let reflected = detour_m / setup.room.sound_speed_m_s * rate.hz;
+    let reflected = detour_m / acoustics.models.sound_speed_m_s * rate.hz;
     (rate.samples(own) + (1.2 * reflected) as usize).min(rate.samples(MOST_LAGS)).next_multiple_of(32)
 }
 
@@ -223,10 +221,9 @@ fn causal(path: &[C64], grid: Grid, lead: usize, lags: usize) -> Spectrum {
 
 /// Restores a centred source's tone, as far as the boost limit lets it, and takes back the controller's delay.
 fn prefilter(
-    setup: &Setup,
+    Spec { timing, stage, effort, .. }: &Spec,
     inputs: Inputs,
     clicked: &[Planar; 2],
-    timing: &Timing,
     tap_maker: &mut TapMaker,
 ) -> Result<(Taps, Outline)> {
     let Inputs { plant, wanted, centre_gain, boost, side_gains, .. } = inputs;
@@ -273,21 +270,21 @@ fn prefilter(
         let side_power: f64 = feeds.rows().map(|row| 0.5 * (row[0][bin] - row[1][bin]).norm_sqr()).sum();
         let side = (side_gains[bin] / (shaping.norm() * side_power.sqrt())).min(1.0);
         side_powers.push((side * shaping).norm_sqr());
-        let gain = 0.5 * setup.filter.amount * centre_gain * shaping;
+        let gain = 0.5 * effort.amount * centre_gain * shaping;
         for (ear, row) in tone.rows_mut().enumerate() {
             row[ear][bin] = gain * (1.0 + side);
             row[1 - ear][bin] = gain * (1.0 - side);
         }
     }
 
-    let plain = stage::plain_mix(setup);
+    let plain = stage.plain_mix();
     let scaled = |gain: f64| -> Vec<Vec<f64>> {
         plain.iter().map(|row| row.iter().map(|plain| plain * gain).collect()).collect()
     };
-    let unprocessed = 1.0 - setup.filter.amount;
+    let unprocessed = 1.0 - effort.amount;
     let to_pair = Matrix::constant(&scaled(unprocessed), grid);
     let filter = product(&tone, &wanted).into_rows().chain(to_pair.into_rows()).collect();
-    let above = [scaled(0.0), scaled(unprocessed + setup.filter.amount * centre_gain)].concat();
+    let above = [scaled(0.0), scaled(unprocessed + effort.amount * centre_gain)].concat();
     let mut taps = Taps::default();
     tap_maker.realise(filter, &above, f64::MAX, &mut taps)?;
     let outline =

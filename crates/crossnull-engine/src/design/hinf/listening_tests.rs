@@ -4,9 +4,9 @@ use crate::acoustics::matrix::product;
 use crate::acoustics::metrics::{level_and_colouration_db, separation_db};
 use crate::design::tests::plant;
 use crate::dsp::planar::Planar;
-use crate::engine::offline::{Renderer, refusal, render};
-use crate::scene::motion::Motion;
-use crate::scene::pose::Placement;
+use crate::engine::offline::{Renderer, render};
+use crate::geometry::motion::Motion;
+use crate::geometry::pose::Placement;
 use crate::testing::{RATE_HZ, assert_close, noise, peak_gain_db, rendered_filter, scene};
 
 const MIXED: &str = "filter.method = 'hinf'\nhinf.design = 'mixed-sensitivity'";
@@ -16,7 +16,7 @@ fn assert_cancels(settings: &str, rate_hz: f64) {
     let case = format!("{settings} at {rate_hz} Hz");
     let mut renderer = Renderer::new(scene.clone(), Motion::still(scene.setup.placement()), rate_hz).unwrap();
     renderer.push(&[0.0; 4096], &mut Vec::new()).unwrap();
-    assert!(renderer.shared().is_hinf_playing(), "{case}: {:?}", renderer.shared().problem());
+    assert!(renderer.shared().is_hinf_playing(), "{case}: {:?}", renderer.shared().problems.current());
 
     let (grid, mut filter) = rendered_filter(&scene, rate_hz);
     // Towards half the rate, every method fades to plain stereo.
@@ -61,13 +61,19 @@ fn a_render_goes_on_with_the_inverse_while_the_controller_is_refused() {
     let motion = Motion::new(vec![(0.1, open), (0.1001, walled)]).unwrap();
     let input = noise(2, 14_000, 0.1, 1);
     let mut renderer = Renderer::new(controlled, motion.clone(), RATE_HZ).unwrap();
-    assert_eq!(renderer.shared().first_refusal(), None);
+    assert_eq!(renderer.shared().problems.first_refusal(), None);
     let mut feeds = Vec::new();
     renderer.push(&input.interleaved(), &mut feeds).unwrap();
     renderer.finish(&mut feeds).unwrap();
     let wanted = render(&inverse, &motion, &input, RATE_HZ).unwrap();
     assert_close(&Planar::from_interleaved(&feeds, 2)[0][12_000..], &wanted[0][12_000..], 1e-6);
-    assert!(renderer.shared().first_refusal().unwrap().starts_with("the inverse filter plays"));
+    assert!(renderer.shared().problems.first_refusal().unwrap().starts_with("the inverse filter plays"));
+}
+
+fn refusal(toml: &str) -> Option<String> {
+    let scene = scene(toml);
+    let still = Motion::still(scene.setup.placement());
+    Renderer::new(scene, still, RATE_HZ).unwrap().shared().problems.first_refusal().map(String::from)
 }
 
 #[test]
@@ -83,8 +89,7 @@ fn the_advice_of_a_refusal_ends_it() {
         ),
         (narrow, "filter.max_boost_db = 30", "; lower Max Boost", "filter.max_boost_db = 10"),
     ] {
-        let [before, after] =
-            [refused, advised].map(|last| refusal(&scene(&format!("{setup}\n{last}")), RATE_HZ));
+        let [before, after] = [refused, advised].map(|last| refusal(&format!("{setup}\n{last}")));
         assert!(before.as_ref().is_some_and(|note| note.ends_with(advice)), "{before:?}");
         assert_eq!(after, None);
     }

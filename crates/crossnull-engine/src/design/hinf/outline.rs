@@ -28,6 +28,7 @@ impl Outline {
         Self { feeds, levels_db: powers.map(|powers| std::array::from_fn(|band| level_db(powers, band))) }
     }
 
+    /// Whether either can take over from the other without a burst.
     pub fn is_near(&self, other: &Self) -> bool {
         let is_near = |gain: usize| {
             let mut bands = self.levels_db[gain].iter().zip(&other.levels_db[gain]);

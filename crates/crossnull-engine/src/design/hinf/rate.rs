@@ -14,6 +14,7 @@ pub struct ControllerRate {
 }
 
 impl ControllerRate {
+    /// The lowest that serves an engine of this timing.
     pub fn new(timing: &Timing) -> Self {
         let holds_the_band = timing.rate_hz / timing.rate_multiple as f64 >= 2.0 * timing.top_hz();
         let divisor = if holds_the_band { timing.rate_multiple } else { timing.rate_multiple / 2 };

@@ -1,3 +1,4 @@
+use super::cost::EffortCost;
 use super::cost::GeneralisedPlant;
 use crate::acoustics::matrix::Matrix;
 use crate::design::inverse::ControlPoint;
@@ -18,7 +19,10 @@ fn a_controller_plays_and_takes_over_alike_on_every_instruction_set() {
     let grid = Grid::of_fft(48_000.0, 2048);
     let points = ControlPoint::ears(short_plant(grid));
     let [first, second] = [1.0, 2.0].map(|boost| {
-        GeneralisedPlant { points: &points, grid, lags: 16 }.preview(16, boost, true).controller().unwrap()
+        GeneralisedPlant { points: &points, grid, lags: 16 }
+            .preview(16, boost, EffortCost::AtEveryFrequency)
+            .controller()
+            .unwrap()
     });
     let input = noise(2, 5000, 1.0, 1);
     let clicked = second.impulse_responses(300);

@@ -1,10 +1,17 @@
 //! What the listening thread is told of each block.
 
-use crate::engine::designed_filter::DesignInputs;
 use crate::engine::tracked::Reported;
+use crate::geometry::pose::Placement;
 use crate::measure::sweep::Sweep;
-use crate::scene::choices::Adaptation;
-use crate::scene::pose::Placement;
+use crate::setup::choices::Adaptation;
+use crate::setup::controls::DesignInputs;
+
+/// A test signal, and how far into it a block starts.
+#[derive(Clone, Copy)]
+pub struct Sweeping {
+    pub sweep: Sweep,
+    pub position: usize,
+}
 
 /// Goes ahead of each block's samples: two microphones, the programme's two, then every output.
 #[derive(Clone, Copy)]
@@ -15,8 +22,7 @@ pub struct BlockHeader {
     pub reported: Reported,
     pub generation: u64,
     pub mode: Adaptation,
-    /// The sweeps, and how far into them the block starts.
-    pub sweep: Option<(Sweep, usize)>,
+    pub sweeping: Option<Sweeping>,
     /// The serial of a perturbation, or 0 for none, if a period of them starts with this block.
     pub probe: Option<u64>,
     /// Blocks before this one were lost or skipped.

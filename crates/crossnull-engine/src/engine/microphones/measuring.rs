@@ -1,21 +1,25 @@
 //! Records the sweeps as they play, and hands the recording to the guided measurement.
 
-use super::block_header::BlockHeader;
+use super::block_header::{BlockHeader, Sweeping};
 use super::pose_log::PoseLog;
-use crate::acoustics::responses::Responses;
 use crate::design::timing::Timing;
+use crate::dsp::audio::Audio;
 use crate::dsp::planar::Planar;
+use crate::engine::guided::Recorded;
 use crate::engine::shared::Shared;
 use crate::engine::status::MeasuringState;
-use crate::measure::procedure::{Finding, Tracked};
-use crate::measure::sweep::Sweep;
-use std::sync::atomic::{AtomicBool, Ordering};
+use crate::geometry::origin::Origin;
+use crate::measure::finding::Finding;
+use crate::measure::procedure::Tracked;
+use std::sync::atomic::AtomicBool;
 
 /// The recording in progress. Owned by the listening thread.
 #[derive(Default)]
 pub struct SweepRecorder {
     channels: Option<[Vec<f32>; 2]>,
     poses: PoseLog,
+    /// The tracker's, when the signal began.
+    first_origin: Origin,
 }
 
 impl SweepRecorder {
@@ -23,14 +27,18 @@ impl SweepRecorder {
     pub fn record(
         &mut self,
         heard: [&[f32]; 2],
-        (sweep, position): (Sweep, usize),
+        Sweeping { sweep, position }: Sweeping,
         header: &BlockHeader,
         timing: &Timing,
         shared: &Shared,
         closing: &AtomicBool,
     ) {
         if position == 0 {
-            *self = Self { channels: Some(Default::default()), poses: PoseLog::default() };
+            *self = Self {
+                channels: Some(Default::default()),
+                poses: PoseLog::default(),
+                first_origin: shared.tracked.origin(),
+            };
         } else if header.after_gap && self.channels.take().is_some() {
             let reason = "the computer fell behind and part of the recording was lost; try again";
             shared.show_measuring(MeasuringState::Failed(reason.into()));
@@ -46,16 +54,17 @@ impl SweepRecorder {
         if position + timing.block < sweep.frames() {
             return;
         }
-        let audio = Responses { rate_hz: timing.rate_hz, taps: Planar::from_channels(channels) };
+        let audio = Audio { rate_hz: timing.rate_hz, samples: Planar::from_channels(channels) };
         self.channels = None;
-        let origin = Some(shared.tracked.origin.load(Ordering::Relaxed)).filter(|&origin| origin != 0);
-        shared.note_played(
-            sweep,
-            std::mem::take(&mut self.poses).into_motion().map(|motion| Tracked { motion, origin }),
-        );
-        if shared.measuring_task().from_file {
-            return shared.show_measuring(MeasuringState::Played);
+        let origin = shared.tracked.origin();
+        if origin.conflicts_with(self.first_origin) {
+            let reason = "the tracker's origin changed while the signal played; try again";
+            return shared.show_measuring(MeasuringState::Failed(reason.into()));
         }
+        let tracked = std::mem::take(&mut self.poses).into_motion().map(|motion| Tracked { motion, origin });
+        let Some(audio) = shared.measuring.end_signal(Recorded { audio, tracked }) else {
+            return shared.show_measuring(MeasuringState::Played);
+        };
         let mut state = shared.take_recording(&audio, &header.design_inputs, closing);
         // The sweeps are played a block before the host gets them, and ahead of the limiter.
         if let MeasuringState::Done(Finding::Measured { delay_s, .. }) = &mut state {

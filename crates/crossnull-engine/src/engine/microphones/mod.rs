@@ -3,34 +3,32 @@
 
 mod block_header;
 mod measuring;
+mod plan;
 mod pose_log;
 mod prober;
 mod worker;
 
 use super::bounce_detector::BounceDetector;
 use super::channels::Channels;
-use super::design_link::DesignLink;
-use super::designed_filter::DesignInputs;
 use super::output_stage::OutputSettings;
+use super::return_queue::ReturnQueue;
 use super::shared::Shared;
 use super::tracked::{Reported, TrackedPose};
 use crate::design::timing::Timing;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
-use crate::measure::procedure::Signal;
 use crate::measure::sweep::{Route, Sweep};
-use crate::scene::choices::Adaptation;
-use crate::scene::controls::Controls;
+use crate::setup::choices::Adaptation;
+use crate::setup::controls::{Controls, DesignInputs};
 use crate::threads::Background;
 use anyhow::Result;
-use block_header::BlockHeader;
+use block_header::{BlockHeader, Sweeping};
 use prober::Prober;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
-pub use worker::ClickResponses;
-use worker::MicrophoneWorker;
+use worker::{MicrophoneWorker, Queues};
 
 /// The queue holds this much, which outlasts any one step of the estimation.
 const QUEUE_S: f64 = 0.4;
@@ -70,12 +68,12 @@ pub struct Microphones {
 }
 
 impl Microphones {
+    /// Starts the listening thread, which sleeps until the microphones are used.
     pub fn start(
         shared: &Arc<Shared>,
         timing: Timing,
         channels: Channels,
         design_inputs: DesignInputs,
-        click_responses: ClickResponses,
     ) -> Result<Self> {
         let blocks = (QUEUE_S * timing.rate_hz) as usize / timing.block;
         let (headers, incoming) = RingBuffer::new(blocks);
@@ -83,15 +81,14 @@ impl Microphones {
         let (returning, feedback) = RingBuffer::new(blocks * timing.block);
         let (prober, probes) = Prober::new(&timing, channels.outputs);
         let consumed = Arc::new(AtomicU64::new(0));
-        let worker = MicrophoneWorker::new(
-            shared.clone(),
-            timing,
-            channels.outputs,
-            (incoming, audio),
-            (returning, probes),
-            consumed.clone(),
-            click_responses,
-        );
+        let queues = Queues {
+            headers: incoming,
+            samples: audio,
+            feedback: returning,
+            probes,
+            consumed: consumed.clone(),
+        };
+        let worker = MicrophoneWorker::new(shared.clone(), timing, channels.outputs, queues);
         Ok(Self {
             thread: Background::spawn("listening", move |closing| worker.serve(closing))?,
             shared: shared.clone(),
@@ -110,7 +107,7 @@ impl Microphones {
                 reported: Reported::default(),
                 generation: 0,
                 mode: Adaptation::Off,
-                sweep: None,
+                sweeping: None,
                 probe: None,
                 after_gap: true,
             },
@@ -125,18 +122,19 @@ impl Microphones {
 
     /// Ends any measurement. A Measure switch that is already on, as in a loaded state, starts none.
     pub fn interrupt(&mut self) {
-        self.header.sweep = None;
+        self.header.sweeping = None;
         self.header.after_gap = true;
         self.measure_was_on = true;
     }
 
+    /// Whether it is adapting or measuring.
     pub fn is_in_use(&self) -> bool {
-        self.header.mode != Adaptation::Off || self.header.sweep.is_some()
+        self.header.mode != Adaptation::Off || self.header.sweeping.is_some()
     }
 
     /// Whether sweeps are playing through the filter, which must then take its input as binaural.
     pub fn is_checking(&self) -> bool {
-        self.header.sweep.is_some_and(|(sweep, _)| sweep.is_check())
+        self.header.sweeping.is_some_and(|sweeping| sweeping.sweep.is_check())
     }
 
     /// Call before each block.
@@ -159,12 +157,10 @@ impl Microphones {
         header.after_gap |=
             self.is_held || (header.mode.corrects_filter() && controls.settings.amount < LEAST_AMOUNT);
         if !controls.measure || controls.bypass {
-            header.sweep = None;
+            header.sweeping = None;
         } else if !self.measure_was_on {
-            let signal = Signal::ALL[usize::from(self.shared.signal.load(Ordering::Relaxed))];
-            let sweep = signal.sweep(output.speakers, output.stereo_pair, self.timing.rate_hz);
-            header.sweep =
-                Some((sweep.at_level(self.shared.signal_level_db.load(Ordering::Relaxed).into()), 0));
+            let sweep = self.shared.measuring.sweep(output.speakers, output.stereo_pair, self.timing.rate_hz);
+            header.sweeping = Some(Sweeping { sweep, position: 0 });
             self.speakers = output.speakers;
         }
         self.measure_was_on = controls.measure;
@@ -181,7 +177,8 @@ impl Microphones {
 
     /// Notes the binaural programme, and adds the feedback to it.
     pub fn before_filter(&mut self, input: &mut Planar, gain: f32) {
-        if let Some((sweep, start)) = self.header.sweep.filter(|(sweep, _)| sweep.is_check()) {
+        if let Some(Sweeping { sweep, position: start }) = self.header.sweeping.filter(|_| self.is_checking())
+        {
             self.mute(input, sweep, start);
             // They start early by the filter's delay, so that every turn is heard on time.
             let early = self.timing.modelling_delay + self.timing.alignment_delay;
@@ -210,15 +207,15 @@ impl Microphones {
         }
     }
 
-    pub fn after_filter(&mut self, output: &mut Planar, design_link: &mut DesignLink) {
+    /// Adds any perturbation to the feeds.
+    pub fn after_filter(&mut self, output: &mut Planar, returns: &mut ReturnQueue) {
         let wanted = matches!(self.header.mode, Adaptation::Perturbation | Adaptation::PerturbationPerBin);
-        self.header.probe =
-            self.prober.process(wanted && !self.is_held, &self.programme, output, design_link);
+        self.header.probe = self.prober.process(wanted && !self.is_held, &self.programme, output, returns);
     }
 
     /// While measuring, the sweeps take the programme's place. Turning the output down turns them down too.
     pub fn play_sweeps(&mut self, output: &mut Planar, gain: f32) {
-        let Some((sweep, start)) = self.header.sweep else { return };
+        let Some(Sweeping { sweep, position: start }) = self.header.sweeping else { return };
         if !sweep.is_check() {
             self.mute(output, sweep, start);
         }
@@ -266,10 +263,9 @@ impl Microphones {
             }
         }
         self.header.after_gap = !fits;
-        self.header.sweep = self
-            .header
-            .sweep
-            .map(|(sweep, start)| (sweep, start + output.frames()))
-            .filter(|(sweep, start)| *start < sweep.frames());
+        if let Some(sweeping) = &mut self.header.sweeping {
+            sweeping.position += output.frames();
+        }
+        self.header.sweeping.take_if(|sweeping| sweeping.position >= sweeping.sweep.frames());
     }
 }

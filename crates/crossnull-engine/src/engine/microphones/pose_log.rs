@@ -1,8 +1,8 @@
 //! Where the head was while a signal played.
 
 use crate::engine::tracked::Reported;
-use crate::scene::motion::Motion;
-use crate::scene::pose::Placement;
+use crate::geometry::motion::Motion;
+use crate::geometry::pose::{Placement, Pose};
 
 /// The parameters are noted this often.
 const PARAMETERS_S: f64 = 0.02;
@@ -19,28 +19,28 @@ pub struct PoseLog {
 impl PoseLog {
     /// Call for each block, with its time in the signal.
     pub fn note(&mut self, time_s: f64, parameters: Placement, reported: Reported) {
-        if self.parameters.last().is_none_or(|last| time_s >= last.0 + PARAMETERS_S) {
+        if self.parameters.last().is_none_or(|&(last_s, _)| time_s >= last_s + PARAMETERS_S) {
             self.parameters.push((time_s, parameters));
         }
         let before = self.last.replace(reported).unwrap_or(reported);
         for (part, rows) in self.reports.iter_mut().enumerate() {
             let taken_s = time_s - reported.ages_s[part];
-            if reported.came_s[part] != before.came_s[part] && rows.last().is_none_or(|last| taken_s > last.0)
+            if reported.came_s[part] != before.came_s[part]
+                && rows.last().is_none_or(|&(last_s, _)| taken_s > last_s)
             {
-                rows.push((taken_s, Placement { pose: reported.axes.into(), ..parameters }));
+                rows.push((taken_s, Placement { pose: reported.pose, ..parameters }));
             }
         }
     }
 
     /// The parameters with the tracker's offset. None if nothing was noted.
     pub fn into_motion(self) -> Option<Motion> {
-        let held = self.last?.axes;
+        let held = self.last?.pose;
         let parameters = Motion::new(self.parameters)?;
         let parts = self.reports.map(Motion::new);
         let rows = parts.iter().flatten().next().unwrap_or(&parameters).rows().iter().map(|&(time_s, _)| {
             let reported = parts.each_ref().map(|part| part.as_ref().map(|motion| motion.at(time_s)));
-            let offset =
-                std::array::from_fn(|axis| reported[axis / 3].map_or(held[axis], |placed| placed[axis]));
+            let offset = Pose::from_fn(|axis| reported[axis / 3].map_or(held[axis], |placed| placed[axis]));
             (time_s, parameters.at(time_s).offset(offset))
         });
         Motion::new(rows.collect())
@@ -59,11 +59,11 @@ mod tests {
             // A camera at 25 Hz and 70 ms late gives the position, and a sensor at 100 Hz the angles.
             let came_s = [25.0, 100.0].map(|hz: f64| (time_s * hz + 1e-9).floor() / hz);
             let taken_s = [came_s[0] - 0.07, came_s[1]];
-            let axes = [0.0, 0.2 * taken_s[0], 0.0, 30.0 * taken_s[1], 0.0, 0.0];
+            let pose = Pose::from([0.0, 0.2 * taken_s[0], 0.0, 30.0 * taken_s[1], 0.0, 0.0]);
             log.note(
                 time_s,
                 seat,
-                Reported { axes, came_s, ages_s: taken_s.map(|taken_s| time_s - taken_s) },
+                Reported { pose, came_s, ages_s: taken_s.map(|taken_s| time_s - taken_s) },
             );
         }
         let found = log.into_motion().unwrap().at(0.5);

@@ -8,7 +8,7 @@ use crate::dsp::delay::WholeDelay;
 use crate::dsp::fft;
 use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
-use crate::engine::design_link::DesignLink;
+use crate::engine::return_queue::ReturnQueue;
 use rtrb::{Consumer, Producer, RingBuffer};
 
 /// One perturbation as a filter. Made on the listening thread, then owned by the audio thread.
@@ -43,6 +43,7 @@ pub struct ProbeSender {
 }
 
 impl Prober {
+    /// Also returns the end that makes the probes.
     pub fn new(timing: &Timing, outputs: usize) -> (Self, ProbeSender) {
         let multiple = timing.rate_multiple;
         let (queue, waiting) = RingBuffer::new(64);
@@ -65,16 +66,15 @@ impl Prober {
         wanted: bool,
         programme: &Planar,
         output: &mut Planar,
-        design_link: &mut DesignLink,
+        returns: &mut ReturnQueue,
     ) -> Option<u64> {
         let starting = self.convolver.at_period_start();
         if starting {
-            let next = (!self.waiting.is_empty() && design_link.has_room())
-                .then(|| self.waiting.pop().ok())
-                .flatten();
+            let next =
+                (!self.waiting.is_empty() && returns.has_room()).then(|| self.waiting.pop().ok()).flatten();
             self.is_playing = next.is_some() && wanted;
             if let Some(next) = next {
-                design_link.retire(self.convolver.cut_to(next));
+                returns.retire(self.convolver.cut_to(next));
             }
             if !wanted {
                 return None;
@@ -95,6 +95,7 @@ impl Prober {
 }
 
 impl ProbeSender {
+    /// Queues one perturbation, or drops it if the audio thread is behind.
     pub fn send(&mut self, serial: u64, taps: &FilterTaps) {
         let mut paths = Planar::zeros(2 * taps.len(), BLOCK * self.multiple);
         for (channel, path) in paths.iter_mut().enumerate() {

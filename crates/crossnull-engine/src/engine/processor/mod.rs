@@ -15,18 +15,18 @@ use super::chain::Chain;
 use super::channels::Channels;
 use super::design_link::{DesignLink, Wake};
 use super::designed_controller::DesignedController;
-use super::designed_filter::{DesignInputs, DesignedFilter, FilterMaker};
-use super::microphones::{ClickResponses, Microphones};
+use super::designed_filter::DesignedFilter;
+use super::microphones::Microphones;
 use super::shared::Shared;
 use super::timeline::Timeline;
 use super::tracked::TrackedPose;
 use crate::design::timing::Timing;
 use crate::dsp::convolver::Precision;
 use crate::dsp::planar::Planar;
-use crate::scene::choices::{Adaptation, Content, Latency, Method, PoseTiming};
-use crate::scene::controls::Controls;
-use crate::scene::limits::{HOST_RATE_HZ, RATE_HZ, within};
-use crate::scene::pose::Placement;
+use crate::geometry::pose::Placement;
+use crate::limits::{HOST_RATE_HZ, RATE_HZ, within};
+use crate::setup::choices::{Adaptation, Content, Latency, Method, PoseTiming};
+use crate::setup::controls::{Controls, DesignInputs};
 use crate::threads::lock;
 use crate::tracking::clock_s;
 use anyhow::Result;
@@ -87,21 +87,16 @@ fn tracker_clock(pacing: Pacing) -> Option<fn(f64) -> f64> {
 }
 
 impl Engine {
-    pub(super) fn start(
-        activation: Activation,
-        shared: &Arc<Shared>,
-        controls: &Controls,
-        click_responses: ClickResponses,
-    ) -> Result<Self> {
+    /// If no filter can be designed, plain stereo plays and the problems in `shared` say why.
+    pub fn new(activation: Activation, shared: &Arc<Shared>, controls: &Controls) -> Result<Self> {
         let Activation { rate_hz, channels, latency, pacing } = activation;
         within("the sample rate", rate_hz, HOST_RATE_HZ)?;
         // Starts the tracker's clock, which the audio thread must find running.
         clock_s(Instant::now());
         let timing = Timing::new(latency, rate_hz);
         let design_inputs = DesignInputs::of(controls);
-        let (design_link, first, settings) =
-            DesignLink::start(shared, || FilterMaker::new(timing, channels, shared.scene()), design_inputs)?;
-        shared.muted.store(false, Ordering::Relaxed);
+        let (design_link, first) = DesignLink::start(shared, timing, channels, design_inputs)?;
+        shared.problems.muted.store(false, Ordering::Relaxed);
         let engine = Self {
             timing,
             design_lead: timing.partitioning().change_samples(),
@@ -117,11 +112,10 @@ impl Engine {
                 &timing,
                 channels,
                 first,
-                &settings,
-                Microphones::start(shared, timing, channels, design_inputs, click_responses)?,
+                Microphones::start(shared, timing, channels, design_inputs)?,
             ),
             controls: *controls,
-            generation: shared.generation.load(Ordering::Acquire),
+            generation: shared.current.generation.load(Ordering::Acquire),
             awaiting_controls: true,
             restarting: true,
             now: 0,
@@ -136,10 +130,12 @@ impl Engine {
         Ok(engine)
     }
 
+    /// How many output channels it was made with.
     pub fn outputs(&self) -> usize {
         self.output.channels()
     }
 
+    /// It is the same for every method and setting.
     pub fn latency_samples(&self) -> usize {
         self.timing.latency()
     }
@@ -177,7 +173,7 @@ impl Engine {
     fn unless_muted(&mut self, work: impl FnOnce(&mut Self)) {
         if !self.is_muted && catch_unwind(AssertUnwindSafe(|| work(self))).is_err() {
             self.is_muted = true;
-            self.shared.muted.store(true, Ordering::Relaxed);
+            self.shared.problems.muted.store(true, Ordering::Relaxed);
         }
     }
 
@@ -200,7 +196,7 @@ impl Engine {
     }
 
     fn take_controls(&mut self, controls: &Controls) {
-        let generation = self.shared.generation.load(Ordering::Acquire);
+        let generation = self.shared.current.generation.load(Ordering::Acquire);
         if self.awaiting_controls || generation != self.generation {
             self.timeline.jump(self.now, controls.placement);
             self.generation = generation;
@@ -271,15 +267,15 @@ impl Engine {
         let at_once = std::mem::take(&mut self.restarting) && self.chain.is_silent();
         if let Some(retired) = self.chain.target_stage.exchange(at_once, || self.design_link.collect_target())
         {
-            self.design_link.retire(retired);
+            self.design_link.returns.retire(retired);
         }
-        if at_once || self.chain.convolver.at_period_start() {
+        if at_once || self.chain.filter.convolver.at_period_start() {
             self.bounce_detector.measure(self.now, Instant::now());
         }
         if at_once {
             self.restart();
         }
-        if self.chain.convolver.at_period_start() {
+        if self.chain.filter.convolver.at_period_start() {
             self.exchange_filters();
         }
         self.aim_delay_lines();
@@ -289,7 +285,7 @@ impl Engine {
             self.generation,
             self.chain.output_stage.settings(),
         );
-        self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.design_link);
+        self.chain.process(&mut self.input, &mut self.output, &self.controls, &mut self.design_link.returns);
         let limiter = &self.chain.output_stage.limiter;
         for (highest, peak) in self.shared.peaks.iter().zip([self.chain.input_peak, limiter.peak]) {
             if peak > highest.load(Ordering::Relaxed) {
@@ -307,8 +303,8 @@ impl Engine {
         self.redesign_rule = RedesignRule::new(design_inputs.placement, self.timing.period_s());
         self.design_link.request(design_inputs, self.generation, Precision::Full, Wake::Now);
         let (next, controller) = self.collect_design();
-        self.chain.hinf_player.restart(controller, &mut self.design_link);
-        self.chain.convolver.restart(next, |designed| self.design_link.retire(designed));
+        self.chain.filter.hinf_player.restart(controller, &mut self.design_link.returns);
+        self.chain.filter.convolver.restart(next, |designed| self.design_link.returns.retire(designed));
         self.aim_delay_lines();
         self.chain.jump(&self.controls);
     }
@@ -316,21 +312,22 @@ impl Engine {
     /// Starts fading to the filter asked for a period ago, and asks for the next.
     fn exchange_filters(&mut self) {
         let (next, controller) =
-            if self.chain.convolver.is_mid_fade() { (None, None) } else { self.collect_design() };
+            if self.chain.filter.convolver.is_mid_fade() { (None, None) } else { self.collect_design() };
         self.chain.microphones.catch_up(&mut self.bounce_detector);
-        self.chain.hinf_player.start_period(controller, &mut self.design_link);
-        self.shared.hinf_playing.store(self.chain.hinf_player.is_heard(), Ordering::Relaxed);
-        if let Some(retired) = self.chain.convolver.start_period_with_fade(next, self.fade_periods) {
-            self.design_link.retire(retired);
+        self.chain.filter.hinf_player.start_period(controller, &mut self.design_link.returns);
+        self.shared.hinf_playing.store(self.chain.filter.hinf_player.is_heard(), Ordering::Relaxed);
+        if let Some(retired) = self.chain.filter.convolver.start_period_with_fade(next, self.fade_periods) {
+            self.design_link.returns.retire(retired);
         }
         self.ask_for_design();
     }
 
     fn ask_for_design(&mut self) {
-        let is_wide = self.chain.convolver.inputs_in_use() > MOST_INPUTS_EACH_PERIOD;
+        let is_wide = self.chain.filter.convolver.inputs_in_use() > MOST_INPUTS_EACH_PERIOD;
         let pace = Pace {
             // An H∞ controller always takes over within one period.
-            fades_slowly: self.chain.convolver.allows_long_fades() && !self.chain.hinf_player.is_heard(),
+            fades_slowly: self.chain.filter.convolver.allows_long_fades()
+                && !self.chain.filter.hinf_player.is_heard(),
             least_periods: if is_wide { PERIODS_PER_WIDE_DESIGN } else { 1 },
         };
         let design_inputs = self.design_inputs(self.controls.placement);
@@ -341,7 +338,7 @@ impl Engine {
         };
         // It works on a copy, since `head` borrows the engine.
         let mut rule = self.redesign_rule;
-        let redesign = rule.next(pace, &self.chain.convolver.current().sensitivity, is_outdated, head);
+        let redesign = rule.next(pace, &self.chain.filter.convolver.current().sensitivity, is_outdated, head);
         self.redesign_rule = rule;
         self.fade_periods = redesign.as_ref().map_or(1, |redesign| redesign.fade_periods);
         if let Some(Redesign { placement, precision, .. }) = redesign {
@@ -358,10 +355,11 @@ impl Engine {
     /// Takes up new output settings too.
     fn collect_design(&mut self) -> (Option<Box<DesignedFilter>>, Option<Box<DesignedController>>) {
         let mut next = self.design_link.collect(&mut self.bounce_detector);
-        let controller = next.as_mut().and_then(|next| self.chain.hinf_player.accept(&mut next.controller));
+        let controller =
+            next.as_mut().and_then(|next| self.chain.filter.hinf_player.accept(&mut next.controller));
         if let Some(settings) = self.design_link.collect_output_settings() {
             self.chain.output_stage.set(&settings);
-            self.design_link.retire(settings);
+            self.design_link.returns.retire(settings);
         }
         (next, controller)
     }
@@ -373,7 +371,7 @@ impl Engine {
     fn design_inputs(&self, placement: Placement) -> DesignInputs {
         DesignInputs {
             placement,
-            revision: self.shared.revision.load(Ordering::Acquire),
+            revision: self.shared.current.revision.load(Ordering::Acquire),
             ..DesignInputs::of(&self.controls)
         }
     }
@@ -383,12 +381,12 @@ impl Engine {
         let delayed =
             if self.controls.pose_timing == PoseTiming::Timeline { self.timing.latency() } else { 0 };
         let emitted = self.now + (ahead + self.timing.lookahead) as i64 - delayed as i64;
-        emitted as f64 + self.chain.flight_samples
+        emitted as f64 + self.chain.filter.flight_samples
     }
 
     /// How long from now that is for a tracker.
     fn heard_after_s(&self, ahead: usize) -> f64 {
-        ((ahead + self.timing.lookahead) as f64 + self.chain.flight_samples) / self.timing.rate_hz
+        ((ahead + self.timing.lookahead) as f64 + self.chain.filter.flight_samples) / self.timing.rate_hz
     }
 
     /// Where the head will be by then.

@@ -1,15 +1,15 @@
 //! What a moving head costs in redesigns, and what it hears for them.
 
-use super::tests::{Rig, tone};
+use super::tests::{TestHost, tone};
 use crate::acoustics::listener::hear;
 use crate::acoustics::metrics::{band_ratios_db, mean};
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, gaussian, power_db, smooth_step};
-use crate::scene::motion::Motion;
-use crate::scene::setup::Tracker;
+use crate::geometry::motion::Motion;
+use crate::geometry::pose::Pose;
+use crate::setup::Tracker;
 use crate::testing::{RATE_HZ, noise, scene};
-use crate::tracking::Axes;
 use crate::tracking::follower::Follower;
 use std::f64::consts::TAU;
 
@@ -29,7 +29,7 @@ const CREEP: Sway = Sway { sideways_m: 0.03, yaw_deg: 4.0, hz: 0.1 };
 const SWING: Sway = Sway { sideways_m: 0.15, yaw_deg: 15.0, hz: 0.4 };
 
 impl Sway {
-    fn at(self, time_s: f64) -> Axes {
+    fn at(self, time_s: f64) -> [f64; 6] {
         let share = smooth_step(time_s, 0.0, 0.5) * (TAU * self.hz * time_s).sin();
         [0.0, self.sideways_m * share, 0.0, self.yaw_deg * share, 0.0, 0.0]
     }
@@ -41,27 +41,27 @@ struct Played {
     redesigns: u64,
 }
 
-fn automated(toml: &str, input: &Planar, head: impl Fn(f64) -> Axes) -> Played {
-    let mut rig = Rig::offline(toml);
-    let feeds = rig.play(input, |now, controls| controls.placement.pose = head(now as f64 / RATE_HZ).into());
-    Played { feeds, redesigns: rig.engine.design_link.request_count() }
+fn automated(toml: &str, input: &Planar, head: impl Fn(f64) -> [f64; 6]) -> Played {
+    let mut host = TestHost::offline(toml);
+    let feeds = host.play(input, |now, controls| controls.placement.pose = head(now as f64 / RATE_HZ).into());
+    Played { feeds, redesigns: host.engine.design_link.request_count() }
 }
 
 /// By a 60 Hz tracker with 30 ms of lag, and `noise` times 0.5 mm and 0.1° of noise.
 fn tracked(input: &Planar, sway: Sway, noise: f64) -> Played {
-    let mut rig = Rig::offline(SPHERE);
-    rig.engine.tracker_clock = Some(|audio_s| audio_s);
-    let mut follower = Follower::new(rig.shared.tracked.clone(), Tracker::default());
+    let mut host = TestHost::offline(SPHERE);
+    host.engine.tracker_clock = Some(|audio_s| audio_s);
+    let mut follower = Follower::new(host.shared.tracked.clone(), Tracker::default());
     let mut random = fastrand::Rng::with_seed(1);
-    let feeds = rig.play(input, |now, _| {
+    let feeds = host.play(input, |now, _| {
         if now % 800 < 64 {
             let time_s = now as f64 / RATE_HZ;
             let pose = sway.at(time_s - 0.03);
             let noisy = |axis: usize| pose[axis] + noise * [5e-4, 0.1][axis / 3] * gaussian(&mut random);
-            follower.take(std::array::from_fn(noisy), time_s);
+            follower.take(Pose::from_fn(noisy), time_s);
         }
     });
-    Played { feeds, redesigns: rig.engine.design_link.request_count() }
+    Played { feeds, redesigns: host.engine.design_link.request_count() }
 }
 
 fn left_noise() -> Planar {
@@ -76,9 +76,9 @@ fn left_noise() -> Planar {
 /// For a sphere that sways `late_s` after the feeds' own time.
 fn separation_db(feeds: &Planar, sway: Sway, late_s: f64) -> f64 {
     let scene = scene(SPHERE);
-    let row = |time_s: f64| (time_s, scene.setup.placement().offset(sway.at(time_s - late_s)));
+    let row = |time_s: f64| (time_s, scene.setup.placement().offset(sway.at(time_s - late_s).into()));
     let motion = Motion::new((0..=310).map(|index| row(f64::from(index) / 100.0)).collect()).unwrap();
-    let ears = hear(feeds, RATE_HZ, &scene.setup, &scene.recordings, &motion).unwrap();
+    let ears = hear(feeds, RATE_HZ, &scene.acoustics().unwrap(), &motion).unwrap();
     let [left, right] = [0, 1].map(|ear| fft::forward(&ears[ear], FRAMES));
     let ratios_db = band_ratios_db(&left, &right, Grid::of_fft(RATE_HZ, FRAMES));
     mean(ratios_db.into_iter().map(|ratio_db| ratio_db.min(40.0)))
@@ -86,7 +86,7 @@ fn separation_db(feeds: &Planar, sway: Sway, late_s: f64) -> f64 {
 
 #[test]
 fn by_automation_a_creeping_head_gets_far_fewer_redesigns_than_a_swinging_one_and_both_keep_37_db() {
-    let latency_s = Rig::offline(SPHERE).engine.latency_samples() as f64 / RATE_HZ;
+    let latency_s = TestHost::offline(SPHERE).engine.latency_samples() as f64 / RATE_HZ;
     let [creeping, swinging] = [CREEP, SWING].map(|sway| {
         let played = automated(SPHERE, &left_noise(), |time_s| sway.at(time_s));
         let separation_db = separation_db(&played.feeds, sway, latency_s);

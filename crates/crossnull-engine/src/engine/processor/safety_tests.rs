@@ -1,6 +1,6 @@
 //! What must hold whatever is playing: the loudspeakers' corrections, the host's life, and real time.
 
-use super::tests::{Rig, roughness, tone};
+use super::tests::{TestHost, roughness, tone};
 use super::*;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::measured::MeasuredHead;
@@ -10,9 +10,10 @@ use crate::design::tests::plant;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
 use crate::engine::TestSound;
-use crate::engine::design_worker::DesignWorker;
-use crate::scene::choices::{Choice, HinfDesign};
-use crate::scene::setup::Tracker;
+use crate::frozen::Frozen;
+use crate::geometry::pose::Pose;
+use crate::setup::Tracker;
+use crate::setup::choices::{Choice, HinfDesign};
 use crate::testing::{RATE_HZ, assert_close, noise, planar, rendered_filter, scene};
 use crate::tracking::follower::Follower;
 use std::time::Duration;
@@ -25,7 +26,7 @@ type Source = fn(&mut Controls, &Shared);
 const SOURCES: [(&str, Source); 8] = [
     ("programme", |_, _| {}),
     ("half amount", |controls, _| controls.settings.amount = 0.5),
-    ("fallback", |controls, _| controls.settings.head_model = crate::scene::choices::HeadModel::Sofa),
+    ("fallback", |controls, _| controls.settings.head_model = crate::setup::choices::HeadModel::Sofa),
     ("bypass", |controls, _| controls.bypass = true),
     ("B", |controls, _| controls.comparing = true),
     ("sweep", |controls, _| controls.measure = true),
@@ -38,9 +39,9 @@ fn played_from(source: Source, toml: &str, input: &Planar) -> Planar {
     let mut controls = scene.setup.controls();
     source(&mut controls, &Shared::default());
     scene.setup.head.model = controls.settings.head_model;
-    let mut rig = Rig::new(scene, RATE_HZ, Pacing::Offline);
-    let shared = rig.shared.clone();
-    rig.play(input, |now, controls| {
+    let mut host = TestHost::new(scene, RATE_HZ, Pacing::Offline);
+    let shared = host.shared.clone();
+    host.play(input, |now, controls| {
         if now >= 512 {
             source(controls, &shared);
         }
@@ -78,10 +79,10 @@ fn every_sound_is_spared_the_bass() {
 
 #[test]
 fn trims_change_smoothly_even_while_no_filter_can_be_designed() {
-    let mut rig = Rig::offline("head.model = 'sofa'");
-    let shared = rig.shared.clone();
-    let controls = rig.controls;
-    let output = rig.play(&tone(1000.0, 24_000), |now, _| {
+    let mut host = TestHost::offline("head.model = 'sofa'");
+    let shared = host.shared.clone();
+    let controls = host.controls;
+    let output = host.play(&tone(1000.0, 24_000), |now, _| {
         if now == 6400 {
             let toml = "head.model = 'sofa'\nspeakers = { trim_db = [-20, 0], low_limit_hz = [100, 0] }";
             shared.replace_scene(scene(toml), &controls);
@@ -102,7 +103,7 @@ fn trims_hold_for_a_measured_head_and_leave_its_cancellation_whole() {
     let mut measured =
         scene("head.model = 'measured'\nspeakers = { trim_db = [-20, -23], invert = [false, true] }");
     let responses = Responses { rate_hz: RATE_HZ, taps: taps.clone() };
-    measured.recordings.measured = Some(Arc::new(MeasuredHead::new(responses)));
+    measured.data.measured = Some(Frozen::new(MeasuredHead::new(responses, Pose::default())));
     let (grid, filter) = rendered_filter(&measured, RATE_HZ);
     let size = (RATE_HZ / grid.step_hz).round() as usize;
     let path = |channel: usize| crate::dsp::fft::forward(&taps[channel], size)[..grid.bins].to_vec();
@@ -128,8 +129,8 @@ fn bypass_plays_on_the_stereo_pair_and_is_limited_only_if_it_changes_something()
     let input = noise(8, 6000, 2.0, 1);
     let channels = Channels { inputs: 8, outputs: 8 };
     let bypassed = |toml: &str, input: &Planar| {
-        let mut rig = Rig::with_channels(scene(toml), RATE_HZ, Pacing::Offline, channels);
-        rig.play(input, |_, controls| controls.bypass = true)
+        let mut host = TestHost::with_channels(scene(toml), RATE_HZ, Pacing::Offline, channels);
+        host.play(input, |_, controls| controls.bypass = true)
     };
     let line = bypassed("speakers = { layout = 'line', count = 6 }", &input);
     assert!(line[0][1152..] == input[0][..4848] && line[5][1152..] == input[1][..4848]);
@@ -148,10 +149,11 @@ fn a_target_plays_at_every_width() {
         let mut scene = scene("filter.amount = 0");
         let mut taps = Planar::zeros(2 * inputs, 64);
         taps[2 * inputs - 1][0] = 0.5;
-        scene.recordings.target = Some(Responses { rate_hz: RATE_HZ, taps }.into());
+        scene.data.target = Some(Frozen::new(Responses { rate_hz: RATE_HZ, taps }));
         let channels = Channels { inputs: width.min(8), outputs: width };
         let input = noise(width, 4000, 0.1, 1);
-        let output = Rig::with_channels(scene, RATE_HZ, Pacing::Offline, channels).play(&input, |_, _| {});
+        let output =
+            TestHost::with_channels(scene, RATE_HZ, Pacing::Offline, channels).play(&input, |_, _| {});
         let wanted: Vec<f32> = input[inputs - 1][..2848].iter().map(|sample| 0.5 * sample).collect();
         assert_close(&output[1][1152..], &wanted, 1e-6);
     }
@@ -164,48 +166,58 @@ fn a_rate_too_low_or_high_to_design_for_plays_corrected_stereo_and_says_so() {
             let toml = format!(
                 "speakers.invert = [true, false]\nfilter = {{ method = 'hinf', latency = '{latency}' }}"
             );
-            let mut rig = Rig::new(scene(&toml), rate_hz, Pacing::Offline);
-            let delay = rig.engine.latency_samples();
+            let mut host = TestHost::new(scene(&toml), rate_hz, Pacing::Offline);
+            let delay = host.engine.latency_samples();
             let input = noise(2, delay + 1000, 0.1, 1);
-            let output = rig.play(&input, |now, controls| controls.measure = now > 500);
+            let output = host.play(&input, |now, controls| controls.measure = now > 500);
             let inverted: Vec<f32> = input[0][..1000].iter().map(|sample| -sample).collect();
             assert_close(&output[0][delay..], &inverted, 1e-6);
-            assert!(rig.shared.problem().unwrap().starts_with("plain stereo is playing: the sample rate is"));
+            assert!(
+                host.shared
+                    .problems
+                    .current()
+                    .unwrap()
+                    .starts_with("plain stereo is playing: the sample rate is")
+            );
         }
     }
 }
 
 #[test]
 fn a_panic_mutes_the_engine_until_the_next_one_and_is_reported() {
-    let mut rig = Rig::offline("");
+    let mut host = TestHost::offline("");
     let mut audio = noise(2, 4000, 0.1, 1);
-    rig.engine.fault = Some(|| panic!("on purpose"));
-    rig.engine.process(&mut audio.iter_mut().collect::<Vec<_>>(), None);
-    rig.engine.fault = None;
-    rig.engine.reset();
-    assert_eq!(peak(audio.samples()) + peak(rig.play(&noise(2, 4000, 0.1, 1), |_, _| {}).samples()), 0.0);
-    assert!(rig.shared.problem().unwrap().contains("is muted"));
+    host.engine.fault = Some(|| panic!("on purpose"));
+    host.engine.process(&mut audio.iter_mut().collect::<Vec<_>>(), None);
+    host.engine.fault = None;
+    host.engine.reset();
+    assert_eq!(peak(audio.samples()) + peak(host.play(&noise(2, 4000, 0.1, 1), |_, _| {}).samples()), 0.0);
+    assert!(host.shared.problems.current().unwrap().contains("is muted"));
 
     let channels = Channels { inputs: 2, outputs: 2 };
     let activation = Activation { rate_hz: RATE_HZ, channels, latency: Latency::Normal, pacing: REAL_TIME };
-    rig.engine = Engine::new(activation, &rig.shared, &rig.controls).unwrap();
-    assert!(peak(&rig.play(&noise(2, 4000, 0.1, 1), |_, _| {})[0]) > 0.05 && rig.shared.problem().is_none());
+    host.engine = Engine::new(activation, &host.shared, &host.controls).unwrap();
+    assert!(
+        peak(&host.play(&noise(2, 4000, 0.1, 1), |_, _| {})[0]) > 0.05
+            && host.shared.problems.current().is_none()
+    );
 }
 
 #[test]
 fn play_bounce_play_waits_only_in_the_bounce_whether_or_not_it_is_announced() {
     for bounce in [Pacing::Offline, REAL_TIME] {
-        let mut rig = Rig::new(scene("head.model = 'sphere'\nfilter.method = 'hinf'"), RATE_HZ, REAL_TIME);
+        let mut host =
+            TestHost::new(scene("head.model = 'sphere'\nfilter.method = 'hinf'"), RATE_HZ, REAL_TIME);
         let mut waits_in = |pacing: Pacing, is_paced: bool, seconds: f64| {
-            let before = rig.engine.bounce_detector.waits;
-            rig.engine.set_pacing(pacing);
-            rig.play(&noise(2, 512 * (seconds * RATE_HZ / 512.0) as usize, 0.1, 1), |now, controls| {
+            let before = host.engine.bounce_detector.waits;
+            host.engine.set_pacing(pacing);
+            host.play(&noise(2, 512 * (seconds * RATE_HZ / 512.0) as usize, 0.1, 1), |now, controls| {
                 if is_paced && now % 512 == 0 {
                     std::thread::sleep(Duration::from_secs_f64(512.0 / RATE_HZ));
                 }
                 controls.placement.pose.position_m.y += 1e-6;
             });
-            rig.engine.bounce_detector.waits - before
+            host.engine.bounce_detector.waits - before
         };
         assert_eq!(waits_in(REAL_TIME, true, 1.5), 0);
         assert!(waits_in(bounce, false, 3.0) > 0);
@@ -215,35 +227,32 @@ fn play_bounce_play_waits_only_in_the_bounce_whether_or_not_it_is_announced() {
 
 #[test]
 fn an_edit_returns_while_the_designer_is_busy_and_is_heard_once_it_is_free() {
-    let mut rig = Rig::offline("filter.amount = 0");
+    let mut host = TestHost::offline("filter.amount = 0");
     let input = noise(2, 4096, 0.1, 1);
-    let worker = (crate::threads::lock(&rig.shared.worker).as_ref().unwrap().upgrade().unwrap()
-        as Arc<dyn std::any::Any + Send + Sync>)
-        .downcast::<DesignWorker>()
-        .unwrap();
+    let worker = crate::threads::lock(&host.shared.worker).upgrade().unwrap();
     let busy = crate::threads::lock(&worker.fault);
-    rig.shared.edit_scene_in_background(&DesignInputs::of(&rig.controls), |scene| {
+    host.shared.edit_scene_in_background(&DesignInputs::of(&host.controls), |scene| {
         scene.setup.speakers.trim_db = vec![-20.0; 2];
     });
     drop(busy);
     assert!((0..3000).any(|_| {
         std::thread::sleep(Duration::from_millis(10));
-        peak(&rig.play(&input, |_, _| {})[0]) < 0.0101
+        peak(&host.play(&input, |_, _| {})[0]) < 0.0101
     }));
 }
 
 #[test]
 fn the_tail_has_no_end_while_it_plays_or_listens_by_itself() {
     for (name, source) in SOURCES {
-        let mut rig = Rig::offline("");
-        let shared = rig.shared.clone();
-        rig.play(&Planar::zeros(2, 1024), |now, controls| {
+        let mut host = TestHost::offline("");
+        let shared = host.shared.clone();
+        host.play(&Planar::zeros(2, 1024), |now, controls| {
             if now >= 512 {
                 source(controls, &shared);
             }
         });
         assert_eq!(
-            rig.engine.tail_samples().is_none(),
+            host.engine.tail_samples().is_none(),
             ["sweep", "test noise", "built-in sound"].contains(&name),
             "{name}"
         );
@@ -256,12 +265,14 @@ fn bursts_db(toml: &str, count: usize, mut change: impl FnMut(usize, &mut Contro
     const WINDOW: usize = 512;
     const STAY: usize = 24 * WINDOW;
     let repeated = |channel: &[f32]| channel.repeat((count + 1) * STAY / WINDOW);
-    let feeds =
-        Rig::offline(toml).play(&planar(noise(2, WINDOW, 0.003, 1).iter().map(repeated)), |now, controls| {
+    let feeds = TestHost::offline(toml).play(
+        &planar(noise(2, WINDOW, 0.003, 1).iter().map(repeated)),
+        |now, controls| {
             if now > 0 && now % STAY == 0 {
                 change(now / STAY - 1, controls);
             }
-        });
+        },
+    );
     let level_db = |end: usize| {
         let samples = feeds.iter().flat_map(|feed| &feed[end - WINDOW..end]);
         crate::dsp::power_db(samples.map(|&sample| f64::from(sample).powi(2)).sum())
@@ -314,13 +325,13 @@ fn a_controller_that_starts_from_rest_comes_in_without_a_click_and_plays_as_if_i
     for latency in ["normal", "long"] {
         let toml = format!("filter = {{ method = 'hinf', latency = '{latency}' }}");
         let input = tone(300.0, 72_000);
-        let switched = Rig::offline(&toml).play(&input, |now, controls| {
+        let switched = TestHost::offline(&toml).play(&input, |now, controls| {
             if now == 25_600 {
                 controls.settings.hinf_design = HinfDesign::MixedSensitivity;
             }
         });
         let mixed =
-            Rig::offline(&format!("{toml}\nhinf.design = 'mixed-sensitivity'")).play(&input, |_, _| {});
+            TestHost::offline(&format!("{toml}\nhinf.design = 'mixed-sensitivity'")).play(&input, |_, _| {});
         let found = roughness(&switched[0][25_000..], 300.0);
         // A fade over 512 samples between opposite phases gives 4e-4, and a hard switch about 0.1.
         assert!(found < 1e-3, "{latency}: {found}");
@@ -334,12 +345,12 @@ fn an_edit_of_the_scene_is_designed_for_the_pose_that_is_heard() {
     let audio_clock: fn(f64) -> f64 = |audio_s| audio_s;
     for clock in [Some(audio_clock), None] {
         let [edited, untouched] = [true, false].map(|is_edited| {
-            let mut rig = Rig::offline("head = { model = 'sphere', y_m = -0.03 }");
-            rig.engine.tracker_clock = clock;
-            let shared = rig.shared.clone();
+            let mut host = TestHost::offline("head = { model = 'sphere', y_m = -0.03 }");
+            host.engine.tracker_clock = clock;
+            let shared = host.shared.clone();
             Follower::new(shared.tracked.clone(), Tracker::default())
-                .take([0.0, 0.1, 0.0, 20.0, 0.0, 0.0], 0.0);
-            rig.play(&noise(2, 36_000, 0.1, 1), |now, controls| {
+                .take(Pose::from([0.0, 0.1, 0.0, 20.0, 0.0, 0.0]), 0.0);
+            host.play(&noise(2, 36_000, 0.1, 1), |now, controls| {
                 // Within a period, so that the edit's own filter is the next to be taken.
                 if is_edited && now == 60 * 512 + 256 {
                     shared.edit_scene(&DesignInputs::of(controls), |_| {});

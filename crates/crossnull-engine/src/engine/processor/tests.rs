@@ -1,22 +1,22 @@
 use super::*;
-use crate::acoustics::scene::Scene;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
-use crate::engine::design_worker::DesignWorker;
 use crate::engine::offline;
-use crate::scene::choices::{Choice, HeadModel, Layout, Method};
-use crate::scene::pose::at_azimuth;
-use crate::testing::{RATE_HZ, assert_close, noise, planar, scene, seeded, without_heap};
+use crate::geometry::pose::at_azimuth;
+use crate::heap_guard::without_heap;
+use crate::scene::Scene;
+use crate::setup::choices::{Choice, HeadModel, Layout, Method};
+use crate::testing::{RATE_HZ, assert_close, noise, planar, scene, seeded};
 use proptest::prelude::*;
 use std::time::Duration;
 
-pub struct Rig {
+pub struct TestHost {
     pub engine: Engine,
     pub shared: Arc<Shared>,
     pub controls: Controls,
 }
 
-impl Rig {
+impl TestHost {
     pub fn new(scene: Scene, rate_hz: f64, pacing: Pacing) -> Self {
         let channels = Channels { inputs: 2, outputs: scene.setup.speakers.channels() };
         Self::with_channels(scene, rate_hz, pacing, channels)
@@ -73,12 +73,12 @@ fn the_reported_latency_is_the_real_one_and_within_its_promise() {
             for (head, amount) in [("kemar", 1.0), ("sphere", 1.0), ("sphere", 0.0)] {
                 let toml =
                     format!("head.model = '{head}'\n[filter]\nlatency = '{latency}'\namount = {amount}");
-                let mut rig = Rig::new(scene(&toml), rate_hz, Pacing::Offline);
-                let reported = rig.engine.latency_samples();
+                let mut host = TestHost::new(scene(&toml), rate_hz, Pacing::Offline);
+                let reported = host.engine.latency_samples();
                 let mut click = Planar::zeros(2, reported + 500);
                 click[0][0] = 0.1;
                 click[1][0] = 0.1;
-                let output = rig.play(&click, |_, _| {});
+                let output = host.play(&click, |_, _| {});
                 assert_eq!(
                     output[0].iter().position(|&sample| sample == peak(&output[0])),
                     Some(reported),
@@ -92,15 +92,15 @@ fn the_reported_latency_is_the_real_one_and_within_its_promise() {
 
 #[test]
 fn nothing_sounds_after_the_reported_tail() {
-    let mut rig = Rig::offline("head.y_m = 1.5\nspeakers.delay_ms = [30, 30]");
+    let mut host = TestHost::offline("head.y_m = 1.5\nspeakers.delay_ms = [30, 30]");
     let mut input = noise(2, 20_000, 0.1, 1);
     for channel in input.iter_mut() {
         channel[1000..].fill(0.0);
     }
-    let output = rig.play(&input, |_, _| {});
+    let output = host.play(&input, |_, _| {});
     assert!(peak(&output[1]) > 0.01);
     assert_eq!(
-        output.iter().map(|feed| peak(&feed[1000 + rig.engine.tail_samples().unwrap()..])).sum::<f32>(),
+        output.iter().map(|feed| peak(&feed[1000 + host.engine.tail_samples().unwrap()..])).sum::<f32>(),
         0.0
     );
 }
@@ -109,9 +109,9 @@ fn nothing_sounds_after_the_reported_tail() {
 fn bypass_and_amount_zero_are_the_delayed_input() {
     let input = noise(2, 9000, 0.5, 1);
     for (amount, bypass, tolerance) in [(0.0, false, 1e-6), (1.0, true, 0.0)] {
-        let mut rig = Rig::offline(&format!("head.y_m = 0.3\nfilter.amount = {amount}"));
-        let latency = rig.engine.latency_samples();
-        let output = rig.play(&input, |_, controls| controls.bypass = bypass);
+        let mut host = TestHost::offline(&format!("head.y_m = 0.3\nfilter.amount = {amount}"));
+        let latency = host.engine.latency_samples();
+        let output = host.play(&input, |_, controls| controls.bypass = bypass);
         for channel in 0..2 {
             assert_close(&output[channel][latency..], &input[channel][..9000 - latency], tolerance);
         }
@@ -121,7 +121,7 @@ fn bypass_and_amount_zero_are_the_delayed_input() {
 #[test]
 fn a_tone_stays_smooth_through_every_kind_of_change() {
     let output =
-        Rig::offline("head.model = 'sphere'").play(&tone(300.0, 48_000), |now, controls| match now {
+        TestHost::offline("head.model = 'sphere'").play(&tone(300.0, 48_000), |now, controls| match now {
             6400 => controls.bypass = true,
             12_800 => controls.bypass = false,
             19_200 => controls.settings.head_model = HeadModel::Kemar,
@@ -138,12 +138,12 @@ fn a_tone_stays_smooth_through_every_kind_of_change() {
 fn a_head_that_comes_to_rest_gets_the_very_filter_of_one_that_never_moved() {
     for toml in ["", "filter.latency = 'long'", "speakers = { layout = 'line', count = 5 }"] {
         let input = noise(2, 72_000, 0.1, 1);
-        let moved = Rig::offline(toml).play(&input, |now, controls| {
+        let moved = TestHost::offline(toml).play(&input, |now, controls| {
             let left = 1.0 - crate::dsp::smooth_step(now as f64, 0.0, 30_000.0);
             controls.placement.pose.position_m.y = 0.1 * left;
             controls.placement.pose.yaw_deg = 10.0 * left;
         });
-        let still = Rig::offline(toml).play(&input, |_, _| {});
+        let still = TestHost::offline(toml).play(&input, |_, _| {});
         for (moved, still) in moved.iter().zip(still.iter()) {
             assert_eq!(moved[60_000..], still[60_000..], "{toml}");
         }
@@ -153,51 +153,49 @@ fn a_head_that_comes_to_rest_gets_the_very_filter_of_one_that_never_moved() {
 #[test]
 fn real_time_swaps_use_no_heap() {
     for latency in ["low", "normal", "long"] {
-        let mut rig = Rig::new(scene(&format!("filter.latency = '{latency}'")), RATE_HZ, Pacing::RealTime);
+        let mut host =
+            TestHost::new(scene(&format!("filter.latency = '{latency}'")), RATE_HZ, Pacing::RealTime);
         let input = noise(2, 4096, 0.1, 1);
         for step in 0..40 {
-            rig.play(&input, |now, controls| {
+            host.play(&input, |now, controls| {
                 controls.placement.pose.yaw_deg = (step * 4096 + now) as f64 * 1e-4
             });
             match step % 10 {
-                3 => without_heap(|| rig.engine.reset()),
-                7 => rig.shared.replace_scene(scene("speakers.trim_db = [-1, 0]"), &rig.controls),
+                3 => without_heap(|| host.engine.reset()),
+                7 => host.shared.replace_scene(scene("speakers.trim_db = [-1, 0]"), &host.controls),
                 _ => std::thread::sleep(std::time::Duration::from_millis(2)),
             }
         }
-        assert_eq!(rig.shared.problem(), None);
+        assert_eq!(host.shared.problems.current(), None);
     }
 }
 
 #[test]
 fn a_bad_setting_keeps_the_last_filter_and_says_why() {
     let input = noise(2, 9000, 0.1, 1);
-    let wanted = Rig::offline("").play(&input, |_, _| {});
-    let mut rig = Rig::offline("");
-    let output = rig.play(&input, |now, controls| {
+    let wanted = TestHost::offline("").play(&input, |_, _| {});
+    let mut host = TestHost::offline("");
+    let output = host.play(&input, |now, controls| {
         controls.settings.layout = if now < 3000 { Layout::Pair } else { Layout::Line }
     });
     assert_eq!(output[0], wanted[0]);
-    assert!(rig.shared.problem().unwrap().contains("16 loudspeakers, but there are 2 outputs"));
-    rig.play(&input, |_, controls| controls.settings.layout = Layout::Pair);
-    assert_eq!(rig.shared.problem(), None);
+    assert!(host.shared.problems.current().unwrap().contains("16 loudspeakers, but there are 2 outputs"));
+    host.play(&input, |_, controls| controls.settings.layout = Layout::Pair);
+    assert_eq!(host.shared.problems.current(), None);
 }
 
 #[test]
 fn a_designer_that_panics_or_stalls_leaves_audio_playing_and_says_so() {
     use crate::threads::lock;
-    let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::RealTime);
-    let worker = (lock(&rig.shared.worker).as_ref().unwrap().upgrade().unwrap()
-        as Arc<dyn std::any::Any + Send + Sync>)
-        .downcast::<DesignWorker>()
-        .unwrap();
+    let mut host = TestHost::new(scene(""), RATE_HZ, Pacing::RealTime);
+    let worker = lock(&host.shared.worker).upgrade().unwrap();
     let input = noise(2, 4096, 0.1, 1);
     let mut play_until = |problem: Option<&str>| {
-        rig.controls.placement.pose.yaw_deg += 5.0;
+        host.controls.placement.pose.yaw_deg += 5.0;
         let reached = (0..6000).any(|_| {
-            assert!(peak(&rig.play(&input, |_, _| {})[0]) > 0.03);
+            assert!(peak(&host.play(&input, |_, _| {})[0]) > 0.03);
             std::thread::sleep(Duration::from_millis(10));
-            rig.shared.problem().as_deref() == problem
+            host.shared.problems.current().as_deref() == problem
         });
         assert!(reached, "{problem:?}");
     };
@@ -220,23 +218,23 @@ fn rendering_an_empty_custom_layout_names_that_cause() {
 
 #[test]
 fn with_no_good_filter_yet_plain_stereo_plays() {
-    let mut rig = Rig::offline("head.model = 'sofa'");
+    let mut host = TestHost::offline("head.model = 'sofa'");
     let input = noise(2, 4000, 0.1, 1);
-    let latency = rig.engine.latency_samples();
-    let output = rig.play(&input, |_, _| {});
+    let latency = host.engine.latency_samples();
+    let output = host.play(&input, |_, _| {});
     assert_close(&output[0][latency..], &input[0][..4000 - latency], 1e-6);
-    assert!(rig.shared.problem().unwrap().contains("no SOFA file"));
+    assert!(host.shared.problems.current().unwrap().contains("no SOFA file"));
 }
 
 #[test]
 fn a_new_scene_is_right_from_the_first_sample_in_real_time() {
     let toml = "speakers.trim_db = [0, -3]\n[head]\nmodel = 'kemar'\ny_m = 0.2";
     let input = noise(2, 4000, 0.1, 1);
-    let mut rig = Rig::new(scene(""), RATE_HZ, Pacing::RealTime);
-    rig.play(&Planar::zeros(2, 1000), |_, _| {});
-    rig.controls = scene(toml).setup.controls();
-    rig.shared.replace_scene(scene(toml), &rig.controls);
-    assert_close(&rig.play(&input, |_, _| {})[1], &Rig::offline(toml).play(&input, |_, _| {})[1], 1e-6);
+    let mut host = TestHost::new(scene(""), RATE_HZ, Pacing::RealTime);
+    host.play(&Planar::zeros(2, 1000), |_, _| {});
+    host.controls = scene(toml).setup.controls();
+    host.shared.replace_scene(scene(toml), &host.controls);
+    assert_close(&host.play(&input, |_, _| {})[1], &TestHost::offline(toml).play(&input, |_, _| {})[1], 1e-6);
 }
 
 proptest! {
@@ -253,9 +251,9 @@ proptest! {
         for _ in 0..200 {
             input[random.usize(..2)][random.usize(..16_000)] = [f32::NAN, f32::INFINITY, -1e30, 50.0, 1e-42][random.usize(..5)];
         }
-        let mut rig = Rig::offline(&toml);
-        let home = rig.controls;
-        let output = rig.play(&input, |now, controls| match (now < 16_000, random.u8(..40)) {
+        let mut host = TestHost::offline(&toml);
+        let home = host.controls;
+        let output = host.play(&input, |now, controls| match (now < 16_000, random.u8(..40)) {
             (false, _) => *controls = home,
             (_, 0) => controls.placement.pose.position_m = at_azimuth(30.0, 1.4),
             (_, 1) => controls.placement[random.usize(..8)] = f64::NAN,
@@ -264,21 +262,21 @@ proptest! {
             (_, 4) => controls.gain_db = [24.0, f64::NAN][random.usize(..2)],
             _ => {}
         });
-        let wanted = Rig::offline(&toml).play(&clean, |_, _| {});
+        let wanted = TestHost::offline(&toml).play(&clean, |_, _| {});
         for channel in 0..2 {
             prop_assert!(output[channel].iter().all(|sample| sample.abs() <= CEILING));
             assert_close(&output[channel][recovered..], &wanted[channel][recovered..], 1e-6);
         }
-        prop_assert_eq!(rig.shared.problem(), None);
+        prop_assert_eq!(host.shared.problems.current(), None);
     }
 }
 
 #[test]
 fn controllers_come_and_go_without_a_click_or_the_heap() {
-    let mut rig = Rig::offline("head.model = 'sphere'");
-    let shared = rig.shared.clone();
+    let mut host = TestHost::offline("head.model = 'sphere'");
+    let shared = host.shared.clone();
     let mut playing = Vec::new();
-    let output = rig.play(&tone(300.0, 7 * 48_000), |now, controls| {
+    let output = host.play(&tone(300.0, 7 * 48_000), |now, controls| {
         let time_s = now as f64 / RATE_HZ;
         controls.settings.method = if (0.2..6.5).contains(&time_s) { Method::Hinf } else { Method::Inverse };
         controls.placement.pose.position_m.y = 0.03 * crate::dsp::smooth_step(time_s, 2.2, 2.8);
@@ -300,10 +298,10 @@ fn a_controller_that_cannot_be_is_refused_with_the_cause_and_the_inverse_plays()
         ("count = 3, low_limit_hz = [0, 200, 0]", "share one low limit"),
     ] {
         let [inverse, refused] = ["inverse", "hinf"].map(|method| {
-            let mut rig = Rig::offline(&format!(
+            let mut host = TestHost::offline(&format!(
                 "speakers = {{ layout = 'line', {speakers} }}\nfilter.method = '{method}'"
             ));
-            (rig.play(&input, |_, _| {})[0].to_vec(), rig.shared.problem())
+            (host.play(&input, |_, _| {})[0].to_vec(), host.shared.problems.current())
         });
         assert!(inverse.0 == refused.0 && refused.1.unwrap().contains(cause));
     }

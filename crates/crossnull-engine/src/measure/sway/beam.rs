@@ -3,7 +3,7 @@
 use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, Stance, TAPS};
 use crate::dsp::spectrum::{Spectrum, narrow};
 use crate::dsp::{fft, smooth_step};
-use crate::scene::pose::Point;
+use crate::geometry::pose::Point;
 use rustfft::FftDirection;
 use rustfft::num_complex::Complex32;
 use std::f64::consts::{PI, TAU};
@@ -41,7 +41,8 @@ pub fn strongest_reflection(
     };
     let ears_m: Vec<Point> = stances.iter().map(ear_m).collect();
     let transform = fft::complex32(TAPS, FftDirection::Inverse);
-    let mut best = (0.0, Point::x(), DELAYS_S.start);
+    let mut most_power = 0.0;
+    let mut best = (Point::x(), DELAYS_S.start);
     for direction in (0..DIRECTIONS).map(direction) {
         let mut beam = [Complex32::ZERO; TAPS];
         for (chirp, ear_m) in whitened.iter().zip(&ears_m) {
@@ -56,10 +57,11 @@ pub fn strongest_reflection(
         transform.process(&mut beam);
         for (tap, value) in beam.iter().enumerate() {
             let delay_s = (tap as f64 - ONSET_TAP as f64) / RATE_HZ;
-            if DELAYS_S.contains(&delay_s) && value.norm_sqr() > best.0 {
-                best = (value.norm_sqr(), direction, delay_s);
+            if DELAYS_S.contains(&delay_s) && value.norm_sqr() > most_power {
+                most_power = value.norm_sqr();
+                best = (direction, delay_s);
             }
         }
     }
-    (best.1, best.2)
+    best
 }

@@ -1,14 +1,14 @@
 //! From a recording of the chirps to each one's response.
 
 use crate::acoustics::metrics::median;
-use crate::acoustics::responses::Responses;
 use crate::acoustics::sway::RATE_HZ;
+use crate::dsp::audio::Audio;
 use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, smooth_step};
 use crate::measure::recording::check_clipping;
 use crate::measure::sweep::{CHIRP_S, CHIRP_TURN_S, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, WAKING_S, polarity};
-use crate::scene::speakers::Speakers;
+use crate::setup::speakers::Speakers;
 use anyhow::{Result, bail, ensure};
 
 /// A stretch of the recording is divided by the chirp in a transform of this size.
@@ -54,6 +54,7 @@ pub struct Chirp {
 }
 
 impl Chirp {
+    /// The loudspeaker that played it.
     pub fn speaker(&self) -> usize {
         self.index % 2
     }
@@ -65,6 +66,7 @@ impl Chirp {
 }
 
 impl ChirpSignal {
+    /// `sweep` as it leaves these loudspeakers' output stage.
     pub fn of(sweep: Sweep, speakers: &Speakers) -> Self {
         Self::new(sweep, [0, 1].map(|turn| sweep.samples(turn, speakers)))
     }
@@ -79,12 +81,12 @@ impl ChirpSignal {
     }
 
     /// None if it is not a file of chirps.
-    pub fn in_file(Responses { rate_hz, taps }: &Responses) -> Option<Self> {
+    pub fn in_file(Audio { rate_hz, samples }: &Audio) -> Option<Self> {
         let sweeps = [SWAY_CHIRPS, SEAT_CHIRPS].map(|chirps| Sweep::swaying(chirps, *rate_hz));
-        let is_as_long = |sweep: &Sweep| (sweep.frames().abs_diff(taps.frames()) as f64) < 0.01 * rate_hz;
-        let sweep = sweeps.into_iter().find(is_as_long).filter(|_| taps.channels() == 2)?;
+        let is_as_long = |sweep: &Sweep| (sweep.frames().abs_diff(samples.frames()) as f64) < 0.01 * rate_hz;
+        let sweep = sweeps.into_iter().find(is_as_long).filter(|_| samples.channels() == 2)?;
         let chirp =
-            |turn: usize| &taps[turn % 2][sweep.start(turn)..][..((CHIRP_S + 0.01) * rate_hz) as usize];
+            |turn: usize| &samples[turn % 2][sweep.start(turn)..][..((CHIRP_S + 0.01) * rate_hz) as usize];
         let is_coded = |turn: usize| {
             let likeness = fir::dot(chirp(turn), chirp(turn % 2)) / fir::dot(chirp(turn), chirp(turn));
             f64::from(likeness) * polarity(turn) * polarity(turn % 2) > 0.9
@@ -92,10 +94,12 @@ impl ChirpSignal {
         (0..sweep.turns()).all(is_coded).then(|| Self::new(sweep, [0, 1].map(|turn| chirp(turn).to_vec())))
     }
 
+    /// How many chirps there are.
     pub fn count(&self) -> usize {
         self.sweep.turns()
     }
 
+    /// From one chirp's start to the next's.
     pub fn turn_s(&self) -> f64 {
         (self.sweep.start(1) - self.sweep.start(0)) as f64 / self.sweep.rate_hz
     }
@@ -167,19 +171,21 @@ fn find_rhythm(recording: &Deconvolver, inverse: &Spectrum, turn_s: f64) -> (f64
         // The root keeps a knock from outweighing many chirps.
         levels.extend(clicks.chunks(TAPS_PER_MS).map(|chunk| fir::energy(chunk).sqrt()));
     }
-    let mut best = (0.0, 0.0, turn_s);
+    let mut best_sum = 0.0;
+    let mut best = (0.0, turn_s);
     let steps = (MOST_DRIFT / DRIFT_STEP) as i32;
     for period_ms in (-steps..=steps).map(|step| 1e3 * turn_s * (1.0 + f64::from(step) * DRIFT_STEP)) {
         for phase_ms in (0..period_ms as u32).map(f64::from) {
             let on_beat =
                 (0..).map_while(|turn| levels.get((phase_ms + f64::from(turn) * period_ms) as usize));
             let sum: f64 = on_beat.sum();
-            if sum > best.0 {
-                best = (sum, 1e-3 * phase_ms, 1e-3 * period_ms);
+            if sum > best_sum {
+                best_sum = sum;
+                best = (1e-3 * phase_ms, 1e-3 * period_ms);
             }
         }
     }
-    (best.1, best.2)
+    best
 }
 
 /// Between taps, where the power first nears its peak.

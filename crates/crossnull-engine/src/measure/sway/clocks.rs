@@ -3,12 +3,12 @@
 
 use super::chirps::Chirp;
 use super::steps::largest_step;
+use crate::acoustics::Acoustics;
 use crate::acoustics::metrics::{mean, median};
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::{fir, power_db};
-use crate::scene::motion::Motion;
-use crate::scene::pose::Pose;
-use crate::scene::setup::Setup;
+use crate::geometry::motion::Motion;
+use crate::geometry::pose::Pose;
 use anyhow::{Result, bail, ensure};
 use nalgebra::{SMatrix, SVector};
 
@@ -66,7 +66,7 @@ struct Way {
 
 /// One ear's place in the setup.
 pub struct Geometry<'a> {
-    pub setup: &'a Setup,
+    pub acoustics: &'a Acoustics,
     pub ear: usize,
 }
 
@@ -96,7 +96,7 @@ fn regress<const N: usize>(rows: &[(SVector<f64, N>, f64)]) -> (SVector<f64, N>,
 fn lowest(trials: impl Iterator<Item = f64>, cost: impl Fn(f64) -> f64) -> f64 {
     trials
         .map(|trial| (cost(trial), trial))
-        .min_by(|a, b| a.0.total_cmp(&b.0))
+        .min_by(|(a, _), (b, _)| a.total_cmp(b))
         .map_or(0.0, |(_, trial)| trial)
 }
 
@@ -127,23 +127,24 @@ fn typical_change(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 impl Geometry<'_> {
+    /// 1 for the left ear and -1 for the right.
     pub fn side(&self) -> f64 {
         [1.0, -1.0][self.ear]
     }
 
     fn ways(&self, chirps: &[Chirp], motion: &Motion, offset_s: f64) -> Vec<Way> {
-        let sources = self.setup.speakers.positions();
+        let sources = self.acoustics.rig.positions_m();
         let way = |chirp: &Chirp| {
             let pose = motion.at(offset_s + chirp.time_s).pose;
             let source = sources[chirp.speaker()];
             let seen = pose.sees(source);
             let range_m = seen.norm().max(1e-3);
-            let round_m = self.setup.head.radius_m * arrival_radii(self.side() * seen.y / range_m);
+            let round_m = self.acoustics.models.head.radius_m * arrival_radii(self.side() * seen.y / range_m);
             let along_m = -source.normalize().component_mul(&pose.position_m);
             let turned_m = round_m
-                - self.setup.head.radius_m
+                - self.acoustics.models.head.radius_m
                     * arrival_radii(self.side() * (source - pose.position_m).y / range_m);
-            let heard_m = chirp.onset_s * self.setup.room.sound_speed_m_s;
+            let heard_m = chirp.onset_s * self.acoustics.models.sound_speed_m_s;
             Way {
                 parts_m: [along_m.x, along_m.y, turned_m],
                 unexplained_m: heard_m - range_m - round_m,
@@ -163,7 +164,8 @@ impl Geometry<'_> {
                 [ways[first], ways[later]].map(|way| (way.parts_m, way.unexplained_m));
             Some((SVector::from([to[0] - from[0], to[1] - from[1], to[2] - from[2], 1.0]), to_m - from_m))
         };
-        mean_size(&regress(&(0..chirps.len()).filter_map(change).collect::<Vec<_>>()).1)
+        let (_, misfits) = regress(&(0..chirps.len()).filter_map(change).collect::<Vec<_>>());
+        mean_size(&misfits)
     }
 
     fn clocks_at(&self, chirps: &[Chirp], motion: &Motion, offset_s: f64) -> Clocks {
@@ -174,14 +176,15 @@ impl Geometry<'_> {
             (SVector::from([x, y, turned, chirp.time_s, 1.0 - second, second]), way.unexplained_m)
         };
         let mut rows: Vec<_> = chirps.iter().zip(&ways).map(row).collect();
-        let own_m = own_delays_m(chirps, &ways, &regress(&rows).1);
-        for (row, own_m) in rows.iter_mut().zip(own_m) {
-            row.1 -= own_m;
+        let (_, misfits) = regress(&rows);
+        let own_m = own_delays_m(chirps, &ways, &misfits);
+        for ((_, unexplained_m), own_m) in rows.iter_mut().zip(own_m) {
+            *unexplained_m -= own_m;
         }
         let (solution, misfits) = regress(&rows);
         Clocks {
             offset_s,
-            drift: solution[3] / self.setup.room.sound_speed_m_s,
+            drift: solution[3] / self.acoustics.models.sound_speed_m_s,
             scales: std::array::from_fn(|axis| 1.0 + solution[axis]),
             misfits_m: chirps.iter().zip(misfits).map(|(chirp, misfit)| [chirp.time_s, misfit]).collect(),
         }
@@ -190,7 +193,7 @@ impl Geometry<'_> {
     /// The drift and the scales at the best offset, and the chirps that have a pose.
     pub fn line_up(&self, chirps: &[Chirp], motion: &Motion) -> Result<(Clocks, Vec<Placed>)> {
         let rows = motion.rows();
-        let [first_s, last_s] = [rows[0].0, rows[rows.len() - 1].0];
+        let [(first_s, _), (last_s, _)] = [rows[0], rows[rows.len() - 1]];
         let length_s = chirps[chirps.len() - 1].time_s;
         ensure!(
             (length_s - 2.0 * OVERHANG_S..LONGEST_MOTION_S).contains(&(last_s - first_s)),
@@ -220,7 +223,7 @@ impl Geometry<'_> {
         let (step_s, step_m) = largest_step(&clocks.misfits_m);
         let misfit_m = median(clocks.misfits_m.iter().map(|[_, misfit]| misfit.abs()));
         let jitter_m = typical_change(clocks.misfits_m.iter().map(|[_, misfit]| *misfit));
-        let moved_m = self.setup.room.sound_speed_m_s
+        let moved_m = self.acoustics.models.sound_speed_m_s
             * typical_change(
                 placed.iter().map(|placed| placed.chirp.onset_s - clocks.drift * placed.chirp.time_s),
             );
@@ -259,7 +262,7 @@ impl Geometry<'_> {
             let own = placed.iter().map(|placed| &placed.chirp).filter(|chirp| chirp.speaker() == speaker);
             mean(own.map(|chirp| power_db(fir::energy(chirp.direct()))))
         };
-        let sides = self.setup.speakers.left_and_right();
+        let sides = self.acoustics.rig.left_and_right();
         level_db(sides[self.ear]) - level_db(sides[1 - self.ear])
     }
 }
@@ -268,13 +271,14 @@ impl Geometry<'_> {
 fn tracked(chirps: &[Chirp], motion: &Motion, offset_s: f64) -> Result<Vec<Chirp>> {
     let mut news = motion.rows().to_vec();
     // A tracker that has lost the face says nothing, or repeats itself.
-    news.dedup_by(|later, earlier| later.1.pose == earlier.1.pose);
+    news.dedup_by_key(|(_, placement)| placement.pose);
+    let news_s: Vec<f64> = news.into_iter().map(|(time_s, _)| time_s).collect();
     let has_pose = |chirp: &&Chirp| {
         let time_s = offset_s + chirp.time_s;
-        let first = news.partition_point(|row| row.0 < time_s - LOST_S).saturating_sub(1);
-        let last = news.partition_point(|row| row.0 < time_s + LOST_S).min(news.len() - 1);
-        (news[0].0..=news[last].0).contains(&time_s)
-            && news[first..=last].windows(2).all(|pair| pair[1].0 - pair[0].0 < LOST_S)
+        let first = news_s.partition_point(|&news_s| news_s < time_s - LOST_S).saturating_sub(1);
+        let last = news_s.partition_point(|&news_s| news_s < time_s + LOST_S).min(news_s.len() - 1);
+        (news_s[0]..=news_s[last]).contains(&time_s)
+            && news_s[first..=last].windows(2).all(|pair| pair[1] - pair[0] < LOST_S)
     };
     let tracked: Vec<Chirp> = chirps.iter().filter(has_pose).cloned().collect();
     let share = tracked.len() as f64 / chirps.len() as f64;

@@ -1,6 +1,6 @@
 //! The movement that a sway needs, and a path that gives it.
 
-use crate::scene::pose::{Placement, Pose};
+use crate::geometry::pose::Pose;
 use anyhow::{Result, ensure};
 use nalgebra::Matrix3;
 use std::f64::consts::TAU;
@@ -23,18 +23,16 @@ pub const GUIDE_REACH: [f64; 6] = [0.14, 0.14, 0.03, 17.0, 0.0, 0.0];
 const GUIDE_HZ: [f64; 6] = [0.071, 0.127, 0.047, 0.203, 0.0, 0.0];
 
 /// Where the guide has the head, from the seat, this long into the chirps.
-pub fn guide(time_s: f64) -> [f64; 6] {
+pub fn guide(time_s: f64) -> Pose {
     let begun = crate::dsp::smooth_step(time_s, 0.0, 2.0);
-    std::array::from_fn(|axis| begun * GUIDE_REACH[axis] * (TAU * GUIDE_HZ[axis] * time_s).sin())
+    Pose::from_fn(|axis| begun * GUIDE_REACH[axis] * (TAU * GUIDE_HZ[axis] * time_s).sin())
 }
 
 /// Angles are averaged the short way round.
-pub fn mean_pose(poses: &[Pose]) -> [f64; 6] {
-    let first: [f64; 6] = poses[0].into();
-    let change =
-        |axis: usize, pose: &Pose| Placement::change(axis, first[axis], <[f64; 6]>::from(*pose)[axis]);
-    std::array::from_fn(|axis| {
-        first[axis] + poses.iter().map(|pose| change(axis, pose)).sum::<f64>() / poses.len() as f64
+pub fn mean_pose(poses: &[Pose]) -> Pose {
+    let first = poses[0];
+    Pose::from_fn(|axis| {
+        first[axis] + poses.iter().map(|pose| pose.change_from(first)[axis]).sum::<f64>() / poses.len() as f64
     })
 }
 
@@ -44,10 +42,10 @@ pub fn missing(poses: &[Pose]) -> Vec<&'static str> {
     let centre = mean_pose(poses);
     let mut spread = Matrix3::zeros();
     for &pose in poses {
-        let axes: [f64; 6] = pose.into();
-        let moved = nalgebra::Vector3::from(MOVEMENTS.map(|Movement { axis, least_spread, .. }| {
-            Placement::change(axis, centre[axis], axes[axis]) / least_spread
-        }));
+        let change = pose.change_from(centre);
+        let moved = nalgebra::Vector3::from(
+            MOVEMENTS.map(|Movement { axis, least_spread, .. }| change[axis] / least_spread),
+        );
         spread += moved * moved.transpose() / poses.len() as f64;
     }
     let mut missing = Vec::new();

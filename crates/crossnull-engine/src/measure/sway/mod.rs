@@ -6,7 +6,6 @@ mod beam;
 pub mod chirps;
 mod clocks;
 pub mod coverage;
-pub mod gain;
 mod path;
 mod regression;
 pub mod seat;
@@ -15,10 +14,11 @@ mod steps;
 #[cfg(test)]
 mod tests;
 
-use super::assemble::{Place, assemble};
+use super::assemble::{Site, assemble};
 use super::extract::Heard;
 use super::recording::{Ears, Microphones, Recording};
 use super::sweep::SWAY_CHIRPS;
+use crate::acoustics::Acoustics;
 use crate::acoustics::measured::{MeasuredHead, Take};
 use crate::acoustics::responses::Responses;
 use crate::acoustics::sway::arrival::Arrival;
@@ -27,9 +27,8 @@ use crate::acoustics::sway::{Frame, GRID, RATE_HZ, Sway, SwayedEar, SwayedPath, 
 use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::C64;
 use crate::dsp::{fir, power_db};
-use crate::scene::motion::Motion;
-use crate::scene::pose::{Point, Pose};
-use crate::scene::setup::Setup;
+use crate::geometry::motion::Motion;
+use crate::geometry::pose::{Point, Pose};
 use anyhow::{Context, Result, ensure};
 use chirps::ChirpSignal;
 use clocks::{Geometry, Placed};
@@ -53,23 +52,14 @@ pub struct Swaying<'a> {
 #[derive(Clone)]
 pub struct FittedEar {
     ear: SwayedEar,
-    pub missing: Vec<&'static str>,
+    missing: Vec<&'static str>,
     /// How long after the sound was sent the poses say that it left the loudspeakers. That is the tracker's true
     /// lag, if their times count from the signal's start.
     pub lag_s: f64,
 }
 
-/// A head with a sway.
-pub struct Swayed {
-    pub head: MeasuredHead,
-    pub measured_at: [f64; 6],
-    /// What was corrected, or may be wrong.
-    pub notes: Vec<String>,
-    pub warning: Option<String>,
-}
-
-pub fn check_layout(setup: &Setup) -> Result<()> {
-    let speakers = setup.speakers.channels();
+/// Fails with the reason unless a sway can be made of this many loudspeakers.
+pub fn check_layout(speakers: usize) -> Result<()> {
     ensure!(
         speakers == 2,
         "a sway is for a pair of loudspeakers, and this layout has {speakers}: a minute has too few chirps for more, and only a pair has an inverse without pre-echo. Use still takes"
@@ -78,8 +68,8 @@ pub fn check_layout(setup: &Setup) -> Result<()> {
 }
 
 /// The direct sound from a loudspeaker, where the setup has it.
-fn direct_arrival(setup: &Setup, speaker: usize, frame: &Frame) -> Arrival {
-    let towards = setup.speakers.positions()[speaker] - Pose::from(frame.centre).position_m;
+fn direct_arrival(acoustics: &Acoustics, speaker: usize, frame: &Frame) -> Arrival {
+    let towards = acoustics.rig.speakers[speaker].source.position_m - frame.centre.position_m;
     let slopes = -towards.try_normalize(1e-9).unwrap_or(Point::x());
     Arrival::new([slopes.x, slopes.y, slopes.z, 0.0, 0.0, 0.0], towards.norm().max(0.2))
 }
@@ -89,12 +79,12 @@ fn of_speaker(placed: &[Placed], speaker: usize) -> Vec<&Placed> {
 }
 
 /// One fit for each ear that was recorded. Each takes a few seconds.
-pub fn fit_ears(swaying: Swaying, setup: &Setup, progress: Progress) -> Result<Vec<FittedEar>> {
+pub fn fit_ears(swaying: Swaying, acoustics: &Acoustics, progress: Progress) -> Result<Vec<FittedEar>> {
     let channels = &swaying.recording.channels;
     let first_ear = usize::from(swaying.recording.ears == Ears::Right);
     let fit = |(index, samples): (usize, &Vec<f32>)| {
         let report = |done: f64| progress((index as f64 + done) / channels.len() as f64);
-        fit_ear(swaying, samples, first_ear + index, setup, &report)
+        fit_ear(swaying, samples, first_ear + index, acoustics, &report)
     };
     channels.iter().enumerate().map(fit).collect()
 }
@@ -104,19 +94,19 @@ fn fit_ear(
     swaying: Swaying,
     samples: &[f32],
     ear: usize,
-    setup: &Setup,
+    acoustics: &Acoustics,
     progress: Progress,
 ) -> Result<FittedEar> {
-    check_layout(setup)?;
+    check_layout(acoustics.rig.count())?;
     ensure!(
         swaying.signal.count() == SWAY_CHIRPS,
         "this signal is for finding the seat, and is too short for a sway"
     );
-    let poses: Vec<Pose> = swaying.motion.rows().iter().map(|row| row.1.pose).collect();
+    let poses: Vec<Pose> = swaying.motion.rows().iter().map(|(_, placement)| placement.pose).collect();
     coverage::check(&poses)?;
     let chirps = chirps::extract(swaying.signal, samples, swaying.recording.rate_hz)?;
     progress(0.05)?;
-    let geometry = Geometry { setup, ear };
+    let geometry = Geometry { acoustics, ear };
     let (clocks, placed) = geometry.line_up(&chirps, swaying.motion)?;
     let poses: Vec<Pose> = placed.iter().map(|placed| placed.pose).collect();
     let missing = coverage::check(&poses)?;
@@ -125,24 +115,23 @@ fn fit_ear(
     let [x, y, _] = clocks.scales;
     let frame = Frame {
         side: geometry.side(),
-        radius_m: setup.head.radius_m,
-        sound_speed_m_s: setup.room.sound_speed_m_s,
+        radius_m: acoustics.models.head.radius_m,
+        sound_speed_m_s: acoustics.models.sound_speed_m_s,
         centre: coverage::mean_pose(&poses),
         scale: [x, y, y],
     };
     let middle_s = 0.5 * SWAY_CHIRPS as f64 * swaying.signal.turn_s();
     let has_partner = |index: usize| placed.iter().any(|other| other.chirp.index == index ^ 1);
     let fit_path = |speaker: usize| -> Result<SwayedPath> {
-        let direct = direct_arrival(setup, speaker, &frame);
+        let direct = direct_arrival(acoustics, speaker, &frame);
         let observed = path::observe(&of_speaker(&placed, speaker), &frame, &direct, clocks.drift);
-        let chirps = observed.0.clone();
         let report = |done: f64| progress(0.1 + 0.45 * (speaker as f64 + done));
-        let path = path::fit(&frame, &direct, observed, middle_s, has_partner, &report)?;
-        check_for_a_slip(&path, &frame, &chirps)?;
+        let path = path::fit(&frame, &direct, observed.clone(), middle_s, has_partner, &report)?;
+        check_for_a_slip(&path, &frame, &observed.chirps)?;
         Ok(path)
     };
     let paths = [fit_path(0)?, fit_path(1)?];
-    let ranges_m = [0, 1].map(|speaker| direct_arrival(setup, speaker, &frame).range_m);
+    let ranges_m = [0, 1].map(|speaker| direct_arrival(acoustics, speaker, &frame).range_m);
     let flight_s = 0.5 * (ranges_m[0] + ranges_m[1]) / frame.sound_speed_m_s;
     let lag_s = clocks.offset_s - swaying.signal.first_onset_s() - flight_s;
     Ok(FittedEar {
@@ -189,47 +178,37 @@ fn responses_at(ears: &[SwayedEar; 2], pose: &Pose) -> Responses {
     Responses { rate_hz: RATE_HZ, taps: all }
 }
 
-/// A head from both ears' fits. It keeps the still takes of `earlier`, whose first is at the setup's
-/// `measured_at`. A sway along one axis is poor, so it is refused if it `would_replace` a measured head.
+/// The movements that the worse ear has too little of, in words.
+pub fn lack(fitted: &[FittedEar]) -> Option<String> {
+    let missing = fitted.iter().map(|ear| &ear.missing).max_by_key(|missing| missing.len())?;
+    (!missing.is_empty()).then(|| missing.join(", and "))
+}
+
+/// A head from both ears' fits, with the still takes of `kept`. It adds to the `notes`, and ignores the site's pose.
 pub fn swayed_head(
     fitted: Vec<FittedEar>,
-    setup: &Setup,
-    earlier: Option<&MeasuredHead>,
-    would_replace: bool,
-) -> Result<Swayed> {
+    site: Site,
+    kept: Option<&MeasuredHead>,
+    notes: &mut Vec<String>,
+) -> Result<MeasuredHead> {
     let [left, right] = <[FittedEar; 2]>::try_from(fitted).ok().context("a head needs both ears")?;
-    let missing = if left.missing.len() > right.missing.len() { left.missing } else { right.missing };
-    let lack = format!("the sway lacks {}", missing.join(", and "));
-    ensure!(
-        missing.len() < 2 || !would_replace,
-        "{lack}, so the earlier measurement is kept. Sway again, along every axis"
-    );
-    let warning = (!missing.is_empty()).then(|| {
-        format!(
-            "{}, so it will not hold when you move in that way. Sway again.",
-            lack.replacen("the", "The", 1)
-        )
-    });
-
     let ears = [left.ear, right.ear];
-    let earlier = earlier.filter(|head| !head.still_takes().is_empty());
-    let middle = Pose::from(ears[0].frame.centre).halfway_to(ears[1].frame.centre.into());
-    let pose = if earlier.is_some() { setup.head.measured_at.into() } else { middle };
-    // This also checks that the two are different ears.
-    let place = Place::new(setup, pose);
+    let kept = kept.filter(|head| !head.still_takes().is_empty());
+    let pose = kept.map_or_else(|| ears[0].frame.centre.halfway_to(ears[1].frame.centre), |head| head.pose);
+    let site = Site { pose, ..site };
     let heard = Heard { microphones: Microphones::Unknown, ..Heard::in_order(responses_at(&ears, &pose)) };
-    let first = assemble(heard, place)?;
-    let mut head = earlier.cloned().unwrap_or_else(|| place.head(first.responses.clone()));
+    // This also checks that the two are different ears.
+    let first = assemble(heard, site)?;
+    notes.extend(first.notes);
+    let mut head = kept.cloned().unwrap_or_else(|| site.head(first.responses.clone()));
     ensure!(
         head.speakers() == 2,
         "the still takes are of {} loudspeakers, but a sway is of 2",
         head.speakers()
     );
-    let gave_first_take = earlier.is_none_or(|head| head.still_takes().len() < head.takes.len());
+    let gave_first_take = kept.is_none_or(|head| head.still_takes().len() < head.takes.len());
     if gave_first_take {
-        head.takes[0] = Take::new(first.responses, [0.0; 6]);
+        head.takes[0] = Take::new(first.responses, Pose::default());
     }
-    let measured_at = pose.into();
-    let head = head.with_sway(Arc::new(Sway { ears, measured_at, gave_first_take }));
-    Ok(Swayed { head, measured_at, notes: first.notes, warning })
+    Ok(head.with_sway(Arc::new(Sway { ears, first_pose: pose, gave_first_take })))
 }

@@ -10,7 +10,7 @@ use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, Stance, SwayedPath
 use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth_step};
-use crate::scene::pose::Point;
+use crate::geometry::pose::Point;
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
@@ -44,6 +44,24 @@ pub struct Observed {
     pub heard: Spectrum,
 }
 
+/// One loudspeaker's chirps at one ear.
+#[derive(Clone)]
+pub struct Observations {
+    pub chirps: Vec<Observed>,
+    /// The time of their first tap.
+    pub start_s: f64,
+}
+
+/// How freely an arrival's spectra are fitted.
+#[derive(Clone, Copy, PartialEq)]
+enum Freedom {
+    /// The direct sound is kept short, so that it takes up no reflection that has yet to be found.
+    BareDirect,
+    WholeArrival,
+    /// It may also hold bass from any time.
+    AnyBass,
+}
+
 /// The arrivals so far, and what they leave unexplained.
 struct PathFit<'a> {
     frame: &'a Frame,
@@ -57,8 +75,8 @@ struct PathFit<'a> {
     weights: Vec<f64>,
 }
 
-/// One loudspeaker's chirps without the clock's `drift`, and the time of their first tap.
-pub fn observe(placed: &[&Placed], frame: &Frame, direct: &Arrival, drift: f64) -> (Vec<Observed>, f64) {
+/// One loudspeaker's chirps without the clock's `drift`.
+pub fn observe(placed: &[&Placed], frame: &Frame, direct: &Arrival, drift: f64) -> Observations {
     let at_rest_s = |Placed { chirp, pose }: &&Placed| {
         chirp.onset_s
             - drift * chirp.time_s
@@ -77,7 +95,7 @@ pub fn observe(placed: &[&Placed], frame: &Frame, direct: &Arrival, drift: f64) 
         let heard = fft::forward(&taps, TAPS)[..GRID.bins].to_vec();
         Observed { index: chirp.index, time_s: chirp.time_s, stance: frame.stance(pose), heard }
     };
-    (placed.iter().map(observed).collect(), start_s)
+    Observations { chirps: placed.iter().map(observed).collect(), start_s }
 }
 
 /// The mean power of some spectra, smoothed over an octave.
@@ -156,16 +174,30 @@ impl<'a> PathFit<'a> {
         })
     }
 
-    /// Fits one arrival to whatever the others leave, after a step of its slopes if it `may_move`.
-    fn refit(&mut self, index: usize, length_s: f64, may_move: bool, is_open_to_bass: bool) {
-        let slopes = may_move.then(|| self.better_slopes(index));
+    /// Fits one arrival's spectra to whatever the others leave.
+    fn refit(&mut self, index: usize, freedom: Freedom) {
+        self.arrivals[index].add_to_all(&mut self.residual, 1.0);
+        self.fit_and_subtract(index, freedom);
+    }
+
+    /// The same, after one step of its slopes.
+    fn move_and_refit(&mut self, index: usize, freedom: Freedom) {
+        let slopes = self.better_slopes(index);
         let regression = &mut self.arrivals[index];
         regression.add_to_all(&mut self.residual, 1.0);
-        if let Some(slopes) = slopes {
-            regression.arrival.slopes = slopes;
-            regression.travel_to(self.frame, &self.stances);
-        }
-        let gate = Gate { start_s: regression.start_s, length_s, is_open_to_bass };
+        regression.arrival.slopes = slopes;
+        regression.travel_to(self.frame, &self.stances);
+        self.fit_and_subtract(index, freedom);
+    }
+
+    /// The residual must hold the arrival, and no longer does afterwards.
+    fn fit_and_subtract(&mut self, index: usize, freedom: Freedom) {
+        let regression = &mut self.arrivals[index];
+        let gate = Gate {
+            start_s: regression.start_s,
+            length_s: if freedom == Freedom::BareDirect { BARE_DIRECT_S } else { ARRIVAL_S },
+            is_open_to_bass: freedom == Freedom::AnyBass,
+        };
         regression.fit_spectra(&self.residual, &self.shrinker, gate);
         regression.add_to_all(&mut self.residual, -1.0);
     }
@@ -212,22 +244,21 @@ impl<'a> PathFit<'a> {
         let range_m = self.arrivals[0].arrival.range_m + start_s * self.frame.sound_speed_m_s;
         let index = self.arrivals.len();
         self.add([-direction.x, -direction.y, -direction.z, 0.0, 0.0, 0.0], range_m, start_s);
-        for round in 0..=FIRST_ROUNDS {
-            self.refit(index, ARRIVAL_S, round > 0, false);
+        self.refit(index, Freedom::WholeArrival);
+        for _ in 0..FIRST_ROUNDS {
+            self.move_and_refit(index, Freedom::WholeArrival);
         }
         // Its angles are reckoned afresh from the direction that it has settled on.
         let found = self.arrivals.remove(index);
         found.add_to_all(&mut self.residual, 1.0);
         self.add(found.arrival.slopes, range_m, start_s);
-        self.refit(index, ARRIVAL_S, false, false);
+        self.refit(index, Freedom::WholeArrival);
         // The others are refitted less often as there come to be more of them.
         if index <= 4 || index.is_multiple_of(2) {
             for other in (0..index).rev() {
                 self.refit(
                     other,
-                    if other == 0 && index <= 2 { BARE_DIRECT_S } else { ARRIVAL_S },
-                    false,
-                    false,
+                    if other == 0 && index <= 2 { Freedom::BareDirect } else { Freedom::WholeArrival },
                 );
             }
         }
@@ -235,7 +266,7 @@ impl<'a> PathFit<'a> {
 
     fn refine(&mut self) {
         for index in 0..self.arrivals.len() {
-            self.refit(index, ARRIVAL_S, true, true);
+            self.move_and_refit(index, Freedom::AnyBass);
         }
     }
 
@@ -271,7 +302,7 @@ fn miss(path: &SwayedPath, frame: &Frame, chirp: &Observed) -> Row {
 pub fn fit(
     frame: &Frame,
     direct: &Arrival,
-    (chirps, start_s): (Vec<Observed>, f64),
+    Observations { chirps, start_s }: Observations,
     middle_s: f64,
     has_partner: impl Fn(usize) -> bool,
     progress: Progress,
@@ -281,10 +312,10 @@ pub fn fit(
     let (mut left_out, fitted): (Vec<_>, Vec<_>) = chirps.into_iter().partition(is_left_out);
     let mut fit = PathFit::new(frame, fitted);
     fit.add(direct.slopes, direct.range_m, 0.0);
-    fit.refit(0, BARE_DIRECT_S, false, false);
+    fit.refit(0, Freedom::BareDirect);
     for _ in 0..FIRST_ROUNDS {
         fit.remove_drift(&mut left_out, middle_s);
-        fit.refit(0, BARE_DIRECT_S, true, false);
+        fit.move_and_refit(0, Freedom::BareDirect);
     }
     for count in 0..REFLECTIONS {
         progress(0.8 * count as f64 / REFLECTIONS as f64)?;

@@ -74,6 +74,7 @@ impl Regression {
         Self::new(arrival, start_s, frame, stances)
     }
 
+    /// For fitting `arrival` to chirps at these `stances`.
     pub fn new(arrival: Arrival, start_s: f64, frame: &Frame, stances: &[Stance]) -> Self {
         let features: Vec<_> = stances.iter().map(|stance| arrival.features(frame, stance)).collect();
         let mut design = DMatrix::zeros(stances.len(), arrival.row_count());
@@ -123,6 +124,7 @@ impl Regression {
         self.arrival.add_with(response, &features, &self.travels[chirp]);
     }
 
+    /// Adds the arrival, times `gain`, to each chirp's response.
     pub fn add_to_all(&self, responses: &mut [Spectrum], gain: f64) {
         for (chirp, response) in responses.iter_mut().enumerate() {
             self.add_to(response, chirp, gain);

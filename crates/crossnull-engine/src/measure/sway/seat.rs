@@ -1,16 +1,16 @@
 //! Finds how far a tracker's origin has shifted since a sway, from a few seconds of chirps at one ear.
 
 use super::clocks::{Geometry, Placed};
-use super::path::{Observed, mean_powers, observe};
+use super::path::{Observations, mean_powers, observe};
 use super::{Progress, Swaying, chirps, of_speaker};
+use crate::acoustics::Acoustics;
 use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::mean;
 use crate::acoustics::sway::arrival::Row;
 use crate::acoustics::sway::{GRID, SwayedEar};
 use crate::dsp::smooth_step;
 use crate::dsp::spectrum::{self, C64};
-use crate::scene::pose::Pose;
-use crate::scene::setup::Setup;
+use crate::geometry::pose::Pose;
 use anyhow::{Context, Result, ensure};
 
 /// The first search is this many steps of this size each way, with sound below this frequency.
@@ -30,48 +30,68 @@ const MISSES_ALLOWED: f64 = 2.5;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Seat {
     /// What the tracker now adds to each axis.
-    pub shift: [f64; 6],
-    /// The head's `measured_at` that allows for that.
-    pub measured_at: [f64; 6],
+    pub shift: Pose,
 }
 
 /// The shift along x, y and z, that in yaw, and the clock's drift. All are in metres: yaw is the way that an
 /// ear travels, and drift the path that it adds by either end of the chirps.
 type Trial = [f64; 5];
 
+/// A trial, and how badly it explains the chirps.
+#[derive(Clone, Copy)]
+struct Scored {
+    trial: Trial,
+    cost: f64,
+}
+
+/// One loudspeaker's chirps.
+struct SpeakerChirps {
+    observations: Observations,
+    /// Each chirp's.
+    poses: Vec<Pose>,
+}
+
 /// The chirps, taken to be from one ear.
 struct SeatSearch<'a> {
     ear: &'a SwayedEar,
-    /// Per loudspeaker, with the delay that puts its path on their time axis, and each one's pose.
-    chirps: [(Vec<Observed>, f64, Vec<Pose>); 2],
+    speakers: [SpeakerChirps; 2],
     powers: Vec<f64>,
     middle_s: f64,
 }
 
 impl Seat {
+    /// One sentence for the listener.
     pub fn words(&self) -> String {
-        let distance_mm = 1e3 * Pose::from(self.shift).position_m.norm();
+        let distance_mm = 1e3 * self.shift.position_m.norm();
         format!(
             "The tracker's origin had moved by {distance_mm:.0} mm and {:.1}°; that is corrected.",
-            self.shift[3].abs()
+            self.shift.yaw_deg.abs()
         )
     }
 }
 
 impl<'a> SeatSearch<'a> {
     fn new(ear: &'a SwayedEar, placed: &[Placed], drift: f64) -> Self {
-        let chirps = [0, 1].map(|speaker| {
+        let speakers = [0, 1].map(|speaker| {
             let own = of_speaker(placed, speaker);
-            let path = &ear.paths[speaker];
-            let (observed, start_s) = observe(&own, &ear.frame, &path.arrivals[0], drift);
-            (observed, path.start_s - start_s, own.iter().map(|placed| placed.pose).collect())
+            let observations = observe(&own, &ear.frame, &ear.paths[speaker].arrivals[0], drift);
+            SpeakerChirps { observations, poses: own.iter().map(|placed| placed.pose).collect() }
         });
-        let powers = mean_powers(chirps.iter().flat_map(|(observed, ..)| observed).map(|chirp| &chirp.heard));
-        Self { ear, chirps, powers, middle_s: mean(placed.iter().map(|placed| placed.chirp.time_s)) }
+        let powers = mean_powers(
+            speakers.iter().flat_map(|speaker| &speaker.observations.chirps).map(|chirp| &chirp.heard),
+        );
+        Self { ear, speakers, powers, middle_s: mean(placed.iter().map(|placed| placed.chirp.time_s)) }
     }
 
-    fn shift(&self, trial: Trial) -> [f64; 6] {
-        [trial[0], trial[1], trial[2], (trial[3] / self.ear.frame.radius_m).to_degrees(), 0.0, 0.0]
+    fn shift(&self, trial: Trial) -> Pose {
+        Pose::from([
+            trial[0],
+            trial[1],
+            trial[2],
+            (trial[3] / self.ear.frame.radius_m).to_degrees(),
+            0.0,
+            0.0,
+        ])
     }
 
     /// The share of the sound that the sway does not explain, from one chirp in `stride`. The microphone may
@@ -81,10 +101,11 @@ impl<'a> SeatSearch<'a> {
         let shift = self.shift(trial);
         let bins = GRID.between(300.0, top_hz);
         let mut sums = vec![(C64::ZERO, 1e-30, 0.0); bins.end];
-        for (path, (observed, delay_s, poses)) in self.ear.paths.iter().zip(&self.chirps) {
-            for (chirp, &pose) in observed.iter().zip(poses).step_by(stride) {
-                let axes: [f64; 6] = pose.into();
-                let stance = frame.stance(&std::array::from_fn(|axis| axes[axis] - shift[axis]).into());
+        for (path, SpeakerChirps { observations, poses }) in self.ear.paths.iter().zip(&self.speakers) {
+            // It puts the path on the chirps' time axis.
+            let delay_s = path.start_s - observations.start_s;
+            for (chirp, &pose) in observations.chirps.iter().zip(poses).step_by(stride) {
+                let stance = frame.stance(&(pose - shift));
                 let mut predicted = path.response(frame, &stance, None);
                 let drifted_s = trial[4] * (chirp.time_s / self.middle_s - 1.0) / frame.sound_speed_m_s;
                 spectrum::multiply(&mut predicted, &GRID.delay(1.0, delay_s + drifted_s));
@@ -109,37 +130,36 @@ impl<'a> SeatSearch<'a> {
 
     fn cost(&self, trial: Trial) -> f64 {
         self.unexplained(trial, FINE_TOP_HZ, 1)
-            * (1.0 + 0.02 * (self.shift(trial)[3] / LIKELY_YAW_DEG).powi(2))
+            * (1.0 + 0.02 * (self.shift(trial).yaw_deg / LIKELY_YAW_DEG).powi(2))
     }
 
-    /// The best trial and its cost.
-    fn search(&self) -> (Trial, f64) {
+    fn best_trial(&self) -> Scored {
         let steps =
             |axis: usize| (-REACH_STEPS[axis]..=REACH_STEPS[axis]).map(|step| f64::from(step) * COARSE_M);
         let grid =
             steps(0).flat_map(|x| steps(1).flat_map(move |y| steps(2).map(move |z| [x, y, z, 0.0, 0.0])));
-        let coarse = grid.map(|trial| (trial, self.unexplained(trial, COARSE_TOP_HZ, 2)));
-        let start = coarse.min_by(|a, b| a.1.total_cmp(&b.1)).map_or([0.0; 5], |(trial, _)| trial);
+        let coarse = grid.map(|trial| Scored { trial, cost: self.unexplained(trial, COARSE_TOP_HZ, 2) });
+        let start = coarse.min_by(|a, b| a.cost.total_cmp(&b.cost)).map_or([0.0; 5], |best| best.trial);
         // From one ear, a turn looks much like a shift, so it is tried only once the shift is known.
-        let (shifted, _) = self.descend(start, &[0, 1, 2, 4]);
-        self.descend(shifted, &[0, 1, 2, 3, 4])
+        let shifted = self.descend(start, &[0, 1, 2, 4]);
+        self.descend(shifted.trial, &[0, 1, 2, 3, 4])
     }
 
     /// Steps along each of `axes` in turn, which are halved when none helps.
-    fn descend(&self, start: Trial, axes: &[usize]) -> (Trial, f64) {
-        let mut best = (start, self.cost(start));
+    fn descend(&self, start: Trial, axes: &[usize]) -> Scored {
+        let mut best = Scored { trial: start, cost: self.cost(start) };
         let mut step_m = 0.25 * COARSE_M;
         for _ in 0..200 {
-            let before = best.1;
+            let before = best.cost;
             for (axis, sign) in axes.iter().flat_map(|&axis| [(axis, 1.0), (axis, -1.0)]) {
-                let mut trial = best.0;
+                let mut trial = best.trial;
                 trial[axis] += sign * step_m;
                 let cost = self.cost(trial);
-                if cost < best.1 {
-                    best = (trial, cost);
+                if cost < best.cost {
+                    best = Scored { trial, cost };
                 }
             }
-            step_m *= if best.1 < before { 1.0 } else { 0.5 };
+            step_m *= if best.cost < before { 1.0 } else { 0.5 };
             if step_m < FINEST_M {
                 break;
             }
@@ -150,7 +170,7 @@ impl<'a> SeatSearch<'a> {
 
 /// Of the chirps that were left out of the ear's fit, weighted as in a comparison.
 fn missed_share(ear: &SwayedEar) -> f64 {
-    let middle = ear.frame.stance(&ear.frame.centre.into());
+    let middle = ear.frame.stance(&ear.frame.centre);
     let responses = ear.paths.each_ref().map(|path| path.response(&ear.frame, &middle, None));
     let misses: Vec<_> = ear.paths.iter().flat_map(|path| &path.misses).map(Row::spectrum).collect();
     let [whole, missed] = [&responses[..], &misses].map(|spectra| mean_powers(spectra.iter()));
@@ -158,7 +178,12 @@ fn missed_share(ear: &SwayedEar) -> f64 {
 }
 
 /// The microphone may be at either ear, and the head may move or keep still.
-pub fn find(swaying: Swaying, head: &MeasuredHead, setup: &Setup, progress: Progress) -> Result<Seat> {
+pub fn find(
+    swaying: Swaying,
+    head: &MeasuredHead,
+    acoustics: &Acoustics,
+    progress: Progress,
+) -> Result<Seat> {
     let sway = head.sway.as_ref().context("finding the seat needs a head that was measured with a sway")?;
     let mut chirps =
         chirps::extract(swaying.signal, &swaying.recording.channels[0], swaying.recording.rate_hz)?;
@@ -166,18 +191,19 @@ pub fn find(swaying: Swaying, head: &MeasuredHead, setup: &Setup, progress: Prog
     let mut found = Vec::new();
     for (index, ear) in sway.ears.iter().enumerate() {
         progress(0.2 + 0.4 * index as f64)?;
-        let (clocks, mut placed) = Geometry { setup, ear: index }.line_up(&chirps, swaying.motion)?;
+        let (clocks, mut placed) = Geometry { acoustics, ear: index }.line_up(&chirps, swaying.motion)?;
         for placed in &mut placed {
-            placed.pose = sway.own_pose(&placed.pose, setup.head.measured_at);
+            placed.pose = sway.own_pose(&placed.pose, head.pose);
         }
-        let comparison = SeatSearch::new(ear, &placed, clocks.drift);
-        let (trial, cost) = comparison.search();
-        found.push((cost, comparison.shift(trial), missed_share(ear)));
+        let search = SeatSearch::new(ear, &placed, clocks.drift);
+        let Scored { trial, cost } = search.best_trial();
+        found.push((cost, search.shift(trial), missed_share(ear)));
     }
-    let (unexplained, shift, missed) = found[usize::from(found[1].0 < found[0].0)];
+    let best = found.into_iter().min_by(|(a, ..), (b, ..)| a.total_cmp(b));
+    let (unexplained, shift, missed) = best.context("the sway has no ears")?;
     ensure!(
         unexplained < MOST_UNEXPLAINED + MISSES_ALLOWED * missed,
         "the chirps do not sound as they did in the sway, from anywhere within 10 cm. Sit at your seat with the microphone at an ear; if the loudspeakers or the furniture have moved, sway again"
     );
-    Ok(Seat { shift, measured_at: std::array::from_fn(|axis| setup.head.measured_at[axis] + shift[axis]) })
+    Ok(Seat { shift })
 }

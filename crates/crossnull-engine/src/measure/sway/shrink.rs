@@ -33,6 +33,7 @@ pub struct Gate {
     pub is_open_to_bass: bool,
 }
 
+/// Takes out of an arrival what is more likely to be noise.
 pub struct Shrinker {
     forward: Arc<dyn Fft<f32>>,
     inverse: Arc<dyn Fft<f32>>,
@@ -51,6 +52,7 @@ impl Gate {
 }
 
 impl Shrinker {
+    /// Plans its transforms and bands.
     pub fn new() -> Self {
         let above = |band: usize, hz: f64| match (band.checked_sub(1), CENTRES_HZ.get(band)) {
             (None, _) => 1.0,

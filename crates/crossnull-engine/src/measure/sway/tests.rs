@@ -3,53 +3,59 @@
 use super::coverage::guide;
 use super::*;
 use crate::acoustics::metrics::{early_sound, power_gains, separation_db};
-use crate::acoustics::scene::Scene;
-use crate::analysis::Prediction;
-use crate::analysis::gain;
-use crate::measure::procedure::{Finding, Goal};
+use crate::advice::gain::Gain;
+use crate::advice::predict;
+use crate::dsp::audio::Audio;
+use crate::geometry::pose::Placement;
+use crate::measure::finding::Finding;
 use crate::measure::sweep::SEAT_CHIRPS;
+use crate::measure::task::Goal;
 use crate::measure::tests::{assert_refused, on_other_clock};
-use crate::scene::pose::Placement;
-use crate::simulation::household::{DESK, Household, SEAT, with_head};
-use crate::simulation::swaying::{SwayTake, as_tracked};
+use crate::scene::Scene;
+use crate::testing::household::{DESK, Household, SEAT};
+use crate::testing::swaying::{SwayTake, as_tracked};
 use crate::testing::{planar, rendered_filter};
 use std::sync::LazyLock;
 
 static AT_DESK: LazyLock<Household> = LazyLock::new(|| Household::new(DESK));
 static TAKE: LazyLock<SwayTake> = LazyLock::new(|| AT_DESK.guided_sway());
 static EARS: LazyLock<Vec<FittedEar>> = LazyLock::new(|| fitted(&TAKE, Ears::Both).unwrap());
-static SWAYED: LazyLock<Scene> = LazyLock::new(|| scene_of(EARS.clone(), None).0);
+static SWAYED: LazyLock<Scene> = LazyLock::new(|| scene_of(EARS.clone(), None));
 
 fn fitted_with(take: &SwayTake, ears: Ears, progress: Progress) -> Result<Vec<FittedEar>> {
     let setup = &AT_DESK.typed.setup;
     let signal = ChirpSignal::of(take.sweep, &setup.speakers);
     let recording = Recording::new(&take.audio, ears, &[])?;
-    fit_ears(Swaying { signal: &signal, recording: &recording, motion: &take.motion }, setup, progress)
+    fit_ears(
+        Swaying { signal: &signal, recording: &recording, motion: &take.motion },
+        &setup.bare_acoustics(),
+        progress,
+    )
 }
 
 fn fitted(take: &SwayTake, ears: Ears) -> Result<Vec<FittedEar>> {
     fitted_with(take, ears, &|_| Ok(()))
 }
 
-fn scene_of(ears: Vec<FittedEar>, earlier: Option<&MeasuredHead>) -> (Scene, Option<String>) {
-    let Swayed { head, measured_at, warning, .. } =
-        swayed_head(ears, &AT_DESK.typed.setup, earlier, false).unwrap();
-    let mut scene = with_head(&AT_DESK.typed, Arc::new(head));
-    scene.setup.head.measured_at = measured_at;
-    (scene, warning)
+fn scene_of(ears: Vec<FittedEar>, kept: Option<&MeasuredHead>) -> Scene {
+    let bare = AT_DESK.typed.setup.bare_acoustics();
+    AT_DESK
+        .typed
+        .clone()
+        .with_measured(swayed_head(ears, Site::new(&bare, bare.pose()), kept, &mut Vec::new()).unwrap())
 }
 
 fn one_ear(take: &SwayTake, ear: usize) -> SwayTake {
     let mut take = take.clone();
-    take.audio.taps = planar([take.audio.taps[ear].to_vec()]);
+    take.audio.samples = planar([take.audio.samples[ear].to_vec()]);
     take
 }
 
 fn left_with(change: impl FnOnce(&mut Vec<f32>)) -> SwayTake {
     let mut take = TAKE.clone();
-    let mut samples = take.audio.taps[0].to_vec();
+    let mut samples = take.audio.samples[0].to_vec();
     change(&mut samples);
-    take.audio.taps = planar([samples]);
+    take.audio.samples = planar([samples]);
     take
 }
 
@@ -80,10 +86,9 @@ fn a_sway_holds_as_the_head_moves_and_each_promise_is_kept() {
         [&AT_DESK.typed, &still, &SWAYED].map(|scene| AT_DESK.moving_db(scene, SEAT));
     assert!(swayed_db >= 21.5 && swayed_db > still_db + 6.0, "{swayed_db} against {still_db}");
 
-    let head = SWAYED.recordings.measured.as_ref().unwrap();
-    let gain = gain::predict(head, SWAYED.setup.head.measured_at, &AT_DESK.typed.setup).unwrap();
+    let gain = Gain::of(&SWAYED).unwrap();
     still.setup.tracker.enabled = true;
-    let still_promise_db = Prediction::new(&still).unwrap().expected_db;
+    let still_promise_db = predict(&still).unwrap().expected_db;
     for (promised_db, heard_db) in [(gain.swayed_db, swayed_db), (still_promise_db, still_db)] {
         assert!((promised_db - heard_db).abs() < 3.0, "promised {promised_db}, heard {heard_db}");
     }
@@ -95,18 +100,19 @@ fn a_sway_holds_as_the_head_moves_and_each_promise_is_kept() {
 fn one_microphone_at_another_rate_serves_though_the_face_is_lost_for_a_moment() {
     let mut right =
         retracked(&one_ear(&TAKE, 1), |time_s, pose| (!(20.0..22.0).contains(&time_s)).then_some(pose));
-    let taps = on_other_clock(&right.audio.taps, 44_100.0 / RATE_HZ * (1.0 + 90e-6));
-    right.audio = Responses { rate_hz: 44_100.0, taps };
-    let (scene, warning) =
-        scene_of([EARS[..1].to_vec(), fitted(&right, Ears::Right).unwrap()].concat(), None);
+    let taps = on_other_clock(&right.audio.samples, 44_100.0 / RATE_HZ * (1.0 + 90e-6));
+    right.audio = Audio { rate_hz: 44_100.0, samples: taps };
+    let ears = [EARS[..1].to_vec(), fitted(&right, Ears::Right).unwrap()].concat();
+    assert_eq!(lack(&ears), None);
+    let scene = scene_of(ears, None);
     let [found_db, wanted_db] = [&scene, &SWAYED].map(|scene| AT_DESK.moving_db(scene, SEAT));
-    assert!(found_db > wanted_db - 1.0 && warning.is_none(), "{found_db} against {wanted_db}");
+    assert!(found_db > wanted_db - 1.0, "{found_db} against {wanted_db}");
 }
 
 #[test]
 fn a_still_take_is_used_at_its_seat_and_the_sway_elsewhere() {
     let still = AT_DESK.measured(&[SEAT]);
-    let both = scene_of(EARS.clone(), still.recordings.measured.as_deref()).0;
+    let both = scene_of(EARS.clone(), still.data.measured.as_deref());
     assert!(heard_db(&both, SEAT) > heard_db(&still, SEAT) - 0.5);
     assert!(AT_DESK.moving_db(&both, SEAT) > AT_DESK.moving_db(&SWAYED, SEAT) - 1.0);
     for aside_m in [0.004, 0.008, 0.012] {
@@ -138,7 +144,7 @@ fn the_seat_is_found_again_from_either_ear() {
     let shift = [0.008, -0.012, 0.004, 0.0, 0.0, 0.0];
     let wanted_db = AT_DESK.moving_db(&SWAYED, SEAT);
     assert!(AT_DESK.moving_db(&SWAYED, shift) < wanted_db - 3.0);
-    let take = AT_DESK.sway(SEAT_CHIRPS, |time_s| guide(time_s).map(|axis| 0.1 * axis));
+    let take = AT_DESK.sway(SEAT_CHIRPS, |time_s| guide(time_s).axes().map(|axis| 0.1 * axis));
     assert!(take.sweep.frames() <= frame(10.0));
     let take = retracked(&take, |_, pose| Some(std::array::from_fn(|axis| pose[axis] + shift[axis])));
     for ear in 0..2 {
@@ -166,7 +172,7 @@ fn each_bad_sway_is_refused_with_its_cause() {
             "lost your face",
         ),
         (retracked(&left, |time_s, pose| (time_s < 30.0).then_some(pose)), "wrong motion file"),
-        (retracked(&left, |time_s, _| Some(guide(1.3 * time_s + 5.0))), "wrong motion file"),
+        (retracked(&left, |time_s, _| Some(guide(1.3 * time_s + 5.0).axes())), "wrong motion file"),
         (one_ear(&TAKE, 1), "one ear was measured twice"),
         (left_with(|samples| samples[frame(20.0)..frame(35.0)].fill(0.0)), "dropouts"),
         (left_with(|samples| drop(samples.drain(frame(25.0)..frame(25.0) + 256))), "samples were dropped"),
@@ -185,11 +191,11 @@ fn each_bad_sway_is_refused_with_its_cause() {
         assert_refused(fitted(&take, Ears::Left), cause);
     }
     assert_refused(fitted_with(&left, Ears::Left, &|_| anyhow::bail!("cancelled")), "cancelled");
-    assert_refused(check_layout(&crate::testing::scene("speakers.layout = 'line'").setup), "for a pair");
+    assert_refused(check_layout(16), "for a pair");
 }
 
 #[test]
-fn a_missing_movement_is_named_and_replaces_no_head() {
+fn missing_movements_are_named() {
     let sideways = |time_s: f64| {
         let y_m = guide(time_s)[1];
         Pose::from([0.0, y_m, 0.0, -60.0 * y_m, 0.0, 0.0])
@@ -199,9 +205,17 @@ fn a_missing_movement_is_named_and_replaces_no_head() {
     assert_eq!(missing, ["leaning forwards and back", "turning the head"]);
     let mut ears = EARS.clone();
     ears[1].missing = missing;
-    assert_refused(
-        swayed_head(ears.clone(), &AT_DESK.typed.setup, None, true),
-        "the earlier measurement is kept",
-    );
-    assert!(scene_of(ears, None).1.unwrap().contains("lacks leaning forwards and back"));
+    assert_eq!(lack(&ears).unwrap(), "leaning forwards and back, and turning the head");
+}
+
+#[test]
+fn a_sway_that_lacks_one_movement_replaces_no_head_but_may_join_still_takes() {
+    let unturned = AT_DESK.sway(SWAY_CHIRPS, |time_s| Pose { yaw_deg: 0.0, ..guide(time_s) }.axes());
+    let refused = unturned.taken(Goal::Sway { keeps_takes: false }, &SWAYED);
+    assert_refused(refused, "lacks turning the head, so the earlier measurement is kept");
+    let (finding, scene) =
+        unturned.taken(Goal::Sway { keeps_takes: true }, &AT_DESK.measured(&[SEAT])).unwrap();
+    let Finding::Swayed { warning: Some(warning), .. } = finding else { panic!("{finding:?}") };
+    assert!(warning.contains("lacks turning the head"), "{warning}");
+    assert_eq!(scene.measured_in_use().unwrap().still_takes().len(), 1);
 }
