@@ -14,6 +14,7 @@ USE = re.compile(r"^ *(?:pub\S* )?use ([^;]+);", re.MULTILINE)
 REEXPORT = re.compile(r"\bpub(?:\(\w+\))? use ([^;]+);")
 INLINE_PATH = re.compile(r"\b(?:crate|super)(?:::\w+)+")
 INLINE_TESTS = re.compile(r"#\[cfg\((?:all\()?test\b.*\n.*mod \w+ \{")
+TYPE = re.compile(r"(?<!::)\b(?!Self\b)[A-Z]\w+")
 INNERMOST_GROUP = re.compile(r"([\w:]+)\{([^{}]*)\}")
 
 
@@ -36,6 +37,12 @@ def read_modules(source: Path) -> dict[Module, str]:
     return modules
 
 
+def defines(code: str, name: str) -> bool:
+    """Whether it declares that item, by a keyword or through a macro such as `section!(Name {`."""
+    declared = r"(?:\bpub (?:const|enum|fn|static|struct|trait|type) |^\w+!\(|^ {4}(?=\w+ \{))"
+    return re.search(rf"{declared}{re.escape(name)}\b", code, re.MULTILINE) is not None
+
+
 def home_of(path: list[str], start: Module, modules: dict[Module, str]) -> Module:
     """The module that defines what `path` names. Another crate's item gives `start`."""
     module = start
@@ -48,14 +55,20 @@ def home_of(path: list[str], start: Module, modules: dict[Module, str]) -> Modul
             module = (*module, name)
         elif name != "self":
             passed_on = [found for tree in REEXPORT.findall(modules[module]) for found in paths_in(tree)]
-            return next((home_of(found, module, modules) for found in passed_on if found[1:][-1:] == [name]), module)
+            named = [home_of(found, module, modules) for found in passed_on if found[1:][-1:] == [name]]
+            whole = [home_of(found[:-1], module, modules) for found in passed_on if found[-1] == "*" != name]
+            return next(iter(named + [home for home in whole if defines(modules[home], name)]), module)
     return module
 
 
 def imports(module: Module, modules: dict[Module, str]) -> Iterator[Module]:
-    for tree in USE.findall(modules[module]) + INLINE_PATH.findall(USE.sub("", modules[module])):
+    """A submodule that is passed on whole counts only if one of its types is used."""
+    code = USE.sub("", modules[module])
+    for tree in USE.findall(modules[module]) + INLINE_PATH.findall(code):
         for path in paths_in(tree):
-            if (home := home_of(path, module, modules)) != module:
+            home = home_of(path, module, modules)
+            is_passed_on = path[0] == "self" and path[-1] == "*"
+            if home != module and (not is_passed_on or any(defines(modules[home], t) for t in TYPE.findall(code))):
                 yield home
 
 

@@ -210,7 +210,7 @@ fn one_long_recording_may_hold_both_ears_at_another_level() {
 
 #[test]
 fn a_take_is_added_only_from_the_same_origin_and_the_head_keeps_its_own() {
-    use crossnull_engine::geometry::origin::Origin;
+    use crossnull_engine::geometry::Origin;
     let folder = Folder::new();
     folder.write_wav("ears.wav", &record(&folder));
     let extract = "measure extract sweep.wav ears.wav me.wav --motion poses.csv";

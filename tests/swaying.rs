@@ -2,7 +2,7 @@
 
 mod support;
 
-use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::geometry::Pose;
 use crossnull_engine::measure::sway::coverage::guide;
 use crossnull_engine::measure::sweep::{SEAT_CHIRPS, SWAY_CHIRPS};
 use crossnull_files::scene_files;

@@ -2,8 +2,8 @@
 
 use super::measure::{RATE_HZ, memory_mb, scene, thread_cpu_s};
 use anyhow::{Context, Result};
-use crossnull_engine::geometry::motion::Motion;
-use crossnull_engine::setup::choices::{Adaptation, Choice};
+use crossnull_engine::geometry::Motion;
+use crossnull_engine::setup::{Adaptation, Choice};
 use crossnull_engine::simulation::programme::{ProgrammeKind, programme};
 use crossnull_engine::simulation::{Simulation, World};
 

@@ -4,9 +4,9 @@ use super::measure::{BLOCK, RATE_HZ, median, medians, noise, percentile, scene, 
 use super::player::Player;
 use anyhow::Result;
 use crossnull_engine::acoustics::metrics::mean;
-use crossnull_engine::design::timing::Timing;
+use crossnull_engine::design::Timing;
+use crossnull_engine::dsp::Planar;
 use crossnull_engine::dsp::convolver::{Convolver, Filter, FilterWriter, Precision};
-use crossnull_engine::dsp::planar::Planar;
 
 const CASES: &[(&str, &str)] = &[
     ("pair", ""),

@@ -3,11 +3,11 @@
 use super::measure::{RATE_HZ, median, memory_mb, scene, seconds};
 use super::player::{FAST, Player};
 use anyhow::Result;
-use crossnull_engine::design::timing::Timing;
+use crossnull_engine::design::Timing;
 use crossnull_engine::dsp::convolver::Precision;
 use crossnull_engine::engine::designed_filter::{DesignedFilter, FilterMaker};
-use crossnull_engine::measure::task::Goal;
-use crossnull_engine::setup::controls::DesignInputs;
+use crossnull_engine::measure::Goal;
+use crossnull_engine::setup::DesignInputs;
 use crossnull_testing::household::{DESK, Household, SEAT, six_poses};
 
 const CASES: &[(&str, &str)] = &[

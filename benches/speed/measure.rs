@@ -1,7 +1,7 @@
 //! Clocks, percentiles and test signals.
 
 use anyhow::Result;
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use crossnull_engine::scene::Scene;
 use crossnull_files::setup_file;
 use std::time::Instant;

@@ -7,7 +7,7 @@ use crossnull_engine::acoustics::harmonics::Translator;
 use crossnull_engine::acoustics::metrics::mean;
 use crossnull_engine::acoustics::three_spheres::Spheres;
 use crossnull_engine::design::Designer;
-use crossnull_engine::setup::choices::HinfDesign;
+use crossnull_engine::setup::HinfDesign;
 use crossnull_papers::hinf::problem::Problem;
 use crossnull_papers::samejima::{paper_plant, paper_problem};
 use std::io::Write;

@@ -2,10 +2,10 @@
 
 use super::measure::{BLOCK, RATE_HZ, noise, scene, seconds};
 use anyhow::Result;
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use crossnull_engine::engine::{Activation, Channels, Engine, Pacing, Shared};
-use crossnull_engine::geometry::pose::Pose;
-use crossnull_engine::setup::controls::Controls;
+use crossnull_engine::geometry::Pose;
+use crossnull_engine::setup::Controls;
 use std::f64::consts::TAU;
 use std::sync::{Arc, LazyLock};
 

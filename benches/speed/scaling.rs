@@ -4,7 +4,7 @@ use super::measure::{RATE_HZ, median, memory_mb, noise, scene, seconds};
 use super::player::Player;
 use anyhow::Result;
 use crossnull_engine::engine::offline::Renderer;
-use crossnull_engine::geometry::motion::Motion;
+use crossnull_engine::geometry::Motion;
 
 /// Audio-thread µs per block for all the players together.
 fn round_us(players: &mut [Player], moving: bool) -> f64 {

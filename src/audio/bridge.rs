@@ -5,7 +5,7 @@
 
 use super::converter::{Converter, KERNEL, MOST_TRIM, STEP};
 use anyhow::Result;
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use rtrb::{Consumer, Producer, RingBuffer};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};

@@ -2,7 +2,7 @@
 
 use super::file_feed::FADE_S;
 use super::player::Player;
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use crossnull_engine::engine::Channels;
 use crossnull_engine::limits::{MOST_INPUTS, MOST_SPEAKERS};
 use rtrb::{Consumer, Producer, RingBuffer};
@@ -144,7 +144,7 @@ mod tests {
     use super::*;
 
     use crate::session::Session;
-    use crossnull_engine::setup::choices::Latency;
+    use crossnull_engine::setup::Latency;
     use crossnull_testing::scene;
 
     const CHANNELS: Channels = Channels { inputs: 2, outputs: 2 };

@@ -4,7 +4,7 @@ use super::file_feed::FileTap;
 use crate::session::Session;
 use anyhow::Result;
 use crossnull_engine::engine::{Activation, Channels, Engine, Pacing};
-use crossnull_engine::setup::choices::Latency;
+use crossnull_engine::setup::Latency;
 use crossnull_engine::threads::guarded;
 use std::sync::Arc;
 

@@ -1,6 +1,6 @@
 //! The files that play in place of the input, one after another.
 
-use crossnull_engine::setup::choices::Content;
+use crossnull_engine::setup::Content;
 use crossnull_files::audio_header::Tracks;
 use std::path::{Path, PathBuf};
 

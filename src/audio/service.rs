@@ -11,7 +11,7 @@ use crate::session::parameters::Chosen;
 use crate::terminal::tell;
 use anyhow::Result;
 use crossnull_engine::engine::Channels;
-use crossnull_engine::setup::choices::{Adaptation, Content, Latency};
+use crossnull_engine::setup::{Adaptation, Content, Latency};
 use crossnull_engine::threads::{guarded, lock};
 use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::content_reader::ContentReader;

@@ -60,14 +60,6 @@ impl AudioArguments {
     }
 }
 
-/// The error of a command that needs a sound card, in a build that has no way to one.
-#[cfg(not(feature = "standalone"))]
-pub fn not_built<T>() -> Result<T> {
-    anyhow::bail!(
-        "this build cannot use a sound card; build it with `cargo build --release --features standalone`"
-    )
-}
-
 impl ListDevices {
     #[cfg(feature = "standalone")]
     pub fn run(self) -> Result<()> {
@@ -83,10 +75,5 @@ impl ListDevices {
             }
         }
         Ok(())
-    }
-
-    #[cfg(not(feature = "standalone"))]
-    pub fn run(self) -> Result<()> {
-        not_built()
     }
 }

@@ -1,6 +1,6 @@
 use super::{SetupArgument, say};
 use anyhow::Result;
-use clap::{Args, ValueEnum};
+use clap::Args;
 use crossnull_files::export::{Filters, Format};
 use std::path::PathBuf;
 
@@ -15,7 +15,7 @@ pub struct Export {
     folder: PathBuf,
     /// The program that will play them
     #[arg(long, value_name = "NAME", ignore_case = true)]
-    format: FormatName,
+    format: Format,
     #[command(flatten)]
     setup: SetupArgument,
     /// The rate they will be played at
@@ -26,46 +26,11 @@ pub struct Export {
     output_device: Option<String>,
 }
 
-/// A [`Format`] as it is typed.
-#[derive(Clone, Copy, ValueEnum)]
-enum FormatName {
-    /// filters.wav alone; channel = input * loudspeakers + loudspeaker
-    Wav,
-    /// CamillaDSP 3 and 4
-    Camilladsp,
-    /// Equalizer APO
-    #[value(alias = "equalizerapo", alias = "apo")]
-    EqualizerApo,
-    /// BruteFIR
-    Brutefir,
-    /// jconvolver and fconvolver
-    Jconvolver,
-    /// A Convolver .cfg, and the same zipped for Roon
-    #[value(alias = "roon")]
-    Convolver,
-    /// A PipeWire filter chain
-    Pipewire,
-}
-
-impl From<FormatName> for Format {
-    fn from(name: FormatName) -> Self {
-        match name {
-            FormatName::Wav => Self::Wav,
-            FormatName::Camilladsp => Self::Camilladsp,
-            FormatName::EqualizerApo => Self::EqualizerApo,
-            FormatName::Brutefir => Self::Brutefir,
-            FormatName::Jconvolver => Self::Jconvolver,
-            FormatName::Convolver => Self::Convolver,
-            FormatName::Pipewire => Self::Pipewire,
-        }
-    }
-}
-
 impl Export {
     pub fn run(self) -> Result<()> {
         let scene = self.setup.load()?;
         let mut filters = Filters::new(&scene, self.rate)?;
-        if matches!(self.format, FormatName::Pipewire) {
+        if self.format == Format::Pipewire {
             filters.device = self.output_device.clone().or_else(crate::default_sink::name);
             match &filters.device {
                 Some(name) => eprintln!("note: they play to \"{name}\"; --output-device names another"),
@@ -74,7 +39,7 @@ impl Export {
                 ),
             }
         }
-        let written = filters.write(self.format.into(), &self.folder, &self.setup.files(&scene.setup))?;
+        let written = filters.write(self.format, &self.folder, &self.setup.files(&scene.setup))?;
         for path in written.iter() {
             say!("{}", path.display());
         }

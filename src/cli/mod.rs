@@ -26,6 +26,11 @@ use crossnull_files::{scene_files, setup_file};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+/// The error of a command that needs a sound card, in a build that has no way to one.
+#[cfg(not(feature = "standalone"))]
+const NOT_BUILT: &str =
+    "this build cannot use a sound card; build it with `cargo build --release --features standalone`";
+
 /// Binaural sound over loudspeakers: each ear hears only its own channel.
 #[derive(Parser)]
 #[command(name = "crossnull", version)]
@@ -158,8 +163,14 @@ pub fn run_application() -> ExitCode {
 fn execute(command: Command) -> Result<()> {
     crossnull_core::allow_ffmpeg();
     guarded("the command", || match command {
+        #[cfg(feature = "standalone")]
         Command::Play(play) => play.run(),
+        #[cfg(feature = "standalone")]
         Command::Devices(devices) => devices.run(),
+        #[cfg(feature = "standalone")]
+        Command::Standalone(standalone) => standalone.run(),
+        #[cfg(not(feature = "standalone"))]
+        Command::Play(_) | Command::Devices(_) | Command::Standalone(_) => anyhow::bail!(NOT_BUILT),
         Command::Demo(demo) => demo.run(),
         Command::Render(render) => render.run(),
         Command::Export(export) => export.run(),
@@ -167,7 +178,6 @@ fn execute(command: Command) -> Result<()> {
         Command::Measure(measure) => measure.run(),
         Command::Simulate(simulate) => simulate.run(),
         Command::Track(track) => track.run(),
-        Command::Standalone(standalone) => standalone.run(),
         Command::Reproduce(reproduce) => reproduce.run(),
         Command::Completions { shell } => {
             let mut script = Vec::new();

@@ -1,13 +1,13 @@
 use super::{SetupArgument, say};
 use anyhow::{Result, bail, ensure};
+use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{Args, ValueEnum};
-use crossnull_engine::dsp::planar::Planar;
-use crossnull_engine::geometry::motion::Motion;
+use crossnull_engine::dsp::Planar;
+use crossnull_engine::geometry::Motion;
 use crossnull_engine::limits::within;
-use crossnull_engine::measure::finding::Finding;
+use crossnull_engine::measure::Finding;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::{Adaptation, Choice, HeadModel};
+use crossnull_engine::setup::{Adaptation, Choice, HeadModel};
 use crossnull_engine::simulation::programme::{ProgrammeKind, programme};
 use crossnull_engine::simulation::{Simulation, World};
 use crossnull_files::{audio_reader, motion_file, scene_files};
@@ -35,7 +35,7 @@ pub struct Simulate {
     #[arg(long)]
     measure: bool,
     #[arg(long, default_value = "noise")]
-    programme: ProgrammeName,
+    programme: ProgrammeKind,
     /// Loop this mono or binaural file instead
     #[arg(long, value_name = "FILE", conflicts_with = "programme")]
     input: Option<PathBuf>,
@@ -51,31 +51,10 @@ pub struct Simulate {
     reverberation_s: f64,
 }
 
-/// A [`ProgrammeKind`] as it is typed.
-#[derive(Clone, Copy, ValueEnum)]
-enum ProgrammeName {
-    /// Independent pink noise for each ear
-    Noise,
-    /// The same pink noise for both
-    Mono,
-    /// A centred synthetic voice: vowels, hisses and pauses
-    Speech,
-}
-
-impl From<ProgrammeName> for ProgrammeKind {
-    fn from(name: ProgrammeName) -> Self {
-        match name {
-            ProgrammeName::Noise => Self::Noise,
-            ProgrammeName::Mono => Self::Mono,
-            ProgrammeName::Speech => Self::Speech,
-        }
-    }
-}
-
 impl Simulate {
     fn audio(&self) -> Result<(Planar, f64)> {
         let Some(path) = &self.input else {
-            return Ok((programme(self.programme.into(), 48_000.0), 48_000.0));
+            return Ok((programme(self.programme, 48_000.0), 48_000.0));
         };
         let audio = audio_reader::read_audio(path, 600.0)?;
         let channels = audio.samples.channels();

@@ -104,11 +104,6 @@ impl Standalone {
             later.apply(route);
         })
     }
-
-    #[cfg(not(feature = "standalone"))]
-    pub fn run(self) -> Result<()> {
-        super::devices::not_built()
-    }
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 use super::SetupArgument;
 use anyhow::{Result, ensure};
 use clap::Args;
-use crossnull_engine::geometry::pose::Placement;
+use crossnull_engine::geometry::Placement;
 use crossnull_engine::limits::within;
 use crossnull_engine::setup::Tracker;
 use crossnull_engine::tracking::follower::origin_mark;

@@ -9,7 +9,7 @@ use super::{camera, drop_target, look, transport, typed};
 use crate::session::routing::{Mismatch, Remedy};
 use crossnull_engine::scene::Scene;
 use crossnull_engine::scene::notices::{loudness_warning, notices};
-use crossnull_engine::setup::choices::{Layout as SpeakerLayout, Method};
+use crossnull_engine::setup::{Layout as SpeakerLayout, Method};
 use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
 
 pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, profiles: &mut Profiles) {

@@ -2,21 +2,22 @@
 
 use super::history::{History, Way};
 use super::watch::Readings;
-use super::widgets::{choice, number};
+use super::widgets::{choice, menu, number};
 use crate::audio::control::AudioControl;
 use crate::audio::route::Route;
 use crate::session::Session;
 use crate::session::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Parameters, content_values};
 use crossnull_engine::engine::MeasuringState;
 use crossnull_engine::limits::HEAD_RADIUS_M;
-use crossnull_engine::measure::finding::Finding;
+use crossnull_engine::measure::Finding;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::Tracker;
-use crossnull_engine::setup::choices::{Choice, Content, HeadModel};
+use crossnull_engine::setup::{Choice, Content, HeadModel, Tracker};
 use crossnull_engine::threads::{guarded, lock};
 use egui::Ui;
 use nice_plug::context::gui::GuiContext;
-use nice_plug::prelude::{BoolParam, FloatParam, Param, ParamFlags, ParamPtr, Params, PluginApi};
+use nice_plug::prelude::{
+    BoolParam, Enum, EnumParam, FloatParam, Param, ParamFlags, ParamPtr, Params, PluginApi,
+};
 use std::cell::RefCell;
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
@@ -313,6 +314,15 @@ impl Host {
         let mut value = param.chosen();
         if choice(ui, param.name(), tip, &mut value) {
             self.choose(param, value);
+        }
+    }
+
+    /// For a parameter that no setup file holds.
+    pub fn host_menu<E: Enum + PartialEq + 'static>(&self, ui: &mut Ui, param: &EnumParam<E>, tip: &str) {
+        let mut index = param.value().to_index();
+        if menu(ui, param.name(), tip, &mut index, E::variants().iter().map(|&name| name.into()).enumerate())
+        {
+            self.set(param, E::from_index(index));
         }
     }
 

@@ -5,8 +5,8 @@ use super::look;
 use super::plots::{level_meter, meter, plot};
 use super::watch::{Forecast, Readings};
 use crate::session::parameters::Chosen;
-use crossnull_engine::analysis::Manner;
-use crossnull_engine::setup::choices::Voicing;
+use crossnull_engine::analysis::{Curve, Manner, Prediction};
+use crossnull_engine::setup::Voicing;
 use egui::{RichText, Ui};
 
 pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Readings) {
@@ -63,9 +63,7 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
             .collect::<Vec<_>>()
     };
     let predicted =
-        |curve: fn(&crossnull_engine::analysis::Prediction) -> &crossnull_engine::analysis::Curve| {
-            prediction.map_or(&[][..], |prediction| curve(prediction))
-        };
+        |curve: fn(&Prediction) -> &Curve| prediction.map_or(&[][..], |prediction| curve(prediction));
     let voicing = &host.params().voicing;
     let is_original = voicing.chosen() == Voicing::Original;
     let plots = if reading.is_some() { 3.0 } else { 2.0 };

@@ -1,7 +1,6 @@
 //! Typical places to start from. Each sets the pair, the boost and the voicing, and keeps all that the user has entered besides.
 
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{Layout, Voicing};
+use crossnull_engine::setup::{Layout, Setup, Voicing};
 
 /// A typical pair of loudspeakers.
 pub struct Preset {

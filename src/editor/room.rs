@@ -6,10 +6,9 @@ use super::units::distance_text;
 use super::watch::Forecast;
 use crate::colours::separation_colour;
 use crossnull_engine::analysis::Map;
-use crossnull_engine::geometry::pose::{Point, Pose};
+use crossnull_engine::geometry::{Point, Pose, at_azimuth, wrap_deg};
 use crossnull_engine::limits::NO_WALL_M;
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::Layout;
+use crossnull_engine::setup::{Layout, Setup};
 use egui::{
     Align2, Color32, CursorIcon, FontId, Mesh, Painter, Pos2, Rect, Response, Role, Sense, Shape, Stroke, Ui,
     WidgetInfo, pos2, vec2,
@@ -35,15 +34,8 @@ struct Camera {
 }
 
 impl Camera {
-    fn framing(area: Rect, setup: &Setup, head_m: Point) -> Self {
-        let points = setup
-            .speakers
-            .positions()
-            .into_iter()
-            .chain([head_m])
-            .chain(setup.side_walls().into_iter().flatten().map(|wall| wall.anchor_m));
-        let (low, high) = points
-            .fold((Point::zeros(), Point::zeros()), |(low, high), point| (low.inf(&point), high.sup(&point)));
+    fn framing(area: Rect, setup: &Setup) -> Self {
+        let (low, high) = setup.corners_m();
         let size = high - low;
         Self {
             area,
@@ -109,7 +101,7 @@ impl RoomView {
     ) {
         let area = ui.max_rect();
         let pose = setup.placement().offset(tracked).pose;
-        let framing = Camera::framing(area, setup, setup.placement().pose.position_m);
+        let framing = Camera::framing(area, setup);
         let camera = self
             .frozen
             .filter(|frozen| frozen.area == area && ui.input(|input| input.pointer.any_down()))
@@ -298,10 +290,7 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
     let params = host.params();
     let centre = camera.place(pose.position_m);
     let radius = camera.length(radius_m).max(11.0);
-    let forward = (camera
-        .place(pose.position_m + crossnull_engine::geometry::pose::at_azimuth(pose.yaw_deg, 1.0))
-        - centre)
-        .normalized();
+    let forward = (camera.place(pose.position_m + at_azimuth(pose.yaw_deg, 1.0)) - centre).normalized();
     let (body, moved) = handle(
         ui,
         camera,
@@ -330,12 +319,6 @@ fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, r
         host.drag(&params.head_y, snapped(to.y - tracked.position_m.y));
     }
     if let Some(offset) = turned.map(|to| to - pose.position_m) {
-        host.drag(
-            &params.yaw,
-            crossnull_engine::geometry::pose::wrap_deg(
-                offset.y.atan2(offset.x).to_degrees() - tracked.yaw_deg,
-            )
-            .round(),
-        );
+        host.drag(&params.yaw, wrap_deg(offset.y.atan2(offset.x).to_degrees() - tracked.yaw_deg).round());
     }
 }

@@ -6,8 +6,7 @@ use super::look;
 use super::page::Page;
 use super::watch::Readings;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::HeadModel;
+use crossnull_engine::setup::{HeadModel, Setup};
 use egui::{Button, RichText, Role, Sense, Stroke, Ui, WidgetInfo, vec2};
 
 /// What the scene does not show of the way that the user has come.

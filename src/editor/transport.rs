@@ -4,7 +4,7 @@ use super::host::Host;
 use super::look;
 use super::widgets::named;
 use crate::audio::playlist::{Playing, Playlist, clock};
-use crossnull_engine::setup::choices::Choice;
+use crossnull_engine::setup::Choice;
 use crossnull_engine::threads::lock;
 use crossnull_files::name_of;
 use egui::{Button, ComboBox, Id, RichText, Slider, Ui};

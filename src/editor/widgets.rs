@@ -2,7 +2,7 @@
 
 use super::typed;
 use super::units::Unit;
-use crossnull_engine::setup::choices::Choice;
+use crossnull_engine::setup::Choice;
 use egui::{ComboBox, Label, Response, Slider, Ui, vec2};
 use std::ops::RangeInclusive;
 

@@ -11,7 +11,7 @@ use super::{bars, drop_target, look, monitor, room, typed, units, views};
 use crate::audio::control::AudioControl;
 use crate::session::Session;
 use crate::user_folder::UserFolder;
-use crossnull_engine::measure::task::{Goal, Task};
+use crossnull_engine::measure::{Goal, Task};
 use crossnull_engine::threads::{Background, guarded, lock};
 use egui::{Panel, RichText, ScrollArea, Ui};
 use nice_plug::context::gui::GuiContext;

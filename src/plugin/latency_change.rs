@@ -1,8 +1,7 @@
 //! Goes from one latency to another, with a fade out and a fade in.
 
 use crossnull_engine::engine::{Activation, Engine, Pacing, Replacement};
-use crossnull_engine::setup::choices::Latency;
-use crossnull_engine::setup::controls::Controls;
+use crossnull_engine::setup::{Controls, Latency};
 
 const FADE_S: f64 = 0.01;
 /// A host that has not restarted the plugin by then gets the old latency's sound back.

@@ -1,6 +1,6 @@
 //! Every channel unchanged but for the plugin's latency, for a bounce that bypasses it.
 
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 
 /// Unlike Bypass it mixes nothing down and corrects no loudspeaker, since a file is not played in this room.
 #[derive(Default)]

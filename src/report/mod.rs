@@ -7,7 +7,7 @@ use crossnull_engine::advice::advice;
 use crossnull_engine::analysis::Prediction;
 use crossnull_engine::analysis::misplacement::{Misplacement, misplacements};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::Choice;
+use crossnull_engine::setup::Choice;
 
 /// Every piece of text goes through here on its way into the page.
 pub fn escape(text: &str) -> String {

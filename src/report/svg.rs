@@ -3,7 +3,7 @@
 use super::escape;
 use crate::colours::separation_colour;
 use crossnull_engine::analysis::{Curve, Map};
-use crossnull_engine::geometry::pose::Point;
+use crossnull_engine::geometry::Point;
 use crossnull_engine::setup::Setup;
 
 const WIDTH: f64 = 560.0;
@@ -115,13 +115,7 @@ pub fn geometry(setup: &Setup) -> String {
     let pose = setup.placement().pose;
     let sources = setup.speakers.sources();
     let walls = setup.side_walls();
-    let points = sources
-        .iter()
-        .map(|source| source.position_m)
-        .chain([pose.position_m])
-        .chain(walls.iter().flatten().map(|wall| wall.anchor_m));
-    let (low, high) = points
-        .fold((Point::zeros(), Point::zeros()), |(low, high), point| (low.inf(&point), high.sup(&point)));
+    let (low, high) = setup.corners_m();
     let middle = (low + high) / 2.0;
     let scale = (HEIGHT / (high.x - low.x + 0.6)).min(WIDTH / (high.y - low.y + 0.6));
     let place = |point: Point| {

@@ -7,10 +7,11 @@ pub mod routing;
 
 use crate::user_folder::UserFolder;
 use crossnull_engine::engine::{Shared, TestSound};
-use crossnull_engine::geometry::pose::Placement;
+use crossnull_engine::geometry::Placement;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::{Adaptation, Choice, Content, HeadModel, Layout, PoseTiming};
-use crossnull_engine::setup::controls::{Controls, DesignInputs};
+use crossnull_engine::setup::{
+    Adaptation, Choice, Content, Controls, DesignInputs, HeadModel, Layout, PoseTiming,
+};
 use crossnull_engine::threads::{guarded, lock};
 use crossnull_files::state::StoredState;
 use crossnull_tracking::connection::TrackerConnection;

@@ -2,14 +2,12 @@
 
 use super::hosts::{self, HostDelay};
 use super::quantity;
-use crossnull_engine::geometry::pose::{Placement, wrap_deg};
+use crossnull_engine::geometry::{Placement, wrap_deg};
 use crossnull_engine::limits::{self, MOST_SPEAKERS, NO_WALL_M, Range};
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{
-    Adaptation, Choice, Compensation, Content, HeadModel, HinfDesign, Latency, Layout, Method, PoseTiming,
-    Tone, Voicing,
+use crossnull_engine::setup::{
+    Adaptation, Choice, Compensation, Content, Controls, DesignSettings, HeadModel, HinfDesign, Latency,
+    Layout, Method, PoseTiming, Setup, Tone, Voicing,
 };
-use crossnull_engine::setup::controls::{Controls, DesignSettings};
 use nice_plug::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -3,7 +3,7 @@
 use crossnull_engine::dsp::simd::peak;
 use crossnull_engine::limits::{MOST_INPUTS, MOST_SPEAKERS};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::{Choice, Content, Layout};
+use crossnull_engine::setup::{Choice, Content, Layout};
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// Less than this (-60 dBFS) is dither or hum.

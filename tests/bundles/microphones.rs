@@ -6,9 +6,8 @@ use clack_extensions::render::RenderMode::Offline;
 use crossnull_engine::acoustics::live_listener::{self, LiveListener};
 use crossnull_engine::acoustics::matrix::Matrix;
 use crossnull_engine::acoustics::metrics;
-use crossnull_engine::dsp::fft;
-use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::spectrum::Grid;
+use crossnull_engine::dsp::{Planar, fft};
 use crossnull_testing::household::{DESK, Household, SEAT};
 
 const BLOCK: usize = 256;

@@ -3,7 +3,7 @@
 use super::{Case, Contender, INPUTS, read_floats, write_floats};
 use crate::measure::{BLOCK, cpu_s};
 use anyhow::{Context, Result};
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use std::fmt::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};

@@ -3,8 +3,8 @@
 use super::{Case, Contender, INPUTS};
 use crate::measure::{BLOCK, cpu_s};
 use anyhow::Result;
+use crossnull_engine::dsp::Planar;
 use crossnull_engine::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
-use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::simd::Isa;
 use fft_convolver::{FFTConvolver, TwoStageFFTConvolver};
 

@@ -7,7 +7,7 @@ mod zita;
 
 use super::measure::{BLOCK, median, noise};
 use anyhow::{Result, ensure};
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use serde::Serialize;
 
 use in_process::Ours;

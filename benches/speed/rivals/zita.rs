@@ -2,7 +2,7 @@
 
 use super::{Case, Contender, INPUTS, read_floats, write_floats};
 use anyhow::{Context, Result, ensure};
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 

@@ -12,7 +12,8 @@ use egui::{
     Button, CentralPanel, Color32, ComboBox, DragValue, Grid, RichText, Sense, TextureHandle, Theme, Ui,
     ViewportCommand, vec2,
 };
-use egui_baseview::baseview::{self, dpi::LogicalSize};
+use egui_baseview::baseview::dpi::LogicalSize;
+use egui_baseview::baseview::{self};
 use egui_baseview::{App, EguiWindow, EguiWindowSettings, Frame, RepaintNotifier};
 use std::ops::RangeInclusive;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -2,10 +2,10 @@ use crate::error::Error;
 use crate::newest::Receiver;
 use crate::remote::{Remote, controls_for, start};
 use crate::setup::{Pose, Setup};
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use crossnull_engine::engine::{self, Activation, Channels, Pacing, Shared};
 use crossnull_engine::limits::{MOST_SPEAKERS, RATE_HZ, within};
-use crossnull_engine::setup::controls::Controls;
+use crossnull_engine::setup::Controls;
 use std::sync::Arc;
 
 /// Interleaved audio is worked through in parts of this many frames.

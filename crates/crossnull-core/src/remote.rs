@@ -2,10 +2,9 @@ use crate::error::Error;
 use crate::newest::Newest;
 use crate::setup::{Pose, Setup};
 use crossnull_engine::engine::{Activation, Engine, Pacing, Shared};
-use crossnull_engine::geometry::pose;
+use crossnull_engine::geometry;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::{Adaptation, PoseTiming};
-use crossnull_engine::setup::controls::Controls;
+use crossnull_engine::setup::{Adaptation, Controls, PoseTiming};
 use crossnull_engine::threads::lock;
 use crossnull_engine::tracking::follower::Follower;
 use crossnull_engine::tracking::{Report, clock_s};
@@ -51,13 +50,13 @@ pub(crate) fn start(
 
 impl Link {
     /// Safe on the audio thread. A part that is not finite is ignored.
-    pub fn note_pose(&self, pose: pose::Pose) {
+    pub fn note_pose(&self, pose: geometry::Pose) {
         for (bits, value) in self.pose.iter().zip(pose.axes()).filter(|(_, value)| value.is_finite()) {
             bits.store(value.to_bits(), Ordering::Relaxed);
         }
     }
 
-    fn pose(&self) -> pose::Pose {
+    fn pose(&self) -> geometry::Pose {
         self.pose.each_ref().map(|bits| f64::from_bits(bits.load(Ordering::Relaxed))).into()
     }
 }

@@ -1,11 +1,12 @@
 use crate::engine::Status;
 use crate::error::Error;
 use crate::setup::Setup;
-use crossnull_engine::geometry::motion::Motion;
+use crossnull_engine::engine::Channels;
+use crossnull_engine::engine::offline::Renderer;
+use crossnull_engine::geometry::Motion;
 use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::content_reader::ContentReader;
-use crossnull_files::file_render::FileRender;
-use crossnull_files::wav_writer::Depth;
+use crossnull_files::wav_writer::{Depth, WavSpec, WavWriter};
 use crossnull_files::{ffmpeg, motion_file, output_file, reports_file};
 use std::path::{Path, PathBuf};
 
@@ -48,7 +49,8 @@ pub struct RenderOptions {
 
 /// An opened input with its first filter. [`render_file`] in two steps, for a program that shows progress.
 pub struct Render {
-    render: FileRender,
+    reader: ContentReader,
+    renderer: Renderer,
     output: PathBuf,
     depth: Depth,
     notes: Vec<String>,
@@ -62,7 +64,7 @@ pub fn allow_ffmpeg() {
 impl Render {
     /// A path of `-` is standard input or output. A file of more than two channels sets the content itself.
     pub fn open(setup: &Setup, input: &Path, output: &Path, options: &RenderOptions) -> Result<Self, Error> {
-        let scene = setup.scene.clone();
+        let mut scene = setup.scene.clone();
         let (motion, reports) = (options.motion.as_deref(), options.reports.as_deref());
         output_file::protect_inputs(output, scene.setup.files().chain([input]).chain(motion).chain(reports))
             .map_err(Error::file)?;
@@ -75,13 +77,16 @@ impl Render {
         let file = AudioReader::open_track(input, options.track).map_err(Error::file)?;
         let reader = ContentReader::new(file, &scene).map_err(Error::file)?;
         let notes = reader.file.remarks();
-        let mut render = FileRender::new(reader, scene, motion).map_err(Error::design)?;
+        scene.setup.input.content = reader.content;
+        let mut renderer =
+            Renderer::new(scene, motion, reader.file.header.rate_hz.into()).map_err(Error::design)?;
         if let Some(reports) = reports {
-            render.follow(reports);
+            renderer.follow(reports);
         }
         Ok(Self {
             notes,
-            render,
+            reader,
+            renderer,
             output: output.into(),
             depth: match options.sample_format {
                 SampleFormat::Integer16 => Depth::Integer16,
@@ -98,24 +103,41 @@ impl Render {
 
     /// A handle that outlasts [`Self::write`], for [`Status::note`].
     pub fn status(&self) -> Status {
-        Status(self.render.shared().clone())
+        Status(self.renderer.shared().clone())
     }
 
     /// The input's length, if it says.
     pub fn frames(&self) -> Option<u64> {
-        self.render.frames()
+        self.reader.file.header.frames
     }
 
     /// `advance` is told how many more frames have been read.
     pub fn write(mut self, advance: impl FnMut(u64)) -> Result<Rendered, Error> {
-        match self.render.write(&self.output, self.depth, advance) {
-            Ok(outcome) => Ok(Rendered {
-                limited_db: outcome.limited_db.into(),
-                unusable_samples: outcome.unusable_samples,
-            }),
-            Err(error) if self.render.shared().problems.failure().is_some() => Err(Error::design(error)),
-            Err(error) => Err(Error::file(error)),
+        self.write_feeds(advance).map_err(|error| match self.renderer.shared().problems.failure() {
+            Some(_) => Error::design(error),
+            None => Error::file(error),
+        })
+    }
+
+    fn write_feeds(&mut self, mut advance: impl FnMut(u64)) -> anyhow::Result<Rendered> {
+        let Channels { inputs, outputs } = self.renderer.channels();
+        let spec = WavSpec { channels: outputs, rate_hz: self.reader.file.header.rate_hz, depth: self.depth };
+        let mut writer = WavWriter::create(&self.output, spec)?;
+        let mut packet = Vec::new();
+        let mut feeds = Vec::new();
+        let mut unusable_samples = 0;
+        while self.reader.read(&mut packet)? {
+            advance((packet.len() / inputs) as u64);
+            unusable_samples += packet.iter().filter(|sample| !sample.is_finite()).count();
+            self.renderer.push(&packet, &mut feeds)?;
+            writer.write(&feeds)?;
+            feeds.clear();
         }
+        self.renderer.finish(&mut feeds)?;
+        writer.write(&feeds)?;
+        writer.finish()?;
+        let limited_db = -20.0 * self.renderer.shared().take_limiter_gain().log10();
+        Ok(Rendered { unusable_samples, limited_db: limited_db.into() })
     }
 }
 

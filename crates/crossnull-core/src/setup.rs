@@ -1,6 +1,6 @@
 use crate::error::Error;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::{Content, HeadModel, Latency, Layout};
+use crossnull_engine::setup::{Content, HeadModel, Latency, Layout};
 use crossnull_engine::{advice, geometry, setup};
 #[cfg(feature = "files")]
 use std::path::PathBuf;
@@ -23,7 +23,7 @@ pub struct Pose {
 }
 
 impl Pose {
-    pub(crate) fn inner(self) -> geometry::pose::Pose {
+    pub(crate) fn inner(self) -> geometry::Pose {
         [self.x_m, self.y_m, self.z_m, self.yaw_deg, self.pitch_deg, self.roll_deg].into()
     }
 }
@@ -140,9 +140,7 @@ impl Setup {
 
     /// The same with the head starting, or staying, at `pose`.
     pub fn with_pose(self, pose: Pose) -> Result<Self, Error> {
-        self.changed(|setup| {
-            setup.place(geometry::pose::Placement { pose: pose.inner(), ..setup.placement() })
-        })
+        self.changed(|setup| setup.place(geometry::Placement { pose: pose.inner(), ..setup.placement() }))
     }
 
     /// The same with another limit on the boost, from 0 to 30 dB; the default is 10.

@@ -41,19 +41,12 @@ pub const STAGE_WIDTH_DEG: Range = 0.0..=180.0;
 pub const GAIN_DB: Range = -60.0..=24.0;
 
 /// A setting that cannot be used. `key` is its dotted path in a setup file.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{key} {reason}")]
 pub struct Invalid {
     pub key: String,
     pub reason: String,
 }
-
-impl Display for Invalid {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "{} {}", self.key, self.reason)
-    }
-}
-
-impl std::error::Error for Invalid {}
 
 pub(crate) fn require(
     holds: bool,

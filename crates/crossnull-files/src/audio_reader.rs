@@ -1,15 +1,13 @@
 //! Audio files of any supported kind, read a packet at a time.
 
-use crate::STANDARD_STREAM;
 use crate::audio_header::{AudioHeader, NoSuchTrack, Tracks};
 use crate::coded_reader::{CodedReader, CutShort};
 use crate::ffmpeg::{self, FfmpegReader};
 use crate::wav_reader::{Compressed, WavReader, is_wav};
-use crate::{MEBIBYTE, about};
+use crate::{MEBIBYTE, STANDARD_STREAM, about};
 use anyhow::{Context, Result, anyhow, ensure};
-use crossnull_engine::dsp::audio::Audio;
-use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::simd::peak;
+use crossnull_engine::dsp::{Audio, Planar};
 use crossnull_engine::limits::{RATE_HZ, within};
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};

@@ -5,7 +5,7 @@ use crate::audio_header::AudioHeader;
 use crate::audio_reader::AudioReader;
 use anyhow::{Result, bail, ensure};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::{Choice, Content};
+use crossnull_engine::setup::{Choice, Content};
 use std::f32::consts::{FRAC_1_SQRT_2 as HALF_POWER, SQRT_2};
 
 /// The places of a WAV file's channel mask, from its lowest bit.

@@ -5,14 +5,12 @@ use crate::audio_reader::read_audio;
 use crate::sofa::{SofaFile, is_sofa};
 use crate::{about, first_bytes};
 use anyhow::{Context, Result, ensure};
+use crossnull_engine::acoustics::Responses;
 use crossnull_engine::acoustics::hrtf::onset_samples;
-use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::dsp::fir;
-use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::simd::peak;
-use crossnull_engine::geometry::pose::Point;
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{Choice, Content};
+use crossnull_engine::dsp::{Planar, fir};
+use crossnull_engine::geometry::Point;
+use crossnull_engine::setup::{Choice, Content, Setup};
 use std::path::Path;
 
 pub const LONGEST_S: f64 = 10.0;
@@ -177,16 +175,10 @@ fn from_sofa(file: &SofaFile, places: &[Point], most_error_deg: f64) -> Result<R
     let delays: Vec<f64> = channels.iter().map(|&channel| file.delays_samples[channel] - earliest).collect();
     let frames = file.taps() as f64 + delays.iter().copied().fold(0.0, f64::max).ceil();
     ensure!(frames <= LONGEST_S * file.rate_hz, "its responses are longer than the limit of {LONGEST_S} s");
-    let mut taps = Planar::zeros(channels.len(), frames as usize);
-    for ((to, channel), delay) in taps.iter_mut().zip(channels).zip(delays) {
-        let mut response = file.response(channel).to_vec();
-        if delay > 0.0 {
-            response.resize(to.len(), 0.0);
-            response = fir::shifted(&response, delay);
-        }
-        for (to, from) in to.iter_mut().zip(response) {
-            *to = from as f32;
-        }
-    }
+    let taps = Planar::from_fn(channels.len(), frames as usize, |index| {
+        let mut response = file.response(channels[index]).to_vec();
+        response.resize(frames as usize, 0.0);
+        if delays[index] > 0.0 { fir::shifted(&response, delays[index]) } else { response }
+    });
     Ok(Responses { rate_hz: file.rate_hz, taps })
 }

@@ -9,9 +9,8 @@ use crate::stored::StoredRest;
 use crate::wav_writer::{check_name, float_bytes};
 use crate::{MEBIBYTE, about, output_file, read_limited};
 use anyhow::{Context, Result, ensure};
-use crossnull_engine::acoustics::measured::MeasuredHead;
-use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::acoustics::{MeasuredHead, Responses};
+use crossnull_engine::geometry::Pose;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 

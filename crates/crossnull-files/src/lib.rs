@@ -9,7 +9,6 @@ pub mod content_reader;
 pub mod ear_responses;
 pub mod export;
 pub mod ffmpeg;
-pub mod file_render;
 #[cfg(test)]
 mod fuzz;
 pub mod head_file;

@@ -3,11 +3,9 @@
 use crate::text::{decode, excerpt, suggestion};
 use crate::{MEBIBYTE, about, read_limited};
 use anyhow::{Context, Result, bail, ensure};
-use crossnull_engine::geometry::motion::Motion;
-use crossnull_engine::geometry::origin::Origin;
-use crossnull_engine::geometry::pose::{Placement, Pose};
+use crossnull_engine::geometry::{Motion, Origin, Placement, Pose};
 use crossnull_engine::limits::within;
-use crossnull_engine::measure::procedure::Tracked;
+use crossnull_engine::measure::Tracked;
 use std::path::Path;
 
 pub(crate) const TIME: &str = "time_s";

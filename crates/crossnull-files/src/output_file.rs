@@ -1,7 +1,6 @@
 //! Files that appear whole or not at all.
 
-use crate::STANDARD_STREAM;
-use crate::about;
+use crate::{STANDARD_STREAM, about};
 use anyhow::{Context, Result, ensure};
 use same_file::Handle;
 use std::fs::File;

@@ -4,7 +4,7 @@ use crate::motion_file::{Cell, TIME, rows};
 use crate::text::decode;
 use crate::{MEBIBYTE, about, read_limited};
 use anyhow::{Result, ensure};
-use crossnull_engine::geometry::pose::{Placement, Pose, wrap_deg};
+use crossnull_engine::geometry::{Placement, Pose, wrap_deg};
 use crossnull_engine::limits::within;
 use crossnull_engine::tracking::{FARTHEST_M, OLDEST_S, PARTS, Report};
 use std::path::Path;

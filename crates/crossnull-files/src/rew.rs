@@ -4,9 +4,8 @@ use crate::audio_reader::read_audio;
 use crate::text::{decode, excerpt};
 use crate::{MEBIBYTE, about, read_limited};
 use anyhow::{Context, Result, ensure};
-use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::dsp::fir;
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::acoustics::Responses;
+use crossnull_engine::dsp::{Planar, fir};
 use crossnull_engine::limits::{MOST_SPEAKERS, RATE_HZ, within};
 use std::path::{Path, PathBuf};
 

@@ -4,18 +4,15 @@ use crate::audio_reader::parse_wav;
 use crate::ear_responses::{EarResponses, LONGEST_S};
 use crate::{about, first_bytes, head_file, name_of, output_file, setup_file, sofa, wav_writer};
 use anyhow::{Result, ensure};
-use crossnull_engine::acoustics::measured::MeasuredHead;
-use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::acoustics::sofa_head::SofaHead;
+use crossnull_engine::acoustics::{MeasuredHead, Responses, SofaHead};
 use crossnull_engine::dsp::simd::peak;
 use crossnull_engine::frozen::Frozen;
-use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::geometry::Pose;
 use crossnull_engine::limits::MOST_INPUTS;
 use crossnull_engine::measure::assemble::{Site, assemble};
 use crossnull_engine::measure::extract::Heard;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{Choice, HeadModel};
+use crossnull_engine::setup::{Choice, HeadModel, Setup};
 use std::path::{Path, PathBuf};
 
 /// A setup file and all that it names.

@@ -187,7 +187,7 @@ mod tests {
 
     #[test]
     fn only_format_1_has_the_original_voicing_unasked_and_it_survives_saving() {
-        use crossnull_engine::setup::choices::Voicing::{Even, Original};
+        use crossnull_engine::setup::Voicing::{Even, Original};
         for (text, voicing) in [
             ("", Even),
             ("format = 2", Even),

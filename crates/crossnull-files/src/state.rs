@@ -5,14 +5,11 @@ use crate::scene_files;
 use crate::stored::{StoredResponses, StoredRest};
 use anyhow::{Context, Result, ensure};
 use crossnull_engine::acoustics::hrtf::Measurements;
-use crossnull_engine::acoustics::measured::MeasuredHead;
-use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::acoustics::sofa_head::SofaHead;
+use crossnull_engine::acoustics::{MeasuredHead, Responses, SofaHead};
 use crossnull_engine::frozen::Frozen;
-use crossnull_engine::geometry::pose::Point;
+use crossnull_engine::geometry::Point;
 use crossnull_engine::scene::{Scene, SceneData};
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{Choice, Content, Voicing};
+use crossnull_engine::setup::{Choice, Content, Setup, Voicing};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 

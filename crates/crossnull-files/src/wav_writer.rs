@@ -1,10 +1,9 @@
 //! WAV output of any length: past 4 GiB the file becomes RF64, which the usual crates do not write.
 
-use crate::STANDARD_STREAM;
-use crate::about;
 use crate::output_file::OutputFile;
+use crate::{STANDARD_STREAM, about};
 use anyhow::{Context, Result, ensure};
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use std::io::{IsTerminal, Seek, Write};
 use std::path::{Path, PathBuf};
 

@@ -2,18 +2,17 @@
 
 use crate::{Findings, mean_separation_db, separations_db, tikhonov};
 use anyhow::Result;
+use crossnull_engine::acoustics::PlantModel;
 use crossnull_engine::acoustics::harmonics::Translator;
 use crossnull_engine::acoustics::matrix::{Matrix, product};
 use crossnull_engine::acoustics::metrics::mean;
-use crossnull_engine::acoustics::plant::PlantModel;
 use crossnull_engine::acoustics::three_spheres::Spheres;
 use crossnull_engine::design::inverse::ControlPoint;
 use crossnull_engine::dsp::power_db;
 use crossnull_engine::dsp::spectrum::Grid;
-use crossnull_engine::geometry::pose::{Point, at_azimuth};
+use crossnull_engine::geometry::{Point, at_azimuth};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{HeadModel, Layout};
+use crossnull_engine::setup::{HeadModel, Layout, Setup};
 
 const GRID: Grid = Grid { step_hz: 16.0, bins: 257 };
 const SCORED: std::ops::Range<usize> = 32..257;

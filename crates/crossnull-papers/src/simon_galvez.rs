@@ -3,17 +3,16 @@
 
 use crate::{Findings, mean_separation_db, tikhonov};
 use anyhow::Result;
+use crossnull_engine::acoustics::PlantModel;
 use crossnull_engine::acoustics::matrix::{Matrix, product};
 use crossnull_engine::acoustics::metrics::{deviation, mean};
-use crossnull_engine::acoustics::plant::PlantModel;
 use crossnull_engine::design::inverse::ControlPoint;
 use crossnull_engine::design::walls::{Nulls, nulls};
 use crossnull_engine::dsp::spectrum::Grid;
 use crossnull_engine::dsp::{gaussian, power_db};
-use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::geometry::Pose;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{HeadModel, Layout};
+use crossnull_engine::setup::{HeadModel, Layout, Setup};
 
 const GRID: Grid = Grid { step_hz: 20.0, bins: 301 };
 const BETA: f64 = 0.01;

@@ -11,10 +11,9 @@ use crossnull_engine::adapt::perturbation::{
 };
 use crossnull_engine::dsp::spectrum::{self, C64, Grid};
 use crossnull_engine::dsp::{fft, fir, gaussian, smooth_step};
-use crossnull_engine::geometry::pose::at_azimuth;
+use crossnull_engine::geometry::at_azimuth;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{HeadModel, Layout};
+use crossnull_engine::setup::{HeadModel, Layout, Setup};
 
 const RATE_HZ: f64 = 44_100.0;
 const BLOCKS_PER_S: usize = 172;

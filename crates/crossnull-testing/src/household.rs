@@ -4,15 +4,12 @@ use super::{RATE_HZ, rendered_filter};
 use crossnull_engine::acoustics::live_listener::SimulatedRoom;
 use crossnull_engine::acoustics::matrix::{Matrix, product};
 use crossnull_engine::acoustics::metrics::{early_sound, separation_db};
-use crossnull_engine::dsp::audio::Audio;
-use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::spectrum::{self, Grid};
-use crossnull_engine::dsp::{fft, gaussian};
-use crossnull_engine::geometry::pose::Placement;
-use crossnull_engine::measure::procedure::{Capture, Procedure, TestSignal};
-use crossnull_engine::measure::task::{FURTHER_TAKES, Goal, Task};
+use crossnull_engine::dsp::{Audio, Planar, fft, gaussian};
+use crossnull_engine::geometry::Placement;
+use crossnull_engine::measure::{Capture, FURTHER_TAKES, Goal, Procedure, Task, TestSignal};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::HeadModel;
+use crossnull_engine::setup::HeadModel;
 
 pub const DESK: &str = "speakers = { span_deg = 55, distance_m = 0.8 }";
 pub const LIVING_ROOM: &str = "speakers = { span_deg = 60, distance_m = 2.3 }";
@@ -40,7 +37,7 @@ impl Household {
         actual.speakers.positions_m = (actual.speakers.positions().iter().zip(errors_m))
             .map(|(at, error_m)| std::array::from_fn(|axis| at[axis] + error_m[axis]))
             .collect();
-        actual.speakers.layout = crossnull_engine::setup::choices::Layout::Custom;
+        actual.speakers.layout = crossnull_engine::setup::Layout::Custom;
         let room = SimulatedRoom::new(Scene::from(actual).acoustics().unwrap(), RATE_HZ, 0.3).unwrap();
         Self { typed, room }
     }

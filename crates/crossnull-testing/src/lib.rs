@@ -5,11 +5,10 @@ pub mod swaying;
 
 use crossnull_engine::acoustics::matrix::Matrix;
 use crossnull_engine::acoustics::metrics::power_gains;
-use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::spectrum::{self, Grid};
-use crossnull_engine::dsp::{fft, power_db};
+use crossnull_engine::dsp::{Planar, fft, power_db};
 use crossnull_engine::engine::offline::render;
-use crossnull_engine::geometry::motion::Motion;
+use crossnull_engine::geometry::Motion;
 use crossnull_engine::scene::Scene;
 use std::time::{Duration, Instant};
 

@@ -5,18 +5,12 @@ use super::{RATE_HZ, rendered_filter};
 use anyhow::{Context, Result};
 use crossnull_engine::acoustics::matrix::Matrix;
 use crossnull_engine::acoustics::metrics::{early_sound, mean, separation_db};
-use crossnull_engine::dsp::audio::Audio;
-use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::dsp::spectrum::{self, Grid};
-use crossnull_engine::dsp::{fft, gaussian};
-use crossnull_engine::geometry::motion::Motion;
-use crossnull_engine::geometry::origin::Origin;
-use crossnull_engine::geometry::pose::Placement;
-use crossnull_engine::measure::finding::Finding;
-use crossnull_engine::measure::procedure::{Capture, Outcome, Procedure, TestSignal, Tracked};
+use crossnull_engine::dsp::{Audio, Planar, fft, gaussian};
+use crossnull_engine::geometry::{Motion, Origin, Placement};
 use crossnull_engine::measure::sway::coverage::guide;
 use crossnull_engine::measure::sweep::{CHIRP_S, Sweep};
-use crossnull_engine::measure::task::{Goal, Task};
+use crossnull_engine::measure::{Capture, Finding, Goal, Outcome, Procedure, Task, TestSignal, Tracked};
 use crossnull_engine::scene::Scene;
 
 /// The webcam starts this long before the chirps, and its poses are this late.

@@ -1,8 +1,7 @@
 //! What each known OSC message means. `docs/tracking.md` lists the conventions and their sources.
 
-use crossnull_engine::geometry::pose::Pose;
-use crossnull_engine::setup::Mapping;
-use crossnull_engine::setup::choices::{Choice, MappedValue, SenderProfile};
+use crossnull_engine::geometry::Pose;
+use crossnull_engine::setup::{Choice, MappedValue, Mapping, SenderProfile};
 use nalgebra::{Quaternion, UnitQuaternion};
 
 /// From crossnull-camera: x, y, z, yaw, pitch and roll, then their age in seconds.

@@ -1,8 +1,7 @@
 //! Builds a pose from opentrack's UDP packets and OSC messages, of one sender or two.
 
 use super::dialects::{CAMERA_ADDRESS, Update, angles, both, interpret, mapped, position, quaternion_part};
-use crossnull_engine::geometry::pose::Pose;
-use crossnull_engine::geometry::pose::wrap_deg;
+use crossnull_engine::geometry::{Pose, wrap_deg};
 use crossnull_engine::setup::Tracker;
 use crossnull_engine::tracking::{FARTHEST_M, OLDEST_S, PARTS, Report};
 use rosc::{OscMessage, OscPacket, OscType};

@@ -1,6 +1,6 @@
 use super::hub::Subscription;
 use super::packets::Decoder;
-use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::geometry::Pose;
 use crossnull_engine::setup::Tracker;
 use crossnull_engine::tracking::follower::Follower;
 use crossnull_engine::tracking::mailbox::Mailbox;

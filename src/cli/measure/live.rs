@@ -33,10 +33,3 @@ pub struct LiveArguments {
     #[arg(long, value_name = "NAME", alias = "microphone-device")]
     pub input_device: Option<String>,
 }
-
-#[cfg(not(feature = "standalone"))]
-impl LiveArguments {
-    pub fn run(self, _: Option<&std::path::Path>, _: &super::arguments::TakeArguments) -> anyhow::Result<()> {
-        crate::cli::devices::not_built()
-    }
-}

@@ -49,7 +49,10 @@ impl Measure {
     pub fn run(self) -> Result<()> {
         match self.step {
             Some(step) => step.run(),
+            #[cfg(feature = "standalone")]
             None => self.live.run(self.output.as_deref(), &self.take),
+            #[cfg(not(feature = "standalone"))]
+            None => anyhow::bail!(super::NOT_BUILT),
         }
     }
 }

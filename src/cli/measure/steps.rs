@@ -9,13 +9,12 @@ use crossnull_engine::engine::check_signal;
 use crossnull_engine::limits::{RATE_HZ, within};
 use crossnull_engine::measure::check::Checked;
 use crossnull_engine::measure::extract::Heard;
-use crossnull_engine::measure::finding::Finding;
 use crossnull_engine::measure::played::Played;
-use crossnull_engine::measure::procedure::{Capture, Outcome, TestSignal};
-use crossnull_engine::measure::recording::LONGEST_RECORDING_S;
 use crossnull_engine::measure::sway::check_layout;
 use crossnull_engine::measure::sway::chirps::ChirpSignal;
-use crossnull_engine::measure::task::{Goal, Signal, Task};
+use crossnull_engine::measure::{
+    Capture, Finding, Goal, LONGEST_RECORDING_S, Outcome, Signal, Task, TestSignal,
+};
 use crossnull_files::audio_reader::read_audio;
 use crossnull_files::ear_responses::EarResponses;
 use crossnull_files::{about, output_file, rew, wav_writer};

@@ -3,19 +3,15 @@
 use super::arguments::TakeArguments;
 use crate::cli::say;
 use anyhow::{Result, ensure};
-use crossnull_engine::acoustics::Acoustics;
-use crossnull_engine::acoustics::measured::MeasuredHead;
+use crossnull_engine::acoustics::{Acoustics, MeasuredHead};
 use crossnull_engine::advice::gain::Gain;
-use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::geometry::Pose;
 use crossnull_engine::measure::check::Checked;
 use crossnull_engine::measure::extract::Heard;
-use crossnull_engine::measure::finding::Finding;
-use crossnull_engine::measure::procedure::{Capture, Outcome, Procedure, Tracked};
 use crossnull_engine::measure::sway::{Progress, check_layout};
-use crossnull_engine::measure::task::{Goal, Signal, Task};
+use crossnull_engine::measure::{Capture, Finding, Goal, Outcome, Procedure, Signal, Task, Tracked};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::Layout;
+use crossnull_engine::setup::{Layout, Setup};
 use crossnull_files::output_file::{OutputFile, protect_inputs};
 use crossnull_files::scene_files::at_typed_pose;
 use crossnull_files::setup_file::how_to_use_head;
@@ -132,11 +128,9 @@ impl<'a> Taking<'a> {
             );
         }
         let Some((head, output)) = head.zip(self.output) else { return Ok(()) };
-        let mut lines = Vec::new();
-        let note = |note: &String| format!("note: {note}");
+        let mut lines: Vec<_> = finding.notes().iter().map(|note| format!("note: {note}")).collect();
         match &finding {
-            Finding::Measured { signal_to_noise_db, notes, .. } => {
-                lines.extend(notes.iter().map(note));
+            Finding::Measured { signal_to_noise_db, .. } => {
                 lines.push(format!(
                     "Measured {} loudspeakers, {signal_to_noise_db:.0} dB over the noise; the head has {} take(s). {}",
                     head.speakers(),
@@ -144,8 +138,7 @@ impl<'a> Taking<'a> {
                     how_to_use_head(output)
                 ));
             }
-            Finding::Swayed { warning, notes, .. } => {
-                lines.extend(notes.iter().map(note));
+            Finding::Swayed { warning, .. } => {
                 if !self.arguments.setup.is_given() {
                     lines.push(
                         "note: with no --setup, the loudspeakers were taken to be 60° apart at 1.4 m".into(),

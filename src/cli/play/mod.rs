@@ -34,10 +34,3 @@ pub struct Play {
     #[command(flatten)]
     audio: AudioArguments,
 }
-
-#[cfg(not(feature = "standalone"))]
-impl Play {
-    pub fn run(self) -> anyhow::Result<()> {
-        super::devices::not_built()
-    }
-}

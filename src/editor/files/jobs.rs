@@ -3,18 +3,15 @@
 use super::recognise::{Kind, recognise};
 use crate::user_folder::{read_profile, write_profile};
 use anyhow::{Context, Result};
-use crossnull_engine::acoustics::measured::MeasuredHead;
-use crossnull_engine::acoustics::responses::Responses;
-use crossnull_engine::acoustics::sofa_head::SofaHead;
+use crossnull_engine::acoustics::{MeasuredHead, Responses, SofaHead};
 use crossnull_engine::advice::predict;
 use crossnull_engine::engine::{MeasuringState, Shared};
 use crossnull_engine::frozen::Frozen;
-use crossnull_engine::geometry::pose::Pose;
-use crossnull_engine::measure::assemble::{Assembled, Site, assemble};
+use crossnull_engine::geometry::Pose;
 use crossnull_engine::measure::extract::Heard;
-use crossnull_engine::measure::recording::LONGEST_RECORDING_S;
+use crossnull_engine::measure::{LONGEST_RECORDING_S, Procedure};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::controls::DesignInputs;
+use crossnull_engine::setup::DesignInputs;
 use crossnull_files::audio_reader::read_audio;
 use crossnull_files::export::{Filters, Format};
 use crossnull_files::sofa::SofaFile;
@@ -156,9 +153,9 @@ fn import_rew(paths: &[PathBuf], scene: &Scene) -> Result<Outcome> {
     } else {
         rew::read_folder(folder, scene.setup.speakers.channels())?
     };
-    let bare = scene.setup.bare_acoustics();
-    let site = Site::new(&bare, Pose::default());
-    let Assembled { responses, notes, .. } = assemble(Heard::imported(responses), site)?;
-    let head = MeasuredHead { name: Some(name_of(folder)), ..site.head(responses) };
-    Ok(Outcome::Measured(Frozen::new(head), notes))
+    let mut bare = scene.setup.bare_acoustics();
+    bare.placement.pose = Pose::default();
+    let outcome = Procedure::default().take_imported(Heard::imported(responses), None, &bare, None)?;
+    let head = MeasuredHead { name: Some(name_of(folder)), ..outcome.head.context("it gave no head")? };
+    Ok(Outcome::Measured(Frozen::new(head), outcome.finding.notes().into()))
 }

@@ -3,7 +3,7 @@
 use crate::editor::host::Host;
 use crate::editor::widgets::named;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::HeadModel;
+use crossnull_engine::setup::HeadModel;
 use crossnull_files::name_of;
 use egui::{Label, Ui};
 

@@ -14,7 +14,7 @@ use super::widgets::named;
 use crate::user_folder::with_profile;
 use anyhow::{Result, anyhow};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::HeadModel;
+use crossnull_engine::setup::HeadModel;
 use crossnull_engine::threads::{abandon, guarded, lock};
 use crossnull_files::export::Format;
 use crossnull_files::name_of;

@@ -4,7 +4,7 @@ use super::*;
 use crate::audio::control::Running;
 use crate::audio::route::Backend;
 use crate::session::parameters::InBounces;
-use crossnull_engine::setup::choices::{Content, Layout};
+use crossnull_engine::setup::{Content, Layout};
 
 fn gap_m(desk: &Desk) -> f64 {
     let positions = desk.session.scene().setup.speakers.positions();

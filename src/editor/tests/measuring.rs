@@ -6,7 +6,7 @@ use crossnull_engine::simulation::{Simulation, World};
 fn the_guided_measurement_ends_on_the_measured_head() {
     let mut desk = Desk::new(Scene::default());
     let listener = scene("head.model = 'kemar'");
-    let motion = crossnull_engine::geometry::motion::Motion::still(listener.setup.placement());
+    let motion = crossnull_engine::geometry::Motion::still(listener.setup.placement());
     let world = World {
         listener,
         motion,

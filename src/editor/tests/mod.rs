@@ -13,7 +13,7 @@ use super::*;
 use crate::session::parameters::Chosen;
 use crossnull_engine::engine::TestSound;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::HeadModel;
+use crossnull_engine::setup::HeadModel;
 use crossnull_engine::threads::lock;
 use crossnull_testing::{Deadline, scene};
 use desk::Desk;
@@ -164,7 +164,7 @@ fn a_host_that_delays_automation_is_named() {
     desk.session.host.take_name("Mixbus32C");
     desk.click("Listener");
     desk.wait_for("The host is Mixbus32C");
-    assert_eq!(desk.session.controls().pose_timing, crossnull_engine::setup::choices::PoseTiming::Live);
+    assert_eq!(desk.session.controls().pose_timing, crossnull_engine::setup::PoseTiming::Live);
 }
 
 #[test]
@@ -212,7 +212,7 @@ fn hear_it_goes_round_stays_where_asked_and_ends_with_its_page() {
     let stop = |desk: &Desk| desk.session.shared.test_sound().and_then(TestSound::stop);
     desk.click("Listen");
     desk.click("Hear it");
-    assert_eq!(desk.session.controls().settings.content, crossnull_engine::setup::choices::Content::Binaural);
+    assert_eq!(desk.session.controls().settings.content, crossnull_engine::setup::Content::Binaural);
     let mut heard = std::collections::BTreeSet::new();
     for _ in 0..80 {
         desk.harness.step();

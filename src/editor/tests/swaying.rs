@@ -1,5 +1,5 @@
 use super::*;
-use crossnull_engine::measure::procedure::Tracked;
+use crossnull_engine::measure::Tracked;
 use crossnull_files::wav_writer;
 use crossnull_testing::household::{DESK, Household, SEAT};
 use std::net::UdpSocket;

@@ -5,7 +5,7 @@ use crate::editor::look;
 use crate::editor::watch::Readings;
 use crate::session::parameters::Chosen;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::Adaptation;
+use crossnull_engine::setup::Adaptation;
 use egui::Ui;
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings) {

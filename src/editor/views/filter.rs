@@ -7,7 +7,7 @@ use crate::editor::widgets::{named, row};
 use crate::editor::{look, typed};
 use crate::session::parameters::Chosen;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::Method;
+use crossnull_engine::setup::Method;
 use egui::Ui;
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {

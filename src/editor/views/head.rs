@@ -3,27 +3,15 @@
 use crate::editor::files::loaded;
 use crate::editor::host::Host;
 use crate::editor::look;
-use crate::editor::widgets::menu;
 use crate::session::hosts::HostDelay;
 use crossnull_engine::scene::Scene;
 use egui::Ui;
-use nice_plug::prelude::Param;
 
 fn host_delay(ui: &mut Ui, host: &Host) {
     let param = &host.params().host_delay;
-    let mut setting = param.value();
-    let options = [HostDelay::Detect, HostDelay::Yes, HostDelay::No];
     let tip = "Whether the host delays automation by the plugin's latency, as Ardour and Mixbus do. Pose Timing is then Live.";
-    if menu(
-        ui,
-        param.name(),
-        tip,
-        &mut setting,
-        options.into_iter().map(|option| (option, format!("{option:?}"))),
-    ) {
-        host.set(param, setting);
-    }
-    if let (HostDelay::Detect, Some(program)) = (setting, host.session.host.delaying_program()) {
+    host.host_menu(ui, param, tip);
+    if let (HostDelay::Detect, Some(program)) = (param.value(), host.session.host.delaying_program()) {
         look::note(
             ui,
             format!("The host is {program}, which delays automation itself, so Pose Timing is Live."),

@@ -11,15 +11,13 @@ use crate::session::parameters::Chosen;
 use crossnull_engine::acoustics::off_ear::GAP_M;
 use crossnull_engine::advice::gain::Gain;
 use crossnull_engine::engine::MeasuringState;
-use crossnull_engine::geometry::pose::{Placement, Pose};
+use crossnull_engine::geometry::{Placement, Pose};
 use crossnull_engine::measure::check::Checked;
-use crossnull_engine::measure::finding::Finding;
-use crossnull_engine::measure::recording::Ears;
 use crossnull_engine::measure::sway::check_layout;
 use crossnull_engine::measure::sweep::LEVEL_DB;
-use crossnull_engine::measure::task::{FURTHER_TAKES, Goal, Signal, Task};
+use crossnull_engine::measure::{Ears, FURTHER_TAKES, Finding, Goal, Signal, Task};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::choices::{Adaptation, HeadModel};
+use crossnull_engine::setup::{Adaptation, HeadModel};
 use egui::{Button, Id, ProgressBar, RichText, Ui};
 use std::mem::discriminant;
 
@@ -254,24 +252,18 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task, gain: Option<Gain>) 
                 look::ACCENT,
             );
         }
-        MeasuringState::Done(Finding::Measured { signal_to_noise_db, notes, .. }) => {
+        MeasuringState::Done(Finding::Measured { signal_to_noise_db, .. }) => {
             let next =
                 if task.goal == Goal::FirstTake { "Check it" } else { "Take another pose, or check it" };
             say(format!("Measured, {signal_to_noise_db:.0} dB over the noise. {next} next."), look::ACCENT);
-            for note in notes {
-                say(note.clone(), look::WARM);
-            }
         }
-        MeasuringState::Done(Finding::Swayed { lag_ms, warning, notes }) => {
+        MeasuringState::Done(Finding::Swayed { lag_ms, warning, .. }) => {
             match warning {
                 Some(warning) => say(warning.clone(), look::WARM),
                 None => say(gain.map_or("The sway is done.".into(), |gain| gain.words()), look::ACCENT),
             }
             if let Some(lag_ms) = lag_ms {
                 say(format!("It also found the Lag, which is {lag_ms:.0} ms."), look::QUIET);
-            }
-            for note in notes {
-                say(note.clone(), look::WARM);
             }
         }
         MeasuringState::Done(Finding::FoundSeat(seat)) => say(seat.words(), look::ACCENT),
@@ -282,6 +274,11 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task, gain: Option<Gain>) 
         }
         MeasuringState::Fitting { done } => {
             ui.add(ProgressBar::new(*done as f32).text("Working it out…"));
+        }
+    }
+    if let MeasuringState::Done(finding) = state {
+        for note in finding.notes() {
+            ui.label(RichText::new(note).color(look::WARM));
         }
     }
 }

@@ -1,7 +1,7 @@
 //! Where the microphone goes: a head from behind, so that its left is on the left.
 
 use crate::editor::look;
-use crossnull_engine::measure::recording::Ears;
+use crossnull_engine::measure::Ears;
 use egui::{Align2, FontId, Role, Sense, Shape, Stroke, Ui, WidgetInfo, vec2};
 
 pub fn show(ui: &mut Ui, ears: Ears) {

@@ -51,6 +51,10 @@ impl Profiles {
         self.read_at = None;
     }
 
+    fn prefer(&mut self, files: &mut Files, edit: impl FnOnce(&mut Preferences)) {
+        self.change(files, |folder| folder.edit_preferences(edit));
+    }
+
     fn start(&self, host: &Host, files: &mut Files, job: Job, name: &str) {
         match self.folder.profile_path(name) {
             Ok(path) => files.start(host, job, vec![path]),
@@ -70,7 +74,7 @@ impl Profiles {
     pub fn units(&mut self, ui: &mut Ui, files: &mut Files) {
         let mut inches = self.preferences.inches;
         if ui.checkbox(&mut inches, "Inches").on_hover_text("For every length, in every project").changed() {
-            self.change(files, |folder| folder.edit_preferences(|preferences| preferences.inches = inches));
+            self.prefer(files, |preferences| preferences.inches = inches);
         }
     }
 
@@ -89,9 +93,7 @@ impl Profiles {
     pub fn camera_switch(&mut self, ui: &mut Ui, files: &mut Files) {
         let mut starts = self.preferences.starts_camera;
         if ui.checkbox(&mut starts, "Start it whenever the application starts").changed() {
-            self.change(files, |folder| {
-                folder.edit_preferences(|preferences| preferences.starts_camera = starts)
-            });
+            self.prefer(files, |preferences| preferences.starts_camera = starts);
         }
     }
 
@@ -137,9 +139,7 @@ impl Profiles {
             let tick = named(ui.checkbox(&mut is_default, "Default"), format!("{name} is the default"));
             if tick.on_hover_text("New instances start from it").changed() {
                 let default = is_default.then(|| name.clone());
-                self.change(files, |folder| {
-                    folder.edit_preferences(|preferences| preferences.default_profile = default)
-                });
+                self.prefer(files, |preferences| preferences.default_profile = default);
             }
             if self.deleting.as_ref() != Some(&name) {
                 if named(ui.button("Delete"), format!("Delete {name}")).clicked() {

@@ -5,9 +5,7 @@ use crate::editor::units::Unit;
 use crate::editor::widgets::{choice, named, number, row};
 use crate::editor::{look, typed};
 use crossnull_engine::limits::{self, NO_WALL_M};
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{Layout, SpeakerModel};
-use crossnull_engine::setup::speakers::Speakers;
+use crossnull_engine::setup::{Layout, Setup, SpeakerModel, Speakers};
 use egui::{CollapsingHeader, Grid, Slider, Ui};
 use nice_plug::prelude::Param;
 

@@ -8,8 +8,7 @@ use crate::editor::units::distance_text;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
 use crate::editor::{camera, look, typed};
-use crossnull_engine::setup::Setup;
-use crossnull_engine::setup::choices::{Content, HeadModel, Layout};
+use crossnull_engine::setup::{Content, HeadModel, Layout, Setup};
 use egui::Ui;
 use nice_plug::prelude::Param;
 

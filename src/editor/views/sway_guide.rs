@@ -3,7 +3,7 @@
 use crate::editor::look;
 use crate::editor::watch::Readings;
 use crossnull_engine::engine::MeasuringState;
-use crossnull_engine::geometry::pose::Pose;
+use crossnull_engine::geometry::Pose;
 use crossnull_engine::measure::sway::coverage::{GUIDE_REACH, guide, missing};
 use crossnull_engine::measure::sweep::{SWAY_CHIRPS, Sweep};
 use egui::{Align2, FontId, Id, Rect, Role, Sense, Stroke, Ui, Vec2, WidgetInfo, vec2};

@@ -1,15 +1,13 @@
 //! The head tracker.
 
 use crate::editor::host::Host;
-use crate::editor::look;
-use crate::editor::typed;
 use crate::editor::units::Unit;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::{choice, number, row};
-use crossnull_engine::geometry::origin::Origin;
+use crate::editor::{look, typed};
+use crossnull_engine::geometry::Origin;
 use crossnull_engine::limits::{MAPPED_FACTOR, MOST_LAG_MS, MOST_MAPPED_VALUES, USUAL_LAG_MS};
-use crossnull_engine::setup::choices::MappedValue;
-use crossnull_engine::setup::{Mapping, Tracker};
+use crossnull_engine::setup::{MappedValue, Mapping, Tracker};
 use crossnull_tracking::packets::Unknown;
 use egui::{Button, RichText, Ui};
 use nice_plug::prelude::Param;

@@ -1,9 +1,8 @@
 //! A take's responses, split by when the sound arrives.
 
-use super::measured::{EARLY_S, Take};
-use crate::dsp::chirp_z::ChirpZ;
-use crate::dsp::smooth_step;
+use super::{EARLY_S, Take};
 use crate::dsp::spectrum::{self, Grid, Spectrum};
+use crate::dsp::{ChirpZ, smooth_step};
 
 /// The direct sound lasts this long, or this many cycles if that is longer.
 const DIRECT_S: f64 = 1e-3;

@@ -6,10 +6,10 @@
 
 use super::hrtf::HrtfHead;
 use super::sphere::arrival_radii;
+use crate::dsp::Smoother;
 use crate::dsp::simd::{Isa, dispatch};
-use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{C64, Grid, Spectrum, bell};
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use std::f64::consts::TAU;
 
 /// The standard deviation of head size, relative to the mean.

@@ -2,8 +2,7 @@
 
 use super::sphere::{NEAREST_RADII, Sphere, legendre};
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::geometry::pose::Point;
-use crate::geometry::source::Source;
+use crate::geometry::{Point, Source};
 
 /// The directivity of a vibrating cap on a rigid sphere, on one frequency grid.
 pub struct Cabinet {

@@ -1,10 +1,7 @@
 //! All that a plant is made from.
 
-use super::head::{Head, Shape};
-use super::measured::MeasuredHead;
-use super::rig::Rig;
-use crate::geometry::pose::{Placement, Pose};
-use crate::geometry::walls::{SideWalls, Wall};
+use super::{Head, MeasuredHead, Rig, Shape};
+use crate::geometry::{Placement, Pose, SideWalls, Wall};
 
 /// A loudspeaker's cabinet, as a vibrating cap on a rigid sphere.
 #[derive(Clone, Copy, PartialEq)]

@@ -2,7 +2,7 @@
 
 use super::sphere::legendre;
 use crate::dsp::spectrum::C64;
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use nalgebra::DMatrix;
 use std::f64::consts::PI;
 

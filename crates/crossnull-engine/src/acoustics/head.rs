@@ -1,8 +1,6 @@
 //! Which head the sound meets.
 
-use super::measured::MeasuredHead;
-use super::rig::Rig;
-use super::sofa_head::SofaHead;
+use super::{MeasuredHead, Rig, SofaHead};
 use crate::frozen::Frozen;
 
 /// Where a head's responses come from.

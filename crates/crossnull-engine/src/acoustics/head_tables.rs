@@ -1,12 +1,12 @@
 //! What a head does to the sound from one direction.
 
 use super::average::AverageHead;
-use super::head::{Head, Shape};
 use super::hrtf::HrtfHead;
 use super::kemar::kemar;
 use super::sphere::Sphere;
+use super::{Head, Shape};
 use crate::dsp::spectrum::{Grid, Spectrum};
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use crate::limits::TYPICAL_HEAD_RADIUS_M;
 use crate::threads::lock;
 use std::sync::{Arc, Mutex, Weak};

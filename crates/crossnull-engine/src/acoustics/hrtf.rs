@@ -2,14 +2,10 @@
 
 use super::mesh::Mesh;
 use super::sphere::{FixedDistance, Sphere, arrival_radii};
-use crate::dsp::chirp_z::ChirpZ;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, dispatch};
-use crate::dsp::smooth_step;
-use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum, narrow, widen};
-use crate::dsp::twin_fft::TwinFft;
-use crate::geometry::pose::Point;
+use crate::dsp::{ChirpZ, Planar, TwinFft, smooth, smooth_step};
+use crate::geometry::Point;
 use crate::limits::TYPICAL_HEAD_RADIUS_M;
 use rustfft::num_complex::Complex32;
 use std::sync::Arc;

@@ -1,8 +1,8 @@
 //! The MIT KEMAR dummy head (Gardner and Martin, 1994), embedded. `assets/README.md` gives the format.
 
 use super::hrtf::{Hrtf, Measurements};
-use crate::dsp::planar::Planar;
-use crate::geometry::pose::{Point, at_azimuth};
+use crate::dsp::Planar;
+use crate::geometry::{Point, at_azimuth};
 use std::sync::{Arc, LazyLock};
 
 const ASSET: &[u8] = include_bytes!("../../assets/kemar.bin");

@@ -1,11 +1,9 @@
 //! Plays loudspeaker feeds to a simulated listener who may move.
 
-use super::description::Acoustics;
-use super::plant::PlantModel;
-use crate::dsp::planar::Planar;
+use super::{Acoustics, PlantModel};
 use crate::dsp::spectrum::{self, Grid};
-use crate::dsp::{fft, smooth_step};
-use crate::geometry::motion::Motion;
+use crate::dsp::{Planar, fft, smooth_step};
+use crate::geometry::Motion;
 use anyhow::Result;
 
 /// The plant is evaluated this often, and the results are blended sample by sample.

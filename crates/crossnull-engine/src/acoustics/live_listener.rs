@@ -1,16 +1,14 @@
 //! A listener with ear microphones, simulated a block at a time so that a loop can be closed round it.
 
-use super::description::Acoustics;
-use super::plant::PlantModel;
 use super::shoebox::Shoebox;
+use super::{Acoustics, PlantModel};
 use crate::acoustics::matrix::Matrix;
 use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
 use crate::dsp::delay::WholeDelay;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
 use crate::dsp::spectrum::{self, Grid};
-use crate::dsp::{fft, gaussian, smooth_step};
-use crate::geometry::pose::Placement;
+use crate::dsp::{Planar, fft, gaussian, smooth_step};
+use crate::geometry::Placement;
 use anyhow::Result;
 
 pub const BLOCK: usize = 128;
@@ -111,12 +109,7 @@ pub struct LiveListener {
 fn written(writer: &mut FilterWriter, paths: &Paths) -> Filter {
     let speakers = paths[0].len();
     let mut filter = Filter::default();
-    let mut taps = Planar::zeros(2 * speakers, paths[0][0].len());
-    for (channel, taps) in taps.iter_mut().enumerate() {
-        for (to, &from) in taps.iter_mut().zip(&paths[channel % 2][channel / 2]) {
-            *to = from as f32;
-        }
-    }
+    let taps = Planar::from_fn(2 * speakers, paths[0][0].len(), |channel| &paths[channel % 2][channel / 2]);
     writer.write(&taps, speakers, Precision::Full, &mut filter);
     filter
 }
@@ -166,14 +159,9 @@ impl LiveListener {
 
     /// The same for feeds of any whole number of blocks, each channel a vector.
     pub fn hear_all(&mut self, feeds: &[Vec<f64>]) -> [Vec<f64>; 2] {
-        let mut block = Planar::zeros(feeds.len(), BLOCK);
         let mut heard = [Vec::new(), Vec::new()];
         for start in (0..feeds[0].len()).step_by(BLOCK) {
-            for (to, from) in block.iter_mut().zip(feeds) {
-                for (to, &from) in to.iter_mut().zip(&from[start..]) {
-                    *to = from as f32;
-                }
-            }
+            let block = Planar::from_fn(feeds.len(), BLOCK, |speaker| &feeds[speaker][start..]);
             for (all, block) in heard.iter_mut().zip(self.hear(&block).iter()) {
                 all.extend(block.iter().map(|&sample| f64::from(sample)));
             }

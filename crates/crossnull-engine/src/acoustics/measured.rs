@@ -2,15 +2,13 @@
 
 use super::hrtf::onset_samples;
 use super::metrics::mean;
-use super::range::range_m;
-use super::responses::Responses;
 use super::sphere::arrival_radii;
 use super::sway::Sway;
+use super::{Responses, range_m};
 use crate::dsp::simd::peak;
 use crate::dsp::spectrum::Grid;
 use crate::dsp::{fft, power_db, smooth_step};
-use crate::geometry::origin::Origin;
-use crate::geometry::pose::{Point, Pose};
+use crate::geometry::{Origin, Point, Pose};
 use std::sync::Arc;
 
 pub const MOST_TAKES: usize = 16;

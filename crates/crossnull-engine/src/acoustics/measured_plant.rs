@@ -2,17 +2,14 @@
 //! reflections are known only near where they were measured. A sway knows both wherever the head went.
 
 use super::arrivals::{Arrivals, split};
-use super::description::Models;
 use super::matrix::Matrix;
-use super::measured::{KEPT_OF_FILTER, MeasuredHead, Take};
 use super::metrics::mean;
-use super::rig::Rig;
 use super::sway::plant::SwayPlant;
 use super::takes::{TakeWeights, Weighted};
-use crate::dsp::smoother::smooth;
+use super::{KEPT_OF_FILTER, MeasuredHead, Models, Rig, Take};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum, bell};
-use crate::dsp::{power_db, smooth_step};
-use crate::geometry::pose::Pose;
+use crate::dsp::{power_db, smooth, smooth_step};
+use crate::geometry::Pose;
 use anyhow::{Result, ensure};
 use std::f64::consts::TAU;
 
@@ -170,13 +167,8 @@ impl MeasuredPlant {
             if plant.paths.is_empty() {
                 (trust, gain) = plant.take_tone(&arrivals, &sphere, take.responses.rate_hz)?;
                 if let Some(sway) = &head.sway {
-                    let early = |parts: &Arrivals| -> Spectrum {
-                        parts
-                            .direct
-                            .iter()
-                            .zip(&parts.early)
-                            .map(|(direct, early)| (direct + early) * gain)
-                            .collect()
+                    let early = |Arrivals { direct, early, .. }: &Arrivals| -> Spectrum {
+                        direct.iter().zip(early).map(|(direct, early)| (direct + early) * gain).collect()
                     };
                     let first = Matrix::from_table(&arrivals, early);
                     plant.sway = Some(SwayPlant::new(sway.clone(), head.pose, rig, grid, &first, &trust));

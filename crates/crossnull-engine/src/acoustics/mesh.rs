@@ -1,6 +1,6 @@
 //! Triangles between measured directions, for interpolating among them.
 
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use nalgebra::{Matrix3, Rotation3, Vector3};
 
 /// A gap in the coverage wider than this (cos 35°) gets a stand-in direction.
@@ -89,7 +89,7 @@ impl Mesh {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::geometry::pose::at_azimuth;
+    use crate::geometry::at_azimuth;
 
     #[test]
     fn half_a_ring_interpolates_between_neighbours_and_stands_in_elsewhere() {

@@ -5,28 +5,30 @@ pub mod average;
 mod cabinet;
 mod description;
 pub mod harmonics;
-pub mod head;
+mod head;
 mod head_tables;
 pub mod hrtf;
 pub mod kemar;
 pub mod listener;
 pub mod live_listener;
 pub mod matrix;
-pub mod measured;
+mod measured;
 pub mod measured_plant;
 mod mesh;
 pub mod metrics;
 pub mod off_ear;
-pub mod plant;
+mod plant;
 pub mod plucks;
-pub mod range;
-pub mod responses;
-pub mod rig;
+mod range;
+mod responses;
+mod rig;
 pub mod shoebox;
-pub mod sofa_head;
+mod sofa_head;
 pub mod sphere;
 pub mod sway;
 pub mod takes;
 pub mod three_spheres;
 
-pub use description::{Acoustics, Cap, Models};
+pub use self::{
+    description::*, head::*, measured::*, plant::*, range::*, responses::*, rig::*, sofa_head::*,
+};

@@ -1,9 +1,9 @@
 //! What a microphone hears a little outside the ear, where the head's reflection interferes with the sound.
 
-use super::description::Acoustics;
+use super::Acoustics;
 use super::harmonics::{bessel, hankel, slopes};
 use crate::dsp::spectrum::{C64, Grid, Spectrum};
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use crate::limits::Range;
 use std::f64::consts::TAU;
 

@@ -1,18 +1,13 @@
 //! The responses from loudspeakers to ears, scaled so that free field is e⁻ʲᵏʳ/r.
 
 use super::cabinet::Cabinet;
-use super::description::{Acoustics, Models};
-use super::head::Shape;
 use super::head_tables::HeadTables;
 use super::matrix::Matrix;
 use super::measured_plant::{Blend, MeasuredPlant, Unknowns};
-use super::range::range_m;
-use super::rig::Emitter;
 use super::shoebox::{Shoebox, radiated};
+use super::{Acoustics, Emitter, Models, Shape, range_m};
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::geometry::pose::{Point, Pose};
-use crate::geometry::source::Source;
-use crate::geometry::walls::Wall;
+use crate::geometry::{Point, Pose, Source, Wall};
 use anyhow::Result;
 use std::sync::Arc;
 

@@ -1,12 +1,11 @@
 //! Built-in binaural sound: a plucked string at places round a KEMAR head.
 
-use super::head::{Head, Shape};
 use super::head_tables::HeadTables;
-use crate::dsp::planar::Planar;
+use super::{Head, Shape};
 use crate::dsp::simd::peak;
 use crate::dsp::spectrum::{self, Grid};
-use crate::dsp::{fft, smooth_step};
-use crate::geometry::pose::at_azimuth;
+use crate::dsp::{Planar, fft, smooth_step};
+use crate::geometry::at_azimuth;
 use crate::limits::{TYPICAL_HEAD_RADIUS_M, USUAL_SOUND_SPEED_M_S};
 
 const NOTE_S: f64 = 0.68;

@@ -1,6 +1,6 @@
 //! How far a source is from the head.
 
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 
 /// A source nearer than this to the head's centre, which is outside any head, counts as this far.
 pub const NEAREST_SOURCE_M: f64 = 0.175;

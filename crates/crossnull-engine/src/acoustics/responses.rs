@@ -1,11 +1,8 @@
 //! Impulse responses as a file holds them.
 
-use crate::dsp::audio::Audio;
-use crate::dsp::chirp_z::ChirpZ;
-use crate::dsp::fft;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
 use crate::dsp::spectrum::{self, Grid};
+use crate::dsp::{Audio, ChirpZ, Planar, fft, smooth_step};
 
 /// Impulse responses with a common start.
 #[derive(Clone)]
@@ -41,22 +38,13 @@ impl Responses {
         let top_hz = 0.5 * rate_hz.min(self.rate_hz);
         let grid = Grid::of_fft(rate_hz, size).up_to(top_hz);
         let mut shaping = grid.delay(1.0, lead as f64 / self.rate_hz);
-        spectrum::scale(
-            &mut shaping,
-            &grid
-                .frequencies()
-                .map(|hz| crate::dsp::smooth_step(hz, top_hz, 0.9 * top_hz))
-                .collect::<Vec<_>>(),
-        );
+        let edge: Vec<f64> = grid.frequencies().map(|hz| smooth_step(hz, top_hz, 0.9 * top_hz)).collect();
+        spectrum::scale(&mut shaping, &edge);
         let transform = ChirpZ::new(self.taps.frames(), self.rate_hz, grid);
-        let mut resampled = Planar::zeros(self.taps.channels(), frames);
-        for (to, from) in resampled.iter_mut().zip(self.taps.iter()) {
-            let mut response = transform.response(from);
+        Planar::from_fn(self.taps.channels(), frames, |channel| {
+            let mut response = transform.response(&self.taps[channel]);
             spectrum::multiply(&mut response, &shaping);
-            for (to, tap) in to.iter_mut().zip(fft::inverse(&response, size)) {
-                *to = tap as f32;
-            }
-        }
-        resampled
+            fft::inverse(&response, size)
+        })
     }
 }

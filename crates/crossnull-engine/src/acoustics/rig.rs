@@ -1,8 +1,7 @@
 //! The loudspeakers, one by one, whatever layout they were typed as.
 
-use super::range::range_m;
-use crate::geometry::pose::Point;
-use crate::geometry::source::Source;
+use super::range_m;
+use crate::geometry::{Point, Source};
 
 /// One loudspeaker, and what is done to its feed after the filter.
 #[derive(Clone, Copy, PartialEq)]

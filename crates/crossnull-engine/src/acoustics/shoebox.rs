@@ -1,10 +1,8 @@
 //! An ordinary untreated room about the loudspeakers, as image sources (Allen and Berkley).
 
-use super::description::Acoustics;
-use super::range::range_m;
+use super::{Acoustics, range_m};
 use crate::dsp::spectrum::Grid;
-use crate::geometry::pose::Point;
-use crate::geometry::source::Source;
+use crate::geometry::{Point, Source};
 
 /// Loudspeakers nearer than this stand on a desk, whose top is this far below the ears and reflects so much.
 const DESK_WITHIN_M: f64 = 1.2;

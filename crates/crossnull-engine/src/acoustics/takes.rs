@@ -1,6 +1,6 @@
 //! How much each take of a measured head counts at a pose.
 
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use nalgebra::{DMatrix, DVector, Vector6};
 
 /// Takes this near each other are averaged, which keeps the weights small.

@@ -2,11 +2,11 @@
 //! sound. Too slow to follow a head, it serves analysis and checks the one-cabinet shortcut.
 
 use super::cabinet::cap_weights;
-use super::description::{Acoustics, Cap};
 use super::harmonics::{Translator, bessel, hankel, harmonics, modes, outgoing, slopes};
+use super::{Acoustics, Cap};
 use crate::acoustics::matrix::Matrix;
 use crate::dsp::spectrum::{C64, Grid};
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use anyhow::{Result, ensure};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::{PI, TAU};

@@ -1,9 +1,8 @@
 //! After a move, what has changed most is how long each loudspeaker's sound takes. Finding that
 //! directly is far quicker than learning it as part of the responses.
 
-use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, fir};
+use crate::dsp::{fft, fir, smooth};
 
 pub const FRAME: usize = 2048;
 /// The correlation is read at half samples.

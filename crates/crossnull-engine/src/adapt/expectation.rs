@@ -3,17 +3,12 @@
 use super::history::AlignedHistory;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::PlantModel;
-use crate::acoustics::range::range_m;
-use crate::design::Designer;
-use crate::design::spec::Spec;
-use crate::dsp::chirp_z::ChirpZ;
-use crate::dsp::planar::Planar;
-use crate::dsp::smoother::smooth;
+use crate::acoustics::{PlantModel, range_m};
+use crate::design::{Designer, Spec};
 use crate::dsp::spectrum::{self, Grid};
-use crate::dsp::{fft, fir, power_db, smooth_step};
-use crate::geometry::pose::Point;
-use crate::setup::choices::Latency;
+use crate::dsp::{ChirpZ, Planar, fft, fir, power_db, smooth, smooth_step};
+use crate::geometry::Point;
+use crate::setup::Latency;
 use anyhow::Result;
 
 const PLANT_TAPS: usize = 704;

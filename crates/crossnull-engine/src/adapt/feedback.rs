@@ -7,9 +7,8 @@ use super::learner::{Learner, Outbox};
 use super::state::AdaptationState;
 use crate::acoustics::matrix::{difference, product};
 use crate::acoustics::metrics::power_gains;
-use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64};
-use crate::dsp::{fft, fir, smooth_step};
+use crate::dsp::{fft, fir, smooth, smooth_step};
 
 const HOP: usize = 1024;
 const TAPS: usize = 512;

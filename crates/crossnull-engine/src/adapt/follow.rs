@@ -9,13 +9,11 @@ use super::learner::{Learner, Outbox};
 use super::line_up;
 use super::reverberation::Reverberation;
 use super::state::AdaptationState;
-use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::responses::Responses;
+use crate::acoustics::{MeasuredHead, Responses};
 use crate::adapt::learned::Learned;
-use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, fir, smooth_step};
+use crate::dsp::{Planar, fft, fir, smooth_step};
 use crate::frozen::Frozen;
 
 /// Four half-overlapping frames.
@@ -294,12 +292,9 @@ impl Learner for Follow {
         };
 
         let whole = self.whole();
-        let mut taps = Planar::zeros(2 * whole[0].len(), whole[0][0].len());
-        for (channel, taps) in taps.iter_mut().enumerate() {
-            for (to, &from) in taps.iter_mut().zip(&whole[channel % 2][channel / 2]) {
-                *to = from as f32;
-            }
-        }
+        let taps = Planar::from_fn(2 * whole[0].len(), whole[0][0].len(), |channel| {
+            &whole[channel % 2][channel / 2]
+        });
         let head = MeasuredHead::live(Responses { rate_hz: expectation.rate_hz, taps }, outbox.pose);
         outbox.learned = Some(Learned::Plant(Frozen::new(head)));
         state

@@ -1,7 +1,7 @@
 //! What adaptation hands to the design.
 
-use crate::acoustics::measured::MeasuredHead;
-use crate::design::spec::Correction;
+use crate::acoustics::MeasuredHead;
+use crate::design::Correction;
 use crate::frozen::Frozen;
 
 /// It is never saved, and lasts while the microphones are in use.

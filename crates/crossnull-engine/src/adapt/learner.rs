@@ -5,7 +5,7 @@ use super::history::AlignedHistory;
 use super::perturbation;
 use super::state::AdaptationState;
 use crate::adapt::learned::Learned;
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use std::collections::VecDeque;
 
 /// What passes between a method and the engine.

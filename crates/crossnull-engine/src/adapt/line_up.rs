@@ -4,9 +4,8 @@
 //! reverberation alike. If the two learners made up for that, each at its own pace, their parts would not fit.
 
 use super::delays::FRAME;
-use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Spectrum};
-use crate::dsp::{fft, fir, smooth_step};
+use crate::dsp::{Smoother, fft, fir, smooth_step};
 
 /// Where the prediction is this far under its mean power, it is left as it is.
 const FAINT: f64 = 1e-4;

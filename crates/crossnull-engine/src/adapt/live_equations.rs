@@ -8,7 +8,7 @@ use super::learner::{Learner, Outbox};
 use super::state::AdaptationState;
 use crate::acoustics::matrix::{Matrix, difference};
 use crate::adapt::learned::Learned;
-use crate::design::spec::Correction;
+use crate::design::Correction;
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, fir, smooth_step};
 use crate::frozen::Frozen;

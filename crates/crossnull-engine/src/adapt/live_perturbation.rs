@@ -11,7 +11,7 @@ use super::perturbation::{
 use super::state::AdaptationState;
 use crate::acoustics::metrics::mean;
 use crate::adapt::learned::Learned;
-use crate::design::spec::Correction;
+use crate::design::Correction;
 use crate::dsp::fft;
 use crate::dsp::spectrum::Grid;
 use crate::frozen::Frozen;

@@ -5,9 +5,8 @@
 
 use super::expectation::Expectation;
 use super::history::AlignedHistory;
-use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Spectrum};
-use crate::dsp::{fft, fir, smooth_step};
+use crate::dsp::{Smoother, fft, fir, smooth_step};
 use nalgebra::{DMatrix, DVector};
 
 /// A step is made from four half-overlapping frames of this size.

@@ -6,10 +6,9 @@ use super::history::{AlignedHistory, History, less, summed, total_energy};
 use super::round_trip::RoundTrip;
 use super::state::AdaptationState;
 use crate::acoustics::metrics::mean;
-use crate::design::timing::top_hz;
-use crate::dsp::smoother::smooth;
+use crate::design::top_hz;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, fir, smooth_step};
+use crate::dsp::{fft, fir, smooth, smooth_step};
 
 /// Microphone samples compared, and the longest round trip searched (half a second).
 pub const WINDOW: usize = 1 << 15;

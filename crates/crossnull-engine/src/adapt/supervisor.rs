@@ -13,7 +13,7 @@ use super::round_trip::RoundTrip;
 use super::search::{SILENT_POWER, WINDOW};
 use super::state::AdaptationState;
 use crate::dsp::fir;
-use crate::setup::choices::Adaptation;
+use crate::setup::Adaptation;
 
 /// After this long disturbed, the round trip or the gain has probably changed, and is looked for again.
 const PATIENCE_S: f64 = 4.0;

@@ -3,7 +3,7 @@
 use super::predict_for;
 use crate::analysis::Manner;
 use crate::scene::Scene;
-use crate::setup::choices::{HeadModel, Method};
+use crate::setup::{HeadModel, Method};
 use anyhow::Result;
 
 /// The separation that a tracked listener can expect from the inverse filter at its full amount.

@@ -2,20 +2,16 @@
 
 pub mod gain;
 
-use crate::acoustics::Acoustics;
-use crate::acoustics::measured::MeasuredHead;
-use crate::acoustics::responses::Responses;
+use crate::acoustics::{Acoustics, MeasuredHead, Responses};
 use crate::analysis::audience::Listener;
 use crate::analysis::misplacement::{Misplacement, Mistake};
 use crate::analysis::{Manner, Prediction, RATE_HZ};
-use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::Grid;
-use crate::dsp::{fft, smooth_step};
-use crate::geometry::pose::Placement;
+use crate::dsp::{Planar, fft, smooth_step};
+use crate::geometry::Placement;
 use crate::scene::Scene;
 use crate::scene::notices::notices;
-use crate::setup::Setup;
-use crate::setup::choices::{Compensation, Layout, Method};
+use crate::setup::{Compensation, Layout, Method, Setup};
 use anyhow::Result;
 
 /// A listener who is not thinking about it sits this far to one side or the other.
@@ -70,18 +66,15 @@ fn once_measured(scene: &Scene, acoustics: &Acoustics) -> Result<Scene> {
     const SIZE: usize = 8192;
     let grid = Grid::of_fft(RATE_HZ, SIZE).up_to(16_000.0);
     let plant = Listener::new(0, acoustics, grid)?.plant(acoustics, 0.025, 0);
-    let mut taps = Planar::zeros(2 * plant[0].len(), SIZE);
-    for (channel, taps) in taps.iter_mut().enumerate() {
+    let taps = Planar::from_fn(2 * plant[0].len(), SIZE, |channel| {
         let mut path = grid.delay(1.0, 2e-3);
         for ((bin, heard), hz) in
             path.iter_mut().zip(&plant[channel % 2][channel / 2]).zip(grid.frequencies())
         {
             *bin *= heard * smooth_step(hz, 16_000.0, 12_000.0);
         }
-        for (tap, value) in taps.iter_mut().zip(fft::inverse(&path, SIZE)) {
-            *tap = value as f32;
-        }
-    }
+        fft::inverse(&path, SIZE)
+    });
     Ok(scene.clone().with_measured(MeasuredHead::new(Responses { rate_hz: RATE_HZ, taps }, acoustics.pose())))
 }
 

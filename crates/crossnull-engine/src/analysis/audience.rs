@@ -1,17 +1,14 @@
 //! The listeners that a setup may really have. Nobody matches the head model, measures to the millimetre
 //! or lives without a room, so the figure to expect is their mean.
 
-use crate::acoustics::head::{Head, Shape};
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::{early_sound, mean, separation_db};
 use crate::acoustics::off_ear::over_ear;
-use crate::acoustics::plant::PlantModel;
 use crate::acoustics::shoebox::Shoebox;
-use crate::acoustics::{Acoustics, Models};
+use crate::acoustics::{Acoustics, Head, MeasuredHead, Models, PlantModel, Shape};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{gain_from_db, gaussian};
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use anyhow::Result;
 
 /// Standard deviations: of each loudspeaker's place along each axis, and of its level.

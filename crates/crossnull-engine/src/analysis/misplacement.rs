@@ -1,11 +1,9 @@
 //! What each kind of error in the setup costs.
 
 use super::Prediction;
-use crate::acoustics::Acoustics;
-use crate::acoustics::head::Shape;
+use crate::acoustics::{Acoustics, Shape};
 use crate::dsp::gain_from_db;
-use crate::geometry::pose::{Point, Pose};
-use crate::geometry::source::Source;
+use crate::geometry::{Point, Pose, Source};
 use crate::limits::NO_WALL_M;
 use anyhow::Result;
 

@@ -1,7 +1,7 @@
 //! The places that a tracked listener goes to, and what a webcam makes of them.
 
 use crate::dsp::gaussian;
-use crate::geometry::pose::{Placement, Pose};
+use crate::geometry::{Placement, Pose};
 use std::f64::consts::PI;
 
 pub const MOVES: usize = 12;

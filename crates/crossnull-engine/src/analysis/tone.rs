@@ -3,7 +3,7 @@
 use super::{Curve, curve};
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
-use crate::dsp::smoother::smooth;
+use crate::dsp::smooth;
 use crate::dsp::spectrum::{Grid, Spectrum};
 
 /// The share of what is heard that is reverberation, which follows the loudspeakers' total power.

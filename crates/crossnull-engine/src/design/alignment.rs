@@ -1,10 +1,9 @@
 //! The delays after the convolver that bring every loudspeaker's sound to the head at once.
 
-use super::spec::Spec;
-use crate::acoustics::range::range_m;
-use crate::acoustics::rig::Speaker;
+use super::Spec;
+use crate::acoustics::{Speaker, range_m};
 use crate::dsp::delay::LEAST_DELAY_SAMPLES;
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use crate::limits::MOST_SPEAKERS;
 
 /// Covers 20 m between loudspeakers, and the longest delay that a setup can add.

@@ -7,10 +7,9 @@
 use crate::acoustics::harmonics::{harmonics, modes};
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
-use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, smooth_step};
-use crate::geometry::pose::{Point, Pose};
+use crate::dsp::{ChirpZ, fft, smooth_step};
+use crate::geometry::{Point, Pose};
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::{PI, SQRT_2};
 

@@ -6,20 +6,18 @@ use super::hinf::listening as hinf;
 use super::inverse::{ControlPoint, invert};
 use super::low_limits::LowLimits;
 use super::problem::Problem;
-use super::spec::{Correction, Solver, Spec};
 use super::tables::{ModelTables, RigTables};
 use super::target::Target;
 use super::virtual_head::{KeptVirtualHead, virtual_plant};
 use super::voicing::Voice;
 use super::walls::{self, REFLECTIONS_TOP_HZ};
-use super::{alignment, race, spread};
-use crate::acoustics::Models;
+use super::{Correction, Solver, Spec, alignment, race, spread};
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{pair_power_gains, power_gains};
-use crate::acoustics::plant::PlantModel;
+use crate::acoustics::{Models, PlantModel};
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{gain_from_db, smooth_step};
-use crate::geometry::pose::{Point, Pose};
+use crate::geometry::{Point, Pose};
 use anyhow::Result;
 
 /// Keeps the solve well posed, relative to the target's power, where nothing else limits it.

@@ -10,10 +10,9 @@ use super::voicing::Voice;
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::{mean, power_gains};
 use crate::acoustics::takes::distance_m;
-use crate::dsp::smoother::Smoother;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, smooth_step};
-use crate::geometry::pose::Pose;
+use crate::dsp::{Smoother, fft, smooth_step};
+use crate::geometry::Pose;
 use crate::limits::TYPICAL_HEAD_RADIUS_M;
 
 /// Keeps the gain finite in the plant's notches, relative to the square of its power.

@@ -1,9 +1,9 @@
 //! What the design must know of the high-passes that the output stage gives the loudspeakers.
 
 use super::inverse::ControlPoint;
+use crate::acoustics::Rig;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::rig::Rig;
-use crate::dsp::high_pass::HighPass;
+use crate::dsp::HighPass;
 use crate::dsp::spectrum::{self, Grid, Spectrum};
 
 /// How each loudspeaker's high-pass differs from the others'. What all share cannot spoil the cancellation.

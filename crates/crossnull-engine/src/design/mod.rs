@@ -11,15 +11,15 @@ mod low_limits;
 mod problem;
 mod race;
 pub mod sensitivity;
-pub mod spec;
+mod spec;
 mod spread;
-pub mod stage;
+mod stage;
 mod tables;
-pub mod taps;
+mod taps;
 pub mod target;
 #[cfg(test)]
 pub mod tests;
-pub mod timing;
+mod timing;
 mod virtual_head;
 #[cfg(test)]
 mod virtual_head_tests;
@@ -28,16 +28,15 @@ mod voicing;
 mod voicing_tests;
 pub mod walls;
 
+pub use self::{spec::*, stage::*, taps::*, timing::*};
+
 use crate::acoustics::matrix::Matrix;
-use crate::setup::choices::HinfDesign;
+use crate::setup::HinfDesign;
 use anyhow::Result;
 use cached::Cached;
 use canceller::{Canceller, Response};
 use hinf::listening::Synthesis;
-use spec::Spec;
 use tables::TimingTables;
-use taps::Taps;
-use timing::Timing;
 
 /// Makes filters for any specs, and is quickest when one differs little from the last.
 #[derive(Default)]

@@ -1,10 +1,10 @@
 //! What every method starts from.
 
-use super::spec::Spec;
+use super::Spec;
 use super::target::Target;
+use crate::acoustics::Emitter;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::rig::Emitter;
-use crate::setup::choices::Content;
+use crate::setup::Content;
 
 /// What is to be designed, at one pose.
 pub struct Problem<'a> {

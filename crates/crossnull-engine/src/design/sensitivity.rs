@@ -1,11 +1,11 @@
 //! How far a filter is off at another placement than its own, once the delay lines have followed the head.
 
-use super::spec::Spec;
+use super::Spec;
 use super::walls::WallPlan;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::range::range_m;
-use crate::geometry::pose::{Placement, Point};
-use crate::setup::choices::Content;
+use crate::acoustics::range_m;
+use crate::geometry::{Placement, Point};
+use crate::setup::Content;
 
 /// The weights of a change in a source's direction, on the head's axes. One along the line through the ears changes
 /// the delay between them. The others are heard only by the pinnae.

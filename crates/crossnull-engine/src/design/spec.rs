@@ -1,12 +1,11 @@
 //! What is to be designed, with every choice already made.
 
-use super::stage::Stage;
-use super::timing::Timing;
 use super::walls::WallPlan;
+use super::{Stage, Timing};
 use crate::acoustics::Acoustics;
 use crate::acoustics::matrix::Matrix;
 use crate::frozen::Frozen;
-use crate::setup::choices::{Content, HinfDesign, Tone};
+use crate::setup::{Content, HinfDesign, Tone};
 
 /// All that a design depends on. Equal specs give equal filters.
 #[derive(Clone, PartialEq)]

@@ -1,13 +1,12 @@
 //! Robustness: the same ears at nearby poses, or on other heads, as further control points.
 
+use super::Spec;
 use super::inverse::ControlPoint;
-use super::spec::Spec;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::range::range_m;
-use crate::acoustics::rig::Emitter;
 use crate::acoustics::sphere::arrival_radii;
+use crate::acoustics::{Emitter, range_m};
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::geometry::pose::{Point, Pose};
+use crate::geometry::{Point, Pose};
 
 /// At full robustness, the design also serves a head this far to either side, or turned this far.
 const SIDEWAYS_M: f64 = 0.05;

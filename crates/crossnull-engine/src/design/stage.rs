@@ -1,9 +1,9 @@
 //! Where the content's channels are heard from. They stand still in the room as the head moves.
 
-use crate::acoustics::sofa_head::SofaHead;
+use crate::acoustics::SofaHead;
 use crate::frozen::Frozen;
-use crate::geometry::pose::{Point, at_azimuth};
-use crate::setup::choices::Content;
+use crate::geometry::{Point, at_azimuth};
+use crate::setup::Content;
 use std::f64::consts::FRAC_1_SQRT_2 as HALF_POWER;
 
 const HEIGHT_DEG: f64 = 45.0;

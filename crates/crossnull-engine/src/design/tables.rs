@@ -3,15 +3,11 @@
 use super::cached::Cached;
 use super::causal::CausalInverse;
 use super::low_limits::LowLimits;
-use super::spec::Shaping;
-use super::taps::{TapMaker, Taps};
 use super::target::StereoTone;
-use super::timing::Timing;
 use super::virtual_head::KeptVirtualHead;
 use super::voicing::Voice;
-use crate::acoustics::Models;
-use crate::acoustics::plant::PlantModel;
-use crate::acoustics::rig::Rig;
+use super::{Shaping, TapMaker, Taps, Timing};
+use crate::acoustics::{Models, PlantModel, Rig};
 use anyhow::Result;
 
 /// For one rate and latency.

@@ -1,14 +1,11 @@
 //! From designed responses to windowed taps.
 
-use super::spec::Spec;
-use super::timing::Timing;
+use super::{Spec, Timing};
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::largest_power;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, dispatch, peak};
-use crate::dsp::smooth_step;
 use crate::dsp::spectrum::{self, Grid, Spectrum, narrow};
-use crate::dsp::twin_fft::TwinFft;
+use crate::dsp::{Planar, TwinFft, smooth_step};
 use anyhow::{Result, ensure};
 use rustfft::num_complex::Complex32;
 

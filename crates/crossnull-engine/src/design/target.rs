@@ -1,16 +1,13 @@
 //! What each ear should receive of its own input, and the gain against which boost is reckoned.
 
-use super::spec::{Solver, Spec};
+use super::{Solver, Spec};
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::{band_levels_db, centred, mean};
-use crate::acoustics::plant::PlantModel;
-use crate::acoustics::range::range_m;
-use crate::acoustics::rig::Rig;
-use crate::dsp::gain_from_db;
-use crate::dsp::smoother::smooth;
+use crate::acoustics::{PlantModel, Rig, range_m};
 use crate::dsp::spectrum::{self, Grid, Spectrum};
-use crate::geometry::pose::{Point, Pose};
-use crate::setup::choices::Tone;
+use crate::dsp::{gain_from_db, smooth};
+use crate::geometry::{Point, Pose};
+use crate::setup::Tone;
 use anyhow::Result;
 
 /// Plain stereo's centred source at the nominal seat, smoothed. The seat is fixed so that the tone

@@ -1,17 +1,12 @@
 //! What is heard: the engine's output played through a plant.
 
-use crate::acoustics::kemar;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{band_levels_db, level_and_colouration_db, separation_db};
-use crate::acoustics::plant::PlantModel;
-use crate::acoustics::responses::Responses;
-use crate::dsp::chirp_z::ChirpZ;
-use crate::dsp::planar::Planar;
-use crate::dsp::power_db;
-use crate::dsp::spectrum::C64;
-use crate::dsp::spectrum::Grid;
+use crate::acoustics::{PlantModel, Responses, kemar};
+use crate::dsp::spectrum::{C64, Grid};
+use crate::dsp::{ChirpZ, Planar, power_db};
 use crate::frozen::Frozen;
-use crate::geometry::pose::at_azimuth;
+use crate::geometry::at_azimuth;
 use crate::scene::Scene;
 use crate::testing::{RATE_HZ, peak_gain_db, rendered_filter, scene, seeded};
 use proptest::prelude::*;
@@ -232,7 +227,7 @@ fn virtual_error_db(toml: &str, input: usize, azimuth_deg: f64) -> f64 {
     let mut scene = original(toml);
     let (grid, filter) = rendered_filter(&scene, RATE_HZ);
     let ears = product(&plant(&scene, grid), &filter);
-    scene.setup.speakers.layout = crate::setup::choices::Layout::Custom;
+    scene.setup.speakers.layout = crate::setup::Layout::Custom;
     scene.setup.speakers.positions_m = vec![at_azimuth(azimuth_deg, 1.4).into(); 2];
     let real = plant(&scene, grid);
     let sum = |term: &dyn Fn(C64, C64) -> C64| {

@@ -4,7 +4,7 @@ use crate::dsp::convolver::Partitioning;
 use crate::dsp::delay::LEAST_DELAY_SAMPLES;
 use crate::dsp::simd::Isa;
 use crate::dsp::spectrum::Grid;
-use crate::setup::choices::Latency;
+use crate::setup::Latency;
 
 /// All lengths are in samples. `latency = block + modelling_delay + alignment_delay + lookahead`.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -3,23 +3,17 @@
 //! Only pinnae tell behind and above from ahead, and the head that cancels may have none: a measurement is of
 //! two directions. So the virtual loudspeakers have a head of their own.
 
+use super::Spec;
 use super::ambisonics::{AmbisonicDecoder, FIT_GRID};
 use super::cached::Cached;
-use super::spec::Spec;
-use crate::acoustics::Models;
-use crate::acoustics::head::{Head, Shape};
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
-use crate::acoustics::plant::PlantModel;
-use crate::acoustics::range::range_m;
-use crate::acoustics::rig::Emitter;
-use crate::acoustics::sofa_head::SofaHead;
-use crate::dsp::smoother::smooth;
+use crate::acoustics::{Emitter, Head, Models, PlantModel, Shape, SofaHead, range_m};
+use crate::dsp::smooth;
 use crate::dsp::spectrum::{self, Spectrum};
 use crate::frozen::Frozen;
-use crate::geometry::pose::{Point, Pose, at_azimuth};
-use crate::geometry::source::Source;
-use crate::setup::choices::Tone;
+use crate::geometry::{Point, Pose, Source, at_azimuth};
+use crate::setup::Tone;
 use anyhow::Result;
 
 /// The two heads are compared on a usual front pair. Plane waves are taken to come from as far.

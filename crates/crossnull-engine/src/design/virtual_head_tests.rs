@@ -1,14 +1,13 @@
 //! Surround and Ambisonics at the ears.
 
 use super::tests::plant;
-use crate::acoustics::kemar;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{band_levels_db, band_ratios_db, deviation, mean};
-use crate::acoustics::sofa_head::SofaHead;
-use crate::dsp::chirp_z::ChirpZ;
+use crate::acoustics::{SofaHead, kemar};
+use crate::dsp::ChirpZ;
 use crate::dsp::spectrum::{C64, Grid, Spectrum, peak_delay_s};
-use crate::geometry::pose::{Point, at_azimuth};
-use crate::setup::choices::{Content, Voicing};
+use crate::geometry::{Point, at_azimuth};
+use crate::setup::{Content, Voicing};
 use crate::testing::household::{DESK, Household, SEAT};
 use crate::testing::{RATE_HZ, rendered_filter, scene};
 

@@ -3,15 +3,12 @@
 //! Cancelling boosts what differs between the two inputs in the bass, and cuts it in some bands above. The
 //! original voicing is the same stages, with constants that make each do nothing.
 
-use super::spec::Shaping;
-use crate::acoustics::head::{Head, Shape};
+use super::Shaping;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{Gram, grams};
-use crate::acoustics::plant::PlantModel;
-use crate::acoustics::rig::Rig;
-use crate::dsp::smoother::Smoother;
+use crate::acoustics::{Head, PlantModel, Rig, Shape};
 use crate::dsp::spectrum::{self, Spectrum};
-use crate::dsp::{gain_from_db, smooth_step};
+use crate::dsp::{Smoother, gain_from_db, smooth_step};
 
 /// No ear places a sound by bass under the first frequency, so it gets no boost. From the second it gets all.
 const BOOSTED_HZ: [f64; 2] = [80.0, 250.0];

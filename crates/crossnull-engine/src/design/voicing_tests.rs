@@ -7,7 +7,7 @@ use crate::advice::predict;
 use crate::dsp::power_db;
 use crate::dsp::spectrum::{Grid, Spectrum};
 use crate::scene::Scene;
-use crate::setup::choices::Voicing;
+use crate::setup::Voicing;
 use crate::testing::household::{DESK, Household, LIVING_ROOM, SEAT};
 use crate::testing::{RATE_HZ, peak_gain_db, plain_stereo, rendered_filter, scene};
 

@@ -1,15 +1,11 @@
 //! Side-wall compensation: control points that keep sound off the walls, and reflections in the plant.
 
 use super::inverse::ControlPoint;
-use crate::acoustics::Acoustics;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::plant::PlantModel;
-use crate::acoustics::range::range_m;
-use crate::acoustics::rig::Emitter;
+use crate::acoustics::{Acoustics, Emitter, PlantModel, range_m};
 use crate::dsp::spectrum::{self, C64};
-use crate::geometry::pose::Point;
-use crate::geometry::walls::Wall;
-use crate::setup::choices::Compensation;
+use crate::geometry::{Point, Wall};
+use crate::setup::Compensation;
 use std::f64::consts::TAU;
 
 /// Fewer loudspeakers have no freedom left for nulls once both ears are served.

@@ -1,6 +1,6 @@
 //! Sound as a file or a recorder gives it.
 
-use super::planar::Planar;
+use super::Planar;
 
 /// Any number of channels, of any sound.
 #[derive(Clone)]

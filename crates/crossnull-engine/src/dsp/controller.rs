@@ -5,7 +5,7 @@
 //! One sample's feeds wait for the last one's, which would leave the CPU idle. So the state advances a stride at a time:
 //! first what the inputs and the earlier feeds drive, then the feedback within the stride, which is solved beforehand.
 
-use super::planar::Planar;
+use super::Planar;
 use super::simd::{Isa, dispatch, mul_add};
 use pulp::Simd;
 

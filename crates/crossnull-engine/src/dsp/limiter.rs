@@ -3,9 +3,8 @@
 //! After each peak the gain returns quickly to a resting gain. If the limiter is steady, that follows the
 //! peaks down and stays there, so that loud music is turned down once and does not pump.
 
-use super::gain_from_db;
-use super::planar::Planar;
 use super::simd::peak;
+use super::{Planar, gain_from_db};
 
 /// About -0.1 dBFS.
 pub const CEILING: f32 = 0.99;

@@ -1,22 +1,24 @@
 //! Signal processing that knows nothing of acoustics.
 
-pub mod audio;
-pub mod chirp_z;
+mod audio;
+mod chirp_z;
 pub mod controller;
 pub mod convolver;
 pub mod delay;
 pub mod fft;
 pub mod fir;
-pub mod high_pass;
-pub mod interpolator;
+mod high_pass;
+mod interpolator;
 pub mod lanes;
 pub mod limiter;
-pub mod planar;
+mod planar;
 pub mod refine;
 pub mod simd;
-pub mod smoother;
+mod smoother;
 pub mod spectrum;
-pub mod twin_fft;
+mod twin_fft;
+
+pub use self::{audio::*, chirp_z::*, high_pass::*, interpolator::*, planar::*, smoother::*, twin_fft::*};
 
 /// Amplitude ratio for a level in decibels.
 pub fn gain_from_db(level_db: f64) -> f64 {

@@ -34,6 +34,21 @@ impl Planar {
         planar
     }
 
+    /// `samples` gives each channel by its index. It is cut to `frames`, or padded with silence.
+    pub fn from_fn<S: AsRef<[f64]>>(
+        channels: usize,
+        frames: usize,
+        mut samples: impl FnMut(usize) -> S,
+    ) -> Self {
+        let mut planar = Self::zeros(channels, frames);
+        for (index, channel) in planar.iter_mut().enumerate() {
+            for (to, &from) in channel.iter_mut().zip(samples(index).as_ref()) {
+                *to = from as f32;
+            }
+        }
+        planar
+    }
+
     pub fn interleaved(&self) -> Vec<f32> {
         (0..self.frames).flat_map(|frame| self.iter().map(move |channel| channel[frame])).collect()
     }

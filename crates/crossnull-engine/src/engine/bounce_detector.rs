@@ -39,6 +39,7 @@ pub struct BounceDetector {
 }
 
 impl BounceDetector {
+    /// With no lead yet.
     pub fn new(pacing: Pacing, rate_hz: f64) -> Self {
         Self {
             pacing,
@@ -51,6 +52,7 @@ impl BounceDetector {
         }
     }
 
+    /// Forgets its lead, as after a reset.
     pub fn restart(&mut self) {
         self.last_sample = None;
         self.lead_s = 0.0;
@@ -68,6 +70,7 @@ impl BounceDetector {
         };
     }
 
+    /// The clock that [`Self::measure`] was last given.
     pub fn measured_at(&self) -> Instant {
         self.measured_at
     }
@@ -83,6 +86,7 @@ impl BounceDetector {
         Duration::from_secs_f64((self.lead_s - usual_s).max(0.0))
     }
 
+    /// Whether the rule allows any wait now.
     pub fn may_wait(&self) -> bool {
         !self.spare().is_zero()
     }

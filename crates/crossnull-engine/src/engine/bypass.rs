@@ -1,8 +1,8 @@
 //! Plain stereo on the layout's stereo pair, delayed like the filtered sound and faded in over it.
 
 use super::output_stage::OutputSettings;
+use crate::dsp::Planar;
 use crate::dsp::delay::WholeDelay;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
 
 const FADE_S: f64 = 0.01;

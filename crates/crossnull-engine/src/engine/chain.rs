@@ -11,14 +11,12 @@ use super::return_queue::ReturnQueue;
 use super::target_stage::TargetStage;
 use super::test_sound::TestSound;
 use super::tour::TourPlayer;
-use crate::design::timing::Timing;
-use crate::dsp::gain_from_db;
-use crate::dsp::planar::Planar;
+use crate::design::Timing;
 use crate::dsp::simd::{Isa, dispatch, peak};
-use crate::geometry::pose::Point;
+use crate::dsp::{Planar, gain_from_db};
+use crate::geometry::Point;
 use crate::limits::GAIN_DB;
-use crate::setup::choices::Voicing;
-use crate::setup::controls::Controls;
+use crate::setup::{Controls, Voicing};
 
 /// Input beyond this (+36 dBFS) is clipped, so that nothing overflows and the limiter soon recovers.
 const LOUDEST_INPUT: f32 = 64.0;

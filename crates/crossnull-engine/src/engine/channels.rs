@@ -1,10 +1,8 @@
 //! How wide an engine is, and what can always be played at that width.
 
-use crate::design::spec::Spec;
+use crate::design::Spec;
 use crate::limits::{self, Range};
-use crate::setup::Setup;
-use crate::setup::choices::{Content, Layout};
-use crate::setup::speakers::Speakers;
+use crate::setup::{Content, Layout, Setup, Speakers};
 use anyhow::{Result, ensure};
 
 /// The channels that an engine was built with.

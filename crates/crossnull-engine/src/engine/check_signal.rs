@@ -1,12 +1,11 @@
 //! Sweeps that have been through the filter, to check it with.
 
 use super::offline::render;
-use crate::dsp::gain_from_db;
-use crate::dsp::planar::Planar;
-use crate::geometry::motion::Motion;
+use crate::dsp::{Planar, gain_from_db};
+use crate::geometry::Motion;
 use crate::measure::sweep::{Route, Sweep};
 use crate::scene::Scene;
-use crate::setup::choices::Content;
+use crate::setup::Content;
 use anyhow::Result;
 
 /// The feeds of a check, for playing outside the plugin.

@@ -4,10 +4,9 @@ use super::channels::Channels;
 use super::designed_filter::{DesignedFilter, FilterMaker};
 use super::filter_stage::FilterStage;
 use super::return_queue::ReturnQueue;
-use crate::design::spec::Spec;
+use crate::design::Spec;
 use crate::dsp::convolver::Precision;
-use crate::dsp::high_pass::HighPass;
-use crate::dsp::planar::Planar;
+use crate::dsp::{HighPass, Planar};
 use anyhow::Result;
 
 /// The feeds for a click on each input; channel = input * loudspeakers + loudspeaker. Each starts with the latency, and

@@ -1,6 +1,6 @@
 //! An H∞ controller as the designer hands it to the audio thread.
 
-use crate::acoustics::rig::Rig;
+use crate::acoustics::Rig;
 use crate::design::hinf::listening::Synthesis;
 use crate::design::hinf::outline::Outline;
 use crate::dsp::controller::Controller;

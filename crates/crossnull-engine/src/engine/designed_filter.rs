@@ -1,12 +1,9 @@
 //! What the designer hands to the audio thread, and how it is made.
 
 use super::designed_controller::DesignedController;
-use crate::design::Designer;
 use crate::design::alignment::Alignment;
 use crate::design::sensitivity::Sensitivity;
-use crate::design::spec::{HinfPlan, Spec};
-use crate::design::taps::Taps;
-use crate::design::timing::Timing;
+use crate::design::{Designer, HinfPlan, Spec, Taps, Timing};
 use crate::dsp::convolver::{Filter, FilterWriter, Precision};
 use anyhow::{Result, anyhow};
 

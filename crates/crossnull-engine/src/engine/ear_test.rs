@@ -1,7 +1,6 @@
 //! Bursts of noise meant for one ear, for tuning by ear.
 
-use crate::dsp::planar::Planar;
-use crate::dsp::smooth_step;
+use crate::dsp::{Planar, smooth_step};
 
 const BURST_S: f64 = 0.6;
 /// About -28 dBFS.

@@ -3,13 +3,13 @@
 use super::channels::Channels;
 use super::designed_filter::DesignedFilter;
 use super::hinf_player::HinfPlayer;
+use crate::design::Timing;
 use crate::design::alignment::LONGEST_DELAY_S;
-use crate::design::timing::Timing;
+use crate::dsp::Planar;
 use crate::dsp::convolver::Convolver;
 use crate::dsp::delay::FractionalDelay;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 
 /// From binaural or other content to feeds that are not yet corrected or limited. Owned by the audio thread.
 pub struct FilterStage {

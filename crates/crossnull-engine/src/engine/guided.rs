@@ -1,11 +1,9 @@
 //! The measuring procedure as a running engine offers it: one task at a time, for any thread but the audio thread.
 
-use crate::dsp::audio::Audio;
-use crate::measure::procedure::{Capture, Outcome, Procedure, TestSignal, Tracked};
-use crate::measure::recording::Ears;
+use crate::dsp::Audio;
 use crate::measure::sway::Progress;
 use crate::measure::sweep::{LEVEL_DB, Sweep};
-use crate::measure::task::{Signal, Task};
+use crate::measure::{Capture, Ears, Outcome, Procedure, Signal, Task, TestSignal, Tracked};
 use crate::scene::Scene;
 use crate::threads::{guarded, lock};
 use anyhow::{Result, ensure};

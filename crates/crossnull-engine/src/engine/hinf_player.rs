@@ -8,8 +8,8 @@ use super::channels::Channels;
 use super::designed_controller::DesignedController;
 use super::return_queue::ReturnQueue;
 use super::running_controller::RunningController;
-use crate::design::timing::Timing;
-use crate::dsp::planar::Planar;
+use crate::design::Timing;
+use crate::dsp::Planar;
 use crate::dsp::simd::crossfade;
 
 /// Between the inverse filter and the controller.

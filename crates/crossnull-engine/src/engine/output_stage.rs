@@ -1,11 +1,10 @@
 //! The last stage, which every sound passes: each loudspeaker's trim, polarity and low limit, then the limiter.
 
 use super::channels::Channels;
-use crate::design::timing::Timing;
-use crate::dsp::high_pass::HighPass;
+use crate::design::Timing;
 use crate::dsp::limiter::Limiter;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::crossfade;
+use crate::dsp::{HighPass, Planar};
 use crate::limits::{MOST_INPUTS, MOST_SPEAKERS};
 use crate::setup::Setup;
 

@@ -1,7 +1,7 @@
 //! Makes an engine with another latency in the background, for a host that does not start the plugin again.
 
 use super::{Activation, Engine, Shared};
-use crate::setup::controls::Controls;
+use crate::setup::Controls;
 use crate::threads::{Background, guarded};
 use anyhow::Result;
 use rtrb::{Consumer, Producer, RingBuffer};

@@ -3,11 +3,9 @@
 use super::offline::Renderer;
 use crate::acoustics::listener::hear;
 use crate::acoustics::metrics::{band_ratios_db, mean};
-use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::Grid;
-use crate::dsp::{fft, gaussian, power_db, smooth_step};
-use crate::geometry::motion::Motion;
-use crate::geometry::pose::Pose;
+use crate::dsp::{Planar, fft, gaussian, power_db, smooth_step};
+use crate::geometry::{Motion, Pose};
 use crate::testing::{RATE_HZ, noise, scene};
 use crate::tracking::Report;
 use std::f64::consts::TAU;

@@ -3,15 +3,13 @@
 use super::channels::Channels;
 use super::designed_controller::DesignedController;
 use super::return_queue::ReturnQueue;
+use crate::design::Timing;
 use crate::design::hinf::outline::Outline;
 use crate::design::hinf::rate::ControllerRate;
-use crate::design::timing::Timing;
 use crate::dsp::controller::{INPUTS, MOST_FEEDS, State};
 use crate::dsp::convolver::Convolver;
-use crate::dsp::high_pass::HighPass;
-use crate::dsp::interpolator::Interpolator;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, crossfade};
+use crate::dsp::{HighPass, Interpolator, Planar};
 
 /// The controller's inputs, and then the part of the stereo pair's feeds that passes it by.
 const PREFILTERED: usize = INPUTS + 2;

@@ -1,13 +1,10 @@
 //! Every design setting, changed in turn on a running engine.
 
 use super::{Activation, Channels, Engine, Pacing, Shared};
-use crate::acoustics::kemar;
-use crate::acoustics::responses::Responses;
-use crate::acoustics::sofa_head::SofaHead;
+use crate::acoustics::{Responses, SofaHead, kemar};
 use crate::frozen::Frozen;
 use crate::scene::Scene;
-use crate::setup::speakers::Speakers;
-use crate::setup::{FilterSettings, HeadSettings, Hinf, Input, Room, Setup, Walls};
+use crate::setup::{FilterSettings, HeadSettings, Hinf, Input, Room, Setup, Speakers, Walls};
 use crate::testing::household::{DESK, Household, SEAT};
 use crate::testing::{RATE_HZ, noise};
 use std::sync::Arc;

@@ -2,7 +2,7 @@
 
 use crate::adapt::meter::Reading;
 use crate::adapt::state::AdaptationState;
-use crate::measure::finding::Finding;
+use crate::measure::Finding;
 
 /// What the listening thread has found, for display.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -2,10 +2,10 @@
 //! it can be seconds long at no cost to a redesign.
 
 use super::channels::Channels;
-use crate::acoustics::responses::Responses;
-use crate::design::timing::Timing;
+use crate::acoustics::Responses;
+use crate::design::Timing;
+use crate::dsp::Planar;
 use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::{Isa, crossfade};
 use anyhow::{Result, ensure};
 

@@ -5,7 +5,7 @@
 
 use super::sparse_axis::{SparseAxis, Step};
 use crate::dsp::smooth_step;
-use crate::geometry::pose::Placement;
+use crate::geometry::Placement;
 
 /// The path is kept at this spacing, and steps up to this many spacings apart are joined.
 const SPACING: usize = 128;
@@ -228,7 +228,7 @@ mod tests {
                 0.0,
                 time as f64 * 1e-5,
                 0.0,
-                crate::geometry::pose::wrap_deg(175.0 + time as f64 * 2e-3),
+                crate::geometry::wrap_deg(175.0 + time as f64 * 2e-3),
                 0.0,
                 0.0,
                 2.0,

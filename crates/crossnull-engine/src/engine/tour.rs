@@ -1,7 +1,7 @@
 //! "Hear it": the built-in sounds, in place of the input.
 
 use crate::acoustics::plucks::TOUR;
-use crate::dsp::planar::Planar;
+use crate::dsp::Planar;
 use std::sync::{Arc, OnceLock};
 
 const FADE_S: f64 = 0.02;

@@ -1,6 +1,6 @@
 //! The tracker's pose on the audio thread's own clock.
 
-use crate::geometry::pose::{Placement, Pose};
+use crate::geometry::{Placement, Pose};
 use crate::tracking::estimate::{Course, Estimate};
 use crate::tracking::mailbox::Mailbox;
 

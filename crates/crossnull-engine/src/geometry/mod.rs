@@ -1,7 +1,9 @@
 //! Where things are. Knows nothing of audio or of settings.
 
-pub mod motion;
-pub mod origin;
-pub mod pose;
-pub mod source;
-pub mod walls;
+mod motion;
+mod origin;
+mod pose;
+mod source;
+mod walls;
+
+pub use self::{motion::*, origin::*, pose::*, source::*, walls::*};

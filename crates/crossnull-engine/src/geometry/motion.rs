@@ -1,6 +1,6 @@
 //! A head, and perhaps walls, moving over time.
 
-use super::pose::{Placement, Pose};
+use super::{Placement, Pose};
 
 /// Placements at strictly rising times; never empty.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,6 +1,6 @@
 //! Something that sound comes from.
 
-use super::pose::{Point, at_azimuth};
+use super::{Point, at_azimuth};
 
 /// A loudspeaker, or its image in a wall.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,7 +1,6 @@
 //! Side walls as mirrors.
 
-use super::pose::{Placement, Point, at_azimuth};
-use super::source::Source;
+use super::{Placement, Point, Source, at_azimuth};
 use crate::limits::NO_WALL_M;
 
 /// A side wall, as a plane.

@@ -4,16 +4,14 @@ use super::balance::Imbalance;
 use super::cleaning::{cleaned, signal_to_noise_db};
 use super::direct::DirectSound;
 use super::extract::Heard;
-use super::plausibility;
-use super::recording::{Ears, Microphones};
-use crate::acoustics::Acoustics;
-use crate::acoustics::measured::{MOST_TAKES, MeasuredHead, Take};
+use super::{Ears, Microphones, plausibility};
+use crate::acoustics::metrics::mean;
 use crate::acoustics::off_ear::over_ear;
-use crate::acoustics::responses::Responses;
 use crate::acoustics::takes::distance_m;
+use crate::acoustics::{Acoustics, MOST_TAKES, MeasuredHead, Responses, Take};
 use crate::dsp::spectrum::{self, C64, Grid};
 use crate::dsp::{fft, fir};
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use anyhow::{Result, ensure};
 
 /// A take this near an earlier one replaces it.
@@ -118,10 +116,8 @@ impl Heard {
         let raw: Vec<Vec<f64>> = taps.iter().map(fir::widened).collect();
         // In a room, the bass at two ears is alike, and the bass from two loudspeakers is not.
         let likeness = |pairs: &dyn Fn(usize) -> [usize; 2]| {
-            (0..speakers)
-                .map(|speaker| late_bass_likeness(pairs(speaker).map(|channel| &raw[channel]), rate_hz))
-                .sum::<f64>()
-                / speakers as f64
+            let channels = |speaker: usize| pairs(speaker).map(|channel| &raw[channel]);
+            mean((0..speakers).map(|speaker| late_bass_likeness(channels(speaker), rate_hz)))
         };
         let by_speaker = |speaker: usize| [2 * speaker, 2 * speaker + 1];
         let by_ear = |speaker: usize| [speaker, speakers + speaker];

@@ -4,13 +4,12 @@
 //! cancellation. A head is nearly symmetrical: what both loudspeakers show of one ear being later, louder
 //! or inverted, beyond what a sphere at that pose would, is put down to the microphones.
 
+use super::Microphones;
 use super::direct::DirectSound;
-use super::recording::Microphones;
 use crate::acoustics::matrix::Matrix;
 use crate::acoustics::metrics::mean;
-use crate::dsp::fft;
-use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
+use crate::dsp::{fft, smooth};
 
 /// The band in which the ear judges a delay, and the part of it that shows polarity.
 const TIMING_FROM_HZ: f64 = 300.0;

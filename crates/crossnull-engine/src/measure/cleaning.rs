@@ -1,9 +1,8 @@
 //! Checks raw responses against their noise, and keeps of each frequency band only what stands above it.
 
-use crate::acoustics::measured::arrival_samples;
-use crate::dsp::planar::Planar;
+use crate::acoustics::arrival_samples;
 use crate::dsp::spectrum::{self, Grid};
-use crate::dsp::{fft, fir, power_db, smooth_step};
+use crate::dsp::{Planar, fft, fir, power_db, smooth_step};
 use anyhow::{Result, bail, ensure};
 
 /// Kept before the first arrival, and at most after it.

@@ -1,13 +1,12 @@
 //! The first sound from the outermost two loudspeakers, beside what a sphere would get from them.
 
 use super::cleaning::arrival;
-use crate::acoustics::Acoustics;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::plant::PlantModel;
 use crate::acoustics::sphere::arrival_radii;
+use crate::acoustics::{Acoustics, PlantModel};
 use crate::dsp::spectrum::{self, Grid};
 use crate::dsp::{fft, smooth_step};
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use anyhow::Result;
 
 /// The window opens this long before a loudspeaker's first arrival, and closes this long after.

@@ -3,9 +3,9 @@
 use super::cleaning::signal_to_noise_db;
 use super::locate::{Finder, inverse_of};
 use super::played::{Played, Turn};
-use super::recording::{Ears, Microphones, Recording, check_clipping};
 use super::repeats::Repeats;
 use super::resample::resampled;
+use super::{Ears, Microphones, Recording, check_clipping};
 use crate::dsp::{fft, spectrum};
 use anyhow::Result;
 

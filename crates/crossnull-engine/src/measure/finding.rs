@@ -26,6 +26,11 @@ pub enum Finding {
 }
 
 impl Finding {
+    /// What was corrected, or may be wrong.
+    pub fn notes(&self) -> &[String] {
+        if let Self::Measured { notes, .. } | Self::Swayed { notes, .. } = self { notes } else { &[] }
+    }
+
     /// Whether a new or corrected head came of it.
     pub fn gives_a_head(&self) -> bool {
         !matches!(self, Self::LeftEar | Self::Checked(_))

@@ -1,21 +1,15 @@
 //! Recordings as people really make them: with a phone, on loudspeakers that sleep, limit or have no bass.
 
-use super::finding::Finding;
-use super::procedure::{Capture, Procedure, TestSignal};
 use super::sweep::Sweep;
-use super::task::Task;
+use super::{Capture, Finding, Procedure, Task, TestSignal};
 use crate::acoustics::off_ear::over_ear;
 use crate::advice::predict;
-use crate::dsp::audio::Audio;
-use crate::dsp::fft;
-use crate::dsp::high_pass::HighPass;
-use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, Grid};
+use crate::dsp::{Audio, HighPass, Planar, fft};
 use crate::engine::{MeasuringState, Shared};
 use crate::scene::Scene;
 use crate::scene::notices::notices;
-use crate::setup::choices::Voicing;
-use crate::setup::controls::DesignInputs;
+use crate::setup::{DesignInputs, Voicing};
 use crate::testing::household::{DESK, Household, SEAT};
 use crate::testing::{RATE_HZ, noise, peak_gain_db, planar, rendered_filter};
 use std::sync::LazyLock;

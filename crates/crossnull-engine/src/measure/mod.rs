@@ -9,18 +9,20 @@ pub mod check;
 mod cleaning;
 mod direct;
 pub mod extract;
-pub mod finding;
+mod finding;
 #[cfg(test)]
 mod household_tests;
 mod locate;
 mod plausibility;
 pub mod played;
-pub mod procedure;
-pub mod recording;
+mod procedure;
+mod recording;
 mod repeats;
 mod resample;
 pub mod sway;
 pub mod sweep;
-pub mod task;
+mod task;
 #[cfg(test)]
 pub(crate) mod tests;
+
+pub use self::{finding::*, procedure::*, recording::*, task::*};

@@ -1,9 +1,9 @@
 //! What a recording should hold: which sweep was played when.
 
 use super::sweep::{Route, Sweep};
-use crate::dsp::audio::Audio;
+use crate::dsp::Audio;
 use crate::dsp::simd::peak;
-use crate::setup::speakers::Speakers;
+use crate::setup::Speakers;
 use anyhow::{Result, ensure};
 use std::ops::Range;
 

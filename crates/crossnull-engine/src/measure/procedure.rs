@@ -3,21 +3,16 @@
 use super::assemble::{Assembled, Site, assemble, with_take};
 use super::check::check;
 use super::extract::{Heard, extract, extract_twice};
-use super::finding::Finding;
 use super::played::Played;
-use super::recording::{Ears, Recording};
 use super::sway::chirps::ChirpSignal;
 use super::sway::{FittedEar, Progress, Swaying, fit_ears, lack, seat, swayed_head};
 use super::sweep::Sweep;
-use super::task::{Goal, Task};
-use crate::acoustics::Acoustics;
-use crate::acoustics::measured::MeasuredHead;
+use super::{Ears, Finding, Goal, Recording, Task};
 use crate::acoustics::metrics::mean;
-use crate::dsp::audio::Audio;
-use crate::geometry::motion::Motion;
-use crate::geometry::origin::Origin;
-use crate::geometry::pose::Pose;
-use crate::setup::speakers::Speakers;
+use crate::acoustics::{Acoustics, MeasuredHead};
+use crate::dsp::Audio;
+use crate::geometry::{Motion, Origin, Pose};
+use crate::setup::Speakers;
 use anyhow::{Context, Result, ensure};
 
 /// What was played.

@@ -1,8 +1,7 @@
 //! The channels of a recording that hold the microphones.
 
-use crate::dsp::audio::Audio;
-use crate::dsp::fir;
 use crate::dsp::simd::peak;
+use crate::dsp::{Audio, fir};
 use anyhow::{Result, bail, ensure};
 
 pub const LONGEST_RECORDING_S: f64 = 300.0;
@@ -15,16 +14,9 @@ const SPARE: f32 = 0.05;
 const ONE_MICROPHONE: f64 = 0.95;
 
 /// Why a recording was refused, where a quieter signal may mend it.
-#[derive(Debug)]
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
 pub struct TooLoud(pub String);
-
-impl std::fmt::Display for TooLoud {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for TooLoud {}
 
 /// What recorded the two ears.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,7 +1,7 @@
 //! What repeated sweeps show: the recorder's clock, and whatever else changed while they played.
 
+use super::TooLoud;
 use super::played::Played;
-use super::recording::TooLoud;
 use crate::acoustics::metrics::mean;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, fir, power_db, smooth_step};
@@ -123,11 +123,8 @@ fn compare(played: &Played, responses: &[Vec<Vec<f64>>], turn: usize) -> Compari
             smooth_step(hz, 0.7 * LOWEST_HZ, LOWEST_HZ) * smooth_step(hz, 1.2 * HIGHEST_HZ, HIGHEST_HZ)
                 / hz.max(1.0).sqrt()
         };
-        fft::forward(&taps[..frames], size)
-            .iter()
-            .zip(grid.frequencies())
-            .map(|(bin, hz)| bin * weight(hz))
-            .collect()
+        let whole = fft::forward(&taps[..frames], size);
+        whole.iter().zip(grid.frequencies()).map(|(bin, hz)| bin * weight(hz)).collect()
     };
     let energy = |spectrum: &Spectrum| spectrum.iter().map(C64::norm_sqr).sum::<f64>().max(1e-30);
     let after_s = (played.turns[turn].start - played.turns[first].start) as f64 / played.rate_hz;

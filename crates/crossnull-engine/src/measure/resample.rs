@@ -1,8 +1,7 @@
 //! A change of rate that keeps the timing exact.
 
-use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::spectrum::Grid;
-use crate::dsp::{fft, smooth_step};
+use crate::dsp::{ChirpZ, fft, smooth_step};
 
 /// The same sound at another rate. The ratio may be anything, and no gain or phase changes on the way.
 pub fn resampled(samples: &[f32], from_hz: f64, to_hz: f64) -> Vec<f32> {

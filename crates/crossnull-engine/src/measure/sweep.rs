@@ -1,10 +1,8 @@
 //! The test signals: exponential sweeps, one at a time.
 
-use crate::dsp::high_pass::HighPass;
-use crate::dsp::planar::Planar;
-use crate::dsp::{gain_from_db, smooth_step};
+use crate::dsp::{HighPass, Planar, gain_from_db, smooth_step};
 use crate::limits::Range;
-use crate::setup::speakers::Speakers;
+use crate::setup::Speakers;
 use std::f64::consts::TAU;
 
 const LOWEST_HZ: f64 = 20.0;

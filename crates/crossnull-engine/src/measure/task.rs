@@ -1,8 +1,8 @@
 //! What a measurement is for, and how it is recorded.
 
 use super::sweep::{SEAT_CHIRPS, SWAY_CHIRPS, Sweep, USUAL_LEVEL_DB};
-use crate::geometry::pose::{Point, Pose};
-use crate::setup::speakers::Speakers;
+use crate::geometry::{Point, Pose};
+use crate::setup::Speakers;
 
 const fn moved(x_m: f64, y_m: f64, yaw_deg: f64) -> Pose {
     Pose { position_m: Point::new(x_m, y_m, 0.0), yaw_deg, pitch_deg: 0.0, roll_deg: 0.0 }

@@ -3,12 +3,9 @@
 pub mod notices;
 mod resolve;
 
-use crate::acoustics::measured::MeasuredHead;
-use crate::acoustics::responses::Responses;
-use crate::acoustics::sofa_head::SofaHead;
+use crate::acoustics::{MeasuredHead, Responses, SofaHead};
 use crate::frozen::Frozen;
-use crate::setup::Setup;
-use crate::setup::choices::HeadModel;
+use crate::setup::{HeadModel, Setup};
 
 /// The data behind a setup's files. It stays while another head or content is chosen.
 #[derive(Clone, Default, PartialEq)]

@@ -2,10 +2,9 @@
 
 use super::Scene;
 use super::resolve::hinf_plan;
-use crate::design::spec::HinfPlan;
+use crate::design::HinfPlan;
 use crate::design::walls::FEWEST_FOR_NULLS;
-use crate::setup::choices::{Choice, Compensation, HeadModel, Method};
-use crate::setup::controls::DesignInputs;
+use crate::setup::{Choice, Compensation, DesignInputs, HeadModel, Method};
 
 /// Beyond these, a SOFA head is guessed more than interpolated.
 const MOST_GAP_DEG: f64 = 12.0;

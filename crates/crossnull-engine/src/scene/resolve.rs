@@ -2,21 +2,15 @@
 
 use super::Scene;
 use crate::acoustics::average::{SIZE_SPREAD, STRANGERS_SPREAD};
-use crate::acoustics::head::{Head, Shape};
-use crate::acoustics::measured::MeasuredHead;
-use crate::acoustics::rig::{Rig, Speaker};
-use crate::acoustics::{Acoustics, Cap, Models};
+use crate::acoustics::{Acoustics, Cap, Head, MeasuredHead, Models, Rig, Shape, Speaker};
 use crate::adapt::learned::Learned;
 use crate::design::hinf::listening::check_rig;
-use crate::design::spec::{Effort, HinfPlan, Recipe, Shaping, Solver, Spec};
-use crate::design::stage::Stage;
-use crate::design::timing::Timing;
 use crate::design::walls::WallPlan;
+use crate::design::{Effort, HinfPlan, Recipe, Shaping, Solver, Spec, Stage, Timing};
 use crate::frozen::Frozen;
-use crate::setup::choices::{Content, HeadModel, Latency, Layout, Method, SpeakerModel, Voicing};
-use crate::setup::controls::DesignInputs;
-use crate::setup::speakers::Speakers;
-use crate::setup::{Input, Setup};
+use crate::setup::{
+    Content, DesignInputs, HeadModel, Input, Latency, Layout, Method, Setup, SpeakerModel, Speakers, Voicing,
+};
 use anyhow::{Context, Result, ensure};
 
 impl Scene {

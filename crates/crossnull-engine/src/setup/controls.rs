@@ -1,11 +1,11 @@
 //! The part of a setup that can change from sample to sample. It is plain data, so the audio thread
 //! can copy and compare it.
 
-use super::Setup;
-use super::choices::{
-    Adaptation, Compensation, Content, HeadModel, HinfDesign, Layout, Method, PoseTiming, Tone, Voicing,
+use super::{
+    Adaptation, Compensation, Content, HeadModel, HinfDesign, Layout, Method, PoseTiming, Setup, Tone,
+    Voicing,
 };
-use crate::geometry::pose::Placement;
+use crate::geometry::Placement;
 
 macro_rules! design_settings {
     ($($name:ident: $type:ty = $section:ident.$key:ident,)+) => {

@@ -1,21 +1,17 @@
 //! What the user typed: everything a setup file can say. Field names are its keys.
 
-pub mod choices;
-pub mod controls;
+mod choices;
+mod controls;
 mod section;
-pub mod speakers;
+mod speakers;
 mod validation;
 
-use crate::geometry::pose::{Placement, Pose};
-use crate::geometry::walls::{SideWalls, Wall};
+pub use self::{choices::*, controls::*, speakers::*};
+
+use crate::geometry::{Placement, Point, Pose, SideWalls, Wall};
 use crate::limits::{NO_WALL_M, TYPICAL_HEAD_RADIUS_M, USUAL_LAG_MS, USUAL_SOUND_SPEED_M_S};
-use choices::{
-    Adaptation, Compensation, Content, HeadModel, HinfDesign, Latency, MappedValue, Method, SenderProfile,
-    Tone, Voicing,
-};
 use section::section;
 use serde::{Deserialize, Serialize};
-use speakers::Speakers;
 use std::path::{Path, PathBuf};
 
 /// Format 2 added the voicing.
@@ -180,6 +176,13 @@ impl Setup {
     /// The left wall and the right, where given.
     pub fn side_walls(&self) -> [Option<Wall>; 2] {
         self.walls.kind().planes(&self.placement())
+    }
+
+    /// The lowest and the highest corner of a box about the seat, the head, the loudspeakers and the walls.
+    pub fn corners_m(&self) -> (Point, Point) {
+        let walls = self.side_walls().into_iter().flatten().map(|wall| wall.anchor_m);
+        let points = walls.chain(self.speakers.positions()).chain([self.placement().pose.position_m]);
+        points.fold(Default::default(), |(low, high), point| (point.inf(&low), point.sup(&high)))
     }
 
     /// Where the head and the walls are.

@@ -1,9 +1,8 @@
 //! The loudspeakers: where they stand, where they point, and their corrections.
 
-use super::choices::{Layout, SpeakerModel};
 use super::section::section;
-use crate::geometry::pose::{Point, at_azimuth};
-use crate::geometry::source::Source;
+use super::{Layout, SpeakerModel};
+use crate::geometry::{Point, Source, at_azimuth};
 
 section!(Speakers {
     layout: Layout = Layout::Pair,

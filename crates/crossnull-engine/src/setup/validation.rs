@@ -1,8 +1,7 @@
 //! Checks a setup against the limits.
 
-use super::choices::Layout;
-use super::{SETUP_FORMAT, Setup};
-use crate::geometry::pose::Placement;
+use super::{Layout, SETUP_FORMAT, Setup};
+use crate::geometry::Placement;
 use crate::limits::{
     BALANCE_DB, BOOST_DB, CABINET_RADIUS_M, CAP_HALF_ANGLE_DEG, DELAY_MS, DISTANCE_M, GAIN_DB, HEAD_RADIUS_M,
     Invalid, LOW_LIMIT_HZ, MAPPED_FACTOR, MOST_LAG_MS, MOST_MAPPED_VALUES, MOST_SPEAKERS, Range, SHARE,

@@ -1,8 +1,7 @@
 //! Synthetic programme for the simulated listener, about twelve seconds of it, to be looped.
 
-use crate::dsp::planar::Planar;
 use crate::dsp::spectrum::{self, C64, Grid};
-use crate::dsp::{fft, fir, gaussian, smooth_step};
+use crate::dsp::{Planar, fft, fir, gaussian, smooth_step};
 use std::f64::consts::TAU;
 
 /// -26 dBFS.
@@ -10,6 +9,7 @@ pub const RMS: f64 = 0.05;
 
 /// A kind of synthetic programme.
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 pub enum ProgrammeKind {
     /// Independent pink noise for each ear
     Noise,

@@ -244,7 +244,7 @@ fn what_was_learned_outlives_a_comparison_and_a_filter_setting_but_not_other_lou
         simulation.run_until(15.0);
         simulation.controls.settings.amount = 1.0;
         simulation.controls.settings.max_boost_db = 10.5;
-        simulation.shared.edit_scene(&crate::setup::controls::DesignInputs::of(&simulation.controls), |_| {});
+        simulation.shared.edit_scene(&crate::setup::DesignInputs::of(&simulation.controls), |_| {});
         let [kept, later] = [15.05, 18.0].map(|time_s| simulation.beta_at(time_s));
         assert!(
             learned > unlearned + 3.0 && kept.min(later) > learned - 1.0,

@@ -1,7 +1,7 @@
 //! Where a tracked head is thought to be, and how it moves on from there.
 
 use crate::dsp::smooth_step;
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 
 /// With no packet for the first of these times the prediction starts to fade, and by the second the pose is held.
 const FADING_AFTER_S: f64 = 0.12;

@@ -4,7 +4,7 @@ use super::Report;
 use super::estimate::Estimate;
 use super::mailbox::Mailbox;
 use super::predictor::{Following, Predictor};
-use crate::geometry::pose::{Point, Pose};
+use crate::geometry::{Point, Pose};
 use crate::setup::Tracker;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;

@@ -2,7 +2,7 @@
 
 use super::estimate::{Course, HELD_AFTER_S};
 use super::network::{Features, UNITS};
-use crate::geometry::pose::{Placement, Pose};
+use crate::geometry::{Placement, Pose};
 
 /// No head departs this far from its last speed within a frame at 30 a second.
 const JUMP: [f64; 6] = [0.025, 0.012, 0.012, 6.0, 6.0, 6.0];

@@ -1,7 +1,7 @@
 //! What the thread that receives poses shares with the audio thread.
 
 use super::estimate::Estimate;
-use crate::geometry::origin::Origin;
+use crate::geometry::Origin;
 use atomic_float::AtomicF64;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering, fence};
 

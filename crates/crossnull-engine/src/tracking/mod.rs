@@ -9,7 +9,7 @@ mod network;
 pub mod predictor;
 mod referee;
 
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use std::sync::LazyLock;
 use std::time::Instant;
 

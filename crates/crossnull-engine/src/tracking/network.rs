@@ -2,7 +2,7 @@
 //!
 //! `benches/training/train_predictor.py` makes its weights, and must see a head just as this does.
 
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use std::sync::LazyLock;
 
 /// Amounts of each axis that are of like effect, or of like noise. The network works in these.

@@ -8,7 +8,7 @@ use super::history::History;
 use super::network::{self, Features, UNITS};
 use super::referee::{Forecasts, Referee};
 use crate::dsp::smooth_step;
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use std::array::from_fn;
 
 /// Reports closer together than this are one pose, sent an axis at a time.

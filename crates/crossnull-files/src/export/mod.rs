@@ -6,8 +6,8 @@ use crate::about;
 use crate::output_file::{OutputFile, protect_inputs};
 use crate::wav_writer::float_bytes;
 use anyhow::{Context, Result};
+use crossnull_engine::dsp::Planar;
 use crossnull_engine::dsp::fir::last_significant;
-use crossnull_engine::dsp::planar::Planar;
 use crossnull_engine::engine::offline::impulse_responses;
 use crossnull_engine::scene::Scene;
 use std::io::{Cursor, Write};
@@ -18,6 +18,7 @@ const NEGLIGIBLE: f64 = 1e-11;
 
 /// A program that filters can be exported for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[cfg_attr(feature = "clap", derive(clap::ValueEnum))]
 pub enum Format {
     /// filters.wav alone; channel = input * loudspeakers + loudspeaker
     #[default]
@@ -25,12 +26,14 @@ pub enum Format {
     /// CamillaDSP 3 and 4
     Camilladsp,
     /// Equalizer APO
+    #[cfg_attr(feature = "clap", value(alias = "equalizerapo", alias = "apo"))]
     EqualizerApo,
     /// BruteFIR
     Brutefir,
     /// jconvolver and fconvolver
     Jconvolver,
     /// A Convolver .cfg, and the same zipped for Roon
+    #[cfg_attr(feature = "clap", value(alias = "roon"))]
     Convolver,
     /// A PipeWire filter chain
     Pipewire,

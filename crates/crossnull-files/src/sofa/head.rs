@@ -4,9 +4,8 @@ use super::{SofaFile, USUAL_DISTANCE_M};
 use anyhow::{Result, bail, ensure};
 use crossnull_engine::acoustics::hrtf::{Measurements, onset_samples};
 use crossnull_engine::acoustics::metrics::mean;
-use crossnull_engine::dsp::fir;
-use crossnull_engine::dsp::planar::Planar;
-use crossnull_engine::geometry::pose::Point;
+use crossnull_engine::dsp::{Planar, fir};
+use crossnull_engine::geometry::Point;
 use std::collections::{BTreeMap, HashSet};
 
 /// What is kept of each response, from just before the set's earliest onset.
@@ -112,13 +111,8 @@ impl SofaFile {
 
         let earliest = onsets.as_flattened().iter().copied().fold(f64::MAX, f64::min);
         let start = (earliest - KEPT_BEFORE_S * self.rate_hz).max(0.0) as usize;
-        let mut responses =
-            Planar::zeros(order.len(), (self.taps() - start).min((KEPT_S * self.rate_hz) as usize));
-        for (to, &channel) in responses.iter_mut().zip(&order) {
-            for (to, &from) in to.iter_mut().zip(&self.response(channel)[start..]) {
-                *to = from as f32;
-            }
-        }
+        let frames = (self.taps() - start).min((KEPT_S * self.rate_hz) as usize);
+        let responses = Planar::from_fn(order.len(), frames, |index| &self.response(order[index])[start..]);
         Ok(Measurements {
             rate_hz: self.rate_hz,
             distance_m: mean(shell.iter().map(|&index| self.sources_m[index].norm())),

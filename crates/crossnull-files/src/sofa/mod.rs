@@ -8,7 +8,7 @@ mod variables;
 use super::{MEBIBYTE, about, read_limited};
 use anyhow::{Result, anyhow, bail, ensure};
 use crossnull_engine::acoustics::hrtf::Measurements;
-use crossnull_engine::geometry::pose::Point;
+use crossnull_engine::geometry::Point;
 use hdf5_reader::Hdf5File;
 use std::path::Path;
 

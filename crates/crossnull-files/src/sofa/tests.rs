@@ -1,6 +1,5 @@
 use super::*;
-use crossnull_engine::acoustics::kemar;
-use crossnull_engine::acoustics::sofa_head::SofaHead;
+use crossnull_engine::acoustics::{SofaHead, kemar};
 use crossnull_testing::{RATE_HZ, rendered_filter, scene};
 
 /// KEMAR's horizontal plane, as a file would hold it.

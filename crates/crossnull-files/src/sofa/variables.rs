@@ -5,7 +5,7 @@ use crate::text::excerpt;
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use crossnull_engine::dsp::spectrum::C64;
 use crossnull_engine::dsp::{fft, fir};
-use crossnull_engine::geometry::pose::{Point, Pose, at_azimuth};
+use crossnull_engine::geometry::{Point, Pose, at_azimuth};
 use crossnull_engine::limits::{RATE_HZ, within};
 use hdf5_reader::{Dataset, H5Type, Hdf5File};
 

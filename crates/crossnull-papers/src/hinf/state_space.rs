@@ -1,8 +1,6 @@
 //! Discrete linear systems x' = Ax + Bu, y = Cx + Du.
 
 use crossnull_engine::acoustics::matrix::Matrix;
-#[cfg(test)]
-use crossnull_engine::dsp::spectrum::C64;
 use faer::{Mat, MatRef};
 
 /// A discrete-time system: x′ = Ax + Bu, y = Cx + Du.
@@ -83,18 +81,6 @@ impl StateSpace {
     /// `[output][input]` on the bins of an FFT of this size, by which time the response must have died away.
     pub fn responses(&self, size: usize) -> Matrix {
         transform(&self.markov(size), size)
-    }
-
-    /// The exact response at one frequency, in radians per sample.
-    #[cfg(test)]
-    pub fn response_at(&self, angle: f64) -> Mat<C64> {
-        use faer::linalg::solvers::Solve;
-        let complex = |real: &Mat<f64>| {
-            Mat::from_fn(real.nrows(), real.ncols(), |row, column| C64::from(real[(row, column)]))
-        };
-        let resolvent = Mat::<C64>::identity(self.order(), self.order()) * faer::Scale(C64::cis(angle))
-            - complex(&self.a);
-        complex(&self.c) * resolvent.partial_piv_lu().solve(complex(&self.b)) + complex(&self.d)
     }
 }
 

@@ -5,6 +5,7 @@ use crossnull_engine::acoustics::matrix::Matrix;
 use crossnull_engine::design::hinf::cost::{EffortCost, GeneralisedPlant};
 use crossnull_engine::design::inverse::ControlPoint;
 use crossnull_engine::dsp::controller::MOST_LAGS;
+use crossnull_engine::dsp::spectrum::C64;
 use crossnull_engine::dsp::spectrum::Grid;
 use crossnull_testing::assert_close;
 use faer::Mat;
@@ -29,6 +30,17 @@ fn cases() -> Vec<(Problem, f64)> {
     serde_json::from_value::<Vec<Case>>(stored["cases"].clone()).unwrap().into_iter().map(problem).collect()
 }
 
+/// The exact response at one frequency, in radians per sample.
+fn response_at(system: &super::state_space::StateSpace, angle: f64) -> Mat<C64> {
+    use faer::linalg::solvers::Solve;
+    let complex = |real: &Mat<f64>| {
+        Mat::from_fn(real.nrows(), real.ncols(), |row, column| C64::from(real[(row, column)]))
+    };
+    let resolvent = Mat::<C64>::identity(system.order(), system.order()) * faer::Scale(C64::cis(angle))
+        - complex(&system.a);
+    complex(&system.c) * resolvent.partial_piv_lu().solve(complex(&system.b)) + complex(&system.d)
+}
+
 #[test]
 fn gamma_agrees_with_slicot_and_bounds_the_closed_loop() {
     assert_eq!(cases().len(), 8);
@@ -37,8 +49,8 @@ fn gamma_agrees_with_slicot_and_bounds_the_closed_loop() {
         assert!((gamma / wanted - 1.0).abs() < 1e-3, "{gamma} against {wanted}");
         let norm_at = |step: i32| {
             let angle = std::f64::consts::PI * (f64::from(step) / 1000.0).powi(2);
-            let open = problem.0.response_at(angle);
-            (open.subcols(0, 2) + open.subcols(2, 2) * controller.response_at(angle))
+            let open = response_at(&problem.0, angle);
+            (open.subcols(0, 2) + open.subcols(2, 2) * response_at(&controller, angle))
                 .singular_values()
                 .unwrap()[0]
         };

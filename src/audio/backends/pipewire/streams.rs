@@ -4,7 +4,7 @@ use super::server::Server;
 use crate::audio::backends::copy_last_inputs;
 use crate::audio::callback::{Callback, Part};
 use anyhow::{Context, Result};
-use crossnull_engine::dsp::planar::Planar;
+use crossnull_engine::dsp::Planar;
 use pipewire::properties::PropertiesBox;
 use pipewire::spa::param::ParamType;
 use pipewire::spa::param::audio::{AudioFormat, AudioInfoRaw};

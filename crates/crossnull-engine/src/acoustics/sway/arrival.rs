@@ -5,7 +5,7 @@ use super::span::GRID;
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::simd::{Isa, dispatch};
 use crate::dsp::spectrum::{C64, Spectrum, narrow, widen};
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use rustfft::num_complex::Complex32;
 use serde::{Deserialize, Serialize};

@@ -1,6 +1,6 @@
 //! Poses as one ear of a sway has them.
 
-use crate::geometry::pose::{Point, Pose};
+use crate::geometry::{Point, Pose};
 use nalgebra::Rotation3;
 use serde::{Deserialize, Serialize};
 

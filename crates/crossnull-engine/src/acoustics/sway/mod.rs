@@ -13,7 +13,7 @@ pub use frame::{Frame, Stance};
 pub use span::{GRID, ONSET_TAP, RATE_HZ, TAPS, WINDOW, taps};
 
 use crate::dsp::spectrum::{self, Spectrum};
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use arrival::Arrival;
 use region::Region;
 use serde::{Deserialize, Serialize};

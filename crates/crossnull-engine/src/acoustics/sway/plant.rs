@@ -1,12 +1,11 @@
 //! A [`Sway`] on a design's grid, lined up with its head's first take.
 
 use super::{RATE_HZ, Sway, TAPS, taps};
+use crate::acoustics::Rig;
 use crate::acoustics::matrix::Matrix;
-use crate::acoustics::rig::Rig;
-use crate::dsp::chirp_z::ChirpZ;
-use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::geometry::pose::Pose;
+use crate::dsp::{ChirpZ, smooth};
+use crate::geometry::Pose;
 use std::sync::Arc;
 
 /// The paths of a swayed head at any pose.

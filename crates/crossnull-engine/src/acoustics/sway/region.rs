@@ -1,7 +1,7 @@
 //! The poses that a sway covered.
 
 use crate::dsp::smooth_step;
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use nalgebra::{DMatrix, Vector6};
 use serde::{Deserialize, Serialize};
 

@@ -27,6 +27,7 @@ pub struct Cost {
 }
 
 impl Cost {
+    /// For this many feeds, over this many lags.
     pub fn zeros(feeds: usize, lags: usize) -> Self {
         let width = feeds + INPUTS;
         let length = ((lags + 1) * width).next_multiple_of(LANES) + width;

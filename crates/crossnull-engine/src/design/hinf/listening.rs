@@ -6,23 +6,15 @@
 use super::cost::{EffortCost, GeneralisedPlant};
 use super::outline::Outline;
 use super::rate::ControllerRate;
-use crate::acoustics::head::Shape;
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{centred, power_gains};
-use crate::acoustics::range::range_m;
-use crate::acoustics::rig::{Emitter, Rig};
+use crate::acoustics::{Emitter, Rig, Shape, range_m};
 use crate::design::inverse::ControlPoint;
-use crate::design::spec::{Shaping, Spec};
-use crate::design::spread;
-use crate::design::taps::{TapMaker, Taps};
-use crate::design::timing::Timing;
+use crate::design::{Shaping, Spec, TapMaker, Taps, Timing, spread};
 use crate::dsp::controller::{Controller, MOST_FEEDS, MOST_LAGS};
-use crate::dsp::interpolator::HALF_LENGTH;
-use crate::dsp::planar::Planar;
-use crate::dsp::smoother::smooth;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, fir, smooth_step};
-use crate::setup::choices::HinfDesign;
+use crate::dsp::{HALF_LENGTH, Planar, fft, fir, smooth, smooth_step};
+use crate::setup::HinfDesign;
 use anyhow::{Result, bail, ensure};
 
 // All lengths here are in samples at the controller's rate. `ControllerRate::samples` scales those that stand for a time.

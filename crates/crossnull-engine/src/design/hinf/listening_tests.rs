@@ -3,10 +3,9 @@
 use crate::acoustics::matrix::product;
 use crate::acoustics::metrics::{level_and_colouration_db, separation_db};
 use crate::design::tests::plant;
-use crate::dsp::planar::Planar;
+use crate::dsp::Planar;
 use crate::engine::offline::{Renderer, render};
-use crate::geometry::motion::Motion;
-use crate::geometry::pose::Placement;
+use crate::geometry::{Motion, Placement};
 use crate::testing::{RATE_HZ, assert_close, noise, peak_gain_db, rendered_filter, scene};
 
 const MIXED: &str = "filter.method = 'hinf'\nhinf.design = 'mixed-sensitivity'";

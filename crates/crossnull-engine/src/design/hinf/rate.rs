@@ -1,6 +1,6 @@
 //! The rate that a controller runs at. Its order would grow with the engine's, so that is divided where it can be.
 
-use crate::design::timing::Timing;
+use crate::design::Timing;
 
 /// Up to this rate, a controller's lengths are the same number of samples.
 const USUAL_TOP_HZ: f64 = 50_000.0;

@@ -1,5 +1,4 @@
-use super::cost::EffortCost;
-use super::cost::GeneralisedPlant;
+use super::cost::{EffortCost, GeneralisedPlant};
 use crate::acoustics::matrix::Matrix;
 use crate::design::inverse::ControlPoint;
 use crate::dsp::controller::State;

@@ -17,7 +17,7 @@ mod writer;
 pub use filter::Filter;
 pub use writer::{FilterWriter, Precision};
 
-use super::planar::Planar;
+use super::Planar;
 use super::simd::dispatch;
 pub use partitioning::Partitioning;
 use pulp::Simd;

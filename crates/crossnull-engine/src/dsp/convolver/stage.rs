@@ -4,7 +4,7 @@ use super::filter::{Filter, Quiet, Spectra};
 use super::partitioning::Partitions;
 use super::spectra::{Packed, Past};
 use super::transform::{Transform, low_bins};
-use crate::dsp::planar::Planar;
+use crate::dsp::Planar;
 use crate::dsp::simd::{Aligned, MOST_LANES};
 use pulp::Simd;
 use std::ops::Range;

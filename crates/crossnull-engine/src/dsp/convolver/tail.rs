@@ -4,7 +4,7 @@
 use super::filter::Filter;
 use super::partitioning::Partitions;
 use super::stage::Stage;
-use crate::dsp::planar::Planar;
+use crate::dsp::Planar;
 use pulp::Simd;
 use std::ops::Range;
 

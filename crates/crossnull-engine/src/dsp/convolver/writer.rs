@@ -1,11 +1,10 @@
 //! Turns taps into filters, away from the audio thread.
 
 use super::filter::{Filter, Quiet};
-use super::partitioning::Partitioning;
-use super::partitioning::Partitions;
+use super::partitioning::{Partitioning, Partitions};
 use super::spectra::{Floats, Packed, Run};
 use super::transform::Transform;
-use crate::dsp::planar::Planar;
+use crate::dsp::Planar;
 use crate::dsp::simd::{Aligned, dispatch, mul_add};
 use pulp::Simd;
 use std::ops::Range;

@@ -1,10 +1,9 @@
 //! What the listening thread is told of each block.
 
 use crate::engine::tracked::Reported;
-use crate::geometry::pose::Placement;
+use crate::geometry::Placement;
 use crate::measure::sweep::Sweep;
-use crate::setup::choices::Adaptation;
-use crate::setup::controls::DesignInputs;
+use crate::setup::{Adaptation, DesignInputs};
 
 /// A test signal, and how far into it a block starts.
 #[derive(Clone, Copy)]

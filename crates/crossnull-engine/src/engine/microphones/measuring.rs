@@ -2,15 +2,13 @@
 
 use super::block_header::{BlockHeader, Sweeping};
 use super::pose_log::PoseLog;
-use crate::design::timing::Timing;
-use crate::dsp::audio::Audio;
-use crate::dsp::planar::Planar;
+use crate::design::Timing;
+use crate::dsp::{Audio, Planar};
 use crate::engine::guided::Recorded;
 use crate::engine::shared::Shared;
 use crate::engine::status::MeasuringState;
-use crate::geometry::origin::Origin;
-use crate::measure::finding::Finding;
-use crate::measure::procedure::Tracked;
+use crate::geometry::Origin;
+use crate::measure::{Finding, Tracked};
 use std::sync::atomic::AtomicBool;
 
 /// The recording in progress. Owned by the listening thread.

@@ -1,12 +1,9 @@
 //! What adaptation works from, and when what it has learned no longer holds.
 
-use crate::acoustics::Models;
-use crate::acoustics::head::Head;
-use crate::design::spec::Spec;
-use crate::design::timing::Timing;
+use crate::acoustics::{Head, Models};
+use crate::design::{Spec, Timing};
 use crate::scene::Scene;
-use crate::setup::choices::Adaptation;
-use crate::setup::controls::DesignInputs;
+use crate::setup::{Adaptation, DesignInputs};
 
 /// The design that plays before anything is learned, and adaptation's own settings.
 #[derive(Clone, PartialEq)]

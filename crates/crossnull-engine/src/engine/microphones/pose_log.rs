@@ -1,8 +1,7 @@
 //! Where the head was while a signal played.
 
 use crate::engine::tracked::Reported;
-use crate::geometry::motion::Motion;
-use crate::geometry::pose::{Placement, Pose};
+use crate::geometry::{Motion, Placement, Pose};
 
 /// The parameters are noted this often.
 const PARAMETERS_S: f64 = 0.02;

@@ -2,12 +2,11 @@
 
 use crate::adapt::live_perturbation::main_tap;
 use crate::adapt::perturbation::{BLOCK, FilterTaps};
-use crate::design::timing::Timing;
+use crate::design::Timing;
 use crate::dsp::convolver::{Convolver, Filter, FilterWriter, Partitioning, Precision};
 use crate::dsp::delay::WholeDelay;
-use crate::dsp::fft;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::Isa;
+use crate::dsp::{Planar, fft};
 use crate::engine::return_queue::ReturnQueue;
 use rtrb::{Consumer, Producer, RingBuffer};
 
@@ -97,16 +96,10 @@ impl Prober {
 impl ProbeSender {
     /// Queues one perturbation, or drops it if the audio thread is behind.
     pub fn send(&mut self, serial: u64, taps: &FilterTaps) {
-        let mut paths = Planar::zeros(2 * taps.len(), BLOCK * self.multiple);
-        for (channel, path) in paths.iter_mut().enumerate() {
-            let raised = fft::inverse(
-                &fft::forward(&taps[channel % taps.len()][channel / taps.len()], 2 * BLOCK),
-                2 * BLOCK * self.multiple,
-            );
-            for (to, from) in path.iter_mut().zip(raised) {
-                *to = from as f32;
-            }
-        }
+        let paths = Planar::from_fn(2 * taps.len(), BLOCK * self.multiple, |channel| {
+            let response = fft::forward(&taps[channel % taps.len()][channel / taps.len()], 2 * BLOCK);
+            fft::inverse(&response, 2 * BLOCK * self.multiple)
+        });
         let mut probe = Box::new(Probe { serial, ..Probe::default() });
         self.writer.write(&paths, 2, Precision::Full, &mut probe.filter);
         let _ = self.queue.push(probe);

@@ -9,18 +9,16 @@ use crate::adapt::history::History;
 use crate::adapt::learner::Outbox;
 use crate::adapt::state::AdaptationState;
 use crate::adapt::supervisor::Supervisor;
-use crate::design::timing::Timing;
+use crate::design::Timing;
 use crate::dsp::fir::Decimator;
-use crate::dsp::interpolator::Interpolator;
-use crate::dsp::planar::Planar;
 use crate::dsp::simd::peak;
+use crate::dsp::{Interpolator, Planar};
 use crate::engine::clicks::click_responses;
 use crate::engine::problems::ProblemSource;
 use crate::engine::shared::Shared;
 use crate::engine::status::{MeasuringState, Status};
-use crate::setup::choices::{Adaptation, Content};
-use crate::threads::guarded;
-use crate::threads::lock;
+use crate::setup::{Adaptation, Content};
+use crate::threads::{guarded, lock};
 use anyhow::{Result, anyhow};
 use rtrb::{Consumer, Producer};
 use std::sync::Arc;
@@ -134,15 +132,11 @@ impl MicrophoneWorker {
         self.shared.current.learn(None);
         self.shared.problems.report(ProblemSource::Adaptation, None);
         let status = &mut *lock(&self.shared.microphones);
-        let measuring = std::mem::take(&mut status.measuring);
-        *status = Status {
-            measuring: if matches!(measuring, MeasuringState::Sweeping { .. }) {
-                MeasuringState::Idle
-            } else {
-                measuring
-            },
-            ..Status::default()
+        let measuring = match std::mem::take(&mut status.measuring) {
+            MeasuringState::Sweeping { .. } => MeasuringState::Idle,
+            other => other,
         };
+        *status = Status { measuring, ..Status::default() };
     }
 
     fn take(&mut self, header: BlockHeader, block: &Planar, closing: &AtomicBool) -> Result<()> {
@@ -191,14 +185,8 @@ impl MicrophoneWorker {
             *level = peak(heard).max(0.99 * *level);
         }
         if let Some(sweeping) = header.sweeping {
-            run.recorder.record(
-                [&block[0], &block[1]],
-                sweeping,
-                &header,
-                &self.timing,
-                &self.shared,
-                closing,
-            );
+            let heard = [&block[0], &block[1]];
+            run.recorder.record(heard, sweeping, &header, &self.timing, &self.shared, closing);
         } else {
             if header.after_gap {
                 run.since = start;

@@ -6,7 +6,7 @@
 
 use crate::design::sensitivity::Sensitivity;
 use crate::dsp::convolver::Precision;
-use crate::geometry::pose::Placement;
+use crate::geometry::Placement;
 
 /// The error that is let pass, for fades of [`USUAL_FADE_S`] that follow one another.
 const TOLERANCE_DEG: f64 = 0.2;

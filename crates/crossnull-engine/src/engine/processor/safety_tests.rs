@@ -3,17 +3,15 @@
 use super::tests::{TestHost, roughness, tone};
 use super::*;
 use crate::acoustics::matrix::{Matrix, product};
-use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::separation_db;
-use crate::acoustics::responses::Responses;
+use crate::acoustics::{MeasuredHead, Responses};
 use crate::design::tests::plant;
 use crate::dsp::limiter::CEILING;
 use crate::dsp::simd::peak;
 use crate::engine::TestSound;
 use crate::frozen::Frozen;
-use crate::geometry::pose::Pose;
-use crate::setup::Tracker;
-use crate::setup::choices::{Choice, HinfDesign};
+use crate::geometry::Pose;
+use crate::setup::{Choice, HinfDesign, Tracker};
 use crate::testing::{RATE_HZ, assert_close, noise, planar, rendered_filter, scene};
 use crate::tracking::follower::Follower;
 use std::time::Duration;
@@ -26,7 +24,7 @@ type Source = fn(&mut Controls, &Shared);
 const SOURCES: [(&str, Source); 8] = [
     ("programme", |_, _| {}),
     ("half amount", |controls, _| controls.settings.amount = 0.5),
-    ("fallback", |controls, _| controls.settings.head_model = crate::setup::choices::HeadModel::Sofa),
+    ("fallback", |controls, _| controls.settings.head_model = crate::setup::HeadModel::Sofa),
     ("bypass", |controls, _| controls.bypass = true),
     ("B", |controls, _| controls.comparing = true),
     ("sweep", |controls, _| controls.measure = true),

@@ -3,7 +3,7 @@
 use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, Stance, TAPS};
 use crate::dsp::spectrum::{Spectrum, narrow};
 use crate::dsp::{fft, smooth_step};
-use crate::geometry::pose::Point;
+use crate::geometry::Point;
 use rustfft::FftDirection;
 use rustfft::num_complex::Complex32;
 use std::f64::consts::{PI, TAU};

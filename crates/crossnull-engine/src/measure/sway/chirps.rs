@@ -2,13 +2,11 @@
 
 use crate::acoustics::metrics::median;
 use crate::acoustics::sway::RATE_HZ;
-use crate::dsp::audio::Audio;
-use crate::dsp::chirp_z::ChirpZ;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
-use crate::dsp::{fft, fir, smooth_step};
-use crate::measure::recording::check_clipping;
+use crate::dsp::{Audio, ChirpZ, fft, fir, smooth_step};
+use crate::measure::check_clipping;
 use crate::measure::sweep::{CHIRP_S, CHIRP_TURN_S, SEAT_CHIRPS, SWAY_CHIRPS, Sweep, WAKING_S, polarity};
-use crate::setup::speakers::Speakers;
+use crate::setup::Speakers;
 use anyhow::{Result, bail, ensure};
 
 /// A stretch of the recording is divided by the chirp in a transform of this size.

@@ -7,8 +7,7 @@ use crate::acoustics::Acoustics;
 use crate::acoustics::metrics::{mean, median};
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::{fir, power_db};
-use crate::geometry::motion::Motion;
-use crate::geometry::pose::Pose;
+use crate::geometry::{Motion, Pose};
 use anyhow::{Result, bail, ensure};
 use nalgebra::{SMatrix, SVector};
 

@@ -1,6 +1,6 @@
 //! The movement that a sway needs, and a path that gives it.
 
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use anyhow::{Result, ensure};
 use nalgebra::Matrix3;
 use std::f64::consts::TAU;

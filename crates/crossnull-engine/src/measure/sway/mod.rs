@@ -16,19 +16,15 @@ mod tests;
 
 use super::assemble::{Site, assemble};
 use super::extract::Heard;
-use super::recording::{Ears, Microphones, Recording};
 use super::sweep::SWAY_CHIRPS;
-use crate::acoustics::Acoustics;
-use crate::acoustics::measured::{MeasuredHead, Take};
-use crate::acoustics::responses::Responses;
+use super::{Ears, Microphones, Recording};
 use crate::acoustics::sway::arrival::Arrival;
 use crate::acoustics::sway::region::Region;
 use crate::acoustics::sway::{Frame, GRID, RATE_HZ, Sway, SwayedEar, SwayedPath, TAPS, taps};
-use crate::dsp::planar::Planar;
+use crate::acoustics::{Acoustics, MeasuredHead, Responses, Take};
 use crate::dsp::spectrum::C64;
-use crate::dsp::{fir, power_db};
-use crate::geometry::motion::Motion;
-use crate::geometry::pose::{Point, Pose};
+use crate::dsp::{Planar, fir, power_db};
+use crate::geometry::{Motion, Point, Pose};
 use anyhow::{Context, Result, ensure};
 use chirps::ChirpSignal;
 use clocks::{Geometry, Placed};
@@ -164,17 +160,14 @@ fn check_for_a_slip(path: &SwayedPath, frame: &Frame, chirps: &[Observed]) -> Re
 
 /// The ears' responses at one pose, as if from a still take; channel = loudspeaker * 2 + ear.
 fn responses_at(ears: &[SwayedEar; 2], pose: &Pose) -> Responses {
-    let mut all = Planar::zeros(4, 2 * TAPS);
-    for (channel, to) in all.iter_mut().enumerate() {
+    let all = Planar::from_fn(4, 2 * TAPS, |channel| {
         let SwayedEar { frame, paths, .. } = &ears[channel % 2];
         let path = &paths[channel / 2];
         let late_s = path.start_s - paths[0].start_s.min(paths[1].start_s);
         let mut padded = fir::widened(&taps(&path.response(frame, &frame.stance(pose), None)));
         padded.resize(2 * TAPS, 0.0);
-        for (to, tap) in to.iter_mut().zip(fir::shifted(&padded, late_s * RATE_HZ)) {
-            *to = tap as f32;
-        }
-    }
+        fir::shifted(&padded, late_s * RATE_HZ)
+    });
     Responses { rate_hz: RATE_HZ, taps: all }
 }
 

@@ -3,14 +3,13 @@
 use super::clocks::{Geometry, Placed};
 use super::path::{Observations, mean_powers, observe};
 use super::{Progress, Swaying, chirps, of_speaker};
-use crate::acoustics::Acoustics;
-use crate::acoustics::measured::MeasuredHead;
 use crate::acoustics::metrics::mean;
 use crate::acoustics::sway::arrival::Row;
 use crate::acoustics::sway::{GRID, SwayedEar};
+use crate::acoustics::{Acoustics, MeasuredHead};
 use crate::dsp::smooth_step;
 use crate::dsp::spectrum::{self, C64};
-use crate::geometry::pose::Pose;
+use crate::geometry::Pose;
 use anyhow::{Context, Result, ensure};
 
 /// The first search is this many steps of this size each way, with sound below this frequency.
