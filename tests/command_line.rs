@@ -152,7 +152,7 @@ fn export_spares_its_inputs_and_refuses_what_it_cannot_write() {
 fn no_output_replaces_an_input() {
     let folder = Folder::new();
     let head = include_bytes!("fixtures/format-1/measured.wav");
-    let profile = include_bytes!("fixtures/format-1/user/profiles/Study.json");
+    let profile = br#"{"format": 3, "setup": {}}"#;
     std::fs::create_dir_all(folder.path("config/profiles")).unwrap();
     folder.write("config/profiles/Study.json", profile);
     folder.write("me.wav", head);

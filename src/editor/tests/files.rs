@@ -164,12 +164,14 @@ fn a_sound_file_plays_in_the_standalone_and_other_files_say_what_they_are() {
 
 #[test]
 fn a_setup_with_no_head_of_its_own_leaves_the_measured_one_s_pose() {
-    let mut measured = crossnull_files::scene_files::read(&fixture("format-2/setup.toml")).unwrap();
-    measured.setup.head.measured_at[1] = 0.05;
+    let measured = crossnull_files::scene_files::read(&fixture("format-2/setup.toml")).unwrap();
+    let mut head = measured.measured_in_use().unwrap().clone();
+    head.pose.position_m.y = 0.05;
+    let measured = measured.with_measured(head);
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("plain.toml"), "filter.max_boost_db = 12").unwrap();
     let mut desk = Desk::new(measured);
     desk.drop_files(&[&folder.path().join("plain.toml")]);
     desk.wait_for("Loaded plain.toml");
-    assert_eq!(desk.session.scene().setup.head.measured_at[1], 0.05);
+    assert_eq!(desk.session.scene().data.measured.unwrap().pose.position_m.y, 0.05);
 }
