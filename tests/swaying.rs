@@ -1,4 +1,4 @@
-//! A sway and a search for the seat from files, by the simulated stranger.
+//! A sway and its refreshes from files, by the simulated stranger.
 
 mod support;
 
@@ -7,7 +7,7 @@ use crossnull_engine::measure::sway::coverage::guide;
 use crossnull_engine::measure::sweep::{SEAT_CHIRPS, SWAY_CHIRPS};
 use crossnull_files::scene_files;
 use crossnull_files::state::StoredState;
-use crossnull_testing::household::{DESK, Household, SEAT};
+use crossnull_testing::household::{DESK, Household, REARRANGED, SEAT};
 use crossnull_testing::swaying::SwayTake;
 use support::Folder;
 
@@ -41,7 +41,12 @@ fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
     assert!(swayed_db > 21.5, "{swayed_db}");
     let printed = folder.succeed("report out.html --setup me.toml --json");
     let expected_db = serde_json::from_str::<serde_json::Value>(&printed).unwrap()["expected_db"].as_f64();
-    assert!((expected_db.unwrap() - swayed_db).abs() < 3.0, "{printed}, for {swayed_db}");
+    // The promise is for an ordinary day, on which something may have moved.
+    let rearranged = Household::of(crossnull_testing::scene(REARRANGED));
+    let rearranged_db =
+        |shift| rearranged.moving_db(&scene_files::read(&folder.path("me.toml")).unwrap(), shift);
+    let ordinary_db = 0.5 * (swayed_db + rearranged_db(SEAT));
+    assert!((expected_db.unwrap() - ordinary_db).abs() < 3.0, "{printed}, for {ordinary_db}");
 
     let project = StoredState::encode(&scene_files::read(&folder.path("me.toml")).unwrap());
     let opened = StoredState::decode(&project).unwrap();
@@ -61,4 +66,19 @@ fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
     write(&folder, &household.sway(SEAT_CHIRPS, |_| [0.02, 0.01, 0.0, 3.0, 0.0, 0.0]), shift);
     folder.succeed("measure seat seat.wav right.wav me.wav --motion poses.csv --setup desk.toml");
     assert!(heard_db(shift) > swayed_db - 1.5);
+
+    let before_db = rearranged_db(shift);
+    write(&folder, &rearranged.sway(SEAT_CHIRPS, |time_s| guide(time_s).axes()), shift);
+    let both_ears = "measure seat seat.wav left.wav me.wav --right-ear right.wav --setup desk.toml";
+    folder.fail(&format!("{both_ears} --motion poses.csv"), "give --right-motion");
+    folder.fail(&format!("{both_ears} {poses} --off-ear-m 0.03"), "within 20 mm");
+    folder.succeed(&format!("{both_ears} {poses}"));
+    assert!(rearranged_db(shift) > before_db + 2.0);
+    let size = folder.read("me.wav").len();
+    write(&folder, &rearranged.sway(SEAT_CHIRPS, |time_s| guide(time_s).axes()), SEAT);
+    folder.succeed(&format!("{both_ears} {poses}"));
+    assert!(rearranged_db(SEAT) > before_db + 2.0 && folder.read("me.wav").len() < size + 1000);
+    folder.succeed("measure undo me.wav");
+    assert!(folder.read("me.wav") == head);
+    folder.fail("measure undo me.wav", "no refresh to undo");
 }

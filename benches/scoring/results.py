@@ -28,6 +28,8 @@ Filters = Callable[[np.ndarray], np.ndarray]
 SETUPS = Path(__file__).parent / "setups"
 KEMAR = Path(__file__).parents[2] / "crates/crossnull-engine/assets/kemar.bin"
 DRIFT_PPM = 40
+# A microphone outside the ear: how far it is, and how far its owner says.
+GAP_M, TYPED_GAP_M = 0.015, 0.013
 SIDEWAYS_CM = [0, 1, 2, 3, 5, 7.5, 10]
 WAYS = {"plain": "Plain stereo", "tape": "A tape measure", "still": "One still take", "sway": "A sway"}
 USUAL_MOTION = "Ordinary"
@@ -76,22 +78,27 @@ def measured_setup(scene: str, head_file: Path) -> Path:
     return setup
 
 
-def measure(scene: str, room: roomsim.Room, seed: int, folder: Path, swaying: swaysim.Listener | None) -> Path:
+def measure(
+    scene: str, room: roomsim.Room, seed: int, folder: Path, swaying: swaysim.Listener | None, off_ear: bool = False
+) -> Path:
     """With one microphone, at each ear in turn. Returns a setup that uses the head."""
     typed = ["--setup", str(SETUPS / f"{scene}.toml")]
-    signal, head_file = folder / "signal.wav", folder / ("sway.wav" if swaying else "still.wav")
+    signal, head_file = (
+        folder / "signal.wav",
+        folder / ("off-ear.wav" if off_ear else "sway.wav" if swaying else "still.wav"),
+    )
     crossnull("measure", "sweep", signal, *typed, *(["--sway"] if swaying else []))
     played = soundfile.read(signal)[0]
     for ear in ("left", "right"):
         if swaying:
-            heard, tracked = swaying.record(played, ear, DRIFT_PPM)
+            heard, tracked = swaying.record(played, ear, DRIFT_PPM, gap_m=GAP_M * off_ear)
             swaysim.write_motion(folder / f"{ear}.csv", tracked)
         else:
             heard = room.record(played, ear, DRIFT_PPM, seed)
         soundfile.write(folder / f"{ear}.wav", heard, RATE, "PCM_24")
     motions = ["--motion", str(folder / "left.csv"), "--right-motion", str(folder / "right.csv")] if swaying else []
     ears = [str(folder / "left.wav"), str(head_file), "--right-ear", str(folder / "right.wav")]
-    crossnull("measure", "extract", signal, *ears, *motions, *typed)
+    crossnull("measure", "extract", signal, *ears, *motions, "--off-ear-m", str(TYPED_GAP_M * off_ear), *typed)
     return measured_setup(scene, head_file)
 
 
@@ -159,6 +166,8 @@ def score(scene: str, head_file: Path | None, seed: int, motion_s: float = 90) -
             if setup:
                 report = crossnull("report", folder / "report.html", "--setup", setup, "--json")
                 figures[f"{way} expected"] = json.loads(report)["expected_db"]
+        off_ear = measure(scene, listener.room, seed, folder, listener, off_ear=True)
+        figures |= named("off-ear moving", listener.score(partial(filters_at, off_ear)))
         return figures | in_motion(listener, setups, folder, motion_s) | tone("still", folder / "still.toml")
 
 
@@ -204,6 +213,9 @@ def print_tables(scores: dict[str, list[Figures]]) -> None:
         for told in (["untracked"] if way == "plain" else ["tracked", "untracked"])
     }
     table(["Centimetres to the left", *map(str, SIDEWAYS_CM)], rows)
+    microphones = {"sway": "In the ear", "off-ear": "15 mm outside it, with 13 typed"}
+    rows = {label: [mean(scene, f"{way} moving early_db") for scene in rooms] for way, label in microphones.items()}
+    table(["A sway's microphone", *rooms.values()], rows)
     found = {"tape": "seat", "still": "seat", "sway": USUAL_MOTION}
     rows = {
         WAYS[way]: [mean(scene, f"{way} {key}") for scene in rooms for key in ("expected", f"{where} early_db")]

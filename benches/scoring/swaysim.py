@@ -3,7 +3,7 @@
 Shares no code with the product. Needs what earsim.py needs.
 
   swaysim.py record SCENE HEAD.sofa PLAYED.wav HEARD.wav TRACKED.csv --microphone WHICH [--seed N] [--drift-ppm P]
-                    [--clutter] [--sideways-only]
+                    [--clutter] [--sideways-only] [--off-ear-m D]
   swaysim.py score  SCENE HEAD.sofa SETUP.toml [--seed N] [--clutter]
 
 `record` plays any signal. TRACKED.csv is a motion file that lags, jitters, is out of scale, and starts 0.5 to 3 s
@@ -123,6 +123,7 @@ class Listener:
         self.room, self.head, self.seed = roomsim.Room(scene, head, seed), head, seed
         self._paths = cache(self._whole_paths)
         self.head_spectra = rfft(np.float32(head.irs), EARLY_TAPS)
+        self.gap_m = 0.0  # of the microphone, while the early sound is being recorded
         self.to_corner_weights = head.inverses.transpose(2, 0, 1).copy()
         self.start_s = (int(self.room.scene.distance_m / SOUND_SPEED * RATE) - MARGIN_TAPS) / RATE
         rng = np.random.default_rng([seed, 100])
@@ -137,7 +138,8 @@ class Listener:
         """The head's `measured` directions, retimed to come from `arriving`, as [wave, ear, frequency]."""
         shifts_s = roomsim.sphere_delays_s(arriving) - roomsim.sphere_delays_s(self.head.directions[measured])
         delays_s = paths_m[:, None] / SOUND_SPEED - self.start_s + shifts_s[:, ears]
-        return self.head_spectra[measured[:, None], ears] * delayed(delays_s, COARSE)
+        waves = self.head_spectra[measured[:, None], ears] * delayed(delays_s, COARSE)
+        return waves * np.complex64(roomsim.off_ear(arriving, COARSE, self.gap_m)[:, ears]) if self.gap_m else waves
 
     def _direct(self, source: np.ndarray, pose: np.ndarray, ears: list[int]) -> np.ndarray:
         """Room.direct without the driver, as [ear, frequency in COARSE], counted from `start_s`."""
@@ -186,16 +188,18 @@ class Listener:
             heard = heard + convolve_moving(wave, delayed(delays_s, np.fft.rfftfreq(BLOCK_SIZE, 1 / RATE)))
         return heard
 
-    def _at_ears(self, played: np.ndarray, poses: np.ndarray, ears: list[int]) -> np.ndarray:
+    def _at_ears(self, played: np.ndarray, poses: np.ndarray, ears: list[int], gap_m: float) -> np.ndarray:
         """The sound [sample, ear] from `start_s` on, while the head takes one pose every HOP samples."""
         heard = np.array([self._reverberation(played, poses, ear) for ear in ears])
+        self.gap_m = gap_m
         for speaker, feed in enumerate(oaconvolve(played, irfft(self.room.drivers, axis=0), axes=0).T):
             taps = irfft(np.array([self._early(speaker, pose, ears) for pose in poses], np.complex64))
             heard += [convolve_moving(feed, rfft(one_ear, BLOCK_SIZE)) for one_ear in taps.swapaxes(0, 1)]
+        self.gap_m = 0.0
         return heard.T
 
     def record(
-        self, played: np.ndarray, microphone: str, drift_ppm: float = 0, sideways_only: bool = False
+        self, played: np.ndarray, microphone: str, drift_ppm: float = 0, sideways_only: bool = False, gap_m: float = 0
     ) -> tuple[np.ndarray, np.ndarray]:
         """What the microphones hear of `played` [sample, loudspeaker], and the rows of the tracker's motion file."""
         ears, rng = EARS[microphone], np.random.default_rng(self.seed)  # the same capsules as Room.record's
@@ -209,7 +213,7 @@ class Listener:
         tracked = sway(times_s - lead_s - TRACKER_LAG_S, phases, sideways_only) * self.tracker_scale + jitter
 
         updates_s = np.arange(0, len(played) + SIZE, HOP) / RATE + self.room.scene.distance_m / SOUND_SPEED
-        heard = self._at_ears(played, sway(updates_s, phases, sideways_only), ears)
+        heard = self._at_ears(played, sway(updates_s, phases, sideways_only), ears, gap_m)
         heard = oaconvolve(heard, irfft(capsules, axis=0), axes=0)[: len(heard)]
         heard = np.pad(0.25 * heard / (abs(heard).max() or 1), ((int(late_start), RATE // 2), (0, 0)))
         other_clock = np.arange(len(heard))[None] / (1 + 1e-6 * drift_ppm)
@@ -261,6 +265,7 @@ def main() -> None:
     recording.add_argument("--microphone", choices=EARS, required=True)
     recording.add_argument("--drift-ppm", type=float, default=0)
     recording.add_argument("--sideways-only", action="store_true", help="a sway that covers too few poses")
+    recording.add_argument("--off-ear-m", type=float, default=0, help="how far outside the ear the microphone is")
     args = parser.parse_args()
     listener = Listener(args.scene, roomsim.Head.from_sofa(args.head), args.seed, args.clutter)
     if args.mode == "score":
@@ -270,7 +275,7 @@ def main() -> None:
     played, rate = soundfile.read(args.played, always_2d=True)
     if rate != RATE or played.shape[1] != 2 or not 0 < len(played) <= LONGEST_PLAYED_S * RATE:
         parser.error(f"{args.played} must have two channels at 48 kHz and last up to {LONGEST_PLAYED_S} s")
-    heard, tracked = listener.record(played, args.microphone, args.drift_ppm, args.sideways_only)
+    heard, tracked = listener.record(played, args.microphone, args.drift_ppm, args.sideways_only, args.off_ear_m)
     soundfile.write(args.heard, heard, RATE, "PCM_24")
     write_motion(args.tracked, tracked)
 

@@ -29,6 +29,8 @@ pub struct AudioState {
     pub running: Option<Running>,
     /// Why nothing is running.
     pub problem: Option<String>,
+    /// A device is open for the microphones, whether or not the engine listens to it.
+    pub has_microphones: bool,
     pub playing: Option<Playing>,
     /// Why the last file stopped early.
     pub file_problem: Option<String>,

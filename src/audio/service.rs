@@ -11,7 +11,7 @@ use crate::session::parameters::Chosen;
 use crate::terminal::tell;
 use anyhow::Result;
 use crossnull_engine::engine::Channels;
-use crossnull_engine::setup::{Adaptation, Content, Latency};
+use crossnull_engine::setup::{Content, Latency};
 use crossnull_engine::threads::{guarded, lock};
 use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::content_reader::ContentReader;
@@ -98,6 +98,9 @@ impl Service {
             let mut state = lock(&self.control.state);
             state.problem = outcome.as_ref().err().map(|error| format!("{error:#}"));
             state.running = outcome.ok().flatten();
+            state.has_microphones = state.running.is_some()
+                && self.route.microphones.is_some()
+                && self.microphone_problem.is_none();
         }
         let is_looking =
             self.control.wants_devices.load(Ordering::Relaxed) || self.microphone_problem.is_some();
@@ -131,8 +134,12 @@ impl Service {
             .chain(running.and_then(|running| session.lag_warning(Some(&running.output_name))))
             .chain(mismatches.into_iter().map(|mismatch| mismatch.words));
         let place = running.map(|running| format!("Playing through {}", running.describe()));
-        let lines: Vec<String> =
-            place.into_iter().chain(problems.map(|problem| format!("warning: {problem}"))).collect();
+        let open = (state.has_microphones && self.purpose.has_input).then(|| "The microphone is open".into());
+        let lines: Vec<String> = place
+            .into_iter()
+            .chain(open)
+            .chain(problems.map(|problem| format!("warning: {problem}")))
+            .collect();
         for line in lines.iter().filter(|line| !self.told.contains(line)) {
             tell(line);
         }
@@ -142,8 +149,7 @@ impl Service {
     /// On JACK, unused microphones cost nothing, and opening again would undo the user's patching.
     fn wanted_route(&self) -> Route {
         let mut route = lock(&self.control.route).clone();
-        let params = &self.session.params;
-        let is_listening = params.measure.value() || params.adaptation.chosen() != Adaptation::Off;
+        let is_listening = self.session.uses_microphones();
         let is_jack = self.settled.unwrap_or(route.backend) == Backend::Jack;
         if !(is_listening || is_jack || self.control.wants_microphones.load(Ordering::Relaxed)) {
             route.microphones = None;

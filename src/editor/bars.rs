@@ -38,6 +38,15 @@ pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, pro
         {
             profiles.camera_button(ui, host, files, "Start the camera again");
         }
+        if camera::is_running() {
+            ui.label(RichText::new("Camera on").color(look::WARM))
+                .on_hover_text("Close its window to stop it");
+        }
+        if readings.audio.has_microphones || host.session.uses_microphones() {
+            ui.label(RichText::new("Microphone on").color(look::WARM)).on_hover_text(
+                "For the Measure and Adapt pages, and while Adaptation is on. On JACK it stays connected",
+            );
+        }
         if readings.hinf_playing {
             ui.label(RichText::new("H-infinity plays").color(look::ACCENT));
         } else if host.params().method.value().0 == Method::Hinf {

@@ -134,13 +134,18 @@ impl Forecast {
             scene,
             if scene.setup.tracker.enabled { Manner::Tracked } else { Manner::SittingStill },
         )?;
+        let mut sway_gain = subject.has_new_sway.then(|| Gain::of(scene)).transpose()?;
+        // The page and the monitor must give one figure, whatever the method and the amount.
+        if let Some(gain) = sway_gain.as_mut().filter(|_| prediction.manner == Manner::Tracked) {
+            gain.swayed_db = prediction.moving_db();
+        }
         Ok(Self {
             moving_db: prediction.moving_db(),
             flat_gain_db: flat_gain_db(&prediction.spec)?,
             prediction,
             map: OnceLock::new(),
             best_step: OnceLock::new(),
-            sway_gain: subject.has_new_sway.then(|| Gain::of(scene)).transpose()?,
+            sway_gain,
             subject,
         })
     }

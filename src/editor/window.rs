@@ -11,7 +11,7 @@ use super::{bars, drop_target, look, monitor, room, typed, units, views};
 use crate::audio::control::AudioControl;
 use crate::session::Session;
 use crate::user_folder::UserFolder;
-use crossnull_engine::measure::{Goal, Task};
+use crossnull_engine::measure::Task;
 use crossnull_engine::threads::{Background, guarded, lock};
 use egui::{Panel, RichText, ScrollArea, Ui};
 use nice_plug::context::gui::GuiContext;
@@ -134,6 +134,7 @@ impl Window {
             shared.play_test_sound(None);
         }
         self.session.stays_awake.store(self.page.can_start_a_sound(), Ordering::Relaxed);
+        self.session.checks_levels.fetch_and(self.page.uses_microphones(), Ordering::Relaxed);
         if let Some(audio) = &self.audio {
             audio
                 .wants_devices
@@ -157,11 +158,12 @@ impl Window {
             .exact_size(side)
             .frame(look::side())
             .show(ui, |ui| monitor::show(ui, host, forecast.as_deref(), &readings));
-        let is_swaying =
-            self.page == Page::Measure && matches!(shared.measuring.task().goal, Goal::Sway { .. });
+        let task = shared.measuring.task();
+        let is_swaying = self.page == Page::Measure && task.goal.signal().is_of_chirps();
         egui::CentralPanel::no_frame().show(ui, |ui| {
             if is_swaying {
-                views::sway_guide::show(ui, &readings)
+                let length_s = task.sweep(&scene.setup.speakers, 1000.0).frames() as f64 / 1000.0;
+                views::sway_guide::show(ui, &readings, length_s)
             } else {
                 room.show(ui, host, &scene.setup, readings.tracked, forecast.as_deref())
             }

@@ -33,6 +33,8 @@ pub struct Session {
     pub host: Arc<HostFacts>,
     /// The editor shows a page that can start a sound, so the host must not suspend the plugin.
     pub stays_awake: AtomicBool,
+    /// The editor shows the microphones' levels. That is never saved, so that they are not open at the next start.
+    pub checks_levels: AtomicBool,
     /// The output may be going to a file, so that neither a test sound nor B may play.
     pub may_be_printed: AtomicBool,
     pub sounding_inputs: SoundingInputs,
@@ -66,6 +68,7 @@ impl Session {
             tracking,
             host: HostFacts::for_new_instance(),
             stays_awake: AtomicBool::new(false),
+            checks_levels: AtomicBool::new(false),
             may_be_printed: AtomicBool::new(false),
             sounding_inputs: SoundingInputs::default(),
             file_content: AtomicUsize::new(0),
@@ -114,7 +117,16 @@ impl Session {
         if self.shared.test_sound().is_some() {
             controls.settings.content = Content::Binaural;
         }
+        if controls.adaptation == Adaptation::Off && self.checks_levels.load(Ordering::Relaxed) {
+            controls.adaptation = Adaptation::Monitor;
+        }
         controls
+    }
+
+    /// Whether the engine listens to the microphones.
+    pub fn uses_microphones(&self) -> bool {
+        let controls = self.controls();
+        controls.measure || controls.adaptation != Adaptation::Off
     }
 
     /// Does nothing while the output may be going to a file.
@@ -122,9 +134,10 @@ impl Session {
         self.shared.play_test_sound(sound.filter(|_| !self.may_be_printed.load(Ordering::Relaxed)));
     }
 
-    /// Ends any test sound, sweep and B. Safe on the audio thread.
+    /// Ends any test sound, sweep, check of the levels and B. Safe on the audio thread.
     pub fn end_auditions(&self) {
         self.shared.play_test_sound(None);
+        self.checks_levels.store(false, Ordering::Relaxed);
         self.params.compare_ended.set();
         self.params.measure_ended.set();
     }
@@ -132,10 +145,7 @@ impl Session {
     /// Where sound is lost, with `width` channels each way, of which `outputs` reach loudspeakers.
     pub fn mismatches(&self, width: usize, outputs: usize, expects_microphones: bool) -> Vec<Mismatch> {
         let scene = self.scene();
-        let has_microphones = expects_microphones
-            || self.params.measure.value()
-            || scene.setup.adapt.mode != Adaptation::Off
-            || scene.data.measured.is_some();
+        let has_microphones = expects_microphones || self.uses_microphones() || scene.data.measured.is_some();
         let ignored =
             routing::ignored_inputs(&scene, &self.sounding_inputs.numbers(), width, has_microphones);
         ignored.into_iter().chain(routing::speakers_without_output(&scene, outputs.min(width))).collect()

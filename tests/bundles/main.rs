@@ -9,6 +9,7 @@ mod latency_change;
 mod live_tracker;
 mod microphones;
 mod other_systems;
+mod refreshed;
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod soak;
 #[path = "../support/mod.rs"]

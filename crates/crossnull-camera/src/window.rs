@@ -169,7 +169,7 @@ impl App for Window {
                 if let Some(warning) = enrolment_warning(&face.seat, &state.settings.measures) {
                     ui.label(RichText::new(sentence(&warning)).color(WARM));
                 }
-                ui.label("That moves the seat. If you have measured, use Find my seat afterwards.");
+                ui.label("That moves the seat. If you have measured, use Refresh on Crossnull's Measure page afterwards.");
             }
             ui.label(format!(
                 "Poses go to port {} on this computer. Pictures are never sent or stored.",

@@ -244,20 +244,30 @@ impl AudioReader {
     }
 }
 
+/// Half a gigabyte, which is held twice while a file is read whole.
+const MOST_WHOLE_SAMPLES: u64 = 1 << 27;
+
 /// A whole audio file with finite samples.
 pub fn read_audio(path: &Path, longest_s: f64) -> Result<Audio> {
     let mut reader = AudioReader::open(path)?;
     let channels = reader.header.channels;
     let rate_hz = f64::from(reader.header.rate_hz);
+    let check_length = |frames: u64| {
+        let name = path.display();
+        ensure!(frames as f64 <= longest_s * rate_hz, "{name}: it is longer than the limit of {longest_s} s");
+        ensure!(
+            frames.saturating_mul(channels as u64) <= MOST_WHOLE_SAMPLES,
+            "{name}: its {channels} channels are too much to hold in memory; save only the tracks that are needed"
+        );
+        Ok(())
+    };
+    // By its header first, so that none of it is decoded in vain.
+    check_length(reader.header.promised_frames)?;
     let mut all = Vec::new();
     let mut packet = Vec::new();
     while reader.read(&mut packet)? {
         all.extend(&packet);
-        ensure!(
-            (all.len() / channels) as f64 <= longest_s * rate_hz,
-            "{}: it is longer than the limit of {longest_s} s",
-            path.display()
-        );
+        check_length((all.len() / channels) as u64)?;
     }
     about(path, || whole_audio(&all, reader.header))
 }

@@ -1,7 +1,7 @@
 //! A measured head's file: a WAV of its first take, with channel = loudspeaker * 2 + ear.
 //!
 //! That alone is format 1. Format 2 adds a chunk of JSON with the take's pose and any further takes, which
-//! other programs pass over. Format 3 adds a sway to that.
+//! other programs pass over. Format 3 adds a sway to that, and format 4 the sway's remainders and a refresh.
 
 use crate::audio_reader::read_audio;
 use crate::ear_responses::LONGEST_S;
@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 const CHUNK: &[u8; 4] = b"xnul";
-const HEAD_FORMAT: u64 = 3;
+const HEAD_FORMAT: u64 = 4;
 
 /// The chunk's content.
 #[derive(Default, Serialize, Deserialize)]

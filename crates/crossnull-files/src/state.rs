@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 /// A state is written in the earliest format that holds its measured head and its setup.
-const STATE_FORMAT: u32 = 3;
+const STATE_FORMAT: u32 = 4;
 
 /// A scene as it is saved in a project.
 #[derive(Serialize, Deserialize)]
@@ -113,7 +113,7 @@ impl StoredState {
             && setup.head.pinnae_file.is_none()
             && setup.input.content.index() <= Content::Surround71.index();
         let state = Self {
-            format: if is_as_released { rest_of_measured.format() } else { 3 },
+            format: rest_of_measured.format().max(if is_as_released { 1 } else { 3 }),
             rest_of_measured,
             setup: StoredSetup(setup),
             measured_name: data.measured.as_ref().and_then(|head| head.name.clone()),

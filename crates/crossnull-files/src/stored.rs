@@ -83,9 +83,13 @@ impl StoredRest {
         }
     }
 
-    /// The earliest format of a state or a head file that holds it: 2 added further takes, and 3 the sway.
+    /// The earliest format of a state or a head file that holds it: 2 added further takes, 3 the sway, and 4 its remainders and a refresh.
     pub fn format(&self) -> u32 {
-        if self.sway.is_some() { 3 } else { 1 + u32::from(!self.further_takes.is_empty()) }
+        match &self.sway {
+            Some(sway) if sway.is_of_arrivals_alone() => 3,
+            Some(_) => 4,
+            None => 1 + u32::from(!self.further_takes.is_empty()),
+        }
     }
 
     pub fn is_empty(&self) -> bool {

@@ -12,6 +12,8 @@ use crossnull_engine::scene::Scene;
 use crossnull_engine::setup::HeadModel;
 
 pub const DESK: &str = "speakers = { span_deg = 55, distance_m = 0.8 }";
+/// The desk with a wall nearer, which stands for anything that has moved.
+pub const REARRANGED: &str = "speakers = { span_deg = 55, distance_m = 0.8 }\nwalls.left_m = 0.75";
 pub const LIVING_ROOM: &str = "speakers = { span_deg = 60, distance_m = 2.3 }";
 pub const SEAT: [f64; 6] = [0.0; 6];
 /// The recorder is started this long before the sweeps.

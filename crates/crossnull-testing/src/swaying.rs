@@ -2,7 +2,7 @@
 
 use super::household::{HEAD_START_S, Household};
 use super::{RATE_HZ, rendered_filter};
-use anyhow::{Context, Result};
+use anyhow::Result;
 use crossnull_engine::acoustics::matrix::Matrix;
 use crossnull_engine::acoustics::metrics::{early_sound, mean, separation_db};
 use crossnull_engine::dsp::spectrum::{self, Grid};
@@ -117,6 +117,6 @@ impl SwayTake {
             scene.data.measured.as_deref(),
             &|_| Ok(()),
         )?;
-        Ok((finding, scene.clone().with_measured(head.context("it gave no head")?)))
+        Ok((finding, head.map_or_else(|| scene.clone(), |head| scene.clone().with_measured(head))))
     }
 }

@@ -19,6 +19,14 @@ pub struct Level {
     pub level_db: f64,
 }
 
+/// Where the microphone was.
+#[derive(Args, Default)]
+pub struct Gap {
+    /// How far outside the ear's opening the microphone was: about 0.01 for an earbud's or a lapel one, and 0.02 for a phone's. Without it: 0, or for a refresh the sway's
+    #[arg(long, value_name = "D", value_parser = |text: &str| parse_within(text, GAP_M))]
+    pub off_ear_m: Option<f64>,
+}
+
 /// Where a take was made.
 #[derive(Args)]
 pub struct TakeArguments {
@@ -33,9 +41,8 @@ pub struct TakeArguments {
     /// Add it to the head in OUT.wav, as a further take or as its sway
     #[arg(long)]
     pub add: bool,
-    /// How far outside the ear's opening the microphone was, for a still take. A phone's is about 0.02
-    #[arg(long, value_name = "D", default_value_t = 0.0, value_parser = |text: &str| parse_within(text, GAP_M))]
-    pub off_ear_m: f64,
+    #[command(flatten)]
+    pub gap: Gap,
 }
 
 fn parse_within(text: &str, range: Range) -> Result<f64> {
@@ -62,14 +69,14 @@ impl TakeArguments {
             Signal::Sweeps => Goal::FirstTake,
             Signal::Check => Goal::Check,
             Signal::Sway => Goal::Sway { keeps_takes: self.add },
-            Signal::Seat => Goal::FindSeat,
+            Signal::Seat => Goal::Refresh,
         }
     }
 }
 
 impl From<SetupArgument> for TakeArguments {
     fn from(setup: SetupArgument) -> Self {
-        Self { setup, at: Vec::new(), motion: None, add: false, off_ear_m: 0.0 }
+        Self { setup, at: Vec::new(), motion: None, add: false, gap: Gap::default() }
     }
 }
 

@@ -16,7 +16,7 @@ pub struct LiveArguments {
     /// Sway for a minute while a tracker follows your head, so that the measurement holds as you move
     #[arg(long, conflicts_with_all = ["check", "at", "motion"])]
     pub sway: bool,
-    /// Find how far the tracker's origin has moved since the sway in OUT.wav, and correct that file
+    /// Refresh the swayed head in OUT.wav: sway for ten seconds, after the camera or the things on your desk have moved
     #[arg(long, conflicts_with_all = ["check", "sway", "add", "at", "motion"])]
     pub seat: bool,
     /// The tracker's UDP port, for --sway and --seat. Without it: the setup's

@@ -88,15 +88,14 @@ impl LiveArguments {
             format!("the {} ear", ears.names().join(" and "))
         };
         if self.one_microphone {
-            let verb = if signal == Signal::Sway { "fix" } else { "rest" };
+            let verb = if self.is_tracked() { "fix" } else { "rest" };
             eprintln!("Press Enter, then {verb} the microphone at {which}, never in the canal.");
             std::io::stdin().read_line(&mut String::new())?;
         }
         let manner = match signal {
-            Signal::Sway => {
+            Signal::Sway | Signal::Seat => {
                 "Keep moving slowly: lean 14 cm left, right, forwards and back, and turn 15° each way, all at different paces"
             }
-            Signal::Seat => "Sit as you listen",
             Signal::Sweeps | Signal::Check => "Face ahead and keep still",
         };
         eprintln!("Recording {which} in {} s. {manner}.", self.wait);

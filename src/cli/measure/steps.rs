@@ -1,6 +1,6 @@
 //! A measurement with another recorder, one command for each step.
 
-use super::arguments::{Level, TakeArguments, chosen_signal};
+use super::arguments::{Gap, Level, TakeArguments, chosen_signal};
 use super::taking::Taking;
 use crate::cli::{SetupArgument, say};
 use anyhow::{Context, Result, ensure};
@@ -17,7 +17,7 @@ use crossnull_engine::measure::{
 };
 use crossnull_files::audio_reader::read_audio;
 use crossnull_files::ear_responses::EarResponses;
-use crossnull_files::{about, output_file, rew, wav_writer};
+use crossnull_files::{about, head_file, output_file, rew, wav_writer};
 use std::path::{Path, PathBuf};
 
 /// The steps of a measurement with another recorder.
@@ -57,8 +57,13 @@ pub enum Step {
         #[arg(long, value_name = "RIGHT.csv", requires_all = ["right_ear", "motion"])]
         right_motion: Option<PathBuf>,
     },
-    /// Find how far the tracker's origin has moved since a sway, and correct the head file
-    Seat(FindSeat),
+    /// Refresh a swayed head: find the tracker's origin again, and with both ears also what has moved in the room
+    Seat(Refresh),
+    /// Take the refresh out of a head, which leaves it as it was swayed
+    Undo {
+        #[arg(value_name = "HEAD.wav")]
+        head: PathBuf,
+    },
     /// Make a `measured` head file from REW's impulse responses, or from one Impulcifer, HeSuVi or SOFA file
     Import {
         #[arg(value_name = "OUT.wav")]
@@ -84,7 +89,7 @@ pub enum Step {
 /// One recording of both ears, or one of each.
 #[derive(Args)]
 pub struct RecordingFiles {
-    /// Both ears, the left first, as two channels or one after the other; or with --right-ear, the left alone
+    /// Both ears, the left first, as two channels or one after the other; or with --right-ear, the left alone. A refresh also takes either ear alone
     #[arg(value_name = "RECORDING.wav")]
     recording: PathBuf,
     /// The same microphone at the right ear
@@ -97,27 +102,41 @@ pub struct RecordingFiles {
 
 /// The arguments of `measure seat`.
 #[derive(Args)]
-pub struct FindSeat {
+pub struct Refresh {
     /// What `measure sweep --seat` wrote
     #[arg(value_name = "SEAT.wav")]
     signal: PathBuf,
-    /// It, from one microphone at either ear
-    #[arg(value_name = "RECORDING.wav")]
-    recording: PathBuf,
+    #[command(flatten)]
+    recordings: RecordingFiles,
     /// A head from a sway, which is corrected in place
     #[arg(value_name = "HEAD.wav")]
     head: PathBuf,
     /// What `crossnull track` printed meanwhile
     #[arg(long, value_name = "FILE")]
     motion: PathBuf,
-    /// The track with the microphone, if others have sound too
-    #[arg(long, value_name = "N")]
-    tracks: Option<usize>,
+    /// With --right-ear: that recording's motion file
+    #[arg(long, value_name = "RIGHT.csv", requires = "right_ear")]
+    right_motion: Option<PathBuf>,
+    #[command(flatten)]
+    gap: Gap,
     #[command(flatten)]
     setup: SetupArgument,
 }
 
 impl RecordingFiles {
+    /// All the files that are read.
+    fn with<'a>(&'a self, signal: &'a PathBuf, right_motion: Option<&'a PathBuf>) -> Vec<&'a PathBuf> {
+        [signal, &self.recording].into_iter().chain(&self.right_ear).chain(right_motion).collect()
+    }
+
+    fn check_right_motion(&self, right_motion: Option<&PathBuf>) -> Result<()> {
+        ensure!(
+            self.right_ear.is_none() || right_motion.is_some(),
+            "each ear's recording needs its own poses: give --right-motion too"
+        );
+        Ok(())
+    }
+
     fn task(&self, goal: Goal) -> Task {
         Task { goal, one_microphone: self.right_ear.is_some(), ..Task::default() }
     }
@@ -154,7 +173,7 @@ fn write_signal(
     let scene = if signal == Signal::Check { setup.load()? } else { setup.bare()?.into() };
     output_file::protect_inputs(output, setup.files(&scene.setup))?;
     let speakers = &scene.setup.speakers;
-    if matches!(signal, Signal::Sway | Signal::Seat) {
+    if signal.is_of_chirps() {
         check_layout(speakers.channels())?;
     }
     let feeds = match signal {
@@ -174,8 +193,7 @@ fn extract(
     take: &TakeArguments,
     right_motion: Option<&PathBuf>,
 ) -> Result<()> {
-    let inputs: Vec<_> =
-        [sweep, &recordings.recording].into_iter().chain(&recordings.right_ear).chain(right_motion).collect();
+    let inputs = recordings.with(sweep, right_motion);
     let start =
         |signal: Signal| Taking::start(take, recordings.task(take.goal(signal)), Some(output), &inputs);
     let motion = take.motion.as_ref();
@@ -186,10 +204,7 @@ fn extract(
             motion.is_some(),
             "a sway needs the head's poses: give --motion, with what `crossnull track` printed"
         );
-        ensure!(
-            recordings.right_ear.is_none() || right_motion.is_some(),
-            "each ear's recording needs its own poses: give --right-motion too"
-        );
+        recordings.check_right_motion(right_motion)?;
         let outcome = recordings.take(&mut taking, &TestSignal::Chirps(chirps), [motion, right_motion])?;
         return taking.finish(outcome);
     }
@@ -212,22 +227,22 @@ fn extract(
     Ok(())
 }
 
-impl FindSeat {
+impl Refresh {
     fn run(self) -> Result<()> {
-        let take = TakeArguments { motion: Some(self.motion), ..self.setup.into() };
-        let recordings = RecordingFiles {
-            recording: self.recording,
-            right_ear: None,
-            tracks: Vec::from_iter(self.tracks),
-        };
-        let inputs = [&self.signal, &recordings.recording];
-        let mut taking = Taking::start(&take, recordings.task(Goal::FindSeat), Some(&self.head), &inputs)?;
+        let take = TakeArguments { motion: Some(self.motion), gap: self.gap, ..self.setup.into() };
+        let (recordings, right_motion) = (&self.recordings, self.right_motion.as_ref());
+        recordings.check_right_motion(right_motion)?;
+        let inputs = recordings.with(&self.signal, right_motion);
+        let mut taking = Taking::start(&take, recordings.task(Goal::Refresh), Some(&self.head), &inputs)?;
         let chirps = ChirpSignal::in_file(&read_audio(&self.signal, LONGEST_RECORDING_S)?);
         let chirps = about(&self.signal, || {
             chirps.context("it is not a file that `crossnull measure sweep --seat` wrote")
         })?;
-        let outcome =
-            recordings.take(&mut taking, &TestSignal::Chirps(chirps), [take.motion.as_ref(), None])?;
+        let outcome = recordings.take(
+            &mut taking,
+            &TestSignal::Chirps(chirps),
+            [take.motion.as_ref(), right_motion],
+        )?;
         taking.finish(outcome)
     }
 }
@@ -241,7 +256,13 @@ impl Step {
             Self::Extract { sweep, recordings, output, take, right_motion } => {
                 extract(&sweep, &recordings, &output, &take, right_motion.as_ref())
             }
-            Self::Seat(seat) => seat.run(),
+            Self::Seat(refresh) => refresh.run(),
+            Self::Undo { head: path } => {
+                let head = head_file::read(&path)?.without_refresh();
+                head_file::write(&path, &about(&path, || head.context("it has no refresh to undo"))?)?;
+                eprintln!("The head is as it was before any refresh.");
+                Ok(())
+            }
             Self::Import { output, take, exports } => {
                 let task = Task { goal: take.goal(Signal::Sweeps), ..Task::default() };
                 let taking = Taking::start(&take, task, Some(&output), &Vec::from_iter(&exports))?;

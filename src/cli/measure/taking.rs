@@ -2,14 +2,14 @@
 
 use super::arguments::TakeArguments;
 use crate::cli::say;
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result};
 use crossnull_engine::acoustics::{Acoustics, MeasuredHead};
 use crossnull_engine::advice::gain::Gain;
 use crossnull_engine::geometry::Pose;
 use crossnull_engine::measure::check::Checked;
 use crossnull_engine::measure::extract::Heard;
-use crossnull_engine::measure::sway::{Progress, check_layout};
-use crossnull_engine::measure::{Capture, Finding, Goal, Outcome, Procedure, Signal, Task, Tracked};
+use crossnull_engine::measure::sway::{Progress, check_gap, check_layout};
+use crossnull_engine::measure::{Capture, Finding, Goal, Outcome, Procedure, Task, Tracked};
 use crossnull_engine::scene::Scene;
 use crossnull_engine::setup::{Layout, Setup};
 use crossnull_files::output_file::{OutputFile, protect_inputs};
@@ -48,13 +48,12 @@ impl<'a> Taking<'a> {
         inputs: &[&PathBuf],
     ) -> Result<Self> {
         let setup = arguments.setup.bare()?;
-        let task = Task { off_ear_m: arguments.off_ear_m, knows_layout: arguments.setup.is_given(), ..task };
-        if matches!(task.goal.signal(), Signal::Sway | Signal::Seat) {
+        let off_ear_m = arguments.gap.off_ear_m;
+        let mut task =
+            Task { off_ear_m: off_ear_m.unwrap_or(0.0), knows_layout: arguments.setup.is_given(), ..task };
+        if task.goal.signal().is_of_chirps() {
             check_layout(setup.speakers.channels())?;
-            ensure!(
-                task.off_ear_m == 0.0,
-                "--off-ear-m is for still takes; a sway needs a microphone that is fixed in the ear's opening"
-            );
+            check_gap(task.off_ear_m)?;
         }
         let mut old = None;
         if let Some(output) = output {
@@ -69,12 +68,12 @@ impl<'a> Taking<'a> {
                 Goal::Sway { keeps_takes: false } => head_file::read(output).ok(),
                 _ => Some(at_typed_pose(head_file::read(output)?, &setup)),
             };
-            let has_sway = old.as_ref().is_some_and(|head| head.sway.is_some());
-            ensure!(
-                has_sway || task.goal != Goal::FindSeat,
-                "{} has no sway, which finding the seat needs",
-                output.display()
-            );
+            if task.goal == Goal::Refresh {
+                let sway = old.as_ref().and_then(|head| head.sway.as_ref());
+                let sway =
+                    sway.with_context(|| format!("{} has no sway, which a refresh needs", output.display()))?;
+                task.off_ear_m = off_ear_m.unwrap_or(sway.off_ear_m);
+            }
         }
         Ok(Self { arguments, setup, procedure: Procedure::new(task), output, old })
     }
@@ -127,7 +126,12 @@ impl<'a> Taking<'a> {
                 "The microphone hears {separation_db:.1} dB of separation; plain stereo gives {stereo_db:.1} dB."
             );
         }
-        let Some((head, output)) = head.zip(self.output) else { return Ok(()) };
+        let Some((head, output)) = head.zip(self.output) else {
+            if let Finding::Refreshed(refreshed) = finding {
+                eprintln!("{}", refreshed.words());
+            }
+            return Ok(());
+        };
         let mut lines: Vec<_> = finding.notes().iter().map(|note| format!("note: {note}")).collect();
         match &finding {
             Finding::Measured { signal_to_noise_db, .. } => {
@@ -150,7 +154,7 @@ impl<'a> Taking<'a> {
                 });
                 lines.push(how_to_use_head(output));
             }
-            Finding::FoundSeat(seat) => lines.push(seat.words()),
+            Finding::Refreshed(refreshed) => lines.push(refreshed.words()),
             Finding::LeftEar | Finding::Checked(_) => {}
         }
         if ![Pose::default(), head.pose].contains(&self.setup.head.measured_at) {

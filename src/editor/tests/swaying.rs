@@ -1,5 +1,8 @@
 use super::*;
 use crossnull_engine::measure::Tracked;
+use crossnull_engine::measure::sway::coverage::guide;
+use crossnull_engine::measure::sweep::SEAT_CHIRPS;
+use crossnull_engine::setup::Adaptation;
 use crossnull_files::wav_writer;
 use crossnull_testing::household::{DESK, Household, SEAT};
 use std::net::UdpSocket;
@@ -55,6 +58,7 @@ fn a_sway_from_another_recorder_shows_its_gain_and_keeps_its_origin() {
     desk.wait_for("Tracked, within 15 cm of your seat, expect");
     desk.wait_for("Measure is done");
     assert!(household.moving_db(&desk.session.scene(), SEAT) > 21.5);
+    desk.wait_for("Measure again");
 
     desk.click("Listener");
     desk.pick("Head Model", "Average");
@@ -69,5 +73,31 @@ fn a_sway_from_another_recorder_shows_its_gain_and_keeps_its_origin() {
     assert_eq!(desk.session.scene().setup.tracker.centre, centre);
     assert!(shared.moved_origin().is_none());
     send(port, 2);
-    desk.wait_for("use Find my seat");
+    desk.wait_for("use Refresh");
+
+    let shift = [0.02, -0.015, 0.0, 0.0, 0.0, 0.0];
+    let take = household.sway(SEAT_CHIRPS, |time_s| guide(time_s).axes());
+    wav_writer::write(&path, &take.audio.samples, take.audio.rate_hz).unwrap();
+    desk.click("Refresh");
+    let motion = take.motion.map(|pose| pose + shift.into());
+    shared
+        .measuring
+        .note_played(take.sweep.rate_hz, Some(Tracked { motion, origin: shared.tracker_mailbox().origin() }));
+    desk.drop_files(&[&path]);
+    desk.wait_for("origin had moved by 2");
+    assert!(household.moving_db(&desk.session.scene(), shift) > 21.5 && shared.moved_origin().is_none());
+    desk.click("Undo the refresh");
+    assert!(household.moving_db(&desk.session.scene(), SEAT) > 21.5 && shared.moved_origin().is_some());
+}
+
+#[test]
+fn checking_the_levels_shows_that_the_microphone_is_on_and_ends_with_the_page() {
+    let mut desk = Desk::new(Scene::default());
+    for label in ["Measure", "The plugin's input", "Check the levels"] {
+        desk.click(label);
+    }
+    desk.wait_for("Microphone on");
+    assert_eq!(desk.session.scene().setup.adapt.mode, Adaptation::Off);
+    desk.click("Listen");
+    assert!(!desk.session.uses_microphones());
 }

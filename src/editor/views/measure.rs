@@ -7,23 +7,28 @@ use crate::editor::look;
 use crate::editor::plots::level_meter;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
-use crate::session::parameters::Chosen;
 use crossnull_engine::acoustics::off_ear::GAP_M;
 use crossnull_engine::advice::gain::Gain;
 use crossnull_engine::engine::MeasuringState;
+use crossnull_engine::frozen::Frozen;
 use crossnull_engine::geometry::{Placement, Pose};
 use crossnull_engine::measure::check::Checked;
-use crossnull_engine::measure::sway::check_layout;
+use crossnull_engine::measure::sway::{check_gap, check_layout};
 use crossnull_engine::measure::sweep::LEVEL_DB;
-use crossnull_engine::measure::{Ears, FURTHER_TAKES, Finding, Goal, Signal, Task};
+use crossnull_engine::measure::{Ears, FURTHER_TAKES, Finding, Goal, Task};
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::{Adaptation, HeadModel};
+use crossnull_engine::setup::HeadModel;
 use egui::{Button, Id, ProgressBar, RichText, Ui};
 use std::mem::discriminant;
+use std::sync::atomic::Ordering;
 
 /// Kinds of microphone, each with how far outside the ear it usually ends up.
-const MICROPHONES: [(&str, f64); 3] =
-    [("In the ear's opening", 0.0), ("A lapel one", 0.008), ("A phone", 0.02)];
+const MICROPHONES: [(&str, &str, f64); 4] = [
+    ("An in-ear one", "A binaural microphone, or a bare capsule that sits in the ear's opening", 0.0),
+    ("A lapel one", "Taped to the ear, with its tip by the opening", 0.008),
+    ("A wired earbud's", "The little box on the cable, taped to the ear with its hole by the opening", 0.012),
+    ("A phone's", "With its bottom edge by the ear. It must not slip, so it suits sitting still best", 0.02),
+];
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
     let shared = &host.session.shared;
@@ -45,21 +50,64 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         goal(ui, &mut task.goal, scene, readings);
         equipment(ui, host, &mut task);
     });
+    if task.goal == Goal::Refresh && before.goal != Goal::Refresh {
+        let sway = scene.data.measured.as_ref().and_then(|head| head.sway.as_ref());
+        task.off_ear_m = sway.map_or(task.off_ear_m, |sway| sway.off_ear_m);
+    }
     if task != before {
         shared.measuring.set_task(task);
         shared.show_measuring(MeasuringState::Idle);
     }
 
-    let is_sway = task.goal.signal() == Signal::Sway;
+    if matches!(state, MeasuringState::Done(finding) if finding.gives_a_head()) && task == before {
+        look::heading(ui, "Done");
+        outcome(ui, state, task, readings.sway_gain);
+        if ui.button("Measure again").clicked() {
+            shared.show_measuring(MeasuringState::Idle);
+        }
+    } else {
+        record(ui, host, task, scene, readings, files);
+        outcome(ui, state, task, readings.sway_gain);
+    }
+
+    if let Some(head) = &scene.data.measured {
+        look::heading(ui, "Your head");
+        loaded::measured(ui, host, scene);
+        if scene.setup.head.model != HeadModel::Measured {
+            ui.label(RichText::new("It is not in use: another head is playing.").color(look::WARM));
+            if ui.button("Use it").clicked() {
+                host.choose(&host.params().head_model, HeadModel::Measured);
+            }
+        }
+        let is_refreshed = head.sway.as_ref().is_some_and(|sway| sway.refresh.is_some());
+        if is_refreshed
+            && ui.button("Undo the refresh").on_hover_text("Goes back to the head as you swayed it").clicked()
+        {
+            host.edit(|scene| scene.data.measured = head.without_refresh().map(Frozen::new));
+            shared.show_measuring(MeasuringState::Idle);
+        }
+        files.button(ui, host, Job::SaveMeasured, "As a file, for a setup or another computer");
+    }
+}
+
+fn record(ui: &mut Ui, host: &Host, task: Task, scene: &Scene, readings: &Readings, files: &mut Files) {
+    let measuring = &host.session.shared.measuring;
+    let is_busy = host.params().measure.value() || readings.microphones.measuring.is_busy();
     look::heading(ui, "Record");
-    let ears = shared.measuring.next_ears();
-    microphone_drawing::show(ui, ears);
-    let fixing = if is_sway {
-        "Tape it at the ear's opening, never in the canal, and loop its cable over the ear so that it cannot slip."
+    let ears = measuring.next_ears();
+    let is_taped = task.goal.signal().is_of_chirps();
+    microphone_drawing::show(ui, ears, task.off_ear_m, is_taped);
+    let fixing = if is_taped {
+        "Tape it there, never in the canal, and loop its cable over the ear so that it cannot slip."
     } else {
         "Rest it there, never in the canal, with your hand behind it."
     };
-    look::note(ui, format!("{fixing} Switch off automatic gain and monitoring."));
+    let processing = if cfg!(windows) {
+        "Audio enhancements, for both devices, and any monitoring"
+    } else {
+        "automatic gain and monitoring"
+    };
+    look::note(ui, format!("{fixing} Switch off {processing}."));
     if task.from_file {
         look::note(ui, "Start your recorder, play the signal, and stop it after that ends.");
     } else {
@@ -68,10 +116,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
     let words = match (is_busy, task.from_file, ears) {
         (true, ..) => "Cancel",
         (false, true, _) => "Play the signal",
-        (false, false, Ears::Both) => "Record both ears",
         (false, false, Ears::Left) => "Record the left ear",
         (false, false, Ears::Right) => "Record the right ear",
-        (false, false, Ears::Either) => "Record one ear",
+        (false, false, Ears::Both | Ears::Either) => "Record both ears",
     };
     let seconds = task.sweep(&scene.setup.speakers, 1000.0).frames() / 1000;
     let tip = format!("It plays for {seconds} s. The sound must be running");
@@ -82,24 +129,11 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
     if ui.add_enabled(is_busy || hindrance.is_none(), Button::new(words)).on_hover_text(tip).clicked() {
         host.set(&host.params().measure, !is_busy);
         if is_busy {
-            shared.measuring.cancel();
+            measuring.cancel();
         }
     }
     if task.from_file {
         files.button(ui, host, Job::OpenAs(Kind::Recording), "From any recorder, at any rate");
-    }
-    outcome(ui, state, task, readings.sway_gain);
-
-    if scene.data.measured.is_some() {
-        look::heading(ui, "Your head");
-        loaded::measured(ui, host, scene);
-        if scene.setup.head.model != HeadModel::Measured {
-            ui.label(RichText::new("It is not in use: another head is playing.").color(look::WARM));
-            if ui.button("Use it").clicked() {
-                host.choose(&host.params().head_model, HeadModel::Measured);
-            }
-        }
-        files.button(ui, host, Job::SaveMeasured, "As a file, for a setup or another computer");
     }
 }
 
@@ -108,8 +142,8 @@ fn hindrance(host: &Host, task: Task, scene: &Scene, readings: &Readings) -> Opt
     if readings.may_be_printed {
         return Some("the host is not playing in real time".into());
     }
-    if matches!(task.goal.signal(), Signal::Sway | Signal::Seat) {
-        if let Err(error) = check_layout(scene.setup.speakers.channels()) {
+    if task.goal.signal().is_of_chirps() {
+        if let Err(error) = check_layout(scene.setup.speakers.channels()).and(check_gap(task.off_ear_m)) {
             return Some(error.to_string());
         }
         if !readings.is_tracked() {
@@ -125,7 +159,7 @@ fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
     look::heading(ui, "What you have");
     ui.horizontal(|ui| {
         ui.selectable_value(&mut task.one_microphone, true, "One microphone")
-            .on_hover_text("Any small one, at each ear in turn");
+            .on_hover_text("A small wired one, at each ear in turn");
         ui.selectable_value(&mut task.one_microphone, false, "A pair").on_hover_text("They need not match");
     });
     ui.horizontal(|ui| {
@@ -136,12 +170,9 @@ fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
     });
     let tip = "Of the test signal. It is lowered by itself if the microphone clips or a loudspeaker limits";
     number(ui, "Signal Level", tip, &mut task.level_db, LEVEL_DB, " dB");
-    if task.goal.signal() != Signal::Sweeps {
-        return look::note(ui, "This needs a microphone small enough to sit in the ear's opening.");
-    }
-    ui.horizontal(|ui| {
-        for (name, gap_m) in MICROPHONES {
-            ui.selectable_value(&mut task.off_ear_m, gap_m, name);
+    ui.horizontal_wrapped(|ui| {
+        for (name, tip, gap_m) in MICROPHONES {
+            ui.selectable_value(&mut task.off_ear_m, gap_m, name).on_hover_text(tip);
         }
     });
     let tip = "From the ear's opening to the microphone's own hole. Be right to 3 mm";
@@ -166,20 +197,29 @@ fn goal(ui: &mut Ui, goal: &mut Goal, scene: &Scene, readings: &Readings) {
         offer("Sit still", "A new head for one spot, with no tracker needed", Goal::FirstTake, true);
         let take = further(FURTHER_TAKES[0].1);
         offer("Add a take", "A still take, which is used near its own pose", take, head.is_some());
-        offer("Find my seat", "After the camera was moved, or you enrolled again", Goal::FindSeat, has_sway);
+        offer("Refresh", "After the camera, or the things on your desk, have moved", Goal::Refresh, has_sway);
         offer("Check", "Plays through the filter, and shows what the microphone hears", Goal::Check, true);
     });
     match goal {
         Goal::Sway { keeps_takes } => {
-            look::note(ui, "For a minute an ear, follow a ring with your head while chirps play.");
+            look::note(
+                ui,
+                "Sit and arrange your desk as you listen, hands too. Then follow a ring with your head, for a minute an ear.",
+            );
             if head.is_some_and(|head| !head.still_takes().is_empty()) {
                 ui.checkbox(keeps_takes, "Keep my still takes")
                     .on_hover_text("Only if the loudspeakers and the camera have not moved since");
             }
         }
-        Goal::FindSeat => look::note(ui, "Sit as you listen for 10 s, with the microphone at either ear."),
+        Goal::Refresh => look::note(
+            ui,
+            "Sit and arrange your desk as you now listen, and follow the ring for ten seconds an ear.",
+        ),
         Goal::FirstTake if has_sway => look::note(ui, "This replaces your sway. Add a take keeps it."),
-        Goal::FirstTake => look::note(ui, "Sit as you listen, facing ahead."),
+        Goal::FirstTake => look::note(
+            ui,
+            "Sit as you listen, facing ahead. Its depth lasts only until something near you moves.",
+        ),
         Goal::FurtherTake(None) if has_sway => look::note(ui, "Keep still where you mostly sit."),
         Goal::Check => look::note(ui, "Sit as you did for the measurement."),
         Goal::FurtherTake(None) => {
@@ -208,7 +248,6 @@ fn typed_pose(ui: &mut Ui, pose: &mut Pose) {
 
 /// Where the plugin takes its microphones from, and their levels.
 pub fn routing(ui: &mut Ui, host: &Host, readings: &Readings) {
-    let params = host.params();
     let outputs = host.outputs;
     match outputs {
         _ if host.audio.is_some() => super::audio::microphones(ui, host, &readings.audio),
@@ -222,9 +261,9 @@ pub fn routing(ui: &mut Ui, host: &Host, readings: &Readings) {
             format!("Route the left ear to input {} and the right to input {outputs}.", outputs - 1),
         ),
     }
-    if params.adaptation.chosen() == Adaptation::Off && !params.measure.value() {
-        if ui.button("Check the levels").on_hover_text("Sets Adaptation to Monitor").clicked() {
-            host.choose(&params.adaptation, Adaptation::Monitor);
+    if !host.session.uses_microphones() {
+        if ui.button("Check the levels").on_hover_text("Listens until you leave this page").clicked() {
+            host.session.checks_levels.store(true, Ordering::Relaxed);
         }
     } else {
         let [left_db, right_db] = readings.microphones.levels;
@@ -266,10 +305,10 @@ fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task, gain: Option<Gain>) 
                 say(format!("It also found the Lag, which is {lag_ms:.0} ms."), look::QUIET);
             }
         }
-        MeasuringState::Done(Finding::FoundSeat(seat)) => say(seat.words(), look::ACCENT),
+        MeasuringState::Done(Finding::Refreshed(refreshed)) => say(refreshed.words(), look::ACCENT),
         MeasuringState::Sweeping { done } => {
             let words =
-                if task.goal.signal() == Signal::Sway { "Follow the ring…" } else { "Keep still…" };
+                if task.goal.signal().is_of_chirps() { "Follow the ring…" } else { "Keep still…" };
             ui.add(ProgressBar::new(*done as f32).text(words));
         }
         MeasuringState::Fitting { done } => {

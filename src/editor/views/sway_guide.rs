@@ -5,7 +5,6 @@ use crate::editor::watch::Readings;
 use crossnull_engine::engine::MeasuringState;
 use crossnull_engine::geometry::Pose;
 use crossnull_engine::measure::sway::coverage::{GUIDE_REACH, guide, missing};
-use crossnull_engine::measure::sweep::{SWAY_CHIRPS, Sweep};
 use egui::{Align2, FontId, Id, Rect, Role, Sense, Stroke, Ui, Vec2, WidgetInfo, vec2};
 
 /// A pose is added to the picture this often.
@@ -42,8 +41,8 @@ fn words(time_s: Option<f64>, trail: &Trail) -> String {
     }
 }
 
-pub fn show(ui: &mut Ui, readings: &Readings) {
-    let length_s = Sweep::swaying(SWAY_CHIRPS, 1000.0).frames() as f64 / 1000.0;
+/// The signal lasts `length_s`.
+pub fn show(ui: &mut Ui, readings: &Readings, length_s: f64) {
     let time_s = match readings.microphones.measuring {
         MeasuringState::Sweeping { done } => Some(done * length_s),
         _ => None,

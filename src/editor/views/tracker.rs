@@ -47,7 +47,8 @@ pub fn show(ui: &mut Ui, host: &Host, readings: &Readings) {
     let mailbox = host.session.shared.tracker_mailbox();
     let is_kept = mailbox.keeps_origin.load(Ordering::Relaxed) && mailbox.origin() != Origin::Untracked;
     if is_kept {
-        let words = "Your measured head depends on this origin. After changing it, use Find my seat.";
+        let words =
+            "Your measured head depends on this origin. After changing it, use Refresh, on the Measure page.";
         ui.label(RichText::new(words).color(look::WARM));
     }
     let recentre = ui

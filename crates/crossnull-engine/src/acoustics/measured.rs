@@ -3,7 +3,7 @@
 use super::hrtf::onset_samples;
 use super::metrics::mean;
 use super::sphere::arrival_radii;
-use super::sway::Sway;
+use super::sway::{Sway, turned};
 use super::{Responses, range_m};
 use crate::dsp::simd::peak;
 use crate::dsp::spectrum::Grid;
@@ -57,7 +57,7 @@ pub struct MeasuredHead {
     pub sway: Option<Arc<Sway>>,
     /// Where the loudspeakers were said to stand, if that is known. It then outranks the setup.
     pub speakers_m: Option<Vec<Point>>,
-    /// How far outside the ears its still takes were recorded. They are corrected for that.
+    /// The farthest outside the ears that any of it was recorded. It is corrected for that.
     pub off_ear_m: f64,
     /// The file that it came from, if any.
     pub name: Option<String>,
@@ -111,6 +111,29 @@ impl MeasuredHead {
     /// A sway is always of a room, though a take that is computed from it has no reverberation.
     pub fn with_sway(self, sway: Arc<Sway>) -> Self {
         Self { sway: Some(sway), room_share: 1.0, ..self }
+    }
+
+    /// With `sway` in place of its own, for a tracker that now has its first take at `pose`. Its other takes turn as
+    /// the sway's axes do.
+    pub fn moved(&self, sway: Sway, pose: Pose, origin: Origin) -> Self {
+        let turn_deg =
+            |sway: Option<&Sway>| sway.and_then(|sway| sway.refresh).map_or(0.0, |refresh| refresh.turn_deg);
+        let further_deg = turn_deg(Some(&sway)) - turn_deg(self.sway.as_deref());
+        let mut head = Self { pose, origin, sway: Some(Arc::new(sway)), ..self.clone() };
+        for take in &mut head.takes {
+            take.offset = turned(take.offset, further_deg);
+        }
+        head
+    }
+
+    /// As it was before it was first refreshed. None if it never was.
+    pub fn without_refresh(&self) -> Option<Self> {
+        let mut sway = Sway::clone(self.sway.as_ref()?);
+        let refresh = sway.refresh.take()?;
+        for path in sway.ears.iter_mut().flat_map(|ear| &mut ear.paths) {
+            path.change = None;
+        }
+        Some(self.moved(sway, refresh.earlier_pose, refresh.earlier_origin))
     }
 
     /// The takes that were recorded, and not computed from the sway.

@@ -11,7 +11,7 @@ use crate::dsp::spectrum::{self, C64, Grid, Spectrum, bell};
 use crate::dsp::{power_db, smooth, smooth_step};
 use crate::geometry::Pose;
 use anyhow::{Result, ensure};
-use std::f64::consts::TAU;
+use std::f64::consts::{SQRT_2, TAU};
 
 /// Where the measurement is this many decibels under its mean, or this low, it is mostly noise.
 const NOISE_DB: f64 = -34.0;
@@ -22,10 +22,18 @@ const TRUSTED_ABOVE_HZ: f64 = 60.0;
 /// is down by no more than the second. The treble is no yardstick, since an ear adds 10 dB to it.
 const NO_BASS_DB: f64 = -16.0;
 const PLAYS_DB: f64 = -5.0;
+/// A room can hold the upper bass lower than that. So it also plays from where, within the first figure of the midrange,
+/// it stops rising by the second in half an octave.
+const ROOM_DIP_DB: f64 = -12.0;
+const ROLL_OFF_DB: f64 = 3.0;
 /// How far a reflection's path changes, unforeseen, for each metre that the head moves: the early
 /// ones, which mostly come from the loudspeaker's own direction, and the late.
 const EARLY_SLIP: f64 = 0.5;
 const LATE_SLIP: f64 = 1.25;
+/// Undoing reverberation rings before the main sound. From the second distance from a take on, that costs more than
+/// even the bass gains.
+const LATE_BEST_M: f64 = 0.02;
+const LATE_USELESS_M: f64 = 0.08;
 /// One draw of those changes for the four paths of a pair, to stand for the reflections as they really are.
 const LIKELY_SLIPS: [f64; 4] = [0.5, -0.3, -0.5, 0.3];
 /// A still take is better than a sway up to the first distance from it, and of no use from the second.
@@ -129,7 +137,8 @@ fn lowest_played_hz(tone: &[f64], grid: Grid) -> f64 {
     if level_db(70.0) > NO_BASS_DB {
         return 0.0;
     }
-    (70..400).map(f64::from).find(|&hz| level_db(hz) > PLAYS_DB).unwrap_or(400.0)
+    let has_levelled = |hz: f64| level_db(hz) > ROOM_DIP_DB.max(level_db(SQRT_2 * hz) - ROLL_OFF_DB);
+    (70..400).map(f64::from).find(|&hz| level_db(hz) > PLAYS_DB || has_levelled(hz)).unwrap_or(400.0)
 }
 
 impl MeasuredPlant {
@@ -253,7 +262,8 @@ impl MeasuredPlant {
             _ if self.room_share == 0.0 || self.late_share == 0.0 => Vec::new(),
             true if distance_m == nearest_m => vec![1.0; self.grid.bins],
             true => Vec::new(),
-            false => self.known(weight, LATE_SLIP * distance_m),
+            false => self
+                .known(weight * smooth_step(distance_m, LATE_USELESS_M, LATE_BEST_M), LATE_SLIP * distance_m),
         };
         let early_m = EARLY_SLIP * weighted.beyond_m;
         let still_m = weighted.distances_m[self.first_still..].iter().copied().fold(f64::MAX, f64::min);

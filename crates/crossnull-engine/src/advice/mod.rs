@@ -104,13 +104,15 @@ pub fn steps(scene: &Scene, prediction: &Prediction) -> Result<Vec<Step>> {
             ("Track your head and measure", predict_for(scene, Manner::Tracked)?.expected_db)
         };
         add(
-            format!("{first} while you sway; any microphone will do. Moving and tracked"),
+            format!(
+                "{first} while you sway, with a small wired microphone taped at your ear. Moving and tracked"
+            ),
             moving_db,
             swayed_db,
         );
     } else if !is_measured {
         let measured = predict_for(&once_measured(scene, acoustics)?, prediction.manner)?;
-        let words = "Measure your own ears and room; any microphone will do";
+        let words = "Measure your own ears and room, with a small microphone held at each ear";
         if is_tracked {
             add(format!("{words}. Moving and tracked"), now_db, measured.expected_db);
         } else {
@@ -170,7 +172,10 @@ pub fn advice(scene: &Scene, prediction: &Prediction, misplacements: &[Misplacem
         ));
     }
     if scene.is_swayed() {
-        advice.push("If the camera has been moved, find your seat again: 1 cm costs about 5 dB.".into());
+        advice.push(
+            "Refresh your head once the camera or the things on your desk have moved: either can cost 5 dB."
+                .into(),
+        );
     } else if scene.measured_in_use().is_some() {
         let aside_db =
             predict_changed(scene, Manner::SittingStill, |setup| setup.head.y_m += 0.07)?.expected_db;

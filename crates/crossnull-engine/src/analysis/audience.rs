@@ -26,6 +26,9 @@ const OWN_STRANGENESS: f64 = 0.25;
 const SEATING_M: f64 = 0.0007;
 /// How far a microphone is from where it was said to be, as a share of its gap from the ear.
 const GAP_ERROR: f64 = 0.25;
+/// Like [`STRANGENESS`], for a path once the hands or small things on a desk have moved. Half of the listeners with a
+/// sway are like that. Its shape is that of the furnished desk in `docs/results.md`, where long waves pass round them.
+const MOVED_THINGS: [f64; 8] = [0.0, 0.01, 0.03, 0.06, 0.08, 0.08, 0.06, 0.06];
 /// Later reflections are outside the early sound.
 pub const EARLY_REACH_S: f64 = 6.5e-3;
 
@@ -46,9 +49,9 @@ pub struct Audience {
     pub listeners: Vec<Listener>,
 }
 
-/// A response that wanders from one half octave to the next, more so in the treble.
-fn wander(random: &mut fastrand::Rng, size: f64, grid: Grid) -> Spectrum {
-    let knot = |index: usize| size * STRANGENESS[index / 2] * C64::new(gaussian(random), gaussian(random));
+/// A response that wanders from one half octave to the next, by one of `sizes` in each octave from 125 Hz.
+fn wander(random: &mut fastrand::Rng, sizes: [f64; 8], grid: Grid) -> Spectrum {
+    let knot = |index: usize| sizes[index / 2] * C64::new(gaussian(random), gaussian(random));
     let knots: Vec<C64> = (0..=15).map(knot).collect();
     let at = |hz: f64| {
         let position = (2.0 * (hz / 125.0).log2()).clamp(0.0, 14.0);
@@ -76,12 +79,22 @@ impl Listener {
         let sign = if index.is_multiple_of(2) { 1.0 } else { -1.0 };
         let speakers = acoustics.rig.count();
         if let Some(head) = acoustics.measured() {
-            // The measurement holds the room and every error but that of sitting down again.
+            // The measurement holds the room as it was, and every error but that of sitting down again.
+            let mut strangeness = (head.off_ear_m > 0.0).then(|| misheard(acoustics, head, sign, grid));
+            if head.sway.is_some() && index >= 2 {
+                let unchanged = || Matrix::constant(&[vec![1.0; speakers], vec![1.0; speakers]], grid);
+                for path in strangeness.get_or_insert_with(unchanged).responses_mut() {
+                    spectrum::multiply(
+                        path,
+                        &wander(&mut random, MOVED_THINGS.map(|size| sign * size), grid),
+                    );
+                }
+            }
             return Ok(Self {
                 model: PlantModel::new(&acoustics.models, grid)?,
                 seating_m: sign * SEATING_M * Point::y(),
                 misplaced_m: vec![Point::zeros(); speakers],
-                strangeness: (head.off_ear_m > 0.0).then(|| misheard(acoustics, head, sign, grid)),
+                strangeness,
                 has_room: false,
             });
         }
@@ -104,7 +117,8 @@ impl Listener {
         let mut strangeness = Vec::new();
         for _ear in 0..2 {
             // Neighbouring directions stray alike.
-            let [left, right] = [0; 2].map(|_| wander(&mut random, size, grid));
+            let [left, right] =
+                [0; 2].map(|_| wander(&mut random, STRANGENESS.map(|strangeness| size * strangeness), grid));
             let path = |(at, gain): (&Point, &f64)| -> Spectrum {
                 let leftness = (0.5 + at.y / at.norm().max(1e-9)).clamp(0.0, 1.0);
                 left.iter()

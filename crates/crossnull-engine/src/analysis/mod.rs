@@ -210,7 +210,10 @@ impl Prediction {
     /// Whose figures these are, to follow the word "for".
     pub fn listener(&self) -> &'static str {
         match self.spec.acoustics.models.head.shape {
-            Shape::Measured(..) => "you in your room as measured",
+            _ if self.spec.acoustics.is_swayed() => {
+                "you in your room as measured, on a day when small things have moved"
+            }
+            Shape::Measured(..) => "you in your room as measured, with nothing moved",
             Shape::Sofa(_) => "your own head in an ordinary room, with the loudspeakers placed to 1 cm",
             _ => "an unknown head in an ordinary room, with the loudspeakers placed to 1 cm",
         }

@@ -16,6 +16,8 @@ const BOOSTED_HZ: [f64; 2] = [80.0, 250.0];
 const MEASURED_BOOSTED_HZ: [f64; 2] = [40.0, 230.0];
 /// The same two as multiples of the loudspeakers' low limit, if that makes them higher.
 const BOOSTED_OVER_LIMIT: [f64; 2] = [0.8, 2.0];
+/// Likewise of the lowest frequency that they were measured to play.
+const BOOSTED_OVER_MEASURED: [f64; 2] = [1.0, 1.6];
 /// Even no boost must leave a centred source its own gain.
 const LEAST_BOOST: f64 = 1.02;
 /// No mix of the inputs is played more than this far under a centred source.
@@ -47,10 +49,13 @@ impl Voice {
         let limit_hz = rig.low_limits_hz().fold(f64::MAX, f64::min);
         // Boosting what they were measured not to play is a fault, whatever the voicing.
         let lacks_bass = model.lowest_hz() > BOOSTED_HZ[0] && shaping != Shaping::Exact;
-        let limit_hz =
-            if lacks_bass { limit_hz.max(model.lowest_hz() / BOOSTED_OVER_LIMIT[0]) } else { limit_hz };
+        let measured_hz = if lacks_bass { model.lowest_hz() } else { 0.0 };
         let usual_hz = if head.measured().is_some() { MEASURED_BOOSTED_HZ } else { BOOSTED_HZ };
-        let [from_hz, to_hz] = [0, 1].map(|end| usual_hz[end].max(BOOSTED_OVER_LIMIT[end] * limit_hz));
+        let [from_hz, to_hz] = [0, 1].map(|end| {
+            usual_hz[end]
+                .max(BOOSTED_OVER_LIMIT[end] * limit_hz)
+                .max(BOOSTED_OVER_MEASURED[end] * measured_hz)
+        });
         let boosted: Vec<f64> = grid
             .frequencies()
             .map(|hz| if is_even || lacks_bass { smooth_step(hz, from_hz, to_hz) } else { 1.0 })

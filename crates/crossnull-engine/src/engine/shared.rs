@@ -67,7 +67,7 @@ impl Shared {
     pub fn moved_origin(&self) -> Option<&'static str> {
         let head = self.scene().data.measured.clone()?;
         head.origin.conflicts_with(self.tracked.origin()).then_some(if head.sway.is_some() {
-            "the tracker's origin has changed since you were measured; use Find my seat, on the Measure page"
+            "the tracker's origin has changed since you were measured; use Refresh, on the Measure page"
         } else {
             "the tracker's origin has changed since you were measured; measure again"
         })

@@ -22,6 +22,17 @@ impl Motion {
         &self.rows
     }
 
+    /// With each pose replaced by what `change` makes of it.
+    pub fn map(&self, change: impl Fn(Pose) -> Pose) -> Self {
+        Self {
+            rows: self
+                .rows
+                .iter()
+                .map(|&(time_s, row)| (time_s, Placement { pose: change(row.pose), ..row }))
+                .collect(),
+        }
+    }
+
     /// With the poses of a tracker, which are added to the setup's as in the plugin.
     pub fn added_to(&self, placement: Placement) -> Self {
         Self { rows: self.rows.iter().map(|(time_s, row)| (*time_s, placement.offset(row.pose))).collect() }

@@ -1,7 +1,9 @@
 //! What a measurement's poses are counted from.
 
 /// The later variants say more than the earlier ones.
-#[derive(Clone, Copy, Debug, Default, Eq, Ord, PartialEq, PartialOrd)]
+#[derive(
+    Clone, Copy, Debug, Default, Eq, Ord, PartialEq, PartialOrd, serde::Serialize, serde::Deserialize,
+)]
 pub enum Origin {
     /// No tracker gave a position.
     #[default]

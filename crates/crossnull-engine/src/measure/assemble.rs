@@ -4,12 +4,12 @@ use super::balance::Imbalance;
 use super::cleaning::{cleaned, signal_to_noise_db};
 use super::direct::DirectSound;
 use super::extract::Heard;
+use super::to_ear::ToEar;
 use super::{Ears, Microphones, plausibility};
 use crate::acoustics::metrics::mean;
-use crate::acoustics::off_ear::over_ear;
 use crate::acoustics::takes::distance_m;
 use crate::acoustics::{Acoustics, MOST_TAKES, MeasuredHead, Responses, Take};
-use crate::dsp::spectrum::{self, C64, Grid};
+use crate::dsp::spectrum::{C64, Grid};
 use crate::dsp::{fft, fir};
 use crate::geometry::Pose;
 use anyhow::{Result, ensure};
@@ -20,8 +20,6 @@ const SAME_POSE_M: f64 = 0.008;
 const NOTED_LEVEL_DB: f64 = 2.0;
 /// The late bass at two ears is always more alike than this. That of two close loudspeakers may be too.
 const LEAST_EAR_LIKENESS: f64 = 0.48;
-/// What a microphone outside the ear hears less of than this is not restored in full.
-const NOTCH_POWER: f64 = 0.002;
 /// The silence before an imported response, and its length in all.
 const PADDING_S: f64 = 0.02;
 const PADDED_S: f64 = 0.8;
@@ -68,14 +66,8 @@ impl<'a> Site<'a> {
     fn move_to_the_ears(&self, ears: &mut [Vec<Vec<f64>>], rate_hz: f64) {
         for (ear, paths) in ears.iter_mut().enumerate() {
             for (speaker, taps) in paths.iter_mut().enumerate() {
-                let size = (2 * taps.len()).next_power_of_two();
-                let grid = Grid::of_fft(rate_hz, size);
-                let mut response = fft::forward(taps, size);
-                let ratio = over_ear(self.acoustics, &self.pose, [ear, speaker], self.off_ear_m, grid);
-                spectrum::combine(&mut response, &ratio, |bin, ratio| {
-                    bin * ratio.conj() / (ratio.norm_sqr() + NOTCH_POWER)
-                });
-                *taps = fft::inverse(&response, size)[..taps.len()].to_vec();
+                ToEar::new(self.acoustics, &self.pose, [ear, speaker], self.off_ear_m, taps.len(), rate_hz)
+                    .apply(taps);
             }
         }
     }

@@ -1,7 +1,7 @@
 //! What the listener is told of a recording.
 
 use super::check::Checked;
-use super::sway::seat::Seat;
+use super::sway::refresh::Refreshed;
 
 /// What a recording led to. Its notes say what was corrected, or may be wrong.
 #[derive(Clone, Debug, PartialEq)]
@@ -22,7 +22,7 @@ pub enum Finding {
         warning: Option<String>,
         notes: Vec<String>,
     },
-    FoundSeat(Seat),
+    Refreshed(Refreshed),
 }
 
 impl Finding {

@@ -10,7 +10,7 @@ use crate::engine::{MeasuringState, Shared};
 use crate::scene::Scene;
 use crate::scene::notices::notices;
 use crate::setup::{DesignInputs, Voicing};
-use crate::testing::household::{DESK, Household, SEAT};
+use crate::testing::household::{DESK, Household, LIVING_ROOM, SEAT};
 use crate::testing::{RATE_HZ, noise, peak_gain_db, planar, rendered_filter};
 use std::sync::LazyLock;
 
@@ -148,6 +148,35 @@ fn bass_that_the_loudspeakers_lack_is_not_boosted() {
         let peak_db = peak_gain_db(&filter, grid, 25.0, 180.0);
         assert!(peak_db < 1.5, "{voicing:?}: {peak_db}");
     }
+}
+
+#[test]
+fn a_room_s_dip_above_the_loudspeakers_limit_is_still_cancelled() {
+    let mut played = feeds(-20.0);
+    for feed in played.iter_mut() {
+        HighPass::new(130.0, RATE_HZ).process(feed);
+        // All under 400 Hz is about 6 dB down, as a desk can make it.
+        let mut low = 0.0;
+        for sample in feed {
+            low += 0.08 * (*sample - low);
+            *sample -= 0.55 * low;
+        }
+    }
+    let (grid, filter) =
+        rendered_filter(&measured(Task::default(), [AT_DESK.record(&played, SEAT)]), RATE_HZ);
+    let [under_db, over_db] =
+        [[25.0, 115.0], [225.0, 280.0]].map(|[low, high]| peak_gain_db(&filter, grid, low, high));
+    assert!(under_db < 1.5 && over_db > 5.0, "{under_db}, {over_db}");
+}
+
+#[test]
+fn a_long_filter_is_no_worse_than_not_measuring_away_from_its_take() {
+    let household = Household::new(&format!("{LIVING_ROOM}\nfilter.latency = 'long'"));
+    let [typed_db, measured_db] = [&household.typed, &household.measured(&[SEAT])].map(|scene| {
+        let poses = [[0.0, 0.1], [-0.1, 0.0], [0.07, -0.07]].map(|[x, y]| [x, y, 0.0, 0.0, 0.0, 0.0]);
+        poses.map(|pose| household.separations_db(scene, pose)[0]).iter().sum::<f64>() / 3.0
+    });
+    assert!(measured_db > typed_db, "{measured_db} against {typed_db}");
 }
 
 /// Many microphones and ears tilt the tone as much.

@@ -24,5 +24,6 @@ pub mod sweep;
 mod task;
 #[cfg(test)]
 pub(crate) mod tests;
+mod to_ear;
 
 pub use self::{finding::*, procedure::*, recording::*, task::*};

@@ -5,7 +5,8 @@ use super::check::check;
 use super::extract::{Heard, extract, extract_twice};
 use super::played::Played;
 use super::sway::chirps::ChirpSignal;
-use super::sway::{FittedEar, Progress, Swaying, fit_ears, lack, seat, swayed_head};
+use super::sway::refresh::{self, Chirped};
+use super::sway::{FittedEar, Progress, Swaying, check_gap, fit_ears, lack, swayed_head};
 use super::sweep::Sweep;
 use super::{Ears, Finding, Goal, Recording, Task};
 use crate::acoustics::metrics::mean;
@@ -75,6 +76,7 @@ impl From<Finding> for Outcome {
 enum LeftEar {
     Still { heard: Heard, pose: Pose, origin: Origin },
     Swayed { fitted: Vec<FittedEar>, origin: Origin },
+    Refreshing { heard: Vec<Chirped>, origin: Origin },
 }
 
 /// Where a listener is in the steps.
@@ -130,7 +132,6 @@ impl Procedure {
     /// The ears that the next recording is of.
     pub fn next_ears(&self) -> Ears {
         match self.left_ear {
-            _ if self.task.goal == Goal::FindSeat => Ears::Either,
             _ if !self.task.one_microphone => Ears::Both,
             None => Ears::Left,
             Some(_) => Ears::Right,
@@ -150,17 +151,27 @@ impl Procedure {
             TestSignal::Sweeps(played) => return self.take_still(played, &capture, acoustics, old),
             TestSignal::Chirps(signal) => signal,
         };
-        let recording = Recording::new(capture.audio, self.next_ears(), capture.tracks)?;
+        let Task { goal, off_ear_m, .. } = self.task;
+        check_gap(off_ear_m)?;
+        let recording_of = |ears: Ears| Recording::new(capture.audio, ears, capture.tracks);
+        let recording = match self.next_ears() {
+            // A refresh makes do with one ear, if that is all that the recording holds.
+            Ears::Both if goal == Goal::Refresh => match recording_of(Ears::Either) {
+                Err(_) if capture.audio.samples.channels() > 1 && capture.tracks.len() != 1 => {
+                    recording_of(Ears::Both)?
+                }
+                one_ear => one_ear?,
+            },
+            ears => recording_of(ears)?,
+        };
         let Tracked { motion, origin } =
             capture.tracked.context("play the chirps here first, so that your head is tracked meanwhile")?;
-        let swaying = Swaying { signal, recording: &recording, motion: &motion };
-        if self.task.goal != Goal::FindSeat {
-            return self.take_sway(swaying, origin, acoustics, old, progress);
+        let swaying = Swaying { signal, recording: &recording, motion: &motion, off_ear_m };
+        if goal == Goal::Refresh {
+            self.take_refresh(swaying, origin, acoustics, old.context("sway first")?, progress)
+        } else {
+            self.take_sway(swaying, origin, acoustics, old, progress)
         }
-        let head = old.context("sway first")?;
-        let seat = seat::find(swaying, head, acoustics, progress)?;
-        let head = MeasuredHead { pose: head.pose + seat.shift, origin, ..head.clone() };
-        Ok(Outcome { finding: Finding::FoundSeat(seat), head: Some(head) })
     }
 
     /// The same as [`Self::take`], for both ears' responses that another program has extracted.
@@ -177,6 +188,29 @@ impl Procedure {
 
     fn site<'a>(&self, acoustics: &'a Acoustics, pose: Pose) -> Site<'a> {
         Site { acoustics, pose, knows_layout: self.task.knows_layout, off_ear_m: self.task.off_ear_m }
+    }
+
+    fn take_refresh(
+        &mut self,
+        swaying: Swaying,
+        mut origin: Origin,
+        acoustics: &Acoustics,
+        old: &MeasuredHead,
+        progress: Progress,
+    ) -> Result<Outcome> {
+        let mut heard = refresh::extract(swaying)?;
+        if swaying.recording.ears == Ears::Left {
+            self.left_ear = Some(LeftEar::Refreshing { heard, origin });
+            return Ok(Finding::LeftEar.into());
+        }
+        if let Some(LeftEar::Refreshing { heard: left, origin: left_origin }) = self.left_ear.take() {
+            origin = origin_of_both_ears(left_origin, origin)?;
+            heard = [left, heard].concat();
+        }
+        let (refreshed, head) = refresh::refresh(&heard, old, origin, acoustics, progress)?;
+        // A file whose poses name no origin must not be rewritten just to forget its own.
+        let is_news = refreshed.gain_db.is_some() || origin.conflicts_with(old.origin);
+        Ok(Outcome { finding: Finding::Refreshed(refreshed), head: is_news.then_some(head) })
     }
 
     fn take_sway(
@@ -214,7 +248,7 @@ impl Procedure {
         if let Some(kept) = kept {
             origin = origin_after_adding(kept, origin, &mut notes)?;
         }
-        let site = Site { off_ear_m: 0.0, ..self.site(acoustics, acoustics.pose()) };
+        let site = self.site(acoustics, acoustics.pose());
         let head = MeasuredHead { origin, ..swayed_head(fitted, site, kept, &mut notes)? };
         Ok(Outcome { finding: Finding::Swayed { lag_ms, warning, notes }, head: Some(head) })
     }

@@ -24,7 +24,7 @@ const CHIRP_LOWEST_HZ: f64 = 80.0;
 const CHIRP_HIGHEST_HZ: f64 = 20_000.0;
 /// From one chirp to the next, by when a living room has fallen by 25 dB.
 pub const CHIRP_TURN_S: f64 = 0.17;
-/// The chirps of a sway, and of finding the seat: under 60 s and under 10 s.
+/// The chirps of a sway, and of a refresh: under 60 s and under 10 s.
 pub const SWAY_CHIRPS: usize = 336;
 pub const SEAT_CHIRPS: usize = 52;
 
@@ -88,7 +88,7 @@ impl Sweep {
         Self { level: gain_from_db(level_db), ..self }
     }
 
-    /// Whether it is for a sway or for finding the seat.
+    /// Whether it is for a sway or for a refresh.
     pub fn is_of_chirps(&self) -> bool {
         matches!(self.purpose, Purpose::Swaying { .. })
     }

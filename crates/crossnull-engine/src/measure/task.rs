@@ -30,7 +30,8 @@ pub enum Goal {
     Sway {
         keeps_takes: bool,
     },
-    FindSeat,
+    /// Brings a swayed head up to date.
+    Refresh,
 }
 
 /// The kinds of test signal. Plain data, for the audio thread.
@@ -46,6 +47,11 @@ pub enum Signal {
 impl Signal {
     /// In the order of their numbers.
     pub const ALL: [Self; 4] = [Self::Sweeps, Self::Check, Self::Sway, Self::Seat];
+
+    /// Whether it is played while the listener sways.
+    pub fn is_of_chirps(self) -> bool {
+        matches!(self, Self::Sway | Self::Seat)
+    }
 
     /// At the usual level, for this many loudspeakers.
     pub fn sweep(self, speakers: usize, stereo_pair: [usize; 2], rate_hz: f64) -> Sweep {
@@ -65,7 +71,7 @@ impl Goal {
             Self::FirstTake | Self::FurtherTake(_) => Signal::Sweeps,
             Self::Check => Signal::Check,
             Self::Sway { .. } => Signal::Sway,
-            Self::FindSeat => Signal::Seat,
+            Self::Refresh => Signal::Seat,
         }
     }
 }
@@ -78,7 +84,7 @@ pub struct Task {
     pub one_microphone: bool,
     /// Something else records, and its file is loaded afterwards.
     pub from_file: bool,
-    /// For still takes: how far outside the ear the microphone is.
+    /// How far outside the ear the microphone is.
     pub off_ear_m: f64,
     /// Of the signal's peaks, in dBFS.
     pub level_db: f64,

@@ -4,7 +4,7 @@ use super::frame::{Frame, Stance};
 use super::span::GRID;
 use crate::acoustics::sphere::arrival_radii;
 use crate::dsp::simd::{Isa, dispatch};
-use crate::dsp::spectrum::{C64, Spectrum, narrow, widen};
+use crate::dsp::spectrum::{C64, Grid, Spectrum, narrow, widen};
 use crate::geometry::Point;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use rustfft::num_complex::Complex32;
@@ -183,7 +183,12 @@ impl Arrival {
 
     /// The delay and the spreading over so much more path.
     pub fn travel(&self, frame: &Frame, extra_m: f64) -> Spectrum {
-        GRID.delay(self.range_m / (self.range_m + extra_m).max(0.1), extra_m / frame.sound_speed_m_s)
+        self.travel_on(GRID, frame, extra_m)
+    }
+
+    /// The same on any grid.
+    pub fn travel_on(&self, grid: Grid, frame: &Frame, extra_m: f64) -> Spectrum {
+        grid.delay(self.range_m / (self.range_m + extra_m).max(0.1), extra_m / frame.sound_speed_m_s)
     }
 
     pub fn add_to(&self, response: &mut [C64], frame: &Frame, stance: &Stance) {

@@ -27,6 +27,11 @@ pub struct Frame {
 }
 
 impl Frame {
+    /// How far the ear is from where it would be at the middle of the sway, facing ahead.
+    pub fn ear_m(&self, stance: &Stance) -> Point {
+        stance.position_m + (stance.turn * Point::y() - Point::y()) * self.side * self.radius_m
+    }
+
     /// `pose` is on the sway's own axes.
     pub fn stance(&self, pose: &Pose) -> Stance {
         let change = pose.change_from(self.centre);

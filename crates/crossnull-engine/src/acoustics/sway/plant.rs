@@ -1,6 +1,6 @@
 //! A [`Sway`] on a design's grid, lined up with its head's first take.
 
-use super::{RATE_HZ, Sway, TAPS, taps};
+use super::{RATE_HZ, Sway, SwayedEar, TAPS, taps};
 use crate::acoustics::Rig;
 use crate::acoustics::matrix::Matrix;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
@@ -29,11 +29,14 @@ impl SwayPlant {
     ) -> Self {
         let start = |ear: usize, speaker: usize| {
             let paths = &sway.ears[ear].paths;
-            grid.delay(rig.speakers[speaker].gain, paths[speaker].start_s - paths[0].start_s)
+            grid.delay(
+                rig.speakers[speaker].gain,
+                (paths[speaker].start_s - paths[0].start_s) / sway.speed_ratio(),
+            )
         };
         let mut plant = Self {
             matching: Matrix::from_fn(2, 2, start),
-            transform: ChirpZ::new(TAPS, RATE_HZ, grid),
+            transform: ChirpZ::new(TAPS, RATE_HZ * sway.speed_ratio(), grid),
             first_pose,
             sway,
         };
@@ -55,9 +58,15 @@ impl SwayPlant {
 
     /// With the flight time. `miss` adds one draw of what the sway does not know.
     pub fn path(&self, [ear, speaker]: [usize; 2], pose: &Pose, miss: Option<usize>) -> Spectrum {
-        let swayed = &self.sway.ears[ear];
-        let stance = swayed.frame.stance(&self.sway.own_pose(pose, self.first_pose));
-        let response = swayed.paths[speaker].response(&swayed.frame, &stance, miss);
+        let SwayedEar { frame, region, paths } = &self.sway.ears[ear];
+        let pose = self.sway.own_pose(pose, self.first_pose);
+        let stance = frame.stance(&pose);
+        let mut response = paths[speaker].response(frame, &stance);
+        if let Some(index) = miss {
+            let factor = region.miss_factor(&pose);
+            let miss = paths[speaker].miss(frame, &stance, index);
+            spectrum::combine(&mut response, &miss, move |bin, miss| bin + miss * factor);
+        }
         let mut path = self.transform.response(&taps(&response));
         spectrum::multiply(&mut path, &self.matching[ear][speaker]);
         path

@@ -10,6 +10,8 @@ const METRES_PER_RADIAN: f64 = 0.2;
 /// A sway is trusted wholly up to the first distance beyond its poses, and not at all from the second.
 const TRUSTED_M: f64 = 0.04;
 const UNTRUSTED_M: f64 = 0.16;
+/// This far beyond its poses, the power of what it misses has doubled.
+const DOUBLED_MISS_M: f64 = 0.015;
 
 /// A box about the poses, along their principal axes.
 #[derive(Clone, Serialize, Deserialize)]
@@ -47,11 +49,20 @@ impl Region {
 
     /// 1 among the poses, falling smoothly to 0 outside them.
     pub fn trust(&self, pose: &Pose) -> f64 {
+        smooth_step(self.beyond_m(pose), UNTRUSTED_M, TRUSTED_M)
+    }
+
+    /// How much more a sway misses here than among its poses.
+    pub fn miss_factor(&self, pose: &Pose) -> f64 {
+        (self.beyond_m(pose) / DOUBLED_MISS_M).hypot(1.0)
+    }
+
+    fn beyond_m(&self, pose: &Pose) -> f64 {
         let way_m = pose.change_from(self.centre).lengths_m(METRES_PER_RADIAN);
         let beyond_m2 = |side: &Side| {
             let along_m = way_m.dot(&Vector6::from(side.axis));
             (side.low_m - along_m).max(along_m - side.high_m).max(0.0).powi(2)
         };
-        smooth_step(self.sides.iter().map(beyond_m2).sum::<f64>().sqrt(), UNTRUSTED_M, TRUSTED_M)
+        self.sides.iter().map(beyond_m2).sum::<f64>().sqrt()
     }
 }

@@ -36,10 +36,7 @@ pub fn strongest_reflection(
     });
     let whitened: Vec<[Complex32; BINS]> =
         residual.iter().map(|chirp| std::array::from_fn(|bin| narrow(chirp[bin] * whitening[bin]))).collect();
-    let ear_m = |stance: &Stance| {
-        stance.position_m + (stance.turn * Point::y() - Point::y()) * frame.side * frame.radius_m
-    };
-    let ears_m: Vec<Point> = stances.iter().map(ear_m).collect();
+    let ears_m: Vec<Point> = stances.iter().map(|stance| frame.ear_m(stance)).collect();
     let transform = fft::complex32(TAPS, FftDirection::Inverse);
     let mut most_power = 0.0;
     let mut best = (Point::x(), DELAYS_S.start);

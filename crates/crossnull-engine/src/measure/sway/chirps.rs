@@ -20,6 +20,9 @@ const KEPT: usize = 2048;
 /// The recorder's clock may be this far off, and is tried in these steps.
 const MOST_DRIFT: f64 = 500e-6;
 const DRIFT_STEP: f64 = 12.5e-6;
+/// One loudspeaker may be this many milliseconds later than the other. Less than the second figure needs no care.
+const MOST_LATE_MS: i32 = 45;
+const LEAST_LATE_MS: i32 = 4;
 /// The first sound is where the power below this frequency reaches this share of its peak.
 const ONSET_TOP_HZ: f64 = 9000.0;
 const ONSET_SHARE: f64 = 0.15;
@@ -47,6 +50,8 @@ pub struct Chirp {
     pub time_s: f64,
     /// At the sway's rate, on a time axis that is common to all chirps but for the clock's drift.
     pub taps: Vec<f64>,
+    /// How much later than on that axis they start, for a loudspeaker whose electronics are slower than the other's.
+    pub late_s: f64,
     /// Of the first sound among them.
     pub onset_s: f64,
 }
@@ -158,8 +163,26 @@ fn band_passed(inverse: &Spectrum, low_hz: f64, high_hz: f64) -> Spectrum {
     inverse.iter().zip(FINE.frequencies()).map(|(bin, hz)| bin * share(hz)).collect()
 }
 
-/// When the recording's first chirp-like sound may be, and how far apart they are on the recorder's clock.
-fn find_rhythm(recording: &Deconvolver, inverse: &Spectrum, turn_s: f64) -> (f64, f64) {
+/// Where a recording's chirp-like sounds are.
+struct Rhythm {
+    first_s: f64,
+    /// On the recorder's clock.
+    period_s: f64,
+    /// How much later than that the even and the odd beats come. One of them is 0.
+    late_s: [f64; 2],
+}
+
+impl Rhythm {
+    fn late_s(&self, beat: i64) -> f64 {
+        self.late_s[beat.rem_euclid(2) as usize]
+    }
+
+    fn time_s(&self, beat: i64) -> f64 {
+        self.first_s + beat as f64 * self.period_s + self.late_s(beat)
+    }
+}
+
+fn find_rhythm(recording: &Deconvolver, inverse: &Spectrum, turn_s: f64) -> Rhythm {
     const TAPS_PER_MS: usize = RATE_HZ as usize / 1000;
     let inverse = band_passed(inverse, 600.0, 7000.0);
     let stretches = (recording.samples.len() as f64 / recording.rate_hz * RATE_HZ) as usize / VALID + 1;
@@ -183,7 +206,23 @@ fn find_rhythm(recording: &Deconvolver, inverse: &Spectrum, turn_s: f64) -> (f64
             }
         }
     }
-    best
+    let (phase_s, period_s) = best;
+    let offsets_s = [0.0, 1.0].map(|parity| {
+        let level = |&offset_ms: &i32| -> f64 {
+            let time_ms = |pair: u32| {
+                1e3 * (phase_s + (2.0 * f64::from(pair) + parity) * period_s) + f64::from(offset_ms)
+            };
+            (1..).map_while(|pair| levels.get(time_ms(pair) as usize)).sum()
+        };
+        let offset_ms = (-MOST_LATE_MS..=MOST_LATE_MS).max_by(|a, b| level(a).total_cmp(&level(b)));
+        1e-3 * f64::from(offset_ms.filter(|offset_ms| offset_ms.abs() >= LEAST_LATE_MS).unwrap_or(0))
+    });
+    let earliest_s = offsets_s[0].min(offsets_s[1]);
+    Rhythm {
+        first_s: phase_s + earliest_s,
+        period_s,
+        late_s: offsets_s.map(|offset_s| offset_s - earliest_s),
+    }
 }
 
 /// Between taps, where the power first nears its peak.
@@ -224,26 +263,28 @@ pub fn extract(signal: &ChirpSignal, samples: &[f32], rate_hz: f64) -> Result<Ve
     let recording = Deconvolver { samples, rate_hz, length, transform: ChirpZ::new(length, rate_hz, FINE) };
     let top_hz = FINE.hz(FINE.bins).min(0.47 * rate_hz.min(signal.sweep.rate_hz));
     let inverses = [0, 1].map(|speaker| signal.inverse(speaker, top_hz));
-    let (phase_s, period_s) = find_rhythm(&recording, &inverses[0], signal.turn_s());
-    let stretch_at =
-        |beat: i64| recording.stretch(phase_s + beat as f64 * period_s - (KEPT / 2) as f64 / RATE_HZ);
+    let rhythm = find_rhythm(&recording, &inverses[0], signal.turn_s());
+    let stretch_at = |beat: i64| recording.stretch(rhythm.time_s(beat) - (KEPT / 2) as f64 / RATE_HZ);
     let for_onsets = inverses.each_ref().map(|inverse| band_passed(inverse, 200.0, ONSET_TOP_HZ));
 
     let beat = |index: usize| {
         let taps = taps(&stretch_at(index as i64), &for_onsets[0], KEPT);
-        Chirp { index, time_s: 0.0, onset_s: onset_s(&taps), taps }
+        Chirp { index, time_s: 0.0, late_s: 0.0, onset_s: onset_s(&taps), taps }
     };
-    let beats: Vec<Chirp> = (0..(samples.len() as f64 / rate_hz / period_s) as usize).map(beat).collect();
+    let beats: Vec<Chirp> =
+        (0..(samples.len() as f64 / rate_hz / rhythm.period_s) as usize).map(beat).collect();
     let first = find_first(&beats, signal.count())?;
-    let frame = |beat: i64| (((phase_s + beat as f64 * period_s) * rate_hz) as usize).min(samples.len());
+    let frame = |beat: i64| ((rhythm.time_s(beat) * rate_hz) as usize).min(samples.len());
     check_clipping(&samples[frame(first)..frame(first + signal.count() as i64)], "the microphone")?;
 
     let chirp = |index: usize| {
         let mut stretch = stretch_at(first + index as i64);
         spectrum::multiply(&mut stretch, &FINE.delay(polarity(index), 0.0));
+        let late_s = rhythm.late_s(first + index as i64);
         Chirp {
             index,
-            time_s: index as f64 * signal.turn_s(),
+            time_s: index as f64 * signal.turn_s() + late_s,
+            late_s,
             taps: taps(&stretch, &inverses[index % 2], KEPT),
             onset_s: onset_s(&taps(&stretch, &for_onsets[index % 2], KEPT)),
         }

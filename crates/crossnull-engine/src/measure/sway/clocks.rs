@@ -28,6 +28,8 @@ const MOST_UNEXPLAINED: f64 = 0.4;
 const MOST_STEP_M: f64 = 0.012;
 /// An ear's own delay, beyond a sphere's, is taken to be alike at angles this near.
 const ALIKE_DEG: f64 = 1.5;
+/// An offset at which an axis goes the wrong way must fit this much better than any other.
+const BACKWARDS_COST: f64 = 1.5;
 /// True over tracked distances.
 const SCALES: std::ops::RangeInclusive<f64> = 0.6..=1.6;
 /// An axis that barely moved keeps its scale of 1. This is the weight of that belief, in square metres.
@@ -120,9 +122,13 @@ fn own_delays_m(chirps: &[Chirp], ways: &[Way], misfits_m: &[f64]) -> Vec<f64> {
     chirps.iter().zip(ways).map(own_m).collect()
 }
 
-/// How much a typical value differs from the one [`LAG`] chirps later.
+/// How much a value differs from the one [`LAG`] chirps later, at the times when that is large. A listener may rest
+/// for most of the others.
 fn typical_change(values: impl Iterator<Item = f64>) -> f64 {
-    median(values.collect::<Vec<_>>().windows(LAG + 1).map(|near| (near[LAG] - near[0]).abs()))
+    let values: Vec<f64> = values.collect();
+    let mut changes: Vec<f64> = values.windows(LAG + 1).map(|near| (near[LAG] - near[0]).abs()).collect();
+    changes.sort_by(f64::total_cmp);
+    changes.get(changes.len() * 4 / 5).copied().unwrap_or(0.0)
 }
 
 impl Geometry<'_> {
@@ -163,8 +169,9 @@ impl Geometry<'_> {
                 [ways[first], ways[later]].map(|way| (way.parts_m, way.unexplained_m));
             Some((SVector::from([to[0] - from[0], to[1] - from[1], to[2] - from[2], 1.0]), to_m - from_m))
         };
-        let (_, misfits) = regress(&(0..chirps.len()).filter_map(change).collect::<Vec<_>>());
-        mean_size(&misfits)
+        let (solution, misfits) = regress(&(0..chirps.len()).filter_map(change).collect::<Vec<_>>());
+        // A movement at a steady pace fits as well half a swing later, backwards.
+        mean_size(&misfits) * if solution.rows(0, 3).min() < -1.0 { BACKWARDS_COST } else { 1.0 }
     }
 
     fn clocks_at(&self, chirps: &[Chirp], motion: &Motion, offset_s: f64) -> Clocks {
@@ -217,8 +224,8 @@ impl Geometry<'_> {
         Ok((clocks, tracked.into_iter().map(placed).collect()))
     }
 
-    /// Refuses poses that are not those of the recording.
-    pub fn check(&self, clocks: &Clocks, placed: &[Placed]) -> Result<()> {
+    /// Refuses poses that are not those of the recording. They lack the `missing` movements.
+    pub fn check(&self, clocks: &Clocks, placed: &[Placed], missing: &[&str]) -> Result<()> {
         let (step_s, step_m) = largest_step(&clocks.misfits_m);
         let misfit_m = median(clocks.misfits_m.iter().map(|[_, misfit]| misfit.abs()));
         let jitter_m = typical_change(clocks.misfits_m.iter().map(|[_, misfit]| *misfit));
@@ -226,8 +233,14 @@ impl Geometry<'_> {
             * typical_change(
                 placed.iter().map(|placed| placed.chirp.onset_s - clocks.drift * placed.chirp.time_s),
             );
+        let is_matched = jitter_m < MOST_UNEXPLAINED * moved_m;
         ensure!(
-            jitter_m < MOST_UNEXPLAINED * moved_m,
+            is_matched || missing.is_empty(),
+            "the sway lacks {}, which leaves too little to match with the sound. Sway again, along every axis",
+            missing.join(", and ")
+        );
+        ensure!(
+            is_matched,
             "the poses do not match the recording: it is the wrong motion file, or the tracker followed someone else"
         );
         ensure!(

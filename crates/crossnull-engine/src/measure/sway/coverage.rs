@@ -59,6 +59,11 @@ pub fn missing(poses: &[Pose]) -> Vec<&'static str> {
     missing
 }
 
+/// Whether the movement along an axis is one of the `missing`.
+pub fn lacks_axis(missing: &[&str], axis: usize) -> bool {
+    MOVEMENTS.iter().any(|movement| movement.axis == axis && missing.contains(&movement.name))
+}
+
 /// The missing movements, unless there is none of any.
 pub fn check(poses: &[Pose]) -> Result<Vec<&'static str>> {
     let missing = missing(poses);

@@ -6,9 +6,13 @@ mod beam;
 pub mod chirps;
 mod clocks;
 pub mod coverage;
+mod origin_search;
 mod path;
+pub mod refresh;
+#[cfg(test)]
+mod refresh_tests;
 mod regression;
-pub mod seat;
+mod remainder;
 mod shrink;
 mod steps;
 #[cfg(test)]
@@ -17,7 +21,9 @@ mod tests;
 use super::assemble::{Site, assemble};
 use super::extract::Heard;
 use super::sweep::SWAY_CHIRPS;
+use super::to_ear::ToEar;
 use super::{Ears, Microphones, Recording};
+use crate::acoustics::metrics::median;
 use crate::acoustics::sway::arrival::Arrival;
 use crate::acoustics::sway::region::Region;
 use crate::acoustics::sway::{Frame, GRID, RATE_HZ, Sway, SwayedEar, SwayedPath, TAPS, taps};
@@ -35,6 +41,10 @@ use std::sync::Arc;
 /// The bands in which a microphone that slips changes its level, and by how much it may.
 const SLIP_EDGES_HZ: [f64; 4] = [500.0, 2500.0, 6000.0, 12_000.0];
 const MOST_SLIP_DB: f64 = 2.0;
+/// A band in which this much of the sound is unexplained is not judged.
+const NOISY_DB: f64 = -3.0;
+/// From further out, the reflections sound too unlike those at the ear.
+pub const MOST_GAP_M: f64 = 0.02;
 
 /// What was played, recorded and tracked.
 #[derive(Clone, Copy)]
@@ -42,6 +52,8 @@ pub struct Swaying<'a> {
     pub signal: &'a ChirpSignal,
     pub recording: &'a Recording,
     pub motion: &'a Motion,
+    /// How far outside the ear the microphone was.
+    pub off_ear_m: f64,
 }
 
 /// One ear's fit, and the movements that it lacks.
@@ -63,11 +75,33 @@ pub fn check_layout(speakers: usize) -> Result<()> {
     Ok(())
 }
 
+/// Fails with the reason unless a microphone this far outside the ear can record chirps.
+pub fn check_gap(gap_m: f64) -> Result<()> {
+    ensure!(
+        gap_m <= MOST_GAP_M,
+        "a sway or a refresh needs the microphone within {:.0} mm of the ear's opening, and this one is {:.0} mm from it",
+        1e3 * MOST_GAP_M,
+        1e3 * gap_m
+    );
+    Ok(())
+}
+
 /// The direct sound from a loudspeaker, where the setup has it.
 fn direct_arrival(acoustics: &Acoustics, speaker: usize, frame: &Frame) -> Arrival {
     let towards = acoustics.rig.speakers[speaker].source.position_m - frame.centre.position_m;
     let slopes = -towards.try_normalize(1e-9).unwrap_or(Point::x());
     Arrival::new([slopes.x, slopes.y, slopes.z, 0.0, 0.0, 0.0], towards.norm().max(0.2))
+}
+
+/// Turns chirps that were heard `gap_m` outside an ear into those at the ear, as for the direct sound at `pose`.
+fn move_to_the_ear(placed: &mut [Placed], geometry: &Geometry, pose: &Pose, gap_m: f64) {
+    let Some(first) = placed.first().filter(|_| gap_m > 0.0) else { return };
+    let taps = first.chirp.taps.len();
+    let corrections = [0, 1]
+        .map(|speaker| ToEar::new(geometry.acoustics, pose, [geometry.ear, speaker], gap_m, taps, RATE_HZ));
+    for Placed { chirp, .. } in placed {
+        corrections[chirp.speaker()].apply(&mut chirp.taps);
+    }
 }
 
 fn of_speaker(placed: &[Placed], speaker: usize) -> Vec<&Placed> {
@@ -96,17 +130,24 @@ fn fit_ear(
     check_layout(acoustics.rig.count())?;
     ensure!(
         swaying.signal.count() == SWAY_CHIRPS,
-        "this signal is for finding the seat, and is too short for a sway"
+        "this signal is for a refresh, and is too short for a sway"
     );
     let poses: Vec<Pose> = swaying.motion.rows().iter().map(|(_, placement)| placement.pose).collect();
     coverage::check(&poses)?;
     let chirps = chirps::extract(swaying.signal, samples, swaying.recording.rate_hz)?;
     progress(0.05)?;
     let geometry = Geometry { acoustics, ear };
-    let (clocks, placed) = geometry.line_up(&chirps, swaying.motion)?;
+    let (mut clocks, mut placed) = geometry.line_up(&chirps, swaying.motion)?;
     let poses: Vec<Pose> = placed.iter().map(|placed| placed.pose).collect();
     let missing = coverage::check(&poses)?;
-    geometry.check(&clocks, &placed)?;
+    // A movement that is too small, or only goes along with another, cannot show the tracker's scale.
+    for (scale, axis) in clocks.scales.iter_mut().zip([0, 1, 3]) {
+        if coverage::lacks_axis(&missing, axis) {
+            *scale = 1.0;
+        }
+    }
+    geometry.check(&clocks, &placed, &missing)?;
+    move_to_the_ear(&mut placed, &geometry, &coverage::mean_pose(&poses), swaying.off_ear_m);
 
     let [x, y, _] = clocks.scales;
     let frame = Frame {
@@ -139,11 +180,25 @@ fn fit_ear(
 
 /// Refuses chirps whose tone changed for good at some moment, in a way that no pose explains.
 fn check_for_a_slip(path: &SwayedPath, frame: &Frame, chirps: &[Observed]) -> Result<()> {
-    let predicted: Vec<_> = chirps.iter().map(|chirp| path.response(frame, &chirp.stance, None)).collect();
+    let predicted: Vec<_> = chirps.iter().map(|chirp| path.response(frame, &chirp.stance)).collect();
     for edges_hz in SLIP_EDGES_HZ.windows(2) {
         let level_db = |spectrum: &[C64]| {
             power_db(spectrum[GRID.between(edges_hz[0], edges_hz[1])].iter().map(C64::norm_sqr).sum())
         };
+        // Where the loudspeakers or the microphone have no sound, there is only noise to compare.
+        let unexplained = |(chirp, predicted): (&Observed, &Vec<C64>)| {
+            level_db(
+                &chirp
+                    .heard
+                    .iter()
+                    .zip(predicted)
+                    .map(|(heard, predicted)| heard - predicted)
+                    .collect::<Vec<_>>(),
+            ) - level_db(&chirp.heard)
+        };
+        if median(chirps.iter().zip(&predicted).map(unexplained)) > NOISY_DB {
+            continue;
+        }
         let surprise = |(chirp, predicted): (&Observed, &Vec<C64>)| {
             [chirp.time_s, level_db(&chirp.heard) - level_db(predicted)]
         };
@@ -160,12 +215,15 @@ fn check_for_a_slip(path: &SwayedPath, frame: &Frame, chirps: &[Observed]) -> Re
 
 /// The ears' responses at one pose, as if from a still take; channel = loudspeaker * 2 + ear.
 fn responses_at(ears: &[SwayedEar; 2], pose: &Pose) -> Responses {
-    let all = Planar::from_fn(4, 2 * TAPS, |channel| {
+    let apart_s = |ear: &SwayedEar| (ear.paths[0].start_s - ear.paths[1].start_s).abs();
+    let frames =
+        TAPS * (2 + (apart_s(&ears[0]).max(apart_s(&ears[1])) * RATE_HZ / TAPS as f64).round() as usize);
+    let all = Planar::from_fn(4, frames, |channel| {
         let SwayedEar { frame, paths, .. } = &ears[channel % 2];
         let path = &paths[channel / 2];
         let late_s = path.start_s - paths[0].start_s.min(paths[1].start_s);
-        let mut padded = fir::widened(&taps(&path.response(frame, &frame.stance(pose), None)));
-        padded.resize(2 * TAPS, 0.0);
+        let mut padded = fir::widened(&taps(&path.response(frame, &frame.stance(pose))));
+        padded.resize(frames, 0.0);
         fir::shifted(&padded, late_s * RATE_HZ)
     });
     Responses { rate_hz: RATE_HZ, taps: all }
@@ -191,7 +249,7 @@ pub fn swayed_head(
     let site = Site { pose, ..site };
     let heard = Heard { microphones: Microphones::Unknown, ..Heard::in_order(responses_at(&ears, &pose)) };
     // This also checks that the two are different ears.
-    let first = assemble(heard, site)?;
+    let first = assemble(heard, Site { off_ear_m: 0.0, ..site })?;
     notes.extend(first.notes);
     let mut head = kept.cloned().unwrap_or_else(|| site.head(first.responses.clone()));
     ensure!(
@@ -203,5 +261,7 @@ pub fn swayed_head(
     if gave_first_take {
         head.takes[0] = Take::new(first.responses, Pose::default());
     }
-    Ok(head.with_sway(Arc::new(Sway { ears, first_pose: pose, gave_first_take })))
+    let off_ear_m = site.off_ear_m;
+    head.off_ear_m = head.off_ear_m.max(off_ear_m);
+    Ok(head.with_sway(Arc::new(Sway { ears, first_pose: pose, gave_first_take, off_ear_m, refresh: None })))
 }

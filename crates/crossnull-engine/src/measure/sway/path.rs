@@ -1,15 +1,17 @@
-//! Fits one loudspeaker at one ear: the direct sound, then the reflections one by one, then all in turn.
+//! Fits one loudspeaker at one ear: the direct sound, then the reflections one by one, then all in turn, and
+//! last what they leave unexplained.
 
 use super::beam::strongest_reflection;
 use super::clocks::Placed;
 use super::regression::Regression;
+use super::remainder::Unexplained;
 use super::shrink::{Gate, Shrinker};
 use crate::acoustics::metrics::{mean, median};
 use crate::acoustics::sway::arrival::{Arrival, Row};
 use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, Stance, SwayedPath, TAPS, WINDOW};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth, smooth_step};
-use crate::geometry::Point;
+use crate::geometry::{Point, Pose};
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
@@ -39,6 +41,7 @@ const DAMPING: f64 = 3e-4;
 pub struct Observed {
     pub index: usize,
     pub time_s: f64,
+    pub pose: Pose,
     pub stance: Stance,
     pub heard: Spectrum,
 }
@@ -92,9 +95,10 @@ pub fn observe(placed: &[&Placed], frame: &Frame, direct: &Arrival, drift: f64) 
         let mut taps = fft::inverse(&whole, size);
         spectrum::combine(&mut taps, &WINDOW, |tap, share| tap * share);
         let heard = fft::forward(&taps, TAPS)[..GRID.bins].to_vec();
-        Observed { index: chirp.index, time_s: chirp.time_s, stance: frame.stance(pose), heard }
+        Observed { index: chirp.index, time_s: chirp.time_s, pose: *pose, stance: frame.stance(pose), heard }
     };
-    Observations { chirps: placed.iter().map(observed).collect(), start_s }
+    let late_s = placed.first().map_or(0.0, |placed| placed.chirp.late_s);
+    Observations { chirps: placed.iter().map(observed).collect(), start_s: start_s + late_s }
 }
 
 /// The mean power of some spectra, smoothed over an octave.
@@ -285,7 +289,7 @@ impl<'a> PathFit<'a> {
 
 /// What `path` fails to predict of a chirp, without the direct sound's travel.
 fn miss(path: &SwayedPath, frame: &Frame, chirp: &Observed) -> Row {
-    let mut miss = path.response(frame, &chirp.stance, None);
+    let mut miss = path.response(frame, &chirp.stance);
     spectrum::combine(&mut miss, &chirp.heard, |predicted, heard| heard - predicted);
     let direct = &path.arrivals[0];
     spectrum::combine(
@@ -325,12 +329,17 @@ pub fn fit(
         fit.remove_drift(&mut left_out, middle_s);
         fit.refine();
     }
-    let mut path = SwayedPath { start_s, arrivals: fit.arrivals(), misses: Vec::new() };
+    let mut path =
+        SwayedPath { start_s, arrivals: fit.arrivals(), misses: Vec::new(), remainder: None, change: None };
+    let unexplained = Unexplained::new(&path, frame, &fit.chirps);
+    let ridges = unexplained.ridges();
+    path.remainder = Some(unexplained.remainder(&ridges));
     path.misses = left_out.iter().map(|chirp| miss(&path, frame, chirp)).collect();
     let mut fit = fit.extended(left_out);
     for _ in 0..LAST_ROUNDS {
         progress(0.9)?;
         fit.refine();
     }
-    Ok(SwayedPath { arrivals: fit.arrivals(), ..path })
+    let path = SwayedPath { arrivals: fit.arrivals(), remainder: None, ..path };
+    Ok(SwayedPath { remainder: Some(Unexplained::new(&path, frame, &fit.chirps).remainder(&ridges)), ..path })
 }

@@ -5,28 +5,28 @@ use super::*;
 use crate::acoustics::metrics::{early_sound, power_gains, separation_db};
 use crate::advice::gain::Gain;
 use crate::advice::predict;
-use crate::dsp::Audio;
+use crate::dsp::{Audio, fft, gaussian};
 use crate::geometry::Placement;
-use crate::measure::sweep::SEAT_CHIRPS;
+use crate::measure::sweep::{CHIRP_TURN_S, SEAT_CHIRPS};
 use crate::measure::tests::{assert_refused, on_other_clock};
 use crate::measure::{Finding, Goal};
 use crate::scene::Scene;
-use crate::testing::household::{DESK, Household, SEAT};
+use crate::testing::household::{DESK, HEAD_START_S, Household, REARRANGED, SEAT};
 use crate::testing::swaying::{SwayTake, as_tracked};
 use crate::testing::{planar, rendered_filter};
 use std::sync::LazyLock;
 
-static AT_DESK: LazyLock<Household> = LazyLock::new(|| Household::new(DESK));
+pub static AT_DESK: LazyLock<Household> = LazyLock::new(|| Household::new(DESK));
 static TAKE: LazyLock<SwayTake> = LazyLock::new(|| AT_DESK.guided_sway());
 static EARS: LazyLock<Vec<FittedEar>> = LazyLock::new(|| fitted(&TAKE, Ears::Both).unwrap());
-static SWAYED: LazyLock<Scene> = LazyLock::new(|| scene_of(EARS.clone(), None));
+pub static SWAYED: LazyLock<Scene> = LazyLock::new(|| scene_of(EARS.clone(), None));
 
 fn fitted_with(take: &SwayTake, ears: Ears, progress: Progress) -> Result<Vec<FittedEar>> {
     let setup = &AT_DESK.typed.setup;
     let signal = ChirpSignal::of(take.sweep, &setup.speakers);
     let recording = Recording::new(&take.audio, ears, &[])?;
     fit_ears(
-        Swaying { signal: &signal, recording: &recording, motion: &take.motion },
+        Swaying { signal: &signal, recording: &recording, motion: &take.motion, off_ear_m: 0.0 },
         &setup.bare_acoustics(),
         progress,
     )
@@ -44,7 +44,7 @@ fn scene_of(ears: Vec<FittedEar>, kept: Option<&MeasuredHead>) -> Scene {
         .with_measured(swayed_head(ears, Site::new(&bare, bare.pose()), kept, &mut Vec::new()).unwrap())
 }
 
-fn one_ear(take: &SwayTake, ear: usize) -> SwayTake {
+pub fn one_ear(take: &SwayTake, ear: usize) -> SwayTake {
     let mut take = take.clone();
     take.audio.samples = planar([take.audio.samples[ear].to_vec()]);
     take
@@ -59,7 +59,7 @@ fn left_with(change: impl FnOnce(&mut Vec<f32>)) -> SwayTake {
 }
 
 /// Rows for which `change` gives nothing are left out.
-fn retracked(take: &SwayTake, change: impl Fn(f64, [f64; 6]) -> Option<[f64; 6]>) -> SwayTake {
+pub fn retracked(take: &SwayTake, change: impl Fn(f64, [f64; 6]) -> Option<[f64; 6]>) -> SwayTake {
     let row = |&(time_s, row): &(f64, Placement)| {
         Some((time_s, Placement { pose: change(time_s, row.pose.into())?.into(), ..row }))
     };
@@ -88,7 +88,9 @@ fn a_sway_holds_as_the_head_moves_and_each_promise_is_kept() {
     let gain = Gain::of(&SWAYED).unwrap();
     still.setup.tracker.enabled = true;
     let still_promise_db = predict(&still).unwrap().expected_db;
-    for (promised_db, heard_db) in [(gain.swayed_db, swayed_db), (still_promise_db, still_db)] {
+    // A sway's promise is for an ordinary day, on which something may have moved.
+    let ordinary_db = 0.5 * (swayed_db + Household::new(REARRANGED).moving_db(&SWAYED, SEAT));
+    for (promised_db, heard_db) in [(gain.swayed_db, ordinary_db), (still_promise_db, still_db)] {
         assert!((promised_db - heard_db).abs() < 3.0, "promised {promised_db}, heard {heard_db}");
     }
     // This stranger is nearer to the average head than most.
@@ -147,16 +149,16 @@ fn the_seat_is_found_again_from_either_ear() {
     assert!(take.sweep.frames() <= frame(10.0));
     let take = retracked(&take, |_, pose| Some(std::array::from_fn(|axis| pose[axis] + shift[axis])));
     for ear in 0..2 {
-        let (finding, scene) = one_ear(&take, ear).taken(Goal::FindSeat, &SWAYED).unwrap();
+        let (finding, scene) = one_ear(&take, ear).taken(Goal::Refresh, &SWAYED).unwrap();
         let found_db = AT_DESK.moving_db(&scene, shift);
         assert!(
-            matches!(finding, Finding::FoundSeat(_)) && found_db > wanted_db - 1.5,
+            matches!(finding, Finding::Refreshed(_)) && found_db > wanted_db - 1.5,
             "{found_db}, {finding:?}"
         );
     }
     let elsewhere =
         Household::new("speakers = { span_deg = 90, distance_m = 1.6 }").sway(SEAT_CHIRPS, |_| SEAT);
-    let elsewhere = one_ear(&elsewhere, 0).taken(Goal::FindSeat, &SWAYED);
+    let elsewhere = one_ear(&elsewhere, 0).taken(Goal::Refresh, &SWAYED);
     assert_refused(elsewhere, "do not sound as they did");
 }
 
@@ -217,4 +219,69 @@ fn a_sway_that_lacks_one_movement_replaces_no_head_but_may_join_still_takes() {
     let Finding::Swayed { warning: Some(warning), .. } = finding else { panic!("{finding:?}") };
     assert!(warning.contains("lacks turning the head"), "{warning}");
     assert_eq!(scene.measured_in_use().unwrap().still_takes().len(), 1);
+}
+
+#[test]
+fn a_sway_is_used_despite_a_rest_a_late_loudspeaker_or_no_treble() {
+    let resting =
+        AT_DESK.sway(SWAY_CHIRPS, |time_s| guide(time_s.min(12.0) + (time_s - 44.0).max(0.0)).axes());
+    let dull = left_with(|samples| {
+        let size = samples.len().next_power_of_two();
+        let mut spectrum = fft::forward(samples, size);
+        spectrum.truncate(size * 5600 / 48_000);
+        let mut random = fastrand::Rng::with_seed(1);
+        for (sample, low) in samples.iter_mut().zip(fft::inverse(&spectrum, size)) {
+            *sample = (low + 1e-4 * gaussian(&mut random)) as f32;
+        }
+    });
+    for take in [one_ear(&resting, 0), dull] {
+        assert_eq!(lack(&fitted(&take, Ears::Left).unwrap()), None);
+    }
+
+    let apart_s = |ear: &FittedEar| ear.ear.paths[1].start_s - ear.ear.paths[0].start_s;
+    for (speaker, late_s) in [(0, 0.012), (1, 0.03)] {
+        let take = left_with(|samples| {
+            for turn in (speaker..SWAY_CHIRPS).step_by(2) {
+                let start = frame(HEAD_START_S) + TAKE.sweep.start(turn);
+                samples[start..][..frame(CHIRP_TURN_S)].rotate_right(frame(late_s));
+            }
+        });
+        let found_s = apart_s(&fitted(&take, Ears::Left).unwrap()[0]) - apart_s(&EARS[0]);
+        assert!((found_s - [-late_s, late_s][speaker]).abs() < 5e-5, "{found_s} for {late_s}");
+    }
+}
+
+#[test]
+fn turning_at_a_steady_pace_is_not_taken_for_a_tracker_that_is_inverted() {
+    for lean_m in [0.0, 0.14] {
+        let steady = |time_s: f64| {
+            let swing = (1.3 * time_s).sin();
+            [lean_m * swing, 0.01 * (0.5 * time_s).sin(), 0.0, 17.0 * swing, 0.0, 0.0]
+        };
+        let outcome = fitted(&one_ear(&AT_DESK.sway(SWAY_CHIRPS, steady), 0), Ears::Left);
+        let words = outcome.map_or_else(|error| error.to_string(), |ears| lack(&ears).unwrap());
+        assert!(words.contains("leaning left and right"), "{words}");
+    }
+    let inverted =
+        retracked(&one_ear(&TAKE, 0), |_, pose| Some(Pose { yaw_deg: -pose[3], ..pose.into() }.axes()));
+    assert_refused(fitted(&inverted, Ears::Left), "Yaw goes the wrong way");
+}
+
+#[test]
+fn a_small_sway_promises_less_than_a_full_one_and_no_more_than_it_gives() {
+    let small = AT_DESK.sway(SWAY_CHIRPS, |time_s| guide(time_s).axes().map(|axis| 0.38 * axis));
+    let small = scene_of(fitted(&small, Ears::Both).unwrap(), None);
+    let [small_db, full_db] = [&small, &SWAYED].map(|scene| Gain::of(scene).unwrap().swayed_db);
+    let heard_db = AT_DESK.moving_db(&small, SEAT);
+    assert!(small_db < full_db && small_db < heard_db + 1.0, "{small_db}, {full_db}, {heard_db}");
+}
+
+#[test]
+fn the_remainder_gains_separation() {
+    let mut ears = EARS.clone();
+    for path in ears.iter_mut().flat_map(|ear| &mut ear.ear.paths) {
+        path.remainder = None;
+    }
+    let [bare_db, whole_db] = [&scene_of(ears, None), &SWAYED].map(|scene| AT_DESK.moving_db(scene, SEAT));
+    assert!(whole_db > bare_db, "{whole_db} against {bare_db}");
 }
