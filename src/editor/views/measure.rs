@@ -24,10 +24,10 @@ use std::sync::atomic::Ordering;
 
 /// Kinds of microphone, each with how far outside the ear it usually ends up.
 const MICROPHONES: [(&str, &str, f64); 4] = [
-    ("An in-ear one", "A binaural microphone, or a bare capsule that sits in the ear's opening", 0.0),
-    ("A lapel one", "Taped to the ear, with its tip by the opening", 0.008),
-    ("A wired earbud's", "The little box on the cable, taped to the ear with its hole by the opening", 0.012),
-    ("A phone's", "With its bottom edge by the ear. It must not slip, so it suits sitting still best", 0.02),
+    ("In-ear", "A binaural microphone, or a bare capsule that sits in the ear's opening", 0.0),
+    ("Lapel", "Taped to the ear, with its tip by the opening", 0.008),
+    ("Wired earbud", "The little box on the cable, taped to the ear with its hole by the opening", 0.012),
+    ("Phone", "With its bottom edge by the ear. It must not slip, so it suits sitting still best", 0.02),
 ];
 
 pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files: &mut Files) {
@@ -170,7 +170,8 @@ fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
     });
     let tip = "Of the test signal. It is lowered by itself if the microphone clips or a loudspeaker limits";
     number(ui, "Signal Level", tip, &mut task.level_db, LEVEL_DB, " dB");
-    ui.horizontal_wrapped(|ui| {
+    ui.horizontal(|ui| {
+        ui.label("What kind?");
         for (name, tip, gap_m) in MICROPHONES {
             ui.selectable_value(&mut task.off_ear_m, gap_m, name).on_hover_text(tip);
         }
