@@ -17,7 +17,7 @@ def test_the_headline_figures():
     assert figures["tape moving early_db"] > figures["plain moving early_db"] + 3
     assert figures["still seat early_db"] >= 32 and figures["still tone pre_echo_db"] < -40
     assert figures["sway moving early_db"] >= 21.5 and figures["sway moving colouration_db"] <= 2.6
-    assert figures["off-ear moving early_db"] > figures["sway moving early_db"] - 2
+    assert figures["off-ear moving early_db"] >= 23  # With its gap not typed, it is under 21.
     assert abs(figures["sway expected"] - figures["sway moving early_db"]) < 3
     assert figures["sway Ordinary early_db"] > figures["tape Ordinary early_db"] + 6
     assert abs(figures["sway expected"] - figures["sway Ordinary early_db"]) < 3

@@ -93,14 +93,11 @@ fn direct_arrival(acoustics: &Acoustics, speaker: usize, frame: &Frame) -> Arriv
     Arrival::new([slopes.x, slopes.y, slopes.z, 0.0, 0.0, 0.0], towards.norm().max(0.2))
 }
 
-/// Turns chirps that were heard `gap_m` outside an ear into those at the ear, as for the direct sound at `pose`.
-fn move_to_the_ear(placed: &mut [Placed], geometry: &Geometry, pose: &Pose, gap_m: f64) {
-    let Some(first) = placed.first().filter(|_| gap_m > 0.0) else { return };
-    let taps = first.chirp.taps.len();
-    let corrections = [0, 1]
-        .map(|speaker| ToEar::new(geometry.acoustics, pose, [geometry.ear, speaker], gap_m, taps, RATE_HZ));
-    for Placed { chirp, .. } in placed {
-        corrections[chirp.speaker()].apply(&mut chirp.taps);
+/// Turns chirps that were heard `gap_m` outside an ear into those at the ear, each as for its direct sound.
+fn move_to_the_ear(placed: &mut [Placed], geometry: &Geometry, gap_m: f64) {
+    for Placed { chirp, pose } in placed.iter_mut().filter(|_| gap_m > 0.0) {
+        let path = [geometry.ear, chirp.speaker()];
+        ToEar::new(geometry.acoustics, pose, path, gap_m, chirp.taps.len(), RATE_HZ).apply(&mut chirp.taps);
     }
 }
 
@@ -147,7 +144,7 @@ fn fit_ear(
         }
     }
     geometry.check(&clocks, &placed, &missing)?;
-    move_to_the_ear(&mut placed, &geometry, &coverage::mean_pose(&poses), swaying.off_ear_m);
+    move_to_the_ear(&mut placed, &geometry, swaying.off_ear_m);
 
     let [x, y, _] = clocks.scales;
     let frame = Frame {

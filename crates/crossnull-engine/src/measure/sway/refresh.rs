@@ -131,7 +131,7 @@ fn locate<'a>(heard: &'a Chirped, sway: &Sway, start: Seating, acoustics: &Acous
         let geometry = Geometry { acoustics, ear };
         let (clocks, mut placed) =
             geometry.line_up(&heard.chirps, &heard.motion.map(|pose| seating.own_pose(pose, sway)))?;
-        move_to_the_ear(&mut placed, &geometry, &sway.ears[ear].frame.centre, heard.off_ear_m);
+        move_to_the_ear(&mut placed, &geometry, heard.off_ear_m);
         Ok(EarChirps::new(sway, ear, &placed, &clocks, &heard.motion))
     };
     let at_ear = |ear: usize| -> Result<Located<'a>> {
