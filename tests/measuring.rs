@@ -233,28 +233,20 @@ fn a_take_is_added_only_from_the_same_origin_and_the_head_keeps_its_own() {
 }
 
 #[test]
-fn a_recording_that_is_too_large_is_refused_from_its_header() {
+fn a_recording_that_is_too_long_is_refused_from_its_header() {
     let folder = Folder::new();
     folder.succeed("measure sweep sweep.wav");
-    for (seconds, cause) in [(301, "longer than the limit of 300 s"), (299, "too much to hold in memory")] {
-        let bytes: u32 = seconds * 48_000 * 32 * 2;
-        let fields = [16, 1 | 32 << 16, 48_000, 48_000 * 64, 64 | 16 << 16].map(u32::to_le_bytes).concat();
-        let header = [
-            b"RIFF".as_slice(),
-            &(bytes + 36).to_le_bytes(),
-            b"WAVEfmt ",
-            &fields,
-            b"data",
-            &bytes.to_le_bytes(),
-        ];
-        folder.write("wide.wav", header.concat());
-        // The rest is a hole in the file, which takes no room on most systems.
-        std::fs::File::options()
-            .write(true)
-            .open(folder.path("wide.wav"))
-            .unwrap()
-            .set_len(u64::from(bytes) + 44)
-            .unwrap();
-        folder.fail("measure extract sweep.wav wide.wav me.wav", cause);
-    }
+    let bytes: u32 = 301 * 48_000 * 32 * 2;
+    let fields = [16, 1 | 32 << 16, 48_000, 48_000 * 64, 64 | 16 << 16].map(u32::to_le_bytes).concat();
+    let header = [
+        b"RIFF".as_slice(),
+        &(bytes + 36).to_le_bytes(),
+        b"WAVEfmt ",
+        &fields,
+        b"data",
+        &bytes.to_le_bytes(),
+    ];
+    // It holds no samples, so only its header can show its length.
+    folder.write("wide.wav", header.concat());
+    folder.fail("measure extract sweep.wav wide.wav me.wav", "longer than the limit of 300 s");
 }

@@ -244,9 +244,6 @@ impl AudioReader {
     }
 }
 
-/// Half a gigabyte, which is held twice while a file is read whole.
-const MOST_WHOLE_SAMPLES: u64 = 1 << 27;
-
 /// A whole audio file with finite samples.
 pub fn read_audio(path: &Path, longest_s: f64) -> Result<Audio> {
     let mut reader = AudioReader::open(path)?;
@@ -255,15 +252,19 @@ pub fn read_audio(path: &Path, longest_s: f64) -> Result<Audio> {
     let check_length = |frames: u64| {
         let name = path.display();
         ensure!(frames as f64 <= longest_s * rate_hz, "{name}: it is longer than the limit of {longest_s} s");
-        ensure!(
-            frames.saturating_mul(channels as u64) <= MOST_WHOLE_SAMPLES,
-            "{name}: its {channels} channels are too much to hold in memory; save only the tracks that are needed"
-        );
         Ok(())
     };
     // By its header first, so that none of it is decoded in vain.
     check_length(reader.header.promised_frames)?;
+    let samples = (reader.header.promised_frames as usize).saturating_mul(channels);
     let mut all = Vec::new();
+    // It is held twice in the end, and running out of memory then would abort.
+    ensure!(
+        all.try_reserve_exact(samples.saturating_mul(2)).is_ok(),
+        "{}: its {channels} channels are too much to hold in memory; save only the tracks that are needed",
+        path.display()
+    );
+    all.shrink_to(samples);
     let mut packet = Vec::new();
     while reader.read(&mut packet)? {
         all.extend(&packet);

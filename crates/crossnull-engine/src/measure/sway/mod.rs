@@ -28,7 +28,7 @@ use crate::acoustics::sway::arrival::Arrival;
 use crate::acoustics::sway::region::Region;
 use crate::acoustics::sway::{Frame, GRID, RATE_HZ, Sway, SwayedEar, SwayedPath, TAPS, taps};
 use crate::acoustics::{Acoustics, MeasuredHead, Responses, Take};
-use crate::dsp::spectrum::C64;
+use crate::dsp::spectrum::{self, C64};
 use crate::dsp::{Planar, fir, power_db};
 use crate::geometry::{Motion, Point, Pose};
 use anyhow::{Context, Result, ensure};
@@ -44,7 +44,7 @@ const MOST_SLIP_DB: f64 = 2.0;
 /// A band in which this much of the sound is unexplained is not judged.
 const NOISY_DB: f64 = -3.0;
 /// From further out, the reflections sound too unlike those at the ear.
-pub const MOST_GAP_M: f64 = 0.02;
+const MOST_GAP_M: f64 = 0.02;
 
 /// What was played, recorded and tracked.
 #[derive(Clone, Copy)]
@@ -184,14 +184,9 @@ fn check_for_a_slip(path: &SwayedPath, frame: &Frame, chirps: &[Observed]) -> Re
         };
         // Where the loudspeakers or the microphone have no sound, there is only noise to compare.
         let unexplained = |(chirp, predicted): (&Observed, &Vec<C64>)| {
-            level_db(
-                &chirp
-                    .heard
-                    .iter()
-                    .zip(predicted)
-                    .map(|(heard, predicted)| heard - predicted)
-                    .collect::<Vec<_>>(),
-            ) - level_db(&chirp.heard)
+            let mut rest = chirp.heard.clone();
+            spectrum::combine(&mut rest, predicted, |heard, predicted| heard - predicted);
+            level_db(&rest) - level_db(&chirp.heard)
         };
         if median(chirps.iter().zip(&predicted).map(unexplained)) > NOISY_DB {
             continue;
