@@ -28,6 +28,8 @@ pub const DISTANCE_M: Range = 0.2..=10.0;
 pub const SPACING_M: Range = 0.01..=1.0;
 pub const TYPICAL_HEAD_RADIUS_M: f64 = 0.0875;
 pub const HEAD_RADIUS_M: Range = 0.05..=0.125;
+/// How far outside the ear a microphone may be. Further out, a sphere no longer stands for the head.
+pub const GAP_M: Range = 0.0..=0.05;
 pub const USUAL_SOUND_SPEED_M_S: f64 = 343.0;
 pub const CABINET_RADIUS_M: Range = 0.02..=0.25;
 pub const CAP_HALF_ANGLE_DEG: Range = 1.0..=90.0;

@@ -2,13 +2,12 @@
 
 use anyhow::{Context, Result, ensure};
 use base64::prelude::{BASE64_STANDARD, Engine};
-use crossnull_engine::acoustics::off_ear::GAP_M;
 use crossnull_engine::acoustics::sway::Sway;
 use crossnull_engine::acoustics::{MOST_TAKES, MeasuredHead, Responses, Take};
 use crossnull_engine::dsp::Planar;
 use crossnull_engine::dsp::simd::peak;
 use crossnull_engine::geometry::{Origin, Point, Pose};
-use crossnull_engine::limits::{MOST_SPEAKERS, RATE_HZ, within};
+use crossnull_engine::limits::{GAP_M, MOST_SPEAKERS, RATE_HZ, within};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 

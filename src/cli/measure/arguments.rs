@@ -3,9 +3,8 @@
 use crate::cli::SetupArgument;
 use anyhow::{Context, Result};
 use clap::Args;
-use crossnull_engine::acoustics::off_ear::GAP_M;
 use crossnull_engine::geometry::Placement;
-use crossnull_engine::limits::{Range, within};
+use crossnull_engine::limits::{GAP_M, Range, within};
 use crossnull_engine::measure::sweep::{LEVEL_DB, USUAL_LEVEL_DB};
 use crossnull_engine::measure::{Goal, Signal};
 use std::path::PathBuf;

@@ -4,11 +4,8 @@ use super::Acoustics;
 use super::harmonics::{bessel, hankel, slopes};
 use crate::dsp::spectrum::{C64, Grid, Spectrum};
 use crate::geometry::Pose;
-use crate::limits::Range;
 use std::f64::consts::TAU;
 
-/// Further out than this, a sphere no longer stands for the head.
-pub const GAP_M: Range = 0.0..=0.05;
 /// The field is worked out in these steps, and is straight between them.
 const STEP_HZ: f64 = 60.0;
 

@@ -12,7 +12,7 @@ pub mod region;
 pub mod remainder;
 mod span;
 
-use super::off_ear::GAP_M;
+use crate::limits::GAP_M;
 pub use frame::{Frame, Stance};
 pub use span::{GRID, ONSET_TAP, RATE_HZ, TAPS, WINDOW, taps};
 

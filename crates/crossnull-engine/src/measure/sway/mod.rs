@@ -6,6 +6,7 @@ mod beam;
 pub mod chirps;
 mod clocks;
 pub mod coverage;
+mod observed;
 mod origin_search;
 mod path;
 pub mod refresh;
@@ -34,7 +35,7 @@ use crate::geometry::{Motion, Point, Pose};
 use anyhow::{Context, Result, ensure};
 use chirps::ChirpSignal;
 use clocks::{Geometry, Placed};
-use path::Observed;
+use observed::Observed;
 pub use path::Progress;
 use std::sync::Arc;
 

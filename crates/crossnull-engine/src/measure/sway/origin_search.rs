@@ -4,8 +4,9 @@
 //! microphone may have any response and any delay.
 
 use super::clocks::{Clocks, Placed};
+use super::observed::Observed;
 use super::of_speaker;
-use super::path::{Observed, mean_powers, observe};
+use super::path::{mean_powers, observe};
 use crate::acoustics::metrics::mean;
 use crate::acoustics::sway::{GRID, RATE_HZ, Sway, TAPS, speed_ratio, turned};
 use crate::dsp::spectrum::{self, C64, Spectrum};

@@ -3,6 +3,7 @@
 
 use super::beam::strongest_reflection;
 use super::clocks::Placed;
+use super::observed::Observed;
 use super::regression::Regression;
 use super::remainder::Unexplained;
 use super::shrink::{Gate, Shrinker};
@@ -11,7 +12,7 @@ use crate::acoustics::sway::arrival::{Arrival, Row};
 use crate::acoustics::sway::{Frame, GRID, ONSET_TAP, RATE_HZ, Stance, SwayedPath, TAPS, WINDOW};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{fft, smooth, smooth_step};
-use crate::geometry::{Point, Pose};
+use crate::geometry::Point;
 use anyhow::Result;
 use nalgebra::{DMatrix, DVector};
 use std::f64::consts::TAU;
@@ -35,16 +36,6 @@ const MOST_SCALE_ERROR: f64 = 0.15;
 const MOST_M_PER_100_DEG: f64 = 0.1;
 const SLOPE_RIDGE: f64 = 3.0;
 const DAMPING: f64 = 3e-4;
-
-/// One chirp on the sway's grid.
-#[derive(Clone)]
-pub struct Observed {
-    pub index: usize,
-    pub time_s: f64,
-    pub pose: Pose,
-    pub stance: Stance,
-    pub heard: Spectrum,
-}
 
 /// One loudspeaker's chirps at one ear.
 #[derive(Clone)]

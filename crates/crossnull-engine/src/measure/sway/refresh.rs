@@ -5,11 +5,12 @@
 
 use super::chirps::{self, Chirp};
 use super::clocks::Geometry;
+use super::observed::Observed;
 use super::origin_search::{
     BOTTOM_HZ, CLOCKS, Chosen, EarChirps, FINE_TOP_HZ, FURTHER_TURN, Guess, SHIFT, Search, Seating, WARMING,
     YAW,
 };
-use super::path::{Observed, Progress, mean_powers};
+use super::path::{Progress, mean_powers};
 use super::remainder::Unexplained;
 use super::{Swaying, move_to_the_ear};
 use crate::acoustics::metrics::mean;

@@ -1,6 +1,6 @@
 //! Fits a [`Remainder`] to what a path fails to predict of some chirps.
 
-use super::path::Observed;
+use super::observed::Observed;
 use crate::acoustics::sway::kernel::{BAND, BINS, Kernel};
 use crate::acoustics::sway::remainder::Remainder;
 use crate::acoustics::sway::{Frame, SwayedPath};
