@@ -1,6 +1,5 @@
 use super::devices::AudioArguments;
 use crate::audio::route::{Backend, Route};
-use anyhow::Result;
 use clap::{Arg, Args, Command, Parser};
 use std::path::PathBuf;
 
@@ -91,7 +90,7 @@ impl Options {
 
 impl Standalone {
     #[cfg(feature = "standalone")]
-    pub fn run(self) -> Result<()> {
+    pub fn run(self) -> anyhow::Result<()> {
         let later = Options::after_dashes(&self.audio_options);
         let options = crate::standalone::Options {
             channels: self.channels,
