@@ -59,7 +59,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         shared.show_measuring(MeasuringState::Idle);
     }
 
-    if matches!(state, MeasuringState::Done(finding) if finding.gives_a_head()) && task == before {
+    // The readings lag a little, and the page must not stay done once something else is chosen.
+    let is_current = shared.microphone_status().measuring == *state;
+    if is_current && matches!(state, MeasuringState::Done(finding) if finding.gives_a_head()) {
         look::heading(ui, "Done");
         outcome(ui, state, task, readings.sway_gain);
         if ui.button("Measure again").clicked() {
