@@ -41,12 +41,7 @@ fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
     assert!(swayed_db > 21.5, "{swayed_db}");
     let printed = folder.succeed("report out.html --setup me.toml --json");
     let expected_db = serde_json::from_str::<serde_json::Value>(&printed).unwrap()["expected_db"].as_f64();
-    // The promise is for an ordinary day, on which something may have moved.
-    let rearranged = Household::of(crossnull_testing::scene(REARRANGED));
-    let rearranged_db =
-        |shift| rearranged.moving_db(&scene_files::read(&folder.path("me.toml")).unwrap(), shift);
-    let ordinary_db = 0.5 * (swayed_db + rearranged_db(SEAT));
-    assert!((expected_db.unwrap() - ordinary_db).abs() < 3.0, "{printed}, for {ordinary_db}");
+    assert!((expected_db.unwrap() - swayed_db).abs() < 3.0, "{printed}, for {swayed_db}");
 
     let project = StoredState::encode(&scene_files::read(&folder.path("me.toml")).unwrap());
     let opened = StoredState::decode(&project).unwrap();
@@ -67,6 +62,9 @@ fn a_sway_is_fitted_kept_through_a_failure_and_found_again() {
     folder.succeed("measure seat seat.wav right.wav me.wav --motion poses.csv --setup desk.toml");
     assert!(heard_db(shift) > swayed_db - 1.5);
 
+    let rearranged = Household::of(crossnull_testing::scene(REARRANGED));
+    let rearranged_db =
+        |shift| rearranged.moving_db(&scene_files::read(&folder.path("me.toml")).unwrap(), shift);
     let before_db = rearranged_db(shift);
     write(&folder, &rearranged.sway(SEAT_CHIRPS, |time_s| guide(time_s).axes()), shift);
     let both_ears = "measure seat seat.wav left.wav me.wav --right-ear right.wav --setup desk.toml";

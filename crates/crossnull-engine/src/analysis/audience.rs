@@ -28,7 +28,7 @@ const SEATING_M: f64 = 0.0007;
 const GAP_ERROR: f64 = 0.25;
 /// Like [`STRANGENESS`], for a path once the hands or small things on a desk have moved. Half of the listeners with a
 /// sway are like that. Its shape is that of the furnished desk in `docs/results.md`, where long waves pass round them.
-const MOVED_THINGS: [f64; 8] = [0.0, 0.007, 0.02, 0.04, 0.05, 0.05, 0.04, 0.04];
+const MOVED_THINGS: [f64; 8] = [0.0, 0.004, 0.012, 0.022, 0.028, 0.028, 0.022, 0.022];
 /// Later reflections are outside the early sound.
 pub const EARLY_REACH_S: f64 = 6.5e-3;
 

@@ -11,7 +11,7 @@ use crate::measure::sweep::{CHIRP_TURN_S, SEAT_CHIRPS};
 use crate::measure::tests::{assert_refused, on_other_clock};
 use crate::measure::{Finding, Goal};
 use crate::scene::Scene;
-use crate::testing::household::{DESK, HEAD_START_S, Household, REARRANGED, SEAT};
+use crate::testing::household::{DESK, HEAD_START_S, Household, SEAT};
 use crate::testing::swaying::{SwayTake, as_tracked};
 use crate::testing::{planar, rendered_filter};
 use std::sync::LazyLock;
@@ -88,9 +88,7 @@ fn a_sway_holds_as_the_head_moves_and_each_promise_is_kept() {
     let gain = Gain::of(&SWAYED).unwrap();
     still.setup.tracker.enabled = true;
     let still_promise_db = predict(&still).unwrap().expected_db;
-    // A sway's promise is for an ordinary day, on which something may have moved.
-    let ordinary_db = 0.5 * (swayed_db + Household::new(REARRANGED).moving_db(&SWAYED, SEAT));
-    for (promised_db, heard_db) in [(gain.swayed_db, ordinary_db), (still_promise_db, still_db)] {
+    for (promised_db, heard_db) in [(gain.swayed_db, swayed_db), (still_promise_db, still_db)] {
         assert!((promised_db - heard_db).abs() < 3.0, "promised {promised_db}, heard {heard_db}");
     }
     // This stranger is nearer to the average head than most.
