@@ -165,9 +165,9 @@ impl Setup {
         self.scene.setup.input.content.channels()
     }
 
-    /// The number of output channels.
+    /// The number of output channels. If a setup file names them, a subwoofer's and any silent ones count too.
     pub fn loudspeakers(&self) -> usize {
-        self.scene.setup.speakers.channels()
+        self.scene.setup.outputs().width()
     }
 
     /// Designs the filter and plays it to a simulated listener. Not for the audio thread.

@@ -7,6 +7,8 @@ use std::ops::RangeInclusive;
 pub type Range = RangeInclusive<f64>;
 
 pub const MOST_SPEAKERS: usize = 32;
+/// Channels that are played on, those of a subwoofer and silent ones too.
+pub const MOST_OUTPUTS: usize = MOST_SPEAKERS;
 pub const MOST_INPUTS: usize = 16;
 pub const MOST_MAPPED_VALUES: usize = 16;
 pub const MAPPED_FACTOR: Range = -1000.0..=1000.0;
@@ -37,8 +39,11 @@ pub const TRIM_DB: Range = -24.0..=12.0;
 pub const BALANCE_DB: Range = -6.0..=6.0;
 pub const DELAY_MS: Range = 0.0..=30.0;
 pub const LOW_LIMIT_HZ: Range = 0.0..=2000.0;
+pub const CROSSOVER_HZ: Range = 40.0..=250.0;
+pub const WIDTH_DB: Range = 0.0..=6.0;
 pub const BOOST_DB: Range = 0.0..=30.0;
 pub const SHARE: Range = 0.0..=1.0;
+pub const USUAL_STAGE_WIDTH_DEG: f64 = 60.0;
 pub const STAGE_WIDTH_DEG: Range = 0.0..=180.0;
 pub const GAIN_DB: Range = -60.0..=24.0;
 

@@ -1,6 +1,7 @@
 //! Damaged copies of good input give an error or a usable value, never a panic. CI runs a few hundred
 //! seeded cases of each; `PROPTEST_CASES` asks for more.
 
+use crate::album::lists;
 use crate::state::StoredState;
 use crate::wav_reader::WavReader;
 use crate::{motion_file, rew, setup_file, sofa, text};
@@ -79,6 +80,15 @@ proptest! {
         if let Ok(setup) = setup_file::parse(&damaged_text(include_str!("../../../tests/fixtures/format-1/setup.toml"), seed)) {
             let written = setup_file::format(&setup).unwrap();
             prop_assert_eq!(setup_file::format(&setup_file::parse(&written).unwrap()).unwrap(), written);
+        }
+    }
+
+    #[test]
+    fn lists(seed: u64) {
+        let good = "#EXTINF:1,é\nFile1=a.wav\nTitle1=A\nFILE \"a.wav\" WAVE\nTRACK 01 AUDIO\nINDEX 01 00:00:00\nTRACK 02 AUDIO\nTITLE \"B\"\nINDEX 01 01:02:15\n";
+        let text = damaged_text(good, seed);
+        for track in lists::m3u(&text).into_iter().chain(lists::pls(&text)).chain(lists::cue(&text).unwrap_or_default()) {
+            prop_assert!(!track.location.is_empty() && track.start_s.is_finite());
         }
     }
 

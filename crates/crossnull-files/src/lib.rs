@@ -2,6 +2,7 @@
 //!
 //! Every error names the file and, where there is one, the place in it.
 
+pub mod album;
 pub mod audio_header;
 pub mod audio_reader;
 mod coded_reader;

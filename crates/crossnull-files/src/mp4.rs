@@ -6,6 +6,9 @@ use crate::mended::Patch;
 use std::io::{Read, Seek, SeekFrom};
 use std::ops::Range;
 
+/// No AAC encoder adds more at the two ends together.
+const MOST_ADDED_FRAMES: u64 = 8192;
+
 /// The frames that are to be heard.
 pub type Edit = Range<u64>;
 
@@ -103,6 +106,24 @@ fn track_edit(track: &[u8], movie_scale: u64) -> Option<TrackEdit> {
     Some(TrackEdit { start_s, end_s })
 }
 
+/// iTunes writes no edit list. Its tag gives, in hexadecimal, a zero, the encoder's delay, its padding and the length.
+fn itunes_edit(movie: &[u8], track: &[u8]) -> Option<TrackEdit> {
+    let tags = boxes(boxes(boxes(movie, b"udta").next()?, b"meta").next()?.get(4..)?, b"ilst").next()?;
+    let is_gapless = |tag: &&[u8]| boxes(tag, b"name").any(|name| name.ends_with(b"iTunSMPB"));
+    let text = boxes(boxes(tags, b"----").find(is_gapless)?, b"data").next()?.get(8..)?;
+    let fields = std::str::from_utf8(text).ok()?.split_whitespace().take(4);
+    let fields: Vec<u64> = fields.map_while(|field| u64::from_str_radix(field, 16).ok()).collect();
+    let [_, delay, _, length @ (1..)] = fields[..] else { return None };
+    let media = boxes(boxes(track, b"mdia").next()?, b"mdhd").next()?;
+    let scale = after_dates(media).filter(|&scale| scale > 0)? as f64;
+    let media_length = number(media, 8 + 2 * time_bytes(media), time_bytes(media))?;
+    // A tag that was copied from another file need not fit this one.
+    let end = delay
+        .checked_add(length)
+        .filter(|&end| end <= media_length && media_length - length < MOST_ADDED_FRAMES)?;
+    Some(TrackEdit { start_s: delay as f64 / scale, end_s: end as f64 / scale })
+}
+
 /// None if it is not an MP4 file.
 pub fn read(file: &mut (impl Read + Seek)) -> Option<Movie> {
     let (movie, movie_at) = movie_box(file)?;
@@ -114,7 +135,7 @@ pub fn read(file: &mut (impl Read + Seek)) -> Option<Movie> {
         let header = boxes(track, b"tkhd").next()?;
         let handler = boxes(boxes(track, b"mdia").next()?, b"hdlr").next()?;
         if handler.get(8..12) == Some(b"soun") {
-            let edit = track_edit(track, scale);
+            let edit = track_edit(track, scale).or_else(|| itunes_edit(&movie, track));
             found.sound.push(SoundTrack {
                 id: after_dates(header)? as u32,
                 is_default: header.get(3)? & 1 == 1,

@@ -79,6 +79,9 @@ pub fn write(path: &Path, Scene { setup, data }: &Scene) -> Result<()> {
     }
     if setup.validate_layout().is_err() {
         setup.speakers.fill_lists();
+        if setup.names_outputs() {
+            setup.list_outputs();
+        }
     }
     output_file::write(path, setup_file::format(&setup)?.as_bytes())
 }

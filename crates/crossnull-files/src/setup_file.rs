@@ -152,7 +152,10 @@ fn explain(text: &str, error: &toml::de::Error) -> Error {
 
 /// For a real key under the wrong heading.
 fn where_it_belongs(key: &str) -> Option<String> {
-    let defaults = serde_json::to_value(Setup::default()).ok()?;
+    // Some keys are written only when they are set.
+    let mut setup = Setup::default();
+    (setup.speakers.outputs, setup.subwoofer.output, setup.filter.width_db) = (vec![1], Some(1), 1.0);
+    let defaults = serde_json::to_value(setup).ok()?;
     let section = defaults.as_object()?.iter().find(|(_, keys)| keys.get(key).is_some())?.0;
     Some(format!("it belongs under [{section}]"))
 }
@@ -176,6 +179,16 @@ mod tests {
                 "line 1: format is 3, but this version of crossnull reads formats 1 to 2",
             ),
             ("[speakers]\ntrim_db = [1]", "line 2: speakers.trim_db lists 1 values for 2 loudspeakers"),
+            (
+                "[speakers]\noutputs = [3, 3]",
+                "line 2: speakers.outputs has output 3, which is already loudspeaker 1's",
+            ),
+            ("[speakers]\noutputs = [0, 1]", "line 2: speakers.outputs is 0, but must be from 1 to 32"),
+            ("[subwoofer]\noutput = 2", "line 2: subwoofer.output is 2, which is loudspeaker 2's"),
+            (
+                "[speakers]\ncrossover_hz = 80",
+                "line 2: unknown key `crossover_hz`; it belongs under [subwoofer]",
+            ),
             ("[walls]\nleft_m = 0.5", "line 2: walls.left_m puts loudspeaker 1 behind the wall"),
             ("[head]\nfile = \"C:\\Me\\me.sofa\"", "line 2: write a path with backslashes in single quotes"),
             ("[speakers]\nlayout = \"custom\"", "speakers.positions_m lists 0 positions"),

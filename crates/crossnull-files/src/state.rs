@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 /// A state is written in the earliest format that holds its measured head and its setup.
-const STATE_FORMAT: u32 = 4;
+const STATE_FORMAT: u32 = 5;
 
 /// A scene as it is saved in a project.
 #[derive(Serialize, Deserialize)]
@@ -112,8 +112,17 @@ impl StoredState {
         let is_as_released = setup.filter.voicing == Voicing::Original
             && setup.head.pinnae_file.is_none()
             && setup.input.content.index() <= Content::Surround71.index();
+        let has_keys_of_5 =
+            setup.names_outputs() || setup.subwoofer != Default::default() || setup.filter.width_db != 0.0;
+        let setup_format = if has_keys_of_5 {
+            5
+        } else if is_as_released {
+            1
+        } else {
+            3
+        };
         let state = Self {
-            format: rest_of_measured.format().max(if is_as_released { 1 } else { 3 }),
+            format: rest_of_measured.format().max(setup_format),
             rest_of_measured,
             setup: StoredSetup(setup),
             measured_name: data.measured.as_ref().and_then(|head| head.name.clone()),

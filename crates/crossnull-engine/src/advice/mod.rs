@@ -75,7 +75,10 @@ fn once_measured(scene: &Scene, acoustics: &Acoustics) -> Result<Scene> {
         }
         fft::inverse(&path, SIZE)
     });
-    Ok(scene.clone().with_measured(MeasuredHead::new(Responses { rate_hz: RATE_HZ, taps }, acoustics.pose())))
+    let mut scene = scene.clone();
+    // A measured head has no need of it.
+    scene.setup.filter.width_db = 0.0;
+    Ok(scene.with_measured(MeasuredHead::new(Responses { rate_hz: RATE_HZ, taps }, acoustics.pose())))
 }
 
 /// What would raise the expected separation, the most first. `prediction` is of `scene`, and this makes several more.

@@ -11,6 +11,7 @@ use super::target::Target;
 use super::virtual_head::{KeptVirtualHead, virtual_plant};
 use super::voicing::Voice;
 use super::walls::{self, REFLECTIONS_TOP_HZ};
+use super::width::Width;
 use super::{Correction, Solver, Spec, alignment, race, spread};
 use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{pair_power_gains, power_gains};
@@ -80,7 +81,8 @@ impl<'a> Canceller<'a> {
         let direct = model.plant(&emitters, &pose, &[]);
         let target = tone.target(spec, model, &direct);
         let boost_db = if effort.beta.is_some() { BOOST_CEILING_DB } else { effort.max_boost_db };
-        let problem = Problem { spec, emitters, direct, target, boost: gain_from_db(boost_db) };
+        let width = Width::new(effort.width_db, model.grid);
+        let problem = Problem { spec, emitters, direct, target, boost: gain_from_db(boost_db), width };
         Ok(Self { problem, model, low_model, virtual_head, low_limits: low_limits.as_ref(), causal, voice })
     }
 
@@ -114,14 +116,14 @@ impl<'a> Canceller<'a> {
             wanted = self.content_as_binaural()?;
             hold_within(&mut wanted, std::f64::consts::SQRT_2);
         }
-        let Problem { emitters, target: Target { response, centre_gain }, .. } = self.problem;
+        let Problem { emitters, target: Target { response, centre_gain }, width, .. } = self.problem;
         let mut nulls = walls::nulls(effort.walls.nulls, self.model, &emitters, acoustics);
         for path in plant.responses_mut().chain(nulls.iter_mut().flat_map(|point| &mut point.paths)) {
             spectrum::combine(path, &response, move |bin, target| bin * centre_gain / target);
         }
         let boost = gain_from_db(effort.max_boost_db);
         let side_gains = self.voice.most_gains(boost, boost).collect();
-        Ok(hinf::Inputs { plant, emitters, nulls, wanted, centre_gain, boost, side_gains })
+        Ok(hinf::Inputs { plant, emitters, nulls, wanted, centre_gain, boost, side_gains, width })
     }
 
     /// The binaural inverses keep to the boost by themselves. RACE and virtual loudspeakers do not.
@@ -145,7 +147,8 @@ impl<'a> Canceller<'a> {
             let emitters = self.problem.spec.acoustics.rig.emitters_aligned_to(Point::zeros());
             CausalInverse::new(&self.model.plant(&emitters, &Pose::default(), &[]), self.model.grid)
         });
-        let binaural = causal.invert(&plant, &self.problem, self.voice);
+        let mut binaural = causal.invert(&plant, &self.problem, self.voice);
+        self.problem.width.widen_filter(&mut binaural, self.problem.most_gain());
         Ok(if self.problem.is_binaural() {
             binaural
         } else {
@@ -158,6 +161,7 @@ impl<'a> Canceller<'a> {
         let mut filter = self.inverse()?;
         self.voice.share_colour(&mut filter);
         filter.multiply(&self.problem.target.response);
+        self.problem.width.widen_filter(&mut filter, self.problem.most_gain());
         Ok(filter)
     }
 
@@ -230,6 +234,7 @@ impl<'a> Canceller<'a> {
         let Problem { spec, direct, .. } = &self.problem;
         let plain = spec.plain_filter();
         let mut wanted = virtual_plant(spec, self.model, self.virtual_head)?;
+        self.problem.width.widen_ears(&mut wanted);
         if plain.len() > 2 {
             return Ok(product(inverse, &wanted));
         }
@@ -248,7 +253,9 @@ impl<'a> Canceller<'a> {
         let Problem { spec: Spec { acoustics, stage, .. }, direct, .. } = &self.problem;
         let grid = self.model.grid;
         let plant = direct.columns(&acoustics.rig.stereo_pair);
-        let mixed = product(&race::race(&plant, grid), &Matrix::constant(&stage.plain_mix(), grid));
+        let mut binaural = race::race(&plant, grid);
+        self.problem.width.widen_filter(&mut binaural, self.problem.most_gain());
+        let mixed = product(&binaural, &Matrix::constant(&stage.plain_mix(), grid));
         let silent = vec![grid.zeros(); mixed.column_count()];
         Matrix::from_iter(acoustics.rig.on_stereo_pair(mixed.into_rows(), silent))
     }

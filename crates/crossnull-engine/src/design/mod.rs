@@ -27,6 +27,7 @@ mod voicing;
 #[cfg(test)]
 mod voicing_tests;
 pub mod walls;
+mod width;
 
 pub use self::{spec::*, stage::*, taps::*, timing::*};
 

@@ -2,6 +2,7 @@
 
 use super::Spec;
 use super::target::Target;
+use super::width::Width;
 use crate::acoustics::Emitter;
 use crate::acoustics::matrix::Matrix;
 use crate::setup::Content;
@@ -16,6 +17,7 @@ pub struct Problem<'a> {
     pub target: Target,
     /// The most gain that any sound may have over a centred one.
     pub boost: f64,
+    pub width: Width,
 }
 
 impl Problem<'_> {

@@ -60,6 +60,8 @@ pub struct Effort {
     pub beta: Option<f64>,
     /// From 0 for one pose to 1 for the widest sweet spot.
     pub robustness: f64,
+    /// How far what differs between the ears is raised.
+    pub width_db: f64,
     /// From 0 to 1: how much of the plant is a room's, whose notches must not be filled.
     pub room_share: f64,
     pub walls: WallPlan,

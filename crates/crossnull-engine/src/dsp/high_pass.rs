@@ -47,18 +47,29 @@ impl HighPass {
 
     #[inline(always)]
     pub fn process(&mut self, block: &mut [f32]) {
-        if self.warped == 0.0 {
-            return;
+        if self.warped != 0.0 {
+            self.run::<true>(block);
         }
+    }
+
+    /// Leaves in `block` what the high-pass would take away. That has the same phase, so the two add up flat.
+    #[inline(always)]
+    pub fn process_complement(&mut self, block: &mut [f32]) {
+        self.run::<false>(block);
+    }
+
+    #[inline(always)]
+    fn run<const IS_HIGH: bool>(&mut self, block: &mut [f32]) {
         let warped = self.warped;
         let mut states = self.states;
         let scale = 1.0 / (1.0 + warped * (SQRT_2 + warped));
         for sample in block {
             let mut value = f64::from(*sample);
             for [band, low] in &mut states {
-                value = scale * (value - (SQRT_2 + warped) * *band - *low);
-                let middle = *band + warped * value;
-                *band = middle + warped * value;
+                let high = scale * (value - (SQRT_2 + warped) * *band - *low);
+                let middle = *band + warped * high;
+                value = if IS_HIGH { high } else { *low + warped * middle };
+                *band = middle + warped * high;
                 *low += 2.0 * warped * middle;
             }
             *sample = value as f32;

@@ -8,6 +8,7 @@ use super::filter_stage::FilterStage;
 use super::microphones::Microphones;
 use super::output_stage::OutputStage;
 use super::return_queue::ReturnQueue;
+use super::speaker_test::SpeakerTest;
 use super::target_stage::TargetStage;
 use super::test_sound::TestSound;
 use super::tour::TourPlayer;
@@ -32,6 +33,7 @@ pub struct Chain {
     pub filter: FilterStage,
     pub microphones: Microphones,
     ear_test: EarTest,
+    speaker_test: SpeakerTest,
     pub tour: TourPlayer,
     pub test_sound: Option<TestSound>,
     /// Of the last block.
@@ -54,6 +56,7 @@ impl Chain {
             filter: FilterStage::new(timing, channels, first.filter),
             microphones,
             ear_test: EarTest::new(timing.rate_hz),
+            speaker_test: SpeakerTest::new(timing.rate_hz),
             tour: TourPlayer::new(timing.rate_hz),
             test_sound: None,
             input_peak: 0.0,
@@ -93,6 +96,7 @@ impl Chain {
         self.bypass.clear();
         self.target_stage.clear();
         self.ear_test.clear();
+        self.speaker_test.clear();
         self.tour.clear();
         self.silent_samples = usize::MAX;
     }
@@ -134,7 +138,9 @@ impl Chain {
         dispatch!(self.isa, |_simd| {
             let was_bypassed = self.bypass.is_complete();
             self.bypass.mix(output, self.output_stage.settings().stereo_pair, controls.bypass);
-            self.output_stage.correct(output);
+            let tested = self.test_sound.and_then(TestSound::speaker);
+            self.speaker_test.process(output, tested, self.output_stage.settings(), self.gain);
+            self.output_stage.correct(output, self.microphones.is_sweeping());
             let untouched = was_bypassed && controls.bypass && self.output_stage.leaves_stereo_alone();
             // With microphones in the loop, the limiter is not optional.
             let limited = controls.limiter || self.microphones.is_in_use();
@@ -142,6 +148,7 @@ impl Chain {
             self.output_stage.limiter.process(output, limited && !untouched);
         });
         self.microphones.send(output);
+        self.output_stage.route(output);
     }
 
     /// Makes the input safe and applies the gain, which here stays in step with the audio it was meant for.

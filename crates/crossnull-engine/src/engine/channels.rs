@@ -2,7 +2,7 @@
 
 use crate::design::Spec;
 use crate::limits::{self, Range};
-use crate::setup::{Content, Layout, Setup, Speakers};
+use crate::setup::{Content, Layout, Outputs, Setup, Speakers, Subwoofer};
 use anyhow::{Result, ensure};
 
 /// The channels that an engine was built with.
@@ -13,13 +13,18 @@ pub struct Channels {
 }
 
 impl Channels {
-    /// Fails with advice if `spec` needs more inputs or outputs than these.
-    pub fn check(self, spec: &Spec) -> Result<()> {
+    /// Fails with advice if `spec`, played on the `wanted` channels, needs more inputs or outputs than these.
+    pub fn check(self, spec: &Spec, wanted: &Outputs) -> Result<()> {
         let Self { inputs, outputs } = self;
         let speakers = spec.acoustics.rig.count();
         ensure!(
             speakers <= outputs,
             "the layout has {speakers} loudspeakers, but there are {outputs} outputs: use a wider variant of the plugin"
+        );
+        let last = wanted.width();
+        ensure!(
+            last <= outputs,
+            "the setup plays on output {last}, but there are {outputs} outputs: use a wider variant of the plugin"
         );
         let channels = spec.stage.content.channels();
         ensure!(
@@ -46,6 +51,17 @@ impl Channels {
         if plain.speakers.channels() > self.outputs || plain.validate_speakers().is_err() {
             plain.speakers = corrected(&Speakers { layout: Layout::Pair, ..Speakers::default() });
         }
+        let subwoofer = &setup.subwoofer;
+        plain.subwoofer = Subwoofer {
+            crossover_hz: held(&[subwoofer.crossover_hz], limits::CROSSOVER_HZ)[0],
+            trim_db: held(&[subwoofer.trim_db], limits::TRIM_DB)[0],
+            delay_ms: held(&[subwoofer.delay_ms], limits::DELAY_MS)[0],
+            ..subwoofer.clone()
+        };
+        if plain.outputs().width() > self.outputs {
+            plain.clear_outputs();
+        }
+        plain.list_outputs();
         let content = setup.input.content.within(self.inputs);
         plain.input.content = if content.channels() <= self.inputs { content } else { Content::Binaural };
         plain.filter.amount = 0.0;

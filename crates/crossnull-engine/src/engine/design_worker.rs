@@ -12,7 +12,7 @@ use crate::dsp::convolver::Precision;
 use crate::geometry::Pose;
 use crate::limits::{RATE_HZ, within};
 use crate::scene::Scene;
-use crate::setup::{DesignInputs, DesignSettings, Setup};
+use crate::setup::{DesignInputs, DesignSettings, Outputs, Setup};
 use crate::threads::{guarded, lock};
 use crate::tracking::clock_s;
 use crate::tracking::mailbox::Mailbox;
@@ -176,7 +176,9 @@ impl DesignWorker {
         let mut design_inputs = *design_inputs;
         design_inputs.settings.content = design_inputs.settings.content.within(channels.inputs);
         let spec = state.scene.resolve(&design_inputs, current.learned().as_ref(), *timing)?;
-        channels.check(&spec)?;
+        let Setup { speakers, subwoofer, .. } = &state.scene.setup;
+        channels
+            .check(&spec, &Outputs::new(spec.acoustics.rig.count(), &speakers.outputs, subwoofer.output))?;
         state.maker.write(&spec, precision, designed)?;
         if !state.target_is_current {
             self.target.store(Some(TargetConvolver::new(

@@ -112,7 +112,7 @@ impl Guided {
         // A copy, so that the editor need not wait for the lock meanwhile.
         let mut procedure = lock(&self.procedure).clone();
         let outcome = guarded("the measurement", || {
-            let speakers = &scene.setup.speakers;
+            let speakers = &scene.setup.fed_speakers();
             let signal = TestSignal::of(procedure.task().sweep(speakers, rate_hz), speakers);
             let capture = Capture { tracked, ..Capture::new(&signal, audio) };
             procedure.take(capture, &scene.setup.bare_acoustics(), scene.data.measured.as_deref(), progress)

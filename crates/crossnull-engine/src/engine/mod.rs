@@ -27,17 +27,24 @@ mod replacement;
 #[cfg(test)]
 mod reports_tests;
 mod return_queue;
+mod router;
+#[cfg(test)]
+mod routing_tests;
 mod running_controller;
 #[cfg(test)]
 mod settings_tests;
 mod shared;
 mod sparse_axis;
+mod speaker_test;
 mod status;
+mod subwoofer;
 mod target_stage;
 mod test_sound;
 mod timeline;
 mod tour;
 mod tracked;
+#[cfg(test)]
+mod width_tests;
 
 pub use bounce_detector::Pacing;
 pub use channels::Channels;
@@ -46,5 +53,6 @@ pub use problems::Problems;
 pub use processor::{Activation, Engine};
 pub use replacement::Replacement;
 pub use shared::Shared;
+pub use speaker_test::SPEAKER_TEST_S;
 pub use status::{MeasuringState, Status};
 pub use test_sound::TestSound;

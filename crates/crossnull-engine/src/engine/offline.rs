@@ -7,7 +7,7 @@ use super::shared::Shared;
 use crate::design::Timing;
 use crate::dsp::Planar;
 use crate::geometry::Motion;
-use crate::limits::{RATE_HZ, within};
+use crate::limits::{MOST_OUTPUTS, RATE_HZ, within};
 use crate::scene::Scene;
 use crate::setup::{Adaptation, Controls};
 use crate::tracking::Report;
@@ -46,8 +46,10 @@ impl Renderer {
         within("the sample rate", rate_hz, RATE_HZ)?;
         let setup = &scene.setup;
         // With under two outputs the engine could not start, and would not get to say what is wrong.
-        let channels =
-            Channels { inputs: setup.input.content.channels(), outputs: setup.speakers.channels().max(2) };
+        let channels = Channels {
+            inputs: setup.input.content.channels(),
+            outputs: setup.outputs().width().clamp(2, MOST_OUTPUTS),
+        };
         let activation =
             Activation { rate_hz, channels, latency: setup.filter.latency, pacing: Pacing::Offline };
         let controls =
@@ -84,7 +86,7 @@ impl Renderer {
         });
     }
 
-    /// Those of the scene's content and loudspeakers.
+    /// Those of the scene's content, and of its outputs.
     pub fn channels(&self) -> Channels {
         self.channels
     }
@@ -162,8 +164,8 @@ pub fn render(scene: &Scene, motion: &Motion, input: &Planar, rate_hz: f64) -> R
     Ok(Planar::from_interleaved(&output, renderer.channels.outputs))
 }
 
-/// What the engine does to a click on each input, for the setup's pose; channel = input * loudspeakers +
-/// loudspeaker. As in a host, each response starts with the latency, which is returned too.
+/// What the engine does to a click on each input, for the setup's pose; channel = input * outputs +
+/// output. As in a host, each response starts with the latency, which is returned too.
 pub fn impulse_responses(scene: &Scene, rate_hz: f64) -> Result<(Planar, usize)> {
     let mut scene = scene.clone();
     scene.setup.output.limiter = false;

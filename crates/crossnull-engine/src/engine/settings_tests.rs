@@ -4,7 +4,7 @@ use super::{Activation, Channels, Engine, Pacing, Shared};
 use crate::acoustics::{Responses, SofaHead, kemar};
 use crate::frozen::Frozen;
 use crate::scene::Scene;
-use crate::setup::{FilterSettings, HeadSettings, Hinf, Input, Room, Setup, Speakers, Walls};
+use crate::setup::{FilterSettings, HeadSettings, Hinf, Input, Room, Setup, Speakers, Subwoofer, Walls};
 use crate::testing::household::{DESK, Household, SEAT};
 use crate::testing::{RATE_HZ, noise};
 use std::sync::Arc;
@@ -38,6 +38,13 @@ const CHANGES: &[&str] = &[
     "filter.max_boost_db = 14.0",
     "filter.amount = 0.9",
     "filter.robustness = 0.5",
+    "filter.width_db = 2.0",
+    "speakers.outputs = [2, 1]",
+    "subwoofer.output = 3",
+    "subwoofer.crossover_hz = 120.0",
+    "subwoofer.trim_db = -3.0",
+    "subwoofer.delay_ms = 2.0",
+    "subwoofer.invert = true",
     "input.content = '5.1'",
     "input.stage_width_deg = 90.0",
     "head.pinnae_file = 'new'",
@@ -92,7 +99,12 @@ fn changed(scene: &Scene, change: &str, household: &Household) -> Scene {
         _ => {
             let mut table = toml::Table::try_from(&scene.setup).unwrap();
             for (section, keys) in change.parse::<toml::Table>().unwrap() {
-                table[&section].as_table_mut().unwrap().extend(keys.as_table().unwrap().clone());
+                table
+                    .entry(section)
+                    .or_insert(toml::Table::new().into())
+                    .as_table_mut()
+                    .unwrap()
+                    .extend(keys.as_table().unwrap().clone());
             }
             scene.setup = table.try_into().unwrap();
         }
@@ -103,7 +115,7 @@ fn changed(scene: &Scene, change: &str, household: &Household) -> Scene {
 fn start(scene: &Scene) -> (Engine, Arc<Shared>) {
     let activation = Activation {
         rate_hz: RATE_HZ,
-        channels: Channels { inputs: 9, outputs: 4 },
+        channels: Channels { inputs: 9, outputs: 5 },
         latency: scene.setup.filter.latency,
         pacing: Pacing::Offline,
     };
@@ -145,6 +157,7 @@ fn a_running_designer_gives_what_a_fresh_one_does_after_each_change() {
 fn no_design_setting_is_left_out_of_that_test() {
     for (section, keys) in [
         ("speakers", Speakers::KEYS),
+        ("subwoofer", Subwoofer::KEYS),
         ("head", HeadSettings::KEYS),
         ("walls", Walls::KEYS),
         ("room", Room::KEYS),
@@ -159,7 +172,17 @@ fn no_design_setting_is_left_out_of_that_test() {
     }
     // A new table must be listed above, unless no design depends on it.
     let tables = [
-        "format", "speakers", "head", "walls", "room", "filter", "hinf", "adapt", "tracker", "input",
+        "format",
+        "speakers",
+        "subwoofer",
+        "head",
+        "walls",
+        "room",
+        "filter",
+        "hinf",
+        "adapt",
+        "tracker",
+        "input",
         "output",
     ];
     assert_eq!(Setup::KEYS, tables);

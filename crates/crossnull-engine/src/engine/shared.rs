@@ -7,6 +7,7 @@ use super::problems::Problems;
 use super::status::{MeasuringState, Status};
 use super::test_sound::TestSound;
 use super::tour::TourSounds;
+use crate::acoustics::plucks::TOUR;
 use crate::adapt::learned::Learned;
 use crate::dsp::Audio;
 use crate::frozen::Frozen;
@@ -19,6 +20,9 @@ use crate::tracking::mailbox::Mailbox;
 use atomic_float::AtomicF32;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use std::sync::{Arc, Mutex, Weak};
+
+/// The code of the first loudspeaker's test sound.
+const FIRST_SPEAKER: usize = 3 + TOUR.len();
 
 /// The scene, problems and meters of an engine. The audio thread touches only the atomics.
 #[derive(Default)]
@@ -33,7 +37,7 @@ pub struct Shared {
     /// The highest input and output since a reader last zeroed them.
     pub(super) peaks: [AtomicF32; 2],
     pub(super) tracked: Arc<Mailbox>,
-    /// 0 is none, 1 and 2 are the ears, and the stops follow.
+    /// 0 is none, 1 and 2 are the ears, and the stops and then the loudspeakers follow.
     test_sound: AtomicU8,
     pub(super) tour_sounds: Mutex<Weak<TourSounds>>,
     pub(super) hinf_playing: AtomicBool,
@@ -122,6 +126,7 @@ impl Shared {
         match usize::from(self.test_sound.load(Ordering::Relaxed)) {
             0 => None,
             code @ 1..=2 => Some(TestSound::Ear(code - 1)),
+            code @ FIRST_SPEAKER.. => Some(TestSound::Speaker(code - FIRST_SPEAKER)),
             code => Some(TestSound::Stop(code - 3)),
         }
     }
@@ -131,6 +136,7 @@ impl Shared {
         let code = match sound {
             None => 0,
             Some(TestSound::Ear(ear)) => 1 + ear,
+            Some(TestSound::Speaker(speaker)) => FIRST_SPEAKER + speaker,
             Some(TestSound::Stop(stop)) => {
                 let sounds = lock(&self.tour_sounds).upgrade();
                 if let Some(sounds) = sounds {

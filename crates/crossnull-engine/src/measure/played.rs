@@ -51,6 +51,7 @@ impl Played {
 
     /// From a sweep file of any release. A low limit hides a sweep's start, so each is found by its end.
     pub fn in_file(Audio { rate_hz, samples }: &Audio) -> Result<Self> {
+        let samples: Vec<&[f32]> = samples.iter().filter(|channel| peak(channel) > 0.0).collect();
         let mut bursts: Vec<Vec<Range<usize>>> =
             samples.iter().map(|channel| bursts(channel, (GAP_S * rate_hz) as usize)).collect();
         // Only the chord that wakes the loudspeakers is on all of them at once.
@@ -60,6 +61,10 @@ impl Played {
                 own.remove(0);
             }
         }
+        // The loudspeakers take their turns in order, whichever channels they are on.
+        let mut channels: Vec<_> = bursts.into_iter().zip(samples).collect();
+        channels.sort_by_key(|(own, _)| own.first().map(|burst| burst.start));
+        let (bursts, samples): (Vec<_>, Vec<_>) = channels.into_iter().unzip();
         let length = bursts.iter().flatten().map(Range::len).max().unwrap_or(0);
         let mut turns = Vec::new();
         for (source, bursts) in bursts.iter().enumerate() {
@@ -71,7 +76,7 @@ impl Played {
         turns.sort_by_key(|turn| turn.start);
         let played = Self { rate_hz: *rate_hz, turns };
         let sources: Vec<usize> = played.turns.iter().map(|turn| turn.source).collect();
-        let in_order: Vec<usize> = (0..samples.channels()).collect();
+        let in_order: Vec<usize> = (0..samples.len()).collect();
         ensure!(
             in_order.len() >= 2
                 && (sources == in_order || sources == [&in_order[..], &[0, in_order.len() - 1, 0]].concat())

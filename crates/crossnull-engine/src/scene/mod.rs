@@ -5,7 +5,10 @@ mod resolve;
 
 use crate::acoustics::{MeasuredHead, Responses, SofaHead};
 use crate::frozen::Frozen;
-use crate::setup::{HeadModel, Setup};
+use crate::setup::{Content, HeadModel, Setup};
+
+/// Spans that differ by less are not told apart by ear.
+const SAME_SPAN_DEG: f64 = 8.0;
 
 /// The data behind a setup's files. It stays while another head or content is chosen.
 #[derive(Clone, Default, PartialEq)]
@@ -35,6 +38,11 @@ impl Scene {
         self.data.target.as_ref().map_or(0.0, |target| target.taps.frames() as f64 / target.rate_hz)
     }
 
+    /// How many inputs the target response has, if there is one.
+    pub fn target_inputs(&self) -> Option<usize> {
+        self.data.target.as_ref().map(|target| target.taps.channels() / 2)
+    }
+
     /// The measured head, if it is the one chosen.
     pub fn measured_in_use(&self) -> Option<&MeasuredHead> {
         self.data.measured.as_deref().filter(|_| self.setup.head.model == HeadModel::Measured)
@@ -43,6 +51,16 @@ impl Scene {
     /// Whether the head in use has a sway.
     pub fn is_swayed(&self) -> bool {
         self.measured_in_use().is_some_and(|head| head.sway.is_some())
+    }
+
+    /// Whether stereo is placed on virtual loudspeakers that stand where a real pair does, which changes nothing.
+    pub fn is_ordinary_stereo(&self) -> bool {
+        let Setup { speakers, input, filter, .. } = &self.setup;
+        input.content == Content::Stereo
+            && self.data.target.is_none()
+            && speakers.channels() == 2
+            && filter.width_db == 0.0
+            && (input.stage_width_deg - speakers.stereo_span_deg()).abs() < SAME_SPAN_DEG
     }
 
     /// The same with `head` in use.

@@ -85,6 +85,15 @@ pub fn notices(scene: &Scene) -> Vec<String> {
     if setup.head.model == HeadModel::Measured && (delayed || given > 0) {
         notices.push("A measurement already holds the walls and the loudspeakers' delays, so those settings are not used.".into());
     }
+    if setup.head.model == HeadModel::Measured && setup.filter.width_db > 0.0 {
+        notices.push(
+            "Width makes up for a head that was not measured. Yours was, so a Width of 0 is the most exact."
+                .into(),
+        );
+    }
+    if scene.is_ordinary_stereo() {
+        notices.push("Stage Width is the same as your loudspeakers' span, so stereo sounds as it does without Crossnull. Raise Stage Width to hear a difference.".into());
+    }
     if method == Method::Race && speakers > 2 {
         notices.push("RACE plays on the outermost two loudspeakers only.".into());
     }

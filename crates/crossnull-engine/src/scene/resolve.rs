@@ -57,6 +57,7 @@ impl Scene {
                 max_boost_db: filter.max_boost_db,
                 beta: filter.beta,
                 robustness: filter.robustness,
+                width_db: filter.width_db,
                 room_share: if is_learned_room {
                     1.0
                 } else {
@@ -140,7 +141,7 @@ impl Setup {
     pub fn bare_acoustics(&self) -> Acoustics {
         let head = Head::new(Shape::Sphere, self.head.radius_m);
         Acoustics {
-            rig: self.speakers.rig(),
+            rig: self.fed_speakers().rig(),
             models: Models { head, cap: None, sound_speed_m_s: self.room.sound_speed_m_s },
             walls: self.walls.kind(),
             placement: self.placement(),
@@ -160,7 +161,7 @@ impl Setup {
             layout: Layout::Custom,
             positions_m: positions_m.into_iter().map(Into::into).collect(),
             delay_ms: Vec::new(),
-            ..self.speakers.clone()
+            ..self.fed_speakers()
         };
         let mut acoustics = self.bare_acoustics();
         acoustics.rig = heard.rig();

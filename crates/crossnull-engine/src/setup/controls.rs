@@ -42,6 +42,7 @@ design_settings! {
     voicing: Voicing = filter.voicing,
     amount: f64 = filter.amount,
     robustness: f64 = filter.robustness,
+    width_db: f64 = filter.width_db,
     content: Content = input.content,
     stage_width_deg: f64 = input.stage_width_deg,
 }

@@ -2,14 +2,17 @@
 
 mod choices;
 mod controls;
+mod outputs;
 mod section;
 mod speakers;
 mod validation;
 
-pub use self::{choices::*, controls::*, speakers::*};
+pub use self::{choices::*, controls::*, outputs::*, speakers::*};
 
 use crate::geometry::{Placement, Point, Pose, SideWalls, Wall};
-use crate::limits::{NO_WALL_M, TYPICAL_HEAD_RADIUS_M, USUAL_LAG_MS, USUAL_SOUND_SPEED_M_S};
+use crate::limits::{
+    NO_WALL_M, TYPICAL_HEAD_RADIUS_M, USUAL_LAG_MS, USUAL_SOUND_SPEED_M_S, USUAL_STAGE_WIDTH_DEG,
+};
 use section::section;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -25,6 +28,8 @@ pub struct SetupFormat(pub u32);
 section!(Setup {
     format: SetupFormat = SetupFormat(SETUP_FORMAT),
     speakers: Speakers = Speakers::default(),
+    #[serde(skip_serializing_if = "is_default")]
+    subwoofer: Subwoofer = Subwoofer::default(),
     head: HeadSettings = HeadSettings::default(),
     walls: Walls = Walls::default(),
     room: Room = Room::default(),
@@ -34,6 +39,15 @@ section!(Setup {
     tracker: Tracker = Tracker::default(),
     input: Input = Input::default(),
     output: Output = Output::default(),
+});
+
+section!(Subwoofer {
+    /// Its channel, from 1. Without one there is no subwoofer.
+    output: Option<usize> = None,
+    crossover_hz: f64 = 80.0,
+    trim_db: f64 = 0.0,
+    delay_ms: f64 = 0.0,
+    invert: bool = false,
 });
 
 section!(HeadSettings {
@@ -74,6 +88,9 @@ section!(FilterSettings {
     voicing: Voicing = Voicing::Even,
     amount: f64 = 1.0,
     robustness: f64 = 0.0,
+/// Raises what differs between the ears, where early reflections dilute it.
+#[serde(skip_serializing_if = "is_default")]
+width_db: f64 = 0.0,
     beta: Option<f64> = None,
 });
 
@@ -126,7 +143,7 @@ fn is_default<T: Default + PartialEq>(value: &T) -> bool {
 section!(Input {
     content: Content = Content::Binaural,
     /// The angle between the front left and right virtual loudspeakers.
-    stage_width_deg: f64 = 60.0,
+    stage_width_deg: f64 = USUAL_STAGE_WIDTH_DEG,
     /// Responses to imitate; channel = input * 2 + ear.
     target: Option<PathBuf> = None,
 });
@@ -162,6 +179,39 @@ impl Setup {
             }
         }
         self
+    }
+
+    /// The loudspeakers as they are fed: with a subwoofer, none has a low limit under the crossover.
+    pub fn fed_speakers(&self) -> Speakers {
+        let mut speakers = self.speakers.clone();
+        if self.subwoofer.output.is_some() {
+            let limit_hz = |index: usize| self.speakers.low_limit_hz(index).max(self.subwoofer.crossover_hz);
+            speakers.low_limit_hz = (0..speakers.channels()).map(limit_hz).collect();
+        }
+        speakers
+    }
+
+    /// Which channel each loudspeaker and the subwoofer are on.
+    pub fn outputs(&self) -> Outputs {
+        Outputs::new(self.speakers.channels(), &self.speakers.outputs, self.subwoofer.output)
+    }
+
+    /// Whether it says anything of the channels. If not, the loudspeakers are on the first ones, in order.
+    pub fn names_outputs(&self) -> bool {
+        !self.speakers.outputs.is_empty() || self.subwoofer.output.is_some()
+    }
+
+    /// Lists the channel of every loudspeaker that there is now, each in range and none twice.
+    pub fn list_outputs(&mut self) {
+        let outputs = self.outputs();
+        self.speakers.outputs = outputs.speakers().iter().map(|channel| channel + 1).collect();
+        self.subwoofer.output = outputs.subwoofer.map(|channel| channel + 1);
+    }
+
+    /// Gives the loudspeakers the first channels, in order. They are fed as before, and there is no subwoofer.
+    pub fn clear_outputs(&mut self) {
+        self.speakers = Speakers { outputs: Vec::new(), ..self.fed_speakers() };
+        self.subwoofer.output = None;
     }
 
     /// The files it names.

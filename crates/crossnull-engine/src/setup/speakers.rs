@@ -12,6 +12,9 @@ section!(Speakers {
     spacing_m: f64 = 0.0386,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     positions_m: Vec<[f64; 3]> = Vec::new(),
+    /// Each one's channel, from 1.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    outputs: Vec<usize> = Vec::new(),
     model: SpeakerModel = SpeakerModel::Point,
     cabinet_radius_m: f64 = 0.1,
     cap_half_angle_deg: f64 = 30.0,
@@ -30,7 +33,7 @@ section!(Speakers {
 });
 
 impl Speakers {
-    /// In output-channel order.
+    /// In the order in which they are listed.
     pub fn positions(&self) -> Vec<Point> {
         match self.layout {
             Layout::Pair => [0.5, -0.5].map(|side| at_azimuth(side * self.span_deg, self.distance_m)).into(),
@@ -65,6 +68,34 @@ impl Speakers {
         let azimuth = |index: &usize| positions[*index].y.atan2(positions[*index].x);
         order.sort_by(|a, b| azimuth(b).total_cmp(&azimuth(a)));
         [order[0], order[order.len() - 1]]
+    }
+
+    /// The angle between those two, as seen from the seat.
+    pub fn stereo_span_deg(&self) -> f64 {
+        let positions = self.positions();
+        match self.stereo_pair().map(|index| positions.get(index)) {
+            [Some(left), Some(right)] => left.angle(right).to_degrees(),
+            _ => 0.0,
+        }
+    }
+
+    /// What a listener would call one of them, such as "Front left". The subwoofer is the one after the last.
+    pub fn name(&self, index: usize) -> String {
+        let place = |at: &Point| match (at.x > 0.0, at.y) {
+            (true, 0.05..) => "Front left",
+            (true, ..=-0.05) => "Front right",
+            (true, _) => "Centre",
+            (false, 0.05..) => "Surround left",
+            (false, ..=-0.05) => "Surround right",
+            (false, _) => "Behind",
+        };
+        let places: Vec<&str> = self.positions().iter().map(place).collect();
+        let are_distinct = (1..places.len()).all(|later| !places[..later].contains(&places[later]));
+        match places.get(index) {
+            None => "Subwoofer".into(),
+            Some(&place) if are_distinct => place.into(),
+            Some(_) => format!("Loudspeaker {}", index + 1),
+        }
     }
 
     /// Gives each list of corrections one entry per loudspeaker.

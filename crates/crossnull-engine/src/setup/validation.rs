@@ -3,9 +3,10 @@
 use super::{Layout, SETUP_FORMAT, Setup};
 use crate::geometry::Placement;
 use crate::limits::{
-    BALANCE_DB, BOOST_DB, CABINET_RADIUS_M, CAP_HALF_ANGLE_DEG, DELAY_MS, DISTANCE_M, GAIN_DB, HEAD_RADIUS_M,
-    Invalid, LOW_LIMIT_HZ, MAPPED_FACTOR, MOST_LAG_MS, MOST_MAPPED_VALUES, MOST_SPEAKERS, Range, SHARE,
-    SPACING_M, SPAN_DEG, STAGE_WIDTH_DEG, TILT_DEG, TRIM_DB, WALL_ANGLE_DEG, require, within,
+    BALANCE_DB, BOOST_DB, CABINET_RADIUS_M, CAP_HALF_ANGLE_DEG, CROSSOVER_HZ, DELAY_MS, DISTANCE_M, GAIN_DB,
+    HEAD_RADIUS_M, Invalid, LOW_LIMIT_HZ, MAPPED_FACTOR, MOST_LAG_MS, MOST_MAPPED_VALUES, MOST_OUTPUTS,
+    MOST_SPEAKERS, Range, SHARE, SPACING_M, SPAN_DEG, STAGE_WIDTH_DEG, TILT_DEG, TRIM_DB, WALL_ANGLE_DEG,
+    WIDTH_DB, require, within,
 };
 
 impl Setup {
@@ -15,6 +16,7 @@ impl Setup {
             format!("is {}, but this version of crossnull reads formats 1 to {SETUP_FORMAT}", self.format.0)
         })?;
         self.validate_speakers()?;
+        self.validate_outputs()?;
         self.head.measured_at.validate("head.measured_at")?;
         self.tracker.centre.validate("tracker.centre")?;
         for mapping in &self.tracker.mappings {
@@ -43,6 +45,10 @@ impl Setup {
             ("filter.max_boost_db", self.filter.max_boost_db, BOOST_DB),
             ("filter.amount", self.filter.amount, SHARE),
             ("filter.robustness", self.filter.robustness, SHARE),
+            ("filter.width_db", self.filter.width_db, WIDTH_DB),
+            ("subwoofer.crossover_hz", self.subwoofer.crossover_hz, CROSSOVER_HZ),
+            ("subwoofer.trim_db", self.subwoofer.trim_db, TRIM_DB),
+            ("subwoofer.delay_ms", self.subwoofer.delay_ms, DELAY_MS),
             ("filter.beta", self.filter.beta.unwrap_or(0.0), 0.0..=100.0),
             ("input.stage_width_deg", self.input.stage_width_deg, STAGE_WIDTH_DEG),
             ("speakers.balance_db", self.speakers.balance_db, BALANCE_DB),
@@ -61,6 +67,7 @@ impl Setup {
         let speakers = &self.speakers;
         let channels = self.speakers.channels();
         for (key, len) in [
+            ("speakers.outputs", speakers.outputs.len()),
             ("speakers.trim_db", speakers.trim_db.len()),
             ("speakers.delay_ms", speakers.delay_ms.len()),
             ("speakers.invert", speakers.invert.len()),
@@ -70,6 +77,14 @@ impl Setup {
                 format!("lists {len} values for {channels} loudspeakers")
             })?;
         }
+        let subwoofer =
+            self.subwoofer.output.filter(|&output| speakers.outputs.is_empty() && output <= channels);
+        require(subwoofer.is_none(), "subwoofer.output", || {
+            format!(
+                "is {0}, which is loudspeaker {0}'s; give `outputs` under [speakers]",
+                subwoofer.unwrap_or(0)
+            )
+        })?;
         for (key, wall) in ["walls.left_m", "walls.right_m"].into_iter().zip(self.side_walls()) {
             let outside = speakers
                 .positions()
@@ -77,6 +92,20 @@ impl Setup {
                 .position(|&at| wall.is_some_and(|wall| wall.clearance_m(at) <= 0.0));
             require(outside.is_none(), key, || {
                 format!("puts loudspeaker {} behind the wall", outside.unwrap_or(0) + 1)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn validate_outputs(&self) -> Result<(), Invalid> {
+        let listed = &self.speakers.outputs;
+        let numbers = listed.iter().map(|number| ("speakers.outputs", number));
+        let numbers = numbers.chain(self.subwoofer.output.iter().map(|number| ("subwoofer.output", number)));
+        for (index, (key, &number)) in numbers.enumerate() {
+            within(key, number as f64, 1.0..=MOST_OUTPUTS as f64)?;
+            let first = listed[..index].iter().position(|&earlier| earlier == number);
+            require(first.is_none(), key, || {
+                format!("has output {number}, which is already loudspeaker {}'s", first.unwrap_or(0) + 1)
             })?;
         }
         Ok(())

@@ -56,11 +56,12 @@ pub struct Simulation {
 
 impl Simulation {
     /// The engine plays `scene`, and `programme` is looped.
-    pub fn new(scene: Scene, world: World, programme: Planar) -> Result<Self> {
+    pub fn new(mut scene: Scene, world: World, programme: Planar) -> Result<Self> {
+        scene.setup.clear_outputs();
         Self::sharing(Shared::new(scene), world, programme)
     }
 
-    /// The same for the scene of `shared`.
+    /// The same for the scene of `shared`, whose loudspeakers must be on the first channels.
     pub fn sharing(shared: Arc<Shared>, world: World, programme: Planar) -> Result<Self> {
         let scene = shared.scene();
         let speakers = scene.setup.speakers.channels();

@@ -182,8 +182,13 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
     });
     let target = filters.device.as_deref().map(serde_json::Value::from);
     let target = target.map_or(String::new(), |name| format!(" target.object = {name}"));
-    let playback =
-        |index: usize| if speakers == 2 { PIPEWIRE_CHANNELS[index].into() } else { format!("AUX{index}") };
+    let playback = |index: usize| {
+        if speakers == 2 || (filters.names_outputs && speakers <= PIPEWIRE_CHANNELS.len()) {
+            PIPEWIRE_CHANNELS[index].into()
+        } else {
+            format!("AUX{index}")
+        }
+    };
     format!(
         "{}context.modules = [
   {{ name = libpipewire-module-filter-chain

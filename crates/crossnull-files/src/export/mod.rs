@@ -60,7 +60,10 @@ impl Format {
 pub struct Filters {
     /// Channel = input * speakers + speaker.
     responses: Planar,
+    /// Every output channel counts as one, silent or not.
     speakers: usize,
+    /// The channels are numbered as in a WAV file, and not in a device's own order.
+    names_outputs: bool,
     rate_hz: u32,
     pub latency_samples: usize,
     /// The PipeWire node to play to. Without one, the session manager picks any.
@@ -87,7 +90,8 @@ impl Filters {
         let kept: Vec<_> = responses.iter().map(|channel| &channel[..=last]).collect();
         Ok(Self {
             responses: Planar::from_channels(&kept),
-            speakers: scene.setup.speakers.channels(),
+            speakers: scene.setup.outputs().width(),
+            names_outputs: scene.setup.names_outputs(),
             rate_hz,
             latency_samples,
             device: None,

@@ -10,6 +10,7 @@ use crate::acoustics::matrix::{Matrix, product};
 use crate::acoustics::metrics::{centred, power_gains};
 use crate::acoustics::{Emitter, Rig, Shape, range_m};
 use crate::design::inverse::ControlPoint;
+use crate::design::width::Width;
 use crate::design::{Shaping, Spec, TapMaker, Taps, Timing, spread};
 use crate::dsp::controller::{Controller, MOST_FEEDS, MOST_LAGS};
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
@@ -49,6 +50,7 @@ pub struct Inputs {
     pub boost: f64,
     /// Per bin, the gain that the voicing allows what differs between the ears.
     pub side_gains: Vec<f64>,
+    pub width: Width,
 }
 
 /// A controller with all else that is needed to play it.
@@ -218,7 +220,7 @@ fn prefilter(
     clicked: &[Planar; 2],
     tap_maker: &mut TapMaker,
 ) -> Result<(Taps, Outline)> {
-    let Inputs { plant, wanted, centre_gain, boost, side_gains, .. } = inputs;
+    let Inputs { plant, wanted, centre_gain, boost, side_gains, width, .. } = inputs;
     let grid = timing.grid();
     let divisor = ControllerRate::new(timing).divisor;
     let size = timing.design_size / divisor;
@@ -260,7 +262,7 @@ fn prefilter(
     let mut side_powers = Vec::new();
     for (bin, shaping) in shaping.iter().enumerate() {
         let side_power: f64 = feeds.rows().map(|row| 0.5 * (row[0][bin] - row[1][bin]).norm_sqr()).sum();
-        let side = (side_gains[bin] / (shaping.norm() * side_power.sqrt())).min(1.0);
+        let side = (side_gains[bin] / (shaping.norm() * side_power.sqrt())).min(width.gain(bin));
         side_powers.push((side * shaping).norm_sqr());
         let gain = 0.5 * effort.amount * centre_gain * shaping;
         for (ear, row) in tone.rows_mut().enumerate() {

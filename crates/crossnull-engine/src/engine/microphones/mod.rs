@@ -131,6 +131,11 @@ impl Microphones {
         self.header.mode != Adaptation::Off || self.header.sweeping.is_some()
     }
 
+    /// Whether any test signal is playing.
+    pub fn is_sweeping(&self) -> bool {
+        self.header.sweeping.is_some()
+    }
+
     /// Whether sweeps are playing through the filter, which must then take its input as binaural.
     pub fn is_checking(&self) -> bool {
         self.header.sweeping.is_some_and(|sweeping| sweeping.sweep.is_check())

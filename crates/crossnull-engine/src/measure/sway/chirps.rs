@@ -2,6 +2,7 @@
 
 use crate::acoustics::metrics::median;
 use crate::acoustics::sway::RATE_HZ;
+use crate::dsp::simd::peak;
 use crate::dsp::spectrum::{self, C64, Grid, Spectrum};
 use crate::dsp::{Audio, ChirpZ, fft, fir, smooth_step};
 use crate::measure::check_clipping;
@@ -87,7 +88,14 @@ impl ChirpSignal {
     pub fn in_file(Audio { rate_hz, samples }: &Audio) -> Option<Self> {
         let sweeps = [SWAY_CHIRPS, SEAT_CHIRPS].map(|chirps| Sweep::swaying(chirps, *rate_hz));
         let is_as_long = |sweep: &Sweep| (sweep.frames().abs_diff(samples.frames()) as f64) < 0.01 * rate_hz;
-        let sweep = sweeps.into_iter().find(is_as_long).filter(|_| samples.channels() == 2)?;
+        let sweep = sweeps.into_iter().find(is_as_long)?;
+        // The first loudspeaker chirps first, whichever channels the two are on.
+        let mut sounding: Vec<&[f32]> = samples.iter().filter(|channel| peak(channel) > 0.0).collect();
+        sounding.sort_by_cached_key(|channel| {
+            let least = 0.1 * peak(channel);
+            channel.iter().position(|sample| sample.abs() > least)
+        });
+        let samples: [&[f32]; 2] = sounding.try_into().ok()?;
         let chirp =
             |turn: usize| &samples[turn % 2][sweep.start(turn)..][..((CHIRP_S + 0.01) * rate_hz) as usize];
         let is_coded = |turn: usize| {
