@@ -15,6 +15,8 @@ mod editor;
 #[cfg(all(test, feature = "standalone"))]
 #[path = "../crates/crossnull-engine/src/heap_guard.rs"]
 mod heap_guard;
+#[cfg(feature = "standalone")]
+mod login;
 mod plugin;
 mod report;
 mod session;

@@ -25,6 +25,10 @@ pub struct Preferences {
     /// The camera has been used for tracking, and the application starts it by itself.
     pub has_used_camera: bool,
     pub starts_camera: bool,
+    /// Closing the application's window leaves it playing.
+    pub keeps_playing: bool,
+    /// How much larger than usual the window is drawn.
+    pub zoom: Option<f32>,
 }
 
 /// A profile is a plugin state, so it holds the data of its head.

@@ -1,7 +1,9 @@
 //! What every backend runs on its audio thread: a player that can be replaced while the stream goes on.
 
 use super::file_feed::FADE_S;
-use super::player::Player;
+use super::input::Arriving;
+use super::player::{PART, Player};
+use crossbeam::atomic::AtomicCell;
 use crossnull_engine::dsp::Planar;
 use crossnull_engine::engine::Channels;
 use crossnull_engine::limits::{MOST_INPUTS, MOST_SPEAKERS};
@@ -10,17 +12,30 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-/// A device's block is worked through in parts of at most this, so it may have any size.
-const PART: usize = 128;
+/// A change of volume is followed with this time constant.
+const VOLUME_GLIDE_S: f32 = 0.01;
 
 pub type Slot = Option<Box<Player>>;
 
-/// What the audio thread has seen of its device.
+/// What the audio thread has seen of its device, and what it is told.
 #[derive(Default)]
 pub struct Pulse {
     pub blocks: AtomicU64,
     pub block: AtomicU32,
+    pub arriving: AtomicCell<Arriving>,
+    pub volume: AtomicFactor,
 }
+
+/// A gain that starts at 1.
+pub struct AtomicFactor(pub AtomicCell<f32>);
+
+impl Default for AtomicFactor {
+    fn default() -> Self {
+        Self(AtomicCell::new(1.0))
+    }
+}
+
+const _: () = assert!(AtomicCell::<Arriving>::is_lock_free() && AtomicCell::<f32>::is_lock_free());
 
 /// One part of a block, for a backend to fill and then to empty.
 pub struct Part<'a> {
@@ -36,12 +51,13 @@ pub struct Callback {
     player: Slot,
     incoming: Consumer<Slot>,
     retired: Producer<Slot>,
-    pulse: Arc<Pulse>,
+    pub pulse: Arc<Pulse>,
     channels: Planar,
     /// Those that a file may have beyond the device's.
     further_channels: Planar,
     microphones: Planar,
     gain: f32,
+    volume: f32,
 }
 
 /// The other end of a [`Callback`].
@@ -69,6 +85,7 @@ impl Callback {
                 channels,
                 microphones: Planar::zeros(2, PART),
                 gain: 0.0,
+                volume: 0.0,
             },
             link,
         )
@@ -123,16 +140,27 @@ impl Callback {
         let mut channels: [&mut [f32]; MOST_SPEAKERS] =
             std::array::from_fn(|_| each.next().unwrap_or_default());
         let channels = &mut channels[..count];
-        player.process(channels, [&self.microphones[0][..frames], &self.microphones[1][..frames]]);
+        player.process(
+            channels,
+            [&self.microphones[0][..frames], &self.microphones[1][..frames]],
+            self.pulse.arriving.load(),
+        );
 
         let step = if self.incoming.is_empty() { 1.0 } else { -1.0 } / (FADE_S * rate_hz as f32);
         let start = self.gain;
         let gain = |frames: usize| (start + step * frames as f32).clamp(0.0, 1.0);
         self.gain = gain(frames);
-        if start.min(self.gain) < 1.0 {
+
+        let wanted = self.pulse.volume.0.load();
+        // A player that is fading in starts at the volume, and never passes it.
+        let from = if start == 0.0 { wanted } else { self.volume };
+        let share = (frames as f32 / (VOLUME_GLIDE_S * rate_hz as f32)).min(1.0);
+        self.volume = if (wanted - from).abs() < 1e-6 { wanted } else { from + share * (wanted - from) };
+        let slope = (self.volume - from) / frames as f32;
+        if start.min(self.gain).min(from).min(self.volume) < 1.0 {
             for channel in channels {
                 for (frame, sample) in channel.iter_mut().enumerate() {
-                    *sample *= gain(frame);
+                    *sample *= gain(frame) * (from + slope * frame as f32);
                 }
             }
         }
@@ -177,6 +205,20 @@ mod tests {
         assert!(output.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 0.0025));
         assert_eq!(output[512], 0.0);
         assert!(matches!(link.retired.pop(), Ok(Some(_))));
+    }
+
+    #[test]
+    fn the_volume_holds_from_the_first_sample_and_changes_smoothly() {
+        let (mut callback, mut link) = Callback::new(CHANNELS);
+        link.pulse.volume.0.store(0.1);
+        assert!(link.incoming.push(plain_player()).is_ok());
+        let quiet = block(&mut callback, 48_000, 2000);
+        assert!(quiet.iter().all(|&sample| sample < 0.06));
+        link.pulse.volume.0.store(0.0);
+        let muted = [&quiet[1999..], &block(&mut callback, 48_000, 9600)].concat();
+        assert!((muted[0] - 0.05).abs() < 1e-5);
+        assert!(muted.windows(2).all(|pair| (pair[1] - pair[0]).abs() < 2e-4));
+        assert_eq!(muted[9600], 0.0);
     }
 
     #[test]

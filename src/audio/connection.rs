@@ -1,10 +1,13 @@
 //! An open stream of any backend, as the thread that looks after it sees it.
 
-use super::backends::{self, Stream};
+use super::backends::{self, Report, Stream};
 use super::callback::{Callback, CallbackLink, Slot};
 use super::control::Running;
-use super::route::{Backend, Purpose, Route};
+use super::input::Arriving;
+use super::route::{Backend, Ports, Route, SYSTEM_CHANNELS};
+use super::volume::Volume;
 use anyhow::{Result, anyhow, ensure};
+use crossnull_engine::engine::Channels;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -38,35 +41,45 @@ impl SteadyDelay {
 
 /// Not for the audio thread. Dropping it closes the stream.
 pub struct Connection {
-    stream: Box<dyn Stream>,
+    pub stream: Box<dyn Stream>,
     link: CallbackLink,
     pub backend: Backend,
+    pub ports: Ports,
     /// The count of blocks, and when it last rose.
     heartbeat: (u64, Instant),
     output_delay: SteadyDelay,
 }
 
 impl Connection {
-    pub fn open(route: &Route, purpose: Purpose) -> Result<Self> {
+    pub fn open(route: &Route, ports: Ports) -> Result<Self> {
         let backend = resolve(route);
-        let (callback, link) = Callback::new(purpose.channels);
-        let stream = backends::open(backend, route, purpose, callback)?;
+        let (callback, link) =
+            Callback::new(Channels { inputs: ports.inputs.max(SYSTEM_CHANNELS), outputs: ports.outputs });
+        link.pulse.arriving.store(if ports.inputs == 2 { Arriving::Stereo } else { Arriving::AsSet });
+        let stream = backends::open(backend, route, ports, callback)?;
         Ok(Self {
             stream,
             link,
             backend,
+            ports,
             heartbeat: (0, Instant::now()),
             output_delay: SteadyDelay::default(),
         })
     }
 
-    /// Looks after the stream for a [`TICK`], or until its first block. None means that it should be opened
+    /// Looks after the stream for `time`, or until its first block. None means that it should be opened
     /// again, and an error that it is lost.
-    pub fn attend(&mut self) -> Result<Option<Running>> {
+    pub fn attend(&mut self, time: Duration) -> Result<Option<(Running, Report)>> {
         loop {
-            let Some(report) = self.stream.attend(TICK)? else { return Ok(None) };
+            let (blocks, _) = self.heartbeat;
+            if blocks == 0 {
+                self.stream.wake()?;
+            }
+            let Some(report) = self.stream.attend(if blocks == 0 { TICK } else { time })? else {
+                return Ok(None);
+            };
             let blocks = self.link.pulse.blocks.load(Ordering::Relaxed);
-            if blocks != self.heartbeat.0 {
+            if blocks != self.heartbeat.0 || (report.is_resting && blocks > 0) {
                 self.heartbeat = (blocks, Instant::now());
             }
             ensure!(
@@ -75,24 +88,35 @@ impl Connection {
                 self.backend.label()
             );
             if blocks > 0 {
-                let block = self.link.pulse.block.load(Ordering::Relaxed);
-                let blocks_s = f64::from(report.added_blocks * block) / f64::from(report.rate_hz);
-                let half_block_s = 0.5 * f64::from(block) / f64::from(report.rate_hz);
-                let output_ms =
-                    report.output_s.map(|first_s| self.output_delay.take(1e3 * (first_s + half_block_s)));
-                return Ok(Some(Running {
-                    backend: self.backend,
-                    rate_hz: report.rate_hz,
-                    block,
-                    output_name: report.output_name,
-                    outputs: report.outputs,
-                    added_ms: (1e3 * (report.added_s + blocks_s)).round() as u32,
-                    output_ms,
-                    notice: report.notice,
-                    takeover: report.takeover,
-                }));
+                return Ok(Some((self.running(&report), report)));
             }
         }
+    }
+
+    fn running(&mut self, report: &Report) -> Running {
+        let block = self.link.pulse.block.load(Ordering::Relaxed);
+        let half_block_s = 0.5 * f64::from(block) / f64::from(report.rate_hz);
+        Running {
+            backend: self.backend,
+            rate_hz: report.rate_hz,
+            block,
+            output_name: report.output_name.clone(),
+            outputs: report.outputs,
+            added_ms: (1e3 * report.added_s).round() as u32,
+            output_ms: report.output_s.map(|first_s| self.output_delay.take(1e3 * (first_s + half_block_s))),
+            notice: report.notice.clone(),
+            takeover: report.takeover.clone(),
+        }
+    }
+
+    /// The channels that other programs are sending on.
+    pub fn arriving(&self) -> Arriving {
+        self.link.pulse.arriving.load()
+    }
+
+    /// For a sound system that keeps no volume itself.
+    pub fn lower_feeds(&self, volume: Volume) {
+        self.link.pulse.volume.0.store(volume.factor());
     }
 
     /// Returns once the player that was playing has faded out and is dropped.
@@ -102,6 +126,7 @@ impl Connection {
         let start = Instant::now();
         while self.link.retired.pop().is_err() {
             ensure!(start.elapsed() < PATIENCE, stalled());
+            self.stream.wake()?;
             self.stream.attend(TICK / 8)?;
         }
         Ok(())

@@ -14,8 +14,14 @@ mod converter;
 #[cfg(feature = "standalone")]
 mod file_feed;
 #[cfg(feature = "standalone")]
+mod input;
+#[cfg(feature = "standalone")]
+mod news;
+pub mod outputs;
+#[cfg(feature = "standalone")]
 mod player;
 pub mod playlist;
 pub mod route;
 #[cfg(feature = "standalone")]
 pub mod service;
+pub mod volume;

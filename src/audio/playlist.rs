@@ -1,14 +1,17 @@
-//! The files that play in place of the input, one after another.
+//! The files that the application plays, one after another.
 
 use crossnull_engine::setup::Content;
+use crossnull_files::album::Track;
 use crossnull_files::audio_header::Tracks;
-use std::path::{Path, PathBuf};
+use std::ops::Range;
+use std::path::Path;
 
 /// What is asked for.
 #[derive(Clone, Default)]
 pub struct Playlist {
-    files: Vec<PathBuf>,
+    tracks: Vec<Track>,
     index: usize,
+    /// Which of a film's audio tracks is played.
     track: Option<usize>,
     start_s: f64,
     /// Counts the times that playing has to start anew.
@@ -22,6 +25,9 @@ pub struct Playlist {
 /// What has come of it.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Playing {
+    /// The playlist's track at which the file was started.
+    pub index: usize,
+    /// In the whole file, which a cue sheet parts into several tracks.
     pub position_s: f64,
     pub length_s: Option<f64>,
     pub tracks: Tracks,
@@ -36,8 +42,8 @@ pub fn clock(time_s: f64, length_s: Option<f64>) -> String {
 }
 
 impl Playlist {
-    pub fn files(&self) -> &[PathBuf] {
-        &self.files
+    pub fn tracks(&self) -> &[Track] {
+        &self.tracks
     }
 
     pub fn index(&self) -> usize {
@@ -45,7 +51,7 @@ impl Playlist {
     }
 
     pub fn current(&self) -> Option<&Path> {
-        self.files.get(self.index).map(PathBuf::as_path)
+        self.tracks.get(self.index).map(|track| track.path.as_path())
     }
 
     pub fn track(&self) -> Option<usize> {
@@ -60,8 +66,34 @@ impl Playlist {
         self.cues
     }
 
-    pub fn replace(&mut self, files: Vec<PathBuf>) {
-        self.files = files;
+    /// The part of its file that the current track is, given the file's length.
+    pub fn span_s(&self, length_s: Option<f64>) -> (f64, Option<f64>) {
+        let next = self.tracks.get(self.index + 1).filter(|_| self.file_from(self.index).len() > 1);
+        (
+            self.tracks.get(self.index).map_or(0.0, |track| track.start_s),
+            next.map(|next| next.start_s).or(length_s),
+        )
+    }
+
+    /// The tracks from `index` on that are parts of one file.
+    pub fn file_from(&self, index: usize) -> Range<usize> {
+        let pairs = self.tracks.get(index..).unwrap_or_default().windows(2);
+        index..index + 1 + pairs.take_while(|pair| pair[1].continues(&pair[0])).count()
+    }
+
+    /// Moves on to the track that playing has reached by itself.
+    pub fn follow(&mut self, playing: &Playing) {
+        let has_begun =
+            |&index: &usize| self.tracks.get(index).is_some_and(|track| track.start_s <= playing.position_s);
+        self.index = self.file_from(playing.index).rfind(has_begun).unwrap_or(playing.index);
+    }
+
+    pub fn stop(&mut self) {
+        self.replace(Vec::<Track>::new());
+    }
+
+    pub fn replace(&mut self, tracks: Vec<impl Into<Track>>) {
+        self.tracks = tracks.into_iter().map(Into::into).collect();
         self.is_paused = false;
         self.track = None;
         self.go_to(0);
@@ -74,21 +106,54 @@ impl Playlist {
         self.cues += 1;
     }
 
-    /// Past the last file it starts again, or ends.
+    /// Past the last track it starts again, or ends.
     pub fn go_to(&mut self, index: usize) {
-        if index >= self.files.len() && !self.loops {
-            self.files.clear();
+        if index >= self.tracks.len() && !self.loops {
+            self.tracks.clear();
         }
-        self.index = if index < self.files.len() { index } else { 0 };
-        self.cue(0.0, self.track.filter(|_| self.keeps_track || self.files.len() == 1));
+        self.index = if index < self.tracks.len() { index } else { 0 };
+        let (start_s, _) = self.span_s(None);
+        self.cue(start_s, self.track.filter(|_| self.keeps_track || self.tracks.len() == 1));
     }
 
     /// A file that failed is dropped, so that a loop does not spin on it.
     pub fn finish_current(&mut self, has_failed: bool) {
-        if has_failed && self.index < self.files.len() {
-            self.files.remove(self.index);
-            self.track = None;
+        let file = self.file_from(self.index);
+        if has_failed && file.end <= self.tracks.len() {
+            self.tracks.drain(file);
+            self.track = self.track.filter(|_| self.keeps_track);
+            self.go_to(self.index);
+        } else {
+            self.go_to(file.end);
         }
-        self.go_to(self.index + usize::from(!has_failed));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tracks_of_one_file_are_followed_as_it_plays_and_end_together() {
+        let track = |name: &str, start_s| Track { path: name.into(), start_s, title: String::new() };
+        let mut playlist = Playlist::default();
+        playlist.replace(vec![track("a", 0.0), track("a", 60.0), track("a", 90.0), track("b", 0.0)]);
+        let cues = playlist.cues();
+        let playing = Playing {
+            index: 0,
+            position_s: 61.0,
+            length_s: None,
+            tracks: Tracks::default(),
+            content: Content::Stereo,
+            notes: Vec::new(),
+        };
+        playlist.follow(&playing);
+        assert_eq!((playlist.index(), playlist.cues()), (1, cues));
+        assert_eq!(playlist.span_s(Some(200.0)), (60.0, Some(90.0)));
+        playlist.go_to(2);
+        assert_eq!((playlist.start_s(), playlist.span_s(Some(200.0))), (90.0, (90.0, Some(200.0))));
+        playlist.go_to(0);
+        playlist.finish_current(false);
+        assert_eq!(playlist.current(), Some(Path::new("b")));
     }
 }

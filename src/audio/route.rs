@@ -15,6 +15,19 @@ pub struct Purpose {
     pub has_input: bool,
 }
 
+/// The channels that a stream is opened with.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Ports {
+    /// 0 for a stream that takes no sound. Two become 7.1 where other programs play into PipeWire.
+    pub inputs: usize,
+    pub outputs: usize,
+    /// The outputs are numbered as in a WAV file, and not in the device's own order.
+    pub names_outputs: bool,
+}
+
+/// The channels of the output that the stereo application adds to PipeWire.
+pub const SYSTEM_CHANNELS: usize = 8;
+
 /// A way to the sound card.
 #[derive(Clone, Copy, Debug, Default, Deserialize, PartialEq, Serialize, ValueEnum)]
 #[serde(rename_all = "lowercase")]
@@ -42,6 +55,11 @@ impl Backend {
             Self::Native => "ALSA",
             Self::Dummy => "No sound",
         }
+    }
+
+    /// As it is stored.
+    pub fn key(self) -> String {
+        self.to_possible_value().map_or(String::new(), |value| value.get_name().into())
     }
 
     pub fn is_built(self) -> bool {
@@ -72,7 +90,6 @@ pub struct Route {
 /// How things stood when the system's sound was first taken.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Takeover {
-    pub loudspeakers: String,
     /// The user's own choice of default output, if they had made one.
     pub choice: Option<String>,
 }

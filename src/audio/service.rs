@@ -2,15 +2,20 @@
 
 use super::connection::{Connection, TICK, devices};
 use super::control::{AudioControl, Running};
-use super::file_feed::FileFeed;
+use super::file_feed::{FileFeed, Queued};
+use super::input::Arriving;
+use super::news;
 use super::player::Player;
 use super::playlist::Playlist;
-use super::route::{Backend, Purpose, Route, Takeover};
+use super::route::{Backend, DEFAULT_DEVICE, Ports, Purpose, Route, SYSTEM_CHANNELS, Takeover};
+use super::volume::Volume;
 use crate::session::Session;
 use crate::session::parameters::Chosen;
 use crate::terminal::tell;
 use anyhow::Result;
 use crossnull_engine::engine::Channels;
+use crossnull_engine::limits::MOST_OUTPUTS;
+use crossnull_engine::scene::Scene;
 use crossnull_engine::setup::{Content, Latency};
 use crossnull_engine::threads::{guarded, lock};
 use crossnull_files::audio_reader::AudioReader;
@@ -19,6 +24,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
+/// With no window and nothing of its own to play, it looks less often.
+const IDLE_TICK: Duration = Duration::from_millis(200);
 const RETRY: Duration = Duration::from_secs(1);
 const LISTING: Duration = Duration::from_secs(2);
 
@@ -29,6 +36,8 @@ struct MadeFor {
     latency: Latency,
     /// The playlist's cue, and the content that is set.
     file: Option<(u64, Content)>,
+    target_inputs: Option<usize>,
+    is_set_up: bool,
 }
 
 /// Lives on one thread, which calls [`Self::step`] over and over.
@@ -39,18 +48,30 @@ pub struct Service {
     route: Route,
     /// What Auto first chose. A server that restarts must not lose its sound card to another backend.
     settled: Option<Backend>,
-    /// Likewise, loudspeakers that sleep must not lose the system's sound to another output.
+    /// Likewise, loudspeakers that sleep must get the system's sound back.
     takeover: Option<Takeover>,
     connection: Option<Connection>,
     /// Why it plays without its microphones.
     microphone_problem: Option<String>,
     made_for: Option<MadeFor>,
+    /// The latency of the player that is in.
+    player_s: f64,
     /// With its cue.
     file: Option<(u64, FileFeed)>,
     retry_at: Instant,
     list_at: Instant,
     /// The lines that held when it last told of changes.
     told: Vec<String>,
+}
+
+/// Says what may surprise about the file.
+fn open_file(playlist: &Playlist, index: usize, track: Option<usize>, scene: &Scene) -> Result<Queued> {
+    let reader =
+        ContentReader::for_playing(AudioReader::open_track(&playlist.tracks()[index].path, track)?, scene)?;
+    for remark in reader.file.remarks() {
+        tell(&format!("note: {remark}"));
+    }
+    Ok(Queued { reader, index })
 }
 
 impl Service {
@@ -67,6 +88,7 @@ impl Service {
             connection: None,
             microphone_problem: None,
             made_for: None,
+            player_s: 0.0,
             file: None,
             retry_at: now,
             list_at: now,
@@ -119,31 +141,23 @@ impl Service {
 
     /// Says on standard error where it plays and what is wrong, as far as that is new since the last call.
     pub fn tell_changes(&mut self) {
-        let session = &self.session;
-        let state = lock(&self.control.state).clone();
-        let running = state.running.as_ref();
-        let width = self.purpose.channels.outputs;
-        let expects_microphones = self.control.wants_microphones.load(Ordering::Relaxed);
-        let mismatches =
-            session.mismatches(width, running.map_or(width, |running| running.outputs), expects_microphones);
-        let problems = state
-            .problems()
-            .cloned()
-            .chain(session.state_problem())
-            .chain(session.shared.problems.current())
-            .chain(running.and_then(|running| session.lag_warning(Some(&running.output_name))))
-            .chain(mismatches.into_iter().map(|mismatch| mismatch.words));
-        let place = running.map(|running| format!("Playing through {}", running.describe()));
-        let open = (state.has_microphones && self.purpose.has_input).then(|| "The microphone is open".into());
-        let lines: Vec<String> = place
-            .into_iter()
-            .chain(open)
-            .chain(problems.map(|problem| format!("warning: {problem}")))
-            .collect();
+        let lines = news::lines(&self.session, &self.control, self.purpose);
         for line in lines.iter().filter(|line| !self.told.contains(line)) {
             tell(line);
         }
         self.told = lines;
+    }
+
+    /// An application opens as many outputs as its loudspeakers need.
+    fn wanted_ports(&self) -> Ports {
+        let Purpose { channels, has_input } = self.purpose;
+        let setup = self.session.scene().setup;
+        let needed = if has_input { setup.outputs().width().min(MOST_OUTPUTS) } else { 0 };
+        Ports {
+            inputs: if has_input { channels.outputs } else { 0 },
+            outputs: channels.outputs.max(needed),
+            names_outputs: setup.names_outputs(),
+        }
     }
 
     /// On JACK, unused microphones cost nothing, and opening again would undo the user's patching.
@@ -161,11 +175,12 @@ impl Service {
     fn open(&mut self) -> Result<Connection> {
         let route = self.settled_route();
         self.microphone_problem = None;
-        Connection::open(&route, self.purpose).or_else(|error| {
+        let ports = self.wanted_ports();
+        Connection::open(&route, ports).or_else(|error| {
             if route.microphones.is_none() {
                 return Err(error);
             }
-            let connection = Connection::open(&Route { microphones: None, ..route }, self.purpose)?;
+            let connection = Connection::open(&Route { microphones: None, ..route }, ports)?;
             self.microphone_problem = Some(format!("{error:#}"));
             Ok(connection)
         })
@@ -187,61 +202,142 @@ impl Service {
         self.made_for = None;
     }
 
+    /// Whether the application itself may make a sound, or is being watched.
+    fn is_busy(&self) -> bool {
+        let playlist = lock(&self.control.playlist);
+        (playlist.current().is_some() && !playlist.is_paused)
+            || !self.purpose.has_input
+            || self.control.has_window.load(Ordering::Relaxed)
+            || self.session.uses_microphones()
+    }
+
     fn play(&mut self) -> Result<Option<Running>> {
         let mut connection = match self.connection.take() {
             Some(connection) => connection,
             None => self.open()?,
         };
         self.settled = Some(connection.backend);
-        let Some(mut running) = connection.attend()? else { return Ok(None) };
-        self.takeover.clone_from(&running.takeover);
+        let is_busy = self.is_busy();
+        if is_busy {
+            connection.stream.wake()?;
+        }
+        let Some((mut running, report)) = connection.attend(if is_busy { TICK } else { IDLE_TICK })? else {
+            return Ok(None);
+        };
         self.session.tracking.set_output_ms(running.output_ms);
         running.notice = running.notice.or(self.microphone_problem.clone());
-        if let Some((cue, end)) = self.file.as_ref().and_then(|(cue, feed)| Some((*cue, feed.take_end()?))) {
-            self.end_file(cue, end);
+        self.keep_volume(&mut connection, report.volume)?;
+        // A command plays where it is told to.
+        let output = report.output.filter(|_| self.purpose.has_input);
+        let by_name = self.route.output() != DEFAULT_DEVICE;
+        let is_set_up = output
+            .as_ref()
+            .is_none_or(|output| lock(&self.control.outputs).play_on(output, by_name, &self.session));
+        if connection.ports != self.wanted_ports() {
+            // A filter for these loudspeakers must not play on the channels of others.
+            connection.install(None)?;
+            return Ok(None);
+        }
+        self.keep_player(&mut connection, running.rate_hz, is_set_up)?;
+        connection.stream.serve_system(self.player_s, is_set_up)?;
+        self.takeover = running.takeover.clone().or(self.takeover.take());
+        let mut state = lock(&self.control.state);
+        state.playing = self.file.as_ref().map(|(_, feed)| feed.playing());
+        state.filter_ms = (1e3 * self.player_s).round() as u32;
+        state.output = output;
+        state.device_outputs = report.device_outputs;
+        state.is_left_alone = !is_set_up;
+        state.has_system_sound = report.has_system_sound;
+        state.surround =
+            (connection.arriving() > Arriving::Stereo).then(|| self.session.controls().settings.content);
+        self.connection = Some(connection);
+        Ok(Some(running))
+    }
+
+    /// `system` is the device's volume, if the sound system keeps one.
+    fn keep_volume(&self, connection: &mut Connection, system: Option<Volume>) -> Result<()> {
+        let mut wish = lock(&self.control.volume_wish);
+        let volume = match (system, wish.take()) {
+            (Some(_), Some(wish)) => connection.stream.set_volume(wish).map(|()| wish)?,
+            (Some(system), None) => system,
+            (None, wish) => {
+                let mut own = lock(&self.control.own_volume);
+                *own = wish.unwrap_or(*own);
+                *own
+            }
+        };
+        connection.lower_feeds(if system.is_some() { Volume::default() } else { volume });
+        lock(&self.control.state).volume = volume;
+        Ok(())
+    }
+
+    /// Moves the playlist on as its files play, and puts in a new player when one is needed.
+    fn keep_player(&mut self, connection: &mut Connection, rate_hz: u32, is_set_up: bool) -> Result<()> {
+        if let Some((cue, feed)) = &self.file {
+            let (cue, end) = (*cue, feed.take_end());
+            let mut playlist = lock(&self.control.playlist);
+            if playlist.cues() == cue {
+                playlist.follow(&feed.playing());
+            }
+            drop(playlist);
+            if let Some(end) = end {
+                self.end_file(cue, end);
+            }
         }
         let params = &self.session.params;
         let playlist = lock(&self.control.playlist).clone();
-        let file = playlist.current().map(|_| (playlist.cues(), params.content()));
-        let wanted = MadeFor { rate_hz: running.rate_hz, latency: params.latency.chosen(), file };
+        let wanted = MadeFor {
+            rate_hz,
+            latency: params.latency.chosen(),
+            file: playlist.current().map(|_| (playlist.cues(), params.content())),
+            target_inputs: self.session.shared.scene().target_inputs(),
+            is_set_up,
+        };
         if self.made_for.as_ref() != Some(&wanted) {
             // A session has one engine at a time.
             connection.install(None)?;
-            let player = self.make_player(&wanted, &playlist)?;
-            lock(&self.control.state).filter_ms = player.latency_ms();
+            let player = self.make_player(&wanted, &playlist, connection.ports)?;
+            self.player_s = player.latency_s();
             connection.install(Some(Box::new(player)))?;
             self.made_for = Some(wanted);
         }
         if let Some((_, feed)) = &self.file {
             feed.pause(playlist.is_paused);
         }
-        lock(&self.control.state).playing = self.file.as_ref().map(|(_, feed)| feed.playing());
-        self.connection = Some(connection);
-        Ok(Some(running))
+        Ok(())
     }
 
     /// A file that was playing goes on from where it was.
-    fn make_player(
-        &mut self,
-        &MadeFor { rate_hz, latency, .. }: &MadeFor,
-        playlist: &Playlist,
-    ) -> Result<Player> {
+    fn make_player(&mut self, made_for: &MadeFor, playlist: &Playlist, ports: Ports) -> Result<Player> {
+        let &MadeFor { rate_hz, latency, is_set_up, .. } = made_for;
         let cue = playlist.cues();
-        let before = self.file.take().filter(|(before, _)| *before == cue);
-        let start_s = before.map_or(playlist.start_s(), |(_, feed)| feed.playing().position_s);
+        let before = self.file.take().filter(|(before, _)| *before == cue).map(|(_, feed)| feed.playing());
+        let (index, start_s) = before
+            .map_or((playlist.index(), playlist.start_s()), |playing| (playing.index, playing.position_s));
         let scene = self.session.scene();
-        let open =
-            |path| ContentReader::for_playing(AudioReader::open_track(path, playlist.track())?, &scene);
-        let reader = playlist.current().map(open);
-        for remark in reader.iter().flatten().flat_map(|reader| reader.file.remarks()) {
-            tell(&format!("note: {remark}"));
-        }
-        let content = reader.iter().flatten().map(|reader| reader.content).next();
-        self.session.set_file_content(content);
-        let inputs = self.purpose.channels.inputs.max(content.map_or(0, Content::channels));
-        let mut player =
-            Player::new(&self.session, Channels { inputs, ..self.purpose.channels }, rate_hz, latency)?;
-        match reader.map(|reader| FileFeed::start(reader?, rate_hz, start_s, player.tail_s())) {
+        let first = playlist.current().map(|_| open_file(playlist, index, playlist.track(), &scene));
+        let content = first.iter().flatten().map(|first| first.reader.content).next();
+        // The audio thread keeps it up to date. The first filter should be the right one too.
+        let chosen =
+            Some(scene.setup.input.content).filter(|chosen| ports.inputs != 2 || chosen.channels() == 2);
+        self.session.set_playing_content(content.or(chosen).unwrap_or(Content::Stereo));
+        let own_inputs = if ports.inputs == 2 { SYSTEM_CHANNELS } else { self.purpose.channels.inputs };
+        let channels =
+            Channels { inputs: own_inputs.max(content.map_or(0, Content::channels)), outputs: ports.outputs };
+        let mut player = if is_set_up {
+            Player::new(&self.session, channels, rate_hz, latency)?
+        } else {
+            Player::untouched(&self.session, rate_hz)
+        };
+        let listed = playlist.clone();
+        // One that fails here is opened again in its turn, and its error is shown then.
+        let next = move |index: usize| {
+            let index = listed.file_from(index).end;
+            let track = listed.track().filter(|_| listed.keeps_track);
+            listed.tracks().get(index).filter(|track| track.path.is_file())?;
+            open_file(&listed, index, track, &scene).ok()
+        };
+        match first.map(|first| FileFeed::start(first?, next, rate_hz, start_s, player.tail_s())) {
             Some(Ok((feed, tap))) => {
                 feed.pause(playlist.is_paused);
                 self.file = Some((cue, feed));

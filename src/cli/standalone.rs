@@ -26,15 +26,21 @@ Examples:
   crossnull standalone --system-sound --no-window
   crossnull standalone --backend alsa --input-device default")]
 pub struct Standalone {
-    /// 2, 4, 8, 16 or 32, or 6 and 12 for 5.1 and 7.1.4 on a pair. With 4 or more, the last two inputs can be the ear microphones
+    /// Music or films to play: files, folders, M3U or PLS playlists, or cue sheets
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The inputs: 2, 4, 6, 8, 12, 16 or 32. On PipeWire, 2 takes up to 7.1 too. With 4 or more, the last two can be the ear microphones
     #[arg(long, default_value_t = 2)]
     channels: usize,
     /// Where the settings are kept. Without it: in your configuration folder
     #[arg(long, value_name = "FILE")]
     settings: Option<PathBuf>,
-    /// Play with the saved settings until Ctrl-C
+    /// Play with the saved settings until Ctrl-C or --quit. Starting it again opens the window
     #[arg(long)]
     no_window: bool,
+    /// End the application that is running
+    #[arg(long, conflicts_with = "files")]
+    quit: bool,
     #[command(flatten)]
     options: Options,
     /// The same flags may also follow `--`
@@ -96,6 +102,8 @@ impl Standalone {
             channels: self.channels,
             settings: self.settings,
             has_window: !self.no_window,
+            files: self.files,
+            quits: self.quit,
             scale: later.dpi_scale.or(self.options.dpi_scale),
         };
         crate::standalone::run(options, |route| {

@@ -5,12 +5,19 @@ use super::history::Way;
 use super::host::Host;
 use super::views::profiles::Profiles;
 use super::watch::{Forecast, Readings};
-use super::{camera, drop_target, look, transport, typed};
+use super::{camera, drop_target, look, typed};
+use crate::audio::volume::Volume;
+use crate::session::parameters::Chosen;
 use crate::session::routing::{Mismatch, Remedy};
+use crossnull_engine::dsp::gain_from_db;
 use crossnull_engine::scene::Scene;
 use crossnull_engine::scene::notices::{loudness_warning, notices};
-use crossnull_engine::setup::{Layout as SpeakerLayout, Method};
+use crossnull_engine::setup::{Layout as SpeakerLayout, Method, Tone};
+use crossnull_engine::threads::lock;
 use egui::{Align, Button, Key, Layout, Modifiers, RichText, Ui};
+
+/// Lowering Output Gain by up to this is an ordinary way to spare the limiter.
+const MOST_HEADROOM_DB: f32 = 6.0;
 
 pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, profiles: &mut Profiles) {
     ui.horizontal(|ui| {
@@ -36,7 +43,7 @@ pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, pro
             && profiles.preferences.has_used_camera
             && !camera::is_running()
         {
-            profiles.camera_button(ui, host, files, "Start the camera again");
+            profiles.camera_button(ui, host, files, Button::new("Start the camera again"));
         }
         if camera::is_running() {
             ui.label(RichText::new("Camera on").color(look::WARM))
@@ -57,10 +64,8 @@ pub fn top(ui: &mut Ui, host: &Host, readings: &Readings, files: &mut Files, pro
     });
 }
 
-/// A host gets the keys too and would undo something else, so only the standalone has them.
 fn undo_and_redo(ui: &mut Ui, host: &Host) {
-    let has_keys = host.audio.is_some() && !ui.ctx().text_edit_focused();
-    let pressed = |modifiers, key| has_keys && ui.input_mut(|input| input.consume_key(modifiers, key));
+    let pressed = |modifiers, key| host.takes_key(ui, modifiers, key);
     let redo = pressed(Modifiers::COMMAND | Modifiers::SHIFT, Key::Z) || pressed(Modifiers::COMMAND, Key::Y);
     let undo = pressed(Modifiers::COMMAND, Key::Z);
     for (way, name, is_pressed) in [(Way::Undo, "Undo", undo), (Way::Redo, "Redo", redo)] {
@@ -75,9 +80,10 @@ fn undo_and_redo(ui: &mut Ui, host: &Host) {
 fn comparison(ui: &mut Ui, host: &Host) {
     host.switch(ui, &host.params().bypass, "Plain stereo on the outermost front loudspeakers, at the same latency and without Output Gain. Trims, polarity and low limits still apply.");
     let before = host.params().controls().comparing;
-    let mut plain = before;
-    ui.selectable_value(&mut plain, true, "B")
-        .on_hover_text("Plain stereo, with a centred source at the same level");
+    let mut plain = before != host.takes_key(ui, Modifiers::NONE, Key::B);
+    ui.selectable_value(&mut plain, true, "B").on_hover_text(
+        "Plain stereo, with a centred source at the same level. In the application, the B key switches",
+    );
     ui.selectable_value(&mut plain, false, "A").on_hover_text("With crosstalk cancelled");
     if plain != before {
         host.set(&host.params().compare, plain);
@@ -90,10 +96,54 @@ fn mismatch(ui: &mut Ui, host: &Host, Mismatch { words, remedy }: &Mismatch) {
         match remedy.filter(|remedy| ui.button(remedy.words()).clicked()) {
             Some(Remedy::Play(content)) => host.set_content(content),
             Some(Remedy::UsePair) => host.choose(&host.params().layout, SpeakerLayout::Pair),
+            Some(Remedy::UseFirstOutputs) => host.edit(|scene| {
+                scene.setup.speakers.outputs.clear();
+                scene.setup.subwoofer.output = None;
+            }),
             Some(Remedy::ShortenLine(count)) => host.set(&host.params().count, count as i32),
             None => {}
         }
     });
+}
+
+/// Output Gain goes when Crossnull does, and the volume stays.
+fn lowered_gain(ui: &mut Ui, host: &Host, readings: &Readings) {
+    let gain_db = host.params().gain.value();
+    let is_lowered = readings.audio.has_system_sound
+        && gain_db < -MOST_HEADROOM_DB
+        && host.params().tone.chosen() == Tone::Speakers;
+    let Some(audio) = host.audio.as_ref().filter(|_| is_lowered) else { return };
+    ui.horizontal_wrapped(|ui| {
+        let words = format!(
+            "Output Gain is {gain_db:.0} dB, so other programs get that much louder if Crossnull quits."
+        );
+        ui.label(RichText::new(words).color(look::WARM));
+        if ui.button("Lower the volume instead").clicked() {
+            let volume = readings.audio.volume;
+            audio.set_volume(Volume { gain: volume.gain * gain_from_db(gain_db.into()) as f32, ..volume });
+            host.set(&host.params().gain, 0.0);
+        }
+    });
+}
+
+/// Offers to set up an output that is playing untouched. Returns whether the offer was taken.
+pub fn offer_to_set_up(ui: &mut Ui, host: &Host, readings: &Readings) -> bool {
+    let Some((audio, output)) = host.audio.as_ref().zip(readings.audio.left_alone()) else { return false };
+    let offer = |ui: &mut Ui| {
+        let reason = if output.seems_headphones { "seems to be headphones" } else { "is not set up" };
+        ui.label(
+            RichText::new(format!("“{}” {reason}, so its sound is left untouched.", output.name))
+                .color(look::WARM),
+        );
+        ui.button("Set it up as loudspeakers")
+            .on_hover_text("It gets settings of its own, which come back whenever it plays")
+            .clicked()
+    };
+    let is_taken = ui.horizontal_wrapped(offer).inner;
+    if is_taken {
+        lock(&audio.outputs).set_up(output, true);
+    }
+    is_taken
 }
 
 pub fn status(
@@ -105,8 +155,8 @@ pub fn status(
     mismatches: &[Mismatch],
     files: &mut Files,
 ) {
-    transport::show(ui, host);
     files.show_question(ui, host);
+    lowered_gain(ui, host, readings);
     for found in mismatches {
         mismatch(ui, host, found);
     }
@@ -140,9 +190,7 @@ pub fn status(
         ui.label(RichText::new(success).color(look::QUIET));
     } else if lines.is_empty() && mismatches.is_empty() {
         let drop = if drop_target::IS_SUPPORTED { " Drop a file here to open it." } else { "" };
-        let hint = format!(
-            "Drag the head, the loudspeakers or the walls.{drop} Hover over anything for an explanation."
-        );
+        let hint = format!("Hover over anything for an explanation.{drop}");
         ui.label(RichText::new(hint).color(look::QUIET));
     }
 }

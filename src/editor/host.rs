@@ -8,21 +8,22 @@ use crate::audio::route::Route;
 use crate::session::Session;
 use crate::session::parameters::{ChoiceParam, Chosen, Listed, MOST_EDITS, Parameters, content_values};
 use crossnull_engine::engine::MeasuringState;
-use crossnull_engine::limits::HEAD_RADIUS_M;
+use crossnull_engine::limits::{HEAD_RADIUS_M, MOST_OUTPUTS, USUAL_STAGE_WIDTH_DEG};
 use crossnull_engine::measure::Finding;
 use crossnull_engine::scene::Scene;
 use crossnull_engine::setup::{Choice, Content, HeadModel, Tracker};
 use crossnull_engine::threads::{guarded, lock};
-use egui::Ui;
+use egui::{Key, Modifiers, Ui};
 use nice_plug::context::gui::GuiContext;
-use nice_plug::prelude::{
-    BoolParam, Enum, EnumParam, FloatParam, Param, ParamFlags, ParamPtr, Params, PluginApi,
-};
+use nice_plug::prelude::{BoolParam, Enum, EnumParam, FloatParam, Param, ParamFlags, ParamPtr, PluginApi};
 use std::cell::RefCell;
 use std::f64::consts::TAU;
 use std::ops::RangeInclusive;
 use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
+
+/// Stereo starts this much wider than the real loudspeakers.
+const WIDER_STAGE_DEG: f64 = 60.0;
 
 /// The editor's way to the session and the host. Owned by the editor's thread.
 pub struct Host {
@@ -90,6 +91,18 @@ impl Host {
 
     pub fn params(&self) -> &Parameters {
         &self.session.params
+    }
+
+    /// The application opens as many outputs as are needed. A plugin has its own width.
+    pub fn most_outputs(&self) -> usize {
+        if self.audio.is_some() { MOST_OUTPUTS } else { self.outputs }
+    }
+
+    /// A host gets the keys too and would do something else with them, so only the application has them.
+    pub fn takes_key(&self, ui: &Ui, modifiers: Modifiers, key: Key) -> bool {
+        self.audio.is_some()
+            && !ui.ctx().text_edit_focused()
+            && ui.input_mut(|input| input.consume_key(modifiers, key))
     }
 
     pub fn begin_frame(&mut self, ui: &Ui, readings: &Readings) {
@@ -248,25 +261,11 @@ impl Host {
     /// Makes the parameters and everything else as in `scene`. Those that a setup lacks stay as they are.
     pub fn adopt(&self, scene: Scene) {
         self.note_edit();
-        let wanted = Parameters::new(&scene.setup);
-        let Parameters { bypass, pose_timing, host_delay, edit_count, in_bounces, compare, .. } =
-            self.params();
-        let kept = [
-            bypass.as_ptr(),
-            pose_timing.as_ptr(),
-            host_delay.as_ptr(),
-            edit_count.as_ptr(),
-            in_bounces.as_ptr(),
-            compare.as_ptr(),
-        ];
-        for ((_, param, _), (_, value, _)) in self.params().param_map().into_iter().zip(wanted.param_map()) {
-            // SAFETY: `wanted` and the session both outlive the loop.
-            let [now, value] = [param, value].map(|param| unsafe { param.unmodulated_normalized_value() });
-            if now != value && !kept.contains(&param) {
-                self.hold_normalised(param, value);
-            }
+        let controls = Parameters::new(&scene.setup).controls();
+        for (param, value) in self.params().changes_for(&scene.setup) {
+            self.hold_normalised(param, value);
         }
-        self.session.adopt(scene, &wanted.controls());
+        self.session.adopt(scene, &controls);
         self.release();
     }
 
@@ -336,6 +335,15 @@ impl Host {
     }
 
     pub fn set_content(&self, content: Content) {
+        let span_deg = self.session.scene().setup.speakers.stereo_span_deg();
+        // Virtual loudspeakers where the real ones stand would change nothing.
+        if content == Content::Stereo
+            && f64::from(self.params().stage_width.value()) < span_deg + 0.5 * WIDER_STAGE_DEG
+        {
+            self.set(&self.params().stage_width, (span_deg + WIDER_STAGE_DEG).round() as f32);
+        } else if content.channels() > 2 && self.params().content() == Content::Stereo {
+            self.set(&self.params().stage_width, USUAL_STAGE_WIDTH_DEG as f32);
+        }
         let (basic, spatial) = content_values(content);
         self.set(&self.params().basic_content, basic);
         self.set(&self.params().spatial_content, spatial);

@@ -51,7 +51,12 @@ impl App {
             showing.is_shown.store(is_shown, Ordering::Relaxed);
             if is_shown { repaint.request_repaint() } else { on_hidden(&session, &gui) }
         };
-        visibility::watch(raw_handle(frame)?, move || drawing.has_drawn.load(Ordering::Relaxed), changed)
+        let audio = lock(&self.window).audio.clone();
+        let facts = move || visibility::Facts {
+            has_drawn: drawing.has_drawn.load(Ordering::Relaxed),
+            is_called: audio.as_ref().is_some_and(|audio| audio.is_called.swap(false, Ordering::Relaxed)),
+        };
+        visibility::watch(raw_handle(frame)?, facts, changed)
     }
 }
 
@@ -144,7 +149,8 @@ impl Editor {
     fn start_small(&self, window: &baseview::Window) -> Result<(), baseview::Error> {
         let size = self.state.logical_size();
         *lock(&self.app.opening.size) = Some(egui::vec2(size.width, size.height));
-        window.resize(LogicalSize::new(SMALLEST[0], SMALLEST[1]))
+        let zoom = self.state.user_scale_factor();
+        window.resize(LogicalSize::new(zoom * SMALLEST[0], zoom * SMALLEST[1]))
     }
 }
 

@@ -5,6 +5,7 @@ pub mod camera;
 mod drop_target;
 mod files;
 mod headroom;
+mod help;
 mod history;
 mod host;
 mod lifetime;
@@ -15,6 +16,7 @@ mod plots;
 mod presets;
 mod room;
 mod steps;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod transport;
@@ -37,9 +39,9 @@ use nice_plug::editor::ResizeHint;
 use nice_plug::editor::dpi::LogicalSize;
 use nice_plug_egui::{EguiEditorState, EguiNiceSettings};
 use std::sync::Arc;
+#[cfg(test)]
+use window::SIZE;
 use window::{SMALLEST, Window};
-
-const SIZE: [f32; 2] = [1180.0, 720.0];
 
 /// EGL leaves a destructor on each thread that uses it. The window's crate unloads it before that thread
 /// ends, which can crash a host that has two editors open.
@@ -57,6 +59,8 @@ pub fn editor(session: Arc<Session>, outputs: usize, audio: Option<Arc<AudioCont
     keep_egl_loaded();
     let hint = ResizeHint::resizable().with_min_logical_size(LogicalSize::new(SMALLEST[0], SMALLEST[1]));
     let settings = EguiNiceSettings::new().with_tile("Crossnull").with_resize_hint(hint);
+    let zoom = help::zoom(&UserFolder::usual().preferences().unwrap_or_default());
+    let size = help::size_at(zoom);
     let window = Window::new(session, outputs, audio, Files::new(Job::ask), UserFolder::usual());
-    Editor::new(window, EguiEditorState::from_size(LogicalSize::new(SIZE[0], SIZE[1]), 1.0), settings)
+    Editor::new(window, EguiEditorState::from_size(LogicalSize::new(size.x, size.y), zoom), settings)
 }

@@ -35,26 +35,6 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
         }
     };
     ui.horizontal(figures).response.on_hover_text(tip);
-    if let Some(prediction) = prediction {
-        let (tracking, plotted) = if prediction.manner == Manner::Tracked {
-            ("tracked", "moving")
-        } else {
-            ("untracked", "sitting still")
-        };
-        look::note(
-            ui,
-            format!(
-                "Expected for {}. Moving is within 15 cm, {tracking}. The plots are for {plotted}. Ideal: {:.0} dB.",
-                prediction.listener(),
-                prediction.best_db
-            ),
-        );
-    }
-    if let Some(step) = forecast.and_then(|forecast| forecast.best_step.get()) {
-        ui.label(RichText::new(step).size(12.0).color(look::TEXT))
-            .on_hover_text("The step that would gain most");
-    }
-
     let measured = |column: usize| {
         reading
             .iter()
@@ -68,8 +48,10 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
     let is_original = voicing.chosen() == Voicing::Original;
     let plots = if reading.is_some() { 3.0 } else { 2.0 };
     let height =
-        ((ui.available_height() - if is_original { 100.0 } else { 70.0 }) / plots - 62.0).clamp(40.0, 260.0);
-    let dim = look::ACCENT.gamma_multiply(0.5);
+        ((ui.available_height() - if is_original { 210.0 } else { 180.0 }) / plots - 62.0).clamp(64.0, 260.0);
+    let dim = look::ACCENT.gamma_multiply(0.3);
+    // The scale is for what is expected. The ideal is drawn only where it fits.
+    let top_db = if still_db.unwrap_or(0.0) > 16.0 { 50 } else { 30 };
     look::heading(ui, "Separation, dB");
     let curves = [
         ("Heard", &measured(1)[..], look::WARM),
@@ -77,7 +59,7 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
         ("Ideal", predicted(|all| &all.best), dim),
         ("Stereo", predicted(|all| &all.stereo), look::QUIET),
     ];
-    plot(ui, height, [0, 50, 10], &curves, "The bass is held back by Max Boost and the voicing.");
+    plot(ui, height, [0, top_db, 10], &curves, "The bass is held back by Max Boost and the voicing.");
     look::heading(ui, "Tone against plain stereo, dB");
     let curves = [
         ("Centre", predicted(|all| &all.tones[0]), look::ACCENT),
@@ -113,4 +95,24 @@ pub fn show(ui: &mut Ui, host: &Host, forecast: Option<&Forecast>, readings: &Re
         format!("{:.1} dB", readings.reduction_db),
         "How far the limiter turns everything down.",
     );
+    // Last, since their length changes and the plots must not move with it.
+    if let Some(prediction) = prediction {
+        let (tracking, plotted) = if prediction.manner == Manner::Tracked {
+            ("tracked", "moving")
+        } else {
+            ("untracked", "sitting still")
+        };
+        look::note(
+            ui,
+            format!(
+                "Expected for {}. Moving is within 15 cm, {tracking}. The plots are for {plotted}. Ideal: {:.0} dB.",
+                prediction.listener(),
+                prediction.best_db
+            ),
+        );
+    }
+    if let Some(step) = forecast.and_then(|forecast| forecast.best_step.get()) {
+        ui.label(RichText::new(step).size(12.0).color(look::TEXT))
+            .on_hover_text("The step that would gain most");
+    }
 }

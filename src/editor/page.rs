@@ -5,12 +5,13 @@ use crossnull_engine::engine::TestSound;
 /// A page of controls.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Page {
+    /// Only the standalone has it, and Audio.
+    Home,
     Tape,
     Listen,
     Camera,
     Measure,
     Save,
-    /// Only the standalone has it.
     Audio,
     Tune,
     Room,
@@ -29,6 +30,7 @@ impl Page {
 
     pub fn name(self) -> &'static str {
         match self {
+            Self::Home => "Home",
             Self::Tape => "Tape measure",
             Self::Listen => "Listen",
             Self::Camera => "Camera",
@@ -47,11 +49,16 @@ impl Page {
 
     /// A sound must not outlive the only page that can end it.
     pub fn owns(self, sound: TestSound) -> bool {
-        matches!((self, sound), (Self::Listen, TestSound::Stop(_)) | (Self::Tune, TestSound::Ear(_)))
+        matches!(
+            (self, sound),
+            (Self::Listen, TestSound::Stop(_))
+                | (Self::Tape | Self::Room, TestSound::Speaker(_))
+                | (Self::Tune, TestSound::Ear(_))
+        )
     }
 
     pub fn can_start_a_sound(self) -> bool {
-        matches!(self, Self::Listen | Self::Tune | Self::Measure | Self::Adapt)
+        matches!(self, Self::Tape | Self::Room | Self::Listen | Self::Tune | Self::Measure | Self::Adapt)
     }
 
     pub fn uses_microphones(self) -> bool {

@@ -38,7 +38,10 @@ pub fn plot(
         painter.vline(x(hz), area.y_range(), grid);
         painter.text(pos2(x(hz), area.bottom() + 2.0), Align2::CENTER_TOP, label, font.clone(), look::QUIET);
     }
-    for db in (low..=high).step_by(step as usize) {
+    // Labels need about 13 points each.
+    let crowding =
+        (13.0 / (y(0.0f64.max(low.into())) - y(f64::from(low.max(0) + step)))).ceil().max(1.0) as usize;
+    for db in (low..=high).step_by(step as usize * crowding) {
         painter.hline(area.x_range(), y(db.into()), grid);
         painter.text(
             pos2(area.left() - 4.0, y(db.into())),
@@ -49,10 +52,13 @@ pub fn plot(
         );
     }
     for (_, curve, colour) in series.iter().rev() {
-        painter.add(Shape::line(
-            curve.iter().map(|&[hz, db]| pos2(x(hz), y(db))).collect(),
-            Stroke::new(1.6, *colour),
-        ));
+        let is_on_scale = |point: &[f64; 2]| point[1] <= f64::from(high);
+        for part in curve.split(|point| !is_on_scale(point)).filter(|part| part.len() > 1) {
+            painter.add(Shape::line(
+                part.iter().map(|&[hz, db]| pos2(x(hz), y(db))).collect(),
+                Stroke::new(1.6, *colour),
+            ));
+        }
     }
 }
 

@@ -5,7 +5,9 @@ use super::look;
 use super::units::distance_text;
 use super::watch::Forecast;
 use crate::colours::separation_colour;
+use crossnull_engine::acoustics::plucks::{Stop, TOUR};
 use crossnull_engine::analysis::Map;
+use crossnull_engine::engine::TestSound;
 use crossnull_engine::geometry::{Point, Pose, at_azimuth, wrap_deg};
 use crossnull_engine::limits::NO_WALL_M;
 use crossnull_engine::setup::{Layout, Setup};
@@ -91,6 +93,20 @@ fn caption(painter: &Painter, at: Pos2, anchor: Align2, text: String) {
 }
 
 impl RoomView {
+    /// The same, with nothing to drag.
+    pub fn picture(
+        &mut self,
+        ui: &mut Ui,
+        host: &Host,
+        setup: &Setup,
+        tracked: Pose,
+        forecast: Option<&Forecast>,
+    ) {
+        self.show(ui, host, setup, tracked, forecast);
+        // What is added last takes the pointer.
+        ui.interact(ui.max_rect(), ui.scope_id().with("cover"), Sense::click_and_drag());
+    }
+
     pub fn show(
         &mut self,
         ui: &mut Ui,
@@ -120,7 +136,11 @@ impl RoomView {
         walls(ui, &painter, &camera, host, setup);
         legend(&painter, &camera);
         speakers(ui, &painter, &camera, host, setup, pose.position_m);
+        subwoofer(&painter, &camera, host, setup);
         head(ui, &painter, &camera, host, &pose, setup.head.radius_m, tracked);
+        if let Some(stop) = host.session.shared.test_sound().and_then(TestSound::stop) {
+            test_sound(&painter, &camera, &pose, TOUR[stop]);
+        }
     }
 }
 
@@ -242,6 +262,10 @@ fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Se
         let short_of_head_m =
             head_m + 0.13 * (source.position_m - head_m).try_normalize(1e-9).unwrap_or_default();
         painter.line_segment([centre, camera.place(short_of_head_m)], Stroke::new(1.0, look::LINE));
+        let is_beeping = host.session.shared.test_sound() == Some(TestSound::Speaker(index));
+        if is_beeping {
+            ring(painter, centre - forward, 2.0 * half.max(8.0));
+        }
         painter.add(Shape::convex_polygon(
             corners.into(),
             Color32::from_rgb(44, 62, 72),
@@ -284,6 +308,46 @@ fn speakers(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, setup: &Se
             }),
         }
     }
+}
+
+/// Marks where a sound should be heard.
+fn ring(painter: &Painter, centre: Pos2, radius: f32) {
+    painter.circle(centre, radius, look::WARM.gamma_multiply(0.25), Stroke::new(2.0, look::WARM));
+}
+
+/// A place that is out of the picture is drawn nearer, in its own direction.
+fn test_sound(painter: &Painter, camera: &Camera, pose: &Pose, stop: Stop) {
+    let head = camera.place(pose.position_m);
+    let away =
+        camera.place(pose.position_m + at_azimuth(pose.yaw_deg + stop.azimuth_deg, stop.distance_m)) - head;
+    let inside = camera.area.shrink(22.0);
+    let shares = (1..=40).rev().map(|step| step as f32 / 40.0);
+    let at = shares.map(|share| head + share * away).find(|&at| inside.contains(at)).unwrap_or(head);
+    painter.extend(Shape::dashed_line(&[head, at], Stroke::new(1.0, look::WARM), 4.0, 5.0));
+    ring(painter, at, 13.0);
+    let anchor = if at.x < head.x - 1.0 { Align2::LEFT_BOTTOM } else { Align2::RIGHT_BOTTOM };
+    let beside = at + vec2(13.0 * anchor.x().to_sign(), -18.0);
+    painter.text(beside, anchor, stop.name, FontId::proportional(14.0), look::WARM);
+}
+
+/// Its place does not matter to the filter, so it is drawn between the fronts.
+fn subwoofer(painter: &Painter, camera: &Camera, host: &Host, setup: &Setup) {
+    if setup.subwoofer.output.is_none() {
+        return;
+    }
+    let centre = pos2(camera.area.center().x, camera.area.top() + 24.0);
+    if host.session.shared.test_sound() == Some(TestSound::Speaker(setup.speakers.channels())) {
+        ring(painter, centre, 30.0);
+    }
+    let outline = Stroke::new(1.5, look::ACCENT);
+    painter.rect(
+        Rect::from_center_size(centre, vec2(40.0, 26.0)),
+        4.0,
+        Color32::from_rgb(44, 62, 72),
+        outline,
+        egui::StrokeKind::Middle,
+    );
+    painter.text(centre, Align2::CENTER_CENTER, "Sub", FontId::proportional(12.0), look::TEXT);
 }
 
 fn head(ui: &Ui, painter: &Painter, camera: &Camera, host: &Host, pose: &Pose, radius_m: f64, tracked: Pose) {

@@ -6,14 +6,14 @@ use super::look;
 use super::page::Page;
 use super::watch::Readings;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::{HeadModel, Setup};
-use egui::{Button, RichText, Role, Sense, Stroke, Ui, WidgetInfo, vec2};
+use crossnull_engine::setup::{Content, Setup};
+use egui::{RichText, Role, Sense, Stroke, Ui, WidgetInfo, vec2};
 
 /// What the scene does not show of the way that the user has come.
 #[derive(Default)]
 pub struct Steps {
     has_listened: bool,
-    shows_expert_pages: bool,
+    pub shows_expert_pages: bool,
     /// By [`Page::STEPS`].
     done: [bool; 5],
 }
@@ -26,17 +26,27 @@ fn tick(ui: &mut Ui, meaning: String) {
     ui.painter().line(points.into(), Stroke::new(1.8, look::ACCENT));
 }
 
+fn is_placed(setup: &Setup) -> bool {
+    let [own, usual] = [setup, &Setup::default()].map(|setup| setup.speakers.positions());
+    own.len() != usual.len() || own.iter().zip(usual).any(|(own, usual)| (own - usual).norm() > 1e-3)
+}
+
+/// Whether the user has been through any of the steps before.
+pub fn is_set_up(scene: &Scene) -> bool {
+    is_placed(&scene.setup)
+        || scene.measured_in_use().is_some()
+        || scene.setup.tracker.enabled
+        || scene.setup.input.content != Content::default()
+}
+
 impl Steps {
     /// Call each frame.
     pub fn update(&mut self, host: &Host, scene: &Scene, readings: &Readings, files: &Files) {
         self.has_listened |= host.session.shared.test_sound().is_some() || readings.peaks_db[0] > -50.0;
-        let is_measured = scene.setup.head.model == HeadModel::Measured && scene.data.measured.is_some();
-        let [own, usual] = [&scene.setup, &Setup::default()].map(|setup| setup.speakers.positions());
-        let is_placed =
-            own.len() != usual.len() || own.iter().zip(usual).any(|(own, usual)| (own - usual).norm() > 1e-3);
+        let is_measured = scene.measured_in_use().is_some();
         let is_saved = files.saved_profile.as_ref() == Some(scene);
         self.done = [
-            is_placed || is_measured,
+            is_placed(&scene.setup) || is_measured,
             self.has_listened || is_measured,
             readings.is_tracked(),
             is_measured,
@@ -51,9 +61,14 @@ impl Steps {
         order.into_iter().find(|&index| !self.done[index]).map(|index| Page::STEPS[index])
     }
 
-    pub fn tabs(&mut self, ui: &mut Ui, host: &Host, page: &mut Page) {
+    /// `help` adds its menu at the right.
+    pub fn tabs(&mut self, ui: &mut Ui, host: &Host, page: &mut Page, help: impl FnOnce(&mut Ui)) {
         ui.horizontal(|ui| {
-            ui.label(RichText::new("Start").color(look::QUIET));
+            if host.audio.is_some() {
+                ui.selectable_value(page, Page::Home, RichText::new(Page::Home.name()).size(14.0));
+            } else {
+                ui.label(RichText::new("Start").color(look::QUIET));
+            }
             for ((number, step), is_done) in (1..).zip(Page::STEPS).zip(self.done) {
                 ui.add_space(6.0);
                 if is_done {
@@ -71,6 +86,7 @@ impl Steps {
                 if host.audio.is_some() {
                     ui.selectable_value(page, Page::Audio, Page::Audio.name());
                 }
+                help(ui);
             });
         });
         if self.shows_expert_pages {
@@ -84,14 +100,20 @@ impl Steps {
         }
     }
 
-    /// For the foot of a step's page.
-    pub fn button(&self, ui: &mut Ui, page: &mut Page) {
-        if let Some(next) = self.next(*page).filter(|_| Page::STEPS.contains(page)) {
-            ui.add_space(10.0);
-            let words = RichText::new(format!("Next: {}", next.name())).color(look::ACCENT);
-            if ui.add(Button::new(words)).clicked() {
-                *page = next;
-            }
+    pub fn is_done(&self, page: Page) -> bool {
+        Page::STEPS.iter().zip(self.done).any(|(&step, is_done)| step == page && is_done)
+    }
+
+    /// For the foot of a step's page. It is the main button once the step's own has done its work.
+    pub fn button(&self, ui: &mut Ui, host: &Host, page: &mut Page) {
+        let is_main = self.is_done(*page) || *page == Page::Tape;
+        let leads_home = *page == Page::Save && host.audio.is_some();
+        if leads_home && ui.add(look::button("Finish", is_main)).clicked() {
+            *page = Page::Home;
+        } else if let Some(next) = self.next(*page)
+            && ui.add(look::button(&format!("Next: {}", next.name()), is_main && !leads_home)).clicked()
+        {
+            *page = next;
         }
     }
 }

@@ -4,14 +4,15 @@ use super::files::{Files, Job};
 use super::history::History;
 use super::host::Host;
 use super::page::Page;
-use super::steps::Steps;
+use super::steps::{self, Steps};
 use super::views::profiles::Profiles;
-use super::watch::Watch;
-use super::{bars, drop_target, look, monitor, room, typed, units, views};
+use super::watch::{Readings, Watch};
+use super::{bars, drop_target, help, look, monitor, room, summary, transport, typed, units, views};
 use crate::audio::control::AudioControl;
 use crate::session::Session;
 use crate::user_folder::UserFolder;
 use crossnull_engine::measure::Task;
+use crossnull_engine::scene::Scene;
 use crossnull_engine::threads::{Background, guarded, lock};
 use egui::{Panel, RichText, ScrollArea, Ui};
 use nice_plug::context::gui::GuiContext;
@@ -23,6 +24,7 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+pub const SIZE: [f32; 2] = [1180.0, 720.0];
 pub const SMALLEST: [f32; 2] = [880.0, 560.0];
 
 /// All that the editor remembers, open or closed. The editor's thread draws it, and the host's closes it.
@@ -32,7 +34,7 @@ pub struct Window {
     pub repaint: RepaintNotifier,
     page: Page,
     steps: Steps,
-    audio: Option<Arc<AudioControl>>,
+    pub audio: Option<Arc<AudioControl>>,
     pub files: Files,
     profiles: Profiles,
     pub history: Arc<Mutex<History>>,
@@ -57,11 +59,13 @@ impl Window {
         files: Files,
         folder: UserFolder,
     ) -> Self {
+        let page =
+            if audio.is_some() && steps::is_set_up(&session.scene()) { Page::Home } else { Page::Tape };
         Self {
             session,
             outputs,
             repaint: RepaintNotifier::new(),
-            page: Page::Tape,
+            page,
             steps: Steps::default(),
             audio,
             files,
@@ -108,7 +112,7 @@ impl Window {
     }
 
     pub fn show(&mut self, ui: &mut Ui) {
-        let Some((host, watch, room)) = &mut self.open else { return };
+        let Some((host, watch, _)) = &mut self.open else { return };
         let readings = watch.readings();
         let forecast = watch.forecast();
         host.begin_frame(ui, &readings);
@@ -121,11 +125,14 @@ impl Window {
             self.files.start(host, Job::Open, dropped);
         }
         self.profiles.refresh(&self.files);
+        transport::take_keys(ui, host);
         units::use_inches(ui.ctx(), self.profiles.preferences.inches);
         self.steps.update(host, &self.session.scene(), &readings, &self.files);
         Panel::top("top").frame(look::bar()).show(ui, |ui| {
             bars::top(ui, host, &readings, &mut self.files, &mut self.profiles);
-            self.steps.tabs(ui, host, &mut self.page);
+            self.steps.tabs(ui, host, &mut self.page, |ui| {
+                help::menu(ui, host, &mut self.files, &mut self.profiles)
+            });
         });
 
         let scene = self.session.scene();
@@ -141,37 +148,76 @@ impl Window {
                 .store(self.page == Page::Audio || self.page.uses_microphones(), Ordering::Relaxed);
             audio.wants_microphones.store(self.page.uses_microphones(), Ordering::Relaxed);
         }
-        let outputs = readings.audio.running.as_ref().map_or(self.outputs, |running| running.outputs);
+        let outputs = if self.audio.is_some() { readings.audio.outputs() } else { self.outputs };
         let mismatches = self.session.mismatches(self.outputs, outputs, self.page.uses_microphones());
         Panel::bottom("status").frame(look::bar()).show(ui, |ui| {
+            if self.page != Page::Home {
+                transport::bar(ui, host);
+            }
+            if bars::offer_to_set_up(ui, host, &readings) {
+                self.page = Page::Tape;
+            }
             bars::status(ui, host, &scene, &readings, forecast.as_deref(), &mismatches, &mut self.files)
         });
-        let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
-        Panel::left("controls").resizable(false).exact_size(side + 70.0).frame(look::side()).show(ui, |ui| {
-            ScrollArea::vertical().id_salt(self.page as u8).auto_shrink(false).show(ui, |ui| {
-                views::show(self.page, ui, host, &scene, &readings, &mut self.files, &mut self.profiles);
-                self.steps.button(ui, &mut self.page);
-            });
-        });
-        Panel::right("monitor")
-            .resizable(false)
-            .exact_size(side)
-            .frame(look::side())
-            .show(ui, |ui| monitor::show(ui, host, forecast.as_deref(), &readings));
-        let task = shared.measuring.task();
-        let is_swaying = self.page == Page::Measure && task.goal.signal().is_of_chirps();
-        egui::CentralPanel::no_frame().show(ui, |ui| {
-            if is_swaying {
-                let length_s = task.sweep(&scene.setup.speakers, 1000.0).frames() as f64 / 1000.0;
-                views::sway_guide::show(ui, &readings, length_s)
-            } else {
-                room.show(ui, host, &scene.setup, readings.tracked, forecast.as_deref())
-            }
-        });
-        host.end_frame(ui);
+        self.show_page(ui, &scene, &readings);
         if self.files.is_busy() {
             ui.request_repaint_after(Duration::from_millis(50));
         }
+    }
+
+    /// All between the bars.
+    fn show_page(&mut self, ui: &mut Ui, scene: &Scene, readings: &Readings) {
+        let Self { open: Some((host, watch, room)), page, files, profiles, steps, .. } = self else { return };
+        let forecast = watch.forecast();
+        let forecast = forecast.as_deref();
+        if *page == Page::Home {
+            views::home::Home { host, scene, readings, forecast }.show(ui, room, page, files, profiles);
+            return host.end_frame(ui);
+        }
+        let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
+        Panel::left("controls").resizable(false).exact_size(side + 70.0).frame(look::side()).show(ui, |ui| {
+            let shown = *page;
+            if Page::STEPS.contains(&shown) {
+                Panel::bottom(egui::Id::unique(("actions", shown as u8))).frame(look::foot()).show(
+                    ui,
+                    |ui| {
+                        if shown == Page::Measure {
+                            views::recording::progress(ui, host, scene, readings);
+                        }
+                        ui.horizontal_wrapped(|ui| {
+                            if shown == Page::Measure {
+                                views::recording::buttons(ui, host, scene, readings, files);
+                            }
+                            steps.button(ui, host, page);
+                        });
+                    },
+                );
+            }
+            ScrollArea::vertical().id_salt(shown as u8).auto_shrink(false).show(ui, |ui| {
+                views::show(shown, ui, host, scene, readings, files, profiles);
+            });
+        });
+        let right = Panel::right("monitor").resizable(false).exact_size(side).frame(look::side());
+        right.show(ui, |ui| {
+            ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+                if steps.shows_expert_pages {
+                    monitor::show(ui, host, forecast, readings)
+                } else {
+                    summary::show(ui, *page, forecast, readings)
+                }
+            })
+        });
+        let task = host.session.shared.measuring.task();
+        let is_swaying = *page == Page::Measure && task.goal.signal().is_of_chirps();
+        egui::CentralPanel::no_frame().show(ui, |ui| {
+            if is_swaying {
+                let length_s = task.sweep(&scene.setup.speakers, 1000.0).frames() as f64 / 1000.0;
+                views::sway_guide::show(ui, readings, length_s)
+            } else {
+                room.show(ui, host, &scene.setup, readings.tracked, forecast)
+            }
+        });
+        host.end_frame(ui);
     }
 
     pub fn draw(&mut self, ui: &mut Ui, frame: &mut Frame) {

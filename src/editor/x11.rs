@@ -3,7 +3,9 @@
 use anyhow::{Result, bail};
 use raw_window_handle::RawWindowHandle;
 use x11rb::protocol::present::ConnectionExt as _;
-use x11rb::protocol::xproto::{ChangeWindowAttributesAux, ConnectionExt as _, MapState};
+use x11rb::protocol::xproto::{
+    ChangeWindowAttributesAux, ClientMessageEvent, ConnectionExt as _, EventMask, MapState,
+};
 use x11rb::rust_connection::RustConnection;
 
 /// The editor's window, on a connection of its own.
@@ -35,6 +37,16 @@ impl X11Window {
     pub fn start_drawing(&self) {
         // Without the Present extension this fails, and the window draws by a timer.
         let _ = self.x11.present_notify_msc(self.id, 0, 0, 1, 0).map(|request| request.check());
+    }
+
+    /// Asks the window manager to show it, and to put it in front.
+    pub fn raise(&self) -> Result<()> {
+        let root = self.x11.query_tree(self.id)?.reply()?.root;
+        let activate = self.x11.intern_atom(false, b"_NET_ACTIVE_WINDOW")?.reply()?.atom;
+        // The 2 says that the user asked for it.
+        let request = ClientMessageEvent::new(32, self.id, activate, [2, 0, 0, 0, 0]);
+        let mask = EventMask::SUBSTRUCTURE_REDIRECT | EventMask::SUBSTRUCTURE_NOTIFY;
+        Ok(self.x11.send_event(false, root, mask, request)?.check()?)
     }
 
     /// A GTK socket takes its child's requests for a new size and drops them, and then the host is never asked.

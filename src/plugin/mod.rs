@@ -174,6 +174,8 @@ impl<const CHANNELS: u32, const SIDECHAIN: bool> Plugin for Crossnull<CHANNELS, 
         let stored = state.fields.get(STATE_FIELD).and_then(|text| StoredState::setup(text));
         let voicing = stored.as_ref().map_or(Voicing::Original, |setup| setup.filter.voicing);
         state.params.entry("voicing".into()).or_insert(ParamValue::String(voicing.key().into()));
+        let width_db = stored.as_ref().map_or(0.0, |setup| setup.filter.width_db);
+        state.params.entry("width".into()).or_insert(ParamValue::F32(width_db as f32));
         let content = stored.map(|setup| setup.input.content);
         let spatial = content.filter(|&content| content_values(content).1 != SpatialContent::Off);
         let spatial = ParamValue::String(spatial.map_or("off", Choice::key).into());

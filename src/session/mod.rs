@@ -8,6 +8,7 @@ pub mod routing;
 use crate::user_folder::UserFolder;
 use crossnull_engine::engine::{Shared, TestSound};
 use crossnull_engine::geometry::Placement;
+use crossnull_engine::limits::USUAL_STAGE_WIDTH_DEG;
 use crossnull_engine::scene::Scene;
 use crossnull_engine::setup::{
     Adaptation, Choice, Content, Controls, DesignInputs, HeadModel, Layout, PoseTiming,
@@ -38,8 +39,9 @@ pub struct Session {
     /// The output may be going to a file, so that neither a test sound nor B may play.
     pub may_be_printed: AtomicBool,
     pub sounding_inputs: SoundingInputs,
-    /// The content of a file that the application plays, which the parameters give way to: its index plus 1, or 0.
-    file_content: AtomicUsize,
+    /// What the application finds that a file or another program is playing, if the parameters say otherwise:
+    /// its index plus 1, or 0.
+    playing_content: AtomicUsize,
     /// A command's, which takes the parameters' place, since a setup file may go beyond their ranges.
     fixed_placement: Option<Placement>,
     /// State that could not be read, and why. It is saved back as it came, so a later version can.
@@ -71,7 +73,7 @@ impl Session {
             checks_levels: AtomicBool::new(false),
             may_be_printed: AtomicBool::new(false),
             sounding_inputs: SoundingInputs::default(),
-            file_content: AtomicUsize::new(0),
+            playing_content: AtomicUsize::new(0),
             fixed_placement: None,
             unread: Mutex::default(),
             profile_problem: Mutex::default(),
@@ -87,7 +89,12 @@ impl Session {
 
     /// From the user's default profile if it fits. Otherwise a surround variant has a pair, and any other
     /// a loudspeaker on every output.
-    pub fn fresh(outputs: usize, folder: &UserFolder) -> Self {
+    pub fn fresh(channels: usize, folder: &UserFolder) -> Self {
+        Self::fresh_with_outputs(channels, channels, folder)
+    }
+
+    /// The same for a program that can open up to `most_outputs`, if the profile needs them.
+    pub fn fresh_with_outputs(outputs: usize, most_outputs: usize, folder: &UserFolder) -> Self {
         let mut plain = Scene::default();
         let surround = surround_content(outputs);
         if outputs > 2 && surround.is_none() {
@@ -95,7 +102,7 @@ impl Session {
             plain.setup.speakers.layout = Layout::Line;
         }
         let (profile, problem) = match guarded("reading the profile", || folder.default_profile()) {
-            Ok(profile) => (profile.filter(|profile| profile.setup.speakers.channels() <= outputs), None),
+            Ok(profile) => (profile.filter(|profile| profile.setup.outputs().width() <= most_outputs), None),
             Err(error) => (None, Some(format!("the default profile was not used: {error:#}"))),
         };
         let mut scene = profile.unwrap_or(plain);
@@ -111,8 +118,13 @@ impl Session {
         if self.host.delays_automation(self.params.host_delay.value()) {
             controls.pose_timing = PoseTiming::Live;
         }
-        if let Some(index) = self.file_content.load(Ordering::Relaxed).checked_sub(1) {
-            controls.settings.content = Content::ALL[index];
+        if let Some(index) = self.playing_content.load(Ordering::Relaxed).checked_sub(1) {
+            let settings = &mut controls.settings;
+            let chosen = std::mem::replace(&mut settings.content, Content::ALL[index]);
+            // A stage that was widened for music is not for a film, whose fronts have their own places.
+            if chosen.channels() == 2 && settings.content.channels() > 2 && self.fixed_placement.is_none() {
+                settings.stage_width_deg = USUAL_STAGE_WIDTH_DEG;
+            }
         }
         if self.shared.test_sound().is_some() {
             controls.settings.content = Content::Binaural;
@@ -142,17 +154,19 @@ impl Session {
         self.params.measure_ended.set();
     }
 
-    /// Where sound is lost, with `width` channels each way, of which `outputs` reach loudspeakers.
+    /// Where sound is lost, with `width` inputs, and `outputs` that reach loudspeakers.
     pub fn mismatches(&self, width: usize, outputs: usize, expects_microphones: bool) -> Vec<Mismatch> {
         let scene = self.scene();
         let has_microphones = expects_microphones || self.uses_microphones() || scene.data.measured.is_some();
         let ignored =
             routing::ignored_inputs(&scene, &self.sounding_inputs.numbers(), width, has_microphones);
-        ignored.into_iter().chain(routing::speakers_without_output(&scene, outputs.min(width))).collect()
+        ignored.into_iter().chain(routing::speakers_without_output(&scene, outputs)).collect()
     }
 
-    pub fn set_file_content(&self, content: Option<Content>) {
-        self.file_content.store(content.map_or(0, |content| content.index() + 1), Ordering::Relaxed);
+    /// Safe on the audio thread.
+    pub fn set_playing_content(&self, content: Content) {
+        let code = if content == self.params.content() { 0 } else { content.index() + 1 };
+        self.playing_content.store(code, Ordering::Relaxed);
     }
 
     /// The scene as the parameters now have it.
@@ -176,6 +190,16 @@ impl Session {
         *lock(&self.profile_problem) = None;
         self.tracking.configure(&scene.setup.tracker);
         self.shared.edit_scene_in_background(&DesignInputs::of(controls), |old| *old = scene);
+    }
+
+    /// Makes everything as in `scene`, for a program that has no host to move the parameters.
+    pub fn load(&self, scene: Scene) {
+        for (param, value) in self.params.changes_for(&scene.setup) {
+            // SAFETY: the pointer is to a field of `self`, and the value is an atomic.
+            let _ = unsafe { param._internal_set_normalized_value(value) };
+        }
+        self.adopt(scene, &self.params.controls());
+        self.loads.fetch_add(1, Ordering::Relaxed);
     }
 
     pub fn state_problem(&self) -> Option<String> {

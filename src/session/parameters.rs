@@ -208,6 +208,8 @@ pub struct Parameters {
     /// On is B, plain stereo.
     #[id = "a_b"]
     pub compare: BoolParam,
+    #[id = "width"]
+    pub width: FloatParam,
     pub compare_ended: Ended,
     pub measure_ended: Ended,
 }
@@ -312,6 +314,7 @@ impl Parameters {
             spatial_content: EnumParam::new("Spatial Content", spatial_content),
             stage_width: number("Stage Width", input.stage_width_deg, limits::STAGE_WIDTH_DEG, "°", 0),
             in_bounces: EnumParam::new("In Bounces", InBounces::Process).non_automatable(),
+            width: number("Width", filter.width_db, limits::WIDTH_DB, " dB", 1),
             compare: a_or_b(compare_ended.switch("A/B")),
             compare_ended,
             measure_ended,
@@ -330,6 +333,27 @@ impl Parameters {
             &self.left_wall,
             &self.right_wall,
         ]
+    }
+
+    /// Each that differs from `setup`, with the normalised value that it needs. Those that a setup lacks are left out.
+    pub fn changes_for(&self, setup: &Setup) -> Vec<(ParamPtr, f32)> {
+        let wanted = Self::new(setup);
+        let kept = [
+            self.bypass.as_ptr(),
+            self.pose_timing.as_ptr(),
+            self.host_delay.as_ptr(),
+            self.edit_count.as_ptr(),
+            self.in_bounces.as_ptr(),
+            self.compare.as_ptr(),
+        ];
+        let change =
+            |((_, param, _), (_, value, _)): ((String, ParamPtr, String), (String, ParamPtr, String))| {
+                // SAFETY: `wanted` and `self` both outlive this.
+                let [now, value] =
+                    [param, value].map(|param| unsafe { param.unmodulated_normalized_value() });
+                (now != value && !kept.contains(&param)).then_some((param, value))
+            };
+        self.param_map().into_iter().zip(wanted.param_map()).filter_map(change).collect()
     }
 
     /// Moves the Measure switch, for a program that has no host to do it.
@@ -367,6 +391,7 @@ impl Parameters {
                 voicing: self.voicing.chosen(),
                 amount: read(&self.amount, limits::SHARE),
                 robustness: read(&self.robustness, limits::SHARE),
+                width_db: read(&self.width, limits::WIDTH_DB),
                 content: self.content(),
                 stage_width_deg: read(&self.stage_width, limits::STAGE_WIDTH_DEG),
             },

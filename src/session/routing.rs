@@ -47,6 +47,8 @@ pub enum Remedy {
     Play(Content),
     UsePair,
     ShortenLine(usize),
+    /// The loudspeakers take the first channels, and keep their bass.
+    UseFirstOutputs,
 }
 
 impl Remedy {
@@ -54,6 +56,7 @@ impl Remedy {
         match self {
             Self::Play(content) => format!("Play it as {}", content.label()),
             Self::UsePair => "Use a pair".into(),
+            Self::UseFirstOutputs => "Use the first outputs, with no subwoofer".into(),
             Self::ShortenLine(count) => format!("Use {count} loudspeakers"),
         }
     }
@@ -108,12 +111,21 @@ pub fn ignored_inputs(
 /// `outputs` is how many channels reach the loudspeakers.
 pub fn speakers_without_output(scene: &Scene, outputs: usize) -> Option<Mismatch> {
     let speakers = &scene.setup.speakers;
-    let left_out: Vec<_> = (outputs + 1..=speakers.channels()).collect();
+    let wanted = scene.setup.outputs();
+    let left_out: Vec<_> = (1..)
+        .zip(wanted.speakers())
+        .filter(|&(_, &channel)| channel >= outputs)
+        .map(|(number, _)| number)
+        .collect();
     let channels =
         if outputs == 1 { "there is 1 channel".into() } else { format!("there are {outputs} channels") };
-    let words = format!("{} no output, since {channels}", these_have("loudspeaker", &left_out)?);
+    let subwoofer =
+        wanted.subwoofer.filter(|&channel| channel >= outputs).map(|_| "the subwoofer has".into());
+    let words =
+        format!("{} no output, since {channels}", these_have("loudspeaker", &left_out).or(subwoofer)?);
     let remedy = match (outputs, speakers.layout) {
         (0 | 1, _) => None,
+        _ if speakers.channels() <= outputs => Some(Remedy::UseFirstOutputs),
         (3.., Layout::Line) => Some(Remedy::ShortenLine(outputs)),
         _ => Some(Remedy::UsePair),
     };

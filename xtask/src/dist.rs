@@ -73,6 +73,7 @@ pub fn pack(build: &Build, has_standalone: bool) -> Result<PathBuf> {
         std::fs::create_dir_all(folder.join(part).with_file_name(""))?;
         copy(Path::new(part), &folder.join(part))?;
     }
+    crate::manual::write(&folder)?;
     for bundle in ["Crossnull.clap", "Crossnull.vst3"] {
         copy(&build.folder.join("bundled").join(bundle), &folder.join(bundle))?;
     }

@@ -24,6 +24,7 @@ pub fn install() -> Result<()> {
         eprintln!("Installed {}", installed.display());
     }
     let folder = dirs::data_local_dir().context("there is no data folder")?.join("crossnull");
+    crate::manual::write(&folder)?;
     let build = Build::native();
     let camera =
         crate::camera::fetch_models().and_then(|()| build.copy_camera(&target_dir().join("models"), &folder));
@@ -47,7 +48,7 @@ fn install_standalone(build: &Build, folder: &Path) -> Result<()> {
         let menu = folder.with_file_name("applications");
         let program = folder.join("crossnull-app");
         let entry = format!(
-            "[Desktop Entry]\nType=Application\nName=Crossnull\nComment=Binaural sound over loudspeakers\nExec=\"{}\"\nIcon=audio-speakers\nCategories=AudioVideo;Audio;\n",
+            "[Desktop Entry]\nType=Application\nName=Crossnull\nComment=Binaural sound over loudspeakers\nExec=\"{}\" %F\nIcon=audio-speakers\nCategories=AudioVideo;Audio;\n",
             program.display()
         );
         fs::create_dir_all(&menu)?;

@@ -6,6 +6,7 @@ mod cross;
 mod dist;
 mod files;
 mod install;
+mod manual;
 mod notices;
 mod programs;
 mod results;

@@ -2,7 +2,7 @@
 
 use super::{Report, Stream};
 use crate::audio::callback::Callback;
-use crate::audio::route::{Purpose, Route};
+use crate::audio::route::{Ports, Route};
 use anyhow::Result;
 use crossnull_engine::threads::Background;
 use std::sync::atomic::Ordering;
@@ -16,7 +16,7 @@ pub struct DummyStream {
 }
 
 impl DummyStream {
-    pub fn open(route: &Route, purpose: Purpose, mut callback: Callback) -> Result<Self> {
+    pub fn open(route: &Route, ports: Ports, mut callback: Callback) -> Result<Self> {
         let rate_hz = route.rate_hz.unwrap_or(48_000);
         let block = route.block_at(rate_hz);
         let thread = Background::spawn("silence", move |closing| {
@@ -27,7 +27,7 @@ impl DummyStream {
                 std::thread::park_timeout(due.saturating_duration_since(Instant::now()));
             }
         })?;
-        Ok(Self { rate_hz, outputs: purpose.channels.outputs, _thread: thread })
+        Ok(Self { rate_hz, outputs: ports.outputs, _thread: thread })
     }
 }
 

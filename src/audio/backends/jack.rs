@@ -2,7 +2,7 @@
 
 use super::{LOOP, Report, Stream, copy_last_inputs};
 use crate::audio::callback::{Callback, Part};
-use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Purpose, Route};
+use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Ports, Route};
 use anyhow::{Context, Result, anyhow, ensure};
 use jack::{
     AsyncClient, AudioIn, AudioOut, Client, ClientOptions, ClientStatus, Control, LatencyType, Port,
@@ -124,7 +124,7 @@ impl jack::ProcessHandler for Process {
                 channel[..part.frames.len()].copy_from_slice(&port.as_slice(scope)[part.frames.clone()]);
             }
             if microphones.is_empty() {
-                copy_last_inputs(part);
+                copy_last_inputs(part, inputs.len());
             }
         };
         let write = |part: Part| {
@@ -206,16 +206,14 @@ impl Wiring {
 }
 
 impl JackStream {
-    pub fn open(route: &Route, Purpose { channels, has_input }: Purpose, callback: Callback) -> Result<Self> {
-        let width = channels.outputs;
-        let client =
-            connect(&if has_input && width > 2 { format!("crossnull_{width}") } else { "crossnull".into() })?;
-        let has_microphones = route.microphones.is_some() || (has_input && width < 4);
+    pub fn open(route: &Route, Ports { inputs, outputs, .. }: Ports, callback: Callback) -> Result<Self> {
+        let client = connect(&if inputs > 2 { format!("crossnull_{inputs}") } else { "crossnull".into() })?;
+        let has_microphones = route.microphones.is_some() || inputs == 2;
         let flags = Arc::new(Flags { rate_hz: client.sample_rate().into(), ..Flags::default() });
         let process = Process {
             callback,
-            inputs: register(&client, "input", if has_input { width } else { 0 })?,
-            outputs: register(&client, "output", width)?,
+            inputs: register(&client, "input", inputs)?,
+            outputs: register(&client, "output", outputs)?,
             microphones: register(&client, "microphone", if has_microphones { 2 } else { 0 })?,
             flags: flags.clone(),
         };

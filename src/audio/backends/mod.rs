@@ -7,7 +7,9 @@ mod native;
 mod pipewire;
 
 use super::callback::{Callback, Part};
-use super::route::{Backend, DEFAULT_DEVICE, Device, Devices, Purpose, Route, Takeover};
+use super::outputs::Output;
+use super::route::{Backend, DEFAULT_DEVICE, Device, Devices, Ports, Route, Takeover};
+use super::volume::Volume;
 use anyhow::{Context, Result, bail};
 use std::time::Duration;
 
@@ -17,19 +19,41 @@ pub struct Report {
     pub rate_hz: u32,
     pub output_name: String,
     pub outputs: usize,
-    /// Together, the delay from input to output.
+    /// The delay from input to output.
     pub added_s: f64,
-    pub added_blocks: u32,
     /// From asking for a block to the playing of its first sample, if the sound system says it.
     pub output_s: Option<f64>,
     pub notice: Option<String>,
     pub takeover: Option<Takeover>,
+    /// None where nothing is heard, or the user's own patching decides where.
+    pub output: Option<Output>,
+    pub device_outputs: Option<usize>,
+    /// The device's volume, if the sound system keeps one.
+    pub volume: Option<Volume>,
+    pub has_system_sound: bool,
+    /// Nothing plays, so the sound system asks for no blocks.
+    pub is_resting: bool,
 }
 
 /// A stream that is running its [`Callback`]. Dropping it stops that.
 pub trait Stream {
     /// Takes about `time`. None means that the stream should be opened again, and an error that it is lost.
     fn attend(&mut self, time: Duration) -> Result<Option<Report>>;
+
+    /// Keeps it from resting for the next few seconds.
+    fn wake(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// For a stream whose report has a volume.
+    fn set_volume(&mut self, _: Volume) -> Result<()> {
+        Ok(())
+    }
+
+    /// Says how late the player is, and whether its output is one that may have the system's sound.
+    fn serve_system(&mut self, _player_s: f64, _is_set_up: bool) -> Result<()> {
+        Ok(())
+    }
 }
 
 const LOOP: &str = "Crossnull's output is routed back to its input, so the input is muted. Choose the loudspeakers themselves as the output";
@@ -72,18 +96,13 @@ pub fn resolve(route: &Route) -> Backend {
     owner.or(running.next()).unwrap_or(Backend::Native)
 }
 
-pub fn open(
-    backend: Backend,
-    route: &Route,
-    purpose: Purpose,
-    callback: Callback,
-) -> Result<Box<dyn Stream>> {
+pub fn open(backend: Backend, route: &Route, ports: Ports, callback: Callback) -> Result<Box<dyn Stream>> {
     Ok(match backend {
         #[cfg(all(feature = "pipewire", target_os = "linux"))]
-        Backend::Pipewire => Box::new(pipewire::PipewireStream::open(route, purpose, callback)?),
-        Backend::Jack => Box::new(jack::JackStream::open(route, purpose, callback)?),
-        Backend::Native => Box::new(native::NativeStream::open(route, purpose, callback)?),
-        Backend::Dummy => Box::new(dummy::DummyStream::open(route, purpose, callback)?),
+        Backend::Pipewire => Box::new(pipewire::PipewireStream::open(route, ports, callback)?),
+        Backend::Jack => Box::new(jack::JackStream::open(route, ports, callback)?),
+        Backend::Native => Box::new(native::NativeStream::open(route, ports, callback)?),
+        Backend::Dummy => Box::new(dummy::DummyStream::open(route, ports, callback)?),
         _ => bail!("this build has no PipeWire backend; on Linux, build it with `--features pipewire`"),
     })
 }
@@ -116,8 +135,7 @@ fn find(devices: &[Device], wanted: &str, role: &str) -> Result<usize> {
 }
 
 /// With four channels or more and no microphones of their own, the last two inputs are the microphones.
-fn copy_last_inputs(part: Part) {
-    let count = part.channels.channels();
+fn copy_last_inputs(part: Part, count: usize) {
     if count >= 4 {
         for (microphone, input) in part.microphones.iter_mut().zip(part.channels.iter().skip(count - 2)) {
             microphone.copy_from_slice(input);

@@ -3,7 +3,8 @@
 use super::{Report, Stream, copy_last_inputs, find};
 use crate::audio::bridge::{FIRST_SLACK_S, Gauge, Receiver, Sender, bridge};
 use crate::audio::callback::{Callback, Part};
-use crate::audio::route::{DEFAULT_DEVICE, Device, Devices, Purpose, Route};
+use crate::audio::outputs::Output;
+use crate::audio::route::{Backend, DEFAULT_DEVICE, Device, Devices, Ports, Route};
 use anyhow::{Context, Result, bail, ensure};
 use cpal::traits::{DeviceTrait, HostTrait, StreamTrait};
 use cpal::{
@@ -19,6 +20,27 @@ const FORMATS: [SampleFormat; 4] =
     [SampleFormat::F32, SampleFormat::I32, SampleFormat::I24, SampleFormat::I16];
 /// Microphones have more room, so that their rate can be held for a whole measurement.
 const MICROPHONE_SLACK_S: f64 = 0.04;
+
+/// An audio thread's priority. cpal raises it on other systems, but on Linux only through D-Bus.
+#[derive(Default)]
+struct Priority {
+    is_asked_for: bool,
+}
+
+impl Priority {
+    /// The system grants it only to a user with a real-time limit, as the `audio` group usually has.
+    fn raise_once(&mut self) {
+        if !std::mem::replace(&mut self.is_asked_for, true) {
+            #[cfg(target_os = "linux")]
+            // SAFETY: the parameters are plain data, and 0 is the calling thread.
+            unsafe {
+                let mut parameters: libc::sched_param = std::mem::zeroed();
+                parameters.sched_priority = 10;
+                libc::sched_setscheduler(0, libc::SCHED_FIFO | libc::SCHED_RESET_ON_FORK, &parameters);
+            }
+        }
+    }
+}
 
 /// Which way a device's sound goes.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,10 +59,11 @@ struct StreamPlan {
 }
 
 /// The output's audio thread.
-struct Output {
+struct OutputThread {
     callback: Callback,
     input: Option<Receiver>,
     microphones: Option<Receiver>,
+    inputs: usize,
     delay_us: Arc<AtomicU32>,
 }
 
@@ -132,7 +155,9 @@ impl StreamPlan {
         f32: FromSample<T>,
     {
         let width = usize::from(self.config.channels);
+        let mut priority = Priority::default();
         let take = move |samples: &[T], _: &_| {
+            priority.raise_once();
             let sample = |frame: usize, channel: usize| {
                 if channel < width { f32::from_sample(samples[frame * width + channel]) } else { 0.0 }
             };
@@ -143,10 +168,12 @@ impl StreamPlan {
 
     fn play<T: SizedSample + FromSample<f32>>(
         &self,
-        mut output: Output,
+        mut output: OutputThread,
     ) -> Result<cpal::Stream, cpal::Error> {
         let config = self.config;
+        let mut priority = Priority::default();
         let give = move |samples: &mut [T], info: &cpal::OutputCallbackInfo| {
+            priority.raise_once();
             let ahead = info.timestamp().playback.duration_since(info.timestamp().callback);
             output.delay_us.store(ahead.as_micros() as u32, Ordering::Relaxed);
             output.fill(samples, config);
@@ -179,9 +206,9 @@ macro_rules! in_format {
     };
 }
 
-impl Output {
+impl OutputThread {
     fn fill<T: SizedSample + FromSample<f32>>(&mut self, samples: &mut [T], config: StreamConfig) {
-        let Self { callback, input, microphones, .. } = self;
+        let Self { callback, input, microphones, inputs, .. } = self;
         let width = usize::from(config.channels);
         let frames = samples.len() / width;
         let now_s = clock_s(Instant::now());
@@ -195,7 +222,7 @@ impl Output {
             }
             match microphones {
                 Some(microphones) => microphones.receive(part.microphones, part.frames.len()),
-                None => copy_last_inputs(part),
+                None => copy_last_inputs(part, *inputs),
             }
         };
         let write = |part: Part| {
@@ -224,10 +251,10 @@ fn is_one_cable(input: &str, output: &str) -> bool {
 }
 
 impl NativeStream {
-    pub fn open(route: &Route, Purpose { channels, has_input }: Purpose, callback: Callback) -> Result<Self> {
+    pub fn open(route: &Route, Ports { inputs, outputs, .. }: Ports, callback: Callback) -> Result<Self> {
         // Starts the clock, which the audio threads must find running.
         clock_s(Instant::now());
-        let output = StreamPlan::new(Side::Output, route.output(), channels.outputs, route)?;
+        let output = StreamPlan::new(Side::Output, route.output(), outputs, route)?;
         let config = output.config;
         let mut streams = Vec::new();
         let mut listen = |wanted: &str, count: usize, slack_s: f64| {
@@ -242,10 +269,11 @@ impl NativeStream {
             streams.push(plan.start(stream)?);
             Ok(receiver)
         };
-        let input = route.input.as_deref().filter(|_| has_input);
-        let work = Output {
+        let input = route.input.as_deref().filter(|_| inputs > 0);
+        let work = OutputThread {
             callback,
-            input: input.map(|wanted| listen(wanted, channels.outputs, FIRST_SLACK_S)).transpose()?,
+            inputs,
+            input: input.map(|wanted| listen(wanted, inputs, FIRST_SLACK_S)).transpose()?,
             microphones: route
                 .microphones
                 .as_deref()
@@ -268,10 +296,12 @@ impl Stream for NativeStream {
             bail!("the device \"{name}\" has gone, or its settings have changed");
         }
         let input_us = self.input_gauge.as_ref().map_or(0, |gauge| gauge.delay_us.load(Ordering::Relaxed));
+        let output_name = self.streams.last().map(|stream| stream.1.clone()).unwrap_or_default();
         let output_s = 1e-6 * f64::from(self.output_delay_us.load(Ordering::Relaxed));
         Ok(Some(Report {
             rate_hz: self.config.sample_rate,
-            output_name: self.streams.last().map(|stream| stream.1.clone()).unwrap_or_default(),
+            output: Some(Output::named(Backend::Native, &output_name)),
+            output_name,
             outputs: self.config.channels.into(),
             added_s: 1e-6 * f64::from(input_us) + output_s,
             output_s: Some(output_s),

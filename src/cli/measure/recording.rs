@@ -54,7 +54,7 @@ impl LiveArguments {
             playback.attend_for(LEAST_WAIT_S.max(self.wait.into()))?;
             let Recorded { audio, tracked } = record(&mut playback, &recordings)?;
             let tracked = if self.is_tracked() { tracked } else { taking.tracked(take.motion.as_ref())? };
-            let speakers = &taking.setup.speakers;
+            let speakers = &taking.setup.fed_speakers();
             let signal = TestSignal::of(task.sweep(speakers, audio.rate_hz), speakers);
             let outcome = taking.take(Capture { tracked, ..Capture::new(&signal, &audio) })?;
             if outcome.finding != Finding::LeftEar {
@@ -74,6 +74,7 @@ impl LiveArguments {
         let setup = &mut scene.setup;
         setup.input.content = Content::Binaural;
         setup.speakers = typed.speakers.clone();
+        setup.subwoofer = typed.subwoofer.clone();
         setup.place(typed.placement());
         let port = self.port.unwrap_or(typed.tracker.port);
         setup.tracker = Tracker { enabled: self.is_tracked(), port, ..typed.tracker.clone() };

@@ -23,7 +23,7 @@ use std::path::{Path, PathBuf};
 /// The steps of a measurement with another recorder.
 #[derive(Subcommand)]
 pub enum Step {
-    /// Write the test signal, one channel per loudspeaker
+    /// Write the test signal, with each loudspeaker on its own channel
     Sweep {
         #[arg(value_name = "OUT.wav")]
         output: PathBuf,
@@ -172,16 +172,16 @@ fn write_signal(
     within("--rate", rate_hz, RATE_HZ)?;
     let scene = if signal == Signal::Check { setup.load()? } else { setup.bare()?.into() };
     output_file::protect_inputs(output, setup.files(&scene.setup))?;
-    let speakers = &scene.setup.speakers;
+    let speakers = &scene.setup.fed_speakers();
     if signal.is_of_chirps() {
         check_layout(speakers.channels())?;
     }
     let feeds = match signal {
         Signal::Check => check_signal::feeds(&scene, rate_hz, level_db)?,
-        _ => signal
-            .sweep(speakers.channels(), speakers.stereo_pair(), rate_hz)
-            .at_level(level_db)
-            .feeds(speakers),
+        _ => {
+            let sweep = signal.sweep(speakers.channels(), speakers.stereo_pair(), rate_hz).at_level(level_db);
+            scene.setup.outputs().place(&sweep.feeds(speakers))
+        }
     };
     wav_writer::write(output, &feeds, rate_hz)
 }
@@ -277,7 +277,7 @@ impl Step {
                 let take = setup.into();
                 let task = recordings.task(Goal::Check);
                 let mut taking = Taking::start(&take, task, None, &[])?;
-                let speakers = &taking.setup.speakers;
+                let speakers = &taking.setup.fed_speakers();
                 let signal = TestSignal::of(task.sweep(speakers, 48_000.0), speakers);
                 let outcome = recordings.take(&mut taking, &signal, [None; 2])?;
                 if let (true, Finding::Checked(Checked { separation_db, stereo_db })) =

@@ -15,9 +15,12 @@ Examples:
   crossnull play binaural.flac --setup desk.toml --port 4242
   crossnull play film.mkv --track 2 --start-s 600")]
 pub struct Play {
-    /// Any that `render` reads, in turn. Without it: built-in sounds from named directions
+    /// Any that `render` reads, folders, playlists and cue sheets, in turn and with no gap. Without it: built-in sounds from named directions
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Beep from each loudspeaker in turn and print its name, to check the wiring
+    #[arg(long, conflicts_with = "files")]
+    speakers: bool,
     #[command(flatten)]
     track: TrackArgument,
     /// Start this many seconds into the first file

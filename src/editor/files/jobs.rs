@@ -12,6 +12,7 @@ use crossnull_engine::measure::extract::Heard;
 use crossnull_engine::measure::{LONGEST_RECORDING_S, Procedure};
 use crossnull_engine::scene::Scene;
 use crossnull_engine::setup::DesignInputs;
+use crossnull_files::album::{self, Track};
 use crossnull_files::audio_reader::read_audio;
 use crossnull_files::export::{Filters, Format};
 use crossnull_files::sofa::SofaFile;
@@ -24,6 +25,8 @@ use std::sync::atomic::AtomicBool;
 pub enum Job {
     /// Whatever it turns out to be.
     Open,
+    /// The same, from a dialog for folders.
+    OpenFolder,
     OpenAs(Kind),
     SaveMeasured,
     SaveProfile,
@@ -44,7 +47,7 @@ pub enum Outcome {
     Profile(Box<Scene>),
     /// What these are for depends on the user, and on the page.
     EarResponses,
-    Sounds(Vec<PathBuf>),
+    Sounds(Vec<Track>),
     Saved,
     SavedProfile(Box<Scene>),
 }
@@ -55,6 +58,7 @@ impl Job {
         match self {
             Self::OpenAs(Kind::Recording) => "Open the recording…",
             Self::Open | Self::OpenAs(_) => "Open…",
+            Self::OpenFolder => "Open a folder…",
             Self::SaveMeasured => "Save the measurement…",
             Self::SaveProfile => "Save the profile",
             Self::ExportSetup => "Export the setup…",
@@ -69,7 +73,7 @@ impl Job {
         let save = |name: &str| dialog().set_file_name(name).save_file().into_iter().collect();
         match self {
             Self::Open | Self::OpenAs(_) => dialog().pick_files().unwrap_or_default(),
-            Self::ExportFilters(..) => dialog().pick_folder().into_iter().collect(),
+            Self::OpenFolder | Self::ExportFilters(..) => dialog().pick_folder().into_iter().collect(),
             Self::SaveMeasured => save("my-head.wav"),
             Self::SaveProfile => save("profile.json"),
             Self::ExportSetup => save("crossnull.toml"),
@@ -81,7 +85,7 @@ impl Job {
     pub fn run(self, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result<Outcome> {
         let path = &paths[0];
         match self {
-            Self::Open => return open(recognise(paths)?, paths, scene, shared),
+            Self::Open | Self::OpenFolder => return open(recognise(paths)?, paths, scene, shared),
             Self::OpenAs(kind) => return open(kind, paths, scene, shared),
             Self::SaveMeasured => {
                 let head = scene.data.measured.as_ref().context("there is no measurement yet")?;
@@ -139,7 +143,7 @@ fn open(kind: Kind, paths: &[PathBuf], scene: &Scene, shared: &Shared) -> Result
             Outcome::Recording(state)
         }
         Kind::EarResponses => Outcome::EarResponses,
-        Kind::Sound => Outcome::Sounds(paths.into()),
+        Kind::Sound => Outcome::Sounds(album::tracks(paths)?),
     })
 }
 

@@ -16,11 +16,12 @@ use anyhow::{Result, anyhow};
 use crossnull_engine::scene::Scene;
 use crossnull_engine::setup::HeadModel;
 use crossnull_engine::threads::{abandon, guarded, lock};
+use crossnull_files::album::Track;
 use crossnull_files::export::Format;
 use crossnull_files::name_of;
 use egui::{Button, Key, RichText, TextEdit, Ui};
 use jobs::Outcome;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
 /// Ends with nothing if no file was chosen.
@@ -54,6 +55,13 @@ fn typed_path(text: &str) -> PathBuf {
     match (text.strip_prefix("~/"), dirs::home_dir()) {
         (Some(rest), Some(home)) => home.join(rest),
         _ => text.into(),
+    }
+}
+
+/// The application remembers it with the output.
+fn name_the_profile(host: &Host, path: &Path) {
+    if let Some((audio, name)) = host.audio.as_ref().zip(path.file_stem()) {
+        lock(&audio.outputs).set_profile(name.to_string_lossy().into());
     }
 }
 
@@ -189,10 +197,11 @@ impl Files {
         let role = match outcome {
             Outcome::Saved => return self.success = Some(format!("Saved {}", path.display())),
             Outcome::EarResponses => return self.question = Some(Question::Use(path)),
-            Outcome::Sounds(paths) => return self.take_up_sounds(host, page, paths),
+            Outcome::Sounds(tracks) => return self.take_up_sounds(host, page, tracks),
             Outcome::Recording(state) => return host.take_up(&state),
             Outcome::SavedProfile(scene) => {
                 self.saved_profile = Some(*scene);
+                name_the_profile(host, &path);
                 return self.take_up(host, page, path, Outcome::Saved);
             }
             Outcome::Sofa(head) => {
@@ -224,6 +233,7 @@ impl Files {
             }
             Outcome::Profile(profile) => {
                 scene = with_profile(&scene, *profile);
+                name_the_profile(host, &path);
                 "your profile"
             }
         };
@@ -231,14 +241,15 @@ impl Files {
         host.adopt(scene);
     }
 
-    fn take_up_sounds(&mut self, host: &Host, page: Page, paths: Vec<PathBuf>) {
+    fn take_up_sounds(&mut self, host: &Host, page: Page, tracks: Vec<Track>) {
+        let path = tracks[0].path.clone();
         match &host.audio {
-            _ if page == Page::Measure => self.start(host, Job::OpenAs(Kind::Recording), paths),
-            Some(audio) => lock(&audio.playlist).replace(paths),
+            _ if page == Page::Measure => self.start(host, Job::OpenAs(Kind::Recording), vec![path]),
+            Some(audio) => audio.play(tracks),
             None => {
                 self.failure = Some(format!(
                     "{}: it is a sound file. Play it from a track; or if it is a recording of the sweeps, open it on the Measure page",
-                    name_of(&paths[0])
+                    name_of(&path)
                 ));
             }
         }

@@ -5,7 +5,7 @@ use crossnull_engine::dsp::simd::peak;
 use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::ear_responses::LONGEST_S;
 use crossnull_files::sofa::is_sofa;
-use crossnull_files::{about, first_bytes, text};
+use crossnull_files::{about, album, first_bytes, text};
 use std::path::{Path, PathBuf};
 
 const LONGEST_REW_S: f64 = 60.0;
@@ -47,11 +47,33 @@ fn of_text(text: &str, path: &Path) -> Result<Kind> {
     })
 }
 
+/// A folder or several files are an album, unless they are REW's text or its first sound is an impulse response.
+fn of_several(paths: &[PathBuf]) -> Kind {
+    let is_response = |path: &Path| {
+        AudioReader::open(path).is_ok_and(|mut file| {
+            file.header.channels <= 2 && crest(&mut file, LONGEST_REW_S).is_ok_and(|crest| crest > REW_CREST)
+        })
+    };
+    let is_rew_text = |path: &PathBuf| {
+        first_bytes(path)
+            .is_ok_and(|start| text::decode(&start).is_ok_and(|text| text.trim_start().starts_with('*')))
+    };
+    let inside = paths[0].read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+    let is_rew = match album::tracks(paths) {
+        Ok(tracks) => is_response(&tracks[0].path),
+        Err(_) => inside.chain(paths.iter().cloned()).any(|path| is_rew_text(&path)),
+    };
+    if is_rew { Kind::Rew } else { Kind::Sound }
+}
+
 /// `paths` is not empty.
 pub fn recognise(paths: &[PathBuf]) -> Result<Kind> {
     let path = &paths[0];
-    if path.is_dir() {
-        return Ok(Kind::Rew);
+    if paths.iter().any(|path| album::is_list(path)) {
+        return Ok(Kind::Sound);
+    }
+    if path.is_dir() || paths.len() > 1 {
+        return Ok(of_several(paths));
     }
     let start = about(path, || first_bytes(path))?;
     if is_sofa(&start) || path.extension().is_some_and(|extension| extension == "sofa") {
@@ -60,20 +82,20 @@ pub fn recognise(paths: &[PathBuf]) -> Result<Kind> {
     if let Ok(text) = text::decode(&start)
         && !start.is_empty()
     {
-        return if paths.len() > 1 { Ok(Kind::Rew) } else { about(path, || of_text(&text, path)) };
+        return about(path, || of_text(&text, path));
     }
     let mut file = AudioReader::open(path)?;
     let channels = file.header.channels;
-    Ok(if paths.len() > 1 {
-        if channels <= 2 && crest(&mut file, LONGEST_REW_S)? > REW_CREST { Kind::Rew } else { Kind::Sound }
-    } else if channels >= 4
-        && (channels.is_multiple_of(2) || channels == 7)
-        && crest(&mut file, LONGEST_S)? > LEAST_RESPONSE_CREST
-    {
-        Kind::EarResponses
-    } else {
-        Kind::Sound
-    })
+    Ok(
+        if channels >= 4
+            && (channels.is_multiple_of(2) || channels == 7)
+            && crest(&mut file, LONGEST_S)? > LEAST_RESPONSE_CREST
+        {
+            Kind::EarResponses
+        } else {
+            Kind::Sound
+        },
+    )
 }
 
 /// The peak over the root mean square, which is high for impulse responses. 0 if it lasts over `longest_s`.

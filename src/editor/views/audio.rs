@@ -1,12 +1,16 @@
 //! The standalone's devices.
 
-use crate::audio::control::AudioState;
+use super::profiles::Profiles;
+use crate::audio::control::{AudioControl, AudioState};
 use crate::audio::route::{Backend, DEFAULT_DEVICE, Device, Route};
+use crate::audio::volume::Volume;
+use crate::editor::files::Files;
 use crate::editor::host::Host;
 use crate::editor::look;
-use crate::editor::widgets::menu;
+use crate::editor::widgets::{menu, named};
 use clap::ValueEnum;
-use egui::Ui;
+use crossnull_engine::threads::lock;
+use egui::{Slider, Ui};
 
 /// `unset` is the name for no choice. A chosen device that is unplugged stays in the list.
 fn device_menu(
@@ -69,7 +73,54 @@ pub fn system_sound(ui: &mut Ui, host: &Host, state: &AudioState) {
     }
 }
 
-pub fn show(ui: &mut Ui, host: &Host, state: &AudioState) {
+pub fn volume(ui: &mut Ui, audio: &AudioControl, before: Volume) {
+    let mut volume = before;
+    let mut percent = volume.percent();
+    ui.horizontal(|ui| {
+        ui.label("Volume");
+        ui.spacing_mut().slider_width = ui.available_width() - 106.0;
+        let slider =
+            Slider::new(&mut percent, 0.0..=100.0).show_value(false).clamping(egui::SliderClamping::Edits);
+        if named(ui.add(slider), "Volume slider".into())
+            .on_hover_text("For other programs, files and test sounds alike")
+            .changed()
+        {
+            volume = volume.at_percent(percent);
+        }
+        ui.add_sized([42.0, 20.0], egui::Label::new(format!("{percent:.0} %")));
+        ui.toggle_value(&mut volume.is_muted, "Mute");
+    });
+    if volume != before {
+        audio.set_volume(volume);
+    }
+}
+
+/// What the application does when nobody looks at it.
+fn all_day(ui: &mut Ui, host: &Host, files: &mut Files, profiles: &mut Profiles) {
+    look::heading(ui, "Leaving it on");
+    let mut keeps_playing = profiles.preferences.keeps_playing;
+    let tip = "Start Crossnull again to bring the window back. Quit is in the Help menu";
+    if ui.checkbox(&mut keeps_playing, "Keep playing when the window is closed").on_hover_text(tip).changed()
+    {
+        profiles.prefer(files, |preferences| preferences.keeps_playing = keeps_playing);
+    }
+    #[cfg(feature = "standalone")]
+    if let Some(audio) = &host.audio {
+        // Asked only once, since the answer is in a file.
+        let id = egui::Id::unique("starts at login");
+        let mut starts = ui.data_mut(|data| *data.get_temp_mut_or_insert_with(id, crate::login::is_on));
+        if ui.checkbox(&mut starts, "Start when I log in").on_hover_text("It starts with no window").changed()
+        {
+            files.failure =
+                crate::login::set(starts, &audio.start_flags).err().map(|error| format!("{error:#}"));
+            ui.data_mut(|data| data.remove::<bool>(id));
+        }
+    }
+    #[cfg(not(feature = "standalone"))]
+    let _ = host;
+}
+
+pub fn show(ui: &mut Ui, host: &Host, state: &AudioState, files: &mut Files, profiles: &mut Profiles) {
     let Some(mut route) = host.route() else { return };
     look::heading(ui, "Devices");
     let mut backend = route.backend;
@@ -88,7 +139,18 @@ pub fn show(ui: &mut Ui, host: &Host, state: &AudioState) {
     host.set_route(route);
     microphones(ui, host, state);
     system_sound(ui, host, state);
-
+    if let Some((audio, output)) = host.audio.as_ref().zip(state.output.as_ref()) {
+        let mut is_loudspeakers = !state.is_left_alone;
+        let tip = "Otherwise its sound is left untouched, as headphones need";
+        if ui
+            .checkbox(&mut is_loudspeakers, format!("“{}” is loudspeakers", output.name))
+            .on_hover_text(tip)
+            .changed()
+        {
+            lock(&audio.outputs).set_up(output, is_loudspeakers);
+        }
+    }
+    all_day(ui, host, files, profiles);
     let Some(mut route) = host.route() else { return };
     look::heading(ui, "Timing");
     ui.add_enabled_ui(backend != Backend::Jack, |ui| {

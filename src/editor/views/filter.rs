@@ -23,6 +23,7 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
     }
     host.slider(ui, &params.amount, "0 is plain stereo, 1 is full cancellation");
     host.slider(ui, &params.max_boost, "The most that any sound may gain over a centred source");
+    super::playing::width(ui, host);
     host.slider(ui, &params.robustness, "Gives up depth at the sweet spot for a little more width");
     host.menu(
         ui,

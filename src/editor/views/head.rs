@@ -41,6 +41,10 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene) {
     for (param, tip) in params.axes().into_iter().zip(tips) {
         host.slider(ui, param, tip);
     }
+    // The application has no automation to keep in step.
+    if host.audio.is_some() {
+        return;
+    }
     host.menu(
         ui,
         &params.pose_timing,

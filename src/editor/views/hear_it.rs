@@ -21,7 +21,11 @@ pub fn show(ui: &mut Ui, host: &Host) {
     }
     ui.horizontal_wrapped(|ui| {
         let tip = "Plays a plucked string from each place in turn, in place of the input";
-        if ui.button(if playing.is_some() { "Stop" } else { "Hear it" }).on_hover_text(tip).clicked() {
+        if ui
+            .add(look::button(if playing.is_some() { "Stop" } else { "Hear it" }, playing.is_none()))
+            .on_hover_text(tip)
+            .clicked()
+        {
             playing = playing.xor(Some(0));
             next_s = now_s + STOP_S;
         }
@@ -38,10 +42,6 @@ pub fn show(ui: &mut Ui, host: &Host) {
             }
         }
     });
-    look::note(
-        ui,
-        "Switch between A and B, top right. With B, plain stereo, the sound stays between the loudspeakers.",
-    );
     ui.data_mut(|data| data.insert_temp(id, next_s));
     if playing != before {
         host.session.play_test_sound(playing.map(TestSound::Stop));

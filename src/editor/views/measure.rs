@@ -1,24 +1,24 @@
 //! The guided measurement.
 
-use super::microphone_drawing;
-use crate::editor::files::{Files, Job, Kind, loaded};
+use super::{microphone_drawing, recording};
+use crate::editor::files::{Files, Job, loaded};
 use crate::editor::host::Host;
 use crate::editor::look;
 use crate::editor::plots::level_meter;
 use crate::editor::watch::Readings;
 use crate::editor::widgets::number;
-use crossnull_engine::advice::gain::Gain;
+
 use crossnull_engine::engine::MeasuringState;
 use crossnull_engine::frozen::Frozen;
 use crossnull_engine::geometry::{Placement, Pose};
 use crossnull_engine::limits::GAP_M;
-use crossnull_engine::measure::check::Checked;
-use crossnull_engine::measure::sway::{check_gap, check_layout};
+
+use crossnull_engine::measure::sway::check_layout;
 use crossnull_engine::measure::sweep::LEVEL_DB;
-use crossnull_engine::measure::{Ears, FURTHER_TAKES, Finding, Goal, Task};
+use crossnull_engine::measure::{FURTHER_TAKES, Goal, Task};
 use crossnull_engine::scene::Scene;
 use crossnull_engine::setup::HeadModel;
-use egui::{Button, Id, ProgressBar, RichText, Ui};
+use egui::{Button, Id, RichText, Ui};
 use std::mem::discriminant;
 use std::sync::atomic::Ordering;
 
@@ -59,19 +59,9 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
         shared.show_measuring(MeasuringState::Idle);
     }
 
-    // The readings lag a little, and the page must not stay done once something else is chosen.
-    let is_current = shared.microphone_status().measuring == *state;
-    if is_current && matches!(state, MeasuringState::Done(finding) if finding.gives_a_head()) {
-        look::heading(ui, "Done");
-        outcome(ui, state, task, readings.sway_gain);
-        if ui.button("Measure again").clicked() {
-            shared.show_measuring(MeasuringState::Idle);
-        }
-    } else {
-        record(ui, host, task, scene, readings, files);
-        outcome(ui, state, task, readings.sway_gain);
+    if !recording::is_done(host, readings) {
+        placing(ui, host, task, readings);
     }
-
     if let Some(head) = &scene.data.measured {
         look::heading(ui, "Your head");
         loaded::measured(ui, host, scene);
@@ -92,11 +82,10 @@ pub fn show(ui: &mut Ui, host: &Host, scene: &Scene, readings: &Readings, files:
     }
 }
 
-fn record(ui: &mut Ui, host: &Host, task: Task, scene: &Scene, readings: &Readings, files: &mut Files) {
-    let measuring = &host.session.shared.measuring;
-    let is_busy = host.params().measure.value() || readings.microphones.measuring.is_busy();
-    look::heading(ui, "Record");
-    let ears = measuring.next_ears();
+/// Where the microphone goes, and where its sound comes in.
+fn placing(ui: &mut Ui, host: &Host, task: Task, readings: &Readings) {
+    look::heading(ui, "Place the microphone");
+    let ears = host.session.shared.measuring.next_ears();
     let is_taped = task.goal.signal().is_of_chirps();
     microphone_drawing::show(ui, ears, task.off_ear_m, is_taped);
     let fixing = if is_taped {
@@ -115,46 +104,6 @@ fn record(ui: &mut Ui, host: &Host, task: Task, scene: &Scene, readings: &Readin
     } else {
         routing(ui, host, readings);
     }
-    let words = match (is_busy, task.from_file, ears) {
-        (true, ..) => "Cancel",
-        (false, true, _) => "Play the signal",
-        (false, false, Ears::Left) => "Record the left ear",
-        (false, false, Ears::Right) => "Record the right ear",
-        (false, false, Ears::Both | Ears::Either) => "Record both ears",
-    };
-    let seconds = task.sweep(&scene.setup.speakers, 1000.0).frames() / 1000;
-    let tip = format!("It plays for {seconds} s. The sound must be running");
-    let hindrance = hindrance(host, task, scene, readings);
-    if let Some(hindrance) = &hindrance {
-        ui.label(RichText::new(look::sentence(hindrance)).color(look::WARM));
-    }
-    if ui.add_enabled(is_busy || hindrance.is_none(), Button::new(words)).on_hover_text(tip).clicked() {
-        host.set(&host.params().measure, !is_busy);
-        if is_busy {
-            measuring.cancel();
-        }
-    }
-    if task.from_file {
-        files.button(ui, host, Job::OpenAs(Kind::Recording), "From any recorder, at any rate");
-    }
-}
-
-/// Why nothing can be recorded yet.
-fn hindrance(host: &Host, task: Task, scene: &Scene, readings: &Readings) -> Option<String> {
-    if readings.may_be_printed {
-        return Some("the host is not playing in real time".into());
-    }
-    if task.goal.signal().is_of_chirps() {
-        if let Err(error) = check_layout(scene.setup.speakers.channels()).and(check_gap(task.off_ear_m)) {
-            return Some(error.to_string());
-        }
-        if !readings.is_tracked() {
-            return Some("this needs your head to be tracked; start the camera first".into());
-        }
-    }
-    let has_no_microphone =
-        host.outputs == 2 && host.route().is_some_and(|route| route.microphones.is_none());
-    (has_no_microphone && !task.from_file).then(|| "choose the microphone first".into())
 }
 
 fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
@@ -272,55 +221,5 @@ pub fn routing(ui: &mut Ui, host: &Host, readings: &Readings) {
         let [left_db, right_db] = readings.microphones.levels;
         level_meter(ui, "Left ear", left_db, "Tap each microphone to see that it is the right one");
         level_meter(ui, "Right ear", right_db, "Peaks should stay under -6 dB");
-    }
-}
-
-fn outcome(ui: &mut Ui, state: &MeasuringState, task: Task, gain: Option<Gain>) {
-    let mut say = |words: String, colour| {
-        ui.label(RichText::new(words).color(colour));
-    };
-    match state {
-        MeasuringState::Idle => {}
-        MeasuringState::Played => say("The signal has ended. Now open the recording.".into(), look::ACCENT),
-        MeasuringState::Failed(reason) => say(look::sentence(reason), look::BAD),
-        MeasuringState::Done(Finding::LeftEar) => {
-            say("The left ear is done. Now do the right.".into(), look::ACCENT);
-        }
-        MeasuringState::Done(Finding::Checked(Checked { separation_db, stereo_db })) => {
-            say(
-                format!(
-                    "The microphone hears {separation_db:.0} dB of separation; plain stereo gives {stereo_db:.0} dB."
-                ),
-                look::ACCENT,
-            );
-        }
-        MeasuringState::Done(Finding::Measured { signal_to_noise_db, .. }) => {
-            let next =
-                if task.goal == Goal::FirstTake { "Check it" } else { "Take another pose, or check it" };
-            say(format!("Measured, {signal_to_noise_db:.0} dB over the noise. {next} next."), look::ACCENT);
-        }
-        MeasuringState::Done(Finding::Swayed { lag_ms, warning, .. }) => {
-            match warning {
-                Some(warning) => say(warning.clone(), look::WARM),
-                None => say(gain.map_or("The sway is done.".into(), |gain| gain.words()), look::ACCENT),
-            }
-            if let Some(lag_ms) = lag_ms {
-                say(format!("It also found the Lag, which is {lag_ms:.0} ms."), look::QUIET);
-            }
-        }
-        MeasuringState::Done(Finding::Refreshed(refreshed)) => say(refreshed.words(), look::ACCENT),
-        MeasuringState::Sweeping { done } => {
-            let words =
-                if task.goal.signal().is_of_chirps() { "Follow the ring…" } else { "Keep still…" };
-            ui.add(ProgressBar::new(*done as f32).text(words));
-        }
-        MeasuringState::Fitting { done } => {
-            ui.add(ProgressBar::new(*done as f32).text("Working it out…"));
-        }
-    }
-    if let MeasuringState::Done(finding) = state {
-        for note in finding.notes() {
-            ui.label(RichText::new(note).color(look::WARM));
-        }
     }
 }

@@ -3,18 +3,23 @@
 mod adapt;
 mod audio;
 mod bounces;
+mod camera_drawing;
 mod files;
 mod filter;
 mod head;
 mod hear_it;
+pub mod home;
 mod measure;
 mod microphone_drawing;
+mod playing;
 pub mod profiles;
+pub mod recording;
 mod speakers;
 mod start;
 pub mod sway_guide;
 mod tracker;
 mod tune;
+mod wiring;
 
 use super::files::Files;
 use super::host::Host;
@@ -36,8 +41,10 @@ pub fn show(
     profiles: &mut Profiles,
 ) {
     match page {
-        Page::Tape => start::tape(ui, host, &scene.setup, files, profiles),
-        Page::Listen => start::listen(ui, host, &scene.setup, readings),
+        // It fills the window, and the window shows it.
+        Page::Home => {}
+        Page::Tape => start::tape(ui, host, &scene.setup, readings, files, profiles),
+        Page::Listen => start::listen(ui, host, readings),
         Page::Camera => start::camera(ui, host, readings, files, profiles),
         Page::Tune => tune::show(ui, host),
         Page::Room => speakers::show(ui, host, &scene.setup),
@@ -46,8 +53,8 @@ pub fn show(
         Page::Tracker => tracker::show(ui, host, readings),
         Page::Measure => measure::show(ui, host, scene, readings, files),
         Page::Adapt => adapt::show(ui, host, scene, readings),
-        Page::Save => profiles.show(ui, host, files),
+        Page::Save => profiles.show(ui, host, scene, files),
         Page::Files => files::show(ui, host, scene, files),
-        Page::Audio => audio::show(ui, host, &readings.audio),
+        Page::Audio => audio::show(ui, host, &readings.audio, files, profiles),
     }
 }

@@ -2,11 +2,15 @@
 
 use crate::editor::files::{Files, Job, Kind};
 use crate::editor::host::Host;
+use crate::editor::units::distance_text;
+use crate::editor::widgets::menu;
 use crate::editor::widgets::named;
 use crate::editor::{camera, look};
 use crate::user_folder::{Preferences, UserFolder};
 use anyhow::Result;
-use egui::{Button, TextEdit, Ui};
+use crossnull_engine::scene::Scene;
+use crossnull_engine::setup::Choice;
+use egui::{Button, Key, TextEdit, Ui, vec2};
 use std::time::{Duration, Instant};
 
 /// Other instances may save meanwhile, so the folder is read again after this long.
@@ -21,6 +25,34 @@ pub struct Profiles {
     new_name: String,
     /// Deleting a file cannot be undone, so it takes a second click.
     deleting: Option<String>,
+}
+
+/// What would be saved, in short.
+fn contents(ui: &mut Ui, scene: &Scene) {
+    let setup = &scene.setup;
+    let positions = setup.speakers.positions();
+    let distance_m = positions.first().map_or(0.0, |first| first.norm());
+    let subwoofer = setup
+        .subwoofer
+        .output
+        .map_or("None".into(), |_| format!("Below {:.0} Hz", setup.subwoofer.crossover_hz));
+    look::heading(ui, "It will hold");
+    egui::Grid::new("contents").min_col_width(110.0).show(ui, |ui| {
+        for (name, value) in [
+            ("Loudspeakers", format!("{}, at {}", positions.len(), distance_text(ui.ctx(), distance_m))),
+            ("Subwoofer", subwoofer),
+            (
+                "Your head",
+                if scene.is_swayed() { "Measured while you swayed" } else { setup.head.model.label() }.into(),
+            ),
+            ("Tracking", if setup.tracker.enabled { "On" } else { "Off" }.into()),
+            ("Width", format!("{:.1} dB", setup.filter.width_db)),
+        ] {
+            look::note(ui, name);
+            ui.label(value);
+            ui.end_row();
+        }
+    });
 }
 
 impl Profiles {
@@ -51,7 +83,7 @@ impl Profiles {
         self.read_at = None;
     }
 
-    fn prefer(&mut self, files: &mut Files, edit: impl FnOnce(&mut Preferences)) {
+    pub fn prefer(&mut self, files: &mut Files, edit: impl FnOnce(&mut Preferences)) {
         self.change(files, |folder| folder.edit_preferences(edit));
     }
 
@@ -71,6 +103,24 @@ impl Profiles {
         }
     }
 
+    /// Shows the one in use by its name, and loads another.
+    pub fn menu(&self, ui: &mut Ui, host: &Host, files: &mut Files, in_use: Option<&str>) {
+        let mut name = in_use.filter(|name| self.names.iter().any(|known| known == name));
+        let unnamed = name.is_none().then(|| (None, "Not saved as one".to_owned()));
+        let options =
+            unnamed.into_iter().chain(self.names.iter().map(|name| (Some(name.as_str()), name.clone())));
+        if menu(
+            ui,
+            "Profile",
+            "The one that this output's settings were last loaded from or saved as",
+            &mut name,
+            options,
+        ) && let Some(name) = name
+        {
+            self.start(host, files, Job::OpenAs(Kind::Profile), name);
+        }
+    }
+
     pub fn units(&mut self, ui: &mut Ui, files: &mut Files) {
         let mut inches = self.preferences.inches;
         if ui.checkbox(&mut inches, "Inches").on_hover_text("For every length, in every project").changed() {
@@ -78,8 +128,8 @@ impl Profiles {
         }
     }
 
-    pub fn camera_button(&mut self, ui: &mut Ui, host: &Host, files: &mut Files, words: &str) {
-        if ui.button(words).on_hover_text("Opens the camera tracker, and listens to it").clicked() {
+    pub fn camera_button(&mut self, ui: &mut Ui, host: &Host, files: &mut Files, button: Button) {
+        if ui.add(button).on_hover_text("Opens the camera tracker, and listens to it").clicked() {
             host.note_edit();
             self.change(files, |folder| {
                 camera::track(&host.session)?;
@@ -97,7 +147,7 @@ impl Profiles {
         }
     }
 
-    pub fn show(&mut self, ui: &mut Ui, host: &Host, files: &mut Files) {
+    pub fn show(&mut self, ui: &mut Ui, host: &Host, scene: &Scene, files: &mut Files) {
         look::heading(ui, "Save a profile");
         look::note(
             ui,
@@ -107,20 +157,17 @@ impl Profiles {
             let field = TextEdit::singleline(&mut self.new_name)
                 .hint_text("A name, such as Study")
                 .desired_width(190.0);
-            named(ui.add(field), "Profile name".into());
+            let field = named(ui.add(field.margin(vec2(6.0, 7.0))), "Profile name".into());
+            let is_entered = field.lost_focus() && ui.input(|input| input.key_pressed(Key::Enter));
             let name = self.new_name.trim();
             let known = self.names.iter().find(|known| known.to_lowercase() == name.to_lowercase());
-            if ui
-                .add_enabled(
-                    !name.is_empty(),
-                    Button::new(if known.is_some() { "Replace it" } else { "Save it" }),
-                )
-                .clicked()
-            {
+            let button = look::main_button(if known.is_some() { "Replace it" } else { "Save it" });
+            if ui.add_enabled(!name.is_empty(), button).clicked() || (is_entered && !name.is_empty()) {
                 self.start(host, files, Job::SaveProfile, known.map_or(name, String::as_str));
                 self.new_name.clear();
             }
         });
+        contents(ui, scene);
         if !self.names.is_empty() {
             look::heading(ui, "Your profiles");
         }

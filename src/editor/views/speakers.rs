@@ -14,7 +14,12 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
     let mut setup = before.clone();
     look::heading(ui, "Loudspeakers");
     let mut layout = setup.speakers.layout;
-    if choice(ui, params.layout.name(), "More than two need a wider variant of the plugin", &mut layout) {
+    if choice(
+        ui,
+        params.layout.name(),
+        "In a DAW, more than two need a wider variant of the plugin",
+        &mut layout,
+    ) {
         if layout == Layout::Custom && setup.speakers.positions_m.len() < 2 {
             setup.speakers.positions_m = before.speakers.positions().into_iter().map(Into::into).collect();
         }
@@ -25,9 +30,9 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
         Layout::Line => {
             let mut count = params.count.value();
             if row(ui, params.count.name(), "Leftmost first", |ui| {
-                let range = 2.0..=host.outputs as f64;
+                let range = 2.0..=host.most_outputs() as f64;
                 let parser = typed::parser(ui.ctx(), params.count.name(), range, Unit::plain("", 0));
-                let slider = Slider::new(&mut count, 2..=host.outputs as i32).custom_parser(parser);
+                let slider = Slider::new(&mut count, 2..=host.most_outputs() as i32).custom_parser(parser);
                 ui.add(slider.clamping(egui::SliderClamping::Edits).update_while_editing(false))
             })
             .changed()
@@ -41,7 +46,7 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
                 0.01..=0.3,
             );
         }
-        Layout::Custom => positions(ui, &mut setup.speakers.positions_m, host.outputs),
+        Layout::Custom => positions(ui, &mut setup.speakers.positions_m, host.most_outputs()),
     }
     if setup.speakers.layout != Layout::Custom {
         host.slider(ui, &params.distance, "From the seat to each of a pair, or to the middle of a line");
@@ -50,6 +55,7 @@ pub fn show(ui: &mut Ui, host: &Host, before: &Setup) {
     CollapsingHeader::new("Each loudspeaker's corrections")
         .show(ui, |ui| corrections(ui, &mut setup.speakers));
 
+    super::wiring::show(ui, host, &mut setup);
     look::heading(ui, "Side walls");
     let reach_m = setup.speakers.positions().iter().map(|at| at.y.abs()).fold(0.0, f64::max);
     for (name, param, angle_deg) in [

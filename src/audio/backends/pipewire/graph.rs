@@ -1,13 +1,21 @@
 //! What is known of PipeWire's nodes, links and defaults.
 
-use crate::audio::route::Device;
+use super::pods::{Levels, Socket};
+use super::positions;
+use crate::audio::input::Arriving;
+use crate::audio::outputs::{Output, seems_headphones};
+use crate::audio::route::{Backend, Device};
 use std::collections::{BTreeMap, BTreeSet};
 
 pub const SINK: &str = "Audio/Sink";
 pub const SOURCE: &str = "Audio/Source";
+pub const PLAYER: &str = "Stream/Output/Audio";
 /// The default output as the user chose it, and as the session manager has it now.
 pub const CHOSEN_SINK: &str = "default.configured.audio.sink";
 pub const DEFAULT_SINK: &str = "default.audio.sink";
+
+/// Our own silent stream, which keeps the others running.
+pub const WAKER: &str = "crossnull.awake";
 
 /// A device or a stream.
 #[derive(Default)]
@@ -16,6 +24,30 @@ pub struct Node {
     pub description: String,
     pub class: String,
     pub client: String,
+    /// The session manager prefers the highest.
+    pub priority: i32,
+    pub is_running: bool,
+    pub levels: Option<Levels>,
+    /// The channels that a program plays, before PipeWire mixes them up or down.
+    pub positions: Option<Vec<u32>>,
+    /// A device's sound card, and which of that card's outputs it is.
+    pub card: Option<(u32, i32)>,
+}
+
+/// A sound card.
+#[derive(Default)]
+pub struct Card {
+    /// Such as "headset" or "speaker".
+    pub form: String,
+    /// By the output that each belongs to.
+    pub sockets: BTreeMap<i32, Socket>,
+}
+
+/// A port that takes sound in.
+pub struct Port {
+    pub node: u32,
+    /// Such as "FL".
+    pub position: String,
 }
 
 /// Kept up to date by the server's events.
@@ -24,8 +56,8 @@ pub struct Graph {
     pub nodes: BTreeMap<u32, Node>,
     /// From a node to a node.
     pub links: BTreeMap<u32, (u32, u32)>,
-    /// The node of each port that takes sound in.
-    pub input_ports: BTreeMap<u32, u32>,
+    pub input_ports: BTreeMap<u32, Port>,
+    pub cards: BTreeMap<u32, Card>,
     /// The defaults and the clock's settings.
     pub settings: BTreeMap<String, String>,
     pub is_disconnected: bool,
@@ -45,10 +77,61 @@ impl Graph {
         self.nodes.iter().find(|(_, node)| node.name == name).map(|(&id, _)| id)
     }
 
-    /// How many channels an output takes. None until it has its ports.
-    pub fn channels_of(&self, name: &str) -> Option<usize> {
-        let id = self.id_of(name)?;
-        Some(self.input_ports.values().filter(|&&node| node == id).count()).filter(|&count| count > 0)
+    pub fn node(&self, name: &str) -> Option<&Node> {
+        self.nodes.values().find(|node| node.name == name)
+    }
+
+    /// The places of an output's channels. There are none until it has its ports.
+    pub fn positions_of(&self, name: &str) -> Vec<&str> {
+        let id = self.id_of(name);
+        self.input_ports
+            .values()
+            .filter(|port| Some(port.node) == id)
+            .map(|port| port.position.as_str())
+            .collect()
+    }
+
+    /// The socket that a device is switched to, with its card's ID.
+    pub fn socket_of(&self, name: &str) -> Option<(u32, &Socket)> {
+        let (card, device) = self.node(name)?.card?;
+        Some((card, self.cards.get(&card)?.sockets.get(&device)?))
+    }
+
+    pub fn levels_of(&self, name: &str) -> Option<&Levels> {
+        self.socket_of(name)
+            .and_then(|(_, socket)| socket.levels.as_ref())
+            .or(self.node(name)?.levels.as_ref())
+    }
+
+    pub fn output(&self, name: &str) -> Option<Output> {
+        let node = self.node(name)?;
+        let socket = self.socket_of(name).map(|(_, socket)| socket);
+        let form = node.card.and_then(|(card, _)| self.cards.get(&card)).map_or("", |card| &card.form);
+        let socket_name = socket.map_or("", |socket| &socket.name);
+        Some(Output {
+            backend: Backend::Pipewire,
+            device: name.into(),
+            socket: socket.map(|socket| socket.name.clone()),
+            name: socket.map_or(node.description.clone(), |socket| {
+                format!("{}, {}", socket.description, node.description)
+            }),
+
+            seems_headphones: seems_headphones(&[name, &node.description, socket_name, form].join(" ")),
+        })
+    }
+
+    /// The widest of what other programs play to `sink`. None if none is playing.
+    pub fn arriving_at(&self, sink: u32) -> Option<Arriving> {
+        let of_player = |(&id, node): (&u32, &Node)| {
+            let links = self.links.values().filter(|&&link| link == (id, sink)).count();
+            (node.is_running && links > 0 && node.name != WAKER).then(|| match &node.positions {
+                Some(positions) => positions::arriving(positions),
+                // It was patched by hand.
+                None if node.class != PLAYER && links > 2 => Arriving::Surround71,
+                None => Arriving::Stereo,
+            })
+        };
+        self.nodes.iter().filter_map(of_player).max()
     }
 
     pub fn devices(&self, class: &str) -> Vec<Device> {
@@ -92,8 +175,7 @@ impl Graph {
             }
             next.extend(self.links.values().filter(|link| link.0 == id).map(|link| link.1));
             let client = self.nodes.get(&id).map(|node| &node.client).filter(|client| !client.is_empty());
-            let is_its_stream =
-                |node: &Node| Some(&node.client) == client && node.class == "Stream/Output/Audio";
+            let is_its_stream = |node: &Node| Some(&node.client) == client && node.class == PLAYER;
             let takes_sound = self.links.values().any(|link| link.1 == id);
             next.extend(
                 self.nodes.iter().filter(|(_, node)| takes_sound && is_its_stream(node)).map(|(&id, _)| id),

@@ -1,14 +1,17 @@
 //! A connection to PipeWire, whose events are taken on the owner's thread.
 
-use super::graph::{Graph, Node};
+use super::graph::Graph;
+use super::objects::{self, Watched};
+use super::pods::{Levels, with_pod};
 use anyhow::{Result, anyhow, ensure};
 use pipewire::core::{CoreRc, PW_ID_CORE};
 use pipewire::loop_::Timeout;
 use pipewire::main_loop::{MainLoopRc, MainLoopWeak};
-use pipewire::metadata::{Metadata, MetadataListener};
-use pipewire::registry::{GlobalObject, RegistryRc};
-use pipewire::spa::utils::dict::DictRef;
-use pipewire::types::ObjectType;
+use pipewire::spa::param::ParamType;
+use std::collections::BTreeMap;
+
+use pipewire::registry::RegistryRc;
+
 use std::cell::{Cell, RefCell};
 use std::ffi::CStr;
 use std::path::Path;
@@ -16,19 +19,14 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 const PATIENCE: Duration = Duration::from_secs(3);
-
-/// A table of settings that is being watched. The listener must go first.
-struct Table {
-    _listener: MetadataListener,
-    metadata: Metadata,
-    is_defaults: bool,
-}
+/// The session manager acts on a change within this long.
+pub const SETTLING: Duration = Duration::from_secs(1);
 
 /// The fields are in the order in which they must be dropped.
 pub struct Server {
     _registry_listener: pipewire::registry::Listener,
     _core_listener: pipewire::core::Listener,
-    tables: Rc<RefCell<Vec<Table>>>,
+    watched: Rc<RefCell<BTreeMap<u32, Watched>>>,
     _registry: RegistryRc,
     pub core: CoreRc,
     main_loop: MainLoopRc,
@@ -58,57 +56,6 @@ fn shared_loop() -> Result<MainLoopRc> {
     Ok(main_loop)
 }
 
-fn watch(metadata: Metadata, is_defaults: bool, graph: Rc<RefCell<Graph>>) -> Table {
-    let note = move |subject, key: Option<&str>, _: Option<&str>, value: Option<&str>| {
-        if let (PW_ID_CORE, Some(key)) = (subject, key) {
-            let settings = &mut graph.borrow_mut().settings;
-            match value {
-                Some(value) => settings.insert(key.into(), value.into()),
-                None => settings.remove(key),
-            };
-        }
-        0
-    };
-    Table { _listener: metadata.add_listener_local().property(note).register(), metadata, is_defaults }
-}
-
-fn note_object(
-    object: &GlobalObject<&DictRef>,
-    registry: &RegistryRc,
-    graph: &Rc<RefCell<Graph>>,
-) -> Option<Table> {
-    let get = |key: &str| object.props.and_then(|props| props.get(key)).unwrap_or("");
-    match object.type_ {
-        ObjectType::Node => {
-            let description =
-                [get("node.description"), get("node.name")].into_iter().find(|text| !text.is_empty());
-            let node = Node {
-                name: get("node.name").into(),
-                description: description.unwrap_or("").into(),
-                class: get("media.class").into(),
-                client: get("client.id").into(),
-            };
-            graph.borrow_mut().nodes.insert(object.id, node);
-        }
-        ObjectType::Port if get("port.direction") == "in" => {
-            graph.borrow_mut().input_ports.insert(object.id, get("node.id").parse().ok()?);
-        }
-        ObjectType::Link => {
-            let ends = (get("link.output.node").parse().ok()?, get("link.input.node").parse().ok()?);
-            graph.borrow_mut().links.insert(object.id, ends);
-        }
-        ObjectType::Metadata if ["default", "settings"].contains(&get("metadata.name")) => {
-            return Some(watch(
-                registry.bind(object).ok()?,
-                get("metadata.name") == "default",
-                graph.clone(),
-            ));
-        }
-        _ => {}
-    }
-    None
-}
-
 impl Server {
     /// Returns with the graph known.
     pub fn connect() -> Result<Self> {
@@ -124,20 +71,26 @@ impl Server {
             .map_err(|_| anyhow!("PipeWire is not running"))?;
         let registry = core.get_registry_rc()?;
         let graph = Rc::<RefCell<Graph>>::default();
-        let tables = Rc::<RefCell<Vec<Table>>>::default();
+        let watched = Rc::<RefCell<BTreeMap<u32, Watched>>>::default();
         let awaited = Rc::new(Cell::new(None));
 
         let [on_add, on_remove, on_error] = [(); 3].map(|()| graph.clone());
         let binder = registry.clone();
-        let watched = tables.clone();
+        let [added, removed] = [watched.clone(), watched.clone()];
         let registry_listener = registry
             .add_listener_local()
-            .global(move |object| watched.borrow_mut().extend(note_object(object, &binder, &on_add)))
+            .global(move |object| {
+                added
+                    .borrow_mut()
+                    .extend(objects::note(object, &binder, &on_add).map(|kept| (object.id, kept)))
+            })
             .global_remove(move |id| {
                 let mut graph = on_remove.borrow_mut();
                 graph.nodes.remove(&id);
                 graph.links.remove(&id);
                 graph.input_ports.remove(&id);
+                graph.cards.remove(&id);
+                removed.borrow_mut().remove(&id);
             })
             .register();
         let due = awaited.clone();
@@ -153,14 +106,14 @@ impl Server {
         let server = Self {
             _registry_listener: registry_listener,
             _core_listener: core_listener,
-            tables,
+            watched,
             _registry: registry,
             core,
             main_loop,
             graph,
             awaited,
         };
-        // The first brings the objects, and the second the tables' contents.
+        // The first brings the objects, and the second what they hold.
         server.round_trip()?;
         server.round_trip()?;
         Ok(server)
@@ -176,7 +129,27 @@ impl Server {
             if is_done || left.is_zero() {
                 return Ok(is_done);
             }
-            self.main_loop.loop_().iterate(Timeout::Finite(left.max(Duration::from_millis(1))));
+            self.wait(left);
+        }
+    }
+
+    /// Returns after the next events, or after `time`.
+    pub fn wait(&self, time: Duration) {
+        self.main_loop.loop_().iterate(Timeout::Finite(time.max(Duration::from_millis(1))));
+    }
+
+    /// Sets a device's volume where the desktop's own controls would: on its card, if it has one.
+    pub fn set_levels(&self, name: &str, levels: &Levels) -> Result<()> {
+        let (graph, watched) = (self.graph.borrow(), self.watched.borrow());
+        let socket = graph.socket_of(name).filter(|(_, socket)| socket.levels.is_some());
+        match (socket.map(|(card, _)| card).or(graph.id_of(name)).and_then(|id| watched.get(&id)), socket) {
+            (Some(Watched::Card { card, .. }), Some((_, socket))) => {
+                with_pod(socket.route(levels), |pod| card.set_param(ParamType::Route, 0, pod))
+            }
+            (Some(Watched::Node { node, .. }), _) => {
+                with_pod(levels.properties(), |pod| node.set_param(ParamType::Props, 0, pod))
+            }
+            _ => Ok(()),
         }
     }
 
@@ -199,16 +172,14 @@ impl Server {
     pub fn set_default(&self, key: &str, node: Option<&str>) -> Result<()> {
         let value = node.map(|name| serde_json::json!({ "name": name }).to_string());
         {
-            let tables = self.tables.borrow();
-            let table = tables.iter().rfind(|table| table.is_defaults);
+            let watched = self.watched.borrow();
+            let table = watched.values().find_map(|object| match object {
+                Watched::Table { metadata, is_defaults: true, .. } => Some(metadata),
+                _ => None,
+            });
             let table =
                 table.ok_or_else(|| anyhow!("PipeWire has no session manager, such as WirePlumber"))?;
-            table.metadata.set_property(
-                PW_ID_CORE,
-                key,
-                value.as_ref().map(|_| "Spa:String:JSON"),
-                value.as_deref(),
-            );
+            table.set_property(PW_ID_CORE, key, value.as_ref().map(|_| "Spa:String:JSON"), value.as_deref());
         }
         self.round_trip()
     }

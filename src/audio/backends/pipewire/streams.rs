@@ -1,54 +1,41 @@
 //! PipeWire streams of interleaved floats. All are in one group, so they share a clock.
 
+use super::pods::{self, with_pod};
 use super::server::Server;
 use crate::audio::backends::copy_last_inputs;
 use crate::audio::callback::{Callback, Part};
-use anyhow::{Context, Result};
+use anyhow::Result;
 use crossnull_engine::dsp::Planar;
 use pipewire::properties::PropertiesBox;
 use pipewire::spa::param::ParamType;
 use pipewire::spa::param::audio::{AudioFormat, AudioInfoRaw};
-use pipewire::spa::pod::serialize::PodSerializer;
-use pipewire::spa::pod::{Object, Pod, Value};
-use pipewire::spa::sys;
+use pipewire::spa::pod::Object;
 use pipewire::spa::utils::{Direction, SpaTypes};
 use pipewire::stream::{Stream, StreamFlags, StreamListener, StreamRc};
 use rtrb::{Consumer, RingBuffer};
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 const SAMPLE_BYTES: usize = 4;
 /// Four of PipeWire's longest blocks.
 const QUEUE_FRAMES: usize = 4 * 8192;
-/// In the order of the engine's inputs.
-const SURROUND: [u32; 12] = [
-    sys::SPA_AUDIO_CHANNEL_FL,
-    sys::SPA_AUDIO_CHANNEL_FR,
-    sys::SPA_AUDIO_CHANNEL_FC,
-    sys::SPA_AUDIO_CHANNEL_LFE,
-    sys::SPA_AUDIO_CHANNEL_RL,
-    sys::SPA_AUDIO_CHANNEL_RR,
-    sys::SPA_AUDIO_CHANNEL_SL,
-    sys::SPA_AUDIO_CHANNEL_SR,
-    sys::SPA_AUDIO_CHANNEL_TFL,
-    sys::SPA_AUDIO_CHANNEL_TFR,
-    sys::SPA_AUDIO_CHANNEL_TRL,
-    sys::SPA_AUDIO_CHANNEL_TRR,
-];
 
 /// What a stream is to be.
 pub struct Request {
     pub properties: Vec<(&'static str, String)>,
     pub rate_hz: u32,
-    pub channels: usize,
-    /// How many of the channels have a place in the room. The rest are only numbered.
-    pub placed: usize,
+    /// One for each channel.
+    pub positions: Vec<u32>,
 }
 
 /// A connected stream.
 pub struct OwnStream {
     _listener: StreamListener<()>,
     pub stream: StreamRc,
+    /// The properties that others have set since these were last taken, such as its volume.
+    pub asked: Rc<RefCell<Vec<Object>>>,
 }
 
 /// What a recording stream has taken. Owned by the audio thread.
@@ -56,6 +43,8 @@ pub struct Captured {
     queue: Consumer<f32>,
     channels: usize,
     has_block: bool,
+    /// The frames that waited when the last block began.
+    pub held: Arc<AtomicUsize>,
 }
 
 impl OwnStream {
@@ -70,30 +59,31 @@ impl OwnStream {
             properties.insert(*key, value.as_str());
         }
         let stream = StreamRc::new(server.core.clone(), "Crossnull", properties)?;
-        let listener = stream.add_local_listener().process(move |stream, ()| process(stream)).register()?;
-        let own = Self { _listener: listener, stream };
+        let asked = Rc::<RefCell<Vec<Object>>>::default();
+        let noted = asked.clone();
+        let listener = stream
+            .add_local_listener()
+            .process(move |stream, ()| process(stream))
+            .param_changed(move |_, (), id, pod| {
+                if id == ParamType::Props.as_raw() {
+                    noted.borrow_mut().extend(pods::parse(pod));
+                }
+            })
+            .register()?;
+        let own = Self { _listener: listener, stream, asked };
 
         let mut format = AudioInfoRaw::new();
         format.set_format(AudioFormat::F32LE);
         format.set_rate(request.rate_hz);
-        format.set_channels(request.channels as u32);
-        format.set_position(std::array::from_fn(|index| match index.checked_sub(request.placed) {
-            Some(number) => sys::SPA_AUDIO_CHANNEL_AUX0 + number as u32,
-            None => SURROUND[index],
-        }));
-        let format = Value::Object(Object {
+        format.set_channels(request.positions.len() as u32);
+        format.set_position(std::array::from_fn(|index| request.positions.get(index).copied().unwrap_or(0)));
+        let format = Object {
             type_: SpaTypes::ObjectParamFormat.as_raw(),
             id: ParamType::EnumFormat.as_raw(),
             properties: format.into(),
-        });
-        let bytes = PodSerializer::serialize(std::io::Cursor::new(Vec::new()), &format)?.0.into_inner();
+        };
         let flags = StreamFlags::AUTOCONNECT | StreamFlags::MAP_BUFFERS | StreamFlags::RT_PROCESS;
-        own.stream.connect(
-            direction,
-            None,
-            flags,
-            &mut [Pod::from_bytes(&bytes).context("the format is not valid")?],
-        )?;
+        with_pod(format, |format| own.stream.connect(direction, None, flags, &mut [format]))??;
         Ok(own)
     }
 
@@ -106,7 +96,7 @@ impl OwnStream {
 
     /// It takes silence while `is_muted`.
     pub fn record(server: &Server, request: &Request, is_muted: Arc<AtomicBool>) -> Result<(Self, Captured)> {
-        let channels = request.channels;
+        let channels = request.positions.len();
         let (mut producer, queue) = RingBuffer::new(channels * QUEUE_FRAMES);
         let process = move |stream: &Stream| {
             while let Some(mut buffer) = stream.dequeue_buffer() {
@@ -125,17 +115,19 @@ impl OwnStream {
         };
         Ok((
             Self::connect(server, request, Direction::Input, process)?,
-            Captured { queue, channels, has_block: false },
+            Captured { queue, channels, has_block: false, held: Arc::default() },
         ))
     }
 
+    /// `inputs` is the application's width, of which the last two may be the microphones.
     pub fn play(
         server: &Server,
         request: &Request,
         mut callback: Callback,
         mut sources: [Option<Captured>; 2],
+        inputs: usize,
     ) -> Result<Self> {
-        let Request { rate_hz, channels, .. } = *request;
+        let (rate_hz, channels) = (request.rate_hz, request.positions.len());
         let stride = channels * SAMPLE_BYTES;
         let process = move |stream: &Stream| {
             let Some(mut buffer) = stream.dequeue_buffer() else { return };
@@ -153,7 +145,7 @@ impl OwnStream {
                 }
                 match microphones {
                     Some(microphones) => microphones.take(part.microphones, part.frames.len()),
-                    None => copy_last_inputs(part),
+                    None => copy_last_inputs(part, inputs),
                 }
             };
             let write = |part: Part| {
@@ -174,6 +166,23 @@ impl OwnStream {
     }
 }
 
+impl OwnStream {
+    /// It plays one silent channel, and counts as a program that is playing.
+    pub fn silence(server: &Server, request: &Request) -> Result<Self> {
+        Self::connect(server, request, Direction::Output, |stream| {
+            let Some(mut buffer) = stream.dequeue_buffer() else { return };
+            let requested = buffer.requested() as usize;
+            let Some(data) = buffer.datas_mut().first_mut() else { return };
+            let bytes = data.data().unwrap_or_default();
+            let size = bytes.len().min(requested * SAMPLE_BYTES);
+            bytes[..size].fill(0);
+            let chunk = data.chunk_mut();
+            (*chunk.offset_mut(), *chunk.stride_mut()) = (0, SAMPLE_BYTES as i32);
+            *chunk.size_mut() = size as u32;
+        })
+    }
+}
+
 impl Drop for OwnStream {
     /// The audio thread must be done with the listener before that goes.
     fn drop(&mut self) {
@@ -191,6 +200,9 @@ impl Captured {
             late.commit_all();
         }
         self.has_block = waiting >= frames;
+        if self.has_block {
+            self.held.store(self.queue.slots() / self.channels, Ordering::Relaxed);
+        }
     }
 
     fn take(&mut self, output: &mut Planar, frames: usize) {
