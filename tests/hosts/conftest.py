@@ -1,12 +1,14 @@
 """Keeps every test away from the user's own profiles and devices."""
 
 import os
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
+from room import TARGET
 from servers import JACK_SERVER, needs_sound_card_support
 
 
@@ -38,3 +40,27 @@ def private_sound(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Iterator[N
         monkeypatch.setenv("JACK_DEFAULT_SERVER", JACK_SERVER)
         monkeypatch.setenv("JACK_NO_AUDIO_RESERVATION", "1")
         yield
+
+
+@pytest.fixture(params=["installed", "1.x"])
+def each_pipewire(request: pytest.FixtureRequest, monkeypatch: pytest.MonkeyPatch, private_sound: None) -> None:
+    """The second is what `.ci/pipewire-1` unpacks. Servers, tools and the application all use it then."""
+    if request.param == "installed":
+        return
+    root = TARGET / "pipewire-1" / "usr"
+    if not root.exists():
+        pytest.skip(f"run .ci/pipewire-1 {root.parent}")
+    (libraries,) = root.glob("lib/*-linux-gnu")
+    monkeypatch.setenv("PATH", str(root / "bin"), prepend=os.pathsep)
+    for name, folder in {
+        "LD_LIBRARY_PATH": libraries,
+        "SPA_PLUGIN_DIR": libraries / "spa-0.2",
+        "PIPEWIRE_MODULE_DIR": libraries / "pipewire-0.3",
+        "WIREPLUMBER_MODULE_DIR": libraries / "wireplumber-0.5",
+        "WIREPLUMBER_DATA_DIR": root / "share/wireplumber",
+    }.items():
+        monkeypatch.setenv(name, str(folder))
+    # Its own configurations go where a user's would, which comes before those that are installed.
+    for name in ("pipewire", "wireplumber"):
+        shutil.copytree(root / "share" / name, Path(os.environ["XDG_CONFIG_HOME"]) / name, dirs_exist_ok=True)
+    shutil.copy(root / "share/pipewire/client.conf", Path(os.environ["XDG_CONFIG_HOME"]) / "pipewire/client-rt.conf")

@@ -22,6 +22,9 @@ NO_HARDWARE = {
     "main.lua.d/80-test.lua": "alsa_monitor.enabled = false\nv4l2_monitor.enabled = false\n"
     "libcamera_monitor.enabled = false\ndefault_access.properties['enable-flatpak-portal'] = false",
     "bluetooth.lua.d/80-test.lua": "bluez_monitor.enabled = false",
+    # WirePlumber 0.5 reads this instead.
+    "wireplumber.conf.d/80-test.conf": "wireplumber.profiles = { main = { hardware.audio = disabled"
+    " hardware.bluetooth = disabled hardware.video-capture = disabled support.dbus = disabled } }",
 }
 
 
