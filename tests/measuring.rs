@@ -36,6 +36,21 @@ fn an_unknown_listener_is_measured_and_separated() {
 }
 
 #[test]
+fn loudspeakers_are_measured_on_their_own_outputs_and_the_subwoofer_is_silent() {
+    let folder = Folder::new();
+    let wired = "speakers.outputs = [5, 2]\nsubwoofer.output = 4";
+    let ears = |outputs: &Audio| bare_ears(&[outputs[4].clone(), outputs[1].clone()]);
+    folder.write("wired.toml", wired);
+    folder.succeed("measure sweep sweep.wav --setup wired.toml");
+    let played = folder.read_wav("sweep.wav");
+    assert!([0, 2, 3].iter().all(|&output| played[output].iter().all(|&sample| sample == 0.0)));
+    folder.write_wav("ears.wav", &ears(&played));
+    folder.succeed("measure extract sweep.wav ears.wav me.wav --setup wired.toml");
+    let input = vec![noise(1, 48_000, 2).remove(0), vec![0.0; 48_000]];
+    assert!(left_over_right_db(&ears(&folder.render(&input, &format!("{MEASURED}\n{wired}"), None))) >= 30.0);
+}
+
+#[test]
 fn a_perfect_recording_is_not_taken_for_a_clipped_one() {
     let folder = Folder::new();
     folder.succeed("measure sweep sweep.wav");

@@ -135,6 +135,36 @@ mod tests {
     use crossnull_testing::{noise, scene};
 
     #[test]
+    fn other_programs_are_heard_beside_a_file_and_while_it_is_paused() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("song.wav");
+        wav_writer::write(
+            &path,
+            &crossnull_testing::planar([vec![0.25; 96_000], vec![0.25; 96_000]]),
+            48_000.0,
+        )
+        .unwrap();
+        let reader = ContentReader::new(AudioReader::open(&path).unwrap(), &Default::default()).unwrap();
+        let (feed, tap) = FileFeed::start(Queued { reader, index: 0 }, |_| None, 48_000, 0.0, 0.0).unwrap();
+        let mut player = Player::untouched(&Arc::new(Session::new(scene(""))), 48_000);
+        player.file = Some(tap);
+        for (is_paused, wanted) in [(false, 0.75), (true, 0.5)] {
+            feed.pause(is_paused);
+            let play = |_| {
+                let mut channels = [[0.5; PART]; 8];
+                let microphones = [&[0.0; PART][..]; 2];
+                player.process(
+                    &mut channels.each_mut().map(|own| &mut own[..]),
+                    microphones,
+                    Arriving::Stereo,
+                );
+                channels[0][0]
+            };
+            assert_eq!((0..100).map(play).collect::<Vec<_>>()[99], wanted);
+        }
+    }
+
+    #[test]
     fn the_audio_threads_never_use_the_heap_through_a_file_a_bridge_and_a_swap() {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("song.wav");

@@ -116,3 +116,22 @@ fn parameter_ids_stay() {
         assert!(present.iter().any(|parameter| parameter == released), "{released}");
     }
 }
+
+#[test]
+fn a_format_5_project_keeps_its_outputs_its_subwoofer_and_its_width() {
+    let state = include_bytes!("../fixtures/format-5/plugin.state");
+    let mut plugin = Plugin::new(4);
+    plugin.load(state);
+    assert_holds(&json(&plugin.save()), &json(state), "");
+
+    let input = noise(2, 24_000, 1);
+    let wanted = Folder::new().render(&input, include_str!("../fixtures/format-5/setup.toml"), None);
+    assert!(null_db(&plugin.start(Offline).bounce(&input, &[], || 512), &wanted) < -80.0);
+}
+
+#[test]
+fn a_project_from_before_width_has_none_whatever_was_set_before_it_was_opened() {
+    let mut plugin = Plugin::new(2).with(&[("Width", "4")]);
+    plugin.load(STATE);
+    assert_eq!(plugin.shown("Width"), "0.0 dB");
+}

@@ -1,7 +1,6 @@
 """The application left on, on both PipeWires: the volume, headphones, films, albums and rest."""
 
 import json
-import os
 import re
 import signal
 import subprocess
@@ -132,6 +131,7 @@ def test_nothing_gets_louder_on_starting_quitting_or_a_kill(tmp_path, desktop):
             start = recorder.so_far().shape[1]
             with running(tmp_path / "standalone.log", COMMAND, "standalone", "--no-window", "--system-sound") as process:
                 wait_for_system_sound()
+                wait_to_be_told(tmp_path, "Playing through")
                 assert abs(settled_db(recorder) - before_db) < 1
                 rises_db = [levels_db(recorder.so_far()[:, start:]).max() - before_db]
                 wpctl("set-volume", "@DEFAULT_AUDIO_SINK@", str(volume))
@@ -282,9 +282,6 @@ def test_with_nothing_playing_it_lets_the_sound_card_rest_and_wakes_for_a_whole_
     with running(tmp_path / "standalone.log", COMMAND, "standalone", "--no-window", "--system-sound") as process:
         wait_for_system_sound()
         wait_for("rest", lambda: all(node(name)["info"]["state"] != "running" for name in ("hifi", OWN_SINK)))
-        if "CROSSNULL_MEASURE_REST" in os.environ:
-            used = lambda: sum(int(f.read_text().split()[0]) for f in Path(f"/proc/{process.pid}/task").glob("*/schedstat"))
-            before = used(); time.sleep(10); print("idle %", (used() - before) / 1e8)
         assert_heard(tmp_path, BURST, render(tmp_path, BURST, ""), *monitors("hifi"))
         crossnull("standalone", "--quit")
         assert process.wait(30) == 0

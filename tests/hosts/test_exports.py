@@ -48,6 +48,14 @@ def test_the_wav_is_ordered_by_input_then_loudspeaker(tmp_path, check):
     check([sum(convolved(AUDIO[source], path, 3 * source + speaker) for source in (0, 1)) for speaker in range(3)])
 
 
+def test_outputs_and_a_subwoofer_are_in_the_filters(tmp_path):
+    wanted = render(tmp_path, AUDIO, "speakers.outputs = [5, 2]\nsubwoofer = { output = 4, delay_ms = 10 }")[:, :-4096]
+    path = export(tmp_path, "wav") / "filters.wav"
+    feeds = [sum(convolved(AUDIO[source], path, 5 * source + output) for source in (0, 1)) for output in range(5)]
+    assert null_db(np.array(feeds)[:, LATENCY:][:, : wanted.shape[1]], wanted) < -70
+    assert "audio.position = [ FL FR FC LFE RL ]" in (export(tmp_path, "pipewire") / "pipewire.conf").read_text()
+
+
 def test_brutefir_plays_it(tmp_path, check):
     command, folder = [installed("brutefir"), "-nodefault", "-quiet", "brutefir.conf"], export(tmp_path, "brutefir")
     (tmp_path / "in.raw").write_bytes(AUDIO.T.tobytes())

@@ -119,6 +119,25 @@ def test_joined_files_play_to_the_end_of_the_last(tmp_path, name):
     assert null_db(found[:, start : start + FRAMES], last) < -15
 
 
+def test_the_gapless_tag_of_itunes_cuts_off_what_the_encoder_added(tmp_path):
+    def box(name, content):
+        return (len(content) + 8).to_bytes(4, "big") + name + content
+
+    path = encode(tmp_path, "a.m4a", "-use_editlist 0")
+    facts = f" 00000000 {1024:08X} {-FRAMES % 1024:08X} {FRAMES:016X}".encode()
+    parts = [(b"mean", b"com.apple.iTunes"), (b"name", b"iTunSMPB"), (b"data", bytes(4) + facts)]
+    tag = box(b"----", b"".join(box(name, bytes([0, 0, 0, name == b"data"]) + content) for name, content in parts))
+    file = bytearray(path.read_bytes())
+    # Each of these boxes ends the one before, and the first ends the file.
+    for name in (b"moov", b"udta", b"meta", b"ilst"):
+        start = file.rindex(name) - 4
+        file[start : start + 4] = (len(file) - start + len(tag)).to_bytes(4, "big")
+    path.write_bytes(file + tag)
+    assert play(path).returncode == 0
+    found = soundfile.read(path.with_name("found.wav"))[0].T
+    assert found.shape[1] == FRAMES and null_db(found, tones(2)) < -15
+
+
 def test_headers_that_miscount(tmp_path):
     mp3 = bytearray(encode(tmp_path, "a.mp3", "").read_bytes())
     mp3[mp3.index(b"Info") + 8 : mp3.index(b"Info") + 12] = bytes(4)

@@ -3,6 +3,7 @@
 import earsim
 import pytest
 import results
+import systems
 from room import COMMAND
 
 
@@ -25,6 +26,16 @@ def test_the_headline_figures():
     for manner in ("Calm", "Ordinary", "Lively"):
         assert figures[f"sway {manner} flutter_1k_db"] <= -45 and figures[f"sway {manner} flutter_4k_db"] <= -38
     assert figures["tape tone binaural_tone_db"] <= 1.55 and figures["tape tone pumping_db"] <= 0.6
+
+
+def test_width_moves_images_out_and_surrounds_help_to_cancel():
+    head = results.built_in_kemar()
+    names = ["Desk, Width 0", "Desk, Width 2", "Living room, Width 0", "Living room, 2.1", "The same with its subwoofer"]
+    plain, wide, pair, with_subwoofer, receiver = (systems.score(*systems.CASES[name], head, 1) for name in names)
+    print(plain, wide, pair, with_subwoofer, receiver)
+    assert wide["error_deg"] < plain["error_deg"] and abs(wide["centre_tone_db"] - plain["centre_tone_db"]) < 0.05
+    assert abs(with_subwoofer["early_db"] - pair["early_db"]) < 0.3
+    assert receiver["early_db"] > pair["early_db"] + 1.5
 
 
 @pytest.mark.parametrize(("method", "least_db", "most_zipper_db"), [("inverse", 33, -80), ("hinf", 25, -70)])

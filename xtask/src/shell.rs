@@ -61,7 +61,7 @@ pub fn is_installed(program: &str) -> bool {
 
 pub fn under_xvfb(program: impl AsRef<std::ffi::OsStr>) -> Command {
     let mut command = Command::new("xvfb-run");
-    command.args(["--auto-servernum", "--server-args=-screen 0 1400x900x24"]).arg(program);
+    command.args(["--auto-servernum", "--server-args=-screen 0 1920x1080x24"]).arg(program);
     command
 }
 

@@ -1,3 +1,4 @@
+mod all_day;
 mod desk;
 mod files;
 mod in_a_daw;

@@ -14,6 +14,8 @@ pub const PLAYER: &str = "Stream/Output/Audio";
 pub const CHOSEN_SINK: &str = "default.configured.audio.sink";
 pub const DEFAULT_SINK: &str = "default.audio.sink";
 
+/// Our stream to the device.
+pub const OUTPUT: &str = "crossnull.output";
 /// Our own silent stream, which keeps the others running.
 pub const WAKER: &str = "crossnull.awake";
 
@@ -156,6 +158,14 @@ impl Graph {
     pub fn default_output(&self) -> Option<String> {
         let names = [CHOSEN_SINK, DEFAULT_SINK].into_iter().filter_map(|key| self.named_by(key));
         names.into_iter().find(|name| !is_own(name) && self.id_of(name).is_some())
+    }
+
+    /// That, or else the device behind an application that has the system's sound.
+    pub fn usual_output(&self) -> Option<String> {
+        let is_played = |id: &u32| self.nodes.get(id).is_some_and(|node| node.name == OUTPUT);
+        let behind =
+            || self.links.values().filter(|(from, _)| is_played(from)).find_map(|(_, to)| self.nodes.get(to));
+        self.default_output().or_else(|| behind().map(|device| device.name.clone()))
     }
 
     pub fn rate_hz(&self) -> u32 {

@@ -18,7 +18,7 @@ use crate::audio::input::Arriving;
 use crate::audio::route::{DEFAULT_DEVICE, Devices, Ports, Route, SYSTEM_CHANNELS};
 use crate::audio::volume::Volume;
 use anyhow::{Result, bail, ensure};
-use graph::{Graph, SINK, SOURCE, WAKER, own_sink_name};
+use graph::{Graph, OUTPUT, SINK, SOURCE, WAKER, own_sink_name};
 use pipewire::stream::StreamState;
 use server::{SETTLING, Server};
 use std::sync::Arc;
@@ -64,6 +64,8 @@ pub struct PipewireStream {
     is_looped: Arc<AtomicBool>,
     volume: VolumeLink,
     system_sound: Option<SystemSound>,
+    /// A player has been put in. Until then nothing is waited for, since programs may already be playing to the sink.
+    is_served: bool,
     /// A choice that the session manager really has not met, as when that output's cable is out.
     refused_choice: Option<(String, Option<String>)>,
 }
@@ -80,7 +82,7 @@ pub fn devices() -> Result<Devices> {
 }
 
 fn node_name(graph: &Graph, class: &str, wanted: &str) -> Result<String> {
-    let usual = if class == SINK { graph.default_output() } else { graph.named_by("default.audio.source") };
+    let usual = if class == SINK { graph.usual_output() } else { graph.named_by("default.audio.source") };
     let mut devices = graph.devices(class);
     let wanted = usual.as_deref().filter(|_| wanted == DEFAULT_DEVICE).unwrap_or(wanted);
     let index = find(&devices, wanted, if class == SINK { "output" } else { "input" })?;
@@ -143,7 +145,7 @@ impl PipewireStream {
         // The session manager takes a moment to forget an earlier run's output, and to give a new device its ports.
         server.run_until(SETTLING, |graph| {
             let has_ports = |name: String| !graph.positions_of(&name).is_empty();
-            graph.default_output().is_some()
+            graph.usual_output().is_some()
                 && !has_twin(graph)
                 && node_name(graph, SINK, route.output()).ok().is_none_or(has_ports)
         })?;
@@ -166,7 +168,7 @@ impl PipewireStream {
         } else {
             positions::in_order(ports.outputs)
         };
-        let mut played = group.linked("crossnull.output", &output, positions);
+        let mut played = group.linked(OUTPUT, &output, positions);
         if sink.is_some() {
             // The device then runs only while something plays to the sink.
             played.properties.push(("node.passive", "true".into()));
@@ -202,6 +204,7 @@ impl PipewireStream {
             outputs: ports.outputs,
             is_looped,
             system_sound,
+            is_served: false,
             refused_choice: None,
         })
     }
@@ -287,7 +290,9 @@ impl PipewireStream {
 impl Stream for PipewireStream {
     fn attend(&mut self, time: Duration) -> Result<Option<Report>> {
         self.watch_until(time, |_| false)?;
-        self.settle_defaults()?;
+        if self.is_served {
+            self.settle_defaults()?;
+        }
         let graph = self.server.graph.borrow();
         if let Some(name) = self.devices.iter().find(|name| graph.id_of(name).is_none()) {
             bail!("the device \"{name}\" is not there any more");
@@ -341,6 +346,7 @@ impl Stream for PipewireStream {
     }
 
     fn serve_system(&mut self, player_s: f64, is_set_up: bool) -> Result<()> {
+        self.is_served = true;
         let latency_s = player_s + self.added_s();
         if let (Some(sink), Some(input)) = (&mut self.sink, &self.input)
             && (latency_s - sink.told_latency_s).abs() > LEAST_LATENCY_CHANGE_S

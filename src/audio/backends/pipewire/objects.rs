@@ -3,7 +3,7 @@
 use super::graph::{Card, Graph, Node, PLAYER, Port, SINK};
 use super::pods::{self, Levels, Socket};
 use pipewire::core::PW_ID_CORE;
-use pipewire::device::{Device, DeviceListener};
+use pipewire::device::{Device, DeviceChangeMask, DeviceListener};
 use pipewire::metadata::{Metadata, MetadataListener};
 use pipewire::node::{NodeListener, NodeState};
 use pipewire::registry::{GlobalObject, RegistryRc};
@@ -17,7 +17,7 @@ use std::rc::Rc;
 pub enum Watched {
     Table { _listener: MetadataListener, metadata: Metadata, is_defaults: bool },
     Node { _listener: NodeListener, node: pipewire::node::Node },
-    Card { _listener: DeviceListener, card: Device },
+    Card { _listener: DeviceListener, card: Rc<Device> },
 }
 
 fn watch_table(metadata: Metadata, is_defaults: bool, graph: Rc<RefCell<Graph>>) -> Watched {
@@ -74,9 +74,18 @@ fn watch_node(
 fn watch_card(card: Device, id: u32, graph: &Rc<RefCell<Graph>>) -> Watched {
     graph.borrow_mut().cards.insert(id, Card::default());
     let [on_info, on_param] = [graph.clone(), graph.clone()];
+    let card = Rc::new(card);
+    let asked = Rc::downgrade(&card);
     let listener = card
         .add_listener_local()
         .info(move |info| {
+            // A card that lives in the session manager only says that something has changed, even to a subscriber.
+            if let Some(card) =
+                asked.upgrade().filter(|_| info.change_mask().contains(DeviceChangeMask::PARAMS))
+            {
+                card.enum_params(0, Some(ParamType::Route), 0, u32::MAX);
+            }
+
             let form = info.props().and_then(|props| props.get("device.form-factor"));
             if let (Some(card), Some(form)) = (on_info.borrow_mut().cards.get_mut(&id), form) {
                 card.form = form.into();
@@ -89,7 +98,7 @@ fn watch_card(card: Device, id: u32, graph: &Rc<RefCell<Graph>>) -> Watched {
             }
         })
         .register();
-    card.subscribe_params(&[ParamType::Route]);
+
     Watched::Card { _listener: listener, card }
 }
 

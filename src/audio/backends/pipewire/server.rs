@@ -113,9 +113,10 @@ impl Server {
             graph,
             awaited,
         };
-        // The first brings the objects, and the second what they hold.
-        server.round_trip()?;
-        server.round_trip()?;
+        // The first brings the objects, the second what they hold, and the third the cards' sockets.
+        for _ in 0..3 {
+            server.round_trip()?;
+        }
         Ok(server)
     }
 
