@@ -31,7 +31,12 @@ positions_m = {np.r_[mirrored(30, 2.3), SURROUNDS].tolist()}
 outputs = [1, 2, 5, 6]
 """
 WITH_SUBWOOFER = "\n[subwoofer]\noutput = 4"
-COLUMNS = {"early_db": "Separation, dB", "error_deg": "Error of the angle, °", "centre_tone_db": "Centre tone, dB"}
+COLUMNS = {
+    "early_db": "Early separation, dB",
+    "room_db": "Whole room, dB",
+    "error_deg": "Error of the angle, °",
+    "centre_tone_db": "Centre tone, dB",
+}
 
 
 def typed(scene: str) -> str:
@@ -69,7 +74,8 @@ def score(scene: str, setup: str, head: Head, seed: int) -> dict[str, float]:
     if filters.shape[1] > 4:
         ears += further_paths(scene, head, seed + 200, SURROUNDS) @ filters[:, 4:]
     early_db = earsim.separation_db(roomsim.early(ears), roomsim.FREQS)
-    return {"early_db": early_db} | hearing.placement(head, ears) | hearing.tone(room, ears, fronts)
+    separations = {"early_db": early_db, "room_db": earsim.separation_db(ears, roomsim.FREQS)}
+    return separations | hearing.placement(head, ears) | hearing.tone(room, ears, fronts)
 
 
 def score_all(head_file: Path, seed: int) -> list[list[float]]:

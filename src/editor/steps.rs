@@ -79,10 +79,12 @@ impl Steps {
                 ui.selectable_value(page, step, RichText::new(step.name()).size(14.0));
             }
             ui.with_layout(egui::Layout::right_to_left(egui::Align::Center), |ui| {
-                ui.toggle_value(
-                    &mut self.shows_expert_pages,
-                    RichText::new("Expert pages").color(look::QUIET),
-                );
+                let words = RichText::new("Expert pages").color(look::QUIET);
+                let is_pressed = ui.toggle_value(&mut self.shows_expert_pages, words).changed();
+                // The home page has no room for the plots that come with them.
+                if is_pressed && self.shows_expert_pages && *page == Page::Home {
+                    *page = Page::Filter;
+                }
                 if host.audio.is_some() {
                     ui.selectable_value(page, Page::Audio, Page::Audio.name());
                 }

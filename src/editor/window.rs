@@ -182,7 +182,8 @@ impl Window {
                     ui,
                     |ui| {
                         if shown == Page::Measure {
-                            views::recording::progress(ui, host, scene, readings);
+                            // In a scope, so that the buttons keep their IDs as its lines come and go.
+                            ui.scope(|ui| views::recording::progress(ui, host, scene, readings));
                         }
                         ui.horizontal_wrapped(|ui| {
                             if shown == Page::Measure {

@@ -29,7 +29,9 @@ def wpctl(*words: str) -> str:
     return subprocess.run(["wpctl", *words], capture_output=True, text=True, check=True, timeout=30).stdout
 
 
-def add_device(name: str, positions: str = "FL,FR", priority: int = 1000, more: dict[str, object] | None = None) -> None:
+def add_device(
+    name: str, positions: str = "FL,FR", priority: int = 1000, more: dict[str, object] | None = None
+) -> None:
     """One whose monitor gives what its loudspeakers would play, with the volume applied."""
     properties = {
         "factory.name": "support.null-audio-sink",
@@ -86,7 +88,9 @@ def recording(folder: Path, *sources: str) -> Iterator[Recorder]:
     recorder = Recorder(folder / f"{name}.wav", len(sources))
     positions = [f"AUX{index}" for index in range(len(sources))]
     options = f"--target 0 --rate {RATE} --format f32 --channels {len(sources)} --channel-map {','.join(positions)}"
-    with running(folder / "record.log", "pw-record", *options.split(), "-P", f"{{ node.name = {name} }}", recorder.path):
+    with running(
+        folder / "record.log", "pw-record", *options.split(), "-P", f"{{ node.name = {name} }}", recorder.path
+    ):
         wait_for("the recorder's ports", lambda: ports().count(f"{name}:input") == len(sources))
         own = [port.strip() for port in ports().splitlines() if f"{name}:input" in port]
         for source, port in zip(sources, own, strict=True):

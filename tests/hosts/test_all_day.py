@@ -129,7 +129,9 @@ def test_nothing_gets_louder_on_starting_quitting_or_a_kill(tmp_path, desktop):
             wpctl("set-volume", node_id("hifi"), str(1.2 * volume))
             before_db = settled_db(recorder)
             start = recorder.so_far().shape[1]
-            with running(tmp_path / "standalone.log", COMMAND, "standalone", "--no-window", "--system-sound") as process:
+            with running(
+                tmp_path / "standalone.log", COMMAND, "standalone", "--no-window", "--system-sound"
+            ) as process:
                 wait_for_system_sound()
                 wait_to_be_told(tmp_path, "Playing through")
                 assert abs(settled_db(recorder) - before_db) < 1
@@ -216,9 +218,14 @@ def test_a_receiver_gets_each_feed_on_its_socket_whatever_order_its_driver_has(t
     positions = [[2, 1.15, 0], [2, -1.15, 0], [-0.6, 1.7, 0], [-0.6, -1.7, 0]]
     settings(
         tmp_path,
-        {"speakers": {"layout": "custom", "positions_m": positions, "outputs": [1, 2, 5, 6]}, "subwoofer": {"output": 4}},
+        {
+            "speakers": {"layout": "custom", "positions_m": positions, "outputs": [1, 2, 5, 6]},
+            "subwoofer": {"output": 4},
+        },
     )
-    setup = f"speakers = {{ layout = 'custom', positions_m = {positions}, outputs = [1, 2, 5, 6] }}\nsubwoofer.output = 4"
+    setup = (
+        f"speakers = {{ layout = 'custom', positions_m = {positions}, outputs = [1, 2, 5, 6] }}\nsubwoofer.output = 4"
+    )
     add_device("receiver", "FL,FR,RL,RR,FC,LFE")
     choose_sink("receiver")
     with standalone(tmp_path, "--system-sound"):

@@ -23,7 +23,7 @@ DESK = {"span_deg": 55, "distance_m": 0.8}
 LATE_MS = 150
 POSES = np.array([[0.08, 0.09, 10], [-0.11, 0.04, -12], [0.03, -0.12, 5]])
 # The middle of each control, in pixels.
-MEASURE, A_PAIR, RECORD, SAVE, NAME, SAVE_IT = (390, 45), (152, 209), (70, 556), (470, 45), (100, 156), (240, 156)
+MEASURE, A_PAIR, RECORD, SAVE, NAME, SAVE_IT = (390, 45), (152, 209), (70, 663), (500, 45), (100, 156), (240, 156)
 REFRESH = (230, 117)
 
 

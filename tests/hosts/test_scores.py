@@ -30,11 +30,17 @@ def test_the_headline_figures():
 
 def test_width_moves_images_out_and_surrounds_help_to_cancel():
     head = results.built_in_kemar()
-    names = ["Desk, Width 0", "Desk, Width 2", "Living room, Width 0", "Living room, 2.1", "The same with its subwoofer"]
+    names = [
+        "Desk, Width 0",
+        "Desk, Width 2",
+        "Living room, Width 0",
+        "Living room, 2.1",
+        "The same with its subwoofer",
+    ]
     plain, wide, pair, with_subwoofer, receiver = (systems.score(*systems.CASES[name], head, 1) for name in names)
     print(plain, wide, pair, with_subwoofer, receiver)
     assert wide["error_deg"] < plain["error_deg"] and abs(wide["centre_tone_db"] - plain["centre_tone_db"]) < 0.05
-    assert abs(with_subwoofer["early_db"] - pair["early_db"]) < 0.3
+    assert abs(with_subwoofer["room_db"] - pair["room_db"]) < 0.1
     assert receiver["early_db"] > pair["early_db"] + 1.5
 
 

@@ -7,8 +7,8 @@ import time
 import numpy as np
 import pytest
 from ardour import ardour, prepare_home
-from room import COMMAND, RATE, noise, null_db, render
-from screen import Window, busy_cores, display, xdotool
+from room import COMMAND, RATE, crossnull, noise, null_db, render
+from screen import Window, busy_cores, display, windows_named, xdotool
 from servers import running, wait_for
 
 pytestmark = pytest.mark.usefixtures("private_sound")
@@ -16,7 +16,9 @@ SECONDS = 10
 SIZE = (1180, 720)
 # In the editor at that size.
 HEAD, LISTEN_TAB, HEAR_IT, B = (625, 550), (218, 46), (38, 117), (1093, 18)
-IN_BOUNCES, ITS_BYPASS = (260, 414), (220, 468)
+IN_BOUNCES, ITS_BYPASS = (260, 463), (220, 517)
+# In the application, with no sound card.
+AUDIO_TAB, KEEP_PLAYING, AT_LOGIN = (1048, 46), (100, 288), (100, 315)
 HEAD_X_AND_Y = range(2)
 
 
@@ -86,6 +88,7 @@ def test_ardour_exports_the_mix_along_a_dragged_head_and_no_test_sound(tmp_path,
             # Ardour passes on no edit of a parameter that cannot be automated, such as this one.
             frame.activate()
             for point in (LISTEN_TAB, IN_BOUNCES, ITS_BYPASS):
+                __import__("screen").picture(f"/tmp/s/ard{point[1]}.png")
                 editor.click(point)
             wait_for("a change to save", daw.has_unsaved_changes)
             bypassed = daw.export("bypassed", SECONDS * RATE)
@@ -120,3 +123,31 @@ def test_the_application_draws_with_a_late_window_manager_on_a_busy_machine(tmp_
                 finally:
                     manager.send_signal(signal.SIGCONT)
                 wait_for(f"start {start} to draw", Window.named("^Crossnull$").is_drawn)
+
+
+def test_the_application_outlives_its_window_comes_back_and_can_start_at_login(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    entry = tmp_path / ".config/autostart/Crossnull.desktop"
+    with display(tmp_path, monkeypatch):
+        with running(tmp_path / "standalone.log", COMMAND, "standalone", "--backend", "dummy") as application:
+            window = Window.named("^Crossnull$")
+            wait_for("the window to draw", window.is_drawn)
+            for point in (AUDIO_TAB, KEEP_PLAYING, AT_LOGIN):
+                window.click(point)
+            wait_for("the entry", entry.exists)
+            window.close()
+            crossnull("standalone")
+            window = Window.named("^Crossnull$")
+            wait_for("the window to draw again", window.is_drawn)
+            assert application.poll() is None
+            window.press("ctrl+q")
+            assert application.wait(30) == 0
+
+        (command,) = (line[5:] for line in entry.read_text().splitlines() if line.startswith("Exec="))
+        with running(tmp_path / "standalone.log", "sh", "-c", f"exec {command} --backend dummy") as application:
+            wait_for("it to play", lambda: "Playing through" in (tmp_path / "standalone.log").read_text())
+            assert not windows_named("^Crossnull$")
+            crossnull("standalone")
+            Window.named("^Crossnull$").close()
+            crossnull("standalone", "--quit")
+            assert application.wait(30) == 0

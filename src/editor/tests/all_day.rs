@@ -9,7 +9,12 @@ use egui::{Key, Modifiers};
 
 fn application(setup: &str, folder: UserFolder) -> (Desk, Arc<AudioControl>) {
     let audio = Arc::<AudioControl>::default();
-    (Desk::with(Session::new(scene(setup)), folder, Some(audio.clone())), audio)
+    let mut desk = Desk::with(Session::new(scene(setup)), folder, Some(audio.clone()));
+    if !setup.is_empty() {
+        assert!(desk.shows("Constant β"), "the expert pages were not opened from the home page");
+        desk.click("Home");
+    }
+    (desk, audio)
 }
 
 fn press(desk: &mut Desk, modifiers: Modifiers, key: Key) {

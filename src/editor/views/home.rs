@@ -86,12 +86,11 @@ impl Home<'_> {
 
     fn now_playing(&self, ui: &mut Ui, audio: &AudioControl, files: &mut Files) {
         let state = &self.readings.audio;
-        let output = state
-            .output
-            .as_ref()
-            .map(|output| &output.name)
-            .or(state.running.as_ref().map(|running| &running.output_name));
-        look::note(ui, output.map_or("No output is open".into(), |name| format!("On {name}")));
+        match (&state.output, &state.running) {
+            (_, None) => look::note(ui, "No output is open"),
+            (Some(output), _) => look::note(ui, format!("On {}", output.name)),
+            (None, Some(_)) => {}
+        }
         if transport::card(ui, audio) {
             return;
         }

@@ -121,7 +121,7 @@ fn equipment(ui: &mut Ui, host: &Host, task: &mut Task) {
     });
     let tip = "Of the test signal. It is lowered by itself if the microphone clips or a loudspeaker limits";
     number(ui, "Signal Level", tip, &mut task.level_db, LEVEL_DB, " dB");
-    ui.horizontal(|ui| {
+    ui.horizontal_wrapped(|ui| {
         ui.label("What kind?");
         for (name, tip, gap_m) in MICROPHONES {
             ui.selectable_value(&mut task.off_ear_m, gap_m, name).on_hover_text(tip);

@@ -114,7 +114,7 @@ pub fn listen(ui: &mut Ui, host: &Host, readings: &Readings) {
     look::heading(ui, "Find your Width");
     look::note(
         ui,
-        "Stay on Far left, and raise Width until that sound is beside you. If it moves no further out, or sounds hollow, go back. Most people end between 0 and 4 dB.",
+        "Stay on Far left, and raise Width until that sound is beside you. If it moves no further out, or sounds hollow, go back. In simulation, the best is from 0 to 4 dB.",
     );
     playing::width(ui, host);
     look::heading(ui, "What will you play?");
