@@ -2,9 +2,9 @@
 
 use super::files::Files;
 use super::host::Host;
-use super::look;
+use super::look::{self, SIZE, SMALLEST};
 use super::views::profiles::Profiles;
-use super::window::{SIZE, SMALLEST};
+
 use crate::user_folder::Preferences;
 use egui::{Key, Modifiers, OpenUrl, Ui, Vec2, ViewportCommand};
 use std::path::PathBuf;

@@ -4,8 +4,9 @@
 //! running, which crashes a host that then quits or unloads the plugin.
 
 use super::host::on_hidden;
+use super::look::SMALLEST;
 use super::visibility;
-use super::window::{SMALLEST, Window, raw_handle};
+use super::window::{Window, raw_handle};
 use crate::session::Session;
 use crossnull_engine::threads::{Background, guarded, lock};
 use nice_plug::context::gui::GuiContext;

@@ -4,6 +4,10 @@ use egui::{
     Button, Color32, Context, CornerRadius, Frame, Margin, RichText, Stroke, Theme, Ui, Visuals, vec2,
 };
 
+/// The window's usual and least size, before any zoom.
+pub const SIZE: [f32; 2] = [1180.0, 720.0];
+pub const SMALLEST: [f32; 2] = [880.0, 560.0];
+
 pub const FLOOR: Color32 = Color32::from_rgb(14, 17, 24);
 pub const PANEL: Color32 = Color32::from_rgb(24, 28, 37);
 pub const CARD: Color32 = Color32::from_rgb(31, 36, 48);

@@ -35,13 +35,14 @@ use crate::session::Session;
 use crate::user_folder::UserFolder;
 use files::{Files, Job};
 pub use lifetime::Editor;
+#[cfg(test)]
+use look::SIZE;
+use look::SMALLEST;
 use nice_plug::editor::ResizeHint;
 use nice_plug::editor::dpi::LogicalSize;
 use nice_plug_egui::{EguiEditorState, EguiNiceSettings};
 use std::sync::Arc;
-#[cfg(test)]
-use window::SIZE;
-use window::{SMALLEST, Window};
+use window::Window;
 
 /// EGL leaves a destructor on each thread that uses it. The window's crate unloads it before that thread
 /// ends, which can crash a host that has two editors open.

@@ -24,9 +24,6 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-pub const SIZE: [f32; 2] = [1180.0, 720.0];
-pub const SMALLEST: [f32; 2] = [880.0, 560.0];
-
 /// All that the editor remembers, open or closed. The editor's thread draws it, and the host's closes it.
 pub struct Window {
     pub session: Arc<Session>,
@@ -174,9 +171,14 @@ impl Window {
             views::home::Home { host, scene, readings, forecast }.show(ui, room, page, files, profiles);
             return host.end_frame(ui);
         }
+        // The settings that are shown are another output's, and must not be changed for this one.
+        let is_locked = readings.audio.left_alone().is_some();
         let side = (0.26 * ui.available_width()).clamp(270.0, 340.0);
         Panel::left("controls").resizable(false).exact_size(side + 70.0).frame(look::side()).show(ui, |ui| {
             let shown = *page;
+            if is_locked && shown != Page::Audio {
+                ui.disable();
+            }
             if Page::STEPS.contains(&shown) {
                 Panel::bottom(egui::Id::unique(("actions", shown as u8))).frame(look::foot()).show(
                     ui,
@@ -214,6 +216,8 @@ impl Window {
             if is_swaying {
                 let length_s = task.sweep(&scene.setup.speakers, 1000.0).frames() as f64 / 1000.0;
                 views::sway_guide::show(ui, readings, length_s)
+            } else if is_locked {
+                room.picture(ui, host, &scene.setup, readings.tracked, forecast)
             } else {
                 room.show(ui, host, &scene.setup, readings.tracked, forecast)
             }
@@ -226,7 +230,7 @@ impl Window {
             // Without it there is still the Open button.
             self.drop_target = Some(guarded("taking drops", || self.take_drops(frame)).unwrap_or(None));
         }
-        ResizableWindow::new("window").min_size(SMALLEST.into()).show(ui, |ui| {
+        ResizableWindow::new("window").min_size(look::SMALLEST.into()).show(ui, |ui| {
             // A panic must not reach the host's event loop.
             if let Err(error) = guarded("drawing the window", || {
                 self.show(ui);

@@ -249,8 +249,9 @@ def test_players_are_told_the_latency_that_a_click_has(tmp_path, block, latency)
     clicks[:, RATE // 2 :: RATE // 2] = 0.5
     with pipewire_server(tmp_path, RATE, block), standalone(tmp_path, "--system-sound"):
         wait_for_system_sound()
+        # It is taken as it enters the device. On 0.3.65 a null sink's monitor is a block late for any program.
         with (
-            recording(tmp_path, f"{OWN_SINK}:monitor_FL", "speakers:monitor_FL") as recorder,
+            recording(tmp_path, f"{OWN_SINK}:monitor_FL", "crossnull.output:output_FL") as recorder,
             running(tmp_path / "play.log", "pw-play", write(tmp_path / "clicks.wav", clicks)),
         ):
             recorder.next(1.5)

@@ -16,7 +16,7 @@ SECONDS = 10
 SIZE = (1180, 720)
 # In the editor at that size.
 HEAD, LISTEN_TAB, HEAR_IT, B = (625, 550), (218, 46), (38, 117), (1093, 18)
-IN_BOUNCES, ITS_BYPASS = (260, 463), (220, 517)
+IN_BOUNCES, ITS_BYPASS = (260, 495), (220, 549)
 # In the application, with no sound card.
 AUDIO_TAB, KEEP_PLAYING, AT_LOGIN = (1048, 46), (100, 288), (100, 315)
 HEAD_X_AND_Y = range(2)
@@ -88,7 +88,6 @@ def test_ardour_exports_the_mix_along_a_dragged_head_and_no_test_sound(tmp_path,
             # Ardour passes on no edit of a parameter that cannot be automated, such as this one.
             frame.activate()
             for point in (LISTEN_TAB, IN_BOUNCES, ITS_BYPASS):
-                __import__("screen").picture(f"/tmp/s/ard{point[1]}.png")
                 editor.click(point)
             wait_for("a change to save", daw.has_unsaved_changes)
             bypassed = daw.export("bypassed", SECONDS * RATE)

@@ -138,6 +138,11 @@ fn an_output_that_is_left_alone_is_offered_to_be_set_up() {
     drop(state);
     desk.wait_for("seems to be headphones");
     assert!(!lock(&audio.outputs).play_on(&output, false, &desk.session));
+    let before = desk.session.scene();
+    for label in ["Tape measure", "Laptop", "Home"] {
+        desk.click(label);
+    }
+    assert!(desk.session.scene() == before, "the loudspeakers' settings were changed from the headphones");
     desk.click("Set it up as loudspeakers");
     assert!(lock(&audio.outputs).play_on(&output, false, &desk.session) && desk.shows("Measure with a tape"));
 }

@@ -3,8 +3,7 @@
 use crate::editor::files::{Files, Job, Kind};
 use crate::editor::host::Host;
 use crate::editor::units::distance_text;
-use crate::editor::widgets::menu;
-use crate::editor::widgets::named;
+use crate::editor::widgets::{menu, named};
 use crate::editor::{camera, look};
 use crate::user_folder::{Preferences, UserFolder};
 use anyhow::Result;

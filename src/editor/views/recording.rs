@@ -64,9 +64,7 @@ fn hindrance(host: &Host, task: Task, scene: &Scene, readings: &Readings) -> Opt
     if readings.may_be_printed {
         return Some("the host is not playing in real time".into());
     }
-    if readings.audio.left_alone().is_some() {
-        return Some("set this output up as loudspeakers first".into());
-    }
+
     if task.goal.signal().is_of_chirps() {
         if let Err(error) = check_layout(scene.setup.speakers.channels()).and(check_gap(task.off_ear_m)) {
             return Some(error.to_string());

@@ -36,8 +36,6 @@ pub struct OwnStream {
     pub stream: StreamRc,
     /// The properties that others have set since these were last taken, such as its volume.
     pub asked: Rc<RefCell<Vec<Object>>>,
-    /// How much of what it has played waits for the next cycle.
-    ahead_us: Arc<AtomicUsize>,
 }
 
 /// What a recording stream has taken. Owned by the audio thread.
@@ -72,7 +70,7 @@ impl OwnStream {
                 }
             })
             .register()?;
-        let own = Self { _listener: listener, stream, asked, ahead_us: Arc::default() };
+        let own = Self { _listener: listener, stream, asked };
 
         let mut format = AudioInfoRaw::new();
         format.set_format(AudioFormat::F32LE);
@@ -92,11 +90,8 @@ impl OwnStream {
     /// To the device's own output, with whatever lies between. None until the stream has run.
     pub fn delay_s(&self) -> Option<f64> {
         let time = self.stream.time().ok()?;
-
         let tick = time.rate();
-        let ahead_s = 1e-6 * self.ahead_us.load(Ordering::Relaxed) as f64;
-        (tick.denom > 0)
-            .then(|| ahead_s + time.delay().max(0) as f64 * f64::from(tick.num) / f64::from(tick.denom))
+        (tick.denom > 0).then(|| time.delay().max(0) as f64 * f64::from(tick.num) / f64::from(tick.denom))
     }
 
     /// It takes silence while `is_muted`.
@@ -134,21 +129,12 @@ impl OwnStream {
     ) -> Result<Self> {
         let (rate_hz, channels) = (request.rate_hz, request.positions.len());
         let stride = channels * SAMPLE_BYTES;
-        let ahead_us = Arc::<AtomicUsize>::default();
-        let told_us = ahead_us.clone();
-        let (mut last_cycle, mut is_ahead) = (None, false);
         let process = move |stream: &Stream| {
             let Some(mut buffer) = stream.dequeue_buffer() else { return };
             let requested = buffer.requested() as usize;
             let Some(data) = buffer.datas_mut().first_mut() else { return };
             let bytes = data.data().unwrap_or_default();
             let frames = requested.min(bytes.len() / stride);
-            // Older libraries ask twice in their first cycle, and then stay a block ahead without saying so.
-            let cycle = stream.time().ok().map(|time| time.now());
-            is_ahead |= cycle.is_some() && std::mem::replace(&mut last_cycle, cycle) == cycle;
-            if is_ahead {
-                told_us.store((1e6 * frames as f64 / f64::from(rate_hz)) as usize, Ordering::Relaxed);
-            }
             for source in sources.iter_mut().flatten() {
                 source.begin_block(frames);
             }
@@ -176,9 +162,7 @@ impl OwnStream {
             *chunk.stride_mut() = stride as i32;
             *chunk.size_mut() = (frames * stride) as u32;
         };
-        let mut own = Self::connect(server, request, Direction::Output, process)?;
-        own.ahead_us = ahead_us;
-        Ok(own)
+        Self::connect(server, request, Direction::Output, process)
     }
 
     /// It plays one silent channel, and counts as a program that is playing.
