@@ -2,6 +2,7 @@
 
 use super::converter::Converter;
 use super::playlist::Playing;
+use crate::terminal::tell;
 use anyhow::Result;
 use crossnull_engine::setup::Content;
 use crossnull_engine::threads::{Background, guarded, lock};
@@ -29,6 +30,8 @@ struct FeedState {
     files: Mutex<Vec<(u64, Playing)>>,
     /// The frames queued in all, and whether the last file failed.
     end: Mutex<Option<(u64, Result<()>)>>,
+    /// Of the last file that has lost sound.
+    warning: Mutex<Option<String>>,
 }
 
 /// An opened file, and its place in the playlist.
@@ -118,6 +121,7 @@ impl Queued {
             length_s: file.header.frames.map(|frames| frames as f64 / f64::from(file.header.rate_hz)),
             tracks: file.tracks.clone(),
             content: self.reader.content,
+            channels: file.header.channels,
             notes: file.notes.clone(),
         }
     }
@@ -137,6 +141,11 @@ fn decode(
         resampling.push(&packet, outlet);
         if has_more {
             continue;
+        }
+        if let Some(warning) = file.reader.file.loss.warning() {
+            let warning = format!("{}: {warning}", file.reader.file.path.display());
+            tell(&format!("warning: {warning}"));
+            *lock(&outlet.progress.warning) = Some(warning);
         }
         // Other content needs another engine.
         let Some(following) = next(file.index).filter(|following| following.reader.content == content) else {
@@ -196,7 +205,10 @@ impl FileFeed {
         let files = lock(&self.progress.files);
         let (start, playing) = files.iter().rfind(|(start, _)| *start <= played).unwrap_or(&files[0]);
         let position_s = playing.position_s + played.saturating_sub(*start) as f64 / self.rate_hz;
-        Playing { position_s: position_s.min(playing.length_s.unwrap_or(f64::MAX)), ..playing.clone() }
+        let mut playing =
+            Playing { position_s: position_s.min(playing.length_s.unwrap_or(f64::MAX)), ..playing.clone() };
+        playing.notes.extend(lock(&self.progress.warning).clone());
+        playing
     }
 
     pub fn pause(&self, is_paused: bool) {

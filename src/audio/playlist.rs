@@ -20,6 +20,8 @@ pub struct Playlist {
     pub loops: bool,
     /// The same track is played of every file.
     pub keeps_track: bool,
+    /// The user's word for the layout of the files, which overrules theirs. It lasts until others are opened.
+    pub layout: Option<String>,
 }
 
 /// What has come of it.
@@ -32,6 +34,7 @@ pub struct Playing {
     pub length_s: Option<f64>,
     pub tracks: Tracks,
     pub content: Content,
+    pub channels: usize,
     pub notes: Vec<String>,
 }
 
@@ -96,6 +99,7 @@ impl Playlist {
         self.tracks = tracks.into_iter().map(Into::into).collect();
         self.is_paused = false;
         self.track = None;
+        self.layout = None;
         self.go_to(0);
     }
 
@@ -145,6 +149,7 @@ mod tests {
             length_s: None,
             tracks: Tracks::default(),
             content: Content::Stereo,
+            channels: 2,
             notes: Vec::new(),
         };
         playlist.follow(&playing);

@@ -66,8 +66,12 @@ pub struct Service {
 
 /// Says what may surprise about the file.
 fn open_file(playlist: &Playlist, index: usize, track: Option<usize>, scene: &Scene) -> Result<Queued> {
-    let reader =
-        ContentReader::for_playing(AudioReader::open_track(&playlist.tracks()[index].path, track)?, scene)?;
+    let mut file = AudioReader::open_track(&playlist.tracks()[index].path, track)?;
+    // A stereo file between the others is left as it is.
+    if let Some(layout) = playlist.layout.as_ref().filter(|_| file.header.channels > 2) {
+        file.choose_layout(layout)?;
+    }
+    let reader = ContentReader::for_playing(file, scene)?;
     for remark in reader.file.remarks() {
         tell(&format!("note: {remark}"));
     }

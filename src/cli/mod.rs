@@ -22,9 +22,12 @@ use crossnull_engine::scene::Scene;
 use crossnull_engine::scene::notices::{loudness_warning, notices};
 use crossnull_engine::setup::Setup;
 use crossnull_engine::threads::guarded;
-use crossnull_files::{scene_files, setup_file};
+use crossnull_files::{scene_files, scratch, setup_file};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+
+/// The status that a shell gives a program after Ctrl-C.
+const INTERRUPTED: i32 = 130;
 
 /// The error of a command that needs a sound card, in a build that has no way to one.
 #[cfg(not(feature = "standalone"))]
@@ -72,12 +75,15 @@ struct SetupArgument {
     profile: Option<String>,
 }
 
-/// The `--track` option.
+/// The `--track` and `--layout` options.
 #[derive(Args)]
 struct TrackArgument {
     /// Which of the file's audio tracks, from 1. Without it: the default one
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     track: Option<u16>,
+    /// What its channels are, whatever it says: such as 5.1, 5.1-film, 7.1, 7.1.4, quad, ambix or fuma, or FL,FC,FR,SL,SR,LFE
+    #[arg(long, value_name = "LAYOUT", allow_hyphen_values = true)]
+    layout: Option<String>,
 }
 
 impl TrackArgument {
@@ -162,6 +168,13 @@ pub fn run_application() -> ExitCode {
 
 fn execute(command: Command) -> Result<()> {
     crossnull_core::allow_ffmpeg();
+    if matches!(command, Command::Render(_) | Command::Play(_)) {
+        // Without a handler the files are only left behind.
+        let _ = ctrlc::set_handler(|| {
+            scratch::remove_unfinished();
+            std::process::exit(INTERRUPTED)
+        });
+    }
     guarded("the command", || match command {
         #[cfg(feature = "standalone")]
         Command::Play(play) => play.run(),

@@ -2,6 +2,7 @@ use super::{SetupArgument, TrackArgument};
 use anyhow::Result;
 use clap::{Args, ValueEnum};
 use crossnull_core::{RenderOptions, Rendered, SampleFormat};
+use crossnull_files::length::Loss;
 use crossnull_files::output_file;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::path::PathBuf;
@@ -53,6 +54,7 @@ impl Render {
         options.motion = self.motion;
         options.reports = self.reports;
         options.track = self.track.index();
+        options.layout = self.track.layout;
         options.sample_format = match self.bits {
             Bits::Sixteen => SampleFormat::Integer16,
             Bits::TwentyFour => SampleFormat::Integer24,
@@ -64,11 +66,15 @@ impl Render {
         }
         let status = render.status();
         let progress = progress_bar(render.frames());
-        let Rendered { unusable_samples, limited_db, .. } = render.write(|frames| progress.inc(frames))?;
+        let Rendered { unusable_samples, limited_db, missing_s, is_damaged, .. } =
+            render.write(|frames| progress.inc(frames))?;
         drop(progress);
 
         if let Some(note) = status.note() {
             eprintln!("note: {note}");
+        }
+        if let Some(warning) = (Loss { missing_s, is_damaged }).warning() {
+            eprintln!("warning: {}: {warning}", self.input.display());
         }
         if unusable_samples > 0 {
             eprintln!(

@@ -7,6 +7,7 @@ use crate::audio::control::AudioControl;
 use crate::audio::playlist::{Playing, Playlist, clock};
 use crossnull_engine::setup::Choice;
 use crossnull_engine::threads::lock;
+use crossnull_files::layout::presets_for;
 use egui::{Button, ComboBox, Id, Key, Label, Modifiers, RichText, ScrollArea, Slider, Ui, vec2};
 use std::time::Duration;
 
@@ -53,6 +54,7 @@ pub fn bar(ui: &mut Ui, host: &Host) {
         if let Some(playing) = &playing {
             position(ui, &mut playlist, playing, BAR_WIDTH);
             tracks(ui, &mut playlist, playing);
+            layout(ui, &mut playlist, playing);
         }
         ui.label(if playlist.is_paused { format!("Paused: {title}") } else { format!("Playing {title}") });
         look::note(ui, details(&playlist, playing.as_ref()));
@@ -76,6 +78,7 @@ pub fn card(ui: &mut Ui, audio: &AudioControl) -> bool {
         buttons(ui, &mut playlist, |words, is_main| look::button(words, is_main).min_size(vec2(78.0, 30.0)));
         if let Some(playing) = &playing {
             tracks(ui, &mut playlist, playing);
+            layout(ui, &mut playlist, playing);
         }
     });
     notes(ui, playing.as_ref());
@@ -163,4 +166,24 @@ fn tracks(ui: &mut Ui, playlist: &mut Playlist, Playing { tracks, position_s, ..
         ComboBox::from_id_salt("track").selected_text(label(tracks.chosen)).show_ui(ui, list).response,
         "Track".into(),
     );
+}
+
+/// Overrules what a file of more than two channels says of them.
+fn layout(ui: &mut Ui, playlist: &mut Playlist, Playing { channels, position_s, .. }: &Playing) {
+    let presets = presets_for(*channels);
+    if presets.is_empty() {
+        return;
+    }
+    let label = |layout: Option<&str>| layout.map_or("Its own layout".into(), |name| format!("As {name}"));
+    let chosen = playlist.layout.clone();
+    let list = |ui: &mut Ui| {
+        for layout in [None].into_iter().chain(presets.into_iter().map(Some)) {
+            if ui.selectable_label(layout == chosen.as_deref(), label(layout)).clicked() {
+                playlist.layout = layout.map(String::from);
+                playlist.cue(*position_s, playlist.track());
+            }
+        }
+    };
+    let menu = ComboBox::from_id_salt("layout").selected_text(label(chosen.as_deref()));
+    named(menu.show_ui(ui, list).response, "Layout".into());
 }

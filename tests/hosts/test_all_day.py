@@ -294,3 +294,44 @@ def test_with_nothing_playing_it_lets_the_sound_card_rest_and_wakes_for_a_whole_
         crossnull("standalone", "--quit")
         assert process.wait(30) == 0
     assert default_sink() == "hifi"
+
+
+def install_export(folder):
+    """For the next server, to play on the device called speakers."""
+    words = ["--format", "pipewire", "--setup", folder / "setup.toml", "--output-device", "speakers"]
+    with pipewire_server(folder, RATE, 1024):
+        crossnull("export", folder / "filters", *words)
+    (folder / "filters/pipewire.conf").rename(folder / "pipewire/pipewire.conf.d/crossnull.conf")
+
+
+@pytest.mark.parametrize(
+    ("content", "positions"),
+    [
+        ("7.1.4", "FL,FR,FC,LFE,RL,RR,SL,SR,TFL,TFR,TRL,TRR"),
+        ("ambisonic-1", "AUX0,AUX1,AUX2,AUX3"),
+        ("ambisonic", ",".join(f"AUX{index}" for index in range(16))),
+    ],
+    ids=["7.1.4", "first order", "third order"],
+)
+def test_the_export_plays_wide_content_as_render_does(tmp_path, content, positions):
+    audio = np.pad(0.3 * noise(positions.count(",") + 1, 0.1), ((0, 0), (4096, 8192)))
+    wanted = render(tmp_path, audio, f"input.content = '{content}'")
+    install_export(tmp_path)
+    with pipewire_server(tmp_path, RATE, 1024):
+        choose_sink("crossnull")
+        assert_heard(tmp_path, audio, wanted, *monitors("speakers"), options=["--channel-map", positions])
+
+
+def test_the_export_waits_for_its_device_and_plays_on_no_other(tmp_path):
+    wanted = render(tmp_path, BURST, "head.y_m = 0.05")
+    install_export(tmp_path)
+    with pipewire_server(tmp_path, RATE, 1024):
+        choose_sink("crossnull")
+        subprocess.run(["pw-cli", "destroy", node_id("speakers")], check=True)
+        with (
+            recording(tmp_path, *monitors("television")) as recorder,
+            running(tmp_path / "play.log", "pw-play", write(tmp_path / "tone.wav", tone(20))),
+        ):
+            assert not recorder.next(1.5).any()
+        add_device("speakers")
+        assert_heard(tmp_path, BURST, wanted, *monitors("speakers"))

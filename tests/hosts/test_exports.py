@@ -1,6 +1,7 @@
 """Exported filters, played by the real convolvers where Debian has them and by their documented rules elsewhere."""
 
 import json
+import os
 import re
 import subprocess
 import zipfile
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 import soundfile
 import yaml
-from room import RATE, crossnull, installed, noise, null_db, render
+from room import RATE, attempt, crossnull, installed, noise, null_db, render
 
 ASYMMETRIC = """[speakers]
 layout = 'custom'
@@ -56,6 +57,22 @@ def test_outputs_and_a_subwoofer_are_in_the_filters(tmp_path):
     assert "audio.position = [ FL FR FC LFE RL ]" in (export(tmp_path, "pipewire") / "pipewire.conf").read_text()
 
 
+@pytest.mark.parametrize("content", ["stereo", "5.1", "7.1", "7.1.4", "ambisonic-1", "ambisonic-2", "ambisonic"])
+def test_every_format_takes_every_content(tmp_path, content):
+    (tmp_path / "setup.toml").write_text(f"input.content = '{content}'")
+    for format in ("wav", "camilladsp", "equalizer-apo", "brutefir", "jconvolver", "roon", "pipewire"):
+        assert any(export(tmp_path, format, format).iterdir())
+    lines = (tmp_path / "equalizer-apo/equalizer-apo.txt").read_text().splitlines()[2:]
+    inputs = soundfile.info(tmp_path / "wav/filters.wav").channels // 2
+    assert [lines[0], lines[-1]] == [f"If: sampleRate == {RATE} && inputChannelCount >= {inputs}", "EndIf:"]
+
+
+def test_more_filters_than_brutefir_takes_are_refused(tmp_path):
+    (tmp_path / "setup.toml").write_text("input.content = 'ambisonic'\nspeakers = { layout = 'line', count = 17 }")
+    outcome = attempt("export", tmp_path / "filters", "--format", "brutefir", "--setup", tmp_path / "setup.toml")
+    assert "BruteFIR takes 256 filters" in outcome.stderr
+
+
 def test_brutefir_plays_it(tmp_path, check):
     command, folder = [installed("brutefir"), "-nodefault", "-quiet", "brutefir.conf"], export(tmp_path, "brutefir")
     (tmp_path / "in.raw").write_bytes(AUDIO.T.tobytes())
@@ -93,7 +110,9 @@ def test_the_camilladsp_pipeline(tmp_path, check, name, samples):
 def test_the_equalizer_apo_commands(tmp_path, check):
     folder, channels = export(tmp_path, "equalizer-apo"), {"L": AUDIO[0], "R": AUDIO[1]}
     for command, words in re.findall(r"^(\w+): (.*)$", (folder / "equalizer-apo.txt").read_text(), re.MULTILINE):
-        if command == "Copy":
+        if command == "If":
+            assert words == f"sampleRate == {RATE} && inputChannelCount >= 3"
+        elif command == "Copy":
             sums = dict(assignment.split("=") for assignment in words.split())
             channels |= {name: sum(channels[term] for term in terms.split("+")) for name, terms in sums.items()}
         elif command == "Channel":
@@ -113,7 +132,10 @@ def test_the_roon_archive(tmp_path, check):
 
 
 def test_the_pipewire_graph_with_a_folder_name_that_looks_like_syntax(tmp_path, check):
-    config = (export(tmp_path, "pipewire", 'a "b" } \\c') / "pipewire.conf").read_text()
+    # Windows allows neither a quote nor a backslash in a name.
+    config = (
+        export(tmp_path, "pipewire", "a b } c" if os.name == "nt" else 'a "b" } \\c') / "pipewire.conf"
+    ).read_text()
     responses = re.findall(r'name = (\w+) config = { filename = ("(?:[^"\\]|\\.)*") channel = (\d+)', config)
     responses = {node: (json.loads(path), channel) for node, path, channel in responses}
     links = re.findall(r'output = "(\w+):Out" input = "(\w+):([\w ]+)"', config)

@@ -35,3 +35,18 @@ fn build_and_bundle(mut command: Command) -> Result<()> {
     run(select(&mut command))?;
     nice_plug_xtask::bundle(&target_dir(), "crossnull", &["--release".into()], false)
 }
+
+/// On a Mac, joins the built programs and bundles with those for the other kind of processor.
+pub fn add_other_mac() -> Result<()> {
+    let other = if cfg!(target_arch = "aarch64") { "x86_64-apple-darwin" } else { "aarch64-apple-darwin" };
+    run(select(&mut cargo(&["build", "--release", "--lib", "--bins", "--target", other])))?;
+    for name in ["libcrossnull.dylib", "crossnull", "crossnull-app", "crossnull-camera"] {
+        let [own, others] =
+            [target_dir(), target_dir().join(other)].map(|folder| folder.join("release").join(name));
+        // Cargo's own copy is a link to the same file, and must stay as it is.
+        let joined = own.with_added_extension("universal");
+        run(Command::new("lipo").arg("-create").args([&own, &others]).arg("-output").arg(&joined))?;
+        std::fs::rename(joined, own)?;
+    }
+    nice_plug_xtask::bundle(&target_dir(), "crossnull", &["--release".into()], false)
+}

@@ -19,7 +19,12 @@ pub fn dist() -> Result<()> {
     if cfg!(target_os = "linux") {
         check_linking()?;
     }
-    pack(&Build::native(), true).map(drop)
+    let mut build = Build::native();
+    if cfg!(target_os = "macos") {
+        build::add_other_mac()?;
+        build.arch = "universal";
+    }
+    pack(&build, true).map(drop)
 }
 
 /// Everything must start on the oldest system, and the plugins without any sound library.

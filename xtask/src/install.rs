@@ -3,12 +3,38 @@
 use crate::build::{self, Purpose};
 use crate::files::{copy, remove};
 use crate::programs::Build;
-use crate::shell::{require_standalone, target_dir};
+use crate::shell::{is_installed, require_standalone, sound_features, target_dir};
 use anyhow::{Context, Result};
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+const READING_TIME: Duration = Duration::from_secs(10);
+
+/// The parts that cannot be built here, each with the Debian packages that it needs.
+fn lacking(sound_features: &[&str], has_npm: bool) -> Vec<&'static str> {
+    let sound = match sound_features.last() {
+        None => Some(
+            "the application needs pkg-config libasound2-dev libjack-jackd2-dev libpipewire-0.3-dev libclang-dev",
+        ),
+        Some(&"standalone") if cfg!(target_os = "linux") => {
+            Some("the system's sound needs libpipewire-0.3-dev libclang-dev")
+        }
+        _ => None,
+    };
+    sound.into_iter().chain((!has_npm).then_some("the camera tracker needs npm python3-venv")).collect()
+}
 
 pub fn install() -> Result<()> {
+    let lacking = lacking(&sound_features(), is_installed("npm"));
+    for part in &lacking {
+        eprintln!("warning: {part}");
+    }
+    if !lacking.is_empty() {
+        eprintln!("Press Ctrl-C and install those packages first, or wait to get the rest without them.");
+        // The compiler's lines would push this out of sight.
+        std::thread::sleep(READING_TIME);
+    }
     build::everything(Purpose::Release)?;
     for format in ["clap", "vst3"] {
         let name = format!("Crossnull.{format}");
@@ -68,4 +94,18 @@ fn plugin_folder(format: &str) -> Result<PathBuf> {
     } else {
         from("HOME")?.join(format!(".{format}"))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_a_fresh_machine_lacks_is_named_by_its_packages() {
+        let words = lacking(&[], false).join("\n");
+        assert!(
+            ["libasound2-dev", "libpipewire-0.3-dev", "npm"].iter().all(|package| words.contains(package))
+        );
+        assert!(lacking(&["--features", "pipewire"], true).is_empty());
+    }
 }

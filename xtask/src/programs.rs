@@ -50,6 +50,8 @@ impl Application {
             ("CFBundleName", self.name),
             ("CFBundlePackageType", "APPL"),
             ("CFBundleShortVersionString", env!("CARGO_PKG_VERSION")),
+            // The sound library calls functions that came with it.
+            ("LSMinimumSystemVersion", "14.2"),
             self.usage,
         ];
         let entries =

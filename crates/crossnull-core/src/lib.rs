@@ -11,7 +11,7 @@ mod setup;
 #[cfg(feature = "files")]
 mod setup_files;
 
-pub use crossnull_engine::setup::{Content, Latency};
+pub use crossnull_engine::setup::{Content, Latency, Voicing};
 pub use engine::{Engine, Pace, Status};
 pub use error::Error;
 pub use remote::Remote;

@@ -6,6 +6,7 @@ use crossnull_engine::engine::offline::Renderer;
 use crossnull_engine::geometry::Motion;
 use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::content_reader::ContentReader;
+use crossnull_files::length::Loss;
 use crossnull_files::wav_writer::{Depth, WavSpec, WavWriter};
 use crossnull_files::{ffmpeg, motion_file, output_file, reports_file};
 use std::path::{Path, PathBuf};
@@ -18,6 +19,10 @@ pub struct Rendered {
     pub limited_db: f64,
     /// Input samples that were not finite, and became silence.
     pub unusable_samples: usize,
+    /// How much shorter the input was than it states. It is 0 for one that is out by only a few packets.
+    pub missing_s: f64,
+    /// A damaged part of the input was passed over.
+    pub is_damaged: bool,
 }
 
 /// The samples of a rendered file.
@@ -43,6 +48,9 @@ pub struct RenderOptions {
     pub reports: Option<PathBuf>,
     /// Counts the input's audio tracks from 0. Without it, the default one is played.
     pub track: Option<usize>,
+    /// Overrules what the input says of its channels: a name such as `5.1-film` or `fuma`, or a place for each
+    /// channel, such as `FL,FC,FR,SL,SR,LFE`.
+    pub layout: Option<String>,
     /// Of the output.
     pub sample_format: SampleFormat,
 }
@@ -74,7 +82,10 @@ impl Render {
             None => Motion::still(fixed),
         };
         let reports = reports.map(reports_file::read).transpose().map_err(Error::file)?;
-        let file = AudioReader::open_track(input, options.track).map_err(Error::file)?;
+        let mut file = AudioReader::open_track(input, options.track).map_err(Error::file)?;
+        if let Some(layout) = &options.layout {
+            file.choose_layout(layout).map_err(Error::file)?;
+        }
         let reader = ContentReader::new(file, &scene).map_err(Error::file)?;
         let notes = reader.file.remarks();
         scene.setup.input.content = reader.content;
@@ -137,7 +148,8 @@ impl Render {
         writer.write(&feeds)?;
         writer.finish()?;
         let limited_db = -20.0 * self.renderer.shared().take_limiter_gain().log10();
-        Ok(Rendered { unusable_samples, limited_db: limited_db.into() })
+        let Loss { missing_s, is_damaged } = self.reader.file.loss;
+        Ok(Rendered { unusable_samples, limited_db: limited_db.into(), missing_s, is_damaged })
     }
 }
 

@@ -1,6 +1,6 @@
 use crate::error::Error;
 use crossnull_engine::scene::Scene;
-use crossnull_engine::setup::{Content, HeadModel, Latency, Layout};
+use crossnull_engine::setup::{Content, HeadModel, Latency, Layout, Voicing};
 use crossnull_engine::{advice, geometry, setup};
 #[cfg(feature = "files")]
 use std::path::PathBuf;
@@ -151,6 +151,12 @@ impl Setup {
     /// The same at another latency.
     pub fn with_latency(mut self, latency: Latency) -> Self {
         self.scene.setup.filter.latency = latency;
+        self
+    }
+
+    /// The same with another voicing. The default is `Even`; `Original` is the sound of version 0.1.0.
+    pub fn with_voicing(mut self, voicing: Voicing) -> Self {
+        self.scene.setup.filter.voicing = voicing;
         self
     }
 

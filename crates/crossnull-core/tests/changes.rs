@@ -88,3 +88,16 @@ fn the_inverse_plays_with_a_note_in_place_of_a_controller_that_is_refused() {
     assert!(found.status().note().unwrap().contains("at most 8 loudspeakers"));
     assert_eq!(wanted.remote().change_setup(&refused), Ok(()));
 }
+
+/// The example of version 0.1.0, with the one line that its check needs today.
+#[test]
+fn code_can_choose_the_first_releases_voicing() {
+    use crossnull_core::{Engine, Pace, Pose, Setup, Voicing};
+    let setup = Setup::pair(55.0, 0.8).unwrap().with_voicing(Voicing::Original);
+    let mut engine = Engine::new(&setup, 48_000.0, Pace::RealTime { largest_block: 2048 }).unwrap();
+    let [mut left, mut right] = [[0.0; 2048]; 2];
+    left[0] = 0.1;
+    engine.set_pose(Pose { y_m: 0.05, ..Pose::default() });
+    engine.process(&mut [&mut left, &mut right]).unwrap();
+    assert!(right[engine.latency_frames()..].iter().any(|sample| sample.abs() > 0.01));
+}

@@ -1,5 +1,6 @@
 //! What every decoder says of a file before reading its audio.
 
+use crate::length::Counting;
 use anyhow::{Result, ensure};
 
 /// What a file's header says of its audio.
@@ -7,14 +8,23 @@ use anyhow::{Result, ensure};
 pub struct AudioHeader {
     pub channels: usize,
     pub rate_hz: u32,
-    /// Where the channels belong, as in a WAV file. 0 if it does not say.
+    /// Where the channels belong, as in a WAV file. 0 if the coding does not say.
     pub channel_mask: u64,
     /// It is an `.amb` file: Ambisonics in the older order and scale.
     pub is_furse_malham: bool,
     /// The length, if the file states it.
     pub frames: Option<u64>,
-    /// A file shorter than this is damaged. Some formats only estimate their length.
-    pub promised_frames: u64,
+    pub counting: Counting,
+}
+
+impl AudioHeader {
+    /// The frames that a whole file has at least, as far as that is certain.
+    pub fn promised_frames(&self) -> u64 {
+        match self.counting {
+            Counting::Samples(slack) => self.frames.unwrap_or(0).saturating_sub(slack),
+            _ => 0,
+        }
+    }
 }
 
 /// A file's audio tracks.

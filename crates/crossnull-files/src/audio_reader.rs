@@ -1,129 +1,48 @@
 //! Audio files of any supported kind, read a packet at a time.
 
-use crate::audio_header::{AudioHeader, NoSuchTrack, Tracks};
-use crate::coded_reader::{CodedReader, CutShort};
-use crate::ffmpeg::{self, FfmpegReader};
-use crate::wav_reader::{Compressed, WavReader, is_wav};
-use crate::{MEBIBYTE, STANDARD_STREAM, about};
-use anyhow::{Context, Result, anyhow, ensure};
+use crate::audio_header::{AudioHeader, Tracks};
+use crate::bitstream::{self, Bitstream, BitstreamFinder};
+use crate::decoding::{Decoding, open_pipe};
+use crate::ffmpeg::{self, FfmpegReader, Input};
+use crate::layout::Claim;
+use crate::length::{Counting, Loss};
+use crate::scratch::Scratch;
+use crate::wav_reader::{WavReader, is_wav};
+use crate::{STANDARD_STREAM, about};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use crossnull_engine::dsp::simd::peak;
 use crossnull_engine::dsp::{Audio, Planar};
 use crossnull_engine::limits::{RATE_HZ, within};
+use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{BufRead, BufReader, Read};
+use std::io::Write;
 use std::path::{Path, PathBuf};
-use tempfile::TempPath;
 
-/// Of a pipe that has to be stored before it can be read.
-const MOST_PIPED_BYTES: u64 = 8192 * MEBIBYTE;
-/// So many are tried when the default one cannot be read.
-const MOST_TRACKS: usize = 32;
-
-/// The decoder behind an [`AudioReader`].
-enum Decoding {
-    Wav(WavReader<BufReader<File>>),
-    PipedWav(WavReader<Box<dyn BufRead + Send>>),
-    Coded(Box<CodedReader>),
-    Ffmpeg(FfmpegReader),
-}
+/// A bitstream is looked for in this many samples from the first sound, after at most this long a silence.
+const SEARCHED_SAMPLES: usize = 32_768;
+const LONGEST_LEAD_S: usize = 5;
+/// A recording or a response that lacks more is refused. A phone's first packet can be a good part of this late.
+const MOST_MISSING_S: f64 = 0.5;
 
 /// Reads an audio file of any known kind, a packet at a time.
 pub struct AudioReader {
     pub path: PathBuf,
     source: Decoding,
-    /// What came through a pipe, unless it is WAV. Other kinds cannot be read without going back.
-    stored: Option<TempPath>,
+    /// Packets that were decoded to look for a bitstream, and are still to be read.
+    ahead: VecDeque<Result<Vec<f32>>>,
+    finder: BitstreamFinder,
+    /// What is decoded in the file's place: all that came through a pipe unless it is WAV, or a bitstream.
+    stored: Option<Scratch>,
+    bitstream: Option<Bitstream>,
     pub header: AudioHeader,
+    /// What is known of its channels.
+    pub(crate) claim: Claim,
     pub tracks: Tracks,
     /// What may surprise about how it is read.
     pub notes: Vec<String>,
+    /// Known once it has ended.
+    pub loss: Loss,
     frames_read: u64,
-}
-
-impl Decoding {
-    fn built_in(path: &Path, track: Option<usize>) -> Result<Self> {
-        let mut file = BufReader::new(File::open(path)?);
-        let coded = |file: File| CodedReader::new(file, track).map(|coded| Self::Coded(coded.into()));
-        if !is_wav(file.fill_buf()?) {
-            return coded(file.into_inner());
-        }
-        let again = file.get_ref().try_clone()?;
-        match WavReader::new(file) {
-            Err(error) if error.is::<Compressed>() => coded(again).context(error),
-            wav => wav.map(Self::Wav),
-        }
-    }
-
-    /// The built-in decoders come first, then ffmpeg, and without that any other track.
-    fn open(path: &Path, track: Option<usize>, notes: &mut Vec<String>) -> Result<Self> {
-        let built_in = Self::built_in(path, track);
-        let is_final = match &built_in {
-            Ok(Self::Coded(coded)) => !coded.may_lack_treble,
-            Ok(_) => true,
-            Err(error) => error.is::<NoSuchTrack>() || error.is::<CutShort>(),
-        };
-        if is_final {
-            return built_in;
-        }
-        let advice = ffmpeg::advice();
-        match (ffmpeg::program().map(|program| FfmpegReader::new(&program, path, track, 0.0)), built_in) {
-            (Some(Ok(reader)), _) => Ok(Self::Ffmpeg(reader)),
-            (_, Ok(source)) => {
-                notes.push(format!("if it is HE-AAC, its treble is missing; {advice}"));
-                Ok(source)
-            }
-            (Some(Err(refusal)), Err(_)) if refusal.is::<NoSuchTrack>() => Err(refusal),
-            (Some(Err(refusal)), Err(error)) => Err(anyhow!("{error:#}; {refusal:#}")),
-            (None, Err(error)) => {
-                let others = (0..MOST_TRACKS)
-                    .filter(|_| track.is_none())
-                    .map(|other| Self::built_in(path, Some(other)));
-                let mut others =
-                    others.take_while(|other| !other.as_ref().is_err_and(|error| error.is::<NoSuchTrack>()));
-                let source = others.find_map(Result::ok).with_context(|| format!("{error:#}; {advice}"))?;
-                notes.push(format!(
-                    "another track plays in place of the default one, since {error:#}; {advice}"
-                ));
-                Ok(source)
-            }
-        }
-    }
-
-    fn header(&self) -> AudioHeader {
-        match self {
-            Self::Wav(wav) => wav.header,
-            Self::PipedWav(wav) => wav.header,
-            Self::Coded(coded) => coded.header,
-            Self::Ffmpeg(reader) => reader.header,
-        }
-    }
-
-    fn read(&mut self, samples: &mut Vec<f32>) -> Result<()> {
-        samples.clear();
-        match self {
-            Self::Wav(wav) => wav.read(samples),
-            Self::PipedWav(wav) => wav.read(samples),
-            Self::Coded(coded) => coded.read(samples),
-            Self::Ffmpeg(reader) => reader.read(samples),
-        }
-    }
-}
-
-/// Uncompressed WAV is read as it comes. Anything else is stored, and the name of its file returned.
-fn open_pipe(mut pipe: Box<dyn Read + Send>) -> Result<Result<Decoding, TempPath>> {
-    let mut start = Vec::new();
-    pipe.by_ref().take(4096).read_to_end(&mut start).context("cannot read it")?;
-    ensure!(!start.is_empty(), "nothing came from it");
-    let is_plain_wav =
-        is_wav(&start) && !WavReader::new(&start[..]).is_err_and(|error| error.is::<Compressed>());
-    let whole = std::io::Cursor::new(start).chain(pipe);
-    if is_plain_wav {
-        return Ok(Ok(Decoding::PipedWav(WavReader::new(Box::new(BufReader::new(whole)) as _)?)));
-    }
-    let mut file = tempfile::NamedTempFile::new()?;
-    let length = std::io::copy(&mut whole.take(MOST_PIPED_BYTES), &mut file).context("cannot store it")?;
-    ensure!(length < MOST_PIPED_BYTES, "it is too long to store; pipe it as WAV, which is read as it comes");
-    Ok(Err(file.into_temp_path()))
 }
 
 impl AudioReader {
@@ -146,17 +65,91 @@ impl AudioReader {
             let (source, stored) = match piped {
                 None => (Decoding::open(path, track, &mut notes)?, None),
                 Some(Ok(source)) => (source, None),
-                Some(Err(stored)) => (Decoding::open(&stored, track, &mut notes)?, Some(stored)),
+                Some(Err(stored)) => (Decoding::open(&stored.path, track, &mut notes)?, Some(stored)),
             };
             let tracks = match &source {
                 Decoding::Coded(coded) => coded.tracks.clone(),
-                Decoding::Ffmpeg(reader) => reader.tracks.clone(),
+                Decoding::Ffmpeg(reader) => {
+                    notes.extend_from_slice(&reader.notes);
+                    reader.tracks.clone()
+                }
                 _ => Tracks::new(vec![String::new()], track)?,
             };
-            let header = source.header();
-            within("its sample rate", f64::from(header.rate_hz), RATE_HZ)?;
-            Ok(Self { path: path.into(), source, stored, header, tracks, notes, frames_read: 0 })
+            let mut reader = Self {
+                path: path.into(),
+                header: source.header(),
+                source,
+                ahead: VecDeque::new(),
+                finder: BitstreamFinder::default(),
+                stored,
+                bitstream: None,
+                claim: Claim::Nothing,
+                tracks,
+                notes,
+                loss: Loss::default(),
+                frames_read: 0,
+            };
+            within("its sample rate", f64::from(reader.header.rate_hz), RATE_HZ)?;
+            if let Some(bitstream) = reader.look_ahead() {
+                reader.decode_bitstream(bitstream)?;
+            }
+            if reader.header.channels > 2 {
+                let is_piped = matches!(reader.source, Decoding::PipedWav(_));
+                let file = (!is_piped).then(|| File::open(reader.input().path)).transpose()?;
+                reader.claim = reader.source.claim(file, reader.tracks.chosen);
+            }
+            Ok(reader)
         })
+    }
+
+    /// Overrules what the file says of its channels, with a layout's name or with a name for each channel.
+    pub fn choose_layout(&mut self, words: &str) -> Result<()> {
+        self.claim = about(&self.path, || Claim::chosen(words, self.header.channels))?;
+        Ok(())
+    }
+
+    /// Decodes the start of a file of two channels, and says whether that is a bitstream.
+    fn look_ahead(&mut self) -> Option<Bitstream> {
+        let mut finder = BitstreamFinder::default();
+        let (mut silent, mut sounding) = (0, 0);
+        while self.header.channels == 2
+            && sounding < SEARCHED_SAMPLES
+            && silent < 2 * LONGEST_LEAD_S * self.header.rate_hz as usize
+        {
+            let mut packet = Vec::new();
+            let outcome = self.source.read(&mut packet);
+            let found = finder.find(&packet);
+            let has_ended = packet.is_empty() || outcome.is_err();
+            *(if sounding > 0 || peak(&packet) > 0.0 { &mut sounding } else { &mut silent }) += packet.len();
+            self.ahead.push_back(outcome.map(|()| packet));
+            if found.is_some() || has_ended {
+                return found;
+            }
+        }
+        None
+    }
+
+    /// Stores the `bitstream` that the samples are, and decodes that in their place.
+    fn decode_bitstream(&mut self, bitstream: Bitstream) -> Result<()> {
+        let refusal = format!("its samples are not sound, but {}", bitstream.name);
+        ensure!(bitstream.format.is_some(), "{refusal}; decode it first");
+        ensure!(ffmpeg::program().is_some(), "{refusal}; {}", ffmpeg::advice());
+        let mut stored = Scratch::new()?;
+        let mut packet = Vec::new();
+        let mut has_begun = false;
+        while self.decode(&mut packet)? {
+            self.frames_read += packet.len() as u64 / 2;
+            has_begun |= peak(&packet) > 0.0;
+            if has_begun {
+                stored.file.write_all(&bitstream::bytes_of(&packet)).context("cannot store it")?;
+            }
+        }
+        (self.stored, self.bitstream, self.frames_read) = (Some(stored), Some(bitstream), 0);
+        let reader = self.through_ffmpeg(0.0).context("ffmpeg is gone").flatten().context(refusal.clone())?;
+        self.header = reader.header;
+        self.source = Decoding::Ffmpeg(reader);
+        self.notes.push(format!("{refusal}, which is decoded"));
+        Ok(())
     }
 
     /// The notes, and which of several tracks is read, each with the file's name.
@@ -167,9 +160,14 @@ impl AudioReader {
         self.notes.iter().chain(&choice).map(|note| format!("{}: {note}", self.path.display())).collect()
     }
 
+    fn input(&self) -> Input<'_> {
+        let path = self.stored.as_ref().map_or(&self.path, |stored| &stored.path);
+        Input { path, format: self.bitstream.and_then(|bitstream| bitstream.format) }
+    }
+
     fn through_ffmpeg(&self, start_s: f64) -> Option<Result<FfmpegReader>> {
-        let path = self.stored.as_deref().unwrap_or(&self.path);
-        Some(FfmpegReader::new(&ffmpeg::program()?, path, Some(self.tracks.chosen), start_s))
+        let track = if self.bitstream.is_some() { 0 } else { self.tracks.chosen };
+        Some(FfmpegReader::new(&ffmpeg::program()?, self.input(), Some(track), start_s))
     }
 
     /// For one that has read nothing yet. Coded audio may start a packet early.
@@ -179,7 +177,7 @@ impl AudioReader {
             return Ok(());
         }
         let has_jumped = match &mut self.source {
-            Decoding::Wav(wav) => wav.skip(frame).is_ok(),
+            Decoding::Wav(wav) => wav.seek(frame).is_ok(),
             Decoding::PipedWav(_) => false,
             Decoding::Coded(coded) => coded.seek(frame).is_ok(),
             Decoding::Ffmpeg(_) => {
@@ -188,8 +186,9 @@ impl AudioReader {
                 true
             }
         };
-        self.header.promised_frames = 0;
+        self.header.counting = Counting::Estimate;
         if has_jumped {
+            self.ahead.clear();
             self.frames_read = frame;
         }
         let mut skipped = Vec::new();
@@ -215,7 +214,10 @@ impl AudioReader {
     /// Replaces `samples` with the next interleaved ones. Returns false at the end of the file.
     pub fn read(&mut self, samples: &mut Vec<f32>) -> Result<bool> {
         let rate_hz = f64::from(self.header.rate_hz);
-        let outcome = self.decode(samples);
+        let outcome = self.decode(samples).and_then(|has_more| match self.finder.find(samples) {
+            Some(Bitstream { name, .. }) => bail!("its samples are not sound, but {name}"),
+            None => Ok(has_more),
+        });
         self.frames_read += (samples.len() / self.header.channels) as u64;
         about(&self.path, || {
             outcome.with_context(|| format!("at {:.3} s", self.frames_read as f64 / rate_hz))
@@ -223,7 +225,11 @@ impl AudioReader {
     }
 
     fn decode(&mut self, samples: &mut Vec<f32>) -> Result<bool> {
-        let mut outcome = self.source.read(samples);
+        samples.clear();
+        let mut outcome = match self.ahead.pop_front() {
+            Some(packet) => packet.map(|packet| *samples = packet),
+            None => self.source.read(samples),
+        };
         if matches!(self.source, Decoding::Coded(_) | Decoding::Ffmpeg(_))
             && self.frames_read == 0
             && samples.is_empty()
@@ -234,12 +240,16 @@ impl AudioReader {
             let is_mended = matches!(self.source, Decoding::Coded(_)) && self.hand_over(samples).is_some();
             ensure!(is_mended, error);
         }
-        let AudioHeader { promised_frames, rate_hz, .. } = self.header;
-        ensure!(
-            !samples.is_empty() || self.frames_read >= promised_frames,
-            "the file is cut short; its header promises {:.3} s",
-            promised_frames as f64 / f64::from(rate_hz)
-        );
+        if samples.is_empty() {
+            let AudioHeader { frames, counting, rate_hz, .. } = self.header;
+            self.loss = Loss::at_end(
+                frames.unwrap_or(0),
+                counting,
+                self.frames_read,
+                rate_hz,
+                self.source.is_damaged(),
+            )?;
+        }
         Ok(!samples.is_empty())
     }
 }
@@ -255,8 +265,8 @@ pub fn read_audio(path: &Path, longest_s: f64) -> Result<Audio> {
         Ok(())
     };
     // By its header first, so that none of it is decoded in vain.
-    check_length(reader.header.promised_frames)?;
-    let samples = (reader.header.promised_frames as usize).saturating_mul(channels);
+    check_length(reader.header.promised_frames())?;
+    let samples = (reader.header.promised_frames() as usize).saturating_mul(channels);
     let mut all = Vec::new();
     // It is held twice in the end, and running out of memory then would abort.
     ensure!(
@@ -270,7 +280,10 @@ pub fn read_audio(path: &Path, longest_s: f64) -> Result<Audio> {
         all.extend(&packet);
         check_length((all.len() / channels) as u64)?;
     }
-    about(path, || whole_audio(&all, reader.header))
+    about(path, || {
+        ensure!(reader.loss.missing_s < MOST_MISSING_S, "{}", reader.loss.warning().unwrap_or_default());
+        whole_audio(&all, reader.header)
+    })
 }
 
 /// The same for an uncompressed WAV file in memory.
@@ -284,7 +297,7 @@ pub fn parse_wav(bytes: &[u8]) -> Result<Audio> {
         reader.read(&mut all)?;
         if all.len() == before {
             ensure!(
-                (before / reader.header.channels) as u64 >= reader.header.promised_frames,
+                (before / reader.header.channels) as u64 >= reader.header.promised_frames(),
                 "it is cut short"
             );
             return whole_audio(&all, reader.header);

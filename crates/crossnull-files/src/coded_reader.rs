@@ -2,6 +2,7 @@
 
 use crate::MEBIBYTE;
 use crate::audio_header::{AudioHeader, Tracks};
+use crate::length::Counting;
 use crate::mended::Mended;
 use crate::mp4::{self, Edit};
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -57,6 +58,11 @@ pub struct CodedReader {
     pub tracks: Tracks,
     /// It may be HE-AAC, of which the treble is not decoded.
     pub may_lack_treble: bool,
+    /// It is AAC as broadcasts have it, which may go from stereo to surround.
+    pub may_widen: bool,
+    pub is_flac: bool,
+    /// The file has ended within a packet.
+    pub is_broken_off: bool,
     /// The part of the decoded frames that is to be heard.
     edit: Edit,
     /// The frames that an MP3's encoder added at the end. None for other kinds, whose packets say.
@@ -190,19 +196,34 @@ impl CodedReader {
         let edit = movie.sound.get(tracks.chosen).and_then(|track| track.edit.as_ref());
         let edit = edit.map_or(0..u64::MAX, |edit| edit.at_rate(rate_hz));
         let frames = track.num_frames.map(|frames| frames.min(edit.end).saturating_sub(edit.start));
-        let is_exact = ["flac", "aiff", "caf", "isomp4"].contains(&kind);
+
         // Some writers count a CAF's last packet as a whole one.
         let slack = parameters.max_frames_per_packet.filter(|_| kind == "caf").unwrap_or(0);
+        let counting = match kind {
+            _ if frames.is_none() => Counting::Estimate,
+            "flac" | "aiff" | "caf" => Counting::Samples(slack),
+            "isomp4" | "ogg" => Counting::Packets,
+            // An MP3's encoder gives its delay together with a true count.
+            "mp3" if track.delay.is_some() => Counting::Packets,
+            _ => Counting::Estimate,
+        };
+        let is_flac = parameters.codec == well_known::CODEC_ID_FLAC;
+        // For plain samples, Symphonia makes up a mask from their number.
+        let has_own_order = is_flac || parameters.codec == well_known::CODEC_ID_ALAC;
         let header = AudioHeader {
             channels: layout.count(),
             rate_hz,
-            channel_mask: if let Channels::Positioned(places) = layout { places.bits() } else { 0 },
+            channel_mask: match layout {
+                Channels::Positioned(places) if has_own_order => places.bits(),
+                _ => 0,
+            },
             is_furse_malham: false,
             frames: frames.or_else(|| stated_frames(&*container, rate_hz)),
-            promised_frames: frames.filter(|_| is_exact).unwrap_or(0).saturating_sub(slack),
+            counting,
         };
         let mp3_padding = ["mp1", "mp2", "mp3"].contains(&kind).then(|| track.padding.unwrap_or(0).into());
         let may_lack_treble = parameters.codec == well_known::CODEC_ID_AAC && rate_hz <= HIGHEST_CORE_RATE_HZ;
+        let may_widen = parameters.codec == well_known::CODEC_ID_AAC && kind != "isomp4";
         let track = track.id;
         let held = Vec::new();
         Ok(Self {
@@ -212,6 +233,9 @@ impl CodedReader {
             header,
             tracks,
             may_lack_treble,
+            may_widen,
+            is_flac,
+            is_broken_off: false,
             edit,
             mp3_padding,
             held,
@@ -258,6 +282,10 @@ impl CodedReader {
             Ok(Some(_)) => return Ok(true),
             Ok(None) => return Ok(false),
             Err(error) if is_early_end(&error) => {
+                // Streams that have no index end this way even when they are whole.
+                self.is_broken_off = ["isomp4", "matroska"]
+                    .contains(&self.container.format_info().short_name)
+                    && self.header.frames.is_some_and(|frames| frames > 0);
                 return Ok(false);
             }
             // The next of a chain of Ogg streams.

@@ -21,6 +21,9 @@ const CHANNEL_ERROR_DEG: f64 = 40.0;
 /// The loudspeakers of 7.1, in WAV order.
 const NAMES: [&str; 8] =
     ["front left", "front right", "centre", "bass", "back left", "back right", "side left", "side right"];
+/// In Impulcifer's longer HeSuVi file, the first channel of the top front left and right, and of the top back ones.
+const LONG_HESUVI_CHANNELS: usize = 30;
+const LONG_HESUVI_HEIGHTS: [usize; 4] = [18, 20, 26, 28];
 /// Each one's channels for the left ear and the right. The bass shares the centre's.
 const HESUVI: [[usize; 2]; 8] = [[0, 1], [8, 7], [6, 13], [6, 13], [4, 5], [12, 11], [2, 3], [10, 9]];
 /// The left half of that, for a head and a room that are the same on both sides.
@@ -59,7 +62,7 @@ impl EarResponses {
             Self::Audio(audio) => {
                 let table = channel_table(&audio).filter(|_| speakers.channels() == 2).with_context(|| {
                     format!(
-                        "it has {} channel(s), but {} loudspeakers need two each. A pair can also use HeSuVi's 7 or 14 or Impulcifer's 16",
+                        "it has {} channel(s), but {} loudspeakers need two each. A pair can also use HeSuVi's 7, 14 or 30 or Impulcifer's 16",
                         audio.taps.channels(),
                         speakers.channels()
                     )
@@ -93,9 +96,9 @@ impl EarResponses {
             // Our own order is Impulcifer's.
             Content::Surround71 if table == &IMPULCIFER => return Ok(audio),
             Content::Surround71 => &[&[0], &[1], &[2], &[3, 2], &[4], &[5], &[6], &[7]],
-            // Each height falls to the loudspeaker under it.
+            // A height that the file lacks falls to the loudspeaker under it.
             Content::Surround714 => {
-                &[&[0], &[1], &[2], &[3, 2], &[4], &[5], &[6], &[7], &[0], &[1], &[4], &[5]]
+                &[&[0], &[1], &[2], &[3, 2], &[4], &[5], &[6], &[7], &[8, 0], &[9, 1], &[10, 4], &[11, 5]]
             }
             _ => return Ok(audio),
         };
@@ -120,7 +123,7 @@ fn with_ears_as_placed(mut responses: Responses, places: &[Point]) -> Responses 
 fn channel_table(audio: &Responses) -> Option<&'static [[usize; 2]; 8]> {
     match audio.taps.channels() {
         7 => Some(&HESUVI_MIRRORED),
-        14 => Some(&HESUVI),
+        14 | LONG_HESUVI_CHANNELS => Some(&HESUVI),
         16 => Some(&IMPULCIFER),
         _ => None,
     }
@@ -132,10 +135,22 @@ fn is_heard(audio: &Responses, ears: [usize; 2]) -> bool {
 
 /// Takes the first of each list of loudspeakers that is not silent.
 fn from_table(audio: &Responses, table: &[[usize; 2]; 8], wanted: &[&[usize]]) -> Result<Responses> {
+    let mut all = table.to_vec();
+    if audio.taps.channels() == LONG_HESUVI_CHANNELS {
+        all.extend(LONG_HESUVI_HEIGHTS.map(|left| [left, left + 1]));
+    }
     let mut channels = Vec::new();
     for choices in wanted {
-        let ears = choices.iter().map(|&speaker| table[speaker]).find(|&ears| is_heard(audio, ears));
-        let ears = ears.with_context(|| format!("its {} loudspeaker is silent", NAMES[choices[0]]))?;
+        let ears = choices
+            .iter()
+            .filter_map(|&speaker| all.get(speaker).copied())
+            .find(|&ears| is_heard(audio, ears));
+        let ears = ears.with_context(|| {
+            format!(
+                "its {} loudspeaker is silent",
+                choices.iter().find_map(|&speaker| NAMES.get(speaker)).unwrap_or(&"")
+            )
+        })?;
         channels.extend(ears.map(|channel| &audio.taps[channel]));
     }
     Ok(Responses { rate_hz: audio.rate_hz, taps: Planar::from_channels(&channels) })

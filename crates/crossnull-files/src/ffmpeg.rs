@@ -1,9 +1,11 @@
 //! Audio that the user's own ffmpeg decodes, streamed through a pipe.
 
 use crate::audio_header::{AudioHeader, Tracks};
+use crate::length::Counting;
 use crate::text::excerpt;
 use crate::wav_reader::WavReader;
 use anyhow::{Context, Result, bail, ensure};
+use crossnull_engine::limits::RATE_HZ;
 use std::ffi::OsString;
 use std::io::{BufRead, BufReader, Read, Seek};
 use std::path::{Path, PathBuf};
@@ -11,6 +13,16 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 
 static IS_ALLOWED: AtomicBool = AtomicBool::new(false);
+
+/// Where Homebrew and MacPorts put it. A program that the Finder starts has none of them on its path.
+const MACOS_FOLDERS: [&str; 3] = ["/opt/homebrew/bin", "/usr/local/bin", "/opt/local/bin"];
+/// A higher rate than the engine takes is halved until it is no more than this, which also removes DSD's noise.
+const RESAMPLED_HZ: u32 = 96_000;
+/// The codings of broadcasts, whose layout changes with the programme.
+const CHANGEABLE: [&str; 5] = ["ac3", "eac3", "aac", "aac_latm", "dts"];
+/// A larger file is looked at in so many places, and not throughout.
+const MOST_SEARCHED_BYTES: u64 = 16 * crate::MEBIBYTE;
+const SEARCHED_PLACES: u32 = 100;
 
 /// Only a program of its own calls this. A plugin must start nothing inside its host.
 pub fn allow() {
@@ -21,7 +33,9 @@ pub fn allow() {
 pub fn program() -> Option<PathBuf> {
     let folders = std::env::var_os("PATH").filter(|_| IS_ALLOWED.load(Ordering::Relaxed))?;
     let name = format!("ffmpeg{}", std::env::consts::EXE_SUFFIX);
+    let is_usual_path = cfg!(target_os = "macos") && !folders.is_empty();
     std::env::split_paths(&folders)
+        .chain(MACOS_FOLDERS.iter().filter(|_| is_usual_path).map(PathBuf::from))
         .map(|folder| folder.join(&name))
         .find(|path| path.is_absolute() && path.is_file())
 }
@@ -53,16 +67,32 @@ pub struct FfmpegReader {
     messages: std::fs::File,
     pub header: AudioHeader,
     pub tracks: Tracks,
-    position: u64,
+    /// The stream says that it is Ambisonics, which its mask cannot.
+    pub is_ambisonic: bool,
+    pub notes: Vec<String>,
+    /// Its last complaint, once it has ended. It plays on past a damaged packet, and counts that as a success.
+    pub complaint: Option<String>,
+}
+
+/// A file to decode.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    pub path: &'a Path,
+    /// ffmpeg's name for its kind, if it has no header to tell that by.
+    pub format: Option<&'static str>,
 }
 
 /// With the prefix and the whitelist, no name is an option or a protocol, and no playlist reaches the network.
-fn command(program: &Path, path: &Path, input_options: &[&str]) -> Result<Command> {
+fn command(program: &Path, Input { path, format }: Input, input_options: &[&str]) -> Result<Command> {
     let mut input = OsString::from("file:");
     input.push(std::path::absolute(path)?);
     let mut command = Command::new(program);
-    command.args(["-nostdin", "-hide_banner", "-protocol_whitelist", "file", "-guess_layout_max", "0"]);
-    command.args(input_options).arg("-i").arg(input).stdin(Stdio::null());
+    command.args(["-hide_banner", "-protocol_whitelist", "file"]).args(input_options);
+    command
+        .args(format.into_iter().flat_map(|format| ["-f", format]))
+        .arg("-i")
+        .arg(input)
+        .stdin(Stdio::null());
     #[cfg(windows)]
     {
         const CREATE_NO_WINDOW: u32 = 0x0800_0000;
@@ -99,36 +129,97 @@ fn complaint(messages: &mut std::fs::File) -> Option<String> {
     last_words(&String::from_utf8_lossy(&bytes))
 }
 
+/// The layout of the widest part of a track, as ffprobe finds it, with its number of channels.
+fn widest_part(
+    program: &Path,
+    input: Input,
+    track: usize,
+    duration_s: Option<f64>,
+) -> Option<(usize, String)> {
+    let ffprobe = program.with_file_name(format!("ffprobe{}", std::env::consts::EXE_SUFFIX));
+    let stream = format!("a:{track}");
+    let mut options = vec![
+        "-v",
+        "quiet",
+        "-select_streams",
+        &stream,
+        "-show_entries",
+        "frame=channels,channel_layout",
+        "-of",
+        "csv=p=0",
+    ];
+
+    let step = duration_s.unwrap_or(0.0) / f64::from(SEARCHED_PLACES);
+
+    // Each place is counted from the last, since a broadcast's clock starts anywhere.
+    let places = vec![format!("+{step:.2}%+#4"); SEARCHED_PLACES as usize - 1].join(",");
+    if input.path.metadata().ok()?.len() > MOST_SEARCHED_BYTES {
+        options.extend(["-read_intervals", &places]);
+    }
+    let frames = command(&ffprobe, input, &options).ok()?.output().ok()?.stdout;
+    let layout = |line: &str| {
+        let mut fields = line.split(',');
+        let channels = fields.next()?.parse().ok()?;
+        // It becomes part of a filter, so it must be a plain name such as `5.1(side)`.
+        let name = fields.next().filter(|name| {
+            name.chars().all(|letter| letter.is_ascii_alphanumeric() || ".()-".contains(letter))
+        })?;
+        (name != "unknown").then(|| (channels, name.into()))
+    };
+    String::from_utf8_lossy(&frames).lines().filter_map(layout).max()
+}
+
 impl FfmpegReader {
     /// `wanted` counts the audio tracks from 0. Without it, the default one is read.
-    pub fn new(program: &Path, path: &Path, wanted: Option<usize>, start_s: f64) -> Result<Self> {
+    pub fn new(program: &Path, input: Input, wanted: Option<usize>, start_s: f64) -> Result<Self> {
+        let mut options = vec!["-nostdin", "-guess_layout_max", "0"];
         // With no output named, it lists the streams and fails.
-        let listing = command(program, path, &[])?.output().context("ffmpeg cannot be started")?.stderr;
+        let listing = command(program, input, &options)?.output().context("ffmpeg cannot be started")?.stderr;
         let listing = String::from_utf8_lossy(&listing);
         ensure!(
             listing.contains("Stream #0:"),
             "ffmpeg cannot read it: {}",
             last_words(&listing).unwrap_or("it gives no reason".into())
         );
-        let mut audio = listing.lines().filter(|line| track_name(line).is_some());
-        let default = audio.position(|line| line.contains("(default)"));
-        let tracks = Tracks::new(listing.lines().filter_map(track_name).collect(), wanted.or(default))?;
+        let audio: Vec<&str> = listing.lines().filter(|line| track_name(line).is_some()).collect();
+        let default = audio.iter().position(|line| line.contains("(default)"));
+        let tracks = Tracks::new(audio.iter().copied().filter_map(track_name).collect(), wanted.or(default))?;
+        let details = audio[tracks.chosen].split_once(": Audio: ").map_or("", |(_, details)| details);
+        let coding = details.split([' ', ',']).next().unwrap_or("");
+        let layout = details.split(", ").nth(2).unwrap_or("");
 
         let start = start_s.to_string();
-        let options = ["-v", "error", "-ss", &start];
+        options.extend(["-v", "error"]);
+        if start_s > 0.0 {
+            options.extend(["-ss", &start]);
+        }
+        if coding.ends_with("ac3") {
+            // Its compression is meant for listening at night.
+            options.extend(["-drc_scale", "0"]);
+        }
+        let mut decoder = command(program, input, &options)?;
+        decoder.args(["-map", &format!("0:a:{}", tracks.chosen), "-map_metadata", "-1"]);
+        let mut notes = Vec::new();
+        let rate_hz = details.split(", ").find_map(|detail| detail.strip_suffix(" Hz")?.parse::<u32>().ok());
+        if let Some(rate_hz) = rate_hz.filter(|&rate_hz| f64::from(rate_hz) > *RATE_HZ.end()) {
+            let lower_hz = rate_hz >> rate_hz.div_ceil(RESAMPLED_HZ).next_power_of_two().ilog2();
+            decoder.args(["-ar", &lower_hz.to_string()]);
+            notes.push(format!("it is resampled from {rate_hz} to {lower_hz} Hz"));
+        }
+        // ffmpeg would mix each later part down to the layout of the first.
+        let may_widen = CHANGEABLE.contains(&coding)
+            && ["mono", "stereo"].contains(&layout)
+            && !listing.contains("Input #0, mov,");
+        let widest =
+            may_widen.then(|| widest_part(program, input, tracks.chosen, duration_s(&listing))).flatten();
+        if let Some((_, widest)) = widest.filter(|(channels, _)| *channels > 2) {
+            decoder.args(["-af", &format!("aformat=channel_layouts={widest}")]);
+            notes.push(format!(
+                "it changes from {layout} to {widest}, so its {layout} parts play from the front of that"
+            ));
+        }
+        decoder.args(["-c:a", "pcm_f32le", "-f", "wav", "-"]);
         let mut messages = tempfile::tempfile()?;
-        let mut decoder = command(program, path, &options[..if start_s > 0.0 { 4 } else { 2 }])?;
-        decoder.args([
-            "-map",
-            &format!("0:a:{}", tracks.chosen),
-            "-map_metadata",
-            "-1",
-            "-c:a",
-            "pcm_f32le",
-            "-f",
-            "wav",
-            "-",
-        ]);
         let decoder = decoder.stdout(Stdio::piped()).stderr(messages.try_clone()?).spawn();
         let mut process = KilledOnDrop(decoder.context("ffmpeg cannot be started")?);
         let mut output =
@@ -142,28 +233,27 @@ impl FfmpegReader {
         }
         let wav = WavReader::new(output).context("ffmpeg stopped early")?;
         let frame_at = |time_s: f64| (time_s * f64::from(wav.header.rate_hz)) as u64;
-        let header =
-            AudioHeader { frames: duration_s(&listing).map(frame_at), promised_frames: 0, ..wav.header };
-        Ok(Self { position: frame_at(start_s), wav, process, messages, header, tracks })
+        let header = AudioHeader {
+            frames: duration_s(&listing).map(frame_at),
+            counting: Counting::Estimate,
+            ..wav.header
+        };
+        let is_ambisonic = layout.starts_with("ambisonic");
+        Ok(Self { wav, process, messages, header, tracks, is_ambisonic, notes, complaint: None })
     }
 
     /// Fills the empty `samples` with the next interleaved ones; with none at the end of the file.
     pub fn read(&mut self, samples: &mut Vec<f32>) -> Result<()> {
         self.wav.read(samples)?;
-        self.position += (samples.len() / self.header.channels) as u64;
-        if !samples.is_empty() {
-            return Ok(());
+        if samples.is_empty() {
+            let status = self.process.0.wait()?;
+            self.complaint = complaint(&mut self.messages);
+            ensure!(
+                status.success(),
+                "ffmpeg stopped early: {}",
+                self.complaint.take().unwrap_or(status.to_string())
+            );
         }
-        let status = self.process.0.wait()?;
-        let complaint = complaint(&mut self.messages);
-        ensure!(status.success(), "ffmpeg stopped early: {}", complaint.unwrap_or(status.to_string()));
-        // It plays on past a damaged packet, and counts a file that is cut short as a success. A film's sound may
-        // also end before its picture, so neither sign is enough alone.
-        let stated = self.header.frames.unwrap_or(0);
-        let is_short = self.position + (stated / 10).min(self.header.rate_hz.into()) < stated;
-        match complaint.filter(|_| is_short) {
-            Some(complaint) => bail!("the file is cut short or damaged (ffmpeg: {complaint})"),
-            None => Ok(()),
-        }
+        Ok(())
     }
 }

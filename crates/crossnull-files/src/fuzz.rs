@@ -2,14 +2,16 @@
 //! seeded cases of each; `PROPTEST_CASES` asks for more.
 
 use crate::album::lists;
+use crate::layout::{self, Claim, Placing};
 use crate::state::StoredState;
 use crate::wav_reader::WavReader;
 use crate::{motion_file, rew, setup_file, sofa, text};
 use crossnull_engine::design::Designer;
-use crossnull_engine::setup::Setup;
+use crossnull_engine::setup::{Content, Setup};
 use crossnull_testing::RATE_HZ;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use std::io::Cursor;
 
 const AWKWARD: &[&[u8]] = &[
     b"NaN",
@@ -115,6 +117,39 @@ proptest! {
         if let Ok(mut reader) = WavReader::new(std::io::Cursor::new(&bytes)) {
             prop_assert!(reader.read(&mut samples).is_err() || samples.len() <= bytes.len());
         }
+    }
+
+    #[test]
+    fn layouts(seed: u64) {
+        let chunk = |name: &[u8], size: &[u8], content: &[u8]| [name, size, content].concat();
+        let riff = |name: &[u8], content: &[u8]| chunk(name, &(content.len() as u32).to_le_bytes(), &[content, &vec![0; content.len() % 2]].concat());
+        let boxed = |name: &[u8], content: &[u8]| chunk(&(content.len() as u32 + 8).to_be_bytes(), name, content);
+        let labels = [&[0; 11][..], &[4], &[1u8, 2, 5, 33].map(|label| [&[0, 0, 0, label][..], &[0; 16]].concat()).concat()].concat();
+        let adm = (1..=4).map(|channel| format!("{}\0ATU_00000001AT_0001{}00{channel}_01AP_00010003\0", char::from(channel), channel % 2)).collect::<String>();
+        let axml = [1, 3].map(|id| format!("<c audioChannelFormatID='AC_0001100{id}'><speakerLabel>RC_Lss</speakerLabel></c>")).concat();
+        let ixml = ["W", "X", "Y", "Z"].map(|name| format!("<TRACK><NAME>{name}</NAME></TRACK>")).concat();
+        let movie = |entry: &[u8]| {
+            let stsd = [b"stsd", b"stbl", b"minf"].iter().fold([&[0; 8], entry].concat(), |inner, name| boxed(*name, &inner));
+            let media = boxed(b"mdia", &[boxed(b"hdlr", b"\0\0\0\0\0\0\0\0soun"), stsd].concat());
+            let track = boxed(b"trak", &[boxed(b"tkhd", &[0; 16]), media].concat());
+            [boxed(b"ftyp", &[0; 8]), boxed(b"moov", &[boxed(b"mvhd", &[0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1]), track].concat())].concat()
+        };
+        for good in [
+            [&b"RIFF\0\0\0\0WAVE"[..], &riff(b"chna", format!("\x04\0\x04\0{adm}").as_bytes()), &riff(b"axml", format!("<a>{axml}</a>").as_bytes())].concat(),
+            [&b"RIFF\0\0\0\0WAVE"[..], &riff(b"bext", b"zTRK1=W\r\n"), &riff(b"iXML", format!("<a>{ixml}</a>").as_bytes())].concat(),
+            [&b"caff\0\x01\0\0"[..], &chunk(b"desc", &12u64.to_be_bytes(), b"\0\0\0\0\0\0\0\0lpcm"), &chunk(b"chan", &92u64.to_be_bytes(), &labels)].concat(),
+            [&b"FORM\0\0\0\0AIFF"[..], &chunk(b"CHAN", &12u32.to_be_bytes(), b"\0\x74\0\x04\0\0\0\0\0\0\0\0")].concat(),
+            movie(&boxed(b"mp4a", &boxed(b"SA3D", b"\0\0\0\0\0\x01\0\0\0\0\0\x04\0\0\0\0\0\0\0\x02\0\0\0\x03\0\0\0\x01"))),
+            movie(&boxed(b"lpcm", &boxed(b"chan", &[&[0; 4][..], &labels].concat()))),
+        ] {
+            prop_assert!(matches!(layout::stated_by(&mut Cursor::new(&good), 0, 4, false), Some(Claim::Stated(..))));
+            let claim = layout::stated_by(&mut Cursor::new(damaged(&good, seed)), 0, 4, false).unwrap_or(Claim::Nothing);
+            if let Ok(Placing { content, routes: Some(routes), .. }) = Placing::new(&claim, 4, Content::Binaural, false) {
+                prop_assert_eq!(routes.len(), 4);
+                prop_assert!(routes.iter().flatten().all(|&(input, gain)| input < content.channels() && gain.abs() < 1.5));
+            }
+        }
+        let _mask = layout::flac_mask(&mut Cursor::new(damaged(b"fLaC\x28\0\0\0WAVEFORMATEXTENSIBLE_CHANNEL_MASK=0x560f", seed)));
     }
 
     #[test]

@@ -5,14 +5,18 @@
 pub mod album;
 pub mod audio_header;
 pub mod audio_reader;
+mod bitstream;
 mod coded_reader;
 pub mod content_reader;
+mod decoding;
 pub mod ear_responses;
 pub mod export;
 pub mod ffmpeg;
 #[cfg(test)]
 mod fuzz;
 pub mod head_file;
+pub mod layout;
+pub mod length;
 mod mended;
 pub mod motion_file;
 mod mp4;
@@ -20,6 +24,7 @@ pub mod output_file;
 pub mod reports_file;
 pub mod rew;
 pub mod scene_files;
+pub mod scratch;
 pub mod setup_file;
 pub mod sofa;
 pub mod state;

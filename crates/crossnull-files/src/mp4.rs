@@ -1,5 +1,5 @@
-//! What Symphonia passes over in an MP4 file: which track is the default, and each one's edit list, which leaves
-//! out what the encoder added at each end.
+//! What Symphonia passes over in an MP4 file: which track is the default, each one's description, and its edit
+//! list, which leaves out what the encoder added at each end.
 
 use crate::MEBIBYTE;
 use crate::mended::Patch;
@@ -17,6 +17,8 @@ pub struct SoundTrack {
     pub id: u32,
     pub is_default: bool,
     pub edit: Option<TrackEdit>,
+    /// Its first sample entry, which names the coding and holds any layout.
+    pub description: Vec<u8>,
 }
 
 /// A file's list of tracks.
@@ -40,7 +42,8 @@ impl TrackEdit {
     }
 }
 
-fn number(bytes: &[u8], at: usize, size: usize) -> Option<u64> {
+/// A big-endian one.
+pub fn number(bytes: &[u8], at: usize, size: usize) -> Option<u64> {
     Some(bytes.get(at..at + size)?.iter().fold(0, |value, &byte| value << 8 | u64::from(byte)))
 }
 
@@ -124,6 +127,11 @@ fn itunes_edit(movie: &[u8], track: &[u8]) -> Option<TrackEdit> {
     Some(TrackEdit { start_s: delay as f64 / scale, end_s: end as f64 / scale })
 }
 
+fn description(track: &[u8]) -> Option<&[u8]> {
+    let path = [b"mdia", b"minf", b"stbl", b"stsd"];
+    path.into_iter().try_fold(track, |outer, name| boxes(outer, name).next())?.get(8..)
+}
+
 /// None if it is not an MP4 file.
 pub fn read(file: &mut (impl Read + Seek)) -> Option<Movie> {
     let (movie, movie_at) = movie_box(file)?;
@@ -139,6 +147,7 @@ pub fn read(file: &mut (impl Read + Seek)) -> Option<Movie> {
             found.sound.push(SoundTrack {
                 id: after_dates(header)? as u32,
                 is_default: header.get(3)? & 1 == 1,
+                description: description(track).unwrap_or_default().into(),
                 edit: edit.map(
                     |edit| if is_fragmented { TrackEdit { end_s: f64::INFINITY, ..edit } } else { edit },
                 ),

@@ -1,5 +1,6 @@
 //! Files that appear whole or not at all.
 
+use crate::scratch::Unfinished;
 use crate::{STANDARD_STREAM, about};
 use anyhow::{Context, Result, ensure};
 use same_file::Handle;
@@ -21,6 +22,7 @@ fn is_held_open(error: &std::io::Error) -> bool {
 pub struct OutputFile {
     partial: NamedTempFile,
     destination: PathBuf,
+    _unfinished: Unfinished,
 }
 
 impl OutputFile {
@@ -40,7 +42,7 @@ impl OutputFile {
         if let Some(existing) = existing.filter(|_| cfg!(unix)) {
             partial.as_file().set_permissions(existing.permissions())?;
         }
-        Ok(Self { partial, destination })
+        Ok(Self { _unfinished: Unfinished::new(partial.path()), partial, destination })
     }
 
     /// Ready to commit.
@@ -56,7 +58,7 @@ impl OutputFile {
 
     pub fn commit(self) -> Result<()> {
         self.partial.as_file().sync_all().context("cannot write it")?;
-        let Self { mut partial, destination } = self;
+        let Self { mut partial, destination, _unfinished } = self;
         let start = Instant::now();
         loop {
             let Err(failure) = partial.persist(&destination) else { return Ok(()) };

@@ -2,6 +2,7 @@
 //! more channels than there are surround positions.
 
 use crate::audio_header::AudioHeader;
+use crate::length::Counting;
 use anyhow::{Context, Result, bail, ensure};
 use std::io::{BufRead, Read, Seek};
 
@@ -125,7 +126,7 @@ impl<R: BufRead> WavReader<R> {
             channel_mask: if is_extensible { field(20, 4)? } else { 0 },
             is_furse_malham: is_extensible && format.get(28..32) == Some(B_FORMAT),
             frames: data_bytes.map(|bytes| bytes / frame_bytes as u64),
-            promised_frames: data_bytes.unwrap_or(0).saturating_sub(MISCOUNTED_BYTES) / frame_bytes as u64,
+            counting: Counting::Samples(MISCOUNTED_BYTES.div_ceil(frame_bytes as u64)),
         };
         Ok(Self { source, header, sample_bytes, convert, frames_read: 0, bytes: Vec::new() })
     }
@@ -145,10 +146,13 @@ impl<R: BufRead> WavReader<R> {
 }
 
 impl<R: Seek> WavReader<R> {
-    /// For one that has read nothing yet.
-    pub fn skip(&mut self, frames: u64) -> Result<()> {
-        self.frames_read = frames.min(self.header.frames.unwrap_or(u64::MAX));
-        let frame_bytes = (self.header.channels * self.sample_bytes) as u64;
-        Ok(self.source.seek_relative(self.frames_read.saturating_mul(frame_bytes).try_into()?)?)
+    /// Goes to this frame.
+    pub fn seek(&mut self, frame: u64) -> Result<()> {
+        let frame = frame.min(self.header.frames.unwrap_or(u64::MAX));
+        let frames = i64::try_from(frame)? - i64::try_from(self.frames_read)?;
+        self.source
+            .seek_relative(frames.saturating_mul((self.header.channels * self.sample_bytes) as i64))?;
+        self.frames_read = frame;
+        Ok(())
     }
 }

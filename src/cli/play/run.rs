@@ -46,6 +46,7 @@ impl Play {
         playlist.cue(self.start_s, self.track.index());
         playlist.loops = self.loops;
         playlist.keeps_track = true;
+        playlist.layout = self.track.layout.clone();
         drop(playlist);
         let line = ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear);
         let mut told = None;

@@ -8,7 +8,11 @@ pub const WAV: &str = "filters.wav";
 const PARTITION: usize = 256;
 /// Channels by position, as Windows and PipeWire name them.
 const WINDOWS_CHANNELS: [&str; 8] = ["L", "R", "C", "LFE", "RL", "RR", "SL", "SR"];
-const PIPEWIRE_CHANNELS: [&str; 8] = ["FL", "FR", "FC", "LFE", "RL", "RR", "SL", "SR"];
+const PIPEWIRE_CHANNELS: [&str; 12] =
+    ["FL", "FR", "FC", "LFE", "RL", "RR", "SL", "SR", "TFL", "TFR", "TRL", "TRR"];
+/// What one of PipeWire's mixers takes, and how many filters BruteFIR does.
+const MOST_MIXED: usize = 8;
+const MOST_BRUTEFIR_FILTERS: usize = 256;
 
 fn joined<T>(items: impl IntoIterator<Item = T>, separator: &str, text: impl Fn(T) -> String) -> String {
     items.into_iter().map(text).collect::<Vec<_>>().join(separator)
@@ -91,8 +95,13 @@ pub fn equalizer_apo(filters: &Filters) -> String {
     });
     let silenced = joined(filters.speakers..filters.inputs(), "", |unused| format!(" {}=0.0", unused + 1));
     let selection = joined(filters.routes(), " ", name);
-    format!(
-        "{}Copy: {fan_out}\nChannel: {selection}\nConvolution: {WAV}\nCopy: {sum}{silenced}\nChannel: all\n",
+    // It would read a missing channel as the constant 1, and at another rate it would play the sums unfiltered.
+    let fits = format!(
+        "sampleRate == {} && inputChannelCount >= {}",
+        filters.rate_hz,
+        filters.inputs().max(filters.speakers)
+    );
+    format!("{}If: {fits}\nCopy: {fan_out}\nChannel: {selection}\nConvolution: {WAV}\nCopy: {sum}{silenced}\nChannel: all\nEndIf:\n",
         heading(filters)
     )
     .replace('\n', "\r\n")
@@ -102,6 +111,11 @@ pub fn brutefir(filters: &Filters, folder: &str) -> Result<String> {
     ensure!(
         !folder.contains(['"', '\\']) && !folder.contains(char::is_control),
         "BruteFIR's configuration cannot hold a folder name with quotes, backslashes or control characters"
+    );
+    let paths = filters.responses.channels();
+    ensure!(
+        paths <= MOST_BRUTEFIR_FILTERS,
+        "BruteFIR takes {MOST_BRUTEFIR_FILTERS} filters, but this content on these loudspeakers needs {paths}"
     );
     let port = |side: &str, count: usize, device: &str| {
         let names = joined(1..=count, ", ", |number| format!("\"{side}{number}\""));
@@ -165,6 +179,8 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
     let node = |label: &str, name: String, more: String| {
         format!("          {{ type = builtin label = {label} name = {name}{more} }}\n")
     };
+    // With more inputs than a mixer takes, each loudspeaker has a second one, and a third that adds the two.
+    let further = 0..if inputs > MOST_MIXED { speakers } else { 0 };
     let nodes = joined(0..inputs, "", |input| node("copy", format!("in{input}"), String::new()))
         + &joined(filters.routes(), "", |FilterPath { channel, .. }| {
             node(
@@ -173,17 +189,31 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
                 format!(" config = {{ filename = {file} channel = {channel} }}"),
             )
         })
-        + &joined(0..speakers, "", |speaker| node("mixer", format!("out{speaker}"), String::new()));
+        + &joined(0..speakers, "", |speaker| node("mixer", format!("out{speaker}"), String::new()))
+        + &joined(further.clone(), "", |speaker| node("mixer", format!("more{speaker}"), String::new()))
+        + &joined(further.clone(), "", |speaker| node("mixer", format!("all{speaker}"), String::new()));
+    let link =
+        |from: String, to: String| format!("          {{ output = \"{from}:Out\" input = \"{to}\" }}\n");
     let links = joined(filters.routes(), "", |FilterPath { channel, input, speaker }| {
-        format!(
-            "          {{ output = \"in{input}:Out\" input = \"path{channel}:In\" }}\n          {{ output = \"path{channel}:Out\" input = \"out{speaker}:In {}\" }}\n",
-            input + 1
-        )
+        let mixer = if input < MOST_MIXED { "out" } else { "more" };
+        link(format!("in{input}"), format!("path{channel}:In"))
+            + &link(format!("path{channel}"), format!("{mixer}{speaker}:In {}", input % MOST_MIXED + 1))
+    }) + &joined(further.clone(), "", |speaker| {
+        link(format!("out{speaker}"), format!("all{speaker}:In 1"))
+            + &link(format!("more{speaker}"), format!("all{speaker}:In 2"))
     });
+    let last_mixer = if further.is_empty() { "out" } else { "all" };
     let target = filters.device.as_deref().map(serde_json::Value::from);
-    let target = target.map_or(String::new(), |name| format!(" target.object = {name}"));
+    // While its device is away it waits, since the filters suit no other.
+    let target = target.map_or(String::new(), |name| {
+        format!(" target.object = {name} node.dont-fallback = true node.linger = true")
+    });
+    // PipeWire would remix Ambisonics whose channels had places.
+    let capture = |index: usize| {
+        if filters.is_ambisonic { format!("AUX{index}") } else { PIPEWIRE_CHANNELS[index].into() }
+    };
     let playback = |index: usize| {
-        if speakers == 2 || (filters.names_outputs && speakers <= PIPEWIRE_CHANNELS.len()) {
+        if speakers == 2 || (filters.names_outputs && speakers <= WINDOWS_CHANNELS.len()) {
             PIPEWIRE_CHANNELS[index].into()
         } else {
             format!("AUX{index}")
@@ -212,8 +242,8 @@ pub fn pipewire(filters: &Filters, folder: &str) -> String {
         heading(filters),
         filters.rate_hz,
         joined(0..inputs, " ", |input| format!("\"in{input}:In\"")),
-        joined(0..speakers, " ", |speaker| format!("\"out{speaker}:Out\"")),
-        PIPEWIRE_CHANNELS[..inputs].join(" "),
+        joined(0..speakers, " ", |speaker| format!("\"{last_mixer}{speaker}:Out\"")),
+        joined(0..inputs, " ", capture),
         joined(0..speakers, " ", playback),
     )
 }

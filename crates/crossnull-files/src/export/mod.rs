@@ -64,6 +64,7 @@ pub struct Filters {
     speakers: usize,
     /// The channels are numbered as in a WAV file, and not in a device's own order.
     names_outputs: bool,
+    is_ambisonic: bool,
     rate_hz: u32,
     pub latency_samples: usize,
     /// The PipeWire node to play to. Without one, the session manager picks any.
@@ -92,6 +93,7 @@ impl Filters {
             responses: Planar::from_channels(&kept),
             speakers: scene.setup.outputs().width(),
             names_outputs: scene.setup.names_outputs(),
+            is_ambisonic: scene.setup.input.content.ambisonic_order().is_some(),
             rate_hz,
             latency_samples,
             device: None,
