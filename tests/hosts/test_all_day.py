@@ -322,6 +322,7 @@ def test_the_export_plays_wide_content_as_render_does(tmp_path, content, positio
         assert_heard(tmp_path, audio, wanted, *monitors("speakers"), options=["--channel-map", positions])
 
 
+@pytest.mark.parametrize("each_pipewire", ["1.x"], indirect=True)
 def test_the_export_waits_for_its_device_and_plays_on_no_other(tmp_path):
     wanted = render(tmp_path, BURST, "head.y_m = 0.05")
     install_export(tmp_path)

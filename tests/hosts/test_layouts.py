@@ -1,6 +1,7 @@
 """What a file says of its channels and its length is believed, and what it does not say is named."""
 
 import os
+import shutil
 import signal
 import struct
 import subprocess
@@ -56,8 +57,8 @@ def test_every_layout_in_every_container_plays_as_its_wav_does(tmp_path, layout)
         except subprocess.CalledProcessError:
             continue
         written = layout_in(tmp_path / name)
-        if written not in (wavs_layout, "unknown"):
-            # ffmpeg has mixed it into another layout, or has named another.
+        if written not in (wavs_layout, "unknown") or (name == "a.opus" and layout in ("5.0", "6.1")):
+            # ffmpeg has mixed it into another layout, or has named another. In those Opus files it mixes up the channels.
             continue
         outcome = play(tmp_path / name, "", programs=WITH_FFMPEG)
         assert outcome.returncode == 0, f"{name}: {outcome.stderr}"
@@ -232,7 +233,7 @@ def test_a_rate_beyond_the_engines_is_resampled(tmp_path):
 
 def test_dolbys_compression_is_off(tmp_path):
     """ffmpeg's own encoder writes none, so this looks at how it is started."""
-    (tmp_path / "ffmpeg").write_text(f'#!/bin/sh\necho "$@" >>"$0.log"\nexec {installed("ffmpeg")} "$@"')
+    (tmp_path / "ffmpeg").write_text(f'#!/bin/sh\necho "$@" >>"$0.log"\nexec {shutil.which(installed("ffmpeg"))} "$@"')
     (tmp_path / "ffmpeg").chmod(0o755)
     assert play(encode(tmp_path, "a.ac3", ""), programs=str(tmp_path)).returncode == 0
     assert "-drc_scale 0 -i" in (tmp_path / "ffmpeg.log").read_text()
@@ -257,15 +258,16 @@ def test_a_container_may_be_out_by_a_few_packets_but_missing_sound_is_named(tmp_
         if name == "a.ogg":
             whole[whole.rindex(b"OggS", 0, whole.rindex(b"OggS")) - 50] ^= 1
         (tmp_path / name).write_bytes(whole[: len(whole) // 2] if name == "a.mp3" else whole)
-        assert "sound that it states are missing" in play(tmp_path / name).stderr, name
+        assert "warning" in (outcome := play(tmp_path / name)).stderr, name
+        assert "damaged" in outcome.stderr
     path = encode(tmp_path, "a.mka", "-c:a flac -cluster_time_limit 50")
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
-    assert_refused(path, "cut short", programs="")
+    assert_refused(path, "cut short")
 
 
 def test_a_phones_memo_of_the_sweeps_measures_as_well_as_a_wav(tmp_path):
     subprocess.run([COMMAND, "measure", "sweep", tmp_path / "sweep.wav"], check=True)
-    played = np.pad(soundfile.read(tmp_path / "sweep.wav")[0].T, ((0, 0), (RATE, RATE)))
+    played = np.pad(soundfile.read(tmp_path / "sweep.wav")[0].T, ((0, 0), (RATE, RATE + 100)))
 
     def ears(feeds):
         paths = [[(188, 0.8), (204, 0.45)], [(201, 0.5), (191, 0.75)]]

@@ -2,7 +2,7 @@
 
 use crate::MEBIBYTE;
 use crate::audio_header::{AudioHeader, Tracks};
-use crate::length::Counting;
+use crate::length::{Counting, FEW_PACKETS_FRAMES};
 use crate::mended::Mended;
 use crate::mp4::{self, Edit};
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -61,8 +61,9 @@ pub struct CodedReader {
     /// It is AAC as broadcasts have it, which may go from stereo to surround.
     pub may_widen: bool,
     pub is_flac: bool,
-    /// The file has ended within a packet.
-    pub is_broken_off: bool,
+    pub is_alac: bool,
+    /// The file has ended within a packet, or has lost some that its length does not show.
+    pub is_damaged: bool,
     /// The part of the decoded frames that is to be heard.
     edit: Edit,
     /// The frames that an MP3's encoder added at the end. None for other kinds, whose packets say.
@@ -70,6 +71,8 @@ pub struct CodedReader {
     /// Samples that are the padding if the file ends here.
     held: Vec<f32>,
     frames_decoded: u64,
+    /// The frame at which the last packet of an Ogg stream ended.
+    ogg_end: Option<i64>,
 }
 
 /// A refusal that stands, though ffmpeg would play what there is.
@@ -208,8 +211,9 @@ impl CodedReader {
             _ => Counting::Estimate,
         };
         let is_flac = parameters.codec == well_known::CODEC_ID_FLAC;
+        let is_alac = parameters.codec == well_known::CODEC_ID_ALAC;
         // For plain samples, Symphonia makes up a mask from their number.
-        let has_own_order = is_flac || parameters.codec == well_known::CODEC_ID_ALAC;
+        let has_own_order = is_flac || is_alac;
         let header = AudioHeader {
             channels: layout.count(),
             rate_hz,
@@ -235,11 +239,13 @@ impl CodedReader {
             may_lack_treble,
             may_widen,
             is_flac,
-            is_broken_off: false,
+            is_alac,
+            is_damaged: false,
             edit,
             mp3_padding,
             held,
             frames_decoded: 0,
+            ogg_end: None,
         })
     }
 
@@ -251,6 +257,7 @@ impl CodedReader {
         self.container.seek(SeekMode::Accurate, SeekTo::Time { time, track_id: Some(self.track) })?;
         self.decoder.reset();
         self.held.clear();
+        self.ogg_end = None;
         self.frames_decoded = decoded;
         Ok(())
     }
@@ -283,8 +290,7 @@ impl CodedReader {
             Ok(None) => return Ok(false),
             Err(error) if is_early_end(&error) => {
                 // Streams that have no index end this way even when they are whole.
-                self.is_broken_off = ["isomp4", "matroska"]
-                    .contains(&self.container.format_info().short_name)
+                self.is_damaged |= ["isomp4", "matroska"].contains(&self.container.format_info().short_name)
                     && self.header.frames.is_some_and(|frames| frames > 0);
                 return Ok(false);
             }
@@ -292,11 +298,18 @@ impl CodedReader {
             Err(Error::ResetRequired) => {
                 let track = self.container.default_track(TrackType::Audio).context("its audio ends")?;
                 self.decoder = decoder_for(track)?;
+                self.ogg_end = None;
                 self.track = track.id;
                 return Ok(true);
             }
             Err(error) => return Err(damaged(error)),
         };
+        if self.header.frames.is_none() && self.container.format_info().short_name == "ogg" {
+            // A damaged page is dropped without a word, and near the end it hides the length too.
+            let last_end = self.ogg_end.replace(packet.pts.get().saturating_add_unsigned(packet.dur.get()));
+            self.is_damaged |= last_end
+                .is_some_and(|end| packet.pts.get() > end.saturating_add_unsigned(FEW_PACKETS_FRAMES));
+        }
         if self.mp3_padding.is_some() {
             // It comes from a count of frames that may be wrong, or only an estimate.
             packet.trim_end = Default::default();

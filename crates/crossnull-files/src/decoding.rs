@@ -95,6 +95,12 @@ impl Decoding {
             Self::Wav(_) | Self::PipedWav(_) => {
                 masked.map_or(Claim::NoMask, |roles| Claim::Stated("channel mask", roles))
             }
+            // Symphonia gives these in another order than its own mask has.
+            Self::Coded(coded) if coded.is_alac && channels >= 7 => {
+                let places =
+                    if channels == 7 { "FL FR FC LFE BC BL BR" } else { "FL FR FC LFE FLC FRC BL BR" };
+                layout::roles(places).map_or(Claim::Nothing, Claim::Implied)
+            }
             Self::Coded(coded) => {
                 let tagged = file.filter(|_| coded.is_flac).and_then(|mut file| layout::flac_mask(&mut file));
                 match tagged.map(|mask| (mask, layout::of_mask(mask, channels))) {
@@ -112,7 +118,7 @@ impl Decoding {
     /// For one that has ended: whether it met anything that it could not read.
     pub fn is_damaged(&self) -> bool {
         match self {
-            Self::Coded(coded) => coded.is_broken_off,
+            Self::Coded(coded) => coded.is_damaged,
             Self::Ffmpeg(reader) => reader.complaint.is_some(),
             _ => false,
         }

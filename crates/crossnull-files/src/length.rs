@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 
 /// Four packets of AAC. A container that is out by no more than this is ordinary.
-const FEW_PACKETS_FRAMES: u64 = 4096;
+pub(crate) const FEW_PACKETS_FRAMES: u64 = 4096;
 
 /// How far the length in a header can be trusted.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,7 +45,8 @@ impl Loss {
         let seconds = |frames: u64| frames as f64 / f64::from(rate_hz);
         ensure!(
             missing.is_none() || (counting == Counting::Packets && !is_damaged),
-            "the file is cut short; its header promises {:.3} s",
+            "the file is cut short{}; its header promises {:.3} s",
+            if is_damaged { " or damaged" } else { "" },
             seconds(stated)
         );
         Ok(Self { missing_s: missing.map_or(0.0, seconds), is_damaged })

@@ -27,6 +27,7 @@ pub struct Movie {
     pub sound: Vec<SoundTrack>,
     /// These hide the other tracks, since Symphonia gives up on a file with video that it does not know.
     pub patches: Vec<Patch>,
+    pub is_by_ffmpeg: bool,
 }
 
 /// A track's edit, in seconds.
@@ -138,7 +139,8 @@ pub fn read(file: &mut (impl Read + Seek)) -> Option<Movie> {
     // With fragments, the lengths are those of the first alone.
     let is_fragmented = boxes(&movie, b"mvex").next().is_some();
     let scale = after_dates(boxes(&movie, b"mvhd").next()?).filter(|&scale| scale > 0)?;
-    let mut found = Movie::default();
+    let is_by_ffmpeg = boxes(&movie, b"udta").any(|tags| tags.windows(4).any(|word| word == b"Lavf"));
+    let mut found = Movie { is_by_ffmpeg, ..Movie::default() };
     for track in boxes(&movie, b"trak") {
         let header = boxes(track, b"tkhd").next()?;
         let handler = boxes(boxes(track, b"mdia").next()?, b"hdlr").next()?;

@@ -1,12 +1,13 @@
 //! Core Audio's channel layout, which CAF, AIFF and QuickTime files hold.
 
-use super::{Claim, Role, ambix, furse_malham, names, of_mask};
+use super::{Claim, MASK, Role, ambix, furse_malham, names, of_mask};
 use crate::mp4::number;
 
 const BY_LABELS: u64 = 0;
 const BY_BITMAP: u64 = 1;
 const B_FORMAT: u64 = 107;
-const SEVEN_ONE: u64 = 128;
+/// ffmpeg writes these tags, but leaves the channels in WAV order.
+const MISUSED: [u64; 3] = [125, 126, 128];
 const ACN_SN3D: u64 = 190;
 const LABEL_BYTES: usize = 20;
 const FIRST_ACN_LABEL: u64 = 2 << 16;
@@ -19,7 +20,7 @@ const TAGS: [(u64, &str); 62] = [
     (117, "L R C Ls Rs"), (118, "L R Ls Rs C"), (119, "L C R Ls Rs"), (120, "C L R Ls Rs"),
     (121, "L R C LFE Ls Rs"), (122, "L R Ls Rs C LFE"), (123, "L C R Ls Rs LFE"), (124, "C L R Ls Rs LFE"),
     (125, "L R C LFE Ls Rs Cs"), (126, "L R C LFE Ls Rs Lc Rc"), (127, "C Lc Rc L R Ls Rs LFE"),
-    (SEVEN_ONE, "L R C LFE Ls Rs BL BR"), (129, "L R Ls Rs C LFE Lc Rc"), (130, "L R C LFE Ls Rs - -"),
+    (128, "L R C LFE Ls Rs BL BR"), (129, "L R Ls Rs C LFE Lc Rc"), (130, "L R C LFE Ls Rs - -"),
     (131, "L R Cs"), (132, "L R Ls Rs"), (133, "L R LFE"), (134, "L R LFE Cs"), (135, "L R LFE Ls Rs"),
     (136, "L R C LFE"), (137, "L R C LFE Cs"), (138, "L R Ls Rs LFE"), (139, "L R Ls Rs C Cs"),
     (140, "L R Ls Rs C BL BR"), (141, "C L R Ls Rs Cs"), (142, "C L R Ls Rs Cs LFE"), (143, "C L R Ls Rs BL BR"),
@@ -47,7 +48,7 @@ fn of_label(label: u64, has_rears: bool) -> Option<Role> {
     }
 }
 
-/// None if it names no places. Files that are `by_ffmpeg` have the tag for 7.1 on channels in WAV order.
+/// None if it names no places. `by_ffmpeg` says whether that wrote the file.
 pub fn claim(layout: &[u8], channels: usize, by_ffmpeg: bool) -> Option<Claim> {
     let roles = match number(layout, 0, 2)? {
         BY_LABELS => {
@@ -58,8 +59,13 @@ pub fn claim(layout: &[u8], channels: usize, by_ffmpeg: bool) -> Option<Claim> {
         BY_BITMAP => of_mask(number(layout, 4, 4)?, channels)?,
         B_FORMAT => furse_malham(channels),
         ACN_SN3D => ambix(channels),
-        SEVEN_ONE if by_ffmpeg => names::chosen("7.1", channels).ok()?,
-        tag => names::roles(TAGS.iter().find(|(known, _)| *known == tag)?.1)?,
+        tag => {
+            let mut roles = names::roles(TAGS.iter().find(|(known, _)| *known == tag)?.1)?;
+            if by_ffmpeg && MISUSED.contains(&tag) {
+                roles.sort_by_key(|role| MASK.iter().position(|place| *role == Role::Place(place)));
+            }
+            roles
+        }
     };
     Some(Claim::Stated("layout", roles))
 }

@@ -81,14 +81,15 @@ pub fn flac_mask(file: &mut (impl Read + Seek)) -> Option<u64> {
 }
 
 fn of_movie(file: &mut (impl Read + Seek), track: usize, channels: usize) -> Option<Claim> {
-    let entry = mp4::read(file)?.sound.into_iter().nth(track)?.description;
+    let movie = mp4::read(file)?;
+    let entry = movie.sound.into_iter().nth(track)?.description;
     // The boxes of an entry start at a place that depends on its version, so they are found by name.
     if let Some(content) = after(&entry, b"SA3D") {
         return spatial_video::claim(content, channels);
     }
     PLAIN_SAMPLES
         .contains(&entry.get(4..8)?)
-        .then(|| apple::claim(after(&entry, b"chan")?.get(4..)?, channels, false))?
+        .then(|| apple::claim(after(&entry, b"chan")?.get(4..)?, channels, movie.is_by_ffmpeg))?
 }
 
 /// What the container says of the audio `track`, which has so many `channels`. `has_mask` is for a WAV file.

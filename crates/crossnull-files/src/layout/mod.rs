@@ -11,6 +11,7 @@ mod spatial_video;
 
 pub(crate) use containers::{flac_mask, stated_by};
 pub use names::presets_for;
+pub(crate) use names::roles;
 pub(crate) use placing::{Placing, Spread};
 
 use std::f32::consts::SQRT_2;
