@@ -166,14 +166,28 @@ pub fn run_application() -> ExitCode {
     ExitCode::FAILURE
 }
 
+/// Removes unfinished files when Ctrl-C or the system ends the command.
+fn clean_up_on_signals() {
+    // SAFETY: no handler of ours is involved, and no other thread is running yet.
+    #[cfg(unix)]
+    let ignore_hang_up = || unsafe { libc::signal(libc::SIGHUP, libc::SIG_IGN) };
+    #[cfg(unix)]
+    let is_under_nohup = ignore_hang_up() == libc::SIG_IGN;
+    // Without a handler the files are only left behind.
+    let _ = ctrlc::set_handler(|| {
+        scratch::remove_unfinished();
+        std::process::exit(INTERRUPTED)
+    });
+    #[cfg(unix)]
+    if is_under_nohup {
+        ignore_hang_up();
+    }
+}
+
 fn execute(command: Command) -> Result<()> {
     crossnull_core::allow_ffmpeg();
     if matches!(command, Command::Render(_) | Command::Play(_)) {
-        // Without a handler the files are only left behind.
-        let _ = ctrlc::set_handler(|| {
-            scratch::remove_unfinished();
-            std::process::exit(INTERRUPTED)
-        });
+        clean_up_on_signals();
     }
     guarded("the command", || match command {
         #[cfg(feature = "standalone")]

@@ -20,6 +20,7 @@ const MACOS_FOLDERS: [&str; 3] = ["/opt/homebrew/bin", "/usr/local/bin", "/opt/l
 const RESAMPLED_HZ: u32 = 96_000;
 /// The codings of broadcasts, whose layout changes with the programme.
 const CHANGEABLE: [&str; 5] = ["ac3", "eac3", "aac", "aac_latm", "dts"];
+const VIDEO_DECODERS: [&str; 5] = ["[h264 ", "[hevc ", "[mpeg2video ", "[mpeg4 ", "[NULL "];
 /// A larger file is looked at in so many places, and not throughout.
 const MOST_SEARCHED_BYTES: u64 = 16 * crate::MEBIBYTE;
 const SEARCHED_PLACES: u32 = 100;
@@ -126,7 +127,13 @@ fn complaint(messages: &mut std::fs::File) -> Option<String> {
     let length = messages.metadata().ok()?.len();
     messages.seek(std::io::SeekFrom::Start(length.saturating_sub(4096))).ok()?;
     messages.read_to_end(&mut bytes).ok()?;
-    last_words(&String::from_utf8_lossy(&bytes))
+    if length > 4096 {
+        // The first line is only a part of one.
+        bytes.drain(..bytes.iter().position(|&byte| byte == b'\n').unwrap_or(0));
+    }
+    // A broadcast starts in the middle of a picture, which says nothing of its sound.
+    let is_of_sound = |line: &&str| !VIDEO_DECODERS.iter().any(|name| line.starts_with(name));
+    last_words(&String::from_utf8_lossy(&bytes).lines().filter(is_of_sound).collect::<Vec<_>>().join("\n"))
 }
 
 /// The layout of the widest part of a track, as ffprobe finds it, with its number of channels.

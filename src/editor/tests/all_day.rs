@@ -119,6 +119,25 @@ fn an_album_is_listed_by_title_and_space_and_b_are_keys_except_in_a_field() {
 }
 
 #[test]
+fn the_layout_of_a_playing_file_can_be_overruled() {
+    let (mut desk, audio) = application("speakers.span_deg = 40", UserFolder(None));
+    audio.play(vec![PathBuf::from("film.wav").into()]);
+    lock(&audio.state).playing = Some(crate::audio::playlist::Playing {
+        index: 0,
+        position_s: 3.0,
+        length_s: Some(9.0),
+        tracks: Default::default(),
+        content: Content::Surround51,
+        channels: 6,
+        notes: Vec::new(),
+    });
+    desk.wait_for("film.wav");
+    desk.pick("Layout", "As 5.1-film");
+    let playlist = lock(&audio.playlist);
+    assert_eq!((playlist.layout.as_deref(), playlist.start_s()), (Some("5.1-film"), 3.0));
+}
+
+#[test]
 fn an_output_that_is_left_alone_is_offered_to_be_set_up() {
     let (mut desk, audio) = application("speakers.span_deg = 40", UserFolder(None));
     let output = Output::named(Backend::Pipewire, "Headphones");

@@ -152,6 +152,11 @@ impl Placing {
             placing
         };
         let is_set_to_ambisonics = wanted.ambisonic_order().is_some() && channels.isqrt().pow(2) == channels;
+        let has_places = claim.roles().unwrap_or_default().iter().any(|role| matches!(role, Role::Place(_)));
+        ensure!(
+            !(has_places && claim.is_ambisonic()),
+            "it holds both Ambisonics and loudspeakers' feeds; say which to play with --layout"
+        );
         Ok(match claim {
             Claim::Chosen(roles) => of_roles(roles),
             _ if channels <= 2 => {
