@@ -10,6 +10,10 @@ const SILENCE: f32 = 1e-5;
 
 /// The channels that carry the input.
 #[derive(Clone, Copy, Debug, Default, Eq, Ord, PartialEq, PartialOrd)]
+#[cfg_attr(
+    not(all(feature = "pipewire", target_os = "linux")),
+    allow(dead_code, reason = "only PipeWire tells them apart")
+)]
 pub enum Arriving {
     /// As many as the Content that is set has. The wider applications always take that.
     #[default]

@@ -9,6 +9,7 @@ use std::time::Duration;
 const POLL: Duration = Duration::from_millis(40);
 
 /// What the window's own thread knows.
+#[cfg_attr(not(target_os = "linux"), allow(dead_code, reason = "each system needs its own part"))]
 pub struct Facts {
     pub has_drawn: bool,
     /// A second start of the application wants it in front.

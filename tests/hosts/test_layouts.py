@@ -15,8 +15,24 @@ from test_ffmpeg_files import FRAMES, WITH_FFMPEG, encode, ffmpeg, play, tones
 from test_films import ALL_714, HALF, found
 
 LAYOUTS = [
-    *"2.1 3.0 3.0(back) 4.0 quad quad(side) 3.1 5.0 5.0(side) 4.1 5.1 5.1(side) 6.0 6.0(front) hexagonal".split(),
-    *"6.1 6.1(back) 6.1(front) 7.0 7.0(front) 7.1 7.1(wide) 7.1(wide-side) octagonal".split(),
+    *[
+        "2.1",
+        "3.0",
+        "3.0(back)",
+        "4.0",
+        "quad",
+        "quad(side)",
+        "3.1",
+        "5.0",
+        "5.0(side)",
+        "4.1",
+        "5.1",
+        "5.1(side)",
+        "6.0",
+        "6.0(front)",
+        "hexagonal",
+    ],
+    *["6.1", "6.1(back)", "6.1(front)", "7.0", "7.0(front)", "7.1", "7.1(wide)", "7.1(wide-side)", "octagonal"],
     "FL+FR+FC+LFE+SL+SR+TFL+TFR",
     ALL_714,
 ]
@@ -151,7 +167,7 @@ def test_adm_beds_play_and_objects_are_refused(tmp_path):
     assert_plays_as(wav_with(tmp_path, sides_first, chna=chna(common)), eight, "7.1")
     own = list(range(0x11001, 0x11009))
     assert_plays_as(wav_with(tmp_path, sides_first, chna=chna(own)), eight, "7.1", words="order of a Dolby bed")
-    labelled = zip(own, "L R C LFE Lrs Rrs Lss Rss".split(), strict=True)
+    labelled = zip(own, ["L", "R", "C", "LFE", "Lrs", "Rrs", "Lss", "Rss"], strict=True)
     axml = "".join(
         f'<c audioChannelFormatID="AC_{id:08X}"><speakerLabel>RC_{label}</speakerLabel></c>' for id, label in labelled
     )
@@ -209,6 +225,15 @@ def test_a_broadcast_that_goes_from_stereo_to_surround_keeps_its_surround(tmp_pa
     surround.write_bytes(stereo + surround.read_bytes())
     assert "changes from stereo to 5.1" in play(surround, "", programs=WITH_FFMPEG).stderr
     assert null_db(found(tmp_path)[:, -20_000:], wanted[:, -20_000:]) < -30
+
+
+@pytest.mark.parametrize("name", ["long.ts", "long.mkv"])
+def test_surround_is_found_late_in_a_large_broadcast(tmp_path, name):
+    stereo = encode(tmp_path, "2.ac3", "-b:a 640k").read_bytes()
+    surround = encode(tmp_path, "6.ac3", "-b:a 640k", channels=6, layout="5.1").read_bytes()
+    (tmp_path / "long.ac3").write_bytes(320 * stereo + 20 * surround + 10 * stereo)
+    ffmpeg("-i", tmp_path / "long.ac3", "-c", "copy", tmp_path / name)
+    assert "changes from stereo to 5.1" in play(tmp_path / name, programs=WITH_FFMPEG).stderr
 
 
 @pytest.mark.parametrize(("coding", "kind"), [("dca -strict -2", "dts"), ("ac3", "spdif")])

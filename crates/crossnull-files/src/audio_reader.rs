@@ -4,7 +4,7 @@ use crate::audio_header::{AudioHeader, Tracks};
 use crate::bitstream::{self, Bitstream, BitstreamFinder};
 use crate::decoding::{Decoding, open_pipe};
 use crate::ffmpeg::{self, FfmpegReader, Input};
-use crate::layout::Claim;
+use crate::layout::{self, Claim};
 use crate::length::{Counting, Loss};
 use crate::scratch::Scratch;
 use crate::wav_reader::{WavReader, is_wav};
@@ -104,7 +104,7 @@ impl AudioReader {
 
     /// Overrules what the file says of its channels, with a layout's name or with a name for each channel.
     pub fn choose_layout(&mut self, words: &str) -> Result<()> {
-        self.claim = about(&self.path, || Claim::chosen(words, self.header.channels))?;
+        self.claim = Claim::Chosen(about(&self.path, || layout::chosen(words, self.header.channels))?);
         Ok(())
     }
 

@@ -137,12 +137,7 @@ fn complaint(messages: &mut std::fs::File) -> Option<String> {
 }
 
 /// The layout of the widest part of a track, as ffprobe finds it, with its number of channels.
-fn widest_part(
-    program: &Path,
-    input: Input,
-    track: usize,
-    duration_s: Option<f64>,
-) -> Option<(usize, String)> {
+fn widest_part(program: &Path, input: Input, track: usize, listing: &str) -> Option<(usize, String)> {
     let ffprobe = program.with_file_name(format!("ffprobe{}", std::env::consts::EXE_SUFFIX));
     let stream = format!("a:{track}");
     let mut options = vec![
@@ -156,10 +151,15 @@ fn widest_part(
         "csv=p=0",
     ];
 
-    let step = duration_s.unwrap_or(0.0) / f64::from(SEARCHED_PLACES);
-
-    // Each place is counted from the last, since a broadcast's clock starts anywhere.
-    let places = vec![format!("+{step:.2}%+#4"); SEARCHED_PLACES as usize - 1].join(",");
+    // A broadcast's clock starts anywhere.
+    let start_s = listing
+        .split(", start: ")
+        .nth(1)
+        .and_then(|rest| rest.split(',').next()?.parse().ok())
+        .unwrap_or(0.0);
+    let step_s = duration_s(listing).unwrap_or(0.0) / f64::from(SEARCHED_PLACES);
+    let places = (0..SEARCHED_PLACES).map(|index| format!("{:.2}%+#4", start_s + step_s * f64::from(index)));
+    let places = places.collect::<Vec<_>>().join(",");
     if input.path.metadata().ok()?.len() > MOST_SEARCHED_BYTES {
         options.extend(["-read_intervals", &places]);
     }
@@ -217,8 +217,7 @@ impl FfmpegReader {
         let may_widen = CHANGEABLE.contains(&coding)
             && ["mono", "stereo"].contains(&layout)
             && !listing.contains("Input #0, mov,");
-        let widest =
-            may_widen.then(|| widest_part(program, input, tracks.chosen, duration_s(&listing))).flatten();
+        let widest = may_widen.then(|| widest_part(program, input, tracks.chosen, &listing)).flatten();
         if let Some((_, widest)) = widest.filter(|(channels, _)| *channels > 2) {
             decoder.args(["-af", &format!("aformat=channel_layouts={widest}")]);
             notes.push(format!(

@@ -1,6 +1,7 @@
 //! Core Audio's channel layout, which CAF, AIFF and QuickTime files hold.
 
-use super::{Claim, MASK, Role, ambix, furse_malham, names, of_mask};
+use super::claim::{Claim, MASK, Role, ambix, furse_malham, of_mask};
+use super::names;
 use crate::mp4::number;
 
 const BY_LABELS: u64 = 0;

@@ -1,6 +1,7 @@
 //! What a WAV file's further chunks say of its channels: a recorder's names for its tracks, and ADM's.
 
-use super::{Claim, Role, ambix, furse_malham, names};
+use super::claim::{Claim, Role, ambix, furse_malham};
+use super::names;
 use roxmltree::{Document, Node};
 use std::collections::BTreeMap;
 

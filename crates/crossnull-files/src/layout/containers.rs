@@ -1,7 +1,8 @@
 //! Finds the parts of a file that state its layout. Decoders pass most of them over, and make up a mask instead.
 
 use super::broadcast_wav::Chunks;
-use super::{Claim, apple, spatial_video};
+use super::claim::Claim;
+use super::{apple, spatial_video};
 use crate::MEBIBYTE;
 use crate::mp4::{self, number};
 use std::io::{Read, Seek, SeekFrom};

@@ -1,6 +1,6 @@
 //! The names that people, recorders and standards give to channels and layouts.
 
-use super::{Role, ambix, furse_malham};
+use super::claim::{Role, ambix, furse_malham};
 use crate::text::excerpt;
 use anyhow::{Context, Result, ensure};
 
@@ -68,6 +68,7 @@ pub fn presets_for(channels: usize) -> Vec<&'static str> {
         .collect()
 }
 
+/// From the user's word for a layout, or from a name for each channel.
 pub fn chosen(words: &str, channels: usize) -> Result<Vec<Role>> {
     let words = words.trim().to_lowercase();
     let roles = match words.as_str() {

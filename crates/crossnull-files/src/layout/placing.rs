@@ -1,6 +1,7 @@
 //! From what is known of a file's channels to the engine's inputs, with a note of whatever may surprise.
 
-use super::{Claim, Role, ambix, names};
+use super::claim::{Claim, MASK, Role, ambix};
+use super::names;
 use anyhow::{Result, bail, ensure};
 use crossnull_engine::setup::{Choice, Content};
 use std::f32::consts::FRAC_1_SQRT_2 as HALF_POWER;
@@ -49,7 +50,7 @@ fn spread_of_place(place: &str, content: Content) -> Spread {
         "TBL" => vec![top_back],
         "TBC" => vec![top_back, top_back + 1],
         "TBR" => vec![top_back + 1],
-        _ => super::MASK.iter().position(|known| *known == place).into_iter().collect(),
+        _ => MASK.iter().position(|known| *known == place).into_iter().collect(),
     };
     let gain = HALF_POWER.powi(inputs.len().max(1).ilog2().cast_signed());
     inputs.into_iter().map(|input| (input, gain)).collect()

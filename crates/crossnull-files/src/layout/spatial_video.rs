@@ -1,6 +1,6 @@
 //! The `SA3D` box, with which a 360° film says that its sound is Ambisonics.
 
-use super::{Claim, Role, ambix};
+use super::claim::{Claim, Role, ambix};
 use crate::mp4::number;
 
 /// `content` is the box's.
