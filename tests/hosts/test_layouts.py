@@ -1,7 +1,6 @@
 """What a file says of its channels and its length is believed, and what it does not say is named."""
 
 import os
-import shutil
 import signal
 import struct
 import subprocess
@@ -256,12 +255,26 @@ def test_a_rate_beyond_the_engines_is_resampled(tmp_path):
     assert abs(10 * np.log10((found(tmp_path) ** 2).mean() / (tones(2) ** 2).mean())) < 0.1
 
 
+def compressed_by_6_db(frame):
+    """ffmpeg's encoder asks for no compression. In its stereo AC-3, the flag that does is the ninth byte's last bit."""
+    assert frame[-4] == 0, "there is no padding to make room"
+    body, checksum = frame[2:8] + bytes([frame[8] | 1, 0xE0]) + frame[9:-4] + frame[-3:-2], 0
+    for byte in body:
+        checksum ^= byte << 8
+        for _ in range(8):
+            checksum = (checksum << 1 ^ 0x8005 * (checksum >> 15)) & 0xFFFF
+    return frame[:2] + body + struct.pack(">H", checksum)
+
+
 def test_dolbys_compression_is_off(tmp_path):
-    """ffmpeg's own encoder writes none, so this looks at how it is started."""
-    (tmp_path / "ffmpeg").write_text(f'#!/bin/sh\necho "$@" >>"$0.log"\nexec {shutil.which(installed("ffmpeg"))} "$@"')
-    (tmp_path / "ffmpeg").chmod(0o755)
-    assert play(encode(tmp_path, "a.ac3", ""), programs=str(tmp_path)).returncode == 0
-    assert "-drc_scale 0 -i" in (tmp_path / "ffmpeg.log").read_text()
+    path = encode(tmp_path, "a.ac3", "-b:a 640k -cutoff 4000 -channel_coupling 0")
+    whole, size = path.read_bytes(), 2560
+    plain = np.frombuffer(ffmpeg("-i", path, "-f", "f32le", "-"), "<f4").reshape(-1, 2).T
+    path.write_bytes(b"".join(compressed_by_6_db(whole[at : at + size]) for at in range(0, len(whole), size)))
+    at_night = np.frombuffer(ffmpeg("-i", path, "-f", "f32le", "-"), "<f4").reshape(-1, 2).T
+    assert null_db(2 * at_night, plain) < -60
+    assert play(path, programs=WITH_FFMPEG).returncode == 0
+    assert null_db(found(tmp_path)[:, : plain.shape[1]], plain) < -60
 
 
 def as_android_writes(path, late_frames):
@@ -288,6 +301,14 @@ def test_a_container_may_be_out_by_a_few_packets_but_missing_sound_is_named(tmp_
     path = encode(tmp_path, "a.mka", "-c:a flac -cluster_time_limit 50")
     path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
     assert_refused(path, "cut short")
+
+
+def test_a_memo_that_is_too_long_to_measure_is_refused_from_its_header(tmp_path):
+    """It holds under a second of sound, so only its header can show its length."""
+    path = as_android_writes(encode(tmp_path, "a.m4a", "-use_editlist 0"), 301 * RATE)
+    subprocess.run([COMMAND, "measure", "sweep", tmp_path / "sweep.wav"], check=True)
+    words = [COMMAND, "measure", "extract", tmp_path / "sweep.wav", path, tmp_path / "me.wav"]
+    assert "longer than the limit of 300 s" in subprocess.run(words, capture_output=True, text=True, check=False).stderr
 
 
 def test_a_phones_memo_of_the_sweeps_measures_as_well_as_a_wav(tmp_path):

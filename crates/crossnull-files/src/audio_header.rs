@@ -20,10 +20,8 @@ pub struct AudioHeader {
 impl AudioHeader {
     /// The frames that a whole file has at least, as far as that is certain.
     pub fn promised_frames(&self) -> u64 {
-        match self.counting {
-            Counting::Samples(slack) => self.frames.unwrap_or(0).saturating_sub(slack),
-            _ => 0,
-        }
+        let stated = self.frames.unwrap_or(0);
+        stated.saturating_sub(self.counting.slack_frames().unwrap_or(stated))
     }
 }
 

@@ -70,8 +70,8 @@ impl AudioReader {
             let tracks = match &source {
                 Decoding::Coded(coded) => coded.tracks.clone(),
                 Decoding::Ffmpeg(reader) => {
-                    notes.extend_from_slice(&reader.notes);
-                    reader.tracks.clone()
+                    notes.extend_from_slice(&reader.track.notes);
+                    reader.track.tracks.clone()
                 }
                 _ => Tracks::new(vec![String::new()], track)?,
             };
@@ -95,7 +95,7 @@ impl AudioReader {
             }
             if reader.header.channels > 2 {
                 let is_piped = matches!(reader.source, Decoding::PipedWav(_));
-                let file = (!is_piped).then(|| File::open(reader.input().path)).transpose()?;
+                let file = (!is_piped).then(|| File::open(reader.decoded_path())).transpose()?;
                 reader.claim = reader.source.claim(file, reader.tracks.chosen);
             }
             Ok(reader)
@@ -145,7 +145,7 @@ impl AudioReader {
             }
         }
         (self.stored, self.bitstream, self.frames_read) = (Some(stored), Some(bitstream), 0);
-        let reader = self.through_ffmpeg(0.0).context("ffmpeg is gone").flatten().context(refusal.clone())?;
+        let reader = self.through_ffmpeg().context("ffmpeg is gone").flatten().context(refusal.clone())?;
         self.header = reader.header;
         self.source = Decoding::Ffmpeg(reader);
         self.notes.push(format!("{refusal}, which is decoded"));
@@ -160,14 +160,14 @@ impl AudioReader {
         self.notes.iter().chain(&choice).map(|note| format!("{}: {note}", self.path.display())).collect()
     }
 
-    fn input(&self) -> Input<'_> {
-        let path = self.stored.as_ref().map_or(&self.path, |stored| &stored.path);
-        Input { path, format: self.bitstream.and_then(|bitstream| bitstream.format) }
+    fn decoded_path(&self) -> &Path {
+        self.stored.as_ref().map_or(&self.path, |stored| &stored.path)
     }
 
-    fn through_ffmpeg(&self, start_s: f64) -> Option<Result<FfmpegReader>> {
+    fn through_ffmpeg(&self) -> Option<Result<FfmpegReader>> {
         let track = if self.bitstream.is_some() { 0 } else { self.tracks.chosen };
-        Some(FfmpegReader::new(&ffmpeg::program()?, self.input(), Some(track), start_s))
+        let format = self.bitstream.and_then(|bitstream| bitstream.format);
+        ffmpeg::open(Input { path: self.decoded_path().into(), format }, Some(track))
     }
 
     /// For one that has read nothing yet. Coded audio may start a packet early.
@@ -180,9 +180,8 @@ impl AudioReader {
             Decoding::Wav(wav) => wav.seek(frame).is_ok(),
             Decoding::PipedWav(_) => false,
             Decoding::Coded(coded) => coded.seek(frame).is_ok(),
-            Decoding::Ffmpeg(_) => {
-                let reader = self.through_ffmpeg(time_s).context("ffmpeg is gone").flatten();
-                self.source = Decoding::Ffmpeg(about(&self.path, || reader)?);
+            Decoding::Ffmpeg(reader) => {
+                about(&self.path, || reader.seek(time_s))?;
                 true
             }
         };
@@ -198,7 +197,7 @@ impl AudioReader {
 
     /// Goes on from the same frame with ffmpeg, which mends more, and fills `samples`.
     fn hand_over(&mut self, samples: &mut Vec<f32>) -> Option<()> {
-        let mut reader = self.through_ffmpeg(0.0)?.ok()?;
+        let mut reader = self.through_ffmpeg()?.ok()?;
         let shape = |header: AudioHeader| (header.channels, header.rate_hz);
         (shape(reader.header) == shape(self.header)).then_some(())?;
         let mut to_skip = self.frames_read as usize * self.header.channels;

@@ -51,8 +51,7 @@ impl Decoding {
             return built_in;
         }
         let advice = ffmpeg::advice();
-        let input = Input { path, format: None };
-        match (ffmpeg::program().map(|program| FfmpegReader::new(&program, input, track, 0.0)), built_in) {
+        match (ffmpeg::open(Input { path: path.into(), format: None }, track), built_in) {
             (other, Ok(Self::Coded(coded))) if !coded.may_lack_treble => Ok(match other {
                 Some(Ok(reader)) if reader.header.channels > 2 => Self::Ffmpeg(reader),
                 _ => Self::Coded(coded),
@@ -110,7 +109,9 @@ impl Decoding {
                     _ => masked.map_or(Claim::Nothing, Claim::Implied),
                 }
             }
-            Self::Ffmpeg(reader) if reader.is_ambisonic => Claim::Stated("header", layout::ambix(channels)),
+            Self::Ffmpeg(reader) if reader.track.is_ambisonic => {
+                Claim::Stated("header", layout::ambix(channels))
+            }
             Self::Ffmpeg(_) => masked.map_or(Claim::Nothing, |roles| Claim::Stated("header", roles)),
         }
     }

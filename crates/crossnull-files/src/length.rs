@@ -16,6 +16,17 @@ pub enum Counting {
     Estimate,
 }
 
+impl Counting {
+    /// By how much a whole file may be shorter than it states. None if there is no telling.
+    pub(crate) fn slack_frames(self) -> Option<u64> {
+        match self {
+            Self::Samples(frames) => Some(frames),
+            Self::Packets => Some(FEW_PACKETS_FRAMES),
+            Self::Estimate => None,
+        }
+    }
+}
+
 /// What a file's end says of the sound before it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Loss {
@@ -34,12 +45,11 @@ impl Loss {
         rate_hz: u32,
         is_damaged: bool,
     ) -> Result<Self> {
-        let ordinary = match counting {
-            Counting::Samples(frames) => frames,
-            Counting::Packets => FEW_PACKETS_FRAMES,
+        let ordinary = match counting.slack_frames() {
+            Some(frames) => frames,
             // A film's sound may end before its picture, so being short is a sign only together with damage.
-            Counting::Estimate if is_damaged => (stated / 10).min(rate_hz.into()),
-            Counting::Estimate => stated,
+            None if is_damaged => (stated / 10).min(rate_hz.into()),
+            None => stated,
         };
         let missing = Some(stated.saturating_sub(read)).filter(|&missing| missing > ordinary);
         let seconds = |frames: u64| frames as f64 / f64::from(rate_hz);

@@ -42,7 +42,7 @@ fn is_chunk_or_end(next: &[u8]) -> bool {
     next.iter().take(4).all(|byte| byte.is_ascii_alphanumeric() || b" _".contains(byte))
 }
 
-fn little_endian(bytes: &[u8]) -> u64 {
+pub fn little_endian(bytes: &[u8]) -> u64 {
     bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 

@@ -5,6 +5,7 @@ use super::claim::Claim;
 use super::{apple, spatial_video};
 use crate::MEBIBYTE;
 use crate::mp4::{self, number};
+use crate::wav_reader::little_endian;
 use std::io::{Read, Seek, SeekFrom};
 
 /// No chunk that says anything is longer, and no file has more.
@@ -31,10 +32,6 @@ fn read_at(file: &mut (impl Read + Seek), at: u64, most: u64) -> Option<Vec<u8>>
     file.seek(SeekFrom::Start(at)).ok()?;
     file.take(most).read_to_end(&mut bytes).ok()?;
     Some(bytes)
-}
-
-fn little_endian(bytes: &[u8]) -> u64 {
-    bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))
 }
 
 fn chunks(file: &mut (impl Read + Seek), kind: Chunked) -> Vec<Chunk> {
