@@ -94,6 +94,12 @@ impl AudioControl {
         lock(&self.state).file_problem = None;
         lock(&self.playlist).replace(tracks);
     }
+
+    /// Goes back to the file that was refused for its layout.
+    pub fn play_unplaced_as(&self, layout: Option<&str>) {
+        lock(&self.state).file_problem = None;
+        lock(&self.playlist).play_unplaced_as(layout);
+    }
 }
 
 impl Running {

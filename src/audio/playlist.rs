@@ -22,6 +22,17 @@ pub struct Playlist {
     pub keeps_track: bool,
     /// The user's word for the layout of the files, which overrules theirs. It lasts until others are opened.
     pub layout: Option<String>,
+    unplaced: Option<UnplacedFile>,
+}
+
+/// The first file that was refused for its layout, in the list as it was then.
+#[derive(Clone)]
+struct UnplacedFile {
+    tracks: Vec<Track>,
+    index: usize,
+    /// Which of its audio tracks it was.
+    track: Option<usize>,
+    channels: usize,
 }
 
 /// What has come of it.
@@ -100,6 +111,7 @@ impl Playlist {
         self.is_paused = false;
         self.track = None;
         self.layout = None;
+        self.unplaced = None;
         self.go_to(0);
     }
 
@@ -118,6 +130,32 @@ impl Playlist {
         self.index = if index < self.tracks.len() { index } else { 0 };
         let (start_s, _) = self.span_s(None);
         self.cue(start_s, self.track.filter(|_| self.keeps_track || self.tracks.len() == 1));
+    }
+
+    /// The current file has so many channels, and is about to be dropped for want of a layout.
+    pub fn keep_unplaced(&mut self, channels: usize) {
+        let Self { tracks, index, track, unplaced, .. } = self;
+        unplaced.get_or_insert_with(|| UnplacedFile {
+            tracks: tracks.clone(),
+            index: *index,
+            track: *track,
+            channels,
+        });
+    }
+
+    /// The title of the file that was refused for its layout, and its number of channels.
+    pub fn unplaced(&self) -> Option<(&str, usize)> {
+        let file = self.unplaced.as_ref()?;
+        Some((&file.tracks.get(file.index)?.title, file.channels))
+    }
+
+    /// Brings back that file, and those that were dropped after it.
+    pub fn play_unplaced_as(&mut self, layout: Option<&str>) {
+        let Some(file) = self.unplaced.take() else { return };
+        self.replace(file.tracks);
+        self.layout = layout.map(String::from);
+        self.go_to(file.index);
+        self.track = file.track;
     }
 
     /// A file that failed is dropped, so that a loop does not spin on it.

@@ -20,6 +20,7 @@ use crossnull_engine::setup::{Content, Latency};
 use crossnull_engine::threads::{guarded, lock};
 use crossnull_files::audio_reader::AudioReader;
 use crossnull_files::content_reader::ContentReader;
+use crossnull_files::layout::Unplaced;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
@@ -67,11 +68,13 @@ pub struct Service {
 /// Says what may surprise about the file.
 fn open_file(playlist: &Playlist, index: usize, track: Option<usize>, scene: &Scene) -> Result<Queued> {
     let mut file = AudioReader::open_track(&playlist.tracks()[index].path, track)?;
+    let channels = file.header.channels;
+    let unplaced = |reason| Unplaced { channels, reason };
     // A stereo file between the others is left as it is.
-    if let Some(layout) = playlist.layout.as_ref().filter(|_| file.header.channels > 2) {
-        file.choose_layout(layout)?;
+    if let Some(layout) = playlist.layout.as_ref().filter(|_| channels > 2) {
+        file.choose_layout(layout).map_err(unplaced)?;
     }
-    let reader = ContentReader::for_playing(file, scene)?;
+    let reader = ContentReader::for_playing(file, scene).map_err(unplaced)?;
     for remark in reader.file.remarks() {
         tell(&format!("note: {remark}"));
     }
@@ -361,6 +364,9 @@ impl Service {
         }
         let mut playlist = lock(&self.control.playlist);
         if playlist.cues() == cue {
+            if let Some(unplaced) = end.as_ref().err().and_then(|error| error.downcast_ref::<Unplaced>()) {
+                playlist.keep_unplaced(unplaced.channels);
+            }
             playlist.finish_current(end.is_err());
         }
     }
@@ -427,6 +433,37 @@ mod tests {
                 && service.session.shared.take_peaks()[0] > 0.49
         );
         assert_eq!(service.session.controls().settings.content, Content::Binaural);
+    }
+
+    #[test]
+    fn files_that_are_refused_for_their_layout_all_play_once_one_is_chosen() {
+        let folder = tempfile::tempdir().unwrap();
+        let paths = ["1.wav", "2.wav"].map(|name| folder.path().join(name));
+        for path in &paths {
+            wav_writer::write(path, &noise(5, 4800, 0.25, 1), 48_000.0).unwrap();
+        }
+        let mut service = service();
+        let control = service.control.clone();
+        let mut play_to_the_end = || {
+            let (mut played, deadline) = (Vec::new(), Deadline::new());
+            while lock(&control.playlist).current().is_some() {
+                deadline.check("the end of the files");
+                service.step();
+                played.extend(lock(&control.state).playing.as_ref().map(|playing| playing.content));
+            }
+            played.dedup();
+            played
+        };
+        control.play(paths.map(Into::into).into());
+        assert_eq!(play_to_the_end(), []);
+        assert!(lock(&control.state).file_problem.as_ref().unwrap().contains("no channel mask"));
+        assert_eq!(lock(&control.playlist).unplaced(), Some(("1.wav", 5)));
+
+        control.play_unplaced_as(Some("5.0"));
+        assert_eq!(lock(&control.playlist).tracks().len(), 2);
+        assert_eq!(play_to_the_end(), [Content::Surround51]);
+        assert_eq!(lock(&control.state).file_problem, None);
+        assert_eq!(lock(&control.playlist).unplaced(), None);
     }
 
     #[test]

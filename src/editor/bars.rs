@@ -5,7 +5,7 @@ use super::history::Way;
 use super::host::Host;
 use super::views::profiles::Profiles;
 use super::watch::{Forecast, Readings};
-use super::{camera, drop_target, look, typed};
+use super::{camera, drop_target, look, transport, typed};
 use crate::audio::volume::Volume;
 use crate::session::parameters::Chosen;
 use crate::session::routing::{Mismatch, Remedy};
@@ -170,6 +170,7 @@ pub fn status(
     for (line, colour) in lines.iter().take(3) {
         ui.label(RichText::new(line).color(*colour));
     }
+    transport::offer_layouts(ui, host, &readings.audio);
     let flat_gain_db = forecast.map_or(0.0, |forecast| forecast.flat_gain_db);
     if let Some(warning) = loudness_warning(flat_gain_db, scene.setup.output.gain_db) {
         ui.horizontal(|ui| {

@@ -3,7 +3,7 @@
 use super::host::Host;
 use super::look;
 use super::widgets::named;
-use crate::audio::control::AudioControl;
+use crate::audio::control::{AudioControl, AudioState};
 use crate::audio::playlist::{Playing, Playlist, clock};
 use crossnull_engine::setup::Choice;
 use crossnull_engine::threads::lock;
@@ -168,22 +168,43 @@ fn tracks(ui: &mut Ui, playlist: &mut Playlist, Playing { tracks, position_s, ..
     );
 }
 
-/// Overrules what a file of more than two channels says of them.
-fn layout(ui: &mut Ui, playlist: &mut Playlist, Playing { channels, position_s, .. }: &Playing) {
-    let presets = presets_for(*channels);
-    if presets.is_empty() {
-        return;
-    }
-    let label = |layout: Option<&str>| layout.map_or("Its own layout".into(), |name| format!("As {name}"));
-    let chosen = playlist.layout.clone();
+/// What a menu calls a layout. None is the file's own.
+fn layout_label(layout: Option<&str>) -> String {
+    layout.map_or("Its own layout".into(), |name| format!("As {name}"))
+}
+
+/// Offers the layouts that have so many channels. `choose` gets the one that is clicked.
+fn layout_menu(ui: &mut Ui, name: &str, shown: &str, channels: usize, mut choose: impl FnMut(Option<&str>)) {
     let list = |ui: &mut Ui| {
-        for layout in [None].into_iter().chain(presets.into_iter().map(Some)) {
-            if ui.selectable_label(layout == chosen.as_deref(), label(layout)).clicked() {
-                playlist.layout = layout.map(String::from);
-                playlist.cue(*position_s, playlist.track());
+        for layout in [None].into_iter().chain(presets_for(channels).into_iter().map(Some)) {
+            let label = layout_label(layout);
+            if ui.selectable_label(label == shown, label).clicked() {
+                choose(layout);
             }
         }
     };
-    let menu = ComboBox::from_id_salt("layout").selected_text(label(chosen.as_deref()));
-    named(menu.show_ui(ui, list).response, "Layout".into());
+    named(ComboBox::from_id_salt(name).selected_text(shown).show_ui(ui, list).response, name.into());
+}
+
+/// Overrules what a file of more than two channels says of them.
+fn layout(ui: &mut Ui, playlist: &mut Playlist, &Playing { channels, position_s, .. }: &Playing) {
+    if !presets_for(channels).is_empty() {
+        layout_menu(ui, "Layout", &layout_label(playlist.layout.as_deref()), channels, |layout| {
+            playlist.layout = layout.map(String::from);
+            playlist.cue(position_s, playlist.track());
+        });
+    }
+}
+
+/// Offers to play a file that was refused for its layout, for as long as that refusal shows.
+pub fn offer_layouts(ui: &mut Ui, host: &Host, state: &AudioState) {
+    let Some(audio) = host.audio.as_ref().filter(|_| state.file_problem.is_some()) else { return };
+    let unplaced = lock(&audio.playlist).unplaced().map(|(title, channels)| (title.to_owned(), channels));
+    if let Some((title, channels)) = unplaced.filter(|&(_, channels)| !presets_for(channels).is_empty()) {
+        ui.horizontal_wrapped(|ui| {
+            ui.label(format!("If you know what the channels of {title} are, you can play it:"));
+            let choose = |layout: Option<&str>| audio.play_unplaced_as(layout);
+            layout_menu(ui, "Layout of the refused file", "Choose its layout", channels, choose);
+        });
+    }
 }

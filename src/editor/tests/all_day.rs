@@ -138,6 +138,20 @@ fn the_layout_of_a_playing_file_can_be_overruled() {
 }
 
 #[test]
+fn a_file_that_was_refused_for_its_layout_can_be_given_one() {
+    let (mut desk, audio) = application("speakers.span_deg = 40", UserFolder(None));
+    audio.play(vec![PathBuf::from("stems.wav").into()]);
+    lock(&audio.playlist).keep_unplaced(6);
+    lock(&audio.playlist).finish_current(true);
+    lock(&audio.state).file_problem = Some("it has no channel mask".into());
+    desk.wait_for("channels of stems.wav");
+    desk.pick("Layout of the refused file", "As 5.1");
+    let playlist = lock(&audio.playlist);
+    assert_eq!(playlist.current(), Some("stems.wav".as_ref()));
+    assert_eq!(playlist.layout.as_deref(), Some("5.1"));
+}
+
+#[test]
 fn an_output_that_is_left_alone_is_offered_to_be_set_up() {
     let (mut desk, audio) = application("speakers.span_deg = 40", UserFolder(None));
     let output = Output::named(Backend::Pipewire, "Headphones");

@@ -14,4 +14,5 @@ pub(crate) use claim::{Claim, ambix, furse_malham, of_mask};
 pub(crate) use containers::{flac_mask, stated_by};
 pub use names::presets_for;
 pub(crate) use names::{chosen, roles};
+pub use placing::Unplaced;
 pub(crate) use placing::{Placing, Spread};

@@ -21,6 +21,14 @@ const OVERRULE: &str = "If that is wrong, choose its layout in the player, or wi
 /// The inputs that one of a file's channels goes to, each with a gain.
 pub type Spread = Vec<(usize, f32)>;
 
+/// The refusal of a file that can be read, and that another layout may let play.
+#[derive(Debug, thiserror::Error)]
+#[error("{reason:#}")]
+pub struct Unplaced {
+    pub channels: usize,
+    pub reason: anyhow::Error,
+}
+
 /// How a file is to be played.
 pub struct Placing {
     pub content: Content,
