@@ -57,7 +57,7 @@ pub const ARM: System = System {
 };
 
 /// What Windows 10 and later have, besides its `api-ms-win` sets.
-const WINDOWS_LIBRARIES: [&str; 27] = [
+const WINDOWS_LIBRARIES: [&str; 28] = [
     "advapi32",
     "avrt",
     "bcrypt",
@@ -68,6 +68,7 @@ const WINDOWS_LIBRARIES: [&str; 27] = [
     "dwmapi",
     "gdi32",
     "kernel32",
+    "ktmw32",
     "mf",
     "mfplat",
     "mfreadwrite",
