@@ -3,6 +3,7 @@
 use super::file_feed::FADE_S;
 use super::input::Arriving;
 use super::player::{PART, Player};
+use super::steady::SteadyBlock;
 use crossbeam::atomic::AtomicCell;
 use crossnull_engine::dsp::Planar;
 use crossnull_engine::engine::Channels;
@@ -21,7 +22,9 @@ pub type Slot = Option<Box<Player>>;
 #[derive(Default)]
 pub struct Pulse {
     pub blocks: AtomicU64,
+    /// The size of the last block, and the size that the user is told.
     pub block: AtomicU32,
+    pub steady_block: AtomicU32,
     pub arriving: AtomicCell<Arriving>,
     pub volume: AtomicFactor,
 }
@@ -52,6 +55,7 @@ pub struct Callback {
     incoming: Consumer<Slot>,
     retired: Producer<Slot>,
     pub pulse: Arc<Pulse>,
+    steady_block: SteadyBlock,
     channels: Planar,
     /// Those that a file may have beyond the device's.
     further_channels: Planar,
@@ -81,6 +85,7 @@ impl Callback {
                 incoming,
                 retired,
                 pulse,
+                steady_block: SteadyBlock::default(),
                 further_channels: Planar::zeros(MOST_INPUTS.saturating_sub(channels.channels()), PART),
                 channels,
                 microphones: Planar::zeros(2, PART),
@@ -102,8 +107,9 @@ impl Callback {
         mut read: impl FnMut(Part),
         mut write: impl FnMut(Part),
     ) {
-        self.pulse.blocks.fetch_add(1, Ordering::Relaxed);
         self.pulse.block.store(frames as u32, Ordering::Relaxed);
+        self.pulse.steady_block.store(self.steady_block.take(frames as u32), Ordering::Relaxed);
+        self.pulse.blocks.fetch_add(1, Ordering::Relaxed);
         for start in (0..frames).step_by(PART) {
             let part = start..frames.min(start + PART);
             self.channels.clear();

@@ -5,6 +5,7 @@ use super::callback::{Callback, CallbackLink, Slot};
 use super::control::Running;
 use super::input::Arriving;
 use super::route::{Backend, Ports, Route, SYSTEM_CHANNELS};
+use super::steady::SteadyDelay;
 use super::volume::Volume;
 use anyhow::{Result, anyhow, ensure};
 use crossnull_engine::engine::Channels;
@@ -16,28 +17,6 @@ pub use backends::{devices, resolve};
 pub const TICK: Duration = Duration::from_millis(40);
 /// A wireless device can take seconds to wake.
 const PATIENCE: Duration = Duration::from_secs(5);
-
-/// Some systems give another delay with every block, and the head's prediction must not shake with that.
-#[derive(Default)]
-struct SteadyDelay {
-    mean_ms: Option<f64>,
-    told_ms: f64,
-}
-
-impl SteadyDelay {
-    /// The share of each reading in the mean, and how far the mean must move to count.
-    const SHARE: f64 = 0.1;
-    const LEAST_CHANGE_MS: f64 = 3.0;
-
-    fn take(&mut self, delay_ms: f64) -> f64 {
-        let mean_ms = self.mean_ms.get_or_insert(delay_ms);
-        *mean_ms += Self::SHARE * (delay_ms - *mean_ms);
-        if (*mean_ms - self.told_ms).abs() > Self::LEAST_CHANGE_MS {
-            self.told_ms = mean_ms.round();
-        }
-        self.told_ms
-    }
-}
 
 /// Not for the audio thread. Dropping it closes the stream.
 pub struct Connection {
@@ -99,7 +78,7 @@ impl Connection {
         Running {
             backend: self.backend,
             rate_hz: report.rate_hz,
-            block,
+            block: self.link.pulse.steady_block.load(Ordering::Relaxed),
             output_name: report.output_name.clone(),
             outputs: report.outputs,
             added_ms: (1e3 * report.added_s).round() as u32,

@@ -24,4 +24,6 @@ pub mod playlist;
 pub mod route;
 #[cfg(feature = "standalone")]
 pub mod service;
+#[cfg(feature = "standalone")]
+mod steady;
 pub mod volume;
