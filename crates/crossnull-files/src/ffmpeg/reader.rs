@@ -1,6 +1,7 @@
 //! Streams a track from a running ffmpeg.
 
-use super::{Track, last_words};
+use super::call::last_words;
+use super::track::Track;
 use crate::audio_header::AudioHeader;
 use crate::length::Counting;
 use crate::wav_reader::WavReader;

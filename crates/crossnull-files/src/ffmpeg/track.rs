@@ -1,6 +1,6 @@
 //! What ffmpeg and ffprobe find in a file, and the command that decodes one of its tracks.
 
-use super::{Input, command, last_words};
+use super::call::{Input, command, last_words};
 use crate::audio_header::Tracks;
 use anyhow::{Context, Result, ensure};
 use crossnull_engine::limits::RATE_HZ;
